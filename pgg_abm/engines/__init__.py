@@ -1,0 +1,1 @@
+"""The engines that advance a population: compiled kernels, and Mesa agents."""

@@ -1,0 +1,104 @@
+"""What every engine offers, and the pieces of the game that all kernels share."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from numba.extending import register_jitable
+
+from pgg_abm.engines import stream
+from pgg_abm.engines.formula import Formula, rule_formula
+from pgg_abm.engines.jit import OPTIONS, inline, kernel
+from pgg_abm.game import formulas
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.settings import Settings
+
+MEASURES = ("cooperation", "variance", "public_good", "mean_payoff")
+# Imitation error shrinks differences without end, so strategies within 1e-12 count as equal.
+UNIFORM_VARIANCE = 1e-24
+
+for _formula in (
+    formulas.payoff,
+    formulas.clip,
+    formulas.copy_with_error,
+    formulas.trial_strategy,
+    formulas.mutant,
+):
+    register_jitable(forceinline=True, **OPTIONS)(_formula)
+
+
+class Game(NamedTuple):
+    """The settings as kernels take them."""
+
+    benefit: float
+    cost: float
+    averaged: bool
+    imitation_error: float
+    mutation_rate: float
+    gaussian: bool
+    mutation_width: float
+    benefit_code: int
+    benefit_values: int
+    rule_code: int
+    rule_values: int
+
+
+class Engine(ABC):
+    """Advances a flat array of strategies. It keeps scratch space only, never the run's state."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.benefit = Formula(settings.benefit_function)
+        self.rule = rule_formula(settings.update_rule)
+        self.game = Game(
+            settings.benefit,
+            settings.cost,
+            settings.averaged,
+            float(settings.update_rule.imitation_error),
+            settings.mutation_rate,
+            settings.mutation == "gaussian",
+            settings.mutation_width,
+            *self.benefit.handle,
+            *(self.rule.handle if self.rule else (0, 0)),
+        )
+
+    @abstractmethod
+    def advance(
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool = False
+    ) -> Floats:
+        """Take up to `count` steps in place; return the MEASURES at the start and after each.
+
+        If it raises, `strategies` is as it was.
+        """
+
+    @abstractmethod
+    def outcomes(self, strategies: Floats, key: int, step: int) -> tuple[Floats, Floats]:
+        """Return the public good of each player's own group, and each player's payoff."""
+
+
+@inline
+def write_moments(row: Any, origin: float, offsets: float, squares: float, players: int) -> None:
+    """Fill in mean and variance from sums of (s - origin): a uniform state gets exactly 0."""
+    shift = offsets / players
+    row[0] = formulas.clip(origin + shift)
+    variance = squares / players - shift * shift
+    row[1] = 0.0 if variance < 0.0 else variance
+
+
+@kernel
+def mutated(
+    strategy: float, rate: float, gaussian: bool, width: float, key: int, step: int, index: int
+) -> float:
+    if stream.draw_unit(key, step, stream.MUTATION, index) >= rate:
+        return strategy
+    first = stream.draw_unit(key, step, stream.MUTANT, index)
+    second = stream.draw_unit(key, step, stream.MUTANT_ANGLE, index)
+    return formulas.mutant(strategy, gaussian, width, first, second)
+
+
+@inline
+def after_mutation(game: Game, strategy: float, key: int, step: int, index: int) -> float:
+    if game.mutation_rate == 0.0:
+        return strategy
+    return mutated(
+        strategy, game.mutation_rate, game.gaussian, game.mutation_width, key, step, index
+    )

@@ -1,0 +1,159 @@
+"""Branch-free elementary functions that LLVM can vectorize, unlike those of the C library.
+
+Each is within a few units in the last place, except `power`, whose error grows with the
+logarithm of its result. Results below 1e-307 become zero.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types, uint64
+from numba.extending import intrinsic
+
+from pgg_abm.engines.jit import inline, select
+from pgg_abm.game import numerics
+
+_LN2 = math.log(2)
+_LN2_REST = 2.3190468138462996e-17  # what _LN2 lacks of ln 2
+# Adding this rounds to a whole number k and leaves k's biased exponent in the low bits.
+_ROUNDER = 1.5 * 2**52 + 1023
+_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64).item()
+
+
+@intrinsic
+def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda _, builder, __, args: builder.fma(*args)
+
+
+@intrinsic
+def _bits(typing: Any, x: Any) -> Any:
+    signature = types.int64(types.float64)
+    return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def _from_bits(typing: Any, bits: Any) -> Any:
+    signature = types.float64(types.int64)
+    return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@inline
+def clip(x: float, low: float, high: float) -> float:
+    x = select(x < low, low, x)  # in this order NaN passes through
+    return select(x > high, high, x)
+
+
+@inline
+def _split_exp(x: float, precise: bool) -> tuple[float, float, float]:
+    """Return (scale, even, odd) with exp(x) = scale (even + odd) / (even - odd).
+
+    With x = k ln 2 + r, scale is 2^k and the rest is the [6/6] Pade approximant of exp(r).
+    """
+    rounded = _fma(x, 1 / _LN2, _ROUNDER)
+    k = rounded - _ROUNDER
+    r = _fma(k, -_LN2, x)
+    if precise:
+        r = _fma(k, -_LN2_REST, r)
+    square = r * r
+    even = _fma(_fma(_fma(square, 1 / 665280, 1 / 792), square, 5 / 44), square, 1.0)
+    odd = r * _fma(_fma(square, 1 / 15840, 1 / 66), square, 0.5)
+    return _from_bits(uint64(_bits(rounded)) << uint64(52)), even, odd
+
+
+@inline
+def logistic(x: float) -> float:
+    # The approximant's division is the logistic's own, and a scale of inf gives exactly 0.
+    scale, even, odd = _split_exp(clip(-x, -700.0, 709.8), False)
+    return (even - odd) / _fma(scale, even + odd, even - odd)
+
+
+@inline
+def exp(x: float) -> float:
+    # The scale overflows a little before exp does, so the top of the range works at exp(x - 1).
+    top = x > 700.0
+    scale, even, odd = _split_exp(clip(select(top, x - 1.0, x), -709.1, 709.8), True)
+    return scale * ((even + odd) / (even - odd) * select(top, math.e, 1.0))
+
+
+@inline
+def expm1(x: float) -> float:
+    scale, even, odd = _split_exp(clip(x, -40.0, 709.8), True)
+    return select(scale == math.inf, scale, _fma(scale, 2.0 * odd / (even - odd), scale - 1.0))
+
+
+@inline
+def tanh(x: float) -> float:
+    scale, even, odd = _split_exp(clip(2.0 * x, -40.0, 40.0), True)
+    less, more = scale - 1.0, scale + 1.0
+    return _fma(less, even, more * odd) / _fma(more, even, less * odd)
+
+
+@inline
+def log(x: float) -> float:
+    tiny = x < 1e-300
+    bits = _bits(select(tiny, x * 2.0**200, x))
+    k = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = _from_bits(bits - (k << 52))  # from sqrt(1/2) to sqrt(2)
+    # ln m = 2 artanh(z), by its series.
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    z2 = z * z
+    z4 = z2 * z2
+    low = _fma(_fma(_fma(_fma(z4, 2 / 19, 2 / 15), z4, 2 / 11), z4, 2 / 7), z4, 2 / 3)
+    high = _fma(_fma(_fma(z4, 2 / 17, 2 / 13), z4, 2 / 9), z4, 2 / 5)
+    series = _fma(z * z2, _fma(high, z2, low), 2.0 * z)
+    result = _fma(np.float64(k) - select(tiny, 200.0, 0.0), _LN2, series)
+    result = select(x < math.inf, result, x)
+    return select(x > 0.0, result, select(x == 0.0, -math.inf, math.nan))
+
+
+@inline
+def log1p(x: float) -> float:
+    shifted = 1.0 + x
+    # The ratio makes up for the rounding of 1 + x (Goldberg, 1991).
+    result = log(shifted) * (x / (shifted - 1.0))
+    return select((shifted == 1.0) | (x == math.inf), x, result)
+
+
+@inline
+def power(base: float, exponent: float) -> float:
+    size = exp(exponent * log(abs(base)))
+    half = 0.5 * exponent
+    sign = select(
+        np.floor(half) == half, 1.0, select(np.floor(exponent) == exponent, -1.0, math.nan)
+    )
+    result = select(base < 0.0, sign * size, size)
+    # Whole contributions then meet whole thresholds exactly, as they do in NumPy.
+    result = select(exponent == 1.0, base, select(exponent == 2.0, base * base, result))
+    return select((exponent == 0.0) | (base == 1.0), 1.0, result)
+
+
+@inline
+def interp(x: float, xs: Any, ys: Any) -> float:
+    low, span = 0, len(xs) - 1
+    while span > 1:
+        low += select(x >= xs[low + span // 2], span // 2, 0)
+        span -= span // 2
+    if span == 0 or x >= xs[low + 1]:
+        return 1.0 * ys[low + span]
+    return ys[low] + (ys[low + 1] - ys[low]) * max(x - xs[low], 0.0) / (xs[low + 1] - xs[low])
+
+
+# Numba's own where, clip and interp allocate an array, or refuse, when given scalars.
+SCALAR_VERSIONS: dict[Any, Any] = {
+    numerics.logistic: logistic,
+    np.where: inline(lambda condition, if_true, if_false: select(condition, if_true, if_false)),
+    np.clip: clip,
+    np.interp: interp,
+}
+for _name, _version in {
+    "exp": exp,
+    "expm1": expm1,
+    "tanh": tanh,
+    "log": log,
+    "log1p": log1p,
+    "pow": power,
+}.items():
+    SCALAR_VERSIONS[getattr(np, _name)] = SCALAR_VERSIONS[getattr(math, _name)] = _version

@@ -1,0 +1,89 @@
+"""The fast engine for everything but the paper's own case."""
+
+import numpy as np
+
+from pgg_abm.engines import graph_update
+from pgg_abm.engines.base import MEASURES, Engine
+from pgg_abm.engines.graph_play import BENEFIT_FAULT, CHUNK, NO_FAULT, Board
+from pgg_abm.engines.graph_update import BIRTH_DEATH, MYOPIC, NEIGHBOURHOOD, PAIRWISE, Process, Work
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import RANDOM_NUMBERS, BirthDeath, Myopic
+from pgg_abm.game.settings import Settings
+from pgg_abm.game.topologies import Network, WellMixed
+
+
+class GraphEngine(Engine):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._process = self._describe_process()
+        topology = settings.topology
+        players = topology.players
+        first, table = topology.adjacency()
+        irregular = isinstance(topology, Network)
+        degrees = np.diff(first if irregular else first[:2])
+        mixed = isinstance(topology, WellMixed)
+        room = max(CHUNK, int(degrees.max()) + 1)
+        self._board = Board(
+            strategies=np.empty(players),
+            goods=np.empty(players),
+            first=first,
+            groups=table.copy() if mixed else table,
+            role_models=table.copy() if mixed else table,
+            centres=np.zeros(room, dtype=np.uint32),
+            inputs=np.zeros(room),
+            sizes=np.zeros(room),
+            outputs=np.zeros(room),
+            fault=np.zeros(4),
+        )
+        leaves = 1 << (players - 1).bit_length()
+        self._work = Work(
+            following=np.empty(players if settings.synchronous else 0),
+            payoffs=np.empty(players if settings.synchronous else 0),
+            by_degree=np.argsort(degrees if irregular else [], kind="stable").astype(np.uint32),
+            ring=table if mixed else table[:0],
+            seats=np.zeros(players if mixed else 0, dtype=np.uint32),
+            fitness=np.zeros(2 * leaves if self._process.kind == BIRTH_DEATH else 0),
+            random=np.zeros(RANDOM_NUMBERS),
+        )
+
+    def advance(
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool = False
+    ) -> Floats:
+        measures = self._run(self._work, strategies, key, step, count, until_uniform)
+        strategies[:] = self._board.strategies
+        return measures
+
+    def outcomes(self, strategies: Floats, key: int, step: int) -> tuple[Floats, Floats]:
+        work = self._work._replace(payoffs=np.empty_like(strategies))
+        self._run(work, strategies, key, step, 0, False)
+        return self._board.goods.copy(), work.payoffs
+
+    def _run(
+        self, work: Work, strategies: Floats, key: int, step: int, count: int, until_uniform: bool
+    ) -> Floats:
+        board = self._board
+        board.strategies[:] = strategies
+        board.fault[0] = NO_FAULT
+        measures = np.empty((count + 1, len(MEASURES)))
+        taken = graph_update.run(
+            self.game, self._process, board, work, measures, key, step, until_uniform
+        )
+        kind, value, first, second = board.fault.tolist()
+        if kind == BENEFIT_FAULT:
+            self.benefit.fail((first, second), value)
+        if kind != NO_FAULT and self.rule:
+            if self._process.kind != NEIGHBOURHOOD:
+                self.rule.fail((first, second), value)
+            self.rule.fail(
+                (board.inputs[: int(first)], board.sizes[: int(first)], work.random), value
+            )
+        return measures[: taken + 1]
+
+    def _describe_process(self) -> Process:
+        rule, synchronous = self.settings.update_rule, self.settings.synchronous
+        if isinstance(rule, Myopic):
+            return Process(MYOPIC, synchronous, rule.radius, 0.0)
+        if isinstance(rule, BirthDeath) and self.rule is None:
+            return Process(BIRTH_DEATH, synchronous, 0.0, rule._selection)
+        pairwise = self.rule is not None and self.rule.method == "probability"
+        return Process(PAIRWISE if pairwise else NEIGHBOURHOOD, synchronous, 0.0, 0.0)

@@ -1,0 +1,102 @@
+"""How we use Numba: compile options, the disk cache, and pointer-level helpers."""
+
+import contextlib
+import functools
+import hashlib
+import types as pytypes
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Pointer = Any  # a raw C pointer inside compiled code
+
+# With NumPy's error model a division needs no branch, which would keep loops from vectorizing.
+# Fast-math stays off: both engines must round alike.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper into the kernels that call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that is cached on disk, frees the GIL and allocates nothing."""
+    compiled = numba.njit(nogil=True, _nrt=False, **OPTIONS, **options)(stamped(function))
+    enable_cache(compiled)
+    return compiled
+
+
+def enable_cache(compiled: Any) -> None:
+    with contextlib.suppress(RuntimeError):  # no writable folder: compile in every process
+        compiled.enable_caching()
+
+
+def stamped(function: Any, variant: str = "", **bindings: Any) -> Any:
+    """Copy a function under a name that changes with our source, and bind globals for it.
+
+    Numba names a cache file after the function and watches that function's own file only, so
+    an edit to a helper elsewhere would otherwise load stale code.
+    """
+    scope = {**function.__globals__, **bindings} if bindings else function.__globals__
+    copy = pytypes.FunctionType(function.__code__, scope, function.__name__)
+    copy.__qualname__ = f"{function.__name__}_{variant}{_source_digest()}"
+    return copy
+
+
+@functools.cache
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    files = sorted([*package.glob("engines/*.py"), *package.glob("game/*.py")])
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
+
+
+@intrinsic
+def at(typing: Any, base: Any, offset: Any) -> Any:
+    """Return a pointer to element `offset` of an array, or that far past another pointer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = args[0]
+        if isinstance(base, types.Array):
+            start = context.make_array(base)(context, builder, start).data
+        return builder.gep(start, [args[1]])
+
+    return types.CPointer(base.dtype)(base, types.intp), emit
+
+
+@intrinsic
+def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose between two values without a branch."""
+    both = typing.unify_types(if_true, if_false)
+    return both(types.boolean, both, both), lambda _, builder, __, args: builder.select(*args)
+
+
+@intrinsic
+def each(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
+    """Call `body(i, *arguments)` for i in range(count), four vectors at a time.
+
+    LLVM leaves a long loop body at one vector, where the processor waits on its chain of
+    dependent operations. Python has no way to spell the hint that asks for more.
+    """
+    body_signature = body.get_call_type(typing, (types.intp, *arguments), {})
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        call = context.get_function(body, body_signature)
+        values = cgutils.unpack_tuple(builder, args[2], len(arguments))
+        with cgutils.for_range(builder, args[1]) as loop:
+            call(builder, [loop.index, *values])
+            latch = builder.block
+        module = builder.module
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(4)])
+        node = ir.MDValue(module, [], name=str(len(module.metadata)))
+        node.operands = (node, hint)
+        latch.terminator.set_metadata("llvm.loop", node)
+        return context.get_dummy_value()
+
+    return types.none(body, types.intp, arguments), emit

@@ -1,0 +1,90 @@
+"""Counter-based random numbers: each is a hash of (seed, step, lane, index).
+
+No number depends on which were drawn before it, so both engines, any thread count and a
+restored checkpoint all see the same ones. The index is the player under the synchronous schedule
+and the event under the asynchronous. The hash is SplitMix64's (Steele, Lea and Flood, 2014).
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import int64, uint64
+
+from pgg_abm.engines.jit import inline, kernel
+from pgg_abm.game.rules import RANDOM_NUMBERS
+
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+# Lanes keep the uses of a step's numbers apart. RULE is the first of RANDOM_NUMBERS lanes.
+PAIRING, PLAYER, MUTATION, MUTANT, MUTANT_ANGLE, GROUPS, ROLE_MODELS, RULE = range(8)
+_LANES = 64
+
+
+def seed_key(seed: int) -> int:
+    """Spread a seed of any size over 64 bits, as a signed number that kernels take."""
+    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0])
+
+
+@inline
+def mix(word: Any) -> Any:
+    word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return word ^ (word >> uint64(31))
+
+
+@inline
+def lane_key(key: int, step: int, lane: int) -> Any:
+    return mix(mix(uint64(step * _LANES + lane + 1) * STRIDE) ^ uint64(key))
+
+
+@inline
+def word_at(lane: Any, index: int) -> Any:
+    return mix(lane + uint64(index + 1) * STRIDE)
+
+
+@inline
+def unit(word: Any) -> float:
+    """Return a number that is uniform in (0, 1) and never at either end."""
+    return (int64(word >> uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def pairing(word: Any, degree: int) -> tuple[int, float, float]:
+    """Cut one word into a neighbour's slot, a number in (0, 1) and a number in (-1, 1)."""
+    scaled = (word >> uint64(32)) * uint64(degree)
+    low = uint64(0xFFFFFFFF)
+    chance = (int64(word & low) + 0.5) * 2.0**-32
+    # What is left over from choosing the slot is itself uniform, and independent of it.
+    jitter = (int64(scaled & low) - (2.0**31 - 0.5)) * 2.0**-31
+    return int64(scaled >> uint64(32)), chance, jitter
+
+
+@kernel
+def draw_unit(key: int, step: int, lane: int, index: int) -> float:
+    return unit(word_at(lane_key(key, step, lane), index))
+
+
+@kernel
+def draw_pairing(key: int, step: int, index: int, degree: int) -> tuple[int, float, float]:
+    return pairing(word_at(lane_key(key, step, PAIRING), index), degree)
+
+
+@kernel
+def draw_for_rule(key: int, step: int, index: int, out: Any) -> None:
+    for number in range(RANDOM_NUMBERS):
+        out[number] = draw_unit(key, step, RULE + number, index)
+
+
+@kernel
+def deal(key: int, step: int, lane: int, ring: Any, seats: Any, table: Any) -> None:
+    """Seat the players at random on a regular graph, and write their neighbours to `table`."""
+    players = len(seats)
+    degree = len(ring) // players
+    words = lane_key(key, step, lane)
+    for player in range(players):  # Fisher-Yates, inside out
+        place = int(unit(word_at(words, player)) * (player + 1))
+        seats[player] = seats[place]
+        seats[place] = player
+    for seat in range(players):
+        for slot in range(degree):
+            table[seats[seat] * degree + slot] = seats[ring[seat * degree + slot]]

@@ -1,0 +1,48 @@
+"""The errors and warnings that pgg-abm raises, and help in wording them."""
+
+import difflib
+import importlib
+import reprlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A value, file or request that cannot be used. The message names the cause and the fix."""
+
+
+class KeywordError(InputError, TypeError):
+    """An unknown or misplaced keyword, which Python callers expect to be a TypeError."""
+
+
+class FormulaError(ValueError):
+    """A benefit function or update rule returned a value that it must not."""
+
+
+class SlowPathWarning(UserWarning):
+    """A benefit function or update rule could not be compiled and runs in Python."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence with the nearest known word or, failing that, all of them."""
+    options = sorted(known)
+    nearest = difflib.get_close_matches(word.lower(), options, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(options)}."
+
+
+def show(value: object) -> str:
+    """Return a repr that is short enough for a message."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 80
+    return short.repr(value)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the command that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs {error.name or module}, which is not installed. In your pgg-abm "
+            f'checkout, run: pip install ".[{extra}]"'
+        ) from error

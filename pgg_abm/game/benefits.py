@@ -1,0 +1,147 @@
+"""Benefit functions: the public good B that a group makes of its total contribution S."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from pgg_abm.errors import InputError, show
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.benefit_tables import read_benefit_table
+from pgg_abm.game.component import Component
+from pgg_abm.game.numerics import GENTLEST, STEEPEST, logistic
+from pgg_abm.parameters import parameter
+
+
+@dataclass(frozen=True)
+class BenefitFunction(Component, family="benefit_function"):
+    """Subclass this as a frozen dataclass with `name="..."`, and write `__call__`."""
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        """Return B for a group of `group_size` players who contribute `total` between them."""
+        raise NotImplementedError(f"{type(self).__name__} must define __call__.")
+
+    @classmethod
+    def _interpret(cls, value: Any) -> Any:
+        return Tabulated.from_file(value) if cls._is_path(value) else super()._interpret(value)
+
+
+def _threshold() -> Any:
+    return parameter(
+        2.5, "Group total T at which the benefit sets in", low=-1e9, high=1e9, slider=(0, 5)
+    )
+
+
+@dataclass(frozen=True)
+class _SShaped(BenefitFunction):
+    steepness: float = parameter(
+        1.0, "Steepness beta of the benefit curve", low=0, high=math.inf, slider=(0, 30)
+    )
+    threshold: float = _threshold()
+
+    @property
+    def _slope(self) -> float:
+        return min(max(self.steepness, GENTLEST), STEEPEST)
+
+
+@dataclass(frozen=True)
+class Sigmoid(_SShaped, name="sigmoid"):
+    """B = 1 / (1 + exp(-beta (S - T))), Eq. 2 of Chen, Szolnoki, Perc and Wang (2012)."""
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        return logistic(self._slope * (total - self.threshold))
+
+
+@dataclass(frozen=True)
+class Archetti(_SShaped, name="archetti"):
+    """B = (f(S) - f(0)) / (f(N) - f(0)), the sigmoid f rescaled to run from 0 to 1.
+
+    It is S / N at beta = 0. From Archetti and Scheuring (2011), as used by Chen et al.
+    """
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        # f(S) - f(0) = f(S) (1 - f(0)) (1 - exp(-beta S)), which neither cancels nor overflows.
+        rise = np.expm1(-self._slope * total) / np.expm1(-self._slope * group_size)
+        here, top = total - self.threshold, group_size - self.threshold
+        # f(x) = exp(min(x, 0)) f(|x|) keeps f(S) / f(N) finite when both are tiny.
+        decay = np.exp(self._slope * (np.minimum(here, 0.0) - np.minimum(top, 0.0)))
+        ratio = logistic(self._slope * np.abs(here)) / logistic(self._slope * np.abs(top))
+        return rise * decay * ratio
+
+
+@dataclass(frozen=True)
+class Step(BenefitFunction, name="step"):
+    """B = 1 where S > T (S >= T if inclusive), else 0."""
+
+    threshold: float = _threshold()
+    inclusive: bool = parameter(False, "Count a total equal to the threshold as enough")
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        return 1.0 * (total >= self.threshold if self.inclusive else total > self.threshold)
+
+
+@dataclass(frozen=True)
+class Linear(BenefitFunction, name="linear"):
+    """B = r S / N. With b = c = 1 and strategies 0 or 1 this is the classic game."""
+
+    synergy: float = parameter(4.0, "Multiplication factor r", low=0, high=1e9, slider=(0, 8))
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        return self.synergy * total / group_size
+
+
+@dataclass(frozen=True)
+class Power(BenefitFunction, name="power"):
+    """B = (S / N)^a: diminishing returns below a = 1, increasing returns above."""
+
+    exponent: float = parameter(0.5, "Exponent a", low=0, high=1e9, slider=(0, 4))
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        return (total / group_size) ** self.exponent
+
+
+@dataclass(frozen=True)
+class SynergyDiscounting(BenefitFunction, name="synergy-discounting"):
+    """B = (1 - d^S) / (N (1 - d)): each unit is worth d times the one before. S / N at d = 1.
+
+    The form of Hauert, Michor, Nowak and Doebeli (2006), for continuous totals.
+    """
+
+    factor: float = parameter(
+        0.8, "Factor d: discounting below 1, synergy above", low=1e-9, high=1e9, slider=(0.1, 2)
+    )
+
+    @property
+    def _rate(self) -> float:
+        return math.log(self.factor) or GENTLEST
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        return np.expm1(self._rate * total) / (np.expm1(self._rate) * group_size)
+
+
+@dataclass(frozen=True)
+class Tabulated(BenefitFunction, name="table"):
+    """B is interpolated linearly between measured points (S, B), and is flat beyond them."""
+
+    totals: tuple[float, ...] = parameter((0.0, 2.0, 3.0, 5.0), "Measured totals S, rising")
+    goods: tuple[float, ...] = parameter((0.0, 0.1, 0.9, 1.0), "Public good B at each total")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.totals) != len(self.goods) or len(self.totals) < 2:
+            raise InputError(
+                f"totals has {len(self.totals)} values and goods has {len(self.goods)}. Give "
+                "both the same number, at least two."
+            )
+        if not all(before < after for before, after in pairwise(self.totals)):
+            raise InputError(f"totals={show(self.totals)} must rise from each value to the next.")
+
+    @classmethod
+    def from_file(cls, path: PathLike) -> Self:
+        """Read two columns, S and B, in any order of rows."""
+        return cls(*read_benefit_table(path))
+
+    def __call__(self, total: Any, group_size: Any) -> Any:
+        return np.interp(total, self.totals, self.goods)

@@ -1,0 +1,127 @@
+"""The base of every pluggable part, and the registry that finds one by name."""
+
+import functools
+import inspect
+import os
+import warnings
+from importlib import metadata
+from typing import Any, ClassVar, Self
+
+from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.parameters import check_fields, declared, fold
+
+ENTRY_POINT_GROUP = "pgg_abm.plugins"
+
+
+class Component:
+    """A frozen dataclass whose fields are model keywords.
+
+    A class defined with `family="keyword"` starts a family; one defined with `name="..."` joins
+    its family under that name.
+    """
+
+    name: ClassVar[str] = ""
+    family: ClassVar[str]
+    _registry: ClassVar[dict[str, type[Any]]]
+
+    def __init_subclass__(cls, name: str = "", family: str = "") -> None:
+        if family:
+            cls.family, cls._registry = family, {}
+        # dataclass(slots=True) makes the class again, without the keyword.
+        cls.name = name or vars(cls).get("name", "")
+        if cls.name:
+            cls._register()
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @classmethod
+    def available(cls) -> dict[str, type[Self]]:
+        """Return every named class of this family, those of installed plug-ins included."""
+        _load_entry_points()
+        return {member.name: member for member in cls._registry.values()}
+
+    @classmethod
+    def _named(cls, name: str) -> type[Self]:
+        if not cls._knows(name):
+            raise InputError(
+                f"{cls.family}={show(name)} is unknown. {suggest(name, cls.available())} If it is "
+                "your own class, import its module first or pass --plugin FILE.py."
+            )
+        return cls._registry[fold(name)]
+
+    @classmethod
+    def _knows(cls, name: str) -> bool:
+        if fold(name) not in cls._registry:
+            _load_entry_points()
+        return fold(name) in cls._registry
+
+    @classmethod
+    def _is_path(cls, value: Any) -> bool:
+        """Tell a path from a name, or from a misspelt one."""
+        if isinstance(value, str):
+            looks_like_path = "." in value or os.sep in value or os.path.isfile(value)  # noqa: PTH113
+            return looks_like_path and not cls._knows(value)
+        return isinstance(value, os.PathLike)
+
+    @classmethod
+    def _interpret(cls, value: Any) -> Self | type[Self]:
+        """Return the instance or class that the value of the family's keyword stands for."""
+        if isinstance(value, str):
+            return cls._named(value)
+        if isinstance(value, cls) or (isinstance(value, type) and issubclass(value, cls)):
+            return value
+        raise InputError(
+            f"{cls.family}={show(value)} is not allowed: give one of "
+            f"{', '.join(cls.available())}, or an instance of a {cls.__name__} subclass."
+        )
+
+    @classmethod
+    def _register(cls) -> None:
+        taken = cls._registry.get(fold(cls.name))
+        if taken is not None and is_built_in(taken):
+            raise InputError(
+                f"{cls.__name__} cannot take the name {cls.name!r}, which belongs to a built-in "
+                f"{cls.family}. Choose another name."
+            )
+        cls._registry[fold(cls.name)] = cls
+
+    def _keywords(self) -> dict[str, Any]:
+        """Return the flat keywords that make this component again."""
+        fields = {name: getattr(self, name) for name in declared(self.__class__)}
+        return {self.family: label(type(self)), **fields}
+
+
+def is_built_in(cls: type) -> bool:
+    return cls.__module__.startswith("pgg_abm.game.")
+
+
+def label(cls: type[Component]) -> str:
+    return cls.name or cls.__name__
+
+
+def check_definition(cls: type[Component]) -> None:
+    """Refuse a class whose fields would be ignored for want of the dataclass decorator."""
+    fields = getattr(cls, "__dataclass_fields__", {})
+    for name, annotation in inspect.get_annotations(cls).items():
+        undecorated = "__dataclass_fields__" not in vars(cls) or name not in fields
+        if undecorated and "ClassVar" not in str(annotation):
+            raise InputError(
+                f"{cls.__name__} declares {name!r} but is not a dataclass. Put "
+                "@dataclass(frozen=True) above the class."
+            )
+
+
+@functools.cache
+def _entry_points() -> list[metadata.EntryPoint]:
+    return list(metadata.entry_points(group=ENTRY_POINT_GROUP))
+
+
+def _load_entry_points() -> None:
+    pending = _entry_points()
+    while pending:
+        entry = pending.pop(0)
+        try:
+            entry.load()
+        except Exception as error:  # one broken package must not stop every model
+            warnings.warn(f"The plug-in {entry.value} failed to load: {error!r}", stacklevel=2)

@@ -1,0 +1,32 @@
+"""Scalar formulas that both engines use. The fast engine compiles these very functions."""
+
+import math
+
+
+def payoff(
+    benefit: float, cost: float, averaged: bool, goods: float, groups: int, contribution: float
+) -> float:
+    """Return the sum over a player's groups of b B - c s, given `goods`, the sum of their B."""
+    return (benefit * goods - cost * groups * contribution) * (1.0 / groups if averaged else 1.0)
+
+
+def clip(strategy: float) -> float:
+    strategy = 0.0 if strategy < 0.0 else strategy
+    return 1.0 if strategy > 1.0 else strategy
+
+
+def copy_with_error(own: float, other: float, error: float, jitter: float) -> float:
+    """Return s(y) + w u |s(x) - s(y)|, clipped; `jitter` is u, uniform in [-1, 1]."""
+    return clip(other + error * jitter * abs(own - other))
+
+
+def trial_strategy(own: float, radius: float, jitter: float) -> float:
+    return clip(own + radius * jitter)
+
+
+def mutant(strategy: float, gaussian: bool, width: float, first: float, second: float) -> float:
+    """Return a mutated strategy, given two numbers that are uniform in (0, 1)."""
+    if not gaussian:
+        return first
+    normal = math.sqrt(-2.0 * math.log(first)) * math.cos(2.0 * math.pi * second)  # Box-Muller
+    return clip(strategy + width * normal)

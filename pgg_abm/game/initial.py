@@ -1,0 +1,166 @@
+"""Initial states: the strategies at step 0."""
+
+import numbers
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.errors import InputError, show
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.files.tables import Table
+from pgg_abm.files.text import checked_file
+from pgg_abm.game.component import Component
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.topologies import MAX_SIZE
+from pgg_abm.parameters import Parameter, parameter
+
+_LEVEL = Parameter("initial", float, 0.5, low=0, high=1)
+_MAX_NPY_BYTES = 8 * MAX_SIZE**2 + 2**20
+
+
+class InitialState(Component, family="initial"):
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        raise NotImplementedError
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        """Refuse a population that this state cannot fill."""
+
+    @classmethod
+    def _interpret(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            try:
+                value = float(value)
+            except ValueError:
+                value = value.strip()
+        if isinstance(value, numbers.Real):
+            return Constant(value)
+        if cls._is_path(value):
+            return Given(read_grid(value), source=str(Path(value)))
+        if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+            return Given(value)
+        return super()._interpret(value)
+
+
+@dataclass(frozen=True)
+class Uniform(InitialState, name="uniform"):
+    """Each strategy is drawn uniformly from [0, 1]."""
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return rng.random(shape)
+
+
+@dataclass(frozen=True)
+class Binary(InitialState, name="binary"):
+    """Each player contributes all or nothing."""
+
+    cooperators: float = parameter(0.5, "Chance that a player starts at 1", low=0, high=1)
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return 1.0 * (rng.random(shape) < self.cooperators)
+
+
+@dataclass(frozen=True)
+class Stripes(InitialState, name="stripes"):
+    """Vertical stripes of equal width, to the nearest column."""
+
+    stripes: tuple[float, ...] = parameter(
+        (0.1, 0.55, 1.0), "Strategy of each stripe, from left to right", low=0, high=1
+    )
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if len(shape) != 2:
+            raise InputError("initial='stripes' needs a lattice. On a graph, give an array.")
+        if not 1 <= len(self.stripes) <= shape[1]:
+            raise InputError(
+                f"stripes={show(self.stripes)} does not fit: give 1 to {shape[1]} values."
+            )
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        stripe_of_column = np.arange(shape[1]) * len(self.stripes) // shape[1]
+        return np.tile(np.array(self.stripes)[stripe_of_column], (shape[0], 1))
+
+
+class Constant(InitialState):
+    """Everyone starts at one level."""
+
+    def __init__(self, level: Any) -> None:
+        self.level = _LEVEL.check(level)
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return np.full(shape, self.level)
+
+    def _keywords(self) -> dict[str, Any]:
+        return {self.family: self.level}
+
+
+class Given(InitialState):
+    """The user's own array, or the contents of the file `source`."""
+
+    def __init__(self, strategies: Any, source: str = "") -> None:
+        self.source = source
+        self.strategies = checked_strategies(strategies, source or "initial")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        check_fit(self.strategies, shape, self.source or "initial")
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return self.strategies.reshape(shape).copy()
+
+    def _keywords(self) -> dict[str, Any]:
+        return {self.family: self}
+
+    def __repr__(self) -> str:
+        return self.source or f"<array of {' x '.join(map(str, self.strategies.shape))}>"
+
+
+def checked_strategies(values: Any, name: str) -> Floats:
+    """Return a float64 copy of `values`, all of which lie in [0, 1]."""
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths. Give a full array.") from None
+    if given.dtype.kind not in "biuf" or given.size == 0:
+        raise InputError(f"{name}={show(values)} is not an array of numbers from 0 to 1.")
+    strategies = np.array(given, dtype=np.float64, order="C")
+    if not (strategies.min() >= 0 and strategies.max() <= 1):
+        place = _first_invalid(strategies)
+        raise InputError(
+            f"{name} holds {strategies[place]} at {list(place)}. Strategies must lie in [0, 1]."
+        )
+    return strategies
+
+
+def check_fit(strategies: Floats, shape: tuple[int, ...], name: str) -> None:
+    if strategies.squeeze().shape != shape:
+        raise InputError(
+            f"{name} has shape {strategies.shape}, but the population has shape {shape}. Give an "
+            "array of that shape, or change size."
+        )
+
+
+def read_grid(path: PathLike) -> Any:
+    """Read strategies from a .npy file or a table of numbers."""
+    if Path(path).suffix.lower() == ".npy":
+        file = checked_file(path, _MAX_NPY_BYTES)
+        try:
+            # Mapping checks the stated shape against the file's length before any allocation.
+            return np.lib.format.open_memmap(file, mode="r")
+        except (ValueError, EOFError) as error:
+            raise InputError(f"{path} is not a whole .npy file of numbers: {error}.") from None
+    table = Table(path)
+    _, lines, grid = table.numbers()
+    if not (grid.min() >= 0 and grid.max() <= 1):
+        row, column = _first_invalid(grid)
+        raise table.error(
+            lines[row],
+            f"{grid[row, column]:g} in column {column + 1} is not a strategy from 0 to 1. Leave "
+            "out row and column numbers, and use semicolons between decimal commas.",
+        )
+    return grid
+
+
+def _first_invalid(strategies: Floats) -> tuple[int, ...]:
+    valid = (strategies >= 0) & (strategies <= 1)
+    return tuple(map(int, np.unravel_index(valid.argmin(), valid.shape)))

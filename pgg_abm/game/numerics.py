@@ -1,0 +1,21 @@
+"""Numerical helpers that the formulas share. They take scalars or arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.uint32]
+
+# Stand-ins for a slope of zero and of infinity. Being powers of two, they scale without rounding,
+# so the limits come out exactly and 0 * inf never arises.
+GENTLEST = 2.0**-200
+STEEPEST = 2.0**900
+
+
+def logistic(x: Any) -> Any:
+    """Return 1 / (1 + exp(-x)) without overflow."""
+    with np.errstate(under="ignore"):
+        small = np.exp(-np.abs(x))
+        return np.where(x >= 0, 1.0, small) / (1.0 + small)

@@ -1,0 +1,151 @@
+"""Update rules: how a player comes by its next strategy."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pgg_abm.errors import InputError
+from pgg_abm.game.component import Component
+from pgg_abm.game.numerics import STEEPEST, Floats, logistic
+from pgg_abm.parameters import parameter
+
+RANDOM_NUMBERS = 4
+
+
+@dataclass(frozen=True)
+class UpdateRule(Component, family="update_rule"):
+    """A rule that sees the whole neighbourhood. Subclass it and write `revise`."""
+
+    # True if a uniform population stays as it is, so that a run may stop at fixation.
+    copies_only: ClassVar[bool] = False
+
+    imitation_error: float = parameter(
+        0.1,
+        "Error w in copying, as a share of the gap between the two strategies",
+        low=0,
+        high=1e9,
+        slider=(0, 1),
+        kw_only=True,
+    )
+
+    def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
+        """Return the strategy to adopt; imitation error is added to it afterwards.
+
+        Element 0 of `strategies` and `payoffs` is the player's own and the rest are its
+        neighbours'. `random` holds four numbers, uniform in (0, 1), from the seeded stream.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define revise.")
+
+
+@dataclass(frozen=True)
+class PairwiseRule(UpdateRule):
+    """A rule that compares with one random neighbour. Subclass it and write `probability`."""
+
+    copies_only = True
+
+    def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
+        """Return the probability of adopting the other's strategy."""
+        raise NotImplementedError(f"{type(self).__name__} must define probability.")
+
+
+@dataclass(frozen=True)
+class _Noisy(UpdateRule):
+    noise: float = parameter(
+        0.5, "Noise kappa in comparing payoffs", low=0, high=math.inf, slider=(0, 3)
+    )
+
+    @property
+    def _selection(self) -> float:
+        return 1.0 / max(self.noise, 1.0 / STEEPEST)
+
+
+@dataclass(frozen=True)
+class Fermi(_Noisy, PairwiseRule, name="fermi"):
+    """Adopt with probability 1 / (1 + exp((P(x) - P(y)) / kappa)).
+
+    At kappa = 0: adopt if the other earns more, and with probability one half on a tie.
+    """
+
+    def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
+        return logistic((other_payoff - own_payoff) * self._selection)
+
+
+@dataclass(frozen=True)
+class Proportional(PairwiseRule, name="proportional"):
+    """Adopt with probability (P(y) - P(x)) / D, cut to [0, 1]."""
+
+    payoff_scale: float = parameter(
+        5.0, "Payoff gap D at which imitation is certain", low=1e-12, slider=(0.1, 20)
+    )
+
+    def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
+        return np.clip((other_payoff - own_payoff) / self.payoff_scale, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class BestNeighbour(UpdateRule, name="best-neighbour"):
+    """Adopt from the neighbour y with the highest P(y), if P(y) > P(x). Ties are drawn by lot."""
+
+    copies_only = True
+
+    def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
+        best = payoffs.max()
+        if payoffs[0] == best:
+            return strategies[0]
+        tied = 0
+        for payoff in payoffs:
+            tied += payoff == best
+        lot = int(random[0] * tied)
+        for candidate in range(len(payoffs)):
+            lot -= payoffs[candidate] == best
+            if lot < 0:
+                break
+        return strategies[candidate]
+
+
+@dataclass(frozen=True)
+class DeathBirth(_Noisy, name="death-birth"):
+    """The player is replaced by a neighbour y, drawn in proportion to exp(P(y) / kappa)."""
+
+    copies_only = True
+
+    def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
+        best = payoffs[1:].max()
+        fitness = 0.0
+        for payoff in payoffs[1:]:
+            fitness += np.exp((payoff - best) * self._selection)
+        lot = random[0] * fitness
+        for parent in range(1, len(payoffs)):
+            lot -= np.exp((payoffs[parent] - best) * self._selection)
+            if lot < 0:
+                break
+        return strategies[parent]
+
+
+@dataclass(frozen=True)
+class BirthDeath(_Noisy, name="birth-death"):
+    """A player x, drawn from all in proportion to exp(P(x) / kappa), replaces a random neighbour.
+
+    Births happen one at a time, so this needs the asynchronous schedule.
+    """
+
+    copies_only = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.noise == 0:
+            raise InputError("noise=0 leaves birth-death without a fitness. Give noise above 0.")
+
+
+@dataclass(frozen=True)
+class Myopic(Fermi, name="myopic"):
+    """Try s + radius u, u uniform in [-1, 1], and keep it by the Fermi rule.
+
+    The comparison is with what the player itself would earn if nobody else changed.
+    """
+
+    copies_only = False
+    imitation_error: ClassVar[float] = 0.0  # type: ignore[misc]  # nobody is copied
+    radius: float = parameter(0.1, "Farthest that a trial strategy lies", low=0, high=1)

@@ -1,0 +1,218 @@
+"""A model's validated settings, and their translation from and to flat keywords."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pgg_abm.errors import InputError, KeywordError, show, suggest
+from pgg_abm.game.benefits import BenefitFunction
+from pgg_abm.game.component import Component, check_definition, label
+from pgg_abm.game.initial import Given, InitialState
+from pgg_abm.game.rules import BirthDeath, UpdateRule
+from pgg_abm.game.topologies import Topology
+from pgg_abm.parameters import Parameter, check_fields, declared, parameter
+
+FAMILIES: dict[str, type[Component]] = {
+    family.family: family for family in (BenefitFunction, UpdateRule, Topology, InitialState)
+}
+# These say how a run is computed and recorded; they never change its trajectory.
+EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
+# These shape the population or the engine, so a running model cannot change them.
+STRUCTURAL = ("topology", "initial", "engine", "record_every", "snapshot_every")
+# Attributes of the model, columns of results and command-line flags: no plug-in field takes them.
+RESERVED = frozenset(
+    "agents agent_class agent_reporters cooperation datacollector grid help json max_steps "  # noqa: SIM905
+    "mean_payoff model_reporters name out parameters payoffs plugin public_good random replicate "
+    "resume rng run running seed step steps stop_reason strategies time variance".split()
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that defines a run, apart from its seed. Make one with `resolve`."""
+
+    benefit: float = parameter(1.0, "Value b of the public good", low=0, high=1e9, slider=(0, 5))
+    cost: float = parameter(0.1, "Cost c of a full contribution", low=0, high=1e9, slider=(0, 1))
+    benefit_function: BenefitFunction = parameter(
+        "sigmoid", "What a group makes of its total: a name or a file of points"
+    )
+    update_rule: UpdateRule = parameter("fermi", "How players change strategy")
+    schedule: str = parameter(
+        "synchronous",
+        "Update all players at once, or one at a time",
+        choices=("synchronous", "asynchronous"),
+    )
+    topology: Topology = parameter("square", "Who plays with whom: a name or an edge-list file")
+    initial: InitialState = parameter("uniform", "Strategies at step 0: a name, a number or a file")
+    payoff_mode: str = parameter(
+        "accumulated",
+        "Sum a player's payoffs over its groups, or average them",
+        choices=("accumulated", "averaged"),
+    )
+    mutation_rate: float = parameter(
+        0.0, "Chance of a mutation after each update", low=0, high=1, slider=(0, 0.1)
+    )
+    mutation: str = parameter(
+        "uniform",
+        "A mutant's strategy: drawn afresh, or a normal step from the old one",
+        choices=("uniform", "gaussian"),
+    )
+    mutation_width: float = parameter(
+        0.05, "Standard deviation of a gaussian mutation", low=0, high=1e9, slider=(0, 0.5)
+    )
+    engine: str = parameter(
+        "auto",
+        "Compiled loops or Mesa agents; auto is fast unless your agents override the game",
+        choices=("auto", "fast", "agents"),
+    )
+    threads: int = parameter(
+        1, "Threads for a large square lattice, synchronous and pairwise", low=1, high=1024
+    )
+    record_every: int = parameter(1, "Steps between recorded rows", low=1, high=10**12)
+    snapshot_every: int = parameter(
+        0, "Steps between stored snapshots; 0 stores none", low=0, high=10**12
+    )
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        self.initial.check_shape(self.topology.shape)
+        if isinstance(self.update_rule, BirthDeath) and self.synchronous:
+            raise InputError(
+                "update_rule='birth-death' replaces one player at a time, so it cannot run on "
+                "schedule='synchronous'. Set schedule='asynchronous'."
+            )
+
+    @property
+    def synchronous(self) -> bool:
+        return self.schedule == "synchronous"
+
+    @property
+    def averaged(self) -> bool:
+        return self.payoff_mode == "averaged"
+
+    def keywords(self) -> dict[str, Any]:
+        """Return flat keywords: plain values, but for a graph or array, which stays an object."""
+        flat: dict[str, Any] = {}
+        for name in declared(Settings):
+            value = getattr(self, name)
+            flat.update(value._keywords() if name in FAMILIES else {name: value})
+        return flat
+
+    def changed(self, changes: Mapping[str, Any]) -> "Settings":
+        """Return these settings with changes. A new component keeps the values it also takes."""
+        current = {name: getattr(self, name) for name in declared(Settings)}
+        flat = self.keywords()
+        for name in FAMILIES.keys() & changes.keys():
+            choice = FAMILIES[name]._interpret(changes[name])
+            if isinstance(choice, type):
+                shared = declared(choice).keys() & declared(current[name].__class__).keys()
+                current.update({key: flat[key] for key in shared})
+        return resolve({**current, **changes})
+
+
+def resolve(keywords: Mapping[str, Any]) -> Settings:
+    """Validate flat keywords and hand each to the part that declares it."""
+    own = declared(Settings)
+    chosen = choose_components(keywords)
+    owners = parameter_owners(chosen)
+    for key in keywords:
+        if key not in own and key not in owners:
+            raise misplaced(key, keywords[key], chosen)
+    given = dict(keywords)
+    start = chosen["initial"]
+    if isinstance(start, Given) and start.strategies.ndim == 2 and "size" in owners:
+        if isinstance(chosen["topology"], type):
+            given.setdefault("size", len(start.strategies))
+    components = {
+        name: _build(choice, {key: given[key] for key in given if owners.get(key) == name})
+        for name, choice in chosen.items()
+    }
+    return Settings(**{key: given[key] for key in given if key in own} | components)
+
+
+def choose_components(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each family's chosen instance or class."""
+    own = declared(Settings)
+    return {
+        name: family._interpret(keywords.get(name, own[name].default))
+        for name, family in FAMILIES.items()
+    }
+
+
+def parameter_owners(chosen: Mapping[str, Any]) -> dict[str, str]:
+    """Map each field of the chosen components to the family that takes it."""
+    owners: dict[str, str] = {}
+    for family, choice in chosen.items():
+        cls = class_of(choice)
+        check_definition(cls)
+        for name in declared(cls):
+            if name in RESERVED or name in declared(Settings) or name in owners:
+                rival = label(class_of(chosen[owners[name]])) if name in owners else "the model"
+                raise InputError(
+                    f"{label(cls)} and {rival} both use the name {name!r}. Rename your field."
+                )
+            owners[name] = family
+    return owners
+
+
+def all_parameters() -> dict[str, Parameter]:
+    """Return every keyword that the model or any named component declares."""
+    found = dict(declared(Settings))
+    for family in FAMILIES.values():
+        for cls in family.available().values():
+            found = found | declared(cls) | found
+    return found
+
+
+def takers(name: str) -> list[type[Component]]:
+    """Return the named components that declare a parameter."""
+    members = (cls for family in FAMILIES.values() for cls in family.available().values())
+    return [cls for cls in members if name in declared(cls)]
+
+
+def parse_keywords(texts: Mapping[str, str], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn typed text into values, by the declarations of the components that are chosen."""
+    declarations = dict(declared(Settings))
+    chosen = {**known, **texts}
+    for name, family in FAMILIES.items():
+        choice = chosen.get(name, declarations[name].default)
+        if not isinstance(choice, str):
+            declarations |= declared(class_of(choice))
+        elif family._knows(choice):
+            declarations |= declared(family._named(choice))
+    if not declarations.keys() >= texts.keys():
+        declarations = all_parameters() | declarations
+    return {
+        name: declarations[name].parse(text) if name in declarations else text
+        for name, text in texts.items()
+    }
+
+
+def class_of(choice: Any) -> type[Any]:
+    return choice if isinstance(choice, type) else type(choice)
+
+
+def misplaced(name: str, value: Any, chosen: Mapping[str, Any]) -> KeywordError:
+    """Explain why none of the chosen components takes a keyword."""
+    if not (others := takers(name)):
+        return KeywordError(f"{name!r} is not a parameter. {suggest(name, all_parameters())}")
+    family = others[0].family
+    cls = class_of(chosen[family])
+    return KeywordError(
+        f"{name}={show(value)} does not apply to {family}={label(cls).lower()!r}, which takes "
+        f"{', '.join(declared(cls)) or 'no parameters'}. Leave it out, or set {family} to "
+        f"{' or '.join(repr(other.name) for other in others if other.family == family)}."
+    )
+
+
+def _build(choice: Any, fields: dict[str, Any]) -> Any:
+    declarations = declared(class_of(choice))
+    # Checked here as well, since a user's own __post_init__ may not call ours.
+    fields = {name: declarations[name].check(value) for name, value in fields.items()}
+    if not isinstance(choice, type):
+        return dataclasses.replace(choice, **fields) if fields else choice
+    for name, declaration in declarations.items():
+        if declaration.required and name not in fields:
+            raise InputError(f"{label(choice)} needs {name}: give {declaration.allowed}.")
+    return choice(**fields)

@@ -1,0 +1,163 @@
+"""Parameter declarations: the one source of validation, flags, study keys, sliders and docs."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pgg_abm.errors import InputError, show, suggest
+
+_KINDS: dict[str, type] = {"float": float, "int": int, "bool": bool, "str": str, "tuple": tuple}
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def parameter(
+    default: Any,
+    help: str = "",
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    choices: tuple[str, ...] = (),
+    slider: tuple[float, float] | None = None,
+    kw_only: bool = False,
+) -> Any:
+    """Declare a dataclass field with a help text and the values that it allows.
+
+    `low` and `high` are inclusive; infinity is refused unless it is a bound. `slider` is the
+    range that a dashboard shows, where that is narrower than the allowed one.
+    """
+    details = {"help": help, "low": low, "high": high, "choices": choices, "slider": slider}
+    return dataclasses.field(default=default, kw_only=kw_only, metadata={"parameter": details})
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """One declared keyword. `kind` is float, int, bool, str, tuple (of floats) or object."""
+
+    name: str
+    kind: type
+    default: Any
+    help: str = ""
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+    slider: tuple[float, float] | None = None
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def required(self) -> bool:
+        return self.default is dataclasses.MISSING
+
+    @property
+    def allowed(self) -> str:
+        """The allowed values, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if self.kind in (bool, str, object):
+            return {bool: "true or false", str: "text", object: "a name"}[self.kind]
+        noun = {float: "a number", int: "a whole number", tuple: "a list of numbers"}[self.kind]
+        low, high = (_format_bound(bound) for bound in (self.low, self.high))
+        if low and high:
+            return f"{noun} from {low} to {high}"
+        if low or high:
+            return f"{noun} of at least {low}" if low else f"{noun} of at most {high}"
+        return noun
+
+    def check(self, value: Any) -> Any:
+        """Return `value` as the declared type, or raise InputError."""
+        if self.kind is object:
+            return value
+        if self.kind is tuple:
+            if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+                raise self._refusal(value)
+            return tuple(self._check_number(item) for item in value)
+        if self.kind is str:
+            return self._check_text(value)
+        if self.kind is bool:
+            if isinstance(value, Iterable) or value not in (True, False):
+                raise self._refusal(value)
+            return bool(value)
+        return self._check_number(value)
+
+    def parse(self, text: str) -> Any:
+        """Read a value as it is typed on a command line or in a table cell."""
+        text = text.strip()
+        value: Any = text
+        try:
+            if self.kind is bool:
+                value = _TRUTH[text.lower()]
+            elif self.kind is tuple:
+                value = [float(item) for item in text.strip("[]()").replace(",", " ").split()]
+            elif self.kind in (int, float):
+                value = int(text) if text.isdecimal() else float(text)
+        except (KeyError, ValueError):
+            raise self._refusal(text) from None
+        return self.check(value)
+
+    def _check_text(self, value: Any) -> str:
+        if not isinstance(value, str):
+            raise self._refusal(value)
+        if not self.choices or value in self.choices:
+            return str(value)
+        for choice in self.choices:
+            if fold(choice) == fold(value):
+                return choice
+        raise InputError(f"{self.name}={show(value)} is unknown. {suggest(value, self.choices)}")
+
+    def _check_number(self, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise self._refusal(value)
+        try:
+            number = float(value) + 0.0  # -0.0 and 0.0 are one value
+        except OverflowError:
+            raise self._refusal(value) from None
+        if (
+            not (math.isfinite(number) or number in (self.low, self.high))
+            or (self.low is not None and number < self.low)
+            or (self.high is not None and number > self.high)
+            or (self.kind is int and not number.is_integer())
+        ):
+            raise self._refusal(value)
+        return int(value) if self.kind is int else number  # type: ignore[call-overload]
+
+    def _refusal(self, value: Any) -> InputError:
+        return InputError(f"{self.name}={show(value)} is not allowed: give {self.allowed}.")
+
+
+def fold(name: str) -> str:
+    """Reduce a name to what matters: not its case, nor dash against underscore or space."""
+    return name.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+@functools.lru_cache(maxsize=256)
+def declared(cls: type) -> dict[str, Parameter]:
+    """Return the parameters of a dataclass; a plain field counts as one without bounds."""
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    return {field.name: _describe(field) for field in fields if field.init}
+
+
+def check_fields(instance: object) -> None:
+    """Validate the fields of a frozen dataclass and store each as its declared type."""
+    for name, declaration in declared(instance.__class__).items():
+        object.__setattr__(instance, name, declaration.check(getattr(instance, name)))
+
+
+def _describe(field: dataclasses.Field[Any]) -> Parameter:
+    default = field.default
+    if field.default_factory is not dataclasses.MISSING:
+        default = field.default_factory()
+    # Under `from __future__ import annotations` the type is a string.
+    annotation = field.type if isinstance(field.type, str) else getattr(field.type, "__name__", "")
+    kind = _KINDS.get(annotation.replace("[float, ...]", ""), object)
+    return Parameter(field.name, kind, default, **field.metadata.get("parameter", {}))
+
+
+def _format_bound(bound: float | None) -> str:
+    if bound is None:
+        return ""
+    return f"{bound:,}" if isinstance(bound, int) else f"{bound:g}"
