@@ -10,6 +10,7 @@ from typing import Any
 from pgg_abm.errors import InputError, show, suggest
 
 _KINDS: dict[str, type] = {"float": float, "int": int, "bool": bool, "str": str, "tuple": tuple}
+_MISSING = type(dataclasses.MISSING)  # a class sent to a worker brings its own copy of the marker
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -51,7 +52,7 @@ class Parameter:
 
     @property
     def required(self) -> bool:
-        return self.default is dataclasses.MISSING
+        return isinstance(self.default, _MISSING)
 
     @property
     def allowed(self) -> str:
@@ -149,7 +150,7 @@ def check_fields(instance: object) -> None:
 
 def _describe(field: dataclasses.Field[Any]) -> Parameter:
     default = field.default
-    if field.default_factory is not dataclasses.MISSING:
+    if callable(field.default_factory):
         default = field.default_factory()
     # Under `from __future__ import annotations` the type is a string.
     annotation = field.type if isinstance(field.type, str) else getattr(field.type, "__name__", "")

@@ -10,11 +10,13 @@ from pgg_abm.engines.formula import Formula, rule_formula
 from pgg_abm.engines.jit import OPTIONS, inline, kernel
 from pgg_abm.game import formulas
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import BirthDeath, Myopic, PairwiseRule
 from pgg_abm.game.settings import Settings
 
 MEASURES = ("cooperation", "variance", "public_good", "mean_payoff")
 # Imitation error shrinks differences without end, so strategies within 1e-12 count as equal.
 UNIFORM_VARIANCE = 1e-24
+PAIRWISE, NEIGHBOURHOOD, MYOPIC, BIRTH_DEATH = range(4)
 
 for _formula in (
     formulas.payoff,
@@ -42,6 +44,13 @@ class Game(NamedTuple):
     rule_values: int
 
 
+class Process(NamedTuple):
+    kind: int
+    synchronous: bool
+    radius: float  # myopic only
+    selection: float  # birth-death only: 1 / noise
+
+
 class Engine(ABC):
     """Advances a flat array of strategies. It keeps scratch space only, never the run's state."""
 
@@ -49,6 +58,7 @@ class Engine(ABC):
         self.settings = settings
         self.benefit = Formula(settings.benefit_function)
         self.rule = rule_formula(settings.update_rule)
+        self.process = describe_process(settings, self.rule)
         self.game = Game(
             settings.benefit,
             settings.cost,
@@ -63,16 +73,48 @@ class Engine(ABC):
 
     @abstractmethod
     def advance(
-        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool = False
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool
     ) -> Floats:
-        """Take up to `count` steps in place; return the MEASURES at the start and after each.
+        """Take up to `count` steps in place, and return the MEASURES after each.
 
         If it raises, `strategies` is as it was.
         """
 
     @abstractmethod
+    def measure(self, strategies: Floats, key: int, step: int) -> Floats:
+        """Return the MEASURES of the present state."""
+
+    @abstractmethod
     def outcomes(self, strategies: Floats, key: int, step: int) -> tuple[Floats, Floats]:
         """Return the public good of each player's own group, and each player's payoff."""
+
+
+class KernelEngine(Engine):
+    """An engine whose kernels measure each state on their way to the next."""
+
+    def advance(
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool
+    ) -> Floats:
+        return self.run(strategies, key, step, count, until_uniform)[1:]
+
+    def measure(self, strategies: Floats, key: int, step: int) -> Floats:
+        return self.run(strategies, key, step, 0, False)[0]
+
+    @abstractmethod
+    def run(
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool
+    ) -> Floats:
+        """Do as `advance`, but return the measures of the starting state as well."""
+
+
+def describe_process(settings: Settings, formula: Formula | None) -> Process:
+    rule, synchronous = settings.update_rule, settings.synchronous
+    if isinstance(rule, Myopic):
+        return Process(MYOPIC, synchronous, rule.radius, 0.0)
+    if isinstance(rule, BirthDeath) and formula is None:
+        return Process(BIRTH_DEATH, synchronous, 0.0, rule._selection)
+    kind = PAIRWISE if isinstance(rule, PairwiseRule) else NEIGHBOURHOOD
+    return Process(kind, synchronous, 0.0, 0.0)
 
 
 @inline

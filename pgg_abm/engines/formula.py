@@ -153,11 +153,13 @@ def method_of(component: Component) -> str:
     return method
 
 
+def has_formula(component: Component) -> bool:
+    """Birth-death alone has none: the engines know its one form."""
+    return not isinstance(component, BirthDeath) or type(component).revise is not UpdateRule.revise
+
+
 def rule_formula(rule: UpdateRule) -> Formula | None:
-    """Return a rule's formula. Birth-death has none: the engines know its one form."""
-    if isinstance(rule, BirthDeath) and type(rule).revise is UpdateRule.revise:
-        return None
-    return Formula(rule)
+    return Formula(rule) if has_formula(rule) else None
 
 
 def _block_for(cls: type, method: str, layout: Layout) -> Any:

@@ -3,19 +3,18 @@
 import numpy as np
 
 from pgg_abm.engines import graph_update
-from pgg_abm.engines.base import MEASURES, Engine
+from pgg_abm.engines.base import BIRTH_DEATH, MEASURES, NEIGHBOURHOOD, KernelEngine
 from pgg_abm.engines.graph_play import BENEFIT_FAULT, CHUNK, NO_FAULT, Board
-from pgg_abm.engines.graph_update import BIRTH_DEATH, MYOPIC, NEIGHBOURHOOD, PAIRWISE, Process, Work
+from pgg_abm.engines.graph_update import Work
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.rules import RANDOM_NUMBERS, BirthDeath, Myopic
+from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.topologies import Network, WellMixed
 
 
-class GraphEngine(Engine):
+class GraphEngine(KernelEngine):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._process = self._describe_process()
         topology = settings.topology
         players = topology.players
         first, table = topology.adjacency()
@@ -42,15 +41,16 @@ class GraphEngine(Engine):
             by_degree=np.argsort(degrees if irregular else [], kind="stable").astype(np.uint32),
             ring=table if mixed else table[:0],
             seats=np.zeros(players if mixed else 0, dtype=np.uint32),
-            fitness=np.zeros(2 * leaves if self._process.kind == BIRTH_DEATH else 0),
+            fitness=np.zeros(2 * leaves if self.process.kind == BIRTH_DEATH else 0),
             random=np.zeros(RANDOM_NUMBERS),
         )
 
-    def advance(
-        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool = False
+    def run(
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool
     ) -> Floats:
         measures = self._run(self._work, strategies, key, step, count, until_uniform)
-        strategies[:] = self._board.strategies
+        if count:
+            strategies[:] = self._board.strategies
         return measures
 
     def outcomes(self, strategies: Floats, key: int, step: int) -> tuple[Floats, Floats]:
@@ -66,24 +66,15 @@ class GraphEngine(Engine):
         board.fault[0] = NO_FAULT
         measures = np.empty((count + 1, len(MEASURES)))
         taken = graph_update.run(
-            self.game, self._process, board, work, measures, key, step, until_uniform
+            self.game, self.process, board, work, measures, key, step, until_uniform
         )
         kind, value, first, second = board.fault.tolist()
         if kind == BENEFIT_FAULT:
             self.benefit.fail((first, second), value)
         if kind != NO_FAULT and self.rule:
-            if self._process.kind != NEIGHBOURHOOD:
+            if self.process.kind != NEIGHBOURHOOD:
                 self.rule.fail((first, second), value)
             self.rule.fail(
                 (board.inputs[: int(first)], board.sizes[: int(first)], work.random), value
             )
         return measures[: taken + 1]
-
-    def _describe_process(self) -> Process:
-        rule, synchronous = self.settings.update_rule, self.settings.synchronous
-        if isinstance(rule, Myopic):
-            return Process(MYOPIC, synchronous, rule.radius, 0.0)
-        if isinstance(rule, BirthDeath) and self.rule is None:
-            return Process(BIRTH_DEATH, synchronous, 0.0, rule._selection)
-        pairwise = self.rule is not None and self.rule.method == "probability"
-        return Process(PAIRWISE if pairwise else NEIGHBOURHOOD, synchronous, 0.0, 0.0)

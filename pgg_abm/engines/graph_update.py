@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from pgg_abm.engines import stream
-from pgg_abm.engines.base import UNIFORM_VARIANCE, Game, after_mutation
+from pgg_abm.engines.base import BIRTH_DEATH, MYOPIC, PAIRWISE, UNIFORM_VARIANCE, Game, Process, after_mutation
 from pgg_abm.engines.blocks import call_block
 from pgg_abm.engines.graph_play import (
     CHUNK,
@@ -21,15 +21,6 @@ from pgg_abm.engines.graph_play import (
 )
 from pgg_abm.engines.jit import at, each, inline, kernel, select
 from pgg_abm.game.formulas import copy_with_error, trial_strategy
-
-PAIRWISE, NEIGHBOURHOOD, MYOPIC, BIRTH_DEATH = range(4)
-
-
-class Process(NamedTuple):
-    kind: int
-    synchronous: bool
-    radius: float  # myopic only
-    selection: float  # birth-death only: 1 / noise
 
 
 class Work(NamedTuple):

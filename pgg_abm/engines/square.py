@@ -9,7 +9,7 @@ import numpy as np
 
 from pgg_abm.engines import square_kernels as kernels
 from pgg_abm.engines import stream
-from pgg_abm.engines.base import MEASURES, Engine
+from pgg_abm.engines.base import MEASURES, KernelEngine
 from pgg_abm.engines.graph import GraphEngine
 from pgg_abm.engines.square_kernels import BORDER_COLUMNS, BORDER_ROWS, CHUNK, GROUP_SIZE, Plan
 from pgg_abm.game.formulas import payoff
@@ -23,7 +23,7 @@ _MIN_TILE_ROWS = 16  # a tile works out four rows of public goods beyond its own
 _MIN_TILES_PER_THREAD = 3  # with less work, waking a thread costs more than it saves
 
 
-class SquareEngine(Engine):
+class SquareEngine(KernelEngine):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._plan = plan = _make_plan(settings.topology.shape[0])
@@ -41,8 +41,8 @@ class SquareEngine(Engine):
         numbers = np.arange(1, plan.tile_rows * plan.size + 1, dtype=np.uint64) * stream.STRIDE
         self._inside(self._counters)[:] = numbers.reshape(-1, plan.size)
 
-    def advance(
-        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool = False
+    def run(
+        self, strategies: Floats, key: int, step: int, count: int, until_uniform: bool
     ) -> Floats:
         plan = self._plan
         measures = np.empty((count + 1, len(MEASURES)))
@@ -54,7 +54,7 @@ class SquareEngine(Engine):
             taken = self._run_in_threads(measures, key, step, until_uniform)
         if not math.isfinite(measures[taken, -1]):
             # These kernels only notice a fault. The general ones take the same path and name it.
-            return GraphEngine(self.settings).advance(strategies, key, step, count, until_uniform)
+            return GraphEngine(self.settings).run(strategies, key, step, count, until_uniform)
         if taken:
             rows = self._lattices[taken % 2][plan.origin : -plan.origin]
             strategies.reshape(plan.size, plan.size)[:] = self._inside(rows)

@@ -103,6 +103,9 @@ class Settings:
         """Return these settings with changes. A new component keeps the values it also takes."""
         current = {name: getattr(self, name) for name in declared(Settings)}
         flat = self.keywords()
+        fixed = {*STRUCTURAL, *self.topology._keywords(), *self.initial._keywords()}
+        if refused := fixed & changes.keys():
+            raise InputError(f"{min(refused)} cannot change once a model exists. Make a new model.")
         for name in FAMILIES.keys() & changes.keys():
             choice = FAMILIES[name]._interpret(changes[name])
             if isinstance(choice, type):

@@ -1,0 +1,1 @@
+"""The Mesa model, with its recording and its checkpoints."""

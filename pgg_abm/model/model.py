@@ -1,0 +1,339 @@
+"""PublicGoodsModel: a Mesa model around a simulation."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Self
+
+import mesa
+import numpy as np
+
+from pgg_abm.engines.agents import AgentEngine
+from pgg_abm.engines.base import MEASURES
+from pgg_abm.engines.player import Player, overrides
+from pgg_abm.engines.population import Population
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.errors import InputError, KeywordError, show
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.initial import check_fit, checked_strategies
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, STEPS, make_seed
+from pgg_abm.game.settings import EXECUTION, FAMILIES, Settings, resolve
+from pgg_abm.interrupts import uninterrupted
+from pgg_abm.memory import require_memory
+from pgg_abm.model import checkpoints, mesa_versions
+from pgg_abm.model.recorder import Recorder
+
+_BYTES_PER_ROW = 200
+
+
+def _measure(name: str, doc: str) -> Any:
+    position = MEASURES.index(name)
+    return property(lambda model: model._simulation.measures[position], doc=doc)
+
+
+def _needs_agents(name: str) -> Any:
+    inherited = getattr(mesa.Model, name)
+
+    def get(model: "PublicGoodsModel") -> Any:
+        model._population.build()
+        return inherited.fget(model)
+
+    return property(get, inherited.fset, doc=inherited.__doc__)
+
+
+class PublicGoodsModel(mesa.Model):
+    """The spatial public goods game. Its keywords are listed in docs/reference.md.
+
+    Each keyword is also an attribute, and those of the game can be set while it runs.
+    """
+
+    cooperation = _measure("cooperation", "The mean strategy.")
+    variance = _measure("variance", "The variance of the strategies.")
+    public_good = _measure("public_good", "The mean of B over all groups.")
+    mean_payoff = _measure("mean_payoff", "The mean payoff.")
+    agents = _needs_agents("agents")
+    agent_types = _needs_agents("agent_types")
+    agents_by_type = _needs_agents("agents_by_type")
+
+    def __init__(
+        self,
+        *,
+        rng: Any = None,
+        agent_class: type[Player] = Player,
+        model_reporters: Mapping[str, Any] | None = None,
+        agent_reporters: Mapping[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        saved = vars(self).pop("_checkpoint", None)
+        users_attributes = set(vars(self))
+        # Mesa 3.5's batch_run would prefer `seed` to `rng` if the signature named it.
+        if (seed := kwargs.pop("seed", None)) is not None and rng is not None:
+            raise KeywordError(f"seed={show(seed)} and rng={show(rng)} are one thing. Give one.")
+        settings = saved.settings if saved else resolve(kwargs)
+        seed = saved.seed if saved else make_seed(rng if seed is None else seed)
+        self._refuse_shadows(settings)
+        super().__init__(rng=seed)
+        self._simulation = Simulation(settings, seed)
+        self._population = Population(self, self._simulation, agent_class)
+        self._engine = self._choose_engine(agent_class)
+        self._recorder = Recorder(self, model_reporters, agent_reporters)
+        self._snapshots: dict[int, Floats] = {}
+        self._keywords = frozenset(settings.keywords())
+        self._own_step: Callable[..., None] = vars(self)["_user_step"]
+        self._user_step = self._whole_step
+        self._called_off = False
+        self.stop_reason: str | None = None
+        self._own_attributes = set(vars(self)) - users_attributes | {"_own_attributes", "_agents_made"}
+        if self._engine == "agents" or agent_class is not Player:
+            self._population.build()
+
+    @property
+    def seed(self) -> int:
+        """The number that repeats this run when it is given as `rng`."""
+        return self._simulation.seed
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The keywords that make a model with the present settings."""
+        return self._simulation.settings.keywords()
+
+    @property
+    def strategies(self) -> Floats:
+        """A read-only copy of the strategies. Assign an array to change them."""
+        return self._shaped(self._simulation.strategies.copy())
+
+    @strategies.setter
+    def strategies(self, values: Any) -> None:
+        strategies = checked_strategies(values, "strategies")
+        check_fit(strategies, self._simulation.settings.topology.shape, "strategies")
+        self._simulation.strategies[:] = strategies.ravel()
+        self._edited()
+
+    @property
+    def public_goods(self) -> Floats:
+        """B of the group that each player centres."""
+        return self._shaped(self._simulation.outcomes()[0])
+
+    @property
+    def payoffs(self) -> Floats:
+        """What each player earns with the present strategies."""
+        return self._shaped(self._simulation.outcomes()[1])
+
+    @property
+    def snapshots(self) -> dict[int, Floats]:
+        """Copies of the strategies by step: those that were stored, and the present ones."""
+        return {**self._snapshots, self._simulation.step: self.strategies}
+
+    @property
+    def grid(self) -> Any:
+        self._population.build()
+        return self._population.grid
+
+    @property
+    def datacollector(self) -> Any:
+        return self._recorder
+
+    @datacollector.setter
+    def datacollector(self, collector: mesa.DataCollector) -> None:
+        self._recorder.adopt(collector)
+
+    def step(self) -> None:
+        """Update every player once, or as often as there are players if asynchronous."""
+        self._simulation.advance(1)
+
+    def run(
+        self,
+        steps: int | None = None,
+        *,
+        max_steps: int = DEFAULT_MAX_STEPS,
+        on_progress: Callable[[Self], Any] | None = None,
+    ) -> Self:
+        """Take `steps` more steps or, without a number, go on until the state has settled.
+
+        `stop_reason` then says "steps", "fixation", "stationary", "max_steps" (which counts from
+        step 0) or "stopped" (your code set `running` to False). `on_progress` is called with the
+        model several times a second. Ctrl-C leaves the model at a whole step.
+        """
+        steps = None if steps is None else STEPS.check(steps)
+        self._check_room(steps or 0)
+
+        def go_on() -> bool:
+            if on_progress is not None:
+                self.running, running = True, self.running
+                on_progress(self)
+                self._called_off |= not self.running
+                self.running = running
+            return not self._called_off
+
+        self.stop_reason, self._called_off = None, False
+        reason = self._simulation.run(steps, MAX_STEPS.check(max_steps), self._take, go_on)
+        self.stop_reason, self.running = reason, reason in ("steps", "max_steps")
+        return self
+
+    def run_model(self) -> None:
+        self.run()
+
+    def snapshot(self) -> None:
+        """Store a copy of the present strategies in `snapshots`."""
+        size = self._simulation.strategies.nbytes
+        if size * (len(self._snapshots) + 1) > 2**28:
+            require_memory(size + 2**27, "Another snapshot", "Raise snapshot_every.")
+        self._snapshots[self._simulation.step] = self.strategies
+
+    def configure(self, **changes: Any) -> None:
+        """Change parameters of the game, from the next step on. A refusal changes nothing."""
+        settings = self._simulation.settings.changed(changes)
+        self._refuse_shadows(settings)
+        self._simulation.reconfigure(settings)
+        self._keywords = frozenset(settings.keywords())
+        self._edited()
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a checkpoint, whole or not at all."""
+        checkpoints.save(self, path, overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike, **kwargs: Any) -> Self:
+        """Continue from a checkpoint.
+
+        A file holds no code, so pass again `agent_class`, reporters that are functions, and what
+        a subclass's __init__ requires. `engine` and `threads` may differ from those saved.
+        """
+        changes = {name: kwargs.pop(name) for name in ("engine", "threads", *FAMILIES) if name in kwargs}
+        model = cls.__new__(cls)
+        saved = vars(model)["_checkpoint"] = checkpoints.Checkpoint(path, changes)
+        if fixed := kwargs.keys() & {"rng", "seed", *saved.settings.keywords()}:
+            fix = "Leave it out." if fixed & {"rng", "seed", *EXECUTION} else "Load, then configure."
+            raise KeywordError(f"{min(fixed)} comes from the checkpoint. {fix}")
+        model.__init__(**kwargs)  # type: ignore[misc]
+        saved.restore(model)
+        return model
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        mesa_versions.number_agent(self, agent)
+        super().register_agent(agent)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("_keywords", ()):
+            return object.__getattribute__(self, name)  # to raise the error that Python had
+        if name == "engine":
+            return self._engine
+        settings = self._simulation.settings
+        return getattr(settings, name) if name in FAMILIES else settings.keywords()[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self).get("_keywords", ()):
+            self.configure(**{name: value})
+        else:
+            super().__setattr__(name, value)
+
+    def _take(self, count: int, until_uniform: bool) -> None:
+        """Take one leg of a run: in bulk, unless users' code must see each step."""
+        simulation = self._simulation
+        if self._engine == "agents" or self._is_customised() or mesa_versions.has_own_events(self):
+            self.running = True
+            self.step()
+            return
+        self._before_step()
+        settings = simulation.settings
+        for interval in (settings.snapshot_every, self._recorder.needs_model * settings.record_every):
+            if interval:
+                count = min(count, interval - simulation.step % interval)
+        rows = simulation.advance(count, until_uniform)
+        mesa_versions.set_clock(self, simulation.step)
+        self._recorder.extend(rows)
+
+    def _whole_step(self, *args: Any, **kwargs: Any) -> None:
+        """Run a step, with whatever a subclass adds to it, and record the state that it leaves."""
+        simulation = self._simulation
+        start, was_running = simulation.step, self.running
+        with uninterrupted():
+            try:
+                self._before_step()
+                simulation.stepping = True
+                self._own_step(*args, **kwargs)
+                self._count_step(start)
+                self._recorder.after_step()
+            except BaseException:
+                mesa_versions.set_clock(self, simulation.step)
+                raise
+            finally:
+                simulation.stepping = False
+            self._called_off = was_running and not self.running
+            self.stop_reason = "fixation" if simulation.fixated else None
+            self.running = self.running and not simulation.fixated
+
+    def _before_step(self) -> None:
+        """Record the state that is about to be left, now that nobody can edit it any more."""
+        step, settings = self._simulation.step, self._simulation.settings
+        # In a step Mesa's counter is one ahead, and reporters may read it.
+        ahead, self.steps = self.steps, step
+        try:
+            if step % settings.record_every == 0:
+                self._recorder.catch_up()
+        finally:
+            self.steps: int = ahead
+        if settings.snapshot_every and step % settings.snapshot_every == 0:
+            self.snapshot()
+
+    def _count_step(self, start: int) -> None:
+        simulation = self._simulation
+        if simulation.step > start + 1:
+            raise InputError(f"{type(self).__name__}.step must call super().step() only once.")
+        if self._is_customised():  # it may have changed what payoffs depend on
+            simulation.edited()
+        if simulation.step == start:  # the subclass moved the players itself
+            simulation.count_steps(np.array([simulation.measures]))
+
+    def _edited(self) -> None:
+        self._simulation.edited()
+        if not self._simulation.stepping:
+            self.stop_reason, self.running = None, True
+
+    def _choose_engine(self, agent_class: type[Player]) -> str:
+        if not (isinstance(agent_class, type) and issubclass(agent_class, Player)):
+            raise InputError(f"agent_class={show(agent_class)} must be a subclass of Player.")
+        simulation, changed = self._simulation, overrides(agent_class)
+        choice = simulation.settings.engine
+        if choice == "fast" and changed:
+            raise InputError(
+                f"engine='fast' would ignore {agent_class.__name__}'s own {', '.join(changed)}. "
+                "Use engine='agents', or leave engine out."
+            )
+        moves = {"imitate", "step", "advance"}.intersection(changed)
+        simulation.plain = not moves and type(self).step is PublicGoodsModel.step
+        if choice != "agents" and not changed:
+            return "fast"
+        simulation.make_engine = partial(AgentEngine, self._population)
+        return "agents"
+
+    def _is_customised(self) -> bool:
+        cls, names = type(self), ("step", *MEASURES)
+        return cls is not PublicGoodsModel and any(
+            getattr(cls, name) is not getattr(PublicGoodsModel, name) for name in names
+        )
+
+    def _has_only_players(self) -> bool:
+        return len(self._all_agents) == len(self._population.players)
+
+    def _refuse_shadows(self, settings: Settings) -> None:
+        for name in settings.keywords():
+            if name in vars(self) or hasattr(type(self), name):
+                raise InputError(
+                    f"{type(self).__name__} has its own attribute {name!r}, which the game would "
+                    f"ignore. Pass {name} as a keyword to super().__init__, or rename yours."
+                )
+
+    def _check_room(self, steps: int) -> None:
+        settings, size = self._simulation.settings, self._simulation.strategies.nbytes
+        row = _BYTES_PER_ROW + size * len(self._recorder.agent_reporters)
+        need = steps // settings.record_every * row
+        require_memory(need, f"Recording steps={steps:,}", "Raise record_every.")
+        if settings.snapshot_every:
+            need = steps // settings.snapshot_every * size
+            require_memory(need, f"Keeping snapshots of steps={steps:,}", "Raise snapshot_every.")
+
+    def _shaped(self, values: Floats) -> Floats:
+        shaped = values.reshape(self._simulation.settings.topology.shape)
+        shaped.flags.writeable = False  # an edit to a copy would be lost without a word
+        return shaped
