@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
-from pgg_abm.engines import stream
+from pgg_abm.engines import fastmath, stream
 from pgg_abm.engines.formula import Formula, rule_formula
 from pgg_abm.engines.jit import OPTIONS, inline, kernel
 from pgg_abm.game import formulas
@@ -20,12 +20,16 @@ PAIRWISE, NEIGHBOURHOOD, MYOPIC, BIRTH_DEATH = range(4)
 
 for _formula in (
     formulas.payoff,
-    formulas.clip,
     formulas.copy_with_error,
     formulas.trial_strategy,
     formulas.mutant,
 ):
     register_jitable(forceinline=True, **OPTIONS)(_formula)
+
+
+@overload(formulas.clip, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+def _clip(strategy: Any) -> Any:
+    return lambda strategy: fastmath.clip_number(strategy, 0.0, 1.0)
 
 
 class Game(NamedTuple):
@@ -121,7 +125,7 @@ def describe_process(settings: Settings, formula: Formula | None) -> Process:
 def write_moments(row: Any, origin: float, offsets: float, squares: float, players: int) -> None:
     """Fill in mean and variance from sums of (s - origin): a uniform state gets exactly 0."""
     shift = offsets / players
-    row[0] = formulas.clip(origin + shift)
+    row[0] = fastmath.clip(origin + shift, 0.0, 1.0)  # this clip keeps a NaN, which marks a fault
     variance = squares / players - shift * shift
     row[1] = 0.0 if variance < 0.0 else variance
 

@@ -1,7 +1,7 @@
 """Branch-free elementary functions that LLVM can vectorize, unlike those of the C library.
 
 Each is within a few units in the last place, except `power`, whose error grows with the
-logarithm of its result. Results below 1e-307 become zero.
+logarithm of its result. Results below 1e-303 may become zero.
 """
 
 import math
@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types, uint64
 from numba.extending import intrinsic
 
-from pgg_abm.engines.jit import inline, select
+from pgg_abm.engines.jit import from_bits, inline, select, to_bits
 from pgg_abm.game import numerics
 
 _LN2 = math.log(2)
@@ -29,15 +29,18 @@ def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
-def _bits(typing: Any, x: Any) -> Any:
-    signature = types.int64(types.float64)
-    return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+def clip_number(typing: Any, x: Any, low: Any, high: Any) -> Any:
+    """Clip in two vector instructions, where `clip` may take four. NaN becomes `low`."""
 
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for name, bound in ("llvm.maxnum", args[1]), ("llvm.minnum", args[2]):
+            kind = ir.FunctionType(value.type, [value.type] * 2)
+            function = builder.module.declare_intrinsic(name, [value.type], kind)
+            value = builder.call(function, [value, bound], fastmath=("nsz",))
+        return value
 
-@intrinsic
-def _from_bits(typing: Any, bits: Any) -> Any:
-    signature = types.float64(types.int64)
-    return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+    return types.float64(types.float64, types.float64, types.float64), emit
 
 
 @inline
@@ -47,46 +50,55 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inline
-def _split_exp(x: float, precise: bool) -> tuple[float, float, float]:
-    """Return (scale, even, odd) with exp(x) = scale (even + odd) / (even - odd).
+def _pade(r: float) -> tuple[float, float]:
+    """Return (even, odd) with exp(r) = (even + r odd) / (even - r odd), for |r| < ln(2) / 2."""
+    square = r * r
+    return _fma(_fma(square, 30.0, 3360.0), square, 30240.0), _fma(square + 420.0, square, 15120.0)
 
-    With x = k ln 2 + r, scale is 2^k and the rest is the [6/6] Pade approximant of exp(r).
-    """
+
+@inline
+def _power_of_two(rounded: float) -> float:
+    return from_bits(uint64(to_bits(rounded)) << uint64(52))
+
+
+@inline
+def _split_exp(x: float) -> tuple[float, float, float]:
+    """Return (scale, even, odd) with exp(x) = scale (even + odd) / (even - odd)."""
     rounded = _fma(x, 1 / _LN2, _ROUNDER)
     k = rounded - _ROUNDER
-    r = _fma(k, -_LN2, x)
-    if precise:
-        r = _fma(k, -_LN2_REST, r)
-    square = r * r
-    even = _fma(_fma(_fma(square, 1 / 665280, 1 / 792), square, 5 / 44), square, 1.0)
-    odd = r * _fma(_fma(square, 1 / 15840, 1 / 66), square, 0.5)
-    return _from_bits(uint64(_bits(rounded)) << uint64(52)), even, odd
+    r = _fma(k, -_LN2_REST, _fma(k, -_LN2, x))
+    even, odd = _pade(r)
+    return _power_of_two(rounded), even, r * odd
 
 
 @inline
 def logistic(x: float) -> float:
     # The approximant's division is the logistic's own, and a scale of inf gives exactly 0.
-    scale, even, odd = _split_exp(clip(-x, -700.0, 709.8), False)
-    return (even - odd) / _fma(scale, even + odd, even - odd)
+    x = clip(x, -709.8, 600.0)
+    rounded = _fma(x, -1 / _LN2, _ROUNDER)
+    r = _fma(rounded - _ROUNDER, _LN2, x)
+    even, odd = _pade(r)
+    above = _fma(r, odd, even)
+    return above / _fma(_power_of_two(rounded), _fma(-r, odd, even), above)
 
 
 @inline
 def exp(x: float) -> float:
     # The scale overflows a little before exp does, so the top of the range works at exp(x - 1).
     top = x > 700.0
-    scale, even, odd = _split_exp(clip(select(top, x - 1.0, x), -709.1, 709.8), True)
+    scale, even, odd = _split_exp(clip(select(top, x - 1.0, x), -709.1, 709.8))
     return scale * ((even + odd) / (even - odd) * select(top, math.e, 1.0))
 
 
 @inline
 def expm1(x: float) -> float:
-    scale, even, odd = _split_exp(clip(x, -40.0, 709.8), True)
+    scale, even, odd = _split_exp(clip(x, -40.0, 709.8))
     return select(scale == math.inf, scale, _fma(scale, 2.0 * odd / (even - odd), scale - 1.0))
 
 
 @inline
 def tanh(x: float) -> float:
-    scale, even, odd = _split_exp(clip(2.0 * x, -40.0, 40.0), True)
+    scale, even, odd = _split_exp(clip(2.0 * x, -40.0, 40.0))
     less, more = scale - 1.0, scale + 1.0
     return _fma(less, even, more * odd) / _fma(more, even, less * odd)
 
@@ -94,9 +106,9 @@ def tanh(x: float) -> float:
 @inline
 def log(x: float) -> float:
     tiny = x < 1e-300
-    bits = _bits(select(tiny, x * 2.0**200, x))
+    bits = to_bits(select(tiny, x * 2.0**200, x))
     k = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = _from_bits(bits - (k << 52))  # from sqrt(1/2) to sqrt(2)
+    mantissa = from_bits(bits - (k << 52))  # from sqrt(1/2) to sqrt(2)
     # ln m = 2 artanh(z), by its series.
     z = (mantissa - 1.0) / (mantissa + 1.0)
     z2 = z * z

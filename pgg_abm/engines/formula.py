@@ -18,7 +18,7 @@ from pgg_abm.errors import FormulaError, InputError, SlowPathWarning, show
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.fingerprint import fingerprint
-from pgg_abm.game.numerics import Floats
+from pgg_abm.game.numerics import Elementwise, Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS, BirthDeath, PairwiseRule, UpdateRule
 
 _ADDRESS = ctypes.c_void_p
@@ -44,7 +44,7 @@ class Formula:
         block = _block_for(type(component), self.method, layout)
         self.compiled = block is not None
         self._raised: BaseException | None = None
-        self._takes_arrays = True
+        self._elementwise = Elementwise(getattr(component, self.method))
         self._call = _BLOCK(block.address if self.compiled else self._in_python)
         code = ctypes.cast(self._call, _ADDRESS).value or 0
         self.handle = (code, self._packed.ctypes.data)
@@ -110,28 +110,11 @@ class Formula:
                 else:
                     size = self.method == "__call__"
                     others = int(_view(second, 1)[0]) if size else _view(second, count)
-                    self._fill(_view(out, count), _view(first, count), others)
+                    _view(out, count)[:] = self._elementwise(_view(first, count), others)
         except BaseException as error:  # it cannot pass through the kernel, Ctrl-C included
             self._raised = error
             return 0
         return 1
-
-    def _fill(self, out: Floats, first: Floats, second: Any) -> None:
-        function = getattr(self.component, self.method)
-        if self._takes_arrays:
-            try:
-                result = function(
-                    first.copy(), second if isinstance(second, int) else second.copy()
-                )
-                if np.shape(result) == out.shape:
-                    out[:] = result
-                    return
-            except Exception:  # written for scalars; a real fault shows again below
-                pass
-            self._takes_arrays = False
-        out[:] = math.nan
-        for i, pair in enumerate(np.broadcast(first, second)):
-            out[i] = float(function(pair[0], pair[1] if pair[1].dtype == float else int(pair[1])))
 
 
 def method_of(component: Component) -> str:

@@ -4,7 +4,15 @@ import math
 from typing import Any, NamedTuple
 
 from pgg_abm.engines import stream
-from pgg_abm.engines.base import BIRTH_DEATH, MYOPIC, PAIRWISE, UNIFORM_VARIANCE, Game, Process, after_mutation
+from pgg_abm.engines.base import (
+    BIRTH_DEATH,
+    MYOPIC,
+    PAIRWISE,
+    UNIFORM_VARIANCE,
+    Game,
+    Process,
+    after_mutation,
+)
 from pgg_abm.engines.blocks import call_block
 from pgg_abm.engines.graph_play import (
     CHUNK,

@@ -78,6 +78,18 @@ def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 @intrinsic
+def to_bits(typing: Any, x: Any) -> Any:
+    signature = types.int64(types.float64)
+    return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> Any:
+    signature = types.float64(types.int64)
+    return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
 def each(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
     """Call `body(i, *arguments)` for i in range(count), four vectors at a time.
 

@@ -93,7 +93,11 @@ class Player(FixedAgent):
     def _role_models(self) -> list["Player"]:
         """The neighbours, unless the population is well mixed."""
         mixed = self._population.mixed
-        return self._population.neighbours(self._index, stream.ROLE_MODELS) if mixed else self.neighbours
+        return (
+            self._population.neighbours(self._index, stream.ROLE_MODELS)
+            if mixed
+            else self.neighbours
+        )
 
     def _compare_with_one(self) -> float:
         role_models = self._role_models

@@ -45,7 +45,8 @@ class Population:
             return
         settings = self.simulation.settings
         require_memory(
-            _BYTES_PER_AGENT * settings.topology.players + _BYTES_PER_LINK * settings.topology.links,
+            _BYTES_PER_AGENT * settings.topology.players
+            + _BYTES_PER_LINK * settings.topology.links,
             f"{describe_population(settings)} as Mesa agents",
             "Lower size, or use the fast engine and its arrays, such as model.strategies.",
         )

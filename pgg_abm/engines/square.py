@@ -12,6 +12,7 @@ from pgg_abm.engines import stream
 from pgg_abm.engines.base import MEASURES, KernelEngine
 from pgg_abm.engines.graph import GraphEngine
 from pgg_abm.engines.square_kernels import BORDER_COLUMNS, BORDER_ROWS, CHUNK, GROUP_SIZE, Plan
+from pgg_abm.game.component import is_built_in
 from pgg_abm.game.formulas import payoff
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings
@@ -26,7 +27,7 @@ _MIN_TILES_PER_THREAD = 3  # with less work, waking a thread costs more than it 
 class SquareEngine(KernelEngine):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._plan = plan = _make_plan(settings.topology.shape[0])
+        self._plan = plan = _make_plan(settings)
         length = 2 * plan.origin + plan.size * plan.stride
         self._lattices = (_aligned(length), _aligned(length))
         self._sums = np.zeros(3 * plan.tiles)
@@ -100,7 +101,8 @@ class SquareEngine(KernelEngine):
         return rows.reshape(-1, plan.stride)[:, BORDER_COLUMNS : BORDER_COLUMNS + plan.size]
 
 
-def _make_plan(size: int) -> Plan:
+def _make_plan(settings: Settings) -> Plan:
+    size = settings.topology.shape[0]
     stride = -(-(size + 2 * BORDER_COLUMNS) // _LINE) * _LINE
     tile_rows = min(size, max(_MIN_TILE_ROWS, _TILE_CELLS // stride))
     return Plan(
@@ -110,6 +112,7 @@ def _make_plan(size: int) -> Plan:
         tiles=-(-size // tile_rows),
         origin=BORDER_ROWS * stride + _LINE,
         tile_span=(tile_rows + 4) * stride + _LINE,
+        trusted_rule=is_built_in(type(settings.update_rule)),
     )
 
 

@@ -8,19 +8,19 @@ through all passes. Tiles depend on the size alone, so threads change no sum's o
 import math
 from typing import Any, NamedTuple
 
-from numba import uint64
+from numba import int64, uint64
 
 from pgg_abm.engines import stream
 from pgg_abm.engines.base import UNIFORM_VARIANCE, Game, after_mutation, write_moments
 from pgg_abm.engines.blocks import call_block
-from pgg_abm.engines.jit import Pointer, at, each, inline, kernel, select
+from pgg_abm.engines.jit import Pointer, at, each, inline, kernel, select, to_bits
 from pgg_abm.game.formulas import copy_with_error, payoff
 
 # A new strategy depends on those three rows away. Sideways we wrap the payoffs, so two will do.
 BORDER_ROWS = 3
 BORDER_COLUMNS = 2
-CHUNK = 256  # values per call of a formula: its inputs and outputs stay in the first-level cache
-CHUNK_BUFFERS = 5
+CHUNK = 768  # values per call of a formula: its inputs and outputs stay in the first-level cache
+CHUNK_BUFFERS = 3
 GROUP_SIZE = 5
 
 
@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     tiles: int
     origin: int  # where row 0 starts in a bordered lattice
     tile_span: int  # the room that a tile's public goods, or its payoffs, take in the scratch
+    trusted_rule: bool
 
 
 @inline
@@ -40,11 +41,12 @@ def _cross(values: Pointer, i: int, stride: int) -> float:
 
 
 @inline
-def _neighbour(values: Pointer, i: int, stride: int, slot: int) -> float:
-    odd = slot & 1 == 1
+def _neighbour(values: Pointer, i: int, stride: int, word: Any) -> float:
+    """Pick the slot that `stream.pairing` would: a word's top two bits."""
+    odd = int64(word << uint64(1)) < 0
     early = select(odd, values[i - 1], values[i - stride])
     late = select(odd, values[i + stride], values[i + 1])
-    return select(slot >= 2, late, early)
+    return select(int64(word) < 0, late, early)
 
 
 @inline
@@ -68,20 +70,25 @@ def _pair_up(
     words: Pointer,
     rivals: Pointer,
 ) -> None:
-    word = stream.mix(lane + counters[i])
-    words[i] = word
-    rivals[i] = _neighbour(payoffs, i, stride, stream.pairing(word, 4)[0])
+    word = words[i] = stream.mix(lane + counters[i])
+    rivals[i] = _neighbour(payoffs, i, stride, word)
 
 
 @inline
 def _adopt(
     i: int, error: float, now: Pointer, stride: int, words: Pointer, odds: Pointer, then: Pointer
 ) -> None:
-    slot, chance, jitter = stream.pairing(words[i], 4)
-    copied = copy_with_error(now[i], _neighbour(now, i, stride, slot), error, jitter)
-    strategy = select(chance < odds[i], copied, now[i])
-    # An impossible probability leaves NaN, which the next tally finds at no further cost.
-    then[i] = select((odds[i] >= 0.0) & (odds[i] <= 1.0), strategy, math.nan)
+    word, own = words[i], now[i]
+    _, chance, jitter = stream.pairing(word, 4)
+    copied = copy_with_error(own, _neighbour(now, i, stride, word), error, jitter)
+    then[i] = select(chance < odds[i], copied, own)
+    words[i] = to_bits(copied)  # never read: it keeps LLVM from making the loads conditional
+
+
+@inline
+def _spoil(i: int, odds: Pointer, then: Pointer) -> None:
+    """Leave NaN for an impossible probability; the next tally finds it at no further cost."""
+    then[i] = select((odds[i] >= 0.0) & (odds[i] <= 1.0), then[i], math.nan)
 
 
 def _tally(
@@ -97,7 +104,7 @@ def _tally(
     sums[0], sums[1], sums[2] = offsets, squares, produced
 
 
-_tally = kernel(_tally, fastmath={"reassoc"}, no_cpython_wrapper=True)
+_tally = kernel(_tally, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
 
 
 @inline
@@ -197,6 +204,8 @@ def step_tiles(
                     count,
                     (game.imitation_error, at(now, start), stride, drawn, odds, at(then, start)),
                 )
+                if not plan.trusted_rule:
+                    each(_spoil, count, (odds, at(then, start)))
             if game.mutation_rate > 0.0:
                 _mutate(plan, game, then, rows, first_player, key, step)
             _wrap_columns(then, rows, plan)
@@ -213,7 +222,8 @@ def _mutate(
         line = at(then, row * plan.stride + BORDER_COLUMNS)
         for column in range(plan.size):
             player = first + row * plan.size + column
-            if stream.unit(stream.word_at(lane, player)) < game.mutation_rate:
+            drawn = stream.unit(stream.word_at(lane, player)) < game.mutation_rate
+            if drawn and not math.isnan(line[column]):
                 line[column] = after_mutation(game, line[column], key, step, player)
 
 

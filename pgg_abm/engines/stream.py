@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import int64, uint64
 
-from pgg_abm.engines.jit import inline, kernel
+from pgg_abm.engines.jit import from_bits, inline, kernel
 from pgg_abm.game.rules import RANDOM_NUMBERS
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -18,6 +18,8 @@ STRIDE = np.uint64(0x9E3779B97F4A7C15)
 # Lanes keep the uses of a step's numbers apart. RULE is the first of RANDOM_NUMBERS lanes.
 PAIRING, PLAYER, MUTATION, MUTANT, MUTANT_ANGLE, GROUPS, ROLE_MODELS, RULE = range(8)
 _LANES = 64
+# Random bits become the fraction of these numbers: AVX2 cannot convert whole numbers as a vector.
+_ONE, _TWO = np.array([1.0, 2.0]).view(np.uint64)
 
 
 def seed_key(seed: int) -> int:
@@ -45,7 +47,7 @@ def word_at(lane: Any, index: int) -> Any:
 @inline
 def unit(word: Any) -> float:
     """Return a number that is uniform in (0, 1) and never at either end."""
-    return (int64(word >> uint64(12)) + 0.5) * 2.0**-52
+    return from_bits(word >> uint64(12) | _ONE) - (1.0 - 2.0**-53)
 
 
 @inline
@@ -53,9 +55,9 @@ def pairing(word: Any, degree: int) -> tuple[int, float, float]:
     """Cut one word into a neighbour's slot, a number in (0, 1) and a number in (-1, 1)."""
     scaled = (word >> uint64(32)) * uint64(degree)
     low = uint64(0xFFFFFFFF)
-    chance = (int64(word & low) + 0.5) * 2.0**-32
+    chance = from_bits((word & low) << uint64(20) | _ONE) - (1.0 - 2.0**-33)
     # What is left over from choosing the slot is itself uniform, and independent of it.
-    jitter = (int64(scaled & low) - (2.0**31 - 0.5)) * 2.0**-31
+    jitter = from_bits((scaled & low) << uint64(20) | _TWO) - (3.0 - 2.0**-32)
     return int64(scaled >> uint64(32)), chance, jitter
 
 

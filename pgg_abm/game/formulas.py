@@ -7,12 +7,12 @@ def payoff(
     benefit: float, cost: float, averaged: bool, goods: float, groups: int, contribution: float
 ) -> float:
     """Return the sum over a player's groups of b B - c s, given `goods`, the sum of their B."""
-    return (benefit * goods - cost * groups * contribution) * (1.0 / groups if averaged else 1.0)
+    weight = 1.0 / groups if averaged else 1.0
+    return benefit * weight * goods - cost * groups * weight * contribution
 
 
 def clip(strategy: float) -> float:
-    strategy = 0.0 if strategy < 0.0 else strategy
-    return 1.0 if strategy > 1.0 else strategy
+    return min(max(strategy, 0.0), 1.0)
 
 
 def copy_with_error(own: float, other: float, error: float, jitter: float) -> float:

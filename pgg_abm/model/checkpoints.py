@@ -25,7 +25,15 @@ FORMAT = "pgg-abm checkpoint"
 FORMAT_VERSION = 1
 MAX_CHECKPOINT_BYTES = 64 * 2**30
 
-_PLAYERS_OWN = {"_population", "_index", "_next_strategy", "_mesa_cell", "model", "unique_id", "pos"}
+_PLAYERS_OWN = {
+    "_population",
+    "_index",
+    "_next_strategy",
+    "_mesa_cell",
+    "model",
+    "unique_id",
+    "pos",
+}
 
 
 def save(model: Any, path: PathLike, overwrite: bool) -> None:
@@ -64,7 +72,9 @@ def save(model: Any, path: PathLike, overwrite: bool) -> None:
     }
     for name, value in contents["keywords"].items():
         if not archive.can_store(value):
-            raise InputError(f"{name} is a {type(value).__name__}, which a checkpoint cannot hold. Use numbers, text, lists or arrays.")
+            raise InputError(
+                f"{name} is a {type(value).__name__}, which a checkpoint cannot hold. Use numbers, text, lists or arrays."
+            )
     with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         archive.write_archive(file, contents, _refer)
 
@@ -120,7 +130,9 @@ class Checkpoint:
         settings = resolve(keywords | dict(changes))
         for present in records.plugins_of(settings):
             if change := records.plugin_change(plugins.get(present["family"], present), present):
-                warnings.warn(f"{self.path}: {change}, and the run may go on differently.", stacklevel=4)
+                warnings.warn(
+                    f"{self.path}: {change}, and the run may go on differently.", stacklevel=4
+                )
         return settings
 
     def _check_classes(self, model: Any) -> None:
@@ -129,7 +141,9 @@ class Checkpoint:
             raise InputError(f"{self.path} was saved by your class {saved}. Call {saved}.load.")
         saved = self._contents["agent_class"]
         if saved != model._population.agent_class.__name__:
-            raise InputError(f"{self.path} was saved with {saved} agents. Pass agent_class={saved}.")
+            raise InputError(
+                f"{self.path} was saved with {saved} agents. Pass agent_class={saved}."
+            )
 
     @staticmethod
     def _state(state: dict[str, Any], ours: Any, players: list[Player]) -> dict[str, Any]:

@@ -83,7 +83,10 @@ class PublicGoodsModel(mesa.Model):
         self._user_step = self._whole_step
         self._called_off = False
         self.stop_reason: str | None = None
-        self._own_attributes = set(vars(self)) - users_attributes | {"_own_attributes", "_agents_made"}
+        self._own_attributes = set(vars(self)) - users_attributes | {
+            "_own_attributes",
+            "_agents_made",
+        }
         if self._engine == "agents" or agent_class is not Player:
             self._population.build()
 
@@ -199,11 +202,15 @@ class PublicGoodsModel(mesa.Model):
         A file holds no code, so pass again `agent_class`, reporters that are functions, and what
         a subclass's __init__ requires. `engine` and `threads` may differ from those saved.
         """
-        changes = {name: kwargs.pop(name) for name in ("engine", "threads", *FAMILIES) if name in kwargs}
+        changes = {
+            name: kwargs.pop(name) for name in ("engine", "threads", *FAMILIES) if name in kwargs
+        }
         model = cls.__new__(cls)
         saved = vars(model)["_checkpoint"] = checkpoints.Checkpoint(path, changes)
         if fixed := kwargs.keys() & {"rng", "seed", *saved.settings.keywords()}:
-            fix = "Leave it out." if fixed & {"rng", "seed", *EXECUTION} else "Load, then configure."
+            fix = (
+                "Leave it out." if fixed & {"rng", "seed", *EXECUTION} else "Load, then configure."
+            )
             raise KeywordError(f"{min(fixed)} comes from the checkpoint. {fix}")
         model.__init__(**kwargs)  # type: ignore[misc]
         saved.restore(model)
@@ -236,7 +243,10 @@ class PublicGoodsModel(mesa.Model):
             return
         self._before_step()
         settings = simulation.settings
-        for interval in (settings.snapshot_every, self._recorder.needs_model * settings.record_every):
+        for interval in (
+            settings.snapshot_every,
+            self._recorder.needs_model * settings.record_every,
+        ):
             if interval:
                 count = min(count, interval - simulation.step % interval)
         rows = simulation.advance(count, until_uniform)

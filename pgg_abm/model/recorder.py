@@ -65,12 +65,17 @@ class Recorder(DataCollector):
     _agent_records = _UpToDate()
     _agenttype_records = _UpToDate()
 
-    def __init__(self, model: Any, model_reporters: Any = None, agent_reporters: Any = None) -> None:
+    def __init__(
+        self, model: Any, model_reporters: Any = None, agent_reporters: Any = None
+    ) -> None:
         self._model = model
         self._busy = True
         self._version = -1
         self._agent_attributes: dict[str, str] = {}
-        for name, given in ("model_reporters", model_reporters), ("agent_reporters", agent_reporters):
+        for name, given in (
+            ("model_reporters", model_reporters),
+            ("agent_reporters", agent_reporters),
+        ):
             if not isinstance(given, Mapping | None):
                 raise InputError(
                     f"{name}={show(given)} must be a dict of reporters. For mesa.batch_run, which "
@@ -150,8 +155,12 @@ class Recorder(DataCollector):
             "steps": steps,
             "columns": columns,
             "model_attributes": {name: it for name, it in reporters if isinstance(it, str)},
-            "agent_attributes": {name: self._agent_attributes.get(name) for name in self.agent_reporters},
-            "agents": {step: (list(it.ids), it.columns) for step, it in self._agent_records.items()},
+            "agent_attributes": {
+                name: self._agent_attributes.get(name) for name in self.agent_reporters
+            },
+            "agents": {
+                step: (list(it.ids), it.columns) for step, it in self._agent_records.items()
+            },
             "tables": self.tables,
         }
 
@@ -231,12 +240,22 @@ class Recorder(DataCollector):
     def _collect_agents(self, step: int) -> None:
         model = self._model
         attributes = [self._agent_attributes.get(name) for name in self.agent_reporters]
-        if set(attributes) <= set(_ARRAYS) and not self.agenttype_reporters and model._has_only_players():
+        if (
+            set(attributes) <= set(_ARRAYS)
+            and not self.agenttype_reporters
+            and model._has_only_players()
+        ):
             simulation = model._simulation
             outcomes = simulation.outcomes() if set(attributes) != {"strategy"} else ()
-            arrays: Any = dict(zip(_ARRAYS, (simulation.strategies.copy(), *outcomes), strict=False))
-            columns = {name: arrays[it] for name, it in zip(self.agent_reporters, attributes, strict=True)}
-            self._agent_records[step] = AgentRows(step, range(1, len(simulation.strategies) + 1), columns)
+            arrays: Any = dict(
+                zip(_ARRAYS, (simulation.strategies.copy(), *outcomes), strict=False)
+            )
+            columns = {
+                name: arrays[it] for name, it in zip(self.agent_reporters, attributes, strict=True)
+            }
+            self._agent_records[step] = AgentRows(
+                step, range(1, len(simulation.strategies) + 1), columns
+            )
             return
         agents = list(model.agents)
         with model._population.frozen():

@@ -1,0 +1,61 @@
+"""An idiomatic Mesa model. Neighbours are looked up once, and each public good once a step."""
+
+import math
+
+import mesa
+from mesa.discrete_space import Cell, FixedAgent, OrthogonalVonNeumannGrid
+
+
+class MesaPlayer(FixedAgent):
+    def __init__(self, model: mesa.Model, cell: Cell) -> None:
+        super().__init__(model)
+        self.cell = cell
+        self.strategy = self.random.random()
+        self.neighbours: list[MesaPlayer] = []
+
+    def produce(self) -> None:
+        total = self.strategy + sum(other.strategy for other in self.neighbours)
+        self.good = 1 / (1 + math.exp(-self.model.steepness * (total - self.model.threshold)))
+
+    def play(self) -> None:
+        goods = self.good + sum(other.good for other in self.neighbours)
+        self.payoff = goods - 5 * self.model.cost * self.strategy
+
+    def imitate(self) -> None:
+        other = self.random.choice(self.neighbours)
+        self.next_strategy = self.strategy
+        if self.random.random() < 1 / (1 + math.exp((self.payoff - other.payoff) / 0.5)):
+            error = 0.1 * self.random.uniform(-1, 1) * abs(self.strategy - other.strategy)
+            self.next_strategy = min(1.0, max(0.0, other.strategy + error))
+
+    def advance(self) -> None:
+        self.strategy = self.next_strategy
+
+
+class MesaModel(mesa.Model):
+    def __init__(
+        self,
+        size: int = 100,
+        cost: float = 0.1,
+        steepness: float = 1.0,
+        threshold: float = 2.5,
+        rng: int | None = None,
+    ) -> None:
+        super().__init__(rng=rng)
+        self.cost, self.steepness, self.threshold = cost, steepness, threshold
+        self.grid = OrthogonalVonNeumannGrid((size, size), torus=True, random=self.random)
+        for cell in self.grid.all_cells:
+            MesaPlayer(self, cell)
+        for player in self.agents:
+            player.neighbours = list(player.cell.neighborhood.agents)
+        self.datacollector = mesa.DataCollector({"cooperation": "cooperation"})
+        self.datacollector.collect(self)
+
+    @property
+    def cooperation(self) -> float:
+        return sum(player.strategy for player in self.agents) / len(self.agents)
+
+    def step(self) -> None:
+        for stage in ("produce", "play", "imitate", "advance"):
+            self.agents.do(stage)
+        self.datacollector.collect(self)
