@@ -22,3 +22,25 @@ from .model.model import PublicGoodsModel as PublicGoodsModel
 from .parameters import parameter as parameter
 
 __version__: str
+from . import testing as testing
+from . import theory as theory
+from .analysis.fixation import Fixation as Fixation
+from .analysis.fixation import fixation as fixation
+from .analysis.fronts import Front as Front
+from .analysis.fronts import FrontSpeed as FrontSpeed
+from .analysis.fronts import front_speed as front_speed
+from .analysis.fronts import invasion_matrix as invasion_matrix
+from .analysis.fronts import track_front as track_front
+from .plots.images import save_gif as save_gif
+from .plots.prediction import plot_invasibility as plot_invasibility
+from .plots.runs import plot_series as plot_series
+from .plots.runs import plot_snapshots as plot_snapshots
+from .plots.sweeps import plot_results as plot_results
+from .sweeps.results import load_failures as load_failures
+from .sweeps.results import load_results as load_results
+from .sweeps.results import summarise as summarise
+from .sweeps.runner import SweepEstimate as SweepEstimate
+from .sweeps.runner import SweepReport as SweepReport
+from .sweeps.runner import estimate_sweep as estimate_sweep
+from .sweeps.runner import run_sweep as run_sweep
+from .sweeps.study import Study as Study

@@ -47,10 +47,6 @@ class Parameter:
     slider: tuple[float, float] | None = None
 
     @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
-
-    @property
     def required(self) -> bool:
         return isinstance(self.default, _MISSING)
 
@@ -84,6 +80,9 @@ class Parameter:
                 raise self._refusal(value)
             return bool(value)
         return self._check_number(value)
+
+    def read(self, value: Any) -> Any:
+        return self.parse(value) if isinstance(value, str) else self.check(value)
 
     def parse(self, text: str) -> Any:
         """Read a value as it is typed on a command line or in a table cell."""
@@ -128,6 +127,10 @@ class Parameter:
 
     def _refusal(self, value: Any) -> InputError:
         return InputError(f"{self.name}={show(value)} is not allowed: give {self.allowed}.")
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def fold(name: str) -> str:

@@ -13,8 +13,8 @@ from pgg_abm.engines.fast import bytes_needed, fast_engine
 from pgg_abm.engines.formula import has_formula, method_of
 from pgg_abm.engines.stationarity import Stationarity
 from pgg_abm.engines.stream import seed_key
-from pgg_abm.game.runs import DEFAULT_MAX_STEPS
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.runs import DEFAULT_MAX_STEPS
 from pgg_abm.game.settings import Settings
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory

@@ -1,7 +1,9 @@
 """Writes that happen whole or not at all."""
 
+import itertools
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,3 +31,17 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
     with atomic_path(path, overwrite=overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def writable_folder(path: PathLike) -> None:
+    """Make a folder, and find out now, not after a long run, if it cannot be written."""
+    if Path(path).is_file():
+        raise NotADirectoryError(f"{path} is a file. Give a folder.")
+    Path(path).mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=path).close()
+
+
+def free_name(path: Path) -> Path:
+    """Return `path` or, if it is taken, the first of name-2, name-3 and so on that is not."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(name for name in itertools.chain([path], numbered) if not name.exists())

@@ -23,6 +23,7 @@ _SAMPLE_LINES = 200
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    width: int  # counts the empty cells at its end too
 
 
 class Table:
@@ -35,14 +36,15 @@ class Table:
     def __init__(self, path: PathLike, limit: int = MAX_TEXT_BYTES) -> None:
         self.path = path
         self._text = read_text(path, limit)
+        self.line_count = self._text.count("\n")
         self.delimiter = self._find_delimiter()
         if next(self.rows(), None) is None:
             raise InputError(f"{path} holds no rows.")
 
     def rows(self) -> Iterator[Row]:
         margin = self._margin if self.delimiter != " " else 0
-        for line, cells in self._split_rows():
-            yield Row(line, cells[margin:])
+        for line, cells, width in self._split_rows():
+            yield Row(line, cells[margin:], width - margin)
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")
@@ -69,7 +71,7 @@ class Table:
         header: list[str] = []
         lines: list[int] = []
         rows: list[NDArray[np.float64]] = []
-        for line, cells in self.rows():
+        for line, cells, _ in self.rows():
             if not rows and is_heading(cells):
                 header = cells
                 continue
@@ -105,17 +107,17 @@ class Table:
                     cells = next(reader)
                 except csv.Error as error:
                     raise self.error(number, f"{error}.") from None
-            cells = [cell.strip() for cell in cells]
+            cells, width = [cell.strip() for cell in cells], len(cells)
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(number, cells)
+                yield Row(number, cells, width)
 
     @cached_property
     def _margin(self) -> int:
         """The number of empty columns on the left."""
         margin = None
-        for _, cells in self._split_rows():
+        for _, cells, _ in self._split_rows():
             empty = next(column for column, cell in enumerate(cells) if cell)
             margin = empty if margin is None else min(margin, empty)
             if margin == 0:
@@ -137,7 +139,7 @@ class Table:
         """The marks that stand in numbers where they can only be decimal marks."""
         return {
             mark
-            for _, cells in self.rows()
+            for _, cells, _ in self.rows()
             for cell in cells
             for mark in ".,"
             if mark in cell and is_number(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)

@@ -30,7 +30,7 @@ def read_edge_list(path: PathLike) -> tuple[list[Hashable], NDArray[np.int64]]:
     seen: dict[str, int] = {}
     ends = array("q")
     first_word = None
-    for line, cells in _body(table):
+    for line, cells, _ in _body(table):
         if len(cells) < 2 or not all(cells[:2]):
             raise table.error(line, f"an edge needs two nodes, but this is {show(cells)}.")
         if not _UNWEIGHTED.issuperset(cells[2:]):
@@ -63,7 +63,7 @@ def _body(table: Table) -> Iterator[Row]:
     rows = table.rows()
     head = list(islice(rows, _PREAMBLE_ROWS))
     start = 0
-    for position, (_, cells) in enumerate(head):
+    for position, (_, cells, _) in enumerate(head):
         if _HEADERS.fullmatch(" ".join(map(fold, cells[:2]))):
             start = position + 1
             break

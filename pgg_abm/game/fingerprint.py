@@ -2,8 +2,8 @@
 
 import functools
 import hashlib
+import site
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from pgg_abm.game.component import is_built_in
 
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_LIBRARY_FOLDERS = (*site.getsitepackages(), site.getusersitepackages())
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _BEHAVIOUR = ("__call__", "__init__", "__post_init__")
 _MAX_DEPTH = 12
@@ -30,6 +30,22 @@ def fingerprint(cls: type) -> str:
     return hashlib.sha256("\0".join(walker.visit(cls, 0)).encode()).hexdigest()[:16]
 
 
+def own_modules(cls: type) -> set[str]:
+    """Name the modules of the user's own that a class's code reaches."""
+    walker = _Walker(cls.__module__.partition(".")[0])
+    list(walker.visit(cls, 0))
+    return walker.modules
+
+
+def is_installed(module: str) -> bool:
+    """Tell a library from code that the user may be editing."""
+    package = module.partition(".")[0]
+    if package == "pgg_abm" or package in sys.stdlib_module_names:
+        return True
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    return package != "__main__" and file.startswith(_LIBRARY_FOLDERS)
+
+
 def names_in(code: types.CodeType) -> list[str]:
     """Return the global and attribute names that code uses, in its inner functions too."""
     inner = (names_in(item) for item in code.co_consts if isinstance(item, types.CodeType))
@@ -39,6 +55,7 @@ def names_in(code: types.CodeType) -> list[str]:
 class _Walker:
     def __init__(self, package: str) -> None:
         self._package = package
+        self.modules: set[str] = set()
         self._seen: dict[int, Any] = {}
 
     def visit(self, value: Any, depth: int) -> Iterator[str]:
@@ -103,10 +120,8 @@ class _Walker:
         return parts
 
     def _is_users(self, module: str | None) -> bool:
-        package = (module or "").partition(".")[0]
-        if package in (self._package, "__main__"):
-            return True
-        if package == "pgg_abm" or package in sys.stdlib_module_names:
-            return False
-        file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-        return not file.startswith(_LIBRARY_FOLDERS)
+        module = module or ""
+        users = module.partition(".")[0] == self._package or not is_installed(module)
+        if users:
+            self.modules.add(module)
+        return users

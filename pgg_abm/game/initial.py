@@ -1,7 +1,9 @@
 """Initial states: the strategies at step 0."""
 
+import hashlib
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +39,7 @@ class InitialState(Component, family="initial"):
         if isinstance(value, numbers.Real):
             return Constant(value)
         if cls._is_path(value):
-            return Given(read_grid(value), source=str(Path(value)))
+            return Given(read_grid(value), source=str(Path(value).absolute()))
         if isinstance(value, list | tuple) or hasattr(value, "__array__"):
             return Given(value)
         return super()._interpret(value)
@@ -102,6 +104,10 @@ class Given(InitialState):
         self.source = source
         self.strategies = checked_strategies(strategies, source or "initial")
 
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.strategies.astype("<f8").data).hexdigest()
+
     def check_shape(self, shape: tuple[int, ...]) -> None:
         check_fit(self.strategies, shape, self.source or "initial")
 
@@ -112,7 +118,7 @@ class Given(InitialState):
         return {self.family: self}
 
     def __repr__(self) -> str:
-        return self.source or f"<array of {' x '.join(map(str, self.strategies.shape))}>"
+        return self.source or f"<array {self.digest[:8]}>"
 
 
 def checked_strategies(values: Any, name: str) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pgg_abm.errors import InputError, KeywordError, show, suggest
 from pgg_abm.game.benefits import BenefitFunction
-from pgg_abm.game.component import Component, check_definition, label
+from pgg_abm.game.component import Component, check_definition, is_built_in, label
 from pgg_abm.game.initial import Given, InitialState
 from pgg_abm.game.rules import BirthDeath, UpdateRule
 from pgg_abm.game.topologies import Topology
@@ -132,6 +132,25 @@ def resolve(keywords: Mapping[str, Any]) -> Settings:
         for name, choice in chosen.items()
     }
     return Settings(**{key: given[key] for key in given if key in own} | components)
+
+
+def with_defaults(keywords: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
+    """Add other defaults than the model's, where a chosen component takes them."""
+    owners = parameter_owners(choose_components(keywords))
+    return {**{name: it for name, it in defaults.items() if name in owners}, **keywords}
+
+
+def changed_keywords(settings: Settings) -> dict[str, Any]:
+    """Return the keywords that differ from our defaults. A plug-in's defaults may change."""
+    defaults = dict(declared(Settings))
+    for name in FAMILIES:
+        if is_built_in(cls := getattr(settings, name).__class__):
+            defaults |= declared(cls)
+    return {
+        name: value
+        for name, value in settings.keywords().items()
+        if name not in defaults or value != defaults[name].default
+    }
 
 
 def choose_components(keywords: Mapping[str, Any]) -> dict[str, Any]:

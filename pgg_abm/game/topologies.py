@@ -1,8 +1,10 @@
 """Topologies: who plays with whom. Every player centres one group, itself and its neighbours."""
 
+import hashlib
 import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -197,7 +199,7 @@ class Network(Topology):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        return cls(*read_edge_list(path), source=str(Path(path)))
+        return cls(*read_edge_list(path), source=str(Path(path).absolute()))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -206,6 +208,10 @@ class Network(Topology):
     @property
     def links(self) -> int:
         return self.edges.size
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.edges.astype("<u4").data).hexdigest()
 
     def adjacency(self) -> Adjacency:
         both_ways = np.concatenate([self.edges[:, ::-1], self.edges])
@@ -216,4 +222,4 @@ class Network(Topology):
         return {self.family: self}
 
     def __repr__(self) -> str:
-        return self.source or f"<graph of {len(self.nodes)} nodes and {len(self.edges)} edges>"
+        return self.source or f"<graph {self.digest[:8]} of {len(self.nodes)} nodes>"

@@ -1,0 +1,1 @@
+"""Experiments on the model: fronts between strategies, and the fate of one mutant."""

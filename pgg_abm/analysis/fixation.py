@@ -1,0 +1,108 @@
+"""The fate of one mutant among identical residents."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.errors import InputError
+from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, make_seed
+from pgg_abm.game.settings import resolve, with_defaults
+from pgg_abm.parameters import Parameter
+from pgg_abm.progress import progress_bar
+
+_TRIALS = Parameter("trials", int, 1000, low=1, high=10**9)
+_MUTANT, _RESIDENT = (Parameter(name, float, 0, low=0, high=1) for name in ("mutant", "resident"))
+_CONFIDENCE = 0.95
+_LEG_UPDATES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Fixation:
+    """Estimates with their 95% intervals, `_low` to `_high`.
+
+    `time` is the mean number of whole steps in the trials where the mutant took over. Trials
+    `undecided` at max_steps count as lost, and as won for `probability_high`. `neutral` is 1 / n.
+    """
+
+    probability: float
+    probability_low: float
+    probability_high: float
+    time: float
+    time_low: float
+    time_high: float
+    neutral: float
+    trials: int
+    fixed: int
+    undecided: int
+    seed: int
+
+
+def fixation(
+    mutant: float = 1.0,
+    resident: float = 0.0,
+    *,
+    trials: int = 1000,
+    max_steps: int = DEFAULT_MAX_STEPS,
+    rng: Any = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> Fixation:
+    """Put one mutant on a random site, and run until it has died out or taken over, many times.
+
+    `keywords` are the model's, with size=10 unless given. Imitation is exact.
+    """
+    mutant, resident = _MUTANT.check(mutant), _RESIDENT.check(resident)
+    trials, max_steps, seed = _TRIALS.check(trials), MAX_STEPS.check(max_steps), make_seed(rng)
+    if abs(mutant - resident) < 1e-6:
+        raise InputError(
+            f"mutant and resident are both {mutant:g}. For neutral drift, set benefit=0 and cost=0."
+        )
+    if "initial" in keywords:
+        raise InputError("initial is set by mutant and resident here. Leave it out.")
+    settings = resolve(
+        {**with_defaults(keywords, size=10, imitation_error=0.0), "initial": resident}
+    )
+    simulation = Simulation(settings, seed)
+    if not simulation.can_fixate or settings.update_rule.imitation_error:
+        raise InputError(
+            "Fixation needs a rule that only copies, with imitation_error=0 and mutation_rate=0. "
+            "In your own UpdateRule, set copies_only = True."
+        )
+    strategies, engine = simulation.strategies, simulation.engine
+    generator, leg = np.random.default_rng(seed), max(1, min(_LEG_UPDATES // len(strategies), 4096))
+    times, undecided = [], 0
+    with progress_bar("trials", trials, show=progress) as update:
+        for trial in range(1, trials + 1):
+            key, site = generator.integers(2**63), generator.integers(len(strategies))
+            strategies.fill(resident)
+            strategies[site] = mutant
+            step, mixed = 0, True
+            while mixed and step < max_steps:
+                rows = engine.advance(strategies, int(key), step, min(leg, max_steps - step), True)
+                step, mixed = step + len(rows), rows[-1, 1] > 0
+            undecided += bool(mixed)
+            if not mixed and strategies[0] == mutant:
+                times.append(step)
+            if progress:
+                update(trial)
+    return _estimate(times, undecided, trials, 1 / len(strategies), seed)
+
+
+def _estimate(times: list[int], undecided: int, trials: int, neutral: float, seed: int) -> Fixation:
+    fixed = len(times)
+    low, high = (
+        stats.binomtest(count, trials).proportion_ci(_CONFIDENCE, "wilson")
+        for count in (fixed, fixed + undecided)
+    )
+    time = float(np.mean(times)) if times else math.nan
+    margin = math.nan
+    if fixed > 1:
+        margin = float(stats.t.ppf((1 + _CONFIDENCE) / 2, fixed - 1) * stats.sem(times))
+    odds = (fixed / trials, float(low.low), float(high.high))
+    return Fixation(
+        *odds, time, time - margin, time + margin, neutral, trials, fixed, undecided, seed
+    )

@@ -1,0 +1,198 @@
+"""Fronts between vertical stripes: where they are, how fast they move, how rough they are."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.errors import InputError
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.runs import make_seed, spawn_seeds
+from pgg_abm.game.settings import resolve, with_defaults
+from pgg_abm.parameters import Parameter
+
+_MAX_KINDS = 16
+_PURE = 0.9  # the share of a column that makes it the inside of a stripe
+_SAMPLES = 50
+_REPLICATES = Parameter("replicates", int, 8, low=2, high=10**6)
+_STEPS = Parameter("steps", int, 200, low=1, high=10**9)
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """A front over time, for as long as it lasted.
+
+    Positions count columns and go on past the periodic boundary. Roughness is the standard
+    deviation of the position over the rows. Speed is in sites per step, positive to the right.
+    """
+
+    steps: Any
+    positions: Floats
+    roughness: Floats
+
+    @property
+    def speed(self) -> float:
+        if len(self.steps) < 2:
+            return math.nan
+        return float((self.positions[-1] - self.positions[0]) / (self.steps[-1] - self.steps[0]))
+
+    @property
+    def speed_error(self) -> float:
+        """The standard error, if the front moves as a random walk with drift."""
+        if len(self.steps) < 3:
+            return math.nan
+        spans = np.diff(self.steps)
+        scatter = np.sum((np.diff(self.positions) - self.speed * spans) ** 2 / spans)
+        return math.sqrt(scatter / (len(spans) - 1) / spans.sum())
+
+
+class FrontSpeed(NamedTuple):
+    """Means over replicates, with standard errors. Roughness is that at the end."""
+
+    speed: float
+    speed_error: float
+    roughness: float
+    roughness_error: float
+
+
+class FrontTracker:
+    """Follows the front that has `left` on its left and `right` on its right."""
+
+    def __init__(self, left: float, right: float, first: Floats) -> None:
+        if np.ndim(first) != 2:
+            raise InputError("Fronts need snapshots of a lattice.")
+        if left == right:
+            raise InputError(f"A front needs two strategies, but both are {left:g}.")
+        # Imitation error blurs the strategies, so a player counts as the nearest of them.
+        present = np.unique(first)
+        others = present[~np.isclose(present, left) & ~np.isclose(present, right)]
+        self._kinds = np.array([left, right, *(others if len(others) < _MAX_KINDS else ())])
+        self._seen: list[tuple[int, float, float]] = []
+        self._width = first.shape[1]
+        self.lost = False
+
+    def observe(self, step: int, strategies: Floats) -> None:
+        rows = None if self.lost else self._row_positions(strategies)
+        if rows is None:
+            self.lost = True
+        else:
+            self._seen.append((step, rows.mean() % self._width, rows.std()))
+
+    def front(self) -> Front:
+        steps, positions, roughness = np.array(self._seen).reshape(-1, 3).T
+        return Front(steps.astype(int), np.unwrap(positions, period=self._width), roughness)
+
+    def _row_positions(self, strategies: Floats) -> Floats | None:
+        """Count each row's left players from the middle of one stripe to the middle of the other.
+
+        Counting, unlike looking for an edge, is not misled by overhangs and islands.
+        """
+        order = self._kinds.argsort()
+        bounds = (self._kinds[order][1:] + self._kinds[order][:-1]) / 2
+        kind = order[bounds.searchsorted(strategies)]
+        start, end = (_middle((kind == side).mean(axis=0)) for side in (0, 1))
+        if start is None or end is None:
+            return None
+        between = np.roll(kind, -start, axis=1)[:, : (end - start) % self._width + 1]
+        if (between > 1).mean(axis=0).max() > _PURE and (between > 1).mean() > 0.1:
+            return None  # a third stripe lies between them
+        ours, theirs = self._kinds[:2]
+        nearer = np.abs(self._kinds - ours) < np.abs(self._kinds - theirs)
+        return start + nearer[between].sum(axis=1).astype(float)
+
+
+def track_front(snapshots: Mapping[int, Floats], left: float, right: float) -> Front:
+    """Follow the front with strategy `left` on its left through `model.snapshots`.
+
+    Each strategy must form one stripe, and the front may move less than half the lattice
+    between snapshots. The record ends when either stripe is too thin to have an inside.
+    """
+    steps = sorted(snapshots)
+    if not steps:
+        raise InputError("snapshots is empty. Pass model.snapshots, with snapshot_every set.")
+    tracker = FrontTracker(left, right, np.asarray(snapshots[steps[0]]))
+    for step in steps:
+        tracker.observe(step, np.asarray(snapshots[step]))
+    if not len((front := tracker.front()).steps):
+        raise InputError(
+            f"At step {steps[0]} no single stripe of {left:g} has one of {right:g} on its right. "
+            "Start from initial='stripes', and name two neighbours from left to right."
+        )
+    return front
+
+
+def front_speed(
+    invader: float,
+    resident: float,
+    *,
+    steps: int = 200,
+    replicates: int = 8,
+    rng: Any = 0,
+    **keywords: Any,
+) -> FrontSpeed:
+    """Measure how fast `invader` advances into `resident`, from two stripes; negative if it yields.
+
+    `keywords` are the model's, with size=200 and imitation_error=0 unless given.
+    """
+    if taken := keywords.keys() & {"initial", "stripes"}:
+        raise InputError(f"{min(taken)} is set by the two strategies here. Leave it out.")
+    keywords = with_defaults(keywords, size=200, imitation_error=0.0)
+    settings = resolve({**keywords, "initial": "stripes", "stripes": (invader, resident)})
+    moments = np.unique(np.linspace(0, _STEPS.check(steps), _SAMPLES + 1).astype(int)).tolist()
+    found = []
+    for seed in spawn_seeds(make_seed(rng), _REPLICATES.check(replicates)):
+        simulation = Simulation(settings, seed)
+        lattice = simulation.strategies.reshape(settings.topology.shape)
+        trackers = (
+            FrontTracker(invader, resident, lattice),
+            FrontTracker(resident, invader, lattice),
+        )
+        for moment in moments:
+            simulation.run(moment - simulation.step)
+            for tracker in trackers:
+                tracker.observe(moment, lattice)
+            if all(tracker.lost for tracker in trackers):
+                break
+        ahead, behind = (tracker.front() for tracker in trackers)
+        found.append(
+            ((ahead.speed - behind.speed) / 2, (ahead.roughness[-1] + behind.roughness[-1]) / 2)
+        )
+    means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
+    if math.isnan(means[0]):
+        raise InputError(
+            "The stripes dissolved at once, so there is no front. Lower steps, or raise size."
+        )
+    return FrontSpeed(*np.column_stack([means, errors]).ravel().tolist())
+
+
+def invasion_matrix(
+    strategies: Iterable[float], **options: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the speeds of each row's strategy into each column's, and their standard errors.
+
+    `options` are those of `front_speed`.
+    """
+    values = list(dict.fromkeys(strategies))
+    labels = {
+        "index": pd.Index(values, name="invader"),
+        "columns": pd.Index(values, name="resident"),
+    }
+    speeds, errors = pd.DataFrame(0.0, **labels), pd.DataFrame(0.0, **labels)
+    for one, other in itertools.combinations(values, 2):
+        speed, error, *_ = front_speed(one, other, **options)
+        speeds.loc[one, other], speeds.loc[other, one] = speed, -speed
+        errors.loc[one, other] = errors.loc[other, one] = error
+    return speeds, errors
+
+
+def _middle(shares: Floats) -> int | None:
+    """Return the column at the centre of a stripe, or None if no one stripe has an inside there."""
+    width = len(shares)
+    moment = shares @ np.exp(2j * np.pi * np.arange(width) / width)
+    column = round(float(np.angle(moment)) * width / (2 * np.pi)) % width
+    return column if shares[column] >= _PURE and abs(moment) > 0.4 else None

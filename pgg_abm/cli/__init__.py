@@ -1,0 +1,64 @@
+"""The pgg-abm command. Its modules import the library only once a subcommand needs it."""
+
+import signal
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+import click
+
+from pgg_abm import __version__
+from pgg_abm.cli import analyse, dashboard, reproduce, run, sweep
+from pgg_abm.errors import FormulaError, InputError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__)
+def command() -> None:
+    """The spatial public goods game with continuous strategies."""
+
+
+for _subcommand in (
+    run.run,
+    sweep.sweep,
+    sweep.export,
+    sweep.plot,
+    analyse.predict,
+    analyse.fixation,
+    reproduce.reproduce,
+    dashboard.dashboard,
+):
+    command.add_command(_subcommand)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0, 1 if runs or the machine failed, 2 for bad input, or 130 if interrupted."""
+    warnings.showwarning = _show_warning
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _as_ctrl_c)
+    try:
+        status = command.main(arguments, prog_name="pgg-abm", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except (InputError, FormulaError, OSError, MemoryError) as error:
+        click.echo(f"Error: {str(error) or 'out of memory'}", err=True)
+        theirs = (ValueError, FileExistsError, NotADirectoryError, PermissionError)
+        status = _BAD_INPUT if isinstance(error, theirs) else 1
+    except (click.Abort, KeyboardInterrupt):
+        status = _INTERRUPTED
+    sys.exit(status or 0)
+
+
+def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
+    """A cluster's scheduler ends a job with SIGTERM; it too should leave a checkpoint."""
+    handler: Any = signal.getsignal(signal.SIGINT)
+    handler(signal.SIGINT, frame)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)

@@ -1,0 +1,86 @@
+"""pgg-abm predict and fixation"""
+
+import dataclasses
+from pathlib import Path
+
+import click
+
+from pgg_abm.cli import options
+from pgg_abm.cli.sweep import figure_path
+
+
+@click.command(cls=options.ModelCommand)
+@options.model_file_argument
+@click.option("--plot", type=options.PATH, metavar="FILE", help="Write an invasibility plot.")
+@options.overwrite_option
+@options.json_option
+def predict(
+    model_file: Path | None,
+    plot: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    flags: dict[str, str],
+) -> None:
+    """Predict the level of cooperation without simulating."""
+    from pgg_abm import theory
+
+    keywords, _ = options.read_model(model_file, flags)
+    prediction = theory.predict(**keywords)
+    if plot:
+        from pgg_abm.plots.prediction import plot_invasibility
+        from pgg_abm.plots.style import save_figure
+
+        save_figure(plot_invasibility(**keywords), figure_path(plot), overwrite=overwrite)
+    values = dataclasses.asdict(prediction)
+    if as_json:
+        click.echo(options.json_text(values))
+        return
+    if values.pop("reason"):
+        click.echo(f"No prediction: {prediction.reason}")
+        return
+    for name, value in values.items():
+        numbers = ", ".join(f"{it:.4f}" for it in (value if isinstance(value, list) else [value]))
+        click.echo(f"{name:<19}{numbers or 'none'}")
+    if len(prediction.stable_levels or ()) > 1:
+        click.echo("Which stable level a run reaches depends on where it starts.")
+
+
+@click.command(cls=options.ModelCommand, run_keys=("seed", "max_steps"))
+@options.model_file_argument
+@click.option("--mutant", default=1.0, show_default=True, help="The one mutant's strategy.")
+@click.option("--resident", default=0.0, show_default=True, help="Everyone else's strategy.")
+@click.option("--trials", default=1000, show_default=True, help="Independent runs.")
+@options.json_option
+def fixation(
+    model_file: Path | None,
+    mutant: float,
+    resident: float,
+    trials: int,
+    as_json: bool,
+    flags: dict[str, str],
+) -> None:
+    """Measure how often, and how soon, one mutant takes over."""
+    keywords, length = options.read_model(model_file, flags)
+    from pgg_abm.analysis.fixation import fixation
+
+    length.pop("steps", None)
+    seed = length.pop("seed", None)
+    result = fixation(
+        mutant, resident, trials=trials, rng=seed, progress=True, **length, **keywords
+    )
+    if as_json:
+        click.echo(options.json_text(dataclasses.asdict(result)))
+        return
+    click.echo(
+        f"The mutant took over in {result.fixed:,} of {result.trials:,} trials. Seed {result.seed}."
+    )
+    low, high = result.probability_low, result.probability_high
+    click.echo(
+        f"  probability  {result.probability:.4g}  (95%: {low:.4g} to {high:.4g}; 1/n is {result.neutral:.4g})"
+    )
+    if result.fixed > 1:
+        click.echo(
+            f"  mean steps   {result.time:.4g}  (95%: {result.time_low:.4g} to {result.time_high:.4g})"
+        )
+    if result.undecided:
+        click.echo(f"  {result.undecided:,} trials were undecided at --max-steps.")

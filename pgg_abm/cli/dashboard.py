@@ -1,0 +1,28 @@
+"""pgg-abm dashboard"""
+
+from pathlib import Path
+
+import click
+
+from pgg_abm.cli import options
+from pgg_abm.errors import import_extra
+
+
+@click.command(cls=options.Command)
+@click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True)
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    help="Anyone who can reach this address can use the app.",
+)
+@click.option("--open/--no-open", "open_browser", default=True, help="Open a browser tab.")
+@click.option(
+    "--results", type=options.PATH, metavar="DIR", help="A sweep's results for the phase page."
+)
+def dashboard(port: int, host: str, open_browser: bool, results: Path | None) -> None:
+    """Watch the game in a browser."""
+    import_extra("solara", "dashboard")
+    from pgg_abm.dashboard.server import serve
+
+    serve(host, port, open_browser, results)

@@ -1,0 +1,122 @@
+"""Commands that load plug-ins first, and flags made from the parameter declarations."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pgg_abm.errors import InputError
+from pgg_abm.parameters import Parameter, flag_of
+
+PATH = click.Path(path_type=Path)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
+model_file_argument = click.argument(
+    "model_file", metavar="[MODEL.toml]", type=PATH, required=False
+)
+
+
+def pool_options(function: Any) -> Any:
+    workers = click.option("--workers", type=int, help="Processes.  [default: one for each core]")
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler.")
+    return workers(scheduler(function))
+
+
+class Command(click.Command):
+    """Loads each --plugin before it reads the other flags, which the plug-in may add to."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params.append(
+            click.Option(
+                ["--plugin"],
+                metavar="FILE.py",
+                multiple=True,
+                expose_value=False,
+                help="Load your own classes first.",
+            )
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for word, following in zip(args, [*args[1:], ""], strict=False):
+            flag, _, value = word.partition("=")
+            if flag == "--plugin" and (value or following):
+                from pgg_abm.game.plugins import load_plugin
+
+                load_plugin(value or following)
+        return super().parse_args(ctx, args)
+
+
+class ModelCommand(Command):
+    """Has a flag for every keyword of the model; its callback gets those given as `flags`."""
+
+    def __init__(self, *args: Any, run_keys: tuple[str, ...] = (), **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._run_keys = run_keys
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        own = super().get_params(ctx)
+        if self.name not in ctx.meta:
+            from pgg_abm.game.model_files import RUN_KEYS
+            from pgg_abm.game.settings import all_parameters
+
+            taken = {flag for parameter in own for flag in parameter.opts}
+            declarations = [*map(RUN_KEYS.__getitem__, self._run_keys), *all_parameters().values()]
+            ctx.meta[self.name or ""] = [
+                _flag(it) for it in declarations if flag_of(it.name) not in taken
+            ]
+        return [*own, *ctx.meta[self.name or ""]]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.params["flags"] = {}
+        return super().parse_args(ctx, args)
+
+
+def read_model(
+    model_file: Path | None, flags: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the model's keywords, and the seed and length. Flags win over the file."""
+    from pgg_abm.game.model_files import RUN_KEYS, read_model_file
+    from pgg_abm.game.settings import parse_keywords, resolve
+
+    run = read_model_file(model_file) if model_file else {"model": {}}
+    keywords = run.pop("model")
+    run |= {name: text for name, text in flags.items() if name in RUN_KEYS}
+    texts = {name: text for name, text in flags.items() if name not in RUN_KEYS}
+    keywords |= parse_keywords(texts, keywords)
+    if model_file:
+        try:
+            resolve(keywords)
+        except InputError as error:
+            raise InputError(f"{model_file}{' and the flags' * bool(texts)}: {error}") from None
+    return keywords, {name: RUN_KEYS[name].read(value) for name, value in run.items()}
+
+
+def json_text(values: dict[str, Any]) -> str:
+    """Return strict JSON, which has no NaN or infinity."""
+    finite = {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
+    }
+    return json.dumps(finite, indent=2)
+
+
+def _flag(declaration: Parameter) -> click.Option:
+    from pgg_abm.game.reference import describe
+
+    def keep(ctx: click.Context, _: click.Parameter, text: str | None) -> None:
+        if text is not None:
+            ctx.params["flags"][declaration.name] = text
+
+    # A true-or-false flag may stand alone.
+    alone: Any = {"is_flag": False, "flag_value": "true"} if declaration.kind is bool else {}
+    metavars = {float: "X", int: "N", bool: "[BOOL]", tuple: "X,X,..."}
+    return click.Option(
+        [flag_of(declaration.name)],
+        metavar=metavars.get(declaration.kind, "TEXT"),
+        help=describe(declaration),
+        expose_value=False,
+        callback=keep,
+        **alone,
+    )

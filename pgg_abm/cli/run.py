@@ -1,0 +1,187 @@
+"""pgg-abm run"""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pgg_abm.cli import options
+from pgg_abm.errors import InputError
+from pgg_abm.files.atomic import atomic_path, free_name, writable_folder, write_text
+from pgg_abm.interrupts import uninterrupted
+from pgg_abm.parameters import flag_of
+
+CHECKPOINT = "checkpoint.npz"
+_OUTPUTS = (
+    CHECKPOINT,
+    "summary.json",
+    "model.toml",
+    "series.csv",
+    "series.png",
+    "snapshots.png",
+    "snapshots.npz",
+)
+_ANIMATION = "animation.gif"
+_ENDINGS = {
+    "steps": "Ran as asked",
+    "stationary": "Stationary",
+    "fixation": "One strategy has taken over",
+    "max_steps": "Not yet stationary: stopped by --max-steps",
+}
+
+
+@click.command(cls=options.ModelCommand, run_keys=("seed", "steps", "max_steps"))
+@options.model_file_argument
+@click.option("--out", type=options.PATH, metavar="DIR", help="Write data, plots and a checkpoint.")
+@click.option("--resume", type=options.PATH, help="Continue a checkpoint, or an --out folder.")
+@options.json_option
+def run(
+    model_file: Path | None,
+    out: Path | None,
+    resume: Path | None,
+    as_json: bool,
+    flags: dict[str, str],
+) -> None:
+    """Run one model and print its outcome.
+
+    Ctrl-C leaves a checkpoint. With --resume, --steps still counts from step 0.
+    """
+    keywords, length = options.read_model(model_file, flags)
+    if resume and resume.is_dir():
+        out, resume = out or resume, resume / CHECKPOINT
+    if out and not (resume and resume.resolve() == (out / CHECKPOINT).resolve()):
+        _refuse_used(out)
+    model = _resumed(resume, keywords, length) if resume else _started(keywords, length)
+    if out:
+        writable_folder(out)
+    try:
+        _advance(model, keep_snapshots=out is not None)
+        summary = _summary(model)
+        if out:
+            _write_outputs(model, summary, out)
+    except KeyboardInterrupt:
+        _leave_checkpoint(model, out)
+        raise
+    if as_json:
+        click.echo(options.json_text(summary))
+        return
+    click.echo(f"{_ENDINGS[model.stop_reason]} at step {model.steps:,}.")
+    for name, value in summary.items():
+        click.echo(
+            f"  {name:<13}{value:.6g}" if isinstance(value, float) else f"  {name:<13}{value}"
+        )
+    if out:
+        click.echo(f"Wrote data, plots and a checkpoint to {out}")
+
+
+def _refuse_used(out: Path) -> None:
+    for name in (*_OUTPUTS, _ANIMATION):
+        if (out / name).exists():
+            raise InputError(
+                f"{out / name} already exists. Choose another --out, or go on with --resume {out}."
+            )
+
+
+def _started(keywords: dict[str, Any], length: dict[str, Any]) -> Any:
+    from pgg_abm.game.settings import resolve
+
+    resolve(keywords)  # refuse a mistake before the wait for Mesa
+    from pgg_abm.model.model import PublicGoodsModel
+
+    model = PublicGoodsModel(rng=length.pop("seed", None), **keywords)
+    model.requested_length = length  # a checkpoint keeps it for --resume
+    return model
+
+
+def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> Any:
+    from pgg_abm.game.settings import resolve
+    from pgg_abm.model.model import PublicGoodsModel
+
+    free = {name: keywords.pop(name) for name in ("engine", "threads") if name in keywords}
+    model = PublicGoodsModel.load(path, **free)
+    saved = model.parameters | {"seed": model.seed}
+    asked = (
+        resolve(model.parameters | keywords).keywords()
+        if keywords.keys() <= saved.keys()
+        else keywords
+    )
+    for name, value in (asked | {"seed": length.pop("seed", model.seed)}).items():
+        if name not in saved or repr(value) != repr(saved[name]):
+            raise InputError(
+                f"{flag_of(name)} differs from the checkpoint's. Leave it out to resume."
+            )
+    model.requested_length = length or getattr(model, "requested_length", {})
+    if model.requested_length.get("steps", model.steps) < model.steps:
+        raise InputError(f"The checkpoint is at step {model.steps:,} already. Give more --steps.")
+    return model
+
+
+def _advance(model: Any, keep_snapshots: bool) -> None:
+    """Run to the end, with a snapshot at step 0 and each power of ten unless others are asked."""
+    from pgg_abm.game.runs import DEFAULT_MAX_STEPS
+    from pgg_abm.progress import progress_bar
+
+    steps = model.requested_length.get("steps")
+    end = model.requested_length.get("max_steps", DEFAULT_MAX_STEPS) if steps is None else steps
+    model._check_room(steps - model.steps if steps else 0)
+    stops = (
+        [0, *(10**power for power in range(1, 13))]
+        if keep_snapshots and not model.snapshot_every
+        else []
+    )
+    with progress_bar("steps", steps, model.steps) as update:
+
+        def report(_: Any) -> None:
+            update(model.steps, f"cooperation {model.cooperation:.4f}")
+
+        for stop in [*(it for it in stops if model.steps <= it < end), end]:
+            model.run(
+                None if steps is None else stop - model.steps, max_steps=stop, on_progress=report
+            )
+            if not model.running or stop == end:
+                break
+            model.snapshot()
+
+
+def _summary(model: Any) -> dict[str, Any]:
+    from pgg_abm.engines.base import MEASURES
+
+    return {name: getattr(model, name) for name in (*MEASURES, "steps", "stop_reason", "seed")}
+
+
+def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
+    import numpy as np
+
+    from pgg_abm.files.export import write_table
+    from pgg_abm.game.model_files import model_toml
+    from pgg_abm.plots.runs import plot_series, plot_snapshots
+    from pgg_abm.plots.style import save_figure
+
+    checkpoint, outcome, settings, series, curves, pictures, arrays = (
+        out / name for name in _OUTPUTS
+    )
+    model.save(checkpoint, overwrite=True)
+    write_text(outcome, options.json_text(summary) + "\n", overwrite=True)
+    write_text(
+        settings, model_toml(model._simulation.settings, model.seed, model.steps), overwrite=True
+    )
+    write_table(
+        model.datacollector.get_model_vars_dataframe().reset_index(), series, overwrite=True
+    )
+    with atomic_path(arrays, overwrite=True) as scratch:
+        np.savez(scratch, **{f"step_{step}": state for step, state in model.snapshots.items()})
+    save_figure(plot_series(model), curves, overwrite=True)
+    save_figure(plot_snapshots(model), pictures, overwrite=True)
+    if model.snapshot_every and model.strategies.ndim == 2:
+        from pgg_abm.plots.images import save_gif
+
+        save_gif(model.snapshots, out / _ANIMATION, overwrite=True)
+
+
+def _leave_checkpoint(model: Any, out: Path | None) -> None:
+    path = out / CHECKPOINT if out else free_name(Path(CHECKPOINT))
+    with uninterrupted():
+        model.save(path, overwrite=out is not None)
+        again = shlex.join(["pgg-abm", "run", "--resume", str(out or path)])
+        click.echo(f"Interrupted at step {model.steps:,}. To continue: {again}", err=True)

@@ -1,0 +1,55 @@
+"""Tables for other programs."""
+
+from pathlib import Path
+from typing import Any
+
+from pgg_abm.errors import InputError, import_extra
+from pgg_abm.files.atomic import PathLike, atomic_path
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_table(table: Any, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a DataFrame, without its index, as CSV or Parquet."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise InputError(f"{path} must end in .csv or .parquet.")
+    if suffix == ".parquet":
+        import_extra("pyarrow", "parquet")
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        if suffix == ".csv":
+            _for_spreadsheets(table).to_csv(scratch, index=False, lineterminator="\n")
+        else:
+            _one_type_each(table).to_parquet(scratch, index=False)
+
+
+def csv_text(table: Any) -> str:
+    return _for_spreadsheets(table).to_csv(index=False, lineterminator="\n")
+
+
+def _for_spreadsheets(table: Any) -> Any:
+    return _map_text(table, _inert).rename(columns=_inert)
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    if isinstance(value, tuple):
+        return str(list(value))
+    return (
+        "'" + value
+        if isinstance(value, str) and value.lstrip(" ").startswith(_STARTS_A_FORMULA)
+        else value
+    )
+
+
+def _one_type_each(table: Any) -> Any:
+    """Parquet has no column of both names and numbers, such as `initial` can be."""
+    mixed = [
+        n for n in table if table[n].dtype == object and table[n].dropna().map(type).nunique() > 1
+    ]
+    return table.assign(**{name: table[name].map(str, na_action="ignore") for name in mixed})
+
+
+def _map_text(table: Any, function: Any) -> Any:
+    textual = [name for name in table if table[name].dtype.kind == "O"]
+    return table.assign(**{name: table[name].map(function, na_action="ignore") for name in textual})

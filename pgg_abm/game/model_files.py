@@ -1,0 +1,108 @@
+"""Settings as users write them: in a TOML file, or on a command line."""
+
+import shlex
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.files.text import read_toml
+from pgg_abm.game.component import Component
+from pgg_abm.game.plugins import plugin_file
+from pgg_abm.game.runs import MAX_STEPS, SEED, STEPS
+from pgg_abm.game.settings import FAMILIES, Settings, all_parameters, changed_keywords
+from pgg_abm.parameters import flag_of, fold
+
+FORMAT_VERSION = 1
+RUN_KEYS = {declaration.name: declaration for declaration in (SEED, STEPS, MAX_STEPS)}
+STUDY_KEYS = ("replicates", "points", "sweep")
+
+
+def read_model_file(path: PathLike, extra_keys: Collection[str] = ()) -> dict[str, Any]:
+    """Return the top-level keys. Files that [model] names are looked for beside this one."""
+    contents = read_toml(path)
+    if (version := contents.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format={show(version)}, and this pgg-abm reads format {FORMAT_VERSION}. "
+            "Upgrade pgg-abm."
+        )
+    known = ["model", *RUN_KEYS, *extra_keys]
+    for key in contents:
+        if key not in known:
+            raise InputError(f"{path}: {_unknown_key(key, known)}")
+    contents["model"] = keyword_table(contents, "model", path)
+    return contents
+
+
+def keyword_table(contents: Mapping[str, Any], section: str, path: PathLike) -> dict[str, Any]:
+    table = contents.get(section, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: {section} must be a table. Write [{section}] above its keys.")
+    if misplaced := table.keys() & {*RUN_KEYS, *STUDY_KEYS}:
+        raise InputError(f"{path}: move {min(misplaced)} to the top, above [{section}].")
+    names = spellings()
+    return {names.get(key, key): located(key, value, path) for key, value in table.items()}
+
+
+def spellings() -> dict[str, str]:
+    """Map each folded keyword to its declared spelling, which for a plug-in may hold capitals."""
+    return {fold(name): name for name in all_parameters()}
+
+
+def located(name: str, value: Any, beside: PathLike) -> Any:
+    """Make a keyword's path, or each in a list, relative to the file that names it."""
+    if name not in FAMILIES:
+        return value
+    if isinstance(value, list):
+        return [located(name, item, beside) if isinstance(item, str) else item for item in value]
+    if isinstance(value, str) and not FAMILIES[name]._knows(value) and not _is_number(value):
+        candidate = Path(beside).absolute().parent / Path(value).expanduser()
+        if FAMILIES[name]._is_path(value) or candidate.is_file():
+            return str(candidate)
+    return value
+
+
+def model_toml(settings: Settings, seed: int, steps: int) -> str:
+    """Return a MODEL.toml that repeats a run."""
+    keywords = {name: _plain(value) for name, value in settings.keywords().items()}
+    # TOML's whole numbers end at 2^63.
+    run = {"format": FORMAT_VERSION, "seed": seed if seed < 2**63 else str(seed), "steps": steps}
+    return tomli_w.dumps({**run, "model": keywords})
+
+
+def command_line(settings: Settings, seed: int, steps: int) -> str:
+    """Return the command that repeats a run."""
+    words = ["pgg-abm", "run"]
+    files = (plugin_file(type(getattr(settings, family))) for family in FAMILIES)
+    for file in dict.fromkeys(filter(None, files)):
+        words += ["--plugin", file]
+    for name, value in changed_keywords(settings).items():
+        value = _plain(value)
+        words += [
+            flag_of(name),
+            ",".join(map(str, value)) if isinstance(value, tuple) else str(value),
+        ]
+    return shlex.join([*words, "--seed", str(seed), "--steps", str(steps)])
+
+
+def _plain(value: Any) -> Any:
+    return repr(value) if isinstance(value, Component) else value
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _unknown_key(key: str, known: list[str]) -> str:
+    if key in STUDY_KEYS:
+        return f"{key} makes this a study. Run it with pgg-abm sweep."
+    if key in spellings():
+        return f"{key} is a parameter of the model. Put it under [model]."
+    return f"the key {key!r} is unknown. {suggest(key, known)}"

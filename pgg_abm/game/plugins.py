@@ -1,0 +1,37 @@
+"""Loading a user's file of classes, as `--plugin` asks."""
+
+import hashlib
+import sys
+import traceback
+import types
+
+from pgg_abm.errors import InputError
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.files.text import MAX_TOML_BYTES, checked_file, read_text
+
+MODULE_PREFIX = "pgg_plugin_"
+
+
+def load_plugin(path: PathLike) -> None:
+    """Run a Python file as a module, from its source: cached bytecode can outlive a quick edit."""
+    file = checked_file(path, MAX_TOML_BYTES).resolve()
+    name = MODULE_PREFIX + hashlib.sha256(bytes(file)).hexdigest()[:8]
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = str(file)
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))
+    source = read_text(file)
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(file)]
+        place = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"{path}{place}: {type(error).__name__}: {error}") from error
+
+
+def plugin_file(cls: type) -> str | None:
+    """Return the file that `load_plugin` took a class from, if it did."""
+    return (
+        sys.modules[cls.__module__].__file__ if cls.__module__.startswith(MODULE_PREFIX) else None
+    )

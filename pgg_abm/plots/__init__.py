@@ -1,0 +1,1 @@
+"""Figures of runs, sweeps and predictions. None of them touches pyplot's global state."""

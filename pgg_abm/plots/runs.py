@@ -1,0 +1,81 @@
+"""Figures of one run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.topologies import Network
+from pgg_abm.plots import style
+
+_MAX_PANELS = 6
+_MAX_PIXELS = 1000
+_MAX_DRAWN_NODES = 1000  # a spring layout takes time quadratic in the nodes
+
+
+@style.styled()
+def plot_series(model: Any) -> Figure:
+    """Draw cooperation, public good and variance against the step."""
+    series = model.datacollector.get_model_vars_dataframe()
+    figure, axes = style.new_figure(2, 1, (6.5, 4.5), sharex=True, height_ratios=(2, 1))
+    levels, spread = axes.flat
+    marker = "o" if len(series) == 1 else ""
+    for index, name in enumerate(("cooperation", "public_good")):
+        levels.plot(series[name], label=style.LABELS[name], marker=marker, **style.line(index))
+    levels.set_ylabel("Population mean")
+    levels.legend()
+    spread.plot(series["variance"], marker=marker, **style.line(0))
+    spread.set(ylabel="Variance", ylim=(0, None))
+    style.step_scale(spread)
+    return figure
+
+
+@style.styled()
+def plot_snapshots(model: Any) -> Figure:
+    """Draw up to six of the model's snapshots, the first and last among them."""
+    snapshots = model.snapshots
+    steps = sorted(snapshots)
+    chosen = np.unique(np.linspace(0, len(steps) - 1, _MAX_PANELS).round().astype(int))
+    figure, axes = style.new_figure(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
+    topology = model.topology
+    draw = _graph_drawer(topology) if isinstance(topology, Network) else draw_lattice
+    for panel, index in zip(axes.flat, chosen, strict=True):
+        image = draw(panel, snapshots[steps[index]])
+        panel.set_title(f"Step {steps[index]:,}")
+    figure.colorbar(image, ax=axes, label="Strategy", shrink=0.85)
+    return figure
+
+
+def draw_lattice(axes: Any, strategies: Floats) -> Any:
+    every = -(-len(strategies) // _MAX_PIXELS)
+    axes.set_axis_off()
+    return axes.imshow(strategies[::every, ::every], vmin=0, vmax=1)
+
+
+def _graph_drawer(topology: Network) -> Any:
+    """Draw a small graph itself, and a large one as strategy against degree."""
+    degrees = np.bincount(topology.edges.ravel())
+
+    def scatter(axes: Any, strategies: Floats) -> Any:
+        style.log_scale(axes.xaxis)
+        axes.set(xlabel="Degree", ylim=(-0.05, 1.05))
+        return axes.scatter(degrees, strategies, c=strategies, s=6, vmin=0, vmax=1, rasterized=True)
+
+    if topology.players > _MAX_DRAWN_NODES:
+        return scatter
+    import networkx as nx
+    from matplotlib.collections import LineCollection
+
+    layout = nx.spring_layout(nx.Graph(topology.edges.tolist()), seed=0)
+    places = np.array([layout[node] for node in range(topology.players)])
+    sizes = 3000 * degrees / degrees.sum()
+
+    def draw(axes: Any, strategies: Floats) -> Any:
+        axes.set_axis_off()
+        axes.add_collection(
+            LineCollection(list(places[topology.edges]), colors="0.8", linewidths=0.3, zorder=0)
+        )
+        return axes.scatter(*places.T, c=strategies, s=sizes, vmin=0, vmax=1, linewidths=0)
+
+    return draw

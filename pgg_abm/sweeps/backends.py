@@ -1,0 +1,161 @@
+"""Where jobs run: local processes, a Dask cluster, or the user's own executor."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+import loky
+import psutil
+
+from pgg_abm.errors import InputError, import_extra
+from pgg_abm.parameters import Parameter
+from pgg_abm.sweeps.worker import Job, do_job
+
+WORKERS = Parameter("workers", int, None, "Processes; one for each core if left out", 1, 4096)
+
+_CONNECT_SECONDS = 10
+
+
+class Backend:
+    """An executor that is not ours: we neither restart nor stop it."""
+
+    def __init__(self, executor: Executor, workers: int) -> None:
+        self._executor = executor
+        self._workers = workers
+
+    @property
+    def workers(self) -> int:
+        return self._workers
+
+    def submit(self, job: Job) -> Future[Any]:
+        return self._executor.submit(do_job, job)
+
+    def recover(self) -> None:
+        """Get ready for more jobs after a worker has died."""
+        try:
+            self._executor.submit(int).result()
+        except Exception as error:
+            raise _lost(error) from error
+
+    def close(self) -> None:
+        pass
+
+
+class _Local(Backend):
+    """Fresh interpreters that do not import the user's script, so it needs no __main__ guard."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._start()
+
+    def submit(self, job: Job) -> Future[Any]:
+        with _shielded_from_ctrl_c():  # a submission may start workers
+            return super().submit(job)
+
+    def recover(self) -> None:
+        self.close()
+        self._start()
+        with _shielded_from_ctrl_c():
+            started = self._executor.submit(int)
+        if error := started.exception():
+            raise _lost(error) from error
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+
+    def _start(self) -> None:
+        self._executor = loky.ProcessPoolExecutor(
+            self._workers,
+            initializer=_serve,
+            initargs=(os.getpid(),),
+            env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        )
+
+
+class _Dask(Backend):
+    """Dask itself reruns the jobs of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        distributed = import_extra("distributed", "dask")
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+        self._executor = self._client.get_executor(pure=False)
+        self._counted = -float("inf")
+
+    @property
+    def workers(self) -> int:
+        if time.monotonic() - self._counted > 2:  # a cluster grows as its queued jobs start
+            try:
+                self._workers = max(1, sum(self._client.nthreads().values()))
+            except Exception as error:
+                raise _lost(error) from error
+            self._counted = time.monotonic()
+        return self._workers
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def worker_count(workers: int | None) -> int:
+    return loky.cpu_count() if workers is None else WORKERS.check(workers)
+
+
+@contextmanager
+def open_backend(
+    workers: int, executor: Executor | None, scheduler: str | None
+) -> Iterator[Backend]:
+    backend = (
+        Backend(executor, workers)
+        if executor
+        else _Dask(scheduler)
+        if scheduler
+        else _Local(workers)
+    )
+    try:
+        yield backend
+    finally:
+        backend.close()
+
+
+def _lost(error: BaseException) -> ConnectionError:
+    return ConnectionError(
+        f"The workers are gone ({error!r}). The runs stored so far are safe: run the same command "
+        "again to go on."
+    )
+
+
+@contextmanager
+def _shielded_from_ctrl_c() -> Iterator[None]:
+    """Let new processes inherit a blocked SIGINT: a terminal sends it to workers too."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from loky.backend import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the main process, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,147 @@
+"""A study checked point by point, and spelt out on disk so that its size costs no memory."""
+
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Self
+
+from pgg_abm.engines.simulation import check_runnable
+from pgg_abm.errors import InputError
+from pgg_abm.game.component import Component, is_built_in
+from pgg_abm.game.records import describe_plugin
+from pgg_abm.game.runs import SEED_BITS
+from pgg_abm.game.settings import (
+    EXECUTION,
+    FAMILIES,
+    Settings,
+    changed_keywords,
+    choose_components,
+    misplaced,
+    parameter_owners,
+    resolve,
+    takers,
+)
+from pgg_abm.parameters import declared
+from pgg_abm.sweeps.study import Study
+
+
+class Point(NamedTuple):
+    key: str  # tells it from every other point in a store
+    game: str  # the same for points that differ only in how they are computed
+    parameters: dict[str, Any]
+
+
+def run_seed(study_seed: int, game: str, replicate: int) -> int:
+    digest = hashlib.sha256(f"{study_seed} {game} {replicate}".encode()).digest()
+    return int.from_bytes(digest[: SEED_BITS // 8])
+
+
+class Plan:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.axes = study._axes()
+        # The plug-in classes, graphs and arrays that points name, by family and name.
+        self.inputs: dict[tuple[str, str], Any] = {}
+        self.fixed: dict[str, Any] = {}
+        self._interpreted: dict[tuple[str, Any], Any] = {}
+        self._unused: dict[str, InputError | None] = {}
+        self._db = sqlite3.connect("")
+        self._db.execute("CREATE TABLE points (key TEXT UNIQUE, game TEXT, parameters TEXT)")
+        self._db.executemany("INSERT OR IGNORE INTO points VALUES (?, ?, ?)", self._spell_out())
+        for refusal in filter(None, self._unused.values()):
+            raise refusal
+        self.size = self._db.execute("SELECT count(*) FROM points").fetchone()[0]
+        self.runs = self.size * study.replicates
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._db.close()
+
+    def rows(self) -> Iterator[tuple[str, str]]:
+        """Yield each point's key and its parameters as JSON."""
+        return self._db.execute("SELECT key, parameters FROM points ORDER BY rowid")
+
+    def points(self) -> Iterator[Point]:
+        """Yield the points shuffled, so that those done so far tell the time left."""
+        for key, game, parameters in self._db.execute("SELECT * FROM points ORDER BY key"):
+            yield Point(key, game, json.loads(parameters))
+
+    def describe_inputs(self) -> list[dict[str, Any]]:
+        return [
+            describe_plugin(item)
+            if isinstance(item, type)
+            else {"family": family, "name": name, "fingerprint": item.digest, "python": ""}
+            for (family, name), item in self.inputs.items()
+        ]
+
+    def _spell_out(self) -> Iterator[tuple[str, str, str]]:
+        ignored = [name for name in EXECUTION if name not in self.axes]
+        for place, own in self.study._variations():
+            try:
+                settings = self._resolve({**self.study.model, **own})
+                check_runnable(settings)
+                parameters = self._parameters(settings)
+            except InputError as error:
+                raise type(error)(f"{place}{error}") from None
+            identity = changed_keywords(settings)
+            for name, value in parameters.items():
+                if name not in self.axes and name not in EXECUTION:
+                    # One that only an axis sets, such as a table's points, is not fixed.
+                    self.fixed[name] = value if self.fixed.get(name, value) == value else None
+            yield _digest(identity, ignored), _digest(identity, EXECUTION), json.dumps(parameters)
+
+    def _resolve(self, keywords: dict[str, Any]) -> Settings:
+        """Resolve a point, leaving out what only other points' components take."""
+        keywords |= {
+            name: self._interpret(name, keywords[name]) for name in FAMILIES if name in keywords
+        }
+        chosen = choose_components(keywords)
+        taken = parameter_owners(chosen).keys() | declared(Settings).keys()
+        for name in list(keywords):
+            if name in taken:
+                self._unused[name] = None
+                continue
+            if name not in self._unused:
+                self._unused[name] = refusal = misplaced(name, keywords[name], chosen)
+                if not takers(name):
+                    raise refusal
+            del keywords[name]
+        return resolve(keywords)
+
+    def _interpret(self, family: str, value: Any) -> Any:
+        """Read each file, and convert each graph, once."""
+        if isinstance(value, int | float):
+            return value
+        key = (family, value if isinstance(value, str | os.PathLike) else id(value))
+        if key not in self._interpreted:
+            self._interpreted[key] = FAMILIES[family]._interpret(value)
+        return self._interpreted[key]
+
+    def _parameters(self, settings: Settings) -> dict[str, Any]:
+        parameters = settings.keywords()
+        for family in FAMILIES:
+            part = getattr(settings, family)
+            if isinstance(parameters[family], Component):
+                parameters[family] = repr(part)
+                self.inputs.setdefault((family, repr(part)), part)
+            elif not is_built_in(cls := type(part)):
+                if not cls.name or self.inputs.setdefault((family, cls.name), cls) is not cls:
+                    raise InputError(
+                        f"{cls.__name__} needs a name of its own to be stored with results. "
+                        f'Write class {cls.__name__}({cls.__base__.__name__}, name="...").'  # type: ignore[union-attr]
+                    )
+        for name, value in parameters.items():
+            if not isinstance(value, str | float | int | tuple | None):
+                raise InputError(
+                    f"{name} is a {type(value).__name__}, which results cannot hold. Declare it as a number, text or tuple."
+                )
+        return parameters
+
+
+def _digest(identity: Mapping[str, Any], without: Any) -> str:
+    kept = {name: getattr(it, "digest", it) for name, it in identity.items() if name not in without}
+    return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,0 +1,80 @@
+"""A CSV file of parameter points: a header of keywords, and a point on each row."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.files.tables import Row, Table, is_number
+from pgg_abm.game.model_files import located, spellings
+from pgg_abm.game.settings import parse_keywords
+from pgg_abm.parameters import fold
+
+MAX_POINT_TABLE_BYTES = 64 * 2**20
+
+_TITLE_ROWS = 10
+
+
+class PointTable:
+    """An empty cell leaves its parameter at the default."""
+
+    def __init__(self, path: PathLike, max_points: int) -> None:
+        self._table = Table(path, MAX_POINT_TABLE_BYTES)
+        if self._table.line_count > max_points + _TITLE_ROWS:
+            raise InputError(
+                f"{path} has {self._table.line_count:,} lines; the limit is {max_points:,} points."
+            )
+        self._header = self._find_header()
+        if len(self._header.cells) == self._header.width == 1 and self._table.delimiter == ",":
+            self._table.delimiter = "\t"  # under one heading a comma is a decimal mark
+        known = spellings()
+        self.names = [known[fold(cell)] for cell in self._header.cells]
+        if twice := [name for name in self.names if self.names.count(name) > 1]:
+            raise self._table.error(self._header.line, f"two columns are named {twice[0]}.")
+        self._length = sum(row.line > self._header.line for row in self._table.rows())
+        if not self._length:
+            raise InputError(f"{path} has a header but no points.")
+
+    def __len__(self) -> int:
+        return self._length
+
+    def rows(self, model: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+        table = self._table
+        for line, cells, width in table.rows():
+            if line <= self._header.line:
+                continue
+            if len(cells) > len(self.names) or width < len(self.names):
+                raise table.error(
+                    line,
+                    f"this row has {width} cells under {len(self.names)} headings. Give "
+                    "each heading a cell, and use semicolons between decimal commas.",
+                )
+            pairs = zip(self.names, cells, strict=False)
+            texts = {name: table.number_text(cell, line) for name, cell in pairs if cell}
+            try:
+                values = parse_keywords(texts, model)
+            except InputError as error:
+                raise table.error(line, str(error)) from None
+            place = f"{table.path}, line {line}: "
+            yield place, {name: located(name, value, table.path) for name, value in values.items()}
+
+    def _find_header(self) -> Row:
+        """Pass over titles: rows without a number or a keyword in them."""
+        known = spellings()
+        rows = self._table.rows()
+        header = next(rows)
+        for _, row in zip(range(_TITLE_ROWS), rows, strict=False):
+            if any(fold(cell) in known for cell in header.cells) and len(header.cells) >= len(
+                row.cells
+            ):
+                break
+            if any(map(is_number, row.cells)):
+                break
+            header = row
+        for column, cell in enumerate(header.cells, 1):
+            if fold(cell) not in known:
+                hint = "Start with a row of keywords." if is_number(cell) else suggest(cell, known)
+                raise self._table.error(
+                    header.line, f"{show(cell)} in column {column} is not a parameter. {hint}"
+                )
+        return header

@@ -1,0 +1,93 @@
+"""A store's contents as DataFrames."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from pgg_abm.errors import InputError
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.memory import require_memory
+from pgg_abm.sweeps import store as stores
+from pgg_abm.sweeps.store import OUTCOME, Store
+
+# Runs that lose cooperation end below 0.01, where imitation error holds them.
+COLLAPSED_BELOW = 0.02
+MEASURED = OUTCOME[2:]
+_RUN_COLUMNS = ("replicate", "seed", *OUTCOME)
+_ROWS_PER_READ = 50_000  # a read makes the writer wait, so each is kept short
+_BYTES_PER_ROW = 700
+
+
+def load_results(folder: PathLike) -> pd.DataFrame:
+    """Return a row for each finished run, sorted by parameters and replicate.
+
+    It works while the sweep runs. A parameter that does not apply to a run is NaN there.
+    """
+    with stores.reading(folder) as store:
+        return _load(store, "runs", _RUN_COLUMNS)
+
+
+def load_failures(folder: PathLike) -> pd.DataFrame:
+    """Return a row for each run whose last try raised, with its `error`."""
+    with stores.reading(folder) as store:
+        return _load(store, "failures", ("replicate", "seed", "error"))
+
+
+def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
+    """Return a row for each point: `runs`, each measure's mean and standard error (`_se`), the
+    mean `steps`, and the shares of runs that `collapsed` and that were `capped` by max_steps."""
+    if not isinstance(results, pd.DataFrame):
+        results = load_results(results)
+    if missing := set(OUTCOME) - set(results):
+        raise InputError(f"The table has no {min(missing)} column. Give that of load_results.")
+    parameters = [name for name in results if name not in _RUN_COLUMNS]
+    marked = results.assign(
+        collapsed=results["cooperation"] < COLLAPSED_BELOW,
+        capped=results["stop_reason"] == "max_steps",
+    )
+    columns = {"runs": ("cooperation", "size")}
+    for name in MEASURED:
+        columns |= {name: (name, "mean"), f"{name}_se": (name, "sem")}
+    columns |= {name: (name, "mean") for name in ("steps", "collapsed", "capped")}
+    points = marked.groupby(parameters or (lambda _: 0), dropna=False, sort=False)
+    return points.agg(**columns).reset_index(drop=not parameters)
+
+
+def parameters_of(summary: pd.DataFrame) -> list[str]:
+    return list(summary.columns[: summary.columns.get_loc("runs")])
+
+
+def _load(store: Store, table: str, columns: tuple[str, ...]) -> pd.DataFrame:
+    count = store.db.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+    require_memory(count * _BYTES_PER_ROW, f"Loading {count:,} runs", "Query the file with SQL.")
+    query = f"""SELECT point, {", ".join(columns)} FROM {table} WHERE (point, replicate) > (?, ?)
+        ORDER BY point, replicate LIMIT {_ROWS_PER_READ}"""
+    pages, last = [], (-1, -1)
+    while rows := store.db.execute(query, last).fetchall():
+        pages.append(pd.DataFrame(rows, columns=["point", *columns]))
+        last = rows[-1][:2]
+    runs = pd.concat(pages) if pages else pd.DataFrame(columns=["point", *columns])
+    points = _points(store)
+    rows = points.index.get_indexer(runs.pop("point"))
+    order = rows.argsort(kind="stable")
+    parts = (points.iloc[rows[order]], runs.iloc[order])
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
+def _points(store: Store) -> pd.DataFrame:
+    """Return the points by id, in an order that does not depend on when each was added."""
+    stored = store.db.execute("SELECT id, parameters FROM points").fetchall()
+    rows = [
+        {name: tuple(it) if isinstance(it, list) else it for name, it in json.loads(text).items()}
+        for _, text in stored
+    ]
+    axes = [name for study in store.studies()[::-1] for name in study["axes"]]
+    present = dict.fromkeys(name for row in rows for name in row)
+    names = [name for name in dict.fromkeys([*axes, *present]) if name in present]
+    points = pd.DataFrame(rows, index=[point for point, _ in stored], columns=names)
+    return points.sort_values(names, key=_sortable, kind="stable") if names else points
+
+
+def _sortable(column: Any) -> Any:
+    return column if column.dtype.kind in "biuf" else column.map(str)

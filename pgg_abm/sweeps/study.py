@@ -1,0 +1,154 @@
+"""A study: which parameter points to run, and how often."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.model_files import RUN_KEYS, STUDY_KEYS, keyword_table, read_model_file
+from pgg_abm.game.runs import DEFAULT_MAX_STEPS
+from pgg_abm.game.settings import all_parameters
+from pgg_abm.parameters import Parameter
+from pgg_abm.sweeps.point_tables import PointTable
+
+MAX_POINTS = 1_000_000
+MAX_RUNS = 10_000_000
+
+REPLICATES = Parameter("replicates", int, 1, "Runs at each point", 1, MAX_RUNS)
+_RANGE = {
+    declaration.name: declaration
+    for declaration in (
+        Parameter("start", float, None),
+        Parameter("stop", float, None),
+        Parameter("num", int, None, low=1, high=MAX_POINTS),
+        Parameter("scale", str, "linear", choices=("linear", "log")),
+    )
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """The fields are the keys of a STUDY.toml.
+
+    `sweep` maps a keyword to its values, or to a range such as {"start": 0.1, "stop": 30,
+    "num": 20, "scale": "log"}. `points` is a list of dicts or a CSV file; each point is crossed
+    with the sweep. Without a `seed`, one is drawn and kept with the results.
+    """
+
+    model: Mapping[str, Any] = field(default_factory=dict)
+    sweep: Mapping[str, Any] = field(default_factory=dict)
+    points: Any = None
+    replicates: int = 1
+    seed: int | None = None
+    steps: int | None = None
+    max_steps: int = DEFAULT_MAX_STEPS
+
+    def __post_init__(self) -> None:
+        for name, declaration in {**RUN_KEYS, "replicates": REPLICATES}.items():
+            if getattr(self, name) is not None or declaration.default is not None:
+                object.__setattr__(self, name, declaration.read(getattr(self, name)))
+        for name in ("model", "sweep"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name}={show(getattr(self, name))} must be a dict of keywords.")
+        axes = {name: _axis_values(name, values) for name, values in self.sweep.items()}
+        object.__setattr__(self, "sweep", axes)
+        object.__setattr__(self, "points", _listed_points(self.points))
+        self._check_size()
+        names = [*self.model, *self._listed_names(), *self.sweep]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{twice[0]} is set twice. Keep it in one of model, sweep and points.")
+
+    @classmethod
+    def from_file(cls, path: PathLike) -> Self:
+        contents = read_model_file(path, STUDY_KEYS)
+        contents["sweep"] = keyword_table(contents, "sweep", path)
+        if isinstance(contents.get("points"), str):
+            contents["points"] = Path(path).parent / Path(contents["points"]).expanduser()
+        elif isinstance(rows := contents.get("points"), list):
+            contents["points"] = [keyword_table({"points": row}, "points", path) for row in rows]
+        try:
+            return cls(**contents)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _axes(self) -> list[str]:
+        return [*self._listed_names(), *self.sweep]
+
+    def _variations(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield each point's own keywords, after words that say where it was written."""
+        listed: Iterable[tuple[str, Mapping[str, Any]]] = [("", {})]
+        if isinstance(self.points, PointTable):
+            listed = self.points.rows(self.model)
+        elif self.points is not None:
+            listed = ((f"point {number}: ", it) for number, it in enumerate(self.points, 1))
+        for place, point in listed:
+            for values in itertools.product(*self.sweep.values()):
+                yield place, {**point, **dict(zip(self.sweep, values, strict=True))}
+
+    def _listed_names(self) -> list[str]:
+        if isinstance(self.points, PointTable):
+            return self.points.names
+        return list(dict.fromkeys(name for point in self.points or () for name in point))
+
+    def _check_size(self) -> None:
+        points = math.prod(map(len, self.sweep.values())) * len(self.points or [{}])
+        if points > MAX_POINTS or points * self.replicates > MAX_RUNS:
+            raise InputError(
+                f"The study has {points:,} points and {points * self.replicates:,} runs; the "
+                f"limits are {MAX_POINTS:,} and {MAX_RUNS:,}. Split it into several studies."
+            )
+
+
+def _listed_points(points: Any) -> Any:
+    if points is None or isinstance(points, PointTable):
+        return points
+    if isinstance(points, str | os.PathLike):
+        return PointTable(points, MAX_POINTS)
+    if hasattr(points, "to_dict"):  # a DataFrame, in which a gap is NaN
+        return _listed_points(
+            [row.dropna().to_dict() for _, row in points.astype(object).iterrows()]
+        )
+    listed = list(itertools.islice(points, MAX_POINTS + 1)) if isinstance(points, Iterable) else []
+    if not listed or not all(isinstance(point, Mapping) for point in listed):
+        raise InputError(f"points={show(points)} must be a CSV file or a list of dicts.")
+    return listed
+
+
+def _axis_values(name: str, values: Any) -> Sequence[Any]:
+    if isinstance(values, Mapping):
+        try:
+            return _range_values(name, values)
+        except InputError as error:
+            raise InputError(f"in the range of {name}, {error}") from None
+    if isinstance(values, str) or not isinstance(values, Iterable) or hasattr(values, "adj"):
+        raise InputError(
+            f"the sweep's {name}={show(values)} must be a list or a range. Put a single value in brackets, or under model."
+        )
+    listed = list(itertools.islice(values, MAX_POINTS + 1))
+    if not listed:
+        raise InputError(f"the sweep's {name} has no values. Give at least one.")
+    return listed
+
+
+def _range_values(name: str, given: Mapping[str, Any]) -> list[float]:
+    if unknown := given.keys() - _RANGE.keys():
+        raise InputError(f"{min(unknown)!r} is unknown. {suggest(min(unknown), _RANGE)}")
+    if missing := {"start", "stop", "num"} - given.keys():
+        raise InputError(f"{min(missing)} is missing. Give start, stop and num.")
+    start, stop, num, scale = (it.check(given.get(key, it.default)) for key, it in _RANGE.items())
+    if scale == "log" and min(start, stop) <= 0:
+        raise InputError(f"a log scale cannot reach {min(start, stop):g}. Start above 0.")
+    values = (np.geomspace if scale == "log" else np.linspace)(start, stop, num)
+    if name in (known := all_parameters()) and known[name].kind is int:
+        return np.unique(values.round()).astype(int).tolist()
+    if scale == "linear":
+        values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
+    # Rounded so that 0.3 in a range is the 0.3 of a list, and on every machine.
+    return [float(f"{value:.12g}") for value in values.tolist()]

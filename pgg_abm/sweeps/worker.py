@@ -1,0 +1,114 @@
+"""What a worker does: take runs, and give back their outcomes or their errors."""
+
+import functools
+import pickle
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.errors import InputError
+from pgg_abm.game.fingerprint import fingerprint, is_installed, own_modules
+from pgg_abm.game.settings import FAMILIES, Settings, resolve
+from pgg_abm.sweeps.plan import Point
+
+
+class Run(NamedTuple):
+    point: Point
+    replicate: int
+    seed: int
+
+
+class Outcome(NamedTuple):
+    run: Run
+    values: tuple[Any, ...]  # in the order of store.OUTCOME
+    error: str
+    seconds: float
+
+
+class Job(NamedTuple):
+    runs: list[Run]
+    steps: int | None
+    max_steps: int
+    inputs: dict[tuple[str, str], bytes]
+
+
+def pack_input(item: Any) -> bytes:
+    """Pickle a class, graph or array for our own workers; none of this is ever stored.
+
+    A class of the user's own goes as code, so workers need no copy of its file and cannot
+    pick up a later edit. One from an installed package goes by name, with its fingerprint.
+    """
+    if not isinstance(item, type):
+        return pickle.dumps((item, ""))
+    if is_installed(item.__module__):
+        return cloudpickle.dumps((item, fingerprint(item)))
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in own_modules(item) - registered if name in sys.modules]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps((item, ""))
+    except Exception as error:
+        raise InputError(f"{item.__name__} cannot be sent to workers: {error}.") from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def do_job(job: Job) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
+    outcomes = []
+    settings: dict[str, Settings] = {}
+    # Catching warnings is not thread-safe; a thread's go to its own process's standard error.
+    alone = threading.current_thread() is threading.main_thread()
+    with warnings.catch_warnings(record=True) if alone else nullcontext([]) as caught:
+        for run in job.runs:
+            values, error, clock = (), "", time.perf_counter()
+            try:
+                if run.point.key not in settings:
+                    inputs = {key: _unpack_input(packed) for key, packed in job.inputs.items()}
+                    settings[run.point.key] = settings_of(run.point, inputs)
+                values = _play(settings[run.point.key], run.seed, job)
+            except (Exception, SystemExit) as raised:
+                error = f"{type(raised).__name__}: {raised}"
+            outcomes.append(Outcome(run, values, error, time.perf_counter() - clock))
+    return outcomes, {(str(warning.message), warning.category) for warning in caught}
+
+
+def settings_of(point: Point, inputs: Mapping[tuple[str, str], Any]) -> Settings:
+    parameters = point.parameters
+    return resolve(
+        parameters | {f: inputs.get((f, parameters[f]), parameters[f]) for f in FAMILIES}
+    )
+
+
+def start_run(settings: Settings, seed: int) -> tuple[Simulation, Any]:
+    """Return a simulation, and what takes its steps if it does not take them itself."""
+    if settings.engine != "agents":
+        return Simulation(settings, seed), None
+    from pgg_abm.model.model import PublicGoodsModel  # Mesa takes seconds to import
+
+    model = PublicGoodsModel(
+        rng=seed, **settings.keywords() | {f: getattr(settings, f) for f in FAMILIES}
+    )
+    return model._simulation, model._take
+
+
+def _play(settings: Settings, seed: int, job: Job) -> Any:
+    simulation, take = start_run(settings, seed)
+    reason = simulation.run(job.steps, job.max_steps, take)
+    return (simulation.step, reason, *simulation.measures)
+
+
+@functools.lru_cache(maxsize=32)
+def _unpack_input(packed: bytes) -> Any:
+    item, expected = pickle.loads(packed)
+    if expected and fingerprint(item) != expected:
+        raise InputError(f"This worker has another version of {item.__module__}. Install the same.")
+    return item

@@ -1,0 +1,86 @@
+"""A benefit function as a curve: its values, slope, smoothness and zero crossings, numerically."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.errors import FormulaError
+from pgg_abm.game.benefits import BenefitFunction
+from pgg_abm.game.numerics import Elementwise, Floats
+
+_INTERVALS = 2**15
+_COARSER = 16
+_EDGE = _INTERVALS // 128  # a slope may be infinite at an end, as that of a square root is
+_HALF_STEP = 1e-6
+_ZOOMS = 4
+
+
+class Curve:
+    def __init__(self, function: BenefitFunction, group_size: int) -> None:
+        self.group_size = group_size
+        self._function = function
+        self._elementwise = Elementwise(function)
+        self._totals = np.linspace(0, group_size, _INTERVALS + 1)
+
+    def __call__(self, totals: Any) -> Floats:
+        totals = np.asarray(totals, dtype=float)
+        goods = self._elementwise(totals.ravel(), self.group_size)
+        if not (finite := np.isfinite(goods)).all():
+            place = finite.argmin()
+            raise FormulaError(
+                f"{self._function!r}({totals.flat[place]}, {self.group_size}) returned "
+                f"{goods[place]}. A public good must be a finite number."
+            )
+        return goods.reshape(totals.shape)
+
+    def slope(self, totals: Floats) -> Floats:
+        below, above = (
+            np.clip(totals + step, 0, self.group_size) for step in (-_HALF_STEP, _HALF_STEP)
+        )
+        return (self(above) - self(below)) / (above - below)
+
+    def is_smooth(self) -> bool:
+        """On a finer grid a smooth curve's slope changes by less at each point; at a kink not."""
+        fine, coarse = (
+            np.abs(np.diff(self._goods[_EDGE:-_EDGE:every], 2)).max() / every
+            for every in (1, _COARSER)
+        )
+        return bool(fine <= 0.3 * coarse + self._rounding)
+
+    def levels(self, benefit: float, cost: float) -> tuple[list[float], list[float]]:
+        """Return the strategies at which b B' - cost falls through zero, and rises through it."""
+        width = self._totals[1]
+        excess = benefit * np.diff(self._goods) - cost * width
+        clear = np.abs(excess) > benefit * self._rounding
+        excess, places = excess[clear], (self._totals[:-1][clear] + width / 2) / self.group_size
+        if not len(excess):
+            return [], []
+        turns = np.flatnonzero(np.diff(excess > 0))
+        share = excess[turns] / (excess[turns] - excess[turns + 1])
+        crossings = places[turns] + share * (places[turns + 1] - places[turns])
+        falls = excess[turns] > 0
+        stable = (
+            [0.0] * bool(excess[0] < 0) + crossings[falls].tolist() + [1.0] * bool(excess[-1] > 0)
+        )
+        return stable, crossings[~falls].tolist()
+
+    def best_total(self, benefit: float, cost: float) -> float:
+        """Return the total in [0, N] that maximizes N b B(S) - c S, by ever finer grids."""
+        totals, goods = self._totals, self._goods
+        for _ in range(_ZOOMS):
+            best = int(np.argmax(self.group_size * benefit * goods - cost * totals))
+            total = float(totals[best])
+            totals = np.linspace(
+                totals[max(best - 1, 0)], totals[min(best + 1, len(totals) - 1)], 65
+            )
+            goods = self(totals)
+        return total
+
+    @cached_property
+    def _goods(self) -> Floats:
+        return self(self._totals)
+
+    @cached_property
+    def _rounding(self) -> float:
+        return 1e-14 * float(np.abs(self._goods).max())

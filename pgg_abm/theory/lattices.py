@@ -1,0 +1,39 @@
+"""The factor gamma by which a population's structure scales the cost of cooperating."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.topologies import Honeycomb, WellMixed
+
+_MAX_SIDE = 512  # beyond this the sums change by less than 1e-4
+
+
+@functools.lru_cache(maxsize=64)
+def gamma(topology: Any, synchronous: bool) -> float:
+    """Return N sum(W) / sum(W (1 + k p)^2) over all modes but the uniform one."""
+    if isinstance(topology, WellMixed):
+        # A role model shares a group with the player by chance only.
+        players, group = topology.players, topology.group_size
+        return (players - 1) / (players - group) if players > group else np.inf
+    p = _neighbour_means(topology).ravel()[1:]
+    weights = 1 / (3 + p) if synchronous else np.ones_like(p)
+    response = np.sum(weights * (1 + topology.degree * p) ** 2)
+    return float((topology.degree + 1) * weights.sum() / response) if response > 1e-9 else np.inf
+
+
+def _neighbour_means(lattice: Any) -> Floats:
+    """Return the eigenvalues p(q) of averaging over neighbours, that of q = 0 first."""
+    side = min(lattice.size, _MAX_SIDE)
+    waves = 2 * np.pi * np.arange(side) / side
+    down, right = waves[:, None], waves[None, :]
+    if isinstance(lattice, Honeycomb):
+        # Two sites in a cell give two bands, plus and minus; half the waves cover each once.
+        band = np.abs(2 * np.cos(right) + np.exp(1j * down[: side // 2])) / 3
+        return np.stack([band, -band])
+    return (
+        sum(np.cos(rows * down + columns * right) for rows, columns in lattice.offsets)
+        / lattice.degree
+    )

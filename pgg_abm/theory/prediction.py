@@ -1,0 +1,122 @@
+"""Selection gradients, their stable levels, and the range in which they can be trusted."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from pgg_abm.errors import InputError
+from pgg_abm.game.component import is_built_in
+from pgg_abm.game.initial import Uniform, checked_strategies
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import Fermi
+from pgg_abm.game.settings import Settings, resolve
+from pgg_abm.game.topologies import Network
+from pgg_abm.theory.curves import Curve
+from pgg_abm.theory.lattices import gamma
+
+MAX_IMITATION_ERROR = 0.3
+MIN_SIZE = 20
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Levels of cooperation, ascending. Outside the theory's range all are None, and `reason`
+    says why. `group_optimum` is the paper's Eq. 4 as a level: the best total over N."""
+
+    stable_levels: list[float] | None = None
+    unstable_levels: list[float] | None = None
+    well_mixed_levels: list[float] | None = None
+    group_optimum: float | None = None
+    gamma: float | None = None
+    reason: str | None = None
+
+
+def predict(**keywords: Any) -> Prediction:
+    """Return where cooperation can settle. Which level a run reaches depends on its start."""
+    settings = resolve(keywords)
+    if reason := _obstacle(settings) or _roughness(curve := _curve(settings)):
+        return Prediction(reason=reason)
+    benefit, cost, factor = settings.benefit, settings.cost, _gamma(settings)
+    stable, unstable = curve.levels(benefit, factor * cost)
+    if not stable:
+        return Prediction(
+            reason="benefit and cost cancel at every level, so strategies only drift."
+        )
+    optimum = curve.best_total(benefit, cost) / curve.group_size
+    return Prediction(stable, unstable, curve.levels(benefit, cost)[0], optimum, factor)
+
+
+def selection_gradient(levels: Any, **keywords: Any) -> Floats:
+    """Return b B'(N s) - gamma c: near a uniform level s, cooperation grows where it is positive."""
+    settings = resolve(keywords)
+    if reason := _obstacle(settings):
+        raise InputError(f"There is no selection gradient: {reason}")
+    return _gradient(levels, settings, _gamma(settings))
+
+
+def well_mixed_gradient(levels: Any, **keywords: Any) -> Floats:
+    """Return b B'(N s) - c, the gradient in an infinite population of random groups."""
+    return _gradient(levels, resolve(keywords), 1.0)
+
+
+def invasion_fitness(mutant: Any, resident: Any, **keywords: Any) -> Floats:
+    """Return what a rare mutant gains in each group of an infinite well-mixed population."""
+    settings = resolve(keywords)
+    curve = _curve(settings)
+    mutant, resident = (
+        checked_strategies(mutant, "mutant"),
+        checked_strategies(resident, "resident"),
+    )
+    others = (curve.group_size - 1) * resident
+    gain = curve(others + mutant) - curve(others + resident)
+    return settings.benefit * gain - settings.cost * (mutant - resident)
+
+
+def group_optimum(**keywords: Any) -> float:
+    """Return the total S that serves a group best: Eq. 4, or 0 or N where those do better."""
+    settings = resolve(keywords)
+    return _curve(settings).best_total(settings.benefit, settings.cost)
+
+
+def _gradient(levels: Any, settings: Settings, factor: float) -> Floats:
+    curve = _curve(settings)
+    if reason := _roughness(curve):
+        raise InputError(f"There is no selection gradient: {reason}")
+    totals = curve.group_size * checked_strategies(levels, "levels")
+    return settings.benefit * curve.slope(totals) - factor * settings.cost
+
+
+def _curve(settings: Settings) -> Curve:
+    topology: Any = settings.topology
+    if not hasattr(topology, "degree"):
+        raise InputError("The theory needs groups of one size. Choose a lattice or 'well-mixed'.")
+    return Curve(settings.benefit_function, topology.degree + 1)
+
+
+def _gamma(settings: Settings) -> float:
+    return gamma(settings.topology, settings.synchronous)
+
+
+def _roughness(curve: Curve) -> str | None:
+    if curve.is_smooth():
+        return None
+    return "the benefit function has a jump or a kink, or is too steep to differentiate."
+
+
+def _obstacle(settings: Settings) -> str | None:
+    rule, topology = settings.update_rule, settings.topology
+    if type(rule) is not Fermi:
+        return "the theory holds for the Fermi rule only."
+    if not 0 < rule.noise < math.inf:
+        return "the theory needs weak selection, so a finite noise above 0."
+    if isinstance(topology, Network) or not is_built_in(type(topology)):
+        return "the theory holds on the built-in lattices and in a well-mixed population only."
+    if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):
+        return f"chance decides in so small a population; the theory needs a size of {MIN_SIZE}."
+    if settings.mutation_rate > 0:
+        return "mutation keeps the population from the near-uniform state that the theory assumes."
+    if rule.imitation_error > MAX_IMITATION_ERROR:
+        return f"an imitation error above {MAX_IMITATION_ERROR} keeps the population too varied."
+    if rule.imitation_error == 0 and not isinstance(settings.initial, Uniform):
+        return "without imitation error only the initial strategies can ever be reached."
+    return None
