@@ -9,6 +9,7 @@ whatever the formula, and it can as well be a Python callback.
     revise        first: strategies   second: payoffs         out: random numbers in, out[0] back
 """
 
+import re
 from typing import Any
 
 import numba
@@ -49,10 +50,12 @@ def call_block(typing: Any, handle: Any, first: Any, second: Any, out: Any, coun
 def compile_block(cls: type, method: str, layout: Layout) -> Any:
     """Compile a method into a block function. Only built-ins are cached on disk."""
     one, whole = _TEMPLATES[method]
+    # Cached code from two processes can meet in a third, where equal names would be linked as one.
+    owner = re.sub(r"\W", "_", f"{cls.__module__}_{cls.__name__}_")
     bound = {"formula": Translator(cls, layout).compile(getattr(cls, method))}
-    bound["apply_one"] = inline(stamped(one, **bound)) if one else None
-    apply = numba.njit(no_cpython_wrapper=True, **OPTIONS)(stamped(whole, **bound))
-    entry = stamped(_block, f"{cls.__name__}_", apply_all=apply, unpack=unpacker(layout))
+    bound["apply_one"] = inline(stamped(one, owner, **bound)) if one else None
+    apply = numba.njit(no_cpython_wrapper=True, **OPTIONS)(stamped(whole, owner, **bound))
+    entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(layout))
     block = CFunc(entry, (_SIGNATURE.args, _SIGNATURE.return_type), {}, {"error_model": "numpy"})
     if is_built_in(cls):
         enable_cache(block)

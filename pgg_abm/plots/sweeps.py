@@ -22,7 +22,7 @@ _LABELS = style.LABELS | {
 _SHARES = ("cooperation", "collapsed", "capped")
 _MAX_PANELS = 36
 _MAX_CURVES = 8
-_MAX_TICKS = 8
+_MAX_TICKS = 6
 
 
 @style.styled()
@@ -53,7 +53,9 @@ def plot_results(
             if heat:
                 image = _heat_map(panel, points, summary, inner, measure, norm)
             else:
-                _curves(panel, points, inner or ["runs"], measure)
+                across, *by = inner or ["runs"]
+                _curves(panel, points, across, by, measure)
+                _label(panel, summary[across], measure)
             pairs = zip(outer, key, strict=True)
             panel.set_title(
                 "\n".join(f"{name} = {_text(it)}" for name, it in pairs if not _is_gap(it))
@@ -83,8 +85,7 @@ def _panels(count: int) -> tuple[Figure, list[Any]]:
     return figure, list(grid.flat[:count])
 
 
-def _curves(axes: Any, points: pd.DataFrame, names: list[str], measure: str) -> None:
-    across, *by = names
+def _curves(axes: Any, points: pd.DataFrame, across: str, by: list[str], measure: str) -> None:
     groups = list(points.groupby(by[0], dropna=False, sort=False)) if by else [("", points)]
     if len(groups) > _MAX_CURVES:
         raise InputError(f"{by[0]} has {len(groups)} values, too many for curves. Use a heat map.")
@@ -98,7 +99,6 @@ def _curves(axes: Any, points: pd.DataFrame, names: list[str], measure: str) -> 
         places = curve[across] if numeric else [_text(it) for it in curve[across]]
         options |= {} if numeric else {"linestyle": ""}
         axes.errorbar(places, curve[measure], curve.get(f"{measure}_se"), **options)
-    _label(axes, points[across], measure)
     if by:
         axes.legend(title=by[0])
 
@@ -119,12 +119,14 @@ def _label(axes: Any, across: pd.Series, measure: str) -> None:
         axes.set_ylim(-0.03, 1.03)
     if _is_numeric(across):
         values = np.unique(across.dropna())
+        axes.update_datalim([(values[0], 0), (values[-1], 0)], updatey=False)
         if (
             len(values) > 2
             and values[0] > 0
             and values[-1] > 8 * max(values[0], np.median(values) / 2)
         ):
             style.log_scale(axes.xaxis)
+        axes.autoscale(axis="x")
 
 
 def _heat_map(
@@ -136,11 +138,13 @@ def _heat_map(
     norm: Normalize,
 ) -> Any:
     """Give each value one cell, which suits linear, logarithmic and named axes alike."""
-    levels = [pd.Index(summary[name].unique(), tupleize_cols=False) for name in names]
+    levels = [pd.Index(summary[name].dropna().unique(), tupleize_cols=False) for name in names]
     levels = [it.sort_values() if it.dtype.kind in "iuf" else it for it in levels]
     columns, rows = (it.get_indexer(points[name]) for it, name in zip(levels, names, strict=True))
     cells = np.full((len(levels[1]), len(levels[0])), np.nan)
-    cells[rows, columns] = points[measure]
+    for row, column, value in zip(rows, columns, points[measure], strict=True):
+        # Where an axis does not apply to a point, its one value holds all along that axis.
+        cells[row if row >= 0 else slice(None), column if column >= 0 else slice(None)] = value
     for axis, name, values in zip((axes.xaxis, axes.yaxis), names, levels, strict=True):
         every = -(-len(values) // _MAX_TICKS) if values.dtype.kind in "iuf" else 1
         shown = range(len(values))[::-every][::-1]

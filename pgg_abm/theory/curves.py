@@ -40,6 +40,9 @@ class Curve:
         )
         return (self(above) - self(below)) / (above - below)
 
+    def span(self) -> float:
+        return float(np.ptp(self(self._totals[::_EDGE])))
+
     def is_smooth(self) -> bool:
         """On a finer grid a smooth curve's slope changes by less at each point; at a kink not."""
         fine, coarse = (

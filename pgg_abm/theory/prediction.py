@@ -14,6 +14,8 @@ from pgg_abm.game.topologies import Network
 from pgg_abm.theory.curves import Curve
 from pgg_abm.theory.lattices import gamma
 
+# The range in which simulations bear the theory out; benchmarks/validate.py goes to its edges.
+NOISE_RANGE = (0.05, 5.0)  # in units of what a group can earn
 MAX_IMITATION_ERROR = 0.3
 MIN_SIZE = 20
 
@@ -107,12 +109,14 @@ def _obstacle(settings: Settings) -> str | None:
     rule, topology = settings.update_rule, settings.topology
     if type(rule) is not Fermi:
         return "the theory holds for the Fermi rule only."
-    if not 0 < rule.noise < math.inf:
-        return "the theory needs weak selection, so a finite noise above 0."
     if isinstance(topology, Network) or not is_built_in(type(topology)):
         return "the theory holds on the built-in lattices and in a well-mixed population only."
     if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):
         return f"chance decides in so small a population; the theory needs a size of {MIN_SIZE}."
+    stake = max(settings.benefit * max(1.0, _curve(settings).span()), settings.cost)
+    low, high = (bound * stake for bound in NOISE_RANGE)
+    if not low <= rule.noise <= high:
+        return f"the theory needs weak selection that outweighs chance: noise from {low:.3g} to {high:.3g}."
     if settings.mutation_rate > 0:
         return "mutation keeps the population from the near-uniform state that the theory assumes."
     if rule.imitation_error > MAX_IMITATION_ERROR:
