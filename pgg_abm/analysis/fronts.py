@@ -83,6 +83,11 @@ class FrontTracker:
         else:
             self._seen.append((step, rows.mean() % self._width, rows.std()))
 
+    def thin(self, most: int) -> None:
+        """Bound the memory of a front that is watched without end."""
+        if len(self._seen) > most:
+            del self._seen[1:-1:2]
+
     def front(self) -> Front:
         steps, positions, roughness = np.array(self._seen).reshape(-1, 3).T
         return Front(steps.astype(int), np.unwrap(positions, period=self._width), roughness)

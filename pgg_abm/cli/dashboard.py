@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from pgg_abm.cli import options
-from pgg_abm.errors import import_extra
 
 
 @click.command(cls=options.Command)
@@ -22,7 +21,6 @@ from pgg_abm.errors import import_extra
 )
 def dashboard(port: int, host: str, open_browser: bool, results: Path | None) -> None:
     """Watch the game in a browser."""
-    import_extra("solara", "dashboard")
     from pgg_abm.dashboard.server import serve
 
     serve(host, port, open_browser, results)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pgg_abm.engines import graph_update
+from pgg_abm.engines import graph_update, stream
 from pgg_abm.engines.base import BIRTH_DEATH, MEASURES, NEIGHBOURHOOD, KernelEngine
 from pgg_abm.engines.graph_play import BENEFIT_FAULT, CHUNK, NO_FAULT, Board
 from pgg_abm.engines.graph_update import Work
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Network, WellMixed
+from pgg_abm.game.topologies import Adjacency, Network, Topology, WellMixed
 
 
 class GraphEngine(KernelEngine):
@@ -78,3 +78,11 @@ class GraphEngine(KernelEngine):
                 (board.inputs[: int(first)], board.sizes[: int(first)], work.random), value
             )
         return measures[: taken + 1]
+
+
+def links_at(topology: Topology, key: int, step: int, lane: int = stream.GROUPS) -> Adjacency:
+    """Return the links at one step: a well-mixed population has others at each."""
+    first, table = topology.adjacency()
+    if isinstance(topology, WellMixed):
+        stream.deal(key, step, lane, table.copy(), np.zeros(topology.players, np.uint32), table)
+    return Adjacency(first, table)

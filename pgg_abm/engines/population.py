@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from pgg_abm.engines import stream
+from pgg_abm.engines.graph import links_at
 from pgg_abm.engines.grids import make_grid
 from pgg_abm.engines.player import Player
 from pgg_abm.engines.simulation import Simulation, describe_population
@@ -114,10 +112,7 @@ class Population:
                 "A player's neighbours do not exist yet in its __init__. Use them in your "
                 "model's __init__, after super().__init__()."
             )
-        first, table = simulation.settings.topology.adjacency()
-        if self.mixed:
-            seats = np.zeros(len(players), dtype=np.uint32)
-            stream.deal(simulation.key, simulation.step, lane, table.copy(), seats, table)
+        first, table = links_at(simulation.settings.topology, simulation.key, simulation.step, lane)
         linked = [players[other] for other in table.tolist()]
         ends = first.tolist()
         return [linked[ends[index] : ends[index + 1]] for index in range(len(players))]

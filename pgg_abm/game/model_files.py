@@ -12,6 +12,7 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.text import read_toml
 from pgg_abm.game.component import Component
 from pgg_abm.game.plugins import plugin_file
+from pgg_abm.game.reference import text_of
 from pgg_abm.game.runs import MAX_STEPS, SEED, STEPS
 from pgg_abm.game.settings import FAMILIES, Settings, all_parameters, changed_keywords
 from pgg_abm.parameters import flag_of, fold
@@ -80,11 +81,7 @@ def command_line(settings: Settings, seed: int, steps: int) -> str:
     for file in dict.fromkeys(filter(None, files)):
         words += ["--plugin", file]
     for name, value in changed_keywords(settings).items():
-        value = _plain(value)
-        words += [
-            flag_of(name),
-            ",".join(map(str, value)) if isinstance(value, tuple) else str(value),
-        ]
+        words += [flag_of(name), text_of(value)]
     return shlex.join([*words, "--seed", str(seed), "--steps", str(steps)])
 
 

@@ -1,5 +1,7 @@
 """The parameters in words, for --help and the reference page."""
 
+from typing import Any
+
 from pgg_abm.game.settings import FAMILIES, takers
 from pgg_abm.parameters import Parameter
 
@@ -25,9 +27,15 @@ def owners_of(declaration: Parameter) -> str:
 
 
 def default_of(declaration: Parameter) -> str:
-    default = declaration.default
-    if declaration.required or default is None:
-        return ""
-    if isinstance(default, tuple):
-        return ",".join(f"{item:g}" for item in default)
-    return f"{default:g}" if isinstance(default, float) else str(default)
+    return (
+        "" if declaration.required or declaration.default is None else text_of(declaration.default)
+    )
+
+
+def text_of(value: Any) -> str:
+    """Return a value as it is typed, without losing a digit."""
+    if isinstance(value, tuple):
+        return ",".join(map(text_of, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

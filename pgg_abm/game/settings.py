@@ -18,8 +18,7 @@ FAMILIES: dict[str, type[Component]] = {
 }
 # These say how a run is computed and recorded; they never change its trajectory.
 EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
-# These shape the population or the engine, so a running model cannot change them.
-STRUCTURAL = ("topology", "initial", "engine", "record_every", "snapshot_every")
+_STRUCTURAL = ("engine", "record_every", "snapshot_every")
 # Attributes of the model, columns of results and command-line flags: no plug-in field takes them.
 RESERVED = frozenset(
     "agents agent_class agent_reporters cooperation datacollector grid help json max_steps "  # noqa: SIM905
@@ -99,13 +98,18 @@ class Settings:
             flat.update(value._keywords() if name in FAMILIES else {name: value})
         return flat
 
+    def parts(self) -> dict[str, Any]:
+        """Return keywords that hold the components themselves, named or not."""
+        return {name: getattr(self, name) for name in declared(Settings)}
+
+    def structural(self) -> set[str]:
+        """Name the keywords that shape the population or the engine, which a run cannot change."""
+        return {*_STRUCTURAL, *self.topology._keywords(), *self.initial._keywords()}
+
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """Return these settings with changes. A new component keeps the values it also takes."""
-        current = {name: getattr(self, name) for name in declared(Settings)}
+        current = self.parts()
         flat = self.keywords()
-        fixed = {*STRUCTURAL, *self.topology._keywords(), *self.initial._keywords()}
-        if refused := fixed & changes.keys():
-            raise InputError(f"{min(refused)} cannot change once a model exists. Make a new model.")
         for name in FAMILIES.keys() & changes.keys():
             choice = FAMILIES[name]._interpret(changes[name])
             if isinstance(choice, type):

@@ -69,10 +69,14 @@ class PublicGoodsModel(mesa.Model):
         # Mesa 3.5's batch_run would prefer `seed` to `rng` if the signature named it.
         if (seed := kwargs.pop("seed", None)) is not None and rng is not None:
             raise KeywordError(f"seed={show(seed)} and rng={show(rng)} are one thing. Give one.")
+        scenario = kwargs.pop("scenario", None)  # Mesa 3.5's SolaraViz always passes one
+        seed = next((it for it in (seed, rng) if it is not None), getattr(scenario, "rng", None))
         settings = saved.settings if saved else resolve(kwargs)
-        seed = saved.seed if saved else make_seed(rng if seed is None else seed)
+        seed = saved.seed if saved else make_seed(seed)
         self._refuse_shadows(settings)
         super().__init__(rng=seed)
+        if scenario is not None:
+            self.scenario = scenario
         self._simulation = Simulation(settings, seed)
         self._population = Population(self, self._simulation, agent_class)
         self._engine = self._choose_engine(agent_class)
@@ -185,6 +189,8 @@ class PublicGoodsModel(mesa.Model):
 
     def configure(self, **changes: Any) -> None:
         """Change parameters of the game, from the next step on. A refusal changes nothing."""
+        if refused := self._simulation.settings.structural() & changes.keys():
+            raise InputError(f"{min(refused)} cannot change once a model exists. Make a new model.")
         settings = self._simulation.settings.changed(changes)
         self._refuse_shadows(settings)
         self._simulation.reconfigure(settings)

@@ -94,9 +94,7 @@ def start_run(settings: Settings, seed: int) -> tuple[Simulation, Any]:
         return Simulation(settings, seed), None
     from pgg_abm.model.model import PublicGoodsModel  # Mesa takes seconds to import
 
-    model = PublicGoodsModel(
-        rng=seed, **settings.keywords() | {f: getattr(settings, f) for f in FAMILIES}
-    )
+    model = PublicGoodsModel(rng=seed, **settings.parts())
     return model._simulation, model._take
 
 
