@@ -25,7 +25,9 @@ from pgg_abm.cli.sweep import resumable
     help="A few replicates, or the paper's 100.",
 )
 @click.option(
-    "--plane-replicates", type=click.IntRange(2), help="Replicates for Figure 4, the costliest."
+    "--plane-replicates",
+    type=click.IntRange(2),
+    help="Replicates for Figure 4, and for checks without a figure.",
 )
 @options.pool_options
 @options.overwrite_option

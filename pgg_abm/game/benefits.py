@@ -62,13 +62,19 @@ class Archetti(_SShaped, name="archetti"):
     """
 
     def __call__(self, total: Any, group_size: Any) -> Any:
-        # f(S) - f(0) = f(S) (1 - f(0)) (1 - exp(-beta S)), which neither cancels nor overflows.
-        rise = np.expm1(-self._slope * total) / np.expm1(-self._slope * group_size)
-        here, top = total - self.threshold, group_size - self.threshold
-        # f(x) = exp(min(x, 0)) f(|x|) keeps f(S) / f(N) finite when both are tiny.
-        decay = np.exp(self._slope * (np.minimum(here, 0.0) - np.minimum(top, 0.0)))
-        ratio = logistic(self._slope * np.abs(here)) / logistic(self._slope * np.abs(top))
-        return rise * decay * ratio
+        return self._rise(total, group_size) / self._rise(1.0 * group_size, group_size)
+
+    def _rise(self, total: Any, group_size: Any) -> Any:
+        """Return f(S) - f(0) times a constant, in a form that neither cancels nor overflows."""
+        # It equals f(S) (1 - f(0)) (1 - exp(-beta S)). A threshold beyond N makes every f(S)
+        # tiny, so the curve is shifted by the excess, and the last factor makes up for that.
+        excess = np.maximum(self.threshold - group_size, 0.0)
+        shifted = logistic(self._slope * (total - np.minimum(self.threshold, 1.0 * group_size)))
+        return (
+            -np.expm1(-self._slope * total)
+            * shifted
+            / (1.0 + np.expm1(-self._slope * excess) * shifted)
+        )
 
 
 @dataclass(frozen=True)

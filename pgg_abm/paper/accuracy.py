@@ -13,10 +13,16 @@ POINT = ["benefit_function", "cost", "threshold", "steepness"]
 
 
 def prediction_error(data: Data, experiments: Iterable[str]) -> dict[str, Any]:
-    """Compare the mean of the surviving runs, at every point that has one, with the top level."""
+    """Compare the mean of a point's surviving runs with its highest predicted level: at the
+    points where every run keeps cooperation, and at those where any run does."""
     runs = pd.concat(data.runs(name) for name in experiments).drop_duplicates([*POINT, "replicate"])
-    simulated = runs[runs["cooperation"] >= COLLAPSED_BELOW].groupby(POINT)["cooperation"].mean()
+    survivors = runs[runs["cooperation"] >= COLLAPSED_BELOW].groupby(POINT)["cooperation"]
+    simulated = survivors.mean()
     errors = (simulated - [predicted_levels(*point)[-1] for point in simulated.index]).abs()
+    return {"every": _spread(errors[survivors.size() == data.replicates]), "any": _spread(errors)}
+
+
+def _spread(errors: pd.Series) -> dict[str, Any]:
     return {
         "points": len(errors),
         "median": float(np.median(errors)),

@@ -72,7 +72,13 @@ class Data:
         experiment = EXPERIMENTS[name]
         replicates = self.plane_replicates if experiment.costly else self.replicates
         points = experiment.points()
-        study = Study(points=points, replicates=replicates, seed=SEED, steps=experiment.steps)
+        study = Study(
+            points=points,
+            replicates=replicates,
+            seed=SEED,
+            steps=experiment.steps,
+            max_steps=experiments.MAX_STEPS,
+        )
         folder = self._folder / ("long-runs" if experiment.steps else "runs")
         print(f"Experiment {name!r}", file=sys.stderr)
         if failed := run_sweep(study, folder, **self._pool).failed:

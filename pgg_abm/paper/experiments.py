@@ -9,15 +9,17 @@ from typing import Any
 
 SEED = 2012
 SIZE = 100
-# Replicates for everything but Figure 4, and for Figure 4.
+# Replicates for the curves, and for what is costly: Figure 4 and the checks that have no figure.
 PRESETS = {"quick": (4, 3), "paper": (100, 100)}
 
 COSTS = (0.1, 0.3, 0.45, 0.6)
 ARCHETTI_COSTS = (0.1, 0.2, 0.3, 0.6)
 HIGHEST_COST = 0.95  # the paper's "much higher", within its c < b
 STEEPNESSES = (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 30.0)
-THRESHOLDS = (0.5, 1.5, 2.0, 2.5, 3.0, 4.0)
+THRESHOLDS = (0.0, 1.0, 2.0, 3.0, 4.0, 5.0)
 SNAPSHOT_STEEPNESSES = (0.1, 1.0, 10.0)
+# Near-neutral points wander for 100,000 steps and more; the tables give the share of runs capped.
+MAX_STEPS = 5000
 LONG_RUN_STEPS = 10_000
 
 STRIPES = (0.1, 0.55, 1.0)
@@ -46,7 +48,7 @@ class Experiment:
 
     axes: tuple[tuple[dict[str, Any], ...], ...]
     steps: int | None = None
-    costly: bool = False  # takes Figure 4's number of replicates
+    costly: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,9 +95,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 EXPERIMENTS = {
-    "by threshold": Experiment(
-        (_axis("threshold", (1.0, 2.0, 2.5, 3.0, 4.0)), _axis("cost", _COST_AXIS))
-    ),
+    "by threshold": Experiment((_axis("threshold", THRESHOLDS), _axis("cost", _COST_AXIS))),
     "by steepness": Experiment(
         (_axis("steepness", (0.1, 1.0, 2.0, 5.0, 10.0)), _axis("cost", _COST_AXIS))
     ),
@@ -104,6 +104,8 @@ EXPERIMENTS = {
     "dear": _planes([HIGHEST_COST], PLANE_THRESHOLDS[::2], costly=True),
     "archetti": _planes(ARCHETTI_COSTS, THRESHOLDS, benefit_function="archetti"),
     "dear archetti": _planes([HIGHEST_COST], THRESHOLDS, costly=True, benefit_function="archetti"),
-    "long": Experiment((_axis("steepness", SNAPSHOT_STEEPNESSES),), steps=LONG_RUN_STEPS),
-    "robustness": Experiment((tuple(VARIANTS.values()), PROBES)),
+    "long": Experiment(
+        (_axis("steepness", SNAPSHOT_STEEPNESSES),), steps=LONG_RUN_STEPS, costly=True
+    ),
+    "robustness": Experiment((tuple(VARIANTS.values()), PROBES), costly=True),
 }

@@ -133,7 +133,7 @@ def evolution(data: Data) -> Drawn:
 
 def fronts(data: Data) -> Drawn:
     steps = (0, 25, 50, 100, 300)
-    figure, grid = style.new_figure(2, 6, (11, 4.1), width_ratios=(*[1] * 5, 0.9))
+    figure, grid = style.new_figure(2, 6, (11, 3.7), width_ratios=(*[1] * 5, 0.9))
     for (*panels, bars), steepness in zip(grid, plan.FRONT_STEEPNESSES, strict=True):
         _snapshot_row(
             panels, steps, steepness, initial="stripes", stripes=plan.STRIPES, imitation_error=0
@@ -209,7 +209,10 @@ _CURVES_NOTE = " Bars are standard errors. Solid pale lines: the highest predict
 
 
 def _sweep_note(replicates: int) -> str:
-    return f"{_GAME}, w = 0.1. Mean of {replicates} runs at each point, each until stationary."
+    return (
+        f"{_GAME}, w = 0.1. Mean of {replicates} runs at each point, each until stationary or "
+        f"step {plan.MAX_STEPS:,}."
+    )
 
 
 def _with_prediction(data: Data, name: str) -> pd.DataFrame:

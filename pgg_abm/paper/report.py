@@ -65,14 +65,21 @@ resampling the replicates, so with only a few they are too narrow.</p>
 def _accuracy(error: dict[str, Any] | None) -> str:
     if not error:
         return ""
-    return _fill(
-        "<h2>Theory against simulation</h2>\n<p>Over the {} points of Figures {} at which a run "
-        "keeps cooperation, the mean of those runs differs from the highest predicted level by {} "
-        "at the median, {} at the 95th percentile and {} at most.</p>\n",
-        error["points"],
-        ", ".join(map(str, error["figures"])),
-        *(f"{error[name]:.4f}" for name in ("median", "percentile_95", "largest")),
+    rows = "".join(
+        _fill(
+            "<tr><td>{} run keeps cooperation</td>" + "<td>{}</td>" * 4 + "</tr>\n",
+            which,
+            error[which]["points"],
+            *(f"{error[which][name]:.4f}" for name in ("median", "percentile_95", "largest")),
+        )
+        for which in ("every", "any")
     )
+    figures = _fill("{}", ", ".join(map(str, error["figures"])))
+    return f"""<h2>Theory against simulation</h2>
+<p>The distance of the surviving runs' mean from the highest predicted level (Figures {figures}).</p>
+<table><tr><th>Where</th><th>Points</th><th>Median</th><th>95th percentile</th><th>Largest</th></tr>
+{rows}</table>
+"""
 
 
 def _fill(template: str, *values: object) -> str:
