@@ -44,7 +44,7 @@ def Dashboard(results: PathLike | None = None, page: str = "Lattice") -> None:
             ):
                 for name in _PAGES:
                     solara.v.Tab(children=[name])
-            solara.lab.ThemeToggle()
+            solara.lab.ThemeToggle(enable_auto=False)
         if shown == 0:
             LatticePanel(lattice)
         elif shown == 1:

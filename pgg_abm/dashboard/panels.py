@@ -49,8 +49,8 @@ def _box(name: str) -> Any:
     return solara.v.Html(tag="div", class_=name)
 
 
-def _text(text: str, name: str, tag: str = "div") -> None:
-    solara.v.Html(tag=tag, class_=name, children=[text])
+def _text(text: str, name: str) -> None:
+    solara.v.Html(tag="div", class_=name, children=[text])
 
 
 def _button(label: str, on_click: Callable[[], None] | None = None, **options: Any) -> Any:
@@ -98,7 +98,7 @@ def LatticePanel(state: LatticeState) -> None:
             position = last if state.scrubbed is None else state.scrubbed
             widgets.Scrubber(position=position, last=last, event_scrubbed=redraw.after(state.scrub))
             _Downloads(state)
-            _text(state.command(), "pgg-command", "pre")
+            widgets.Command(text=state.command())
             _text(state.caveat(), "pgg-caveat")
         with _box("pgg-charts"):
             for chart in state.charts():
@@ -118,7 +118,7 @@ def FrontsPanel(state: FrontsState) -> None:
                 widgets.Lattice(picture=race.picture())
                 widgets.Table(rows=race.table())
                 widgets.Chart(chart=race.chart())
-                _text(race.command(), "pgg-command", "pre")
+                widgets.Command(text=race.command())
 
 
 @solara.component

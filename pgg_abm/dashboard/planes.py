@@ -19,7 +19,7 @@ from pgg_abm.game.settings import Settings
 MAX_STEPS = 5000
 
 _LEASE_SECONDS = 2.5
-_MAX_TICKS = 7
+_MAX_TICKS = 6
 
 
 class Plane:

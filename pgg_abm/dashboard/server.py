@@ -3,6 +3,7 @@
 import os
 import socket
 import threading
+import warnings
 import webbrowser
 from pathlib import Path
 
@@ -32,9 +33,10 @@ def serve(host: str, port: int, open_browser: bool, results: Path | None) -> Non
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     os.environ["SOLARA_APP"] = f"{__package__}.app"
     os.environ[RESULTS_VARIABLE] = str(results or "")
+    warnings.filterwarnings("ignore", "Cookies with samesite|SOCKS support")  # neither concerns us
+    settings.main.mode = "production"
     settings.telemetry.mixpanel_enable = False
     settings.theme.show_banner = False
-    settings.theme.variant = settings.ThemeVariant.auto
     settings.kernel.cull_timeout = "10m"  # for a tab that vanished without saying so
     _warm_up("synchronous")
     threading.Thread(target=_warm_up, args=["asynchronous"], daemon=True).start()

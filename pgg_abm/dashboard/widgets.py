@@ -36,6 +36,11 @@ def Table(rows: Any) -> None:
     """Rows of text, the first of them the heading."""
 
 
+@solara.component_vue("front_end/command.vue")
+def Command(text: str) -> None:
+    """A command line that wraps between its flags."""
+
+
 @solara.component_vue("front_end/scrubber.vue")
 def Scrubber(position: int, last: int, event_scrubbed: Handler) -> None:
     """A slider over the stored frames."""

@@ -6,7 +6,7 @@
         <svg role="img" :aria-label="plane.title">
           <g v-for="(cells, row) in plane.cells" :key="row">
             <rect v-for="(cell, column) in cells" :key="column" :fill="cell ? cell[0] : '#8882'" :data-level="cell && cell[1]"
-              :x="across(plane, column)" :y="down(plane, row + 1)" :width="across(plane, 1)" :height="100 / plane.cells.length + '%'"
+              :x="across(plane, column)" :y="down(plane, row + 1)" :width="across(plane, 1.004)" :height="100.4 / plane.cells.length + '%'"
               @click="picked([row, column])">
               <title>T = {{ plane.labels[0][row] }}, β = {{ plane.labels[1][column] }}{{ cell ? ": " + cell[1] : "" }}</title>
             </rect>

@@ -1,0 +1,45 @@
+# Each target sets up what it needs in $(VENV), at the versions pinned in constraints.txt.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run test lint dashboard benchmark install pins
+
+run: $(VENV)/.core
+	$(BIN)/pgg-abm run --out results/run-$$(date +%Y%m%d-%H%M%S) $(ARGS)
+
+test: install
+	$(BIN)/pytest -n auto -rs $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+dashboard: install
+	$(BIN)/pgg-abm dashboard $(ARGS)
+
+benchmark: install
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+install: $(VENV)/.dev
+
+# Needs uv.
+pins:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--no-header --no-annotate --quiet -o constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pgg-abm needs Python 3.11 or later: make PYTHON=/path/to/python")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing pgg-abm in $(VENV); this takes a minute, once."
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing pgg-abm and its extras in $(VENV); this takes two minutes, once."
+	$(INSTALL) -e '.[dev]'
+	@touch $@ $(VENV)/.core

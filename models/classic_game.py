@@ -1,0 +1,20 @@
+"""Lesson: the classic game, with a linear benefit and strategies of all or nothing.
+
+Cooperators survive above a synergy of r = 3.74, and defectors die out above 5.49.
+"""
+
+from pgg_abm import PublicGoodsModel
+
+CLASSIC = {
+    "benefit_function": "linear",
+    "benefit": 1,
+    "cost": 1,
+    "initial": "binary",
+    "imitation_error": 0,
+    "schedule": "asynchronous",
+}
+
+if __name__ == "__main__":
+    for synergy in (3.5, 4.0, 4.5, 5.0, 6.0):
+        model = PublicGoodsModel(**CLASSIC, size=60, synergy=synergy, rng=1).run()
+        print(f"r={synergy}: cooperators {model.cooperation:.2f} ({model.stop_reason})")

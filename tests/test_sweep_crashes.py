@@ -1,0 +1,172 @@
+"""Sweeps under real signals, dead workers, a full disk and a real Dask cluster."""
+
+import os
+import resource
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from support import COMMAND, DATA, free_port, python, started, wait_for, write
+
+from pgg_abm import InputError, Study, load_failures, load_results, run_sweep
+
+STUDY = (
+    "seed = 1\nreplicates = 40\nsteps = 1000\n[model]\nsize = 60\n[sweep]\ncost = [0.1, 0.2, 0.3]\n"
+)
+SWEEP = ("sweep", "study.toml", "--out", "out", "--workers", 2)
+
+
+def undisturbed(study, folder):
+    with ThreadPoolExecutor(1) as executor:
+        run_sweep(study, folder, executor=executor, progress=False)
+    return load_results(folder)
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("expected")
+    return undisturbed(write(folder / "study.toml", STUDY), folder)
+
+
+def finished():
+    return len(load_results("out")) if Path("out/results.sqlite").exists() else 0
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_it_survives_ctrl_c_and_kills_of_the_main_process_and_of_a_worker(expected):
+    write("study.toml", STUDY)
+    for blow in ("ctrl-c", "kill main", "kill worker"):
+        before = finished()
+        with started(*COMMAND, *SWEEP) as process:
+            seen = wait_for(lambda: (count := finished()) > before and count)  # noqa: B023
+            children = psutil.Process(process.pid).children()
+            if blow == "ctrl-c":
+                with pytest.raises(InputError, match="Another sweep is writing"):
+                    run_sweep("study.toml", "out")
+                os.killpg(process.pid, signal.SIGINT)
+            elif blow == "kill main":
+                process.kill()
+            else:
+                next(it for it in children if "LokyProcess" in " ".join(it.cmdline())).kill()
+            _, err = process.communicate(timeout=120)
+            wait_for(lambda: not any(map(alive, children)))  # noqa: B023
+        assert process.returncode == {"ctrl-c": 130, "kill main": -9, "kill worker": 0}[blow], err
+        assert blow == "kill main" or "Traceback" not in err
+        assert seen <= finished()
+        assert (finished() == len(expected)) == (blow == "kill worker")
+    pd.testing.assert_frame_equal(load_results("out"), expected, check_exact=True)
+
+
+def test_a_full_disk_loses_nothing(cli):
+    write("study.toml", "seed = 1\nreplicates = 2000\nsteps = 1\n[model]\nsize = 3")
+    expected = undisturbed("study.toml", "expected")
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))
+
+    with started(*COMMAND, *SWEEP, preexec_fn=limit_files) as process:
+        _, err = process.communicate(timeout=120)
+    assert (process.returncode, "full disk" in err, "Traceback" in err) == (1, True, False)
+    assert 0 < finished() < 2000
+    assert cli(*SWEEP).status == 0
+    pd.testing.assert_frame_equal(load_results("out"), expected, check_exact=True)
+
+
+FLAKY = """
+import os
+from dataclasses import dataclass
+from pgg_abm import BenefitFunction
+
+@dataclass(frozen=True)
+class Flaky(BenefitFunction, name="flaky"):
+    fault: str = ""
+    def __call__(self, total, group_size):
+        if self.fault and not os.path.exists("mended"):
+            os._exit(1) if self.fault == "crash" else 1 / 0
+        return total / group_size
+"""
+
+
+def test_failed_runs_are_recorded_and_retried(cli):
+    write("flaky.py", FLAKY)
+    write(
+        "study.toml",
+        "steps = 2\n[model]\nsize = 3\nbenefit_function = 'flaky'\n[sweep]\nfault = ['', 'raise', 'crash']",
+    )
+    with started(*COMMAND, *SWEEP[:-1], 1, "--plugin", "flaky.py") as process:
+        out, err = process.communicate(timeout=200)
+    assert (process.returncode, "1 new, 0 done before, 2 failed" in out) == (1, True)
+    assert err.count("cannot be compiled") == 1
+    errors = load_failures("out").set_index("fault")["error"]
+    assert "worker died" in errors["crash"]
+    assert "ZeroDivisionError" in errors["raise"]
+    write("mended", "")
+    assert "2 new, 1 done before, 0 failed" in cli(*SWEEP, "--plugin", "flaky.py").out
+    assert load_failures("out").empty
+
+
+def test_a_script_needs_no_main_guard_and_may_bring_a_spawn_pool():
+    script = (
+        (DATA / "plugin.py").read_text()
+        + """
+import concurrent.futures, multiprocessing, pgg_abm as pgg
+study = pgg.Study(model={"size": 4, "update_rule": "greedy"}, replicates=3, steps=5, seed=1)
+if __name__ != "__mp_main__":
+    pgg.run_sweep(study, "ours", workers=1)
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pgg.run_sweep(study, "theirs", executor=pool)
+    print(len(pgg.load_results("ours")), pgg.load_results("ours").equals(pgg.load_results("theirs")))
+"""
+    )
+    assert python(write("script.py", script)).split() == ["3", "True"]
+
+
+def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
+    from distributed import Client
+
+    write("study.toml", STUDY + "benefit_function = ['saturating']")
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    quiet = {"stdout": None, "stderr": None}
+    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    worker = (
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_worker",
+        address,
+        "--nthreads",
+        1,
+        "--no-nanny",
+        *loopback,
+    )
+    with (
+        started(
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_scheduler",
+            "--port",
+            port,
+            *loopback,
+            **quiet,
+        ),
+        started(*worker, **quiet) as doomed,
+        started(*worker, **quiet),
+    ):
+        expected = undisturbed(Study.from_file("study.toml"), "expected")
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        with started(*COMMAND, *SWEEP[:4], "--scheduler", address, "--plugin", plugin) as process:
+            assert wait_for(finished) < len(expected)
+            doomed.kill()
+            _, err = process.communicate(timeout=200)
+    assert process.returncode == 0, err
+    pd.testing.assert_frame_equal(load_results("out"), expected, check_exact=True)
