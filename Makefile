@@ -10,7 +10,7 @@ run: $(VENV)/.core
 	$(BIN)/pgg-abm run --out results/run-$$(date +%Y%m%d-%H%M%S) $(ARGS)
 
 test: install
-	$(BIN)/pytest -n auto -rs $(ARGS)
+	$(BIN)/pytest -n auto --dist loadgroup -rs $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

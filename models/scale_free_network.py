@@ -19,5 +19,6 @@ if __name__ == "__main__":
         ).run(1000)
         strategies = model.strategies  # one for each node, in the graph's order
         print(
-            f"{payoff_mode}: hubs {strategies[hubs].mean():.2f}, others {strategies[~hubs].mean():.2f}"
+            f"{payoff_mode}: hubs {strategies[hubs].mean():.2f}, others "
+            f"{strategies[~hubs].mean():.2f}"
         )

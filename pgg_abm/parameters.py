@@ -138,9 +138,13 @@ def fold(name: str) -> str:
     return name.strip().lower().replace("-", "_").replace(" ", "_")
 
 
-@functools.lru_cache(maxsize=256)
 def declared(cls: type) -> dict[str, Parameter]:
     """Return the parameters of a dataclass; a plain field counts as one without bounds."""
+    return _declared(cls)
+
+
+@functools.lru_cache(maxsize=256)
+def _declared(cls: Any) -> dict[str, Parameter]:
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
     return {field.name: _describe(field) for field in fields if field.init}
 

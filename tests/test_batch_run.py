@@ -66,7 +66,8 @@ sys.path.append({str(ROOT / "batch_runs")!r})
 from mesa_batch_run import replicated
 
 if __name__ == "__main__":
-    parameters = {{"size": 5, "benefit_function": "saturating", "half": [1, 2], "agent_reporters": [{{"p": "payoff"}}]}}
+    parameters = {{"size": 5, "benefit_function": "saturating", "half": [1, 2]}}
+    parameters["agent_reporters"] = [{{"p": "payoff"}}]
     one, two = (replicated(parameters, 2, 1, max_steps=9, number_processes=it) for it in (1, 2))
     print(len(one), one.equals(two.sort_values(["RunId", "AgentID"], ignore_index=True)))
 """

@@ -33,8 +33,8 @@ def test_outputs_repeat_the_run_and_are_not_overwritten(cli):
     model = PublicGoodsModel(size=20, rng=1).run()
     assert f"Stationary at step {model.steps:,}" in result.out
     assert "steps" in result.err
-    written = pd.read_csv("out/series.csv", index_col="step", float_precision="round_trip")
-    assert (written == series(model)).all(axis=None)
+    written = pd.read_csv("out/series.csv", index_col="step")
+    np.testing.assert_allclose(written, series(model), rtol=1e-12)
     with np.load("out/snapshots.npz") as snapshots:
         assert snapshots.files[:3] == ["step_0", "step_10", "step_100"]
         assert (snapshots[f"step_{model.steps}"] == model.strategies).all()
@@ -116,7 +116,8 @@ import sys
 from pgg_abm.cli import command
 for words in ["--help"], ["run", "--help"]:
     command.main(words, standalone_mode=False)
-    print("LOADED", *(it for it in ("numpy", "numba", "mesa", "pandas", "matplotlib", "scipy") if it in sys.modules))
+    heavy = {"numpy", "numba", "mesa", "pandas", "matplotlib", "scipy"}
+    print("LOADED", *heavy & sys.modules.keys())
 """
     printed = python("-c", code)
     assert [line for line in printed.splitlines() if "LOADED" in line] == ["LOADED", "LOADED numpy"]

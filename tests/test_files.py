@@ -67,7 +67,10 @@ def test_tables(kind, variant):
 
 @pytest.mark.parametrize("variant", ENCODINGS)
 def test_toml(variant):
-    text = "replicates = 2\n[model]\nimitation-error = 0.5\n[sweep]\ncost = {start = 0, stop = 1, num = 3}\n"
+    text = (
+        "replicates = 2\n[model]\nimitation-error = 0.5\n[sweep]\ncost = "
+        "{start = 0, stop = 1, num = 3}\n"
+    )
     study = Study.from_file(write("study.toml", ENCODINGS[variant](text)))
     assert (study.replicates, study.model, study.sweep) == (
         2,

@@ -123,15 +123,17 @@ def test_built_in_rule_keeps_the_contract(name):
 @kernel
 def _elementary(x):
     exponentials = fastmath.exp(x), fastmath.expm1(x), fastmath.tanh(x)
-    return (*exponentials, fastmath.log(x), fastmath.log1p(x), fastmath.power(x, 0.3))
+    waves = fastmath.sin(x), fastmath.cos(x), fastmath.arctan(x)
+    return (*waves, *exponentials, fastmath.log(x), fastmath.log1p(x), fastmath.power(x, 0.3))
 
 
 def test_vectorizable_functions_match_numpy():
     sizes = np.geomspace(1e-200, 690, 2000)
     points = np.concatenate([sizes, -sizes, np.linspace(-3, 3, 2001), [710, -800, INF, np.nan]])
     with np.errstate(all="ignore"):
-        expected = [f(points) for f in (np.exp, np.expm1, np.tanh, np.log, np.log1p)] + [
-            points**0.3
-        ]
+        expected = [
+            f(points)
+            for f in (np.sin, np.cos, np.arctan, np.exp, np.expm1, np.tanh, np.log, np.log1p)
+        ] + [points**0.3]
     found = np.array([_elementary(x) for x in points]).T
     np.testing.assert_allclose(found, expected, rtol=5e-14)

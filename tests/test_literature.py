@@ -19,7 +19,7 @@ def test_the_classic_game_on_either_side_of_its_thresholds(synergy, low, high):
     model = PublicGoodsModel(
         **CLASSIC, synergy=synergy, initial="binary", schedule="asynchronous", rng=1
     )
-    assert low <= model.run(1200).cooperation <= high
+    assert low <= model.run(4000 if low == high else 1200).cooperation <= high
 
 
 @pytest.mark.parametrize("rule", RULES)

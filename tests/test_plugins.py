@@ -279,3 +279,35 @@ def test_users_text_stays_text_in_a_spreadsheet(cli):
     assert set(pgg.load_results("out")["remark"]) == {"=1+1", "$x'; --$"}
     assert cli("export", "out", "runs.csv").status == cli("plot", "out").status == 0
     assert "\n'=1+1," in Path("runs.csv").read_text()
+
+
+@dataclass(frozen=True)
+class Varied(BenefitFunction):
+    knee: float = 1.5
+    order: int = 2
+    weights: tuple[float, ...] = (0.1, 0.2)
+
+    @property
+    def width(self):
+        return 2 * self.knee
+
+    def ramp(self, total):
+        if total < self.knee:
+            return 0
+        return min(1, (total - self.knee) / self.width)
+
+    def __call__(self, total, group_size):
+        total = np.asarray(total, dtype=float)
+        value = self.ramp(total) + total**self.order + (total / group_size) ** self.knee
+        for power, weight in enumerate(self.weights):
+            value += weight * total**power
+        return (
+            value
+            + np.where(total > 2, np.tanh(total), math.exp(-total))
+            + np.heaviside(total - 2, 0.5)
+        )
+
+
+def test_everyday_python_compiles_to_the_same_values():
+    assert formula.Formula(Varied()).compiled
+    testing.check_benefit_function(Varied())

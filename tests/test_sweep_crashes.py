@@ -101,7 +101,8 @@ def test_failed_runs_are_recorded_and_retried(cli):
     write("flaky.py", FLAKY)
     write(
         "study.toml",
-        "steps = 2\n[model]\nsize = 3\nbenefit_function = 'flaky'\n[sweep]\nfault = ['', 'raise', 'crash']",
+        "steps = 2\n[model]\nsize = 3\nbenefit_function = 'flaky'\n[sweep]\nfault = ['', "
+        "'raise', 'crash']",
     )
     with started(*COMMAND, *SWEEP[:-1], 1, "--plugin", "flaky.py") as process:
         out, err = process.communicate(timeout=200)
@@ -125,7 +126,8 @@ if __name__ != "__mp_main__":
     pgg.run_sweep(study, "ours", workers=1)
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         pgg.run_sweep(study, "theirs", executor=pool)
-    print(len(pgg.load_results("ours")), pgg.load_results("ours").equals(pgg.load_results("theirs")))
+    ours, theirs = map(pgg.load_results, ["ours", "theirs"])
+    print(len(ours), ours.equals(theirs))
 """
     )
     assert python(write("script.py", script)).split() == ["3", "True"]

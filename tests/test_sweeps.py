@@ -85,7 +85,8 @@ def test_a_row_repeats_on_the_command_line(cli):
     edges = write("my data/edges.txt", "1 2\n2 3\n3 1\n3 4")
     write(
         "my data/study.toml",
-        "seed = 2\n[model]\nsize = 6\n[sweep]\ntopology = ['moore', 'edges.txt']\ninitial = ['binary', 0.5]",
+        "seed = 2\n[model]\nsize = 6\n[sweep]\ntopology = ['moore', 'edges.txt']\ninitial = "
+        "['binary', 0.5]",
     )
     assert cli("sweep", "my data/study.toml", "--out", "out", "--workers", 1).status == 0
     results = load_results("out")

@@ -76,11 +76,13 @@ def fixation(
     )
     low, high = result.probability_low, result.probability_high
     click.echo(
-        f"  probability  {result.probability:.4g}  (95%: {low:.4g} to {high:.4g}; 1/n is {result.neutral:.4g})"
+        f"  probability  {result.probability:.4g}  (95%: {low:.4g} to {high:.4g}; 1/n is "
+        f"{result.neutral:.4g})"
     )
     if result.fixed > 1:
         click.echo(
-            f"  mean steps   {result.time:.4g}  (95%: {result.time_low:.4g} to {result.time_high:.4g})"
+            f"  mean steps   {result.time:.4g}  (95%: {result.time_low:.4g} to "
+            f"{result.time_high:.4g})"
         )
     if result.undecided:
         click.echo(f"  {result.undecided:,} trials were undecided at --max-steps.")

@@ -73,7 +73,7 @@ class Chart:
 
     def _ticks(self, axis: int) -> list[Any]:
         low, high = self._ranges[axis]
-        ticks = MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(low, high)
+        ticks = np.array(MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(low, high))
         shares = (ticks - low) / (high - low)
         return [
             (share, f"{tick:,.10g}" if abs(tick) >= 1000 else f"{tick:.4g}")

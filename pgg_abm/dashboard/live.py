@@ -27,7 +27,7 @@ class Frame:
 
 
 class LiveRun:
-    """When frames or rows reach their limit every other one goes, so the whole run stays covered."""
+    """At their limit every other frame or row goes, so the whole run stays covered."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
         self.simulation = Simulation(settings, seed)

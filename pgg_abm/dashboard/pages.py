@@ -1,7 +1,7 @@
 """The public components. Each keeps its state to itself, so every browser tab has its own."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import solara
 import solara.lab
@@ -79,7 +79,7 @@ def FrontsPage(
 def PhasePage(results: PathLike | None = None, rng: Any = 1, **keywords: Any) -> None:
     """The threshold-steepness plane; a click opens that point below it."""
     state = solara.use_memo(lambda: PhaseState(keywords, results, rng), [])
-    picked, pick = solara.use_state(None)
+    picked, pick = solara.use_state(cast(LatticeState | None, None))
     with _styled():
         PhasePanel(state, lambda settings, seed: pick(LatticeState(settings.parts(), seed)))
         if picked:

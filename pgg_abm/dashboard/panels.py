@@ -148,6 +148,7 @@ def PhasePanel(state: PhaseState, on_open: Callable[[Settings, int], None]) -> N
             note = (
                 f"No prediction where blank: {plane.reason}"
                 if plane.reason
-                else "Where 0 is stable too, a run may collapse before it reaches the predicted level."
+                else "Where 0 is stable too, a run may collapse before it reaches the predicted "
+                "level."
             )
             _text(note, "pgg-note")

@@ -111,7 +111,8 @@ class PhaseState:
         grid = points.pivot_table(index=_AXES[0], columns=_AXES[1], values="cooperation")
         if grid.size > _MAX_CELLS:
             raise InputError(
-                f"The plane has {grid.size:,} cells; the page draws {_MAX_CELLS:,}. Use pgg-abm plot."
+                f"The plane has {grid.size:,} cells; the page draws {_MAX_CELLS:,}. Use "
+                "pgg-abm plot."
             )
         for family in FAMILIES.keys() & keywords.keys():
             if isinstance(keywords[family], str):  # by name only: a store opens no other file

@@ -19,6 +19,10 @@ _LN2 = math.log(2)
 _LN2_REST = 2.3190468138462996e-17  # what _LN2 lacks of ln 2
 # Adding this rounds to a whole number k and leaves k's biased exponent in the low bits.
 _ROUNDER = 1.5 * 2**52 + 1023
+_PI_REST = 1.2246467991473532e-16
+# Taylor coefficients, the highest first.
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+_ARCTANGENT = tuple((-1) ** n / (2 * n + 1) for n in range(18, -1, -1))
 _SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64).item()
 
 
@@ -143,6 +147,37 @@ def power(base: float, exponent: float) -> float:
 
 
 @inline
+def _series(x: float, coefficients: tuple[float, ...]) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = _fma(total, x, coefficient)
+    return total
+
+
+@inline
+def _wave(x: float, offset: float) -> float:
+    """Return sin(x + offset pi), for x below 1e15."""
+    turns = np.rint(x * (1 / math.pi) + offset)
+    r = _fma(turns - offset, -_PI_REST, _fma(turns - offset, -math.pi, x))
+    return select(np.floor(0.5 * turns) == 0.5 * turns, r, -r) * _series(r * r, _SINE)
+
+
+@inline
+def arctan(x: float) -> float:
+    size = abs(x)
+    far, middle = size > 1 + math.sqrt(2), size > math.sqrt(2) - 1
+    above = select(far, -1.0, select(middle, size - 1.0, size))
+    r = above / select(far, size, select(middle, size + 1.0, 1.0))
+    base = select(far, math.pi / 2, select(middle, math.pi / 4, 0.0))
+    angle = _fma(r, _series(r * r, _ARCTANGENT), base)
+    return select(x < 0.0, -angle, angle)
+
+
+sin = inline(lambda x: _wave(x, 0.0))
+cos = inline(lambda x: _wave(x, 0.5))
+
+
+@inline
 def interp(x: float, xs: Any, ys: Any) -> float:
     low, span = 0, len(xs) - 1
     while span > 1:
@@ -159,6 +194,7 @@ SCALAR_VERSIONS: dict[Any, Any] = {
     np.where: inline(lambda condition, if_true, if_false: select(condition, if_true, if_false)),
     np.clip: clip,
     np.interp: interp,
+    np.heaviside: inline(lambda x, tie: select(x > 0, 1.0, select(x < 0, 0.0, tie + 0.0 * x))),
 }
 for _name, _version in {
     "exp": exp,
@@ -167,5 +203,8 @@ for _name, _version in {
     "log": log,
     "log1p": log1p,
     "pow": power,
+    "sin": sin,
+    "cos": cos,
+    "atan": arctan,
 }.items():
     SCALAR_VERSIONS[getattr(np, _name)] = SCALAR_VERSIONS[getattr(math, _name)] = _version

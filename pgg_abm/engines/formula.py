@@ -31,6 +31,10 @@ _PROMISES = {
     "revise": "A strategy must lie in [0, 1].",
 }
 
+_FILLER = re.compile(
+    r"Failed in|\beach\b|^There are|^- Of which|^With argument|^Rejected as|^Overload in|stand_in"
+)
+
 # Compiled blocks, or None where compiling failed. Kernels hold their addresses, so none is freed.
 _blocks: dict[tuple[Any, ...], Any] = {}
 _compiling = threading.Lock()
@@ -120,6 +124,7 @@ class Formula:
 def method_of(component: Component) -> str:
     """Name the method that holds a component's formula, and refuse one that has none or two."""
     cls: Any = type(component)
+    base: type
     if isinstance(component, BenefitFunction):
         base, method = BenefitFunction, "__call__"
     elif isinstance(component, PairwiseRule):
@@ -167,9 +172,11 @@ def _block_for(cls: type, method: str, layout: Layout) -> Any:
 def _cause(error: Exception) -> str:
     """Pick the line of Numba's long report that names the obstacle."""
     lines = [line.strip() for line in re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()]
-    telling = [line for line in lines if line and not line.startswith("Failed in")]
-    return (telling[0] if telling else repr(error))[:300]
+    telling = [line for line in lines if line and not _FILLER.search(line)]
+    if not telling:
+        return repr(error)
+    return re.sub(r" at 0x\w+| from '[^']*'| found for signature:", "", telling[0])[:300]
 
 
 def _view(address: int, count: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.ctypeslib.as_array((ctypes.c_double * count).from_address(address))

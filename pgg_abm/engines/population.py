@@ -59,7 +59,7 @@ class Population:
         return len(self.players) - 1
 
     def set_strategy(self, index: int, value: Any) -> None:
-        if not (isinstance(value, float | numbers.Real) and 0 <= value <= 1):
+        if not (isinstance(value, float | numbers.Real) and 0 <= float(value) <= 1):
             raise InputError(f"strategy={show(value)} is not allowed: give a number from 0 to 1.")
         self.simulation.strategies[index] = value
         self.simulation.edited()

@@ -18,12 +18,16 @@ from numba.core.untyped_passes import IRProcessing
 from numba.extending import overload
 
 from pgg_abm.engines import fastmath
-from pgg_abm.engines.jit import OPTIONS, at, inline
+from pgg_abm.engines.jit import OPTIONS, at
 from pgg_abm.game.fingerprint import names_in
 from pgg_abm.game.numerics import Floats
 
 # The attributes that compiled code reads from `self`, each with its type.
 Layout = tuple[tuple[str, type], ...]
+
+_SCALARS = (types.Float, types.Integer, types.Boolean)
+_overload = functools.partial(overload, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+_inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)  # may return arrays
 
 
 def pack(component: object, method: str) -> tuple[Layout, Floats]:
@@ -31,7 +35,7 @@ def pack(component: object, method: str) -> tuple[Layout, Floats]:
 
     Each takes two slots: a number and a blank, or an array's start and length.
     """
-    values = {}
+    values: dict[str, tuple[type, Any]] = {}
     for name in _attributes_used(type(component), method):
         value = getattr(component, name, None)
         if isinstance(value, bool | np.bool_):
@@ -53,7 +57,7 @@ def pack(component: object, method: str) -> tuple[Layout, Floats]:
 
 def unpacker(layout: Layout) -> Any:
     """Compile the function that turns packed values into the tuple that stands for `self`."""
-    reader = inline(lambda packed: (0.0,))
+    reader = _inline(lambda packed: (0.0,))
     for position, (_, kind) in enumerate(layout):
         reader = _extended(reader, _READERS[kind], 2 * position)
     return reader
@@ -83,6 +87,8 @@ class Translator:
 
     def substitute(self, value: Any) -> Any:
         """Return what compiled code calls in place of a Python object."""
+        if value is np.asarray:
+            return _as_array
         if any(value is original for original in fastmath.SCALAR_VERSIONS):
             return _for_scalars(value, fastmath.SCALAR_VERSIONS[value])
         if isinstance(value, pytypes.FunctionType):
@@ -142,16 +148,17 @@ class _Rewriter:
                 raise TypeError(f"self.{node.attr} is not a number, a list of numbers or a method")
             position = self._translator.positions[node.attr]
             return ir.Expr.static_getitem(node.value, position, None, node.loc)
-        if operation == "call":
-            called = self._definition(node.func)
-            if getattr(called, "op", None) == "getattr" and self._is_self(called.value):
-                if self._translator.is_method(self._constant(called)):
-                    node.args = [called.value, *node.args]
-        if operation == "binop" and node.fn is operator.pow:
-            # Numba multiplies out a whole power that is written as a literal.
-            if not isinstance(getattr(self._definition(node.rhs), "value", None), int):
-                node.fn = _for_scalars(operator.pow, fastmath.power)
+        if operation == "call" and self._is_own_method(called := self._definition(node.func)):
+            node.args = [called.value, *node.args]
+        is_power = operation == "binop" and node.fn is operator.pow
+        # Numba multiplies out a whole power that is written as a literal.
+        if is_power and not isinstance(getattr(self._definition(node.rhs), "value", None), int):
+            node.fn = _power
         return node
+
+    def _is_own_method(self, node: Any) -> bool:
+        on_self = getattr(node, "op", None) == "getattr" and self._is_self(node.value)
+        return on_self and self._translator.is_method(self._constant(node))
 
     def _definition(self, variable: Any) -> Any:
         return ir_utils.guard(ir_utils.get_definition, self._code, variable)
@@ -181,21 +188,41 @@ def _for_scalars(original: Any, scalar_version: Any) -> Any:
     """Return a function that compiles to `scalar_version`, or to `original` for other arguments."""
     arity = scalar_version.py_func.__code__.co_argcount
     scalars = 1 if original is np.interp else arity
-    keeps_integers = original is operator.pow
 
     def stand_in(*args: Any) -> Any:
         return original(*args)
 
-    @overload(stand_in, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+    @_overload(stand_in)
     def choose(*args: Any) -> Any:
-        fits = len(args) == arity and all(
-            isinstance(arg, types.Float | types.Integer | types.Boolean) for arg in args[:scalars]
-        )
-        if not fits or (keeps_integers and all(isinstance(arg, types.Integer) for arg in args)):
-            return lambda *args: original(*args)
-        return lambda *args: scalar_version(*args)
+        if len(args) == arity and all(isinstance(arg, _SCALARS) for arg in args[:scalars]):
+            return lambda *args: scalar_version(*args)
+        return lambda *args: original(*args)
 
     return stand_in
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    return base**exponent
+
+
+@_overload(_power)
+def _choose_power(base: Any, exponent: Any) -> Any:
+    if isinstance(base, _SCALARS) and isinstance(exponent, types.Float):
+        return lambda base, exponent: fastmath.power(1.0 * base, exponent)
+    return lambda base, exponent: base**exponent
+
+
+def _as_array(value: Any, dtype: Any = None) -> Any:
+    return np.asarray(value, dtype)
+
+
+@_overload(_as_array)
+def _choose_as_array(value: Any, dtype: Any = None) -> Any:
+    """Formulas written for arrays often begin with asarray, which to a float does nothing."""
+    wanted = getattr(dtype, "instance_type", getattr(dtype, "typing_key", dtype))
+    if isinstance(value, types.Float) and wanted in (None, float, types.float64):
+        return lambda value, dtype=None: value
+    return lambda value, dtype=None: np.asarray(value, dtype)
 
 
 def _attributes_used(cls: type, method: str) -> list[str]:
@@ -211,14 +238,14 @@ def _attributes_used(cls: type, method: str) -> list[str]:
 
 
 def _extended(reader: Any, read: Any, slot: int) -> Any:
-    return inline(lambda packed: (*reader(packed), read(packed, slot)))
+    return _inline(lambda packed: (*reader(packed), read(packed, slot)))
 
 
 _READERS = {
-    float: inline(lambda packed, slot: packed[slot]),
-    int: inline(lambda packed, slot: int(packed[slot])),
-    bool: inline(lambda packed, slot: packed[slot] != 0.0),
-    tuple: inline(
+    float: _inline(lambda packed, slot: packed[slot]),
+    int: _inline(lambda packed, slot: int(packed[slot])),
+    bool: _inline(lambda packed, slot: packed[slot] != 0.0),
+    tuple: _inline(
         lambda packed, slot: numba.carray(at(packed, int(packed[slot])), int(packed[slot + 1]))
     ),
 }

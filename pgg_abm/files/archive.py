@@ -65,9 +65,8 @@ class _Packer:
             return value
         if kind is np.ndarray and not value.dtype.hasobject:
             return {"array": self._keep(value)}
-        if kind is list and len(value) > _LONG_LIST and set(map(type, value)) in ({float}, {int}):
-            if (numbers := np.array(value)).dtype == type(value[0]):
-                return {"numbers": self._keep(numbers)}
+        if kind is list and len(value) > _LONG_LIST and _fits_an_array(value):
+            return {"numbers": self._keep(np.array(value))}
         if kind is dict:
             return {"dict": [[self.pack(key), self.pack(item)] for key, item in value.items()]}
         if kind in _CONTAINERS.values():
@@ -82,6 +81,11 @@ class _Packer:
         name = f"array{len(self.arrays)}"
         self.arrays[name] = array
         return name
+
+
+def _fits_an_array(values: list[Any]) -> bool:
+    kinds = set(map(type, values))
+    return kinds == {float} or (kinds == {int} and max(map(abs, values)) < 2**63)
 
 
 def _unpack(packed: Any, array: Callable[[str], Any]) -> Any:

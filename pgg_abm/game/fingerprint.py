@@ -110,7 +110,7 @@ class _Walker:
         code = function.__code__
         constants = [None if item == function.__doc__ else item for item in code.co_consts]
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        parts = [code.co_code, code.co_names, constants, function.__defaults__, cells]
+        parts: list[Any] = [code.co_code, code.co_names, constants, function.__defaults__, cells]
         parts.append(function.__kwdefaults__)
         names = names_in(code)
         for value in [function.__globals__[name] for name in names if name in function.__globals__]:

@@ -60,7 +60,7 @@ class Binary(InitialState, name="binary"):
     cooperators: float = parameter(0.5, "Chance that a player starts at 1", low=0, high=1)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        return 1.0 * (rng.random(shape) < self.cooperators)
+        return (rng.random(shape) < self.cooperators).astype(np.float64)
 
 
 @dataclass(frozen=True)

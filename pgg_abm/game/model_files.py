@@ -45,7 +45,7 @@ def keyword_table(contents: Mapping[str, Any], section: str, path: PathLike) -> 
     if misplaced := table.keys() & {*RUN_KEYS, *STUDY_KEYS}:
         raise InputError(f"{path}: move {min(misplaced)} to the top, above [{section}].")
     names = spellings()
-    return {names.get(key, key): located(key, value, path) for key, value in table.items()}
+    return {str(names.get(key, key)): located(key, value, path) for key, value in table.items()}
 
 
 def spellings() -> dict[str, str]:

@@ -128,9 +128,9 @@ def resolve(keywords: Mapping[str, Any]) -> Settings:
             raise misplaced(key, keywords[key], chosen)
     given = dict(keywords)
     start = chosen["initial"]
-    if isinstance(start, Given) and start.strategies.ndim == 2 and "size" in owners:
-        if isinstance(chosen["topology"], type):
-            given.setdefault("size", len(start.strategies))
+    sized_by_name = "size" in owners and isinstance(chosen["topology"], type)
+    if sized_by_name and isinstance(start, Given) and start.strategies.ndim == 2:
+        given.setdefault("size", len(start.strategies))
     components = {
         name: _build(choice, {key: given[key] for key in given if owners.get(key) == name})
         for name, choice in chosen.items()

@@ -73,7 +73,8 @@ def save(model: Any, path: PathLike, overwrite: bool) -> None:
     for name, value in contents["keywords"].items():
         if not archive.can_store(value):
             raise InputError(
-                f"{name} is a {type(value).__name__}, which a checkpoint cannot hold. Use numbers, text, lists or arrays."
+                f"{name} is a {type(value).__name__}, which a checkpoint cannot hold. Use "
+                "numbers, text, lists or arrays."
             )
     with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         archive.write_archive(file, contents, _refer)

@@ -47,6 +47,7 @@ class PublicGoodsModel(mesa.Model):
     Each keyword is also an attribute, and those of the game can be set while it runs.
     """
 
+    steps: int
     cooperation = _measure("cooperation", "The mean strategy.")
     variance = _measure("variance", "The variance of the strategies.")
     public_good = _measure("public_good", "The mean of B over all groups.")
@@ -64,7 +65,7 @@ class PublicGoodsModel(mesa.Model):
         agent_reporters: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> None:
-        saved = vars(self).pop("_checkpoint", None)
+        saved = self.__dict__.pop("_checkpoint", None)
         users_attributes = set(vars(self))
         # Mesa 3.5's batch_run would prefer `seed` to `rng` if the signature named it.
         if (seed := kwargs.pop("seed", None)) is not None and rng is not None:
@@ -212,7 +213,7 @@ class PublicGoodsModel(mesa.Model):
             name: kwargs.pop(name) for name in ("engine", "threads", *FAMILIES) if name in kwargs
         }
         model = cls.__new__(cls)
-        saved = vars(model)["_checkpoint"] = checkpoints.Checkpoint(path, changes)
+        saved = model.__dict__["_checkpoint"] = checkpoints.Checkpoint(path, changes)
         if fixed := kwargs.keys() & {"rng", "seed", *saved.settings.keywords()}:
             fix = (
                 "Leave it out." if fixed & {"rng", "seed", *EXECUTION} else "Load, then configure."
@@ -288,7 +289,7 @@ class PublicGoodsModel(mesa.Model):
             if step % settings.record_every == 0:
                 self._recorder.catch_up()
         finally:
-            self.steps: int = ahead
+            self.steps = ahead
         if settings.snapshot_every and step % settings.snapshot_every == 0:
             self.snapshot()
 

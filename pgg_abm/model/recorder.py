@@ -44,7 +44,7 @@ class _UpToDate:
         self._name = name
 
     def __set__(self, recorder: "Recorder", value: Any) -> None:
-        vars(recorder)[self._name] = value
+        recorder.__dict__[self._name] = value
 
     def __get__(self, recorder: "Recorder | None", owner: type) -> Any:
         if recorder is None:

@@ -190,7 +190,10 @@ def time_series(data: Data) -> Drawn:
         tables.append(pd.DataFrame(columns))
     style.step_scale(grid[1, 0])
     grid[1, 0].legend(loc="upper left")
-    note = f"{_GAME}, w = 0.1, T = 2. Mean of {data.replicates} runs; the bands, mostly thinner than the lines, are standard errors."
+    note = (
+        f"{_GAME}, w = 0.1, T = 2. Mean of {data.replicates} runs; the bands, mostly thinner than "
+        "the lines, are standard errors."
+    )
     return _lettered(figure, grid), pd.concat(tables), note
 
 
@@ -205,7 +208,10 @@ FIGURES: dict[int, Callable[[Data], Drawn]] = {
     8: lambda data: against_steepness(data, "archetti"),
 }
 
-_CURVES_NOTE = " Bars are standard errors. Solid pale lines: the highest predicted stable level, which a run may not reach."
+_CURVES_NOTE = (
+    " Bars are standard errors. Solid pale lines: the highest predicted stable level, which a "
+    "run may not reach."
+)
 
 
 def _sweep_note(replicates: int) -> str:

@@ -76,7 +76,7 @@ def _accuracy(error: dict[str, Any] | None) -> str:
     )
     figures = _fill("{}", ", ".join(map(str, error["figures"])))
     return f"""<h2>Theory against simulation</h2>
-<p>The distance of the surviving runs' mean from the highest predicted level (Figures {figures}).</p>
+<p>The surviving runs' mean, less the highest predicted level, in size (Figures {figures}).</p>
 <table><tr><th>Where</th><th>Points</th><th>Median</th><th>95th percentile</th><th>Largest</th></tr>
 {rows}</table>
 """

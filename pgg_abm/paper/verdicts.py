@@ -26,7 +26,7 @@ class Case(NamedTuple):
         verdict = "holds" if passed.all() else "inconclusive" if passed.any() else "fails"
         figures = {"estimate": float(self.draws[0]), "low": low, "high": high}
         if not np.isfinite(self.draws).all():  # the data hold nothing to measure it on
-            verdict, figures = "inconclusive", dict.fromkeys(figures)  # type: ignore[arg-type]
+            verdict, figures = "inconclusive", dict.fromkeys(figures)
         return {
             "case": self.name,
             **figures,

@@ -129,15 +129,17 @@ class Plan:
                 parameters[family] = repr(part)
                 self.inputs.setdefault((family, repr(part)), part)
             elif not is_built_in(cls := type(part)):
-                if not cls.name or self.inputs.setdefault((family, cls.name), cls) is not cls:
+                first = self.inputs.setdefault((family, cls.name), cls)
+                if not cls.name or first is not cls:
                     raise InputError(
                         f"{cls.__name__} needs a name of its own to be stored with results. "
-                        f'Write class {cls.__name__}({cls.__base__.__name__}, name="...").'  # type: ignore[union-attr]
+                        f'Write class {cls.__name__}({cls.__mro__[1].__name__}, name="...").'
                     )
         for name, value in parameters.items():
             if not isinstance(value, str | float | int | tuple | None):
                 raise InputError(
-                    f"{name} is a {type(value).__name__}, which results cannot hold. Declare it as a number, text or tuple."
+                    f"{name} is a {type(value).__name__}, which results cannot hold. Declare "
+                    "it as a number, text or tuple."
                 )
         return parameters
 

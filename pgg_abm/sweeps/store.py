@@ -84,7 +84,7 @@ class Store:
                     f"DELETE FROM failures WHERE point = {point} AND replicate = ?", which
                 )
                 if error:
-                    row = (*which, run.seed, error)
+                    row: tuple[Any, ...] = (*which, run.seed, error)
                     self.db.execute(f"INSERT INTO failures VALUES ({point}, ?, ?, ?)", row)
                 else:
                     row = (*which, run.seed, *values, seconds, self._sweep)

@@ -129,7 +129,8 @@ def _axis_values(name: str, values: Any) -> Sequence[Any]:
             raise InputError(f"in the range of {name}, {error}") from None
     if isinstance(values, str) or not isinstance(values, Iterable) or hasattr(values, "adj"):
         raise InputError(
-            f"the sweep's {name}={show(values)} must be a list or a range. Put a single value in brackets, or under model."
+            f"the sweep's {name}={show(values)} must be a list or a range. Put a single value "
+            "in brackets, or under model."
         )
     listed = list(itertools.islice(values, MAX_POINTS + 1))
     if not listed:

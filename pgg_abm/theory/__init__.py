@@ -1,4 +1,4 @@
-"""The outcome without simulating. Functions take the model's keywords; docs/model.md derives them."""
+"""The outcome without simulating, as docs/model.md derives it from the model's keywords."""
 
 from pgg_abm.theory.prediction import (
     Prediction,

@@ -116,7 +116,10 @@ def _obstacle(settings: Settings) -> str | None:
     stake = max(settings.benefit * max(1.0, _curve(settings).span()), settings.cost)
     low, high = (bound * stake for bound in NOISE_RANGE)
     if not low <= rule.noise <= high:
-        return f"the theory needs weak selection that outweighs chance: noise from {low:.3g} to {high:.3g}."
+        return (
+            f"the theory needs weak selection that outweighs chance: noise from {low:.3g} to "
+            f"{high:.3g}."
+        )
     if settings.mutation_rate > 0:
         return "mutation keeps the population from the near-uniform state that the theory assumes."
     if rule.imitation_error > MAX_IMITATION_ERROR:

@@ -1,0 +1,160 @@
+"""Whole commands: start-up, memory, sweeps, and how they grow with their input."""
+
+import contextlib
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from timing import against, best_of, table, targets
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak: int  # the main process's largest resident memory, in bytes
+
+
+def python(*arguments: object, status: int = 0) -> Usage:
+    command = [sys.executable, *map(str, arguments)]
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        # The kernel's high-water mark (Linux), which unlike getrusage leaves the workers out.
+        while process.poll() is None:
+            lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+            peak = max([peak, *(1024 * int(it.split()[1]) for it in lines if "VmHWM" in it)])
+            time.sleep(0.02)
+    if process.returncode != status:
+        sys.exit(f"{command} ended with {process.returncode}")
+    return Usage(time.perf_counter() - start, peak)
+
+
+def command(*arguments: object, status: int = 0) -> Usage:
+    return python("-m", "pgg_abm", *arguments, status=status)
+
+
+def start_up() -> str:
+    command("run", "--steps", 1)
+    times = best_of(
+        5,
+        {
+            "run": lambda: command("run", "--steps", 1000).seconds,
+            "imports": lambda: python("-c", "import mesa, numba, click, rich.progress").seconds,
+        },
+    )
+    small, large = (command("run", "--size", size, "--steps", 10).peak for size in (10, 4000))
+    rows = [
+        against(
+            "A warm run of 1,000 steps, beyond importing its dependencies",
+            times["run"] - times["imports"],
+            1.5,
+            " s",
+            most=True,
+        ),
+        against(
+            "Memory for each player, L = 4000", (large - small) / 4000**2, 48, " bytes", most=True
+        ),
+    ]
+    return targets(rows)
+
+
+def sweep(study: str, workers: int) -> tuple[Usage, float, int]:
+    """Return the usage, and the summed time and the number of the runs."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "study.toml").write_text(study)
+        usage = command("sweep", Path(folder, "study.toml"), "--out", folder, "--workers", workers)
+        with contextlib.closing(sqlite3.connect(Path(folder, "results.sqlite"))) as db:
+            return usage, *db.execute("SELECT sum(seconds), count(*) FROM runs").fetchone()
+
+
+def sweeps() -> str:
+    study = "seed = 1\nreplicates = 300\nsteps = 1100\n[sweep]\ncost = [0.05, 0.1, 0.15, 0.2]"
+    (one, inside, runs), (two, *_) = sweep(study, 1), sweep(study, 2)
+    tiny = "seed = 1\nreplicates = 10\nsteps = 1\n[model]\nsize = 3\n[sweep]\n"
+    few, many = (
+        sweep(f"{tiny}cost = {{start = 0, stop = 1, num = {it}}}", 2)[0] for it in (1000, 10_000)
+    )
+    rows = [
+        against(
+            f"Two workers over one, {runs:,} runs in {one.seconds:.0f} s",
+            one.seconds / two.seconds,
+            1.8,
+        ),
+        against(
+            f"The command's time beyond that of its runs of {1000 * inside / runs:.0f} ms",
+            100 * (one.seconds / inside - 1),
+            5,
+            "%",
+            most=True,
+        ),
+        against(
+            "Main process's memory, 100,000 tiny runs over 10,000",
+            many.peak / few.peak,
+            1.05,
+            most=True,
+        ),
+    ]
+    return targets(rows)
+
+
+def growth() -> str:
+    """Time and memory beyond start-up at the usual size and at ten times that; and refusals."""
+    rng = np.random.default_rng(1)
+
+    def lattice(scale: float) -> tuple[object, ...]:
+        return "run", "--size", max(3, round(1000 * scale**0.5)), "--steps", 200
+
+    def grid(scale: float) -> tuple[object, ...]:
+        np.savetxt("grid.csv", rng.random([max(3, round(700 * scale**0.5))] * 2), "%.4f", ",")
+        return "run", "--initial", "grid.csv", "--steps", 0
+
+    def edges(scale: float) -> tuple[object, ...]:
+        count = max(3, round(200_000 * scale))
+        np.savetxt(
+            "edges.txt",
+            np.column_stack([np.arange(count), np.arange(count) + rng.integers(1, 1000, count)]),
+            "%d",
+        )
+        return "run", "--topology", "edges.txt", "--steps", 0
+
+    def study(scale: float) -> tuple[object, ...]:
+        axis = f"cost = {{start = 0, stop = 1, num = {max(1, round(10_000 * scale))}}}"
+        Path("study.toml").write_text(
+            f"steps = 0\nreplicates = 10\n[model]\nsize = 3\n[sweep]\n{axis}"
+        )
+        return "sweep", "study.toml", "--dry-run"
+
+    cases = {
+        "A lattice of 10⁶ players": lattice,
+        "A grid file of 490,000 cells": grid,
+        "An edge list of 200,000 lines": edges,
+        "Checking a study of 10,000 points": study,
+    }
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, make in cases.items():
+            base, *sizes = (command(*make(scale)) for scale in (0, 1, 10))
+            extra = [
+                f"{it.seconds - base.seconds:.1f} s, {max(0, it.peak - base.peak) / 2**20:.0f} MiB"
+                for it in sizes
+            ]
+            rows.append((name, *extra))
+        with Path("huge.csv").open("wb") as file:
+            file.truncate(2**34)
+        Path("huge.toml").write_text(
+            "replicates = 1000000\n[sweep]\ncost = {start = 0, stop = 1, num = 1000}"
+        )
+        past = [
+            ("run", "--size", 10**6),
+            ("run", "--initial", "huge.csv"),
+            ("sweep", "huge.toml", "--dry-run"),
+        ]
+        slowest = max(command(*words, status=2).seconds for words in past)
+    refusal = against(
+        "Slowest refusal of a size, file or study past its limit", slowest, 1, " s", most=True
+    )
+    return table(("Input", "As given", "Ten times that"), rows) + "\n" + targets([refusal])

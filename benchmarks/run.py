@@ -1,0 +1,25 @@
+"""Measures speed and memory, in about ten minutes. Needs Linux, a C compiler and Chromium."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import frames
+import kernels
+import processes
+from timing import machine, report
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+if __name__ == "__main__":
+    folder = DOCS / "images" if "--write" in sys.argv else Path(tempfile.gettempdir())
+    sections = {
+        "machine": machine,
+        "speed": kernels.speed,
+        "sizes": lambda: kernels.sizes(folder / "cost-against-size.png"),
+        "start-up": processes.start_up,
+        "sweeps": processes.sweeps,
+        "growth": processes.growth,
+        "dashboard": frames.dashboard,
+    }
+    report(DOCS / "benchmarks.md", sections)
