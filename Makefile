@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP = $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --disable-pip-version-check)
+INSTALL = $(PIP) --quiet -c constraints.txt
 
 .PHONY: run test lint dashboard benchmark install pins
 
@@ -35,11 +36,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing pgg-abm in $(VENV); this takes a minute, once."
+	@echo "Installing pgg-abm in $(VENV); this happens once."
 	$(INSTALL) -e .
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing pgg-abm and its extras in $(VENV); this takes two minutes, once."
+	@echo "Installing pgg-abm and its extras in $(VENV); this happens once."
 	$(INSTALL) -e '.[dev]'
 	@touch $@ $(VENV)/.core

@@ -110,6 +110,8 @@ class Parameter:
         raise InputError(f"{self.name}={show(value)} is unknown. {suggest(value, self.choices)}")
 
     def _check_number(self, value: Any) -> float:
+        if isinstance(value, str):
+            raise InputError(f"{self.name}={show(value)} is text: give {self.allowed}, unquoted.")
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self._refusal(value)
         try:

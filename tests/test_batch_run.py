@@ -11,6 +11,8 @@ sys.path.append(str(ROOT / "batch_runs"))
 from mesa_batch_run import replicated
 from mesa_reporters import free_riders
 
+pytestmark = pytest.mark.mesa
+
 
 @pytest.mark.parametrize("period", [-1, 1, 4])
 @pytest.mark.parametrize(

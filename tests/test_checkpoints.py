@@ -9,6 +9,8 @@ from support import DATA, series, write
 from pgg_abm import InputError, Player, PublicGoodsModel
 from pgg_abm.model import checkpoints
 
+pytestmark = pytest.mark.mesa
+
 
 @pytest.mark.parametrize(
     "keywords",

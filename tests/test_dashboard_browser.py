@@ -282,6 +282,7 @@ def test_closing_a_tab_stops_its_work(server, visit):
     wait_for(lambda: process.cpu_percent(1) < 3, 60)
 
 
+@pytest.mark.mesa
 @pytest.mark.parametrize("app", sorted(it.stem for it in ROOT.glob("visualization/*.py")))
 def test_the_example_apps(visit, app):
     script = ROOT / "visualization" / f"{app}.py"

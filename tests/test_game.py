@@ -10,6 +10,7 @@ from support import CLASSIC, SCHEDULES
 
 from pgg_abm import PublicGoodsModel
 
+pytestmark = pytest.mark.mesa
 ENGINES = ("fast", "agents")
 LATTICES = {"square": 4, "moore": 8, "triangular": 6, "honeycomb": 3}
 states = arrays(float, (6, 6), elements=st.floats(0, 1))

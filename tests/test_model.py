@@ -15,6 +15,8 @@ from support import CLASSIC, series
 from pgg_abm import InputError, Player, PublicGoodsModel, Sigmoid
 from pgg_abm.model.mesa_versions import HAS_EVENTS
 
+pytestmark = pytest.mark.mesa
+
 
 class Stubborn(Player):
     def imitate(self):

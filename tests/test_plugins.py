@@ -27,6 +27,8 @@ from pgg_abm import (
 from pgg_abm.engines import formula
 from pgg_abm.game.plugins import load_plugin
 
+pytestmark = pytest.mark.mesa
+
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_the_two_example_classes_are_compiled_and_work_on_both_engines(plugin, schedule):

@@ -23,6 +23,7 @@ def assert_engines_agree(steps, **keywords):
     np.testing.assert_allclose(series(fast), series(agents), rtol=0, atol=1e-9)
 
 
+@pytest.mark.mesa
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize(
     "keywords",
@@ -73,6 +74,7 @@ def test_threads_change_nothing():
         assert series(one).equals(series(other))
 
 
+@pytest.mark.mesa
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize("record_every", [1, 7])
 def test_step_run_and_copy_agree(schedule, record_every):

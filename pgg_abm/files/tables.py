@@ -15,8 +15,10 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.text import MAX_TEXT_BYTES, read_text
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?(inf|infinity|nan)", re.I)
+_NUMBER = re.compile(r"[-+]?(\d+\.?|\d*[.,]\d+)(e[-+]?\d+)?|[-+]?(inf|infinity|nan)", re.I)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# A spreadsheet's error values start with # too, but a row that holds one is no comment.
+_COMMENT = re.compile(r'[ "]*(sep=|#(?!N/A|NV\b|#{4,}[,;\t]|[A-Z/0]+[!?]))')
 _SAMPLE_LINES = 200
 
 
@@ -90,7 +92,7 @@ class Table:
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(io.StringIO(self._text), 1):
-            if line.strip(' \t\n,;"|') and not line.lstrip(' "').startswith(("#", "sep=")):
+            if line.strip(' \t\n,;"|') and not _COMMENT.match(line):
                 yield number, line.rstrip("\n").replace("\u2212", "-")
 
     def _split_rows(self) -> Iterator[Row]:

@@ -24,7 +24,8 @@ STUDY_KEYS = ("replicates", "points", "sweep")
 
 def read_model_file(path: PathLike, extra_keys: Collection[str] = ()) -> dict[str, Any]:
     """Return the top-level keys. Files that [model] names are looked for beside this one."""
-    contents = read_toml(path)
+    if not (contents := read_toml(path)):
+        raise InputError(f"{path} sets nothing. Check that it was saved whole.")
     if (version := contents.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
             f"{path} has format={show(version)}, and this pgg-abm reads format {FORMAT_VERSION}. "

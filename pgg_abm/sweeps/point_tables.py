@@ -73,7 +73,11 @@ class PointTable:
             header = row
         for column, cell in enumerate(header.cells, 1):
             if fold(cell) not in known:
-                hint = "Start with a row of keywords." if is_number(cell) else suggest(cell, known)
+                hint = (
+                    "Start with a row of keywords."
+                    if is_number(cell)
+                    else f"Remove or rename it. {suggest(cell, known)}"
+                )
                 raise self._table.error(
                     header.line, f"{show(cell)} in column {column} is not a parameter. {hint}"
                 )

@@ -49,7 +49,7 @@ def predict(**keywords: Any) -> Prediction:
 
 
 def selection_gradient(levels: Any, **keywords: Any) -> Floats:
-    """Return b B'(N s) - gamma c: near a uniform level s, cooperation grows where it is positive."""
+    """Return b B'(N s) - gamma c. Near a uniform level s, cooperation grows if it is above 0."""
     settings = resolve(keywords)
     if reason := _obstacle(settings):
         raise InputError(f"There is no selection gradient: {reason}")

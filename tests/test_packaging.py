@@ -1,0 +1,105 @@
+"""The layers of the package, and the wheel as a stranger gets it."""
+
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from support import DATA, ROOT, python
+
+LAYERS = [
+    {"", "errors", "parameters", "memory", "interrupts", "progress"},
+    {"files"},
+    {"game"},
+    {"engines"},
+    {"model"},
+    {"analysis", "theory", "sweeps", "testing"},
+    {"plots"},
+    {"paper", "dashboard"},
+    {"cli", "__main__"},
+]
+LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def imported(file):
+    """Yield the dotted names that a file takes from pgg_abm."""
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("pgg_abm"):
+            yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for file in (ROOT / "pgg_abm").rglob("*.py"):
+        own = file.relative_to(ROOT / "pgg_abm").with_suffix("").parts[0].replace("__init__", "")
+        for part, *_ in imported(file):
+            part = part.replace("__version__", "")
+            assert part == own or LEVELS[part] < LEVELS[own] or LEVELS[part] == 0, (file, part)
+
+
+def test_examples_use_the_public_names_only():
+    for file in (
+        it
+        for folder in ("models", "visualization", "batch_runs")
+        for it in (ROOT / folder).glob("*.py")
+    ):
+        assert all(name[:-1] in ([], ["dashboard"]) for name in imported(file)), file
+
+
+@pytest.fixture
+def wheel():
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", Path("dist").absolute(), cwd=ROOT)
+    return next(Path("dist").glob("*.whl"))
+
+
+def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info" not in name}
+    files = (
+        it for it in (ROOT / "pgg_abm").rglob("*") if it.is_file() and "__pycache__" not in it.parts
+    )
+    assert packed == {it.relative_to(ROOT).as_posix() for it in files}
+
+    site = Path("mes données/site").absolute()
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-index",
+        "--no-compile",
+        "--target",
+        site,
+        wheel,
+    )
+    # Permissions do not stop root, so a file stands where each cache folder would go.
+    for folder in [it for it in site.rglob("*") if it.is_dir()]:
+        (folder / "__pycache__").touch()
+    environment = os.environ | {
+        "PYTHONPATH": str(site),
+        "XDG_CACHE_HOME": str(Path("cache").absolute()),
+    }
+    assert str(site) in python("-c", "import pgg_abm; print(pgg_abm.__file__)", env=environment)
+
+    def command(*arguments):
+        words = [sys.executable, site / "bin" / "pgg-abm", *arguments]
+        return subprocess.run(
+            words, env=environment, capture_output=True, check=True, timeout=200
+        ).stdout
+
+    shutil.copy(DATA / "study-1.toml", "mes données/étude 1.toml")
+    assert (
+        json.loads(command("run", "--steps", "5", "--json", "--out", "mes données/un run"))["steps"]
+        == 5
+    )
+    assert b"12 new" in command(
+        "sweep", "mes données/étude 1.toml", "--out", "mes données/résultats #1?"
+    )
+    assert json.loads(command("predict", "--json"))["stable_levels"][0] == 0
+    command("reproduce", "--figure", "1", "--out", "mes données/paper")
+    assert Path("mes données/paper/figure-1.pdf").exists()
