@@ -108,7 +108,7 @@ def test_npy():
         ("edges", "Giver,Taker\nAnn,Bo\nBo,Cy", "line 1: .* may be a title or header"),
         ("toml", "", "sets nothing"),
         ("edges", "1 2\n2 2\n", "line 2: node '2' links to itself"),
-        ("edges", "Ann Bo\nann Cy\n", "differ only in letter case"),
+        ("edges", "Ann Bo\nann Bo\n", "differ only in letter case"),
         ("edges", "a b\nb Zoë\n".encode("cp1252"), "line 2: byte 0xeb"),
         ("points", "cost,stepness\n1,2", "line 1: 'stepness' .* Did you mean 'steepness'"),
         ("points", "cost,noise\n0,1,0,5", "line 2: this row has 4 cells"),

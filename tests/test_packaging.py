@@ -21,7 +21,8 @@ LAYERS = [
     {"analysis", "theory", "sweeps", "testing"},
     {"plots"},
     {"paper", "dashboard"},
-    {"cli", "__main__"},
+    {"cli"},
+    {"__main__"},
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
 

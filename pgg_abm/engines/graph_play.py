@@ -69,7 +69,7 @@ def report(board: Board, kind: float, value: float, first: float, second: float)
         board.fault[0], board.fault[1], board.fault[2], board.fault[3] = kind, value, first, second
 
 
-@kernel
+@inline
 def produce(game: Game, board: Board, count: int) -> None:
     """Work out the public goods of the first `count` groups listed in `board.centres`."""
     for i in range(count):
@@ -97,13 +97,19 @@ def produce(game: Game, board: Board, count: int) -> None:
 
 
 @inline
-def produce_around(game: Game, board: Board, player: int) -> None:
+def produce_around_inline(game: Game, board: Board, player: int) -> None:
     """Bring up to date the groups that a player belongs to."""
     neighbours = degree(board, player)
     board.centres[0] = player
     for slot in range(neighbours):
         board.centres[slot + 1] = board.groups[board.first[player] + slot]
     produce(game, board, neighbours + 1)
+
+
+@kernel
+def produce_around(game: Game, board: Board, player: int) -> None:
+    """One copy for all but the hottest caller: each inlined one takes a second to compile."""
+    produce_around_inline(game, board, player)
 
 
 @kernel
@@ -128,9 +134,13 @@ def tally(game: Game, board: Board, players: int, by_degree: Any, payoffs: Any, 
         offsets += offset
         squares += offset * offset
         produced += board.goods[player]
-        own = payoff_of(game, board, player)
-        earned += own
         if len(payoffs):
-            payoffs[player] = own
+            payoffs[player] = payoff_of(game, board, player)
+        if game.averaged and len(by_degree):
+            earned += payoff_of(game, board, player)
+        else:  # each group's good reaches all its members alike, so the sum needs no neighbours
+            groups = degree(board, player) + 1
+            shares, own = groups * board.goods[player], board.strategies[player]
+            earned += payoff(game.benefit, game.cost, game.averaged, shares, groups, own)
     write_moments(row, origin, offsets, squares, players)
     row[2], row[3] = produced / players, earned / players

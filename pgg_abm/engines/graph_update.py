@@ -24,6 +24,7 @@ from pgg_abm.engines.graph_play import (
     pointers,
     produce_all,
     produce_around,
+    produce_around_inline,
     report,
     tally,
 )
@@ -56,15 +57,36 @@ def _adopts(game: Game, board: Board, own: float, other: float, chance: float) -
 
 
 @inline
-def _imitate(game: Game, board: Board, player: int, word: Any) -> float:
-    slot, chance, jitter = stream.pairing(word, degree(board, player))
-    other = board.role_models[board.first[player] + slot]
-    own, theirs = board.strategies[player], board.strategies[other]
-    if own == theirs:
-        return own
-    if _adopts(game, board, payoff_of(game, board, player), payoff_of(game, board, other), chance):
-        return copy_with_error(own, theirs, game.imitation_error, jitter)
-    return own
+def _meeting(board: Board, players: int, draws: Any, pairings: Any, event: int) -> tuple[Any, ...]:
+    player = int(stream.unit(stream.word_at(draws, event)) * players)
+    slot, chance, jitter = stream.pairing(stream.word_at(pairings, event), degree(board, player))
+    return player, int(board.role_models[board.first[player] + slot]), chance, jitter
+
+
+@kernel
+def _step_in_turns(game: Game, board: Board, players: int, key: int, step: int) -> None:
+    """Update by a pairwise rule, one player at a time."""
+    draws, pairings = (
+        stream.lane_key(key, step, stream.PLAYER),
+        stream.lane_key(key, step, stream.PAIRING),
+    )
+    upcoming = _meeting(board, players, draws, pairings, 0)
+    for event in range(players):
+        # Drawn one ahead, the next pair is ready when the guess at this outcome proves wrong.
+        player, other, chance, jitter = upcoming
+        upcoming = _meeting(board, players, draws, pairings, event + 1)
+        own = strategy = board.strategies[player]
+        theirs = board.strategies[other]
+        if own != theirs:
+            earned, rival = payoff_of(game, board, player), payoff_of(game, board, other)
+            if _adopts(game, board, earned, rival, chance):
+                strategy = copy_with_error(own, theirs, game.imitation_error, jitter)
+        strategy = after_mutation(game, strategy, key, step, event)
+        if strategy != own:
+            board.strategies[player] = strategy
+            produce_around_inline(game, board, player)
+        if board.fault[0] != NO_FAULT:
+            return
 
 
 @kernel
@@ -105,7 +127,7 @@ def _revise(game: Game, board: Board, work: Work, player: int, word: Any) -> flo
 def _step_singly(
     game: Game, process: Process, board: Board, work: Work, players: int, key: int, step: int
 ) -> None:
-    """Update one player at a time: all in turn if synchronous, else drawn with replacement."""
+    """Update by any other rule: everyone if synchronous, else players drawn with replacement."""
     pairings = stream.lane_key(key, step, stream.PAIRING)
     draws = stream.lane_key(key, step, stream.PLAYER)
     for index in range(players):
@@ -113,9 +135,7 @@ def _step_singly(
         if not process.synchronous:
             player = int(stream.unit(stream.word_at(draws, index)) * players)
         word = stream.word_at(pairings, index)
-        if process.kind == PAIRWISE:
-            strategy = _imitate(game, board, player, word)
-        elif process.kind == MYOPIC:
+        if process.kind == MYOPIC:
             strategy = _try_out(game, board, process.radius, player, word)
         else:
             stream.draw_for_rule(key, step, index, work.random)
@@ -259,6 +279,8 @@ def run(
             _step_by_births(game, process, board, work.fitness, players, key, now)
         elif process.kind == PAIRWISE and process.synchronous:
             _step_in_pairs(game, board, work, players, key, now)
+        elif process.kind == PAIRWISE:
+            _step_in_turns(game, board, players, key, now)
         else:
             _step_singly(game, process, board, work, players, key, now)
         if board.fault[0] != NO_FAULT:
