@@ -257,7 +257,13 @@ def test_mistakes_in_a_definition_are_named(cli):
     class Empty(BenefitFunction):
         pass
 
-    for cls, message in (Bare, "@dataclass"), (Clashing, "Rename your field"), (Empty, "__call__"):
+    @dataclass(frozen=True)
+    class Picky(Root):
+        def __post_init__(self):
+            raise ValueError("too flat")
+
+    mistakes = {Bare: "@dataclass", Clashing: "Rename", Empty: "__call__", Picky: "Picky.*too flat"}
+    for cls, message in mistakes.items():
         with pytest.raises(InputError, match=message):
             PublicGoodsModel(benefit_function=cls)
     assert (

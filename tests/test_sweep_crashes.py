@@ -1,5 +1,6 @@
 """Sweeps under real signals, dead workers, a full disk and a real Dask cluster."""
 
+import dataclasses
 import os
 import resource
 import signal
@@ -14,9 +15,8 @@ from support import COMMAND, DATA, free_port, python, started, wait_for, write
 
 from pgg_abm import InputError, Study, load_failures, load_results, run_sweep
 
-STUDY = (
-    "seed = 1\nreplicates = 40\nsteps = 1000\n[model]\nsize = 60\n[sweep]\ncost = [0.1, 0.2, 0.3]\n"
-)
+# Far too long to end before a test has dealt its blows.
+STUDY = "replicates = 100000\nseed = 1\nsteps = 1000\n[model]\nsize = 50\n"
 SWEEP = ("sweep", "study.toml", "--out", "out", "--workers", 2)
 
 
@@ -26,14 +26,21 @@ def undisturbed(study, folder):
     return load_results(folder)
 
 
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("expected")
-    return undisturbed(write(folder / "study.toml", STUDY), folder)
-
-
 def finished():
-    return len(load_results("out")) if Path("out/results.sqlite").exists() else 0
+    return set(load_results("out")["replicate"]) if Path("out/results.sqlite").exists() else set()
+
+
+def wait_until_the_gaps_close():
+    """Wait for every run that may have been under way, and for later ones."""
+    wanted = set(range(max(finished()) + 150))
+    wait_for(lambda: finished() >= wanted)
+
+
+def assert_same_as_undisturbed():
+    study = dataclasses.replace(Study.from_file("study.toml"), replicates=max(finished()) + 1)
+    pd.testing.assert_frame_equal(
+        undisturbed(study, "out"), undisturbed(study, "expected"), check_exact=True
+    )
 
 
 def alive(process):
@@ -43,28 +50,31 @@ def alive(process):
         return False
 
 
-def test_it_survives_ctrl_c_and_kills_of_the_main_process_and_of_a_worker(expected):
+def test_it_survives_kills_of_the_main_process_and_of_a_worker_and_ctrl_c():
     write("study.toml", STUDY)
-    for blow in ("ctrl-c", "kill main", "kill worker"):
-        before = finished()
-        with started(*COMMAND, *SWEEP) as process:
-            seen = wait_for(lambda: (count := finished()) > before and count)  # noqa: B023
-            children = psutil.Process(process.pid).children()
-            if blow == "ctrl-c":
-                with pytest.raises(InputError, match="Another sweep is writing"):
-                    run_sweep("study.toml", "out")
-                os.killpg(process.pid, signal.SIGINT)
-            elif blow == "kill main":
-                process.kill()
-            else:
-                next(it for it in children if "LokyProcess" in " ".join(it.cmdline())).kill()
-            _, err = process.communicate(timeout=120)
-            wait_for(lambda: not any(map(alive, children)))  # noqa: B023
-        assert process.returncode == {"ctrl-c": 130, "kill main": -9, "kill worker": 0}[blow], err
-        assert blow == "kill main" or "Traceback" not in err
-        assert seen <= finished()
-        assert (finished() == len(expected)) == (blow == "kill worker")
-    pd.testing.assert_frame_equal(load_results("out"), expected, check_exact=True)
+    with started(*COMMAND, *SWEEP) as process:
+        seen = wait_for(finished)
+        with pytest.raises(InputError, match="Another sweep is writing"):
+            run_sweep("study.toml", "out")
+        children = psutil.Process(process.pid).children()
+        process.kill()
+        wait_for(lambda: not any(map(alive, children)))
+    kept = finished()
+    assert seen <= kept
+
+    with started(*COMMAND, *SWEEP) as process:
+        wait_for(lambda: finished() > kept)
+        main = psutil.Process(process.pid)
+        next(it for it in main.children() if "LokyProcess" in " ".join(it.cmdline())).kill()
+        wait_until_the_gaps_close()
+        children = main.children()
+        os.killpg(process.pid, signal.SIGINT)
+        _, err = process.communicate(timeout=120)
+        wait_for(lambda: not any(map(alive, children)))
+    assert (process.returncode, "Traceback" in err) == (130, False), err
+    assert "the same command continues" in err
+    assert load_failures("out").empty
+    assert_same_as_undisturbed()
 
 
 def test_a_full_disk_loses_nothing(cli):
@@ -77,7 +87,7 @@ def test_a_full_disk_loses_nothing(cli):
     with started(*COMMAND, *SWEEP, preexec_fn=limit_files) as process:
         _, err = process.communicate(timeout=120)
     assert (process.returncode, "full disk" in err, "Traceback" in err) == (1, True, False)
-    assert 0 < finished() < 2000
+    assert 0 < len(finished()) < 2000
     assert cli(*SWEEP).status == 0
     pd.testing.assert_frame_equal(load_results("out"), expected, check_exact=True)
 
@@ -136,7 +146,7 @@ if __name__ != "__mp_main__":
 def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
     from distributed import Client
 
-    write("study.toml", STUDY + "benefit_function = ['saturating']")
+    write("study.toml", STUDY + "benefit_function = 'saturating'")
     address = f"tcp://127.0.0.1:{(port := free_port())}"
     quiet = {"stdout": None, "stderr": None}
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -163,12 +173,14 @@ def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
         started(*worker, **quiet) as doomed,
         started(*worker, **quiet),
     ):
-        expected = undisturbed(Study.from_file("study.toml"), "expected")
         with Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
         with started(*COMMAND, *SWEEP[:4], "--scheduler", address, "--plugin", plugin) as process:
-            assert wait_for(finished) < len(expected)
+            wait_for(finished)
             doomed.kill()
-            _, err = process.communicate(timeout=200)
-    assert process.returncode == 0, err
-    pd.testing.assert_frame_equal(load_results("out"), expected, check_exact=True)
+            wait_until_the_gaps_close()
+            process.terminate()
+            _, err = process.communicate(timeout=120)
+    assert (process.returncode, "Traceback" in err) == (130, False), err
+    assert load_failures("out").empty
+    assert_same_as_undisturbed()

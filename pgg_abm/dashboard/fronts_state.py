@@ -107,11 +107,10 @@ class FrontsState(Playback):
         self._start(self.settings, seed)
 
     def advance(self, steps: int, seconds: float) -> None:
-        left, right = self.races.values()
-        left.run.advance(steps, seconds / 2)
-        right.run.advance(left.run.latest.step - right.run.latest.step)
-        left.observe()
-        right.observe()
+        steps = min(steps, *(race.run.steps_in(seconds / 2) for race in self.races.values()))
+        for race in self.races.values():
+            race.run.advance(steps)
+            race.observe()
 
     def title(self, side: str) -> str:
         own, other = (self.settings[it].keywords() for it in (side, *(set(SIDES) - {side})))
@@ -135,7 +134,7 @@ class FrontsState(Playback):
             self.form.submit(_SIDE, text, lambda it: setattr(self, "side", it))
         elif name in (controls := self._controls()):
             self.form.submit(controls[name], text, functools.partial(self._change, name))
-        elif name in vars(self):
+        else:
             self.set_pace(name, text)
 
     def _controls(self) -> dict[str, Parameter]:

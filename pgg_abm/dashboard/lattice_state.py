@@ -69,7 +69,7 @@ class LatticeState(Playback):
 
     def advance(self, steps: int, seconds: float) -> None:
         self.scrubbed = None
-        self.run.advance(steps, seconds)
+        self.run.advance(min(steps, self.run.steps_in(seconds)))
 
     def scrub(self, position: int) -> None:
         self.playing = False
@@ -91,7 +91,7 @@ class LatticeState(Playback):
             self.form.submit(_LAYER, text, lambda it: setattr(self, "layer", it))
         elif name in (controls := forms.declarations_of(self.settings)):
             self.form.submit(controls[name], text, functools.partial(self._change, name))
-        elif name in vars(self):
+        else:
             self.set_pace(name, text)
 
     def picture(self) -> Drawing:

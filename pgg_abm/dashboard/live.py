@@ -43,10 +43,10 @@ class LiveRun:
     def frames(self) -> list[Frame]:
         return [*self._kept, self.latest]
 
-    def advance(self, steps: int, seconds: float = np.inf) -> None:
-        """Take `steps` steps, or as many as fit in the time."""
-        if seconds < np.inf:
-            steps = max(1, min(steps, int(seconds * self._steps_per_second)))
+    def steps_in(self, seconds: float) -> int:
+        return max(1, int(seconds * self._steps_per_second))
+
+    def advance(self, steps: int) -> None:
         left, clock = self.latest, time.perf_counter()
         rows = self.simulation.advance(steps)
         self._steps_per_second = steps / (time.perf_counter() - clock + 1e-9)
@@ -63,6 +63,7 @@ class LiveRun:
         except Exception:
             simulation.reconfigure(before)
             raise
+        self._steps_per_second = 0.0  # the new rule may be far slower
         if simulation.step and self._changed_at is None:
             self._changed_at = simulation.step
         self._capture()

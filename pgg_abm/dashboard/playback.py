@@ -59,7 +59,7 @@ class Playback(ABC):
     def set_pace(self, name: str, text: str) -> None:
         if name == SEED.name:
             self.form.submit(SEED, text, self.reset)
-        else:
+        elif name == STEPS_PER_FRAME.name:
             self.form.submit(STEPS_PER_FRAME, text, lambda it: setattr(self, "steps_per_frame", it))
 
     def _try(self, steps: int, seconds: float) -> None:

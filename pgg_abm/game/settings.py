@@ -20,11 +20,11 @@ FAMILIES: dict[str, type[Component]] = {
 EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
 _STRUCTURAL = ("engine", "record_every", "snapshot_every")
 # Attributes of the model, columns of results and command-line flags: no plug-in field takes them.
-RESERVED = frozenset(
-    "agents agent_class agent_reporters cooperation datacollector grid help json max_steps "  # noqa: SIM905
-    "mean_payoff model_reporters name out parameters payoffs plugin public_good random replicate "
-    "resume rng run running seed step steps stop_reason strategies time variance".split()
-)
+_TAKEN_NAMES = """agents agent_class agent_reporters capped collapsed cooperation datacollector
+error grid help json max_steps mean_payoff model_reporters mutant name out overwrite parameters
+payoffs plot plugin points public_good random replicate replicates resident resume rng run
+running runs scenario seed step steps stop_reason strategies sweep time trials variance"""
+RESERVED = frozenset(_TAKEN_NAMES.split())
 
 
 @dataclass(frozen=True)
@@ -236,9 +236,15 @@ def _build(choice: Any, fields: dict[str, Any]) -> Any:
     declarations = declared(class_of(choice))
     # Checked here as well, since a user's own __post_init__ may not call ours.
     fields = {name: declarations[name].check(value) for name, value in fields.items()}
-    if not isinstance(choice, type):
-        return dataclasses.replace(choice, **fields) if fields else choice
+    is_class = isinstance(choice, type)
     for name, declaration in declarations.items():
-        if declaration.required and name not in fields:
+        if is_class and declaration.required and name not in fields:
             raise InputError(f"{label(choice)} needs {name}: give {declaration.allowed}.")
-    return choice(**fields)
+    try:
+        if is_class:
+            return choice(**fields)
+        return dataclasses.replace(choice, **fields) if fields else choice
+    except InputError:
+        raise
+    except (ValueError, AssertionError) as error:  # a plug-in's own check of its fields
+        raise InputError(f"{label(class_of(choice))} refuses {show(fields)}: {error}") from error

@@ -115,7 +115,7 @@ class Recorder(DataCollector):
 
     def collect(self, model: Any) -> None:
         """Record the present step, in place of any earlier record of it."""
-        self._record(dense=False)
+        self._record(dense=not HAS_EVENTS and model._simulation.stepping)
 
     def after_step(self) -> None:
         if not HAS_EVENTS:

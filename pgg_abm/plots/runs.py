@@ -59,7 +59,7 @@ def _graph_drawer(topology: Network) -> Any:
 
     def scatter(axes: Any, strategies: Floats) -> Any:
         style.log_scale(axes.xaxis)
-        axes.set(xlabel="Degree", ylim=(-0.05, 1.05))
+        axes.set(xlabel="Degree", ylabel="Strategy", ylim=(-0.05, 1.05))
         return axes.scatter(degrees, strategies, c=strategies, s=6, vmin=0, vmax=1, rasterized=True)
 
     if topology.players > _MAX_DRAWN_NODES:

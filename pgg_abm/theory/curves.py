@@ -25,7 +25,10 @@ class Curve:
 
     def __call__(self, totals: Any) -> Floats:
         totals = np.asarray(totals, dtype=float)
-        goods = self._elementwise(totals.ravel(), self.group_size)
+        try:
+            goods = self._elementwise(totals.ravel(), self.group_size)
+        except Exception as error:
+            raise FormulaError(f"{self._function!r} raised {error!r}.") from error
         if not (finite := np.isfinite(goods)).all():
             place = finite.argmin()
             raise FormulaError(
