@@ -10,7 +10,7 @@ import mesa
 import networkx as nx
 import numpy as np
 from baselines.plain_c import CLoop
-from baselines.plain_mesa import MesaModel
+from baselines.plain_mesa import MesaModel, TunedPlayer
 from baselines.plain_numpy import run_numpy
 from matplotlib.figure import Figure
 from timing import against, best_of, seconds, table, targets
@@ -64,8 +64,8 @@ def in_numpy(steps: int, size: int = 100) -> Trial:
     return lambda: 1e9 * seconds(lambda: run_numpy(size, steps)) / (steps * size**2)
 
 
-def in_mesa(steps: int) -> Trial:
-    model = MesaModel(rng=1)
+def in_mesa(steps: int, **options: Any) -> Trial:
+    model = MesaModel(rng=1, **options)
     return lambda: 1e5 * seconds(lambda: [model.step() for _ in range(steps)]) / steps
 
 
@@ -96,6 +96,7 @@ def speed() -> str:
             "C": in_c(100),
             "NumPy": in_numpy(100),
             "Mesa": in_mesa(2),
+            "Mesa, keeping its lists of neighbours": in_mesa(2, player=TunedPlayer),
             "pgg-abm, agents engine": ours(1, engine="agents"),
             "pgg-abm, L = 1000": ours(40, size=1000),
             "pgg-abm, L = 1000, two threads": ours(40, size=1000, threads=2),

@@ -1,6 +1,10 @@
-"""An idiomatic Mesa model. Neighbours are looked up once, and each public good once a step."""
+"""An idiomatic Mesa model, which asks its cell for neighbours as Mesa's own pd_grid example does.
+
+Each public good is worked out once a step. A tuned variant also keeps its list of neighbours.
+"""
 
 import math
+from functools import cached_property
 
 import mesa
 from mesa.discrete_space import Cell, FixedAgent, OrthogonalVonNeumannGrid
@@ -11,7 +15,10 @@ class MesaPlayer(FixedAgent):
         super().__init__(model)
         self.cell = cell
         self.strategy = self.random.random()
-        self.neighbours: list[MesaPlayer] = []
+
+    @property
+    def neighbours(self) -> list["MesaPlayer"]:
+        return list(self.cell.neighborhood.agents)
 
     def produce(self) -> None:
         total = self.strategy + sum(other.strategy for other in self.neighbours)
@@ -32,6 +39,10 @@ class MesaPlayer(FixedAgent):
         self.strategy = self.next_strategy
 
 
+class TunedPlayer(MesaPlayer):
+    neighbours = cached_property(MesaPlayer.neighbours.fget)
+
+
 class MesaModel(mesa.Model):
     def __init__(
         self,
@@ -40,14 +51,13 @@ class MesaModel(mesa.Model):
         steepness: float = 1.0,
         threshold: float = 2.5,
         rng: int | None = None,
+        player: type[MesaPlayer] = MesaPlayer,
     ) -> None:
         super().__init__(rng=rng)
         self.cost, self.steepness, self.threshold = cost, steepness, threshold
         self.grid = OrthogonalVonNeumannGrid((size, size), torus=True, random=self.random)
         for cell in self.grid.all_cells:
-            MesaPlayer(self, cell)
-        for player in self.agents:
-            player.neighbours = list(player.cell.neighborhood.agents)
+            player(self, cell)
         self.datacollector = mesa.DataCollector({"cooperation": "cooperation"})
         self.datacollector.collect(self)
 
