@@ -62,13 +62,17 @@ def start_up() -> str:
     return targets(rows)
 
 
+def time_in_runs(store: Path) -> tuple[float, int]:
+    with contextlib.closing(sqlite3.connect(store)) as db:
+        return db.execute("SELECT sum(seconds), count(*) FROM runs").fetchone()
+
+
 def sweep(study: str, workers: int) -> tuple[Usage, float, int]:
     """Return the usage, and the summed time and the number of the runs."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.toml").write_text(study)
         usage = command("sweep", Path(folder, "study.toml"), "--out", folder, "--workers", workers)
-        with contextlib.closing(sqlite3.connect(Path(folder, "results.sqlite"))) as db:
-            return usage, *db.execute("SELECT sum(seconds), count(*) FROM runs").fetchone()
+        return usage, *time_in_runs(Path(folder, "results.sqlite"))
 
 
 def sweeps() -> str:
@@ -99,6 +103,14 @@ def sweeps() -> str:
         ),
     ]
     return targets(rows)
+
+
+def reproduction() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        whole = command("reproduce", "--out", folder, "--workers", 2).seconds
+        inside = sum(time_in_runs(store)[0] for store in Path(folder).glob("*/results.sqlite"))
+    name = f"Time, {100 * inside / 2 / whole:.0f}% of it within the runs"
+    return targets([against(name, whole / 60, 5, " min", most=True)])
 
 
 def growth() -> str:

@@ -1,4 +1,4 @@
-"""Measures speed and memory, in about ten minutes. Needs Linux, a C compiler and Chromium."""
+"""Measures speed and memory, in about a quarter of an hour. Needs Linux, a C compiler and Chromium."""
 
 import sys
 import tempfile
@@ -19,6 +19,7 @@ if __name__ == "__main__":
         "sizes": lambda: kernels.sizes(folder / "cost-against-size.png"),
         "start-up": processes.start_up,
         "sweeps": processes.sweeps,
+        "reproduction": processes.reproduction,
         "growth": processes.growth,
         "dashboard": frames.dashboard,
     }

@@ -133,7 +133,7 @@ def evolution(data: Data) -> Drawn:
 
 def fronts(data: Data) -> Drawn:
     steps = (0, 25, 50, 100, 300)
-    figure, grid = style.new_figure(2, 6, (11, 3.7), width_ratios=(*[1] * 5, 0.9))
+    figure, grid = style.new_figure(2, 6, (10.5, 3.7), width_ratios=(*[1] * 5, 0.9))
     for (*panels, bars), steepness in zip(grid, plan.FRONT_STEEPNESSES, strict=True):
         _snapshot_row(
             panels, steps, steepness, initial="stripes", stripes=plan.STRIPES, imitation_error=0
@@ -144,7 +144,7 @@ def fronts(data: Data) -> Drawn:
         names = ["{:g} into {:g}".format(*duel) for duel in plan.DUELS]
         bars.barh(names, speeds, xerr=errors, color="#7FB8D8")
         bars.axvline(0, color="black", linewidth=0.8)
-        bars.set(xlim=(-0.2, 0.3), xlabel="Sites per step", title="Front speed")
+        bars.set(xlim=(-0.2, 0.32), title="Sites per step")
         bars.invert_yaxis()
     figure.colorbar(
         grid[0, 0].images[0],
@@ -153,6 +153,7 @@ def fronts(data: Data) -> Drawn:
         ticks=plan.STRIPES,
         shrink=0.8,
         pad=0.02,
+        location="left",
     )
     rows = [
         {"steepness": steepness, "invader": invader, "resident": resident, **speed._asdict()}
