@@ -1,4 +1,4 @@
-"""Measures speed and memory, in about a quarter of an hour. Needs Linux, a C compiler and Chromium."""
+"""Measures speed and memory in a quarter of an hour. Needs Linux, a C compiler and Chromium."""
 
 import sys
 import tempfile

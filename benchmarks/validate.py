@@ -81,7 +81,7 @@ def reference() -> str:
 def thresholds() -> str:
     def share(synergy: float, seed: int) -> float:
         model = PublicGoodsModel(**CLASSIC, synergy=synergy, size=200, initial="binary", rng=seed)
-        return model.run(12_000).cooperation
+        return model.run(30_000).cooperation
 
     synergies = (3.69, 3.79, 5.44, 5.54)
     expected = ("0", "above 0", "below 1", "1")
