@@ -69,7 +69,7 @@ def test_square_kernels_agree_with_agents_at_awkward_sizes(size):
 def test_threads_change_nothing():
     one, *others = (PublicGoodsModel(size=500, threads=it, rng=1).run(8) for it in (1, 2, 3))
     for threads, other in enumerate(others, 2):
-        assert len(other._simulation.engine._shares) == threads
+        assert len(other._simulation.engine._scratch) == threads
         assert (one.strategies == other.strategies).all()
         assert series(one).equals(series(other))
 

@@ -90,6 +90,16 @@ def from_bits(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def claim(typing: Any, counter: Any) -> Any:
+    """Return the number behind a pointer and add one to it, as one act among threads."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", args[0], context.get_constant(types.int64, 1), "monotonic")
+
+    return types.int64(counter), emit
+
+
+@intrinsic
 def each(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
     """Call `body(i, *arguments)` for i in range(count), four vectors at a time.
 

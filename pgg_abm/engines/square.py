@@ -2,7 +2,6 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,11 +31,9 @@ class SquareEngine(KernelEngine):
         self._lattices = (_aligned(length), _aligned(length))
         self._sums = np.zeros(3 * plan.tiles)
         threads = max(1, min(settings.threads, plan.tiles // _MIN_TILES_PER_THREAD))
-        self._shares = list(
-            pairwise(plan.tiles * thread // threads for thread in range(threads + 1))
-        )
+        self._claimed = np.zeros(1, dtype=np.int64)
         room = kernels.CHUNK_BUFFERS * CHUNK + 2 * plan.tile_span
-        self._scratch = [(_aligned(room), _aligned(CHUNK).view(np.uint64)) for _ in self._shares]
+        self._scratch = [(_aligned(room), _aligned(CHUNK).view(np.uint64)) for _ in range(threads)]
         # Each cell's term of the random counter, within its tile; zero marks the border.
         self._counters = _aligned(plan.tile_rows * plan.stride).view(np.uint64)
         numbers = np.arange(1, plan.tile_rows * plan.size + 1, dtype=np.uint64) * stream.STRIDE
@@ -48,8 +45,14 @@ class SquareEngine(KernelEngine):
         plan = self._plan
         measures = np.empty((count + 1, len(MEASURES)))
         kernels.load(plan, strategies, self._lattices[0])
-        if len(self._shares) == 1:
-            buffers = (self._counters, *self._lattices, *self._scratch[0], self._sums)
+        if len(self._scratch) == 1:
+            buffers = (
+                self._counters,
+                *self._lattices,
+                *self._scratch[0],
+                self._sums,
+                self._claimed,
+            )
             taken = kernels.run(plan, self.game, *buffers, measures, key, step, until_uniform)
         else:
             taken = self._run_in_threads(measures, key, step, until_uniform)
@@ -78,12 +81,13 @@ class SquareEngine(KernelEngine):
             lattices = self._lattices[taken % 2], self._lattices[1 - taken % 2]
             buffers = (self._counters, *lattices, *self._scratch[thread], self._sums)
             moment = (key, step + taken, taken < count)
-            kernels.step_tiles(plan, self.game, *buffers, self._shares[thread], *moment)
+            kernels.step_tiles(plan, self.game, *buffers, self._claimed, *moment)
 
-        with ThreadPoolExecutor(len(self._shares) - 1) as pool:
+        with ThreadPoolExecutor(len(self._scratch) - 1) as pool:
             for taken in range(count + 1):
+                self._claimed[0] = 0
                 others = [
-                    pool.submit(work, thread, taken) for thread in range(1, len(self._shares))
+                    pool.submit(work, thread, taken) for thread in range(1, len(self._scratch))
                 ]
                 work(0, taken)
                 for other in others:

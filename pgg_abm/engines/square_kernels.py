@@ -13,7 +13,7 @@ from numba import int64, uint64
 from pgg_abm.engines import stream
 from pgg_abm.engines.base import UNIFORM_VARIANCE, Game, after_mutation, write_moments
 from pgg_abm.engines.blocks import call_block
-from pgg_abm.engines.jit import Pointer, at, each, inline, kernel, select, to_bits
+from pgg_abm.engines.jit import Pointer, at, claim, each, inline, kernel, select, to_bits
 from pgg_abm.game.formulas import copy_with_error, payoff
 
 # A new strategy depends on those three rows away. Sideways we wrap the payoffs, so two will do.
@@ -150,19 +150,25 @@ def step_tiles(
     scratch: Any,
     words: Any,
     sums: Any,
-    tiles: tuple[int, int],
+    claimed: Any,
     key: int,
     step: int,
     update: bool,
 ) -> None:
-    """Tally a range of tiles of `current` into `sums`, and write their next step to `following`."""
+    """Tally tiles of `current` into `sums`, and write their next step to `following`.
+
+    Each thread takes the next tile not yet `claimed`, so a slow core holds nobody up.
+    """
     stride = plan.stride
     size, inputs, odds = at(scratch, 0), at(scratch, CHUNK), at(scratch, 2 * CHUNK)
     goods = at(scratch, CHUNK_BUFFERS * CHUNK + 2 * stride)
     payoffs = at(goods, plan.tile_span)
     size[0] = GROUP_SIZE
     benefit, rule = (game.benefit_code, game.benefit_values), (game.rule_code, game.rule_values)
-    for tile in range(tiles[0], tiles[1]):
+    for _ in range(plan.tiles):
+        tile = claim(at(claimed, 0))
+        if tile >= plan.tiles:
+            break
         top = tile * plan.tile_rows
         rows = min(plan.tile_rows, plan.size - top)
         cells = rows * stride
@@ -254,6 +260,7 @@ def run(
     scratch: Any,
     words: Any,
     sums: Any,
+    claimed: Any,
     measures: Any,
     key: int,
     step: int,
@@ -262,7 +269,7 @@ def run(
     """Step on one thread until `measures` is full; return the steps taken."""
     count = len(measures) - 1
     for taken in range(count + 1):
-        tiles, update = (0, plan.tiles), taken < count
+        claimed[0], update = 0, taken < count
         step_tiles(
             plan,
             game,
@@ -272,7 +279,7 @@ def run(
             scratch,
             words,
             sums,
-            tiles,
+            claimed,
             key,
             step + taken,
             update,
