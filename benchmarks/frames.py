@@ -63,20 +63,36 @@ def opened(*command: object) -> Iterator[Any]:
             server.kill()
 
 
-def rate(page: Any, selector: str, play: str, duration: float) -> float:
+def watch(page: Any, selector: str) -> None:
     page.locator(selector).first.wait_for()
     page.evaluate(WATCH, selector)
-    page.get_by_role("button", name=play).click()
-    page.wait_for_timeout(1000 * duration)
+
+
+def playing_rate(page: Any) -> float:
+    watch(page, ".pgg-pixels img")
+    page.get_by_role("button", name="Play").click()
+    page.wait_for_timeout(10_000)
     times = page.evaluate("frames_at")
     return 1000 * (len(times) - 1) / (times[-1] - times[0])
+
+
+def stepping_rate(page: Any) -> float:
+    """SolaraViz's Play shows no new frame at this size, so we time its Step, and keep the best."""
+    watch(page, "img.widget-image")
+    delays = []
+    for _ in range(5):
+        page.wait_for_timeout(2000)
+        page.get_by_role("button", name="Step").click()
+        page.wait_for_function("frames_at.at(-1) > clicked_at")
+        delays.append(page.evaluate("frames_at.at(-1) - clicked_at"))
+    return 1000 / min(delays)
 
 
 def dashboard() -> str:
     with opened("pgg_abm", "dashboard") as page:
         page.get_by_label("size slider").fill("200")
         page.get_by_text("--size 200").wait_for()
-        ours, delays = rate(page, ".pgg-pixels img", "Play", 10), []
+        ours, delays = playing_rate(page), []
         for steps in (1, 1, 1, 200, 200, 200):
             page.get_by_label("steps per frame slider").fill(str(steps))
             page.wait_for_timeout(1000)
@@ -86,7 +102,7 @@ def dashboard() -> str:
             page.get_by_role("button", name="Play").click()
     app = Path(__file__).parent / "baselines" / "solaraviz_app.py"
     with opened("solara", "run", app, "--production", "--no-check-version") as page:
-        theirs = rate(page, "img.widget-image", "▶", 25)
+        theirs = stepping_rate(page)
     rows = [
         against("Lattice frames a second, charts on", ours, 20, ""),
         against(f"Faster than SolaraViz ({theirs:.2g} frames a second)", ours / theirs, 10),

@@ -1,4 +1,4 @@
-"""Our model in Mesa's SolaraViz, drawn Mesa's way, with the shortest pause between steps."""
+"""Our model in Mesa's SolaraViz, drawn Mesa's way."""
 
 from mesa.visualization import SolaraViz, SpaceRenderer, make_plot_component
 from mesa.visualization.components import AgentPortrayalStyle
@@ -13,4 +13,4 @@ def portray(player: Player) -> AgentPortrayalStyle:
 model = PublicGoodsModel(size=200, rng=1)
 renderer = SpaceRenderer(model, backend="matplotlib")
 renderer.draw_agents(portray)
-page = SolaraViz(model, renderer, [make_plot_component("cooperation")], play_interval=1)
+page = SolaraViz(model, renderer, [make_plot_component("cooperation")])
