@@ -49,7 +49,9 @@ class Chart:
 
     def line(self, x: Any, y: Any, label: str = "", colour: int = 0, dashed: bool = False) -> None:
         shown = np.unique(np.linspace(0, len(x) - 1, _MAX_POINTS).astype(int))
-        points = self._placed(np.asarray(x)[shown], np.asarray(y)[shown])
+        # As one text: Solara walks through every list that it is given, at every frame.
+        places = self._placed(np.asarray(x)[shown], np.asarray(y)[shown])
+        points = " ".join(f"{across},{1 - up:.4f}" for across, up in places)
         self.drawing["lines"].append(
             {"points": points, "label": label, "colour": colour, "dashed": dashed}
         )

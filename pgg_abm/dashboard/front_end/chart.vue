@@ -19,7 +19,7 @@
           :x="percent(x - 0.45 / chart.bars.length)" :width="percent(0.9 / chart.bars.length)"></rect>
         <svg viewBox="0 0 1 1" preserveAspectRatio="none">
           <polyline v-for="(line, index) in chart.lines" :key="index" :class="'pgg-colour-' + line.colour"
-            :stroke-dasharray="line.dashed ? '6 4' : null" :points="line.points.map(([x, y]) => [x, 1 - y]).join(' ')"></polyline>
+            :stroke-dasharray="line.dashed ? '6 4' : null" :points="line.points"></polyline>
         </svg>
         <circle v-for="[x, y, share] in chart.dots" :key="'dot' + x" class="pgg-colour-1" :cx="percent(x)" :cy="percent(1 - y)" :r="1 + 12 * Math.sqrt(share)"></circle>
       </svg>
