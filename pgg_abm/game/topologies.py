@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from pgg_abm.errors import InputError, show
-from pgg_abm.files.edge_lists import read_edge_list
+from pgg_abm.files.networks.edge_lists import read_edge_list
 from pgg_abm.game.component import Component, is_path
 from pgg_abm.game.numerics import Indices
 from pgg_abm.parameters import parameter
