@@ -7,6 +7,7 @@ import warnings
 import weakref
 from collections.abc import Iterable
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -27,6 +28,10 @@ class PayoffError(InputError, FormulaError):
 
 class SlowPathWarning(UserWarning):
     """A benefit function, update rule or player could not be compiled and runs in Python."""
+
+
+class NetworkWarning(UserWarning):
+    """Something in a network file was dropped, or may have been meant otherwise."""
 
 
 _warned: weakref.WeakKeyDictionary[type, set[str]] = weakref.WeakKeyDictionary()
@@ -51,6 +56,10 @@ def show(value: object) -> str:
     short = reprlib.Repr()
     short.maxstring = short.maxother = 80
     return short.repr(value)
+
+
+def counted(count: Any, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

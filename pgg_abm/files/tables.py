@@ -1,11 +1,11 @@
 """Delimited tables, in the dialects that people and spreadsheets write."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.files.text import MAX_TEXT_BYTES, read_text
+from pgg_abm.files.text import MAX_TEXT_BYTES, at_line, numbered_lines, read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?|\d*[.,]\d+)(e[-+]?\d+)?|[-+]?(inf|infinity|nan)", re.I)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -35,21 +35,54 @@ class Table:
     decimal comma wherever that cannot be mistaken for something else.
     """
 
-    def __init__(self, path: PathLike, limit: int = MAX_TEXT_BYTES) -> None:
+    def __init__(self, path: PathLike, limit: int = MAX_TEXT_BYTES, text: str = "") -> None:
+        """`text` is that of the file, if it has been read."""
         self.path = path
-        self._text = read_text(path, limit)
-        self.line_count = self._text.count("\n")
+        self.text = (text or read_text(path, limit)).replace("\u2212", "-")
         self.delimiter = self._find_delimiter()
         if next(self.rows(), None) is None:
             raise InputError(f"{path} holds no rows.")
 
+    @property
+    def line_count(self) -> int:
+        return self.text.count("\n")
+
+    @cached_property
+    def margin(self) -> int:
+        """The number of empty columns on the left."""
+        margin = None
+        for _, cells, _ in self._split_rows() if self.delimiter != " " else ():
+            empty = next(column for column, cell in enumerate(cells) if cell)
+            margin = empty if margin is None else min(margin, empty)
+            if margin == 0:
+                break
+        return margin or 0
+
     def rows(self) -> Iterator[Row]:
-        margin = self._margin if self.delimiter != " " else 0
+        margin = self.margin
         for line, cells, width in self._split_rows():
             yield Row(line, cells[margin:], width - margin)
 
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Yield those that are neither blank nor comments, with their numbers."""
+        for number, line in numbered_lines(self.text):
+            if line.strip(' \t,;"|') and not self.is_comment(line):
+                yield number, line
+
+    def is_comment(self, line: str) -> bool:
+        return _COMMENT.match(line) is not None
+
+    def split(self, number: int, line: str) -> list[str]:
+        if '"' not in line:
+            return line.split(None if self.delimiter == " " else self.delimiter)
+        reader = csv.reader([line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True)
+        try:
+            return next(reader)
+        except csv.Error as error:
+            raise self.error(number, f"{error}.") from None
+
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {cause}")
+        return at_line(self.path, line, cause)
 
     def number_text(self, cell: str, line: int) -> str:
         """Return a number with a decimal point, and any other cell as it is."""
@@ -90,50 +123,26 @@ class Table:
             raise InputError(f"{self.path} holds no rows of numbers.")
         return header, lines, np.array(rows)
 
-    def _lines(self) -> Iterator[tuple[int, str]]:
-        for number, line in enumerate(io.StringIO(self._text), 1):
-            if line.strip(' \t\n,;"|') and not _COMMENT.match(line):
-                yield number, line.rstrip("\n").replace("\u2212", "-")
-
     def _split_rows(self) -> Iterator[Row]:
-        for number, line in self._lines():
-            if self.delimiter == " " and '"' not in line:
-                cells = line.split()
-            elif '"' not in line:
-                cells = line.split(self.delimiter)
-            else:
-                reader = csv.reader(
-                    [line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True
-                )
-                try:
-                    cells = next(reader)
-                except csv.Error as error:
-                    raise self.error(number, f"{error}.") from None
-            cells, width = [cell.strip() for cell in cells], len(cells)
+        for number, line in self.lines():
+            cells = [cell.strip() for cell in self.split(number, line)]
+            width = len(cells)
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield Row(number, cells, width)
 
-    @cached_property
-    def _margin(self) -> int:
-        """The number of empty columns on the left."""
-        margin = None
-        for _, cells, _ in self._split_rows():
-            empty = next(column for column, cell in enumerate(cells) if cell)
-            margin = empty if margin is None else min(margin, empty)
-            if margin == 0:
-                break
-        return margin or 0
+    def _sample(self) -> list[str]:
+        return [line for _, line in islice(self.lines(), _SAMPLE_LINES)]
 
     def _find_delimiter(self) -> str:
-        sample = [line for _, (_, line) in zip(range(_SAMPLE_LINES), self._lines(), strict=False)]
+        sample = self._sample()
         # The first line may be a title, with punctuation of its own.
         body = [re.sub(r'"[^"]*"', "q", line) for line in sample[1:] or sample]
         votes = Counter(_delimiter_of(line) for line in body)
         del votes[""]
         if not votes:
-            return _delimiter_of(sample[0]) if sample and len(sample) == 1 else "\t"
+            return (len(sample) == 1 and _delimiter_of(sample[0])) or "\t"
         return votes.most_common(1)[0][0]
 
     @cached_property

@@ -1,8 +1,11 @@
 """Decoding of text files, however an editor or spreadsheet saved them."""
 
 import codecs
+import gzip
 import re
 import tomllib
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_GZIP = b"\x1f\x8b"
+_UNPACKED_AT_ONCE = 2**22
 
 
 def checked_file(path: PathLike, limit: int) -> Path:
@@ -36,9 +41,33 @@ def checked_file(path: PathLike, limit: int) -> Path:
     return file
 
 
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """Return what a file holds, unpacked if it is gzipped. The limit is on the unpacked bytes."""
+    file = checked_file(path, limit)
+    with file.open("rb") as packed:
+        if packed.read(len(_GZIP)) != _GZIP:
+            return file.read_bytes()
+    try:
+        with gzip.open(file) as unpacked:
+            # Nothing is kept until the size is known, so a bomb takes no memory.
+            while unpacked.read(_UNPACKED_AT_ONCE):
+                if unpacked.tell() > limit:
+                    raise InputError(
+                        f"{file} unpacks to more than {limit / 2**20:,.0f} MiB, which is the "
+                        "limit for this kind of file."
+                    )
+            unpacked.seek(0)
+            return unpacked.read()
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{file} is not a whole gzip file ({error}). Copy it again.") from None
+
+
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
+    return decoded(read_bytes(path, limit), path)
+
+
+def decoded(raw: bytes, path: PathLike) -> str:
     """Return a file's text with plain newlines. It may be UTF-8, UTF-16 or UTF-32."""
-    raw = checked_file(path, limit).read_bytes()
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
@@ -51,7 +80,21 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines from number 1, without holding all of them at once."""
+    start = number = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**16)
+        lines = text[start : end if end >= 0 else None].split("\n")
+        yield from enumerate(lines, number + 1)
+        start, number = end + 1 or len(text), number + len(lines)
+
+
+def at_line(path: PathLike, line: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {line}: {cause}")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
