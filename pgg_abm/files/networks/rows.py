@@ -1,0 +1,189 @@
+"""A table of links, split into columns: by pandas where that is sure to agree with Table."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.files.networks.listing import Source
+from pgg_abm.files.tables import Row, Table, is_number
+from pgg_abm.files.text import numbered_lines
+
+HEAD_ROWS = 10  # a title and a header lie within these
+
+_PERCENT = re.compile(r" *%([%\s]|$)")
+_NUMBERED = re.compile(r"^\s?\d+[\s,;]+\d", re.M)
+_KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b")
+_TIGHT = re.compile(r'[ "]*#[^#\s]')
+_TUPLES = re.compile(r"\([^()]*\)|\S+")  # NetworkX names the nodes of a grid like (0, 1)
+_NOT_DELIMITED = re.compile(r"\{.*|^ *\([^()]*\) \([^()]*\)|\s# .*")
+_SAVETXT = re.compile(rb"(\d\.\d{18}e\+\d\d[ ,;\t])+\d\.\d{18}e\+\d\d\n")
+_PIECE = 2**18  # bytes that stay in the cache
+_ODD_SPACE = re.compile(r"[^\S \t\n]")
+
+
+class LinkTable(Table):
+    """It also knows KONECT's % comments, and NetworkX's tuples and attributes."""
+
+    def __init__(self, source: Source, text: str) -> None:
+        self.source = source
+        self.konect = found[1] if (found := _KONECT.match(text)) else ""  # its kind of network
+        self._is_numbered = _NUMBERED.search(text[: 2**16]) is not None
+        super().__init__(source.path, text=text)
+        self.head = list(islice(self.rows(), HEAD_ROWS))
+
+    def is_comment(self, line: str) -> bool:
+        if super().is_comment(line):
+            return not ("verbatim" in self.source.read_as and _TIGHT.match(line))
+        # Among words, % may be one.
+        return bool(_PERCENT.match(line)) and (self._is_numbered or len(line.split()) != 2)
+
+    def split(self, number: int, line: str) -> list[str]:
+        if self.delimiter == " " and line.startswith("("):
+            return _TUPLES.findall(line)
+        cells = super().split(number, line)
+        if line.count('"') % 2 and '"' not in "".join(cells) and not self.is_comment(line):
+            raise self.error(number, "a quote is not closed. Keep each edge on one line.")
+        return cells
+
+    def row(self, position: int) -> Row:
+        return next(islice(self.rows(), position, None))
+
+    def comments(self, start: int) -> Iterator[tuple[int, str]]:
+        """Yield them all, quickly if there is none from the row at `start` on."""
+        offset = self._offset_of(start)
+        text = self.text if _may_hold_comments(self.text, offset) else self.text[:offset]
+        return (it for it in numbered_lines(text) if self.is_comment(it[1]))
+
+    def columns(self, start: int, most: int, ends: tuple[int, int]) -> list[Any]:
+        """Return the rows from `start` on as arrays. The last of `most` holds all further cells.
+
+        An array holds text, or numbers; but at the `ends`, numbers only if they are plain.
+        """
+        return self._quickly(start, most, ends) or self._row_by_row(start, most)
+
+    def _row_by_row(self, start: int, most: int) -> list[Any]:
+        columns: list[list[str]] = []
+        known: dict[str, str] = {}  # so that each name is held once
+        for count, (_, cells, _) in enumerate(islice(self.rows(), start, None)):
+            if len(cells) > most:
+                cells[most - 1 :] = [" ".join(cells[most - 1 :])]
+            while len(columns) < len(cells):
+                columns.append([""] * count)
+            cells += [""] * (len(columns) - len(cells))
+            for column, cell in zip(columns, cells, strict=True):
+                column.append(known.setdefault(cell, cell))
+        return [np.array(it, dtype=object) for it in columns]
+
+    def _quickly(self, start: int, most: int, ends: tuple[int, int]) -> list[Any] | None:
+        offset, first = self._offset_of(start), self.head[start]
+        body = self.text[offset:]
+        if _may_hold_comments(self.text, offset):
+            body = "\n".join(line for number, line in self.lines() if number >= first.line)
+        by_space = self.delimiter == " "
+        is_odd = by_space and ('"' in body or "(" in body or _has_odd_space(body))
+        if is_odd or self.margin or not max(ends) < len(first.cells) <= most or "\ufeff" in body:
+            return None
+        raw = (body if body.endswith("\n") else body + "\n").encode()
+        are_digits = all(first.cells[it].isdecimal() for it in ends) and not _has_padding(raw)
+        are_floats = "verbatim" not in self.source.read_as and _is_savetxt(raw)
+        frame = self._parsed(raw, () if are_digits or are_floats else ends)
+        if frame is not None and are_floats:
+            _make_whole(frame, ends)
+        if frame is not None and not _are_names(frame, ends):
+            frame = self._parsed(raw, ends)
+        if frame is None or ('"' in body and len(frame) != body.rstrip("\n").count("\n") + 1):
+            return None
+        is_padded = not by_space and (" " in body or "\t" in body or _has_odd_space(body))
+        columns = [_as_array(frame[it], is_padded) for it in frame]
+        lacks_an_end = any(columns[it].dtype == object and not columns[it].all() for it in ends)
+        return None if len(columns) > most or lacks_an_end else columns
+
+    def _parsed(self, raw: bytes, as_text: tuple[int, ...]) -> Any:
+        import pandas as pd
+
+        options = {"sep": r"\s+" if self.delimiter == " " else self.delimiter, "header": None}
+        options |= {"na_filter": False, "skipinitialspace": True, "engine": "c"}  # type: ignore[dict-item]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")  # of a column whose type changes on the way
+                return pd.read_csv(io.BytesIO(raw), dtype=dict.fromkeys(as_text, object), **options)
+        except (ValueError, OverflowError, csv.Error, Warning):
+            return None
+
+    def _offset_of(self, position: int) -> int:
+        offset = 0
+        for _ in range(self.head[position].line - 1):
+            offset = self.text.index("\n", offset) + 1
+        return offset
+
+    def _sample(self) -> list[str]:
+        lines = [_NOT_DELIMITED.sub(_stand_in, it).strip(" ") for it in super()._sample()]
+        # Some files of KONECT mix tabs and spaces.
+        text = "\n".join(lines)
+        is_mixed = " " in text and "," not in text and all(map(is_number, text.split()))
+        return [it.replace("\t", " ") for it in lines] if is_mixed else lines
+
+
+def _stand_in(found: re.Match[str]) -> str:
+    return "a b" if found[0].endswith(")") else ""
+
+
+def _may_hold_comments(text: str, offset: int) -> bool:
+    return any(text.find(mark, offset) >= 0 for mark in "#%=")  # the last as in sep=
+
+
+def _has_odd_space(text: str) -> bool:
+    if text.isascii():
+        return any(it in text for it in "\v\f\x1c\x1d\x1e\x1f")
+    return _ODD_SPACE.search(text) is not None
+
+
+def _has_padding(raw: bytes) -> bool:
+    """Say whether a number may begin with a plus or a needless zero, which pandas would drop."""
+    if b"+" in raw or (b"-" in raw and b"-0" in raw) or re.match(rb"0\d", raw):
+        return True
+    whole = np.frombuffer(raw, np.uint8)
+    for start in range(0, len(raw), _PIECE):
+        piece = whole[start : start + _PIECE + 2]
+        is_digit = piece - ord("0") < 10
+        starts_number = ~is_digit[:-2] & (piece[:-2] != ord("."))
+        if (starts_number & (piece[1:-1] == ord("0")) & is_digit[2:]).any():
+            return True
+    return False
+
+
+def _is_savetxt(raw: bytes) -> bool:
+    """Say whether all lines have NumPy's default form, which spells each number in one way."""
+    if not (line := _SAVETXT.match(raw)) or len(raw) % line.end():
+        return False
+    lines = np.frombuffer(raw, np.uint8).reshape(-1, line.end())
+    marks = np.flatnonzero(lines[0] - ord("0") >= 10)
+    return bool((lines[:, marks] == lines[0, marks]).all())
+
+
+def _are_names(frame: Any, ends: tuple[int, int]) -> bool:
+    are_text = all(frame[it].dtype == object and isinstance(frame[it][0], str) for it in ends)
+    return are_text or all(frame[it].dtype == np.int64 for it in ends)
+
+
+def _make_whole(frame: Any, ends: tuple[int, int]) -> None:
+    for end in ends:
+        values = frame[end].to_numpy()
+        if values.dtype == float and values.max() < 2**40 and (values == values.round()).all():
+            frame[end] = values.astype(np.int64)
+
+
+def _as_array(column: Any, is_padded: bool) -> Any:
+    import pandas as pd
+
+    is_text = column.dtype.kind == "O" and isinstance(column.iloc[0], str)
+    if column.dtype.kind in "iuf" or (is_text and not is_padded):
+        return column.to_numpy()
+    codes, cells = pd.factorize(column)
+    return np.array([str(it).strip() for it in cells.tolist()], dtype=object)[codes]
