@@ -1,0 +1,134 @@
+"""Adjacency matrices: as a table, or in the Matrix Market format."""
+
+import io
+import re
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.errors import show
+from pgg_abm.files.networks import names
+from pgg_abm.files.networks.listing import Listing, Nodes, Source
+from pgg_abm.files.networks.rows import HEAD_ROWS, LinkTable
+from pgg_abm.files.tables import Row, is_heading, is_number
+from pgg_abm.files.text import numbered_lines
+
+_WIDEST_EDGE_LIST = 4
+
+
+def read_adjacency(table: LinkTable) -> Listing | None:
+    """Return nothing unless the table is a matrix, with or without the names of its nodes."""
+    head, width = table.head, len(table.head[-1].cells)
+    if width < 3 or not all(map(is_number, head[-1].cells[1:])):
+        return None
+    rows = list(islice(table.rows(), width + HEAD_ROWS))
+    for has_labels in (True, False):
+        size = width - has_labels
+        above, body = rows[:-size], rows[-size:]
+        if len(body) < size or len(above) >= HEAD_ROWS or {len(it.cells) for it in body} != {width}:
+            continue
+        top = above[-1].cells if above else []
+        corner, header = top[:-size], top[-size:]
+        is_named = len(set(header)) == size and (
+            header == [it.cells[0] for it in body] and not any(map(is_number, corner))
+            if has_labels
+            else not corner and (is_heading(header) or header == list(map(str, range(size))))
+        )
+        titles = above[:-1] if is_named else above
+        if (is_named or not has_labels) and all(is_heading(it.cells) for it in titles):
+            body = [it._replace(cells=it.cells[has_labels:]) for it in body]
+            if (is_named and has_labels) or _is_no_edge_list(body):
+                return _listing(table, body, header if is_named else [])
+    if _resembles_a_matrix(head):
+        raise table.error(
+            head[-1].line,
+            "this looks like a row of an adjacency matrix, which needs as many rows as columns, "
+            "all of numbers but for the same names in its first row and its first column.",
+        )
+    return None
+
+
+def entries(rows: Iterable[Row], source: Source) -> tuple[Any, Any]:
+    """Return the places and values of a matrix's entries other than 0."""
+    places, values = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0)]
+    for row, (line, cells, _) in enumerate(rows):
+        for cell in set(cells):
+            if not is_number(cell):
+                raise source.error(line, f"{show(cell)} in this matrix is not a number.")
+        numbers = {it: float(it.replace(",", ".")) for it in set(cells)}
+        found = np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
+        columns = np.flatnonzero(found)
+        places.append(np.stack([np.full_like(columns, row), columns], axis=1))
+        values.append(found[columns])
+    return np.concatenate(places), np.concatenate(values)
+
+
+def read_matrix_market(text: str, source: Source) -> Listing:
+    from scipy.io import mminfo, mmread
+    from scipy.sparse import coo_array
+
+    # Some collections begin with one per cent sign, or leave a comment without one.
+    raw = re.sub(r"(?i)^\s*%+ ?MatrixMarket", "%%MatrixMarket", text.rstrip(), count=1).encode()
+    try:
+        size, columns, count, layout, _, symmetry = mminfo(io.BytesIO(raw + b"\n"))
+        if size != columns:
+            raise ValueError(f"it has {size:,} rows and {columns:,} columns, and must be square")
+        if count > len(raw) * (1 if symmetry == "general" else 2):
+            raise ValueError(f"it is too short for its {count:,} entries")
+        source.check_declared(0, size)
+        matrix = coo_array(mmread(io.BytesIO(raw + b"\n")))
+    except (ValueError, OverflowError, RuntimeError) as error:
+        cause = str(error).removeprefix(f"{source.path}: ").rstrip(".")
+        raise source.error(0, f"this Matrix Market file cannot be a network: {cause}.") from None
+    is_mirrored = symmetry != "general"
+    kept = matrix.row >= matrix.col if is_mirrored else slice(None)
+    ends = np.stack([matrix.row[kept], matrix.col[kept]], axis=1).astype(np.int64)
+
+    def line_of(link: int) -> int:
+        pair = [str(it + 1) for it in ends[link]]
+        wanted = (pair, pair[::-1] if is_mirrored else pair)
+        lines = (it for it in numbered_lines(text) if it[1].strip() and "%" not in it[1])
+        found = (number for number, it in islice(lines, 1, None) if it.split()[:2] in wanted)
+        return next(found, 0) if layout == "coordinate" else 0
+
+    weights = matrix.data[kept]
+    weights = np.abs(weights) if np.iscomplexobj(weights) else weights
+    nodes = Nodes(np.arange(1, size + 1), {})
+    return Listing(nodes, ends, line_of, "Matrix Market", weights, not is_mirrored, True)
+
+
+def _is_no_edge_list(body: list[Row]) -> bool:
+    """Three or four links with their weights are a square of numbers too."""
+    if not all(is_number(cell) for row in body[:HEAD_ROWS] for cell in row.cells):
+        return False
+    if len(body) > _WIDEST_EDGE_LIST:
+        return True
+    square = np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in body])
+    if (square[:, 2:] == 1).all() and (square[:, 0] != square[:, 1]).all():
+        return False
+    is_symmetric = (square == square.T).all()
+    return bool(np.isin(square, (0, 1)).all() or not square.diagonal().any() or is_symmetric)
+
+
+def _resembles_a_matrix(head: list[Row]) -> bool:
+    """Read as an edge list, a damaged matrix would give two players called 0 and 1."""
+    top, rows = head[0].cells, [it.cells for it in head[1:]]
+    labels = {it[0] for it in rows if not is_number(it[0])}
+    if not top[0] and len(labels.intersection(top)) > 1:
+        return True
+    numbers = [[float(it.replace(",", ".")) for it in row if is_number(it)] for row in rows]
+    is_odd = any(len(it) > _WIDEST_EDGE_LIST or (len(it) > 2 and it[0] == it[1]) for it in numbers)
+    return len(rows) > 1 and is_odd and {it for row in numbers for it in row} == {0, 1}
+
+
+def _listing(table: LinkTable, body: list[Row], header: list[str]) -> Listing:
+    places, values = entries(body, table.source)
+    nodes, positions = names.verbatim(header or [str(it) for it in range(len(body))])
+    lines = np.array([it.line for it in body])
+
+    def line_of(link: int) -> int:
+        return int(lines[places[link, 0]])
+
+    return Listing(nodes, positions[places], line_of, "an adjacency matrix", values, True, True)
