@@ -9,6 +9,7 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
+from pgg_abm.game.learning import Twin
 from pgg_abm.game.reference import choices_of, default_of, owners_of
 from pgg_abm.game.settings import FAMILIES, all_parameters
 
@@ -38,6 +39,7 @@ def components() -> str:
         (f"`{family}`", f"`{name}`", " ".join((cls.__doc__ or "").split("\n\n")[0].split()))
         for family, base in FAMILIES.items()
         for name, cls in base.available().items()
+        if not issubclass(cls, Twin)
     ]
     return table(("Keyword", "Name", "Definition"), rows)
 

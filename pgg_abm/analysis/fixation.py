@@ -1,6 +1,7 @@
 """The fate of one mutant among identical residents."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ from scipy import stats
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, make_seed
-from pgg_abm.game.settings import names_in_game, resolve, with_defaults
+from pgg_abm.game.settings import names_in_game, resolve, with_defaults, with_links_read
 from pgg_abm.game.strategies import position_of
+from pgg_abm.game.structure import count_parts
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 from pgg_abm.progress import progress_bar
@@ -62,8 +64,12 @@ def fixation(
     """Put one mutant on a random site, and run until it has died out or taken over, many times.
 
     `keywords` are the model's, with size=10 unless given. Imitation is exact. In a game with named
-    strategies, the mutant has the first and the residents the second, unless you name others.
+    strategies, the mutant has the first and the residents the second, unless you name others. All
+    trials share the one random graph that `rng` gives.
     """
+    if "initial" in keywords:
+        raise InputError("initial is set by mutant and resident here. Leave it out.")
+    keywords = with_links_read(keywords)
     if names := names_in_game(keywords):
         mutant = 0 if mutant is _FIRST else position_of(mutant, names, "mutant")
         resident = 1 if resident is _SECOND else position_of(resident, names, "resident")
@@ -75,8 +81,6 @@ def fixation(
         raise InputError(
             f"mutant and resident are both {names[int(mutant)] if names else f'{mutant:g}'}. {fix}"
         )
-    if "initial" in keywords:
-        raise InputError("initial is set by mutant and resident here. Leave it out.")
     settings = resolve(
         {**with_defaults(keywords, size=10, imitation_error=0.0), "initial": resident}
     )
@@ -91,6 +95,12 @@ def fixation(
             "Fixation needs a rule that only copies, with imitation_error=0 and mutation_rate=0. "
             "In your own UpdateRule, set copies_only = True."
         )
+    learning = simulation.structure.learning
+    if (parts := count_parts(learning)) > 1:
+        cause = f"The population falls into {parts:,} parts, so no mutant can take over."
+        if learning is not settings.topology:
+            raise InputError(f"{cause} Take a connected one: more links, or another seed.")
+        warnings.warn(f"{cause} Trials that win a part will be undecided.", stacklevel=2)
     strategies, has_opted_in = simulation.strategies, settings.agent_class.definition.opted_in
     generator, leg = np.random.default_rng(seed), max(1, min(_LEG_UPDATES // len(strategies), 4096))
     times, undecided = [], 0

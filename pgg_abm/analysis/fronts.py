@@ -14,12 +14,14 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.runs import make_seed, spawn_seeds
 from pgg_abm.game.settings import resolve, with_defaults
 from pgg_abm.game.strategies import position_of
+from pgg_abm.game.structure import are_empty
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 
 _MAX_KINDS = 16
 _PURE = 0.9  # the share of a column that makes it the inside of a stripe
 _SAMPLES = 50
+_NO_GAPS = "Fronts need a lattice without empty sites. Leave density out."
 _REPLICATES = Parameter("replicates", int, 8, low=2, high=10**6)
 _STEPS = Parameter("steps", int, 200, low=1, high=10**9)
 
@@ -69,6 +71,8 @@ class FrontTracker:
             raise InputError("Snapshots hold positions. Give model.game.strategies.index(name).")
         if np.ndim(first) != 2:
             raise InputError("Fronts need snapshots of a lattice.")
+        if are_empty(first).any():
+            raise InputError(_NO_GAPS)
         if left == right:
             raise InputError(f"A front needs two strategies, but both are {left:g}.")
         # Imitation error blurs the strategies, so a player counts as the nearest of them.
@@ -154,6 +158,8 @@ def front_speed(
         raise InputError(f"{min(taken)} is set by the two strategies here. Leave it out.")
     keywords = with_defaults(keywords, size=200, imitation_error=0.0)
     settings = resolve({**keywords, "initial": "stripes", "stripes": (invader, resident)})
+    if settings.has_gaps:
+        raise InputError(_NO_GAPS)
     if names := settings.names:
         invader, resident = (position_of(it, names, "strategy") for it in (invader, resident))
     moments = np.unique(np.linspace(0, _STEPS.check(steps), _SAMPLES + 1).astype(int)).tolist()

@@ -1,7 +1,9 @@
 """pgg-abm predict and fixation"""
 
 import dataclasses
+import math
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,7 +11,7 @@ from pgg_abm.cli import options
 from pgg_abm.cli.sweep import figure_path
 
 
-@click.command(cls=options.ModelCommand)
+@click.command(cls=options.ModelCommand, run_keys=("seed",))
 @options.model_file_argument
 @click.option("--plot", type=options.PATH, metavar="FILE", help="Write an invasibility plot.")
 @options.overwrite_option
@@ -21,11 +23,11 @@ def predict(
     as_json: bool,
     flags: dict[str, str],
 ) -> None:
-    """Predict the level of cooperation without simulating."""
+    """Predict the level of cooperation, or the critical synergy, without simulating."""
     from pgg_abm import theory
 
-    keywords, _ = options.read_model(model_file, flags)
-    prediction = theory.predict(**keywords)
+    keywords, length = options.read_model(model_file, flags)
+    prediction = theory.predict(rng=length.get("seed"), **keywords)
     if plot:
         from pgg_abm.plots.prediction import plot_invasibility
         from pgg_abm.plots.style import save_figure
@@ -34,11 +36,21 @@ def predict(
     values = dataclasses.asdict(prediction)
     if prediction.rest_points is None:
         del values["rest_points"]
+    synergy = {name: values.pop(name) for name in ("critical_synergy", "synergy_note")}
     if as_json:
-        click.echo(options.json_text(values))
+        click.echo(options.json_text(values | (synergy if prediction.synergy_note else {})))
         return
+    _print_outcome(prediction, values)
+    if prediction.synergy_note:
+        threshold = prediction.critical_synergy
+        number = f"{threshold:.6g}. " if threshold not in (None, math.inf) else ""
+        click.echo(f"Critical synergy: {number}{prediction.synergy_note}")
+
+
+def _print_outcome(prediction: Any, values: dict[str, Any]) -> None:
     if values.pop("reason"):
-        click.echo(f"No prediction: {prediction.reason}")
+        of_what = " of the level" * (prediction.critical_synergy is not None)
+        click.echo(f"No prediction{of_what}: {prediction.reason}")
         return
     if prediction.rest_points is not None:
         click.echo("Rest points of the replicator equation, in a well-mixed population:")
@@ -47,7 +59,7 @@ def predict(
             more = "" if point.isolated else ", and others beside it"
             click.echo(f"  {point.stability:<10}{shares}{more}")
         return
-    for name, value in values.items():
+    for name, value in values.items() if prediction.stable_levels else ():
         numbers = ", ".join(f"{it:.4f}" for it in (value if isinstance(value, list) else [value]))
         click.echo(f"{name:<19}{numbers or 'none'}")
     if len(prediction.stable_levels or ()) > 1:

@@ -78,7 +78,7 @@ def read_model(
     model_file: Path | None, flags: dict[str, str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the model's keywords, and the seed and length. Flags win over the file."""
-    from pgg_abm.game.settings import parse_keywords, resolve
+    from pgg_abm.game.settings import parse_keywords, resolve, with_links_read
     from pgg_abm.model.model_files import RUN_KEYS, read_model_file
 
     run = read_model_file(model_file) if model_file else {"model": {}}
@@ -88,7 +88,7 @@ def read_model(
     keywords |= parse_keywords(texts, keywords)
     if model_file:
         try:
-            resolve(keywords)
+            resolve(keywords := with_links_read(keywords))
         except InputError as error:
             raise InputError(f"{model_file}{' and the flags' * bool(texts)}: {error}") from None
     return keywords, {name: RUN_KEYS[name].read(value) for name, value in run.items()}

@@ -1,13 +1,14 @@
 """pgg-abm run"""
 
 import shlex
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
 from pgg_abm.cli import options
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import atomic_path, free_name, writable_folder, write_text
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.parameters import flag_of
@@ -23,7 +24,7 @@ _OUTPUTS = (
     "snapshots.npz",
 )
 _ANIMATION = "animation.gif"
-_STATE = "state.png"
+_STATE, _DEGREES, _NODES = "state.png", "degrees.png", "nodes.csv"
 _ENDINGS = {
     "steps": "Ran as asked",
     "stationary": "Stationary",
@@ -48,14 +49,16 @@ def run(
 
     Ctrl-C leaves a checkpoint. With --resume, --steps still counts from step 0.
     """
-    keywords, length = options.read_model(model_file, flags)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NetworkWarning)  # its words come with those of every file
+        keywords, length = options.read_model(model_file, flags)
+        keywords = keywords if resume else _with_files_told(keywords, as_json)
     if resume and resume.is_dir():
         out, resume = out or resume, resume / CHECKPOINT
     fresh = None if resume and out and resume.resolve() == (out / CHECKPOINT).resolve() else out
     _refuse_used(fresh, *_OUTPUTS, _ANIMATION)
     model = _resumed(resume, keywords, length) if resume else _started(keywords, length)
-    if "agent_class" in model.parameters:
-        _refuse_used(fresh, _STATE)
+    _refuse_used(fresh, *_further_outputs(model))
     if out:
         writable_folder(out)
     try:
@@ -77,6 +80,30 @@ def run(
         click.echo(f"Wrote data, plots and a checkpoint to {out}")
 
 
+def _with_files_told(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
+    """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
+    from pgg_abm.game.networks import Supplied
+    from pgg_abm.game.settings import resolve, with_links_read
+
+    for part in resolve(keywords := with_links_read(keywords)).components().values():
+        if isinstance(part, Supplied):
+            click.echo(part.account, err=as_json)
+    return keywords
+
+
+def _further_outputs(model: Any) -> list[str]:
+    from pgg_abm.model.model import simulation_of
+
+    simulation = simulation_of(model)
+    is_graph = len(simulation.structure.shape) == 1
+    wanted = {
+        _STATE: simulation.state.fields,
+        _DEGREES: is_graph or simulation.settings.has_gaps,
+        _NODES: is_graph,
+    }
+    return [name for name, is_wanted in wanted.items() if is_wanted]
+
+
 def _refuse_used(out: Path | None, *names: str) -> None:
     for name in names:
         if out and (out / name).exists():
@@ -86,9 +113,6 @@ def _refuse_used(out: Path | None, *names: str) -> None:
 
 
 def _started(keywords: dict[str, Any], length: dict[str, Any]) -> Any:
-    from pgg_abm.game.settings import resolve
-
-    resolve(keywords)  # refuse a mistake before the wait for Mesa
     from pgg_abm.model.model import PublicGoodsModel
 
     model = PublicGoodsModel(rng=length.pop("seed", None), **keywords)
@@ -97,7 +121,7 @@ def _started(keywords: dict[str, Any], length: dict[str, Any]) -> Any:
 
 
 def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> Any:
-    from pgg_abm.game.settings import resolve
+    from pgg_abm.game.settings import UNSAID, resolve
     from pgg_abm.model.model import PublicGoodsModel
 
     free = {name: keywords.pop(name) for name in ("engine", "threads") if name in keywords}
@@ -105,7 +129,7 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> An
     saved = model.parameters | {"seed": model.seed}
     asked = (
         resolve(model.parameters | keywords).keywords()
-        if keywords.keys() <= {*saved, "agent_class", "game"}
+        if keywords.keys() <= {*saved, *UNSAID}
         else keywords
     )
     for name, value in (asked | {"seed": length.pop("seed", model.seed)}).items():
@@ -147,11 +171,18 @@ def _advance(model: Any, keep_snapshots: bool) -> None:
 
 
 def _summary(model: Any) -> dict[str, Any]:
+    import numpy as np
+
     from pgg_abm.engines.measures import measure_names
     from pgg_abm.model.model import simulation_of
 
-    measures = measure_names(simulation_of(model).settings)
-    return {name: getattr(model, name) for name in (*measures, "steps", "stop_reason", "seed")}
+    simulation = simulation_of(model)
+    names = (*measure_names(simulation.settings), "steps", "stop_reason", "seed")
+    playing = simulation.structure.playing
+    sizes = {"players": playing.players, "links": playing.links // 2}
+    if alone := int(np.count_nonzero(getattr(playing, "degrees", 1) == 0)):
+        sizes["isolated"] = alone
+    return {name: getattr(model, name) for name in names} | sizes
 
 
 def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
@@ -160,7 +191,8 @@ def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
     from pgg_abm.files.export import write_table
     from pgg_abm.model.model import simulation_of
     from pgg_abm.model.model_files import model_toml
-    from pgg_abm.plots.runs import plot_series, plot_snapshots, plot_state
+    from pgg_abm.model.node_table import node_table
+    from pgg_abm.plots.runs import plot_degrees, plot_series, plot_snapshots, plot_state
     from pgg_abm.plots.style import save_figure
 
     checkpoint, outcome, settings, series, curves, pictures, arrays = (
@@ -178,8 +210,12 @@ def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
         np.savez(scratch, **{f"step_{step}": state for step, state in model.snapshots.items()})
     save_figure(plot_series(model), curves, overwrite=True)
     save_figure(plot_snapshots(model), pictures, overwrite=True)
-    if simulation_of(model).state.fields:
-        save_figure(plot_state(model), out / _STATE, overwrite=True)
+    for name in _further_outputs(model):
+        if name == _NODES:
+            write_table(node_table(simulation_of(model)), out / name, overwrite=True)
+        else:
+            plot = plot_state if name == _STATE else plot_degrees
+            save_figure(plot(model), out / name, overwrite=True)
     if model.snapshot_every and model.strategies.ndim == 2:
         from pgg_abm.plots.images import save_gif
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.component import named
-from pgg_abm.game.reference import choices_of, text_of
-from pgg_abm.game.settings import EXECUTION, FAMILIES, Settings, resolve
-from pgg_abm.game.topologies import Network
+from pgg_abm.game.random_graphs import RandomGraph
+from pgg_abm.game.reference import text_of
+from pgg_abm.game.settings import EXECUTION, FAMILIES, UNSAID, Settings, resolve
 from pgg_abm.parameters import Parameter, declared
 
 # What a browser may ask of the server.
@@ -55,10 +55,12 @@ def declarations_of(settings: Settings) -> dict[str, Parameter]:
     """Return a control for each keyword of the game. Components go by name, never by file."""
     found = {}
     for name, declaration in declared(Settings).items():
-        if name in ("agent_class", "game"):
+        if name in UNSAID:
             continue
         if name in FAMILIES:
-            found[name] = replace(declaration, kind=str, choices=choices_of(declaration))
+            members = FAMILIES[name].available().items()
+            choices = tuple(it for it, cls in members if not issubclass(cls, RandomGraph))
+            found[name] = replace(declaration, kind=str, choices=choices)
             fields = declared(getattr(settings, name).__class__)
             found |= {key: field for key, field in fields.items() if field.kind is not object}
         elif name not in EXECUTION:
@@ -70,9 +72,8 @@ def declarations_of(settings: Settings) -> dict[str, Parameter]:
 
 def changed(settings: Settings, name: str, value: Any) -> Settings:
     changes = {name: value}
-    if (
-        name in settings.components()
-    ):  # a field without a default needs a value before it can have a control
+    if name in settings.components():
+        # A field without a default needs a value before it can have a control.
         fields = declared(named(FAMILIES[name], value)).values()
         changes |= {
             it.name: max(1, it.low or 0) for it in fields if it.required and it.kind in (int, float)
@@ -82,8 +83,8 @@ def changed(settings: Settings, name: str, value: Any) -> Settings:
 
 def watchable(keywords: Mapping[str, Any]) -> Settings:
     settings = resolve({name: it for name, it in keywords.items() if name not in EXECUTION})
-    if isinstance(settings.topology, Network):
-        raise InputError("The dashboard draws lattices. Draw a graph with plot_snapshots.")
+    if len(settings.topology.shape) == 1 or settings.said() & {"density", "learning_topology"}:
+        raise InputError("The dashboard draws full lattices. Draw others with plot_snapshots.")
     if settings.names or not settings.agent_class.is_plain:
         raise InputError(
             "The dashboard shows the paper's game and player. Picture others with run --out."

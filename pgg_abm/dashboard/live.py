@@ -80,7 +80,7 @@ class LiveRun:
             return frame.strategies
         simulation = self.simulation
         present = frame.settings is simulation.settings
-        engine = simulation.engine if present else fast_engine(frame.settings)
+        engine = simulation.engine if present else fast_engine(frame.settings, simulation.structure)
         goods, payoffs = engine.outcomes(
             State(frame.strategies.ravel()), simulation.key, frame.step
         )

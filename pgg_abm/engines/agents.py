@@ -32,7 +32,7 @@ class AgentEngine(Engine):
     """Takes one step a call. Its state must be that of the population's simulation."""
 
     def __init__(self, population: Population) -> None:
-        super().__init__(population.simulation.settings)
+        super().__init__(population.simulation.settings, population.simulation.structure)
         self._population = population
         self._players = population.players
         self._overridden = overrides(population.agent_class)

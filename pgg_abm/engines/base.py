@@ -13,6 +13,7 @@ from pgg_abm.game.games import Game
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import Myopic, selection_of, way_of
 from pgg_abm.game.settings import Settings
+from pgg_abm.game.structure import Structure
 
 
 class Terms(NamedTuple):
@@ -37,9 +38,9 @@ class LeftToPython(Exception):
 class Engine(ABC):
     """Advances a state. It keeps scratch space only, never the run's own."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, structure: Structure) -> None:
         rule = settings.update_rule
-        self.settings = settings
+        self.settings, self.structure = settings, structure
         self.rule = rule_formula(rule, len(settings.names))
         self._fingerprint = _fingerprint_of(settings.game)
         self.way = way_of(rule)

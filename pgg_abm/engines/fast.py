@@ -4,20 +4,24 @@ from pgg_abm.engines.base import Engine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.square import SquareEngine
 from pgg_abm.engines.state import words_per_player
+from pgg_abm.game.learning import Same
 from pgg_abm.game.rules import way_of
 from pgg_abm.game.settings import Settings
+from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Lattice, Square, WellMixed
 from pgg_abm.game.ways import compare_with_one
 
+_BYTES_TO_LINK_UP = 100  # for each end of a link, while a run's own graph is made
 
-def fast_engine(settings: Settings) -> Engine:
+
+def fast_engine(settings: Settings, structure: Structure) -> Engine:
     """Raises an Obstacle if the players' class cannot be compiled."""
     if _is_papers_case(settings):
-        engine = SquareEngine(settings)
+        engine = SquareEngine(settings, structure)
         # Its kernels also feed formulas the values in their border, which Python code would see.
         if engine.benefit.compiled and engine.rule and engine.rule.compiled:
             return engine
-    return CompiledEngine(settings)
+    return CompiledEngine(settings, structure)
 
 
 def bytes_needed(settings: Settings) -> int:
@@ -27,6 +31,10 @@ def bytes_needed(settings: Settings) -> int:
     each = (16 if settings.names else 56) + 16 * words_per_player(
         settings.agent_class.definition.state
     )
+    if not _is_uniform(settings):
+        fields = vars(settings.learning_topology)
+        links = topology.links + settings.players * fields.get("degree", 0)
+        return each * topology.players + _BYTES_TO_LINK_UP * links
     if settings.names and isinstance(topology, Lattice):
         return each * topology.players
     return each * topology.players + (12 if isinstance(topology, WellMixed) else 4) * topology.links
@@ -39,12 +47,18 @@ def bytes_for_agents(settings: Settings) -> int:
 def describe_population(settings: Settings) -> str:
     topology = settings.topology
     size = f"size={topology.shape[0]}" if len(topology.shape) == 2 else "The graph"
-    return f"{size} ({topology.players:,} players)"
+    return f"{size} ({settings.players:,} players)"
+
+
+def _is_uniform(settings: Settings) -> bool:
+    """Say whether the topology alone tells all links."""
+    return not settings.is_drawn and isinstance(settings.learning_topology, Same)
 
 
 def _is_papers_case(settings: Settings) -> bool:
     return (
         type(settings.topology) is Square
+        and _is_uniform(settings)
         and settings.synchronous
         and way_of(settings.update_rule) is compare_with_one
         and not (settings.names or settings.own_group)

@@ -11,7 +11,9 @@ import networkx as nx
 import numpy as np
 from mesa import discrete_space
 
-from pgg_abm.game.topologies import Moore, Network, Square, Topology, WellMixed
+from pgg_abm.game.settings import Settings
+from pgg_abm.game.structure import Structure
+from pgg_abm.game.topologies import Moore, Square, Topology, WellMixed
 
 _MESAS_OWN: dict[type, Any] = {
     Square: discrete_space.OrthogonalVonNeumannGrid,
@@ -19,18 +21,23 @@ _MESAS_OWN: dict[type, Any] = {
 }
 
 
-def make_grid(topology: Topology, rng: random.Random) -> Any:
-    """Return a space whose cells come in the players' order."""
-    if isinstance(topology, Network):
-        return _network(topology, rng)
-    kind = _MESAS_OWN.get(type(topology)) or partial(_LinkedGrid, topology)
-    return kind(topology.shape, torus=True, random=rng, cell_klass=_Site)
+def make_grid(
+    settings: Settings, structure: Structure, rng: random.Random
+) -> tuple[Any, list[Any]]:
+    """Return a space, and the cell of each player."""
+    topology = settings.topology
+    if len(structure.shape) == 1:
+        grid = _network(structure.playing, rng)
+    else:
+        kind = _MESAS_OWN.get(type(topology)) or partial(_LinkedGrid, topology)
+        grid = kind(topology.shape, torus=True, random=rng, cell_klass=_Site)
+    return grid, structure.of_players(list(grid))
 
 
 def stand_ins(cls: Any, simulation: Any) -> Iterator[Any]:
     """Yield players without a grid or a Mesa model, which have all that compiled code reads."""
-    model, shape = _ModelView(simulation), simulation.settings.topology.shape
-    for number, coordinate in enumerate(np.ndindex(shape), 1):
+    model, structure = _ModelView(simulation), simulation.structure
+    for number, coordinate in enumerate(structure.of_players(list(np.ndindex(structure.shape))), 1):
         player, cell = object.__new__(cls), SimpleNamespace(coordinate=coordinate)
         vars(player).update(model=model, unique_id=number, _mesa_cell=cell)
         yield player
@@ -74,7 +81,7 @@ class _LinkedGrid(discrete_space.OrthogonalVonNeumannGrid):
                 cell.connect(cells[other])
 
 
-def _network(topology: Network, rng: random.Random) -> Any:
+def _network(topology: Any, rng: random.Random) -> Any:
     nodes = topology.nodes
     graph: Any = nx.Graph()
     graph.add_nodes_from(nodes)

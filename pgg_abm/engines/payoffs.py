@@ -41,6 +41,7 @@ class Payoffs:
                 if isinstance(asked, str)
                 else ""
             )
+            hint += " A player without neighbours is in a group of one." * (sum(counts) == 1)
             raise PayoffError(f"{self.game!r}.payoff{arguments} raised {error!r}.{hint}") from error
         is_number = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
         if not (is_number and math.isfinite(value)):

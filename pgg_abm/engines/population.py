@@ -12,7 +12,6 @@ from pgg_abm.engines.grids import make_grid, stand_ins
 from pgg_abm.engines.seats import Seat
 from pgg_abm.engines.state import State
 from pgg_abm.errors import InputError
-from pgg_abm.game.topologies import WellMixed
 from pgg_abm.memory import require_memory
 from pgg_abm.players.opting_in import SEAT
 from pgg_abm.players.overrides import class_of_players
@@ -37,7 +36,6 @@ class Population:
         self.opted_in = breed.definition.opted_in
         self.names = simulation.settings.names
         self.inherited = [it.name for it in breed.definition.state if it.inherited]
-        self.mixed = isinstance(simulation.settings.topology, WellMixed)
         self.players: list[Player] = []
         self.grid: Any = None
         self.is_whole = False
@@ -68,10 +66,10 @@ class Population:
             require_memory(
                 bytes_for_agents(settings),
                 f"{describe_population(settings)} as Mesa agents",
-                "Lower size, or use the fast engine and its arrays, such as model.strategies.",
+                "Take fewer, or use the fast engine and its arrays, such as model.strategies.",
             )
-            self.grid = make_grid(settings.topology, self.model.random)
-            for cell in self.grid:
+            self.grid, cells = make_grid(settings, self.simulation.structure, self.model.random)
+            for cell in cells:
                 self.agent_class(self.model, cell)
         self.is_whole = True
 
@@ -81,7 +79,8 @@ class Population:
         self._seat(player)
 
     def neighbours(self, index: int, lane: int) -> list[Player]:
-        deal = (self.simulation.key, self.simulation.step) if self.mixed else None
+        simulation = self.simulation
+        deal = (simulation.key, simulation.step) if simulation.structure.is_mixed else None
         if lane not in self._links or self._links[lane][0] != deal:
             self._links[lane] = (deal, self._link_up(lane))
         return self._links[lane][1][index]
@@ -178,7 +177,8 @@ class Population:
                 "A player's neighbours do not exist yet in its __init__. Use them in your "
                 "model's __init__, after super().__init__()."
             )
-        topology = simulation.settings.topology
+        structure = simulation.structure
+        topology = structure.playing if lane == stream.GROUPS else structure.learning
         first, table = stream.links_at(topology, simulation.key, simulation.step, lane)
         linked = [players[other] for other in table.tolist()]
         ends = first.tolist()

@@ -102,7 +102,7 @@ class Seat:
 
     @property
     def role_models(self) -> list[Player]:
-        if self._population.mixed:
+        if self._population.simulation.structure.learns_apart:
             return self._population.neighbours(self.index, stream.ROLE_MODELS)
         return self.player.neighbours
 

@@ -27,6 +27,8 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.runs import DEFAULT_MAX_STEPS
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.strategies import contributions_of, positions_of
+from pgg_abm.game.structure import EMPTY, Structure, likely_group_sizes
+from pgg_abm.game.topologies import group_sizes
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory
 
@@ -48,14 +50,18 @@ class Simulation:
         *,
         in_python: bool = False,
         is_trial: bool = False,
+        structure: Structure | None = None,
     ) -> None:
         check_runnable(settings)
+        self.structure = structure = structure or Structure(settings, seed)
+        if settings.names and settings.is_drawn:
+            check_payoffs(Payoffs(settings.game), group_sizes(structure.playing))
         self.settings = settings
         self.seed = seed
         self.step = 0
         self.key = seed_key(seed)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_INITIAL_STATE_STREAM]))
-        self.strategies = settings.initial.draw(settings.topology.shape, rng).ravel()
+        self.strategies = structure.gathered(settings.initial.draw(structure.shape, rng))
         self.state = State(self.strategies, settings.agent_class.definition.state)
         self.draws = Draws()
         self.stationarity = Stationarity()
@@ -80,7 +86,7 @@ class Simulation:
         breed = self.settings.agent_class
         if not self.in_python:
             try:
-                engine: Any = fast_engine(self.settings)
+                engine: Any = fast_engine(self.settings, self.structure)
                 if breed.definition.opted_in:
                     try_out(engine.code, self.settings, _start_trial)
             except Obstacle as obstacle:
@@ -169,6 +175,15 @@ class Simulation:
         """Return an array of this game's strategies."""
         names = self.settings.names
         return positions_of(values, names, what) if names else checked_strategies(values, what)
+
+    def shaped(self, values: Any, gap: float = math.nan) -> Any:
+        """Return a copy of the players' values as users get it."""
+        shaped = self.structure.spread(values, gap)
+        shaped.flags.writeable = False  # an edit to a copy would be lost without a word
+        return shaped
+
+    def shaped_strategies(self) -> Any:
+        return self.shaped(copy_of_strategies(self), EMPTY if self.settings.names else math.nan)
 
     def touched(self) -> None:
         """Note that the state may have changed."""
@@ -298,10 +313,11 @@ def check_runnable(settings: Settings) -> None:
     if not settings.agent_class.is_plain:
         from pgg_abm.players.overrides import check_class
 
-        check_class(settings.agent_class, settings.update_rule, bool(settings.names))
+        check_class(settings)
     if settings.names:
-        check_payoffs(Payoffs(settings.game), settings.topology)
-    require_memory(bytes_needed(settings), describe_population(settings), "Lower size.")
+        check_payoffs(Payoffs(settings.game), likely_group_sizes(settings))
+    fix = "Lower size." if len(settings.topology.shape) == 2 else "Take a smaller one."
+    require_memory(bytes_needed(settings), describe_population(settings), fix)
 
 
 def _rests_when_uniform(settings: Settings) -> bool:

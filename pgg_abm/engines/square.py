@@ -17,6 +17,7 @@ from pgg_abm.game.component import is_built_in
 from pgg_abm.game.formulas import payoff
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings
+from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Square
 
 _LINE = 8  # float64 values in a cache line
@@ -26,8 +27,8 @@ _MIN_TILES_PER_THREAD = 3  # with less work, waking a thread costs more than it 
 
 
 class SquareEngine(KernelEngine):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, structure: Structure) -> None:
+        super().__init__(settings, structure)
         self._plan = plan = _make_plan(
             settings, *self.benefit.handle, *(self.rule or self.benefit).handle
         )
@@ -60,7 +61,8 @@ class SquareEngine(KernelEngine):
             taken = self._run_in_threads(measures, key, step, until_uniform)
         if not math.isfinite(measures[taken, -1]):
             # These kernels only notice a fault. The general engine asks Python about it.
-            return CompiledEngine(self.settings).run(state, key, step, count, until_uniform)
+            general = CompiledEngine(self.settings, self.structure)
+            return general.run(state, key, step, count, until_uniform)
         if taken:
             rows = self._lattices[taken % 2][plan.origin : -plan.origin]
             strategies.reshape(plan.size, plan.size)[:] = self._inside(rows)

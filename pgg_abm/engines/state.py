@@ -68,15 +68,19 @@ def checked_number(field: StateField, value: Any) -> Any:
     raise _refusal(field, value)
 
 
-def checked_array(field: StateField, values: Any, shape: tuple[int, ...]) -> Any:
-    """Return values for a field, spread to a shape."""
+def spread_to(field: StateField, values: Any, shape: tuple[int, ...]) -> Any:
     try:
-        given = np.asarray(values)
-        spread = np.broadcast_to(given, shape)
+        spread = np.broadcast_to(values, shape)
     except ValueError:
         raise InputError(f"{field.name} takes one number, or an array of shape {shape}.") from None
-    if given.dtype.kind not in "biuf":
+    if spread.dtype.kind not in "biuf":
         raise _refusal(field, values)
+    return spread
+
+
+def checked_array(field: StateField, values: Any, shape: tuple[int, ...]) -> Any:
+    """Return values for a field, spread to a shape."""
+    spread, given = spread_to(field, values, shape), np.asarray(values)
     with np.errstate(invalid="ignore"):
         if not (fitting := np.asarray(_fits(field.kind, given))).all():
             raise _refusal(field, given[~fitting][0].item())

@@ -16,7 +16,7 @@ from pgg_abm.compiler.jit import OPTIONS, from_bits, inline, kernel, select
 from pgg_abm.compiler.versions import helper
 from pgg_abm.game import formulas
 from pgg_abm.game.rules import RANDOM_NUMBERS
-from pgg_abm.game.topologies import Adjacency, Topology, WellMixed
+from pgg_abm.game.topologies import Adjacency, Mixed, Topology
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -152,6 +152,6 @@ def deal(key: int, step: int, lane: int, ring: Any, seats: Any, table: Any) -> N
 def links_at(topology: Topology, key: int, step: int, lane: int = GROUPS) -> Adjacency:
     """Return the links at one step: a well-mixed population has others at each."""
     first, table = topology.adjacency()
-    if isinstance(topology, WellMixed):
+    if isinstance(topology, Mixed):
         deal(key, step, lane, table.copy(), np.zeros(topology.players, np.uint32), table)
     return Adjacency(first, table)

@@ -11,12 +11,15 @@ from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.initial import Uniform
+from pgg_abm.game.learning import Learning, learning_choice
 from pgg_abm.game.named_starts import named_start
+from pgg_abm.game.networks import Network
 from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Network, Topology, WellMixed
+from pgg_abm.game.topologies import Lattice, Mixed, Topology, WellMixed
 
 _STEPS = 3
 _SIZE = 4
+_DENSITY = 0.75
 _EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5), (5, 6), (6, 0), (6, 7))
 
 
@@ -28,7 +31,11 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
             return
         start_at_random = named_start("uniform", settings.names) if settings.names else Uniform()
         small = dataclasses.replace(
-            settings, topology=_small(settings.topology), initial=start_at_random
+            settings,
+            topology=_small(settings.topology),
+            density=_DENSITY if settings.has_gaps else 1,
+            learning_topology=_small_learning(settings.learning_topology),
+            initial=start_at_random,
         )
         compiled, python = (_outcome(start, small, in_python) for in_python in (False, True))
         differing = [
@@ -62,8 +69,13 @@ def _outcome(
 
 
 def _small(topology: Any) -> Topology:
-    if isinstance(topology, Network):
+    if len(topology.shape) == 1:
         return Network(range(8), _EDGES)
     if isinstance(topology, WellMixed):
         return WellMixed(_SIZE, min(topology.group_size, _SIZE**2))
     return dataclasses.replace(topology, size=_SIZE)
+
+
+def _small_learning(learning: Learning) -> Learning:
+    fits_any_size = learning.kind is Topology or issubclass(learning.kind, Lattice | Mixed)
+    return learning if fits_any_size else learning_choice("small-world", frozenset())()

@@ -5,6 +5,7 @@ import inspect
 import os
 import warnings
 from importlib import metadata
+from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 from pgg_abm.errors import InputError, show, suggest
@@ -25,6 +26,7 @@ class Component:
     name: ClassVar[str] = ""
     family: ClassVar[str]
     _registry: ClassVar[dict[str, type[Any]]]
+    _yields: ClassVar[bool] = False  # users may have had a file or a class of its name first
 
     def __init_subclass__(cls, name: str = "", family: str = "") -> None:
         if family:
@@ -58,7 +60,7 @@ class Component:
     @classmethod
     def _register(cls) -> None:
         taken = cls._registry.get(fold(cls.name))
-        if taken is not None and is_built_in(taken):
+        if taken is not None and is_built_in(taken) and not taken._yields:
             raise InputError(
                 f"{cls.__name__} cannot take the name {cls.name!r}, which belongs to a built-in "
                 f"{cls.family}. Choose another name."
@@ -89,12 +91,14 @@ def knows(family: type[Component], name: str) -> bool:
     return fold(name) in family._registry
 
 
-def is_path(family: type[Component], value: Any) -> bool:
-    """Tell a path from a name, or from a misspelt one."""
-    if isinstance(value, str):
-        looks_like_path = "." in value or os.sep in value or os.path.isfile(value)  # noqa: PTH113
-        return looks_like_path and not knows(family, value)
-    return isinstance(value, os.PathLike)
+def is_path(family: type[Component], value: Any, folder: Any = "") -> bool:
+    """Tell a path from a name, or from a misspelt one. A file is looked for in `folder`."""
+    if not isinstance(value, str):
+        return isinstance(value, os.PathLike)
+    is_file = os.path.isfile(Path(folder) / value)  # noqa: PTH113  # Path raises on a long name
+    if knows(family, value):
+        return is_file and named(family, value)._yields
+    return is_file or "." in value or os.sep in value
 
 
 def interpret(family: type[Component], value: Any) -> Any:

@@ -111,4 +111,4 @@ class Reward(Classic, name="reward"):
         givers = others["cooperator"] + others["rewarder"]
         gained = self.reward * others["rewarder"] if own != "defector" else 0.0
         effort = self.reward_cost * givers if own == "rewarder" else 0.0
-        return super().payoff(own, others, group_size) + (gained - effort) / (group_size - 1)
+        return super().payoff(own, others, group_size) + (gained - effort) / max(group_size - 1, 1)

@@ -23,7 +23,7 @@ def choices_of(declaration: Parameter) -> tuple[str, ...]:
 
 
 def owners_of(declaration: Parameter) -> str:
-    return ", ".join(cls.name for cls in takers(declaration.name))
+    return ", ".join(dict.fromkeys(cls.name for cls in takers(declaration.name)))
 
 
 def default_of(declaration: Parameter) -> str:

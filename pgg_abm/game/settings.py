@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from pgg_abm.errors import InputError, KeywordError, show, suggest
+from pgg_abm.files.networks.listing import WORDS, words_of
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import (
@@ -21,29 +22,39 @@ from pgg_abm.game.component import (
 )
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import Given, InitialState
+from pgg_abm.game.learning import Learning, learning_choice
 from pgg_abm.game.named_starts import NamedStripes, named_start
+from pgg_abm.game.networks import Supplied, network_or_name
+from pgg_abm.game.random_graphs import RandomGraph, SmallWorld
 from pgg_abm.game.rules import BirthDeath, Myopic, UpdateRule
 from pgg_abm.game.strategies import Names, contributions_of, names_of
-from pgg_abm.game.topologies import Topology
+from pgg_abm.game.topologies import Lattice, Topology
 from pgg_abm.parameters import Parameter, check_fields, declared, parameter
 
 FAMILIES: dict[str, type[Component]] = {
     family.family: family
-    for family in (BenefitFunction, UpdateRule, Topology, InitialState, Breed, Game)
+    for family in (BenefitFunction, UpdateRule, Topology, InitialState, Breed, Game, Learning)
 }
 # These say how a run is computed and recorded; they never change its trajectory.
 EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
 _STRUCTURAL = ("agent_class", "engine", "record_every", "snapshot_every")
-# A plug-in may have had a field of this name first. It then gets the keyword.
-YIELDING = ("game",)
+# A plug-in may have had a field of one of these names first. It then gets the keyword.
+YIELDING = ("game", "density", "learning_topology", "read_as")
+# At their defaults these are left out of `keywords`, as they are of the first release's files.
+UNSAID = ("agent_class", *YIELDING)
+# Users' own attributes and fields of these names came first.
+NEW_NAMES = frozenset((*YIELDING, *declared(SmallWorld)))
 # A game with named strategies takes none of these, so it may have fields of their names.
 _CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation_width")
+_NEEDS = {"density": "a lattice as topology", "read_as": "a network file"}
 # Attributes of the model, columns of results and command-line flags: no plug-in field takes them.
 _TAKEN_NAMES = """agents agent_class agent_reporters capped collapsed cooperation datacollector
 error grid help json max_steps mean_payoff model_reporters mutant name out overwrite parameters
 payoffs plot plugin points public_good random replicate replicates resident resume rng run
 running runs scenario seed step steps stop_reason strategies sweep time trials variance"""
 RESERVED = frozenset(_TAKEN_NAMES.split())
+
+Chooser = Callable[[str, Any, Any], Any]
 
 
 @dataclass(frozen=True)
@@ -62,7 +73,12 @@ class Settings:
         "Update all players at once, or one at a time",
         choices=("synchronous", "asynchronous"),
     )
-    topology: Topology = parameter("square", "Who plays with whom: a name or an edge-list file")
+    topology: Topology = parameter("square", "Who plays with whom: a name or a network file")
+    density: float = parameter(1.0, "Share of a lattice's sites that hold a player", low=0, high=1)
+    learning_topology: Learning = parameter(
+        "same", "Who learns from whom: a name or a network file"
+    )
+    read_as: str = parameter("", f"How to take a network file: any of {', '.join(WORDS)}")
     initial: InitialState = parameter(
         "uniform", "Strategies at step 0: a name, number, file or shares"
     )
@@ -106,6 +122,12 @@ class Settings:
         if self.names and error not in (0, UpdateRule.imitation_error):
             raise misplaced("imitation_error", error, self.components())
         self.initial.check_shape(self.topology.shape)
+        if self.players < 2:
+            raise InputError(
+                f"density={self.density:g} leaves fewer than two players on "
+                f"{self.topology.players:,} sites. Raise density or size."
+            )
+        self.learning_topology.check_fit(self.topology, self.players)
         if isinstance(self.update_rule, BirthDeath) and self.synchronous:
             raise InputError(
                 "update_rule='birth-death' replaces one player at a time, so it cannot run on "
@@ -124,6 +146,20 @@ class Settings:
     def own_group(self) -> bool:
         return self.payoff_mode == "own-group"
 
+    @property
+    def players(self) -> int:
+        return round(self.density * self.topology.players)
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.players < self.topology.players
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the seed decides who is linked to whom."""
+        kinds = (type(self.topology), self.learning_topology.kind)
+        return self.has_gaps or any(issubclass(it, RandomGraph) for it in kinds)
+
     @cached_property
     def names(self) -> Names:
         """Those of the game's strategies; none if they are continuous."""
@@ -137,10 +173,16 @@ class Settings:
         """Return flat keywords: plain values, but for a graph or array, which stays an object."""
         flat: dict[str, Any] = {}
         for name, value in self.parts().items():
+            if name in UNSAID and value == default_of(name):
+                continue
             own = keywords_of(value) if name in FAMILIES else {name: value}
             unused = _inexact(type(value)) if self.names else ()
             flat |= {key: it for key, it in own.items() if key not in unused}
         return flat
+
+    def said(self) -> set[str]:
+        """Name those of UNSAID that are ours here, and not at their defaults."""
+        return self._own.keys() & self.keywords().keys() & {*UNSAID}
 
     def parts(self) -> dict[str, Any]:
         """Return keywords that hold the components themselves, named or not."""
@@ -148,8 +190,10 @@ class Settings:
 
     def structural(self) -> set[str]:
         """Name the keywords that shape the population or the engine, which a run cannot change."""
-        shaping = {*keywords_of(self.topology), *keywords_of(self.initial)}
-        return {*_STRUCTURAL, *shaping, *self._own.keys() & {"game"}}
+        parts = (self.topology, self.learning_topology, self.initial)
+        theirs = _fields_of(self.components())
+        shaping = {name for it in parts for name in keywords_of(it)}
+        return {*_STRUCTURAL, *shaping, *(it for it in YIELDING if it not in theirs)}
 
     @cached_property
     def _own(self) -> dict[str, Parameter]:
@@ -167,24 +211,28 @@ class Settings:
         return resolve({**current, **changes})
 
 
-def resolve(keywords: Mapping[str, Any]) -> Settings:
+def resolve(keywords: Mapping[str, Any], choose: Chooser | None = None) -> Settings:
     """Validate flat keywords and hand each to the part that declares it."""
-    chosen = choose_components(keywords)
+    chosen = choose_components(keywords, choose)
     own, owners = own_parameters(chosen), parameter_owners(chosen)
     names = names_of(class_of(chosen["game"]))
     for key, value in keywords.items():
         is_exact = key == "imitation_error" and value == 0 and not isinstance(value, bool)
-        if key not in own and key not in owners and not (names and is_exact):
+        is_idle = (names and is_exact) or (key in UNSAID and _is_default(key, value))
+        if key not in own and key not in owners and not is_idle:
             raise misplaced(key, value, chosen)
     given = dict(keywords)
     start = chosen["initial"]
     sized_by_name = "size" in owners and isinstance(chosen["topology"], type)
     if sized_by_name and isinstance(start, Given) and start.strategies.ndim == 2:
         given.setdefault("size", len(start.strategies))
+    takes = {name: {key for key in given if owners.get(key) == name} for name in chosen}
+    takes["learning_topology"] = given.keys() & declared(class_of(chosen["learning_topology"]))
     components = {
-        name: _build(choice, {key: given[key] for key in given if owners.get(key) == name})
+        name: _build(choice, {key: given[key] for key in given if key in takes[name]})
         for name, choice in chosen.items()
     }
+    components["learning_topology"] = components["learning_topology"].among(components["topology"])
     if isinstance(start := components["initial"], NamedStripes):
         start.bind(names)
     return Settings(**{key: given[key] for key in given if key in own} | components)
@@ -194,6 +242,12 @@ def with_defaults(keywords: Mapping[str, Any], **defaults: Any) -> dict[str, Any
     """Add other defaults than the model's, where a chosen component takes them."""
     owners = parameter_owners(choose_components(keywords))
     return {**{name: it for name, it in defaults.items() if name in owners}, **keywords}
+
+
+def with_links_read(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Put graphs in the place of network files, so that each is read once."""
+    chosen = choose_components(keywords)
+    return {**keywords, **{name: it for name, it in chosen.items() if isinstance(it, Supplied)}}
 
 
 def changed_keywords(settings: Settings) -> dict[str, Any]:
@@ -209,24 +263,45 @@ def changed_keywords(settings: Settings) -> dict[str, Any]:
     }
 
 
-def interpret_choice(family: str, value: Any, names: Names) -> Any:
-    """Return the instance or class that a family's keyword stands for, given the game's names."""
-    is_named_start = names and family == "initial"
-    return named_start(value, names) if is_named_start else interpret(FAMILIES[family], value)
+def default_of(name: str) -> Any:
+    return declared(Settings)[name].default
 
 
-def choose_components(
-    keywords: Mapping[str, Any], choose: Callable[[str, Any, Names], Any] = interpret_choice
-) -> dict[str, Any]:
+def interpret_choice(family: str, value: Any, context: Any) -> Any:
+    """Return the instance or class that a family's keyword stands for.
+
+    The context of a start is the game's names, and that of a network the words of `read_as`.
+    """
+    if family == "topology":
+        return network_or_name(value, context)
+    if family == "learning_topology":
+        return learning_choice(value, context)
+    return named_start(value, context) if context else interpret(FAMILIES[family], value)
+
+
+def stored_choice(family: str, value: Any, context: Any) -> Any:
+    """As `interpret_choice`, but a topology's name is that, whatever files lie about now."""
+    is_name = family.endswith("topology") and isinstance(value, str)
+    if is_name and knows(FAMILIES[family], value):
+        return named(FAMILIES[family], value)
+    return interpret_choice(family, value, context)
+
+
+def choose_components(keywords: Mapping[str, Any], choose: Chooser | None = None) -> dict[str, Any]:
     """Return each family's chosen instance or class; its default where the keyword is not ours."""
-    defaults = {name: it.default for name, it in declared(Settings).items()}
-    given, chosen = defaults | dict(keywords), {}
-    for family in ("benefit_function", "update_rule", "topology", "agent_class"):
-        chosen[family] = choose(family, given[family], ())
-    is_theirs = any("game" in declared(class_of(it)) for it in chosen.values())
-    chosen["game"] = choose("game", (defaults if is_theirs else given)["game"], ())
+    chosen, choose = dict[str, Any](), choose or interpret_choice
+
+    def given(name: str) -> Any:
+        is_theirs = name in YIELDING and name in _fields_of(chosen)
+        return default_of(name) if is_theirs else keywords.get(name, default_of(name))
+
+    for family in ("benefit_function", "update_rule", "agent_class", "game"):
+        chosen[family] = choose(family, given(family), ())
     check_definition(class_of(chosen["game"]))
-    chosen["initial"] = choose("initial", given["initial"], names_of(class_of(chosen["game"])))
+    words = words_of(declared(Settings)["read_as"].check(given("read_as")))
+    for family in ("topology", "learning_topology"):
+        chosen[family] = choose(family, given(family), words)
+    chosen["initial"] = choose("initial", given("initial"), names_of(class_of(chosen["game"])))
     return chosen
 
 
@@ -237,8 +312,12 @@ def names_in_game(keywords: Mapping[str, Any]) -> Names:
 
 def own_parameters(chosen: Mapping[str, Any]) -> dict[str, Parameter]:
     """Return those of Settings that apply beside the chosen components."""
-    theirs = {name for it in chosen.values() for name in declared(class_of(it))}
-    unused = {*theirs.intersection(YIELDING), *(_CONTINUOUS_ONLY if _is_named(chosen) else ())}
+    unused = _fields_of(chosen).intersection(YIELDING)
+    unused.update(_CONTINUOUS_ONLY if _is_named(chosen) else ())
+    if not issubclass(class_of(chosen["topology"]), Lattice):
+        unused.add("density")
+    if not any(isinstance(it, Supplied) and it.source for it in chosen.values()):
+        unused.add("read_as")
     return {name: it for name, it in declared(Settings).items() if name not in unused}
 
 
@@ -250,7 +329,8 @@ def parameter_owners(chosen: Mapping[str, Any]) -> dict[str, str]:
         cls = class_of(choice)
         check_definition(cls)
         for name in declared(cls) if family in own else ():
-            if is_named and name in _inexact(cls):
+            is_shared = family == "learning_topology" and owners.get(name) == "topology"
+            if is_shared or (is_named and name in _inexact(cls)):
                 continue
             if name in RESERVED or name in own or name in owners:
                 rival = label(class_of(chosen[owners[name]])) if name in owners else "the model"
@@ -270,7 +350,8 @@ def all_parameters() -> dict[str, Parameter]:
     for family in FAMILIES.values():
         for cls in family.available().values():
             theirs = declared(cls)
-            found = found | theirs | found | {it: theirs[it] for it in YIELDING if it in theirs}
+            first = () if is_built_in(cls) else NEW_NAMES
+            found = found | theirs | found | {it: theirs[it] for it in theirs if it in first}
     return found
 
 
@@ -318,6 +399,8 @@ def misplaced(name: str, value: Any, chosen: Mapping[str, Any]) -> KeywordError:
             f"{name}={show(value)} does not apply to game={label(game)!r}, which takes "
             f"{', '.join(declared(game)) or 'no parameters'}. Leave it out, or choose another game."
         )
+    if name in _NEEDS and not others:
+        return KeywordError(f"{name}={show(value)} needs {_NEEDS[name]}. Leave it out.")
     if not others:
         return KeywordError(f"{name!r} is not a parameter. {suggest(name, all_parameters())}")
     family = others[0].family
@@ -333,6 +416,14 @@ def _inexact(cls: type) -> tuple[str, ...]:
     """Name the fields of a rule that mean nothing to named strategies."""
     owners = {"imitation_error": UpdateRule, "radius": Myopic}
     return tuple(name for name, owner in owners.items() if issubclass(cls, owner))
+
+
+def _fields_of(chosen: Mapping[str, Any]) -> set[str]:
+    return {name for it in chosen.values() for name in declared(class_of(it))}
+
+
+def _is_default(name: str, value: Any) -> bool:
+    return isinstance(value, str | float | int) and value == default_of(name)
 
 
 def _is_named(chosen: Mapping[str, Any]) -> bool:

@@ -1,18 +1,16 @@
 """Topologies: who plays with whom. Every player centres one group, itself and its neighbours."""
 
 import hashlib
-import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show
-from pgg_abm.files.networks.edge_lists import read_edge_list
-from pgg_abm.game.component import Component, is_path
+from pgg_abm.errors import InputError
+from pgg_abm.files.networks.listing import simple_edges
+from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import Indices
 from pgg_abm.parameters import parameter
 
@@ -43,17 +41,22 @@ class Topology(Component, family="topology"):
     def adjacency(self) -> Adjacency:
         raise NotImplementedError
 
-    @classmethod
-    def _interpret(cls, value: Any) -> Any:
-        if hasattr(value, "adj") and hasattr(value, "is_directed"):
-            return Network.from_graph(value)
-        if is_path(cls, value):
-            return Network.from_file(value)
-        return super()._interpret(value)
+
+class _Regular(Topology):
+    @property
+    def degree(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def links(self) -> int:
+        return self.players * self.degree
+
+    def _regular(self, table: Indices) -> Adjacency:
+        return Adjacency(np.arange(0, table.size + 1, self.degree, dtype=np.uint32), table.ravel())
 
 
 @dataclass(frozen=True)
-class _Sized(Topology):
+class _Sized(_Regular):
     size: int = parameter(
         100, "Side L of the lattice of L x L players", low=3, high=MAX_SIZE, slider=(3, 400)
     )
@@ -65,17 +68,6 @@ class _Sized(Topology):
     @property
     def players(self) -> int:
         return self.size**2
-
-    @property
-    def degree(self) -> int:
-        raise NotImplementedError
-
-    @property
-    def links(self) -> int:
-        return self.players * self.degree
-
-    def _regular(self, table: Indices) -> Adjacency:
-        return Adjacency(np.arange(0, table.size + 1, self.degree, dtype=np.uint32), table.ravel())
 
 
 class Lattice(_Sized):
@@ -135,8 +127,32 @@ class Honeycomb(Lattice, name="honeycomb"):
         return table
 
 
+class Mixed(_Regular):
+    def adjacency(self) -> Adjacency:
+        """Return a ring of seats; the engines deal the players onto it at every step."""
+        reach = range(1, self.degree // 2 + 1)
+        offsets = [*reach, *(-step for step in reach), *[self.players // 2] * (self.degree % 2)]
+        seats = np.arange(self.players, dtype=np.uint32)
+        return self._regular(np.stack([np.roll(seats, -offset) for offset in offsets], axis=1))
+
+
 @dataclass(frozen=True)
-class WellMixed(_Sized, name="well-mixed"):
+class Anyone(Mixed):
+    """Well-mixed role models for players whose groups are fixed."""
+
+    count: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.count,)
+
+    @property
+    def degree(self) -> int:
+        return min(WellMixed.group_size, self.count) - 1
+
+
+@dataclass(frozen=True)
+class WellMixed(_Sized, Mixed, name="well-mixed"):
     """Groups are drawn afresh at every step, and role models apart from them."""
 
     group_size: int = parameter(5, "Players N in a group", low=2, high=1000, slider=(2, 20))
@@ -157,53 +173,18 @@ class WellMixed(_Sized, name="well-mixed"):
     def degree(self) -> int:
         return self.group_size - 1
 
-    def adjacency(self) -> Adjacency:
-        """Return a ring of seats; the engines deal the players onto it at every step."""
-        reach = range(1, self.degree // 2 + 1)
-        offsets = [*reach, *(-step for step in reach), *[self.players // 2] * (self.degree % 2)]
-        seats = np.arange(self.players, dtype=np.uint32)
-        return self._regular(np.stack([np.roll(seats, -offset) for offset in offsets], axis=1))
 
+class Graph(Topology):
+    """Undirected links, as pairs of positions among the nodes. Some nodes may have none."""
 
-class Network(Topology):
-    """An undirected graph. Players are its nodes, in the graph's own order."""
-
-    def __init__(self, nodes: Sequence[Hashable], edges: Any, source: str = "") -> None:
-        self.nodes = list(nodes)
-        self.source = source
-        pairs = np.sort(np.asarray(edges, dtype=np.int64).reshape(-1, 2), axis=1)
-        if len(pairs) == 0:
-            raise InputError("topology has no edges. Give a graph with at least one.")
-        if pairs.min() < 0 or pairs.max() >= len(self.nodes):
-            raise InputError("topology has an edge to a node that it does not list.")
-        if (loops := pairs[pairs[:, 0] == pairs[:, 1], 0]).size:
-            raise InputError(
-                f"topology links node {show(self.nodes[loops[0]])} to itself. Remove self-loops: "
-                "a player is in its own group already."
-            )
-        codes = np.unique(pairs[:, 0] * len(self.nodes) + pairs[:, 1])
-        self.edges = np.stack(np.divmod(codes, len(self.nodes)), axis=1).astype(np.uint32)
-        self._degrees = np.bincount(self.edges.ravel(), minlength=len(self.nodes))
-        if not self._degrees.all():
-            raise InputError(
-                f"topology leaves node {show(self.nodes[self._degrees.argmin()])} without "
-                "neighbours. Remove isolated nodes: they have nobody to play with."
-            )
-
-    @classmethod
-    def from_graph(cls, graph: Any) -> Self:
-        if graph.is_directed():
-            raise InputError("topology is a directed graph. Pass graph.to_undirected().")
-        index = {node: position for position, node in enumerate(graph)}
-        return cls(list(graph), [(index[one], index[other]) for one, other in graph.edges()])
-
-    @classmethod
-    def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        return cls(*read_edge_list(path), source=str(Path(path).absolute()))
+    def __init__(self, nodes: Sequence[Hashable], edges: Any) -> None:
+        self.edges = simple_edges(np.asarray(edges, dtype=np.uint32).reshape(-1, 2))
+        self.nodes: Sequence[Hashable] = nodes
+        self.degrees = np.bincount(self.edges.ravel(), minlength=len(nodes))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (len(self.nodes),)
+        return self.degrees.shape
 
     @property
     def links(self) -> int:
@@ -214,19 +195,23 @@ class Network(Topology):
         return hashlib.sha256(self.edges.astype("<u4").data).hexdigest()
 
     def adjacency(self) -> Adjacency:
-        both_ways = np.concatenate([self.edges[:, ::-1], self.edges])
-        table = both_ways[np.argsort(both_ways[:, 0], kind="stable"), 1]
-        return Adjacency(np.concatenate([[0], self._degrees.cumsum()]).astype(np.uint32), table)
+        one, other = self.edges.astype(np.uint64).T
+        both_ways = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
+        first = np.concatenate([[0], self.degrees.cumsum()])
+        return Adjacency(first.astype(np.uint32), both_ways.astype(np.uint32))
 
-    def _keywords(self) -> dict[str, Any]:
-        return {self.family: self}
 
-    def __repr__(self) -> str:
-        return self.source or f"<graph {self.digest[:8]} of {len(self.nodes)} nodes>"
+def edges_of(topology: Topology) -> Indices:
+    """Return each link once, with the lower number first."""
+    if isinstance(topology, Graph):
+        return topology.edges
+    first, table = topology.adjacency()
+    owners = np.repeat(np.arange(topology.players, dtype=np.uint32), np.diff(first))
+    return np.stack([owners[owners < table], table[owners < table]], axis=1)
 
 
 def group_sizes(topology: Topology) -> list[int]:
     """Return the sizes that groups have, from the least."""
-    if isinstance(topology, Network):
-        return (np.unique(np.bincount(topology.edges.ravel())) + 1).tolist()
+    if isinstance(topology, Graph):
+        return (np.flatnonzero(np.bincount(topology.degrees)) + 1).tolist()
     return [topology.links // topology.players + 1]

@@ -15,7 +15,7 @@ class Seat(Protocol):
 
     @property
     def role_models(self) -> Sequence[Any]:
-        """The neighbours, unless the population is well mixed."""
+        """Whom the player learns from. One who has nobody keeps its strategy."""
 
     @property
     def game(self) -> Any:
@@ -57,6 +57,8 @@ class Seat(Protocol):
 def compare_with_one(seat: Seat) -> float:
     """Copy one role model, drawn at random, with the chance that the player gives that."""
     role_models = seat.role_models
+    if len(role_models) == 0:
+        return seat.player.strategy
     slot, chance, jitter = seat.draw(len(role_models))
     other = role_models[slot]
     if seat.has_nothing_to_learn(other):
@@ -69,6 +71,8 @@ def compare_with_one(seat: Seat) -> float:
 
 def survey_all(seat: Seat) -> float:
     """Copy the strategy that the rule picks from the whole neighbourhood."""
+    if len(seat.role_models) == 0:
+        return seat.player.strategy
     lot = seat.draw_for_rule()
     chosen = seat.revise(lot, False)
     if seat.inherits:
@@ -79,6 +83,8 @@ def survey_all(seat: Seat) -> float:
 def try_out(seat: Seat) -> float:
     """Keep a nearby or another strategy, with the rule's probability for what it would earn."""
     player = seat.player
+    if len(seat.role_models) == 0:
+        return player.strategy
     choice, chance, jitter = seat.draw(seat.game.kinds - 1 if seat.is_named else 1)
     trial: float
     if seat.is_named:
@@ -92,6 +98,9 @@ def try_out(seat: Seat) -> float:
 def reproduce(seat: Seat) -> Any:
     """Choose this player's strategy for a random role model, and return that child."""
     role_models = seat.role_models
+    if len(role_models) == 0:
+        seat.choose(seat.player.strategy)
+        return seat.player
     slot, _, jitter = seat.draw(len(role_models))
     child = seat.of(role_models[slot])
     if seat.inherits:

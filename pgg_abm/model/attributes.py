@@ -5,9 +5,10 @@ import numbers
 import warnings
 from typing import Any
 
+from pgg_abm.engines.compiled.code import fingerprint_of
 from pgg_abm.errors import InputError
-from pgg_abm.game.component import knows
-from pgg_abm.game.settings import FAMILIES, Settings, misplaced, takers
+from pgg_abm.game.component import is_built_in, knows
+from pgg_abm.game.settings import FAMILIES, NEW_NAMES, UNSAID, Settings, misplaced, takers
 from pgg_abm.parameters import declared
 
 
@@ -25,9 +26,10 @@ def warn_if_mistaken(
 def _doubt(settings: Settings, name: str, value: Any, is_subclass: bool) -> object:
     # A subclass makes attributes all the time, so only a parameter's very name is suspect there.
     owners = [it for it in takers(name) if it.family != "game" or settings.names or not is_subclass]
-    is_continuous = settings.names and name in declared(Settings).keys() - {"agent_class"}
-    if not is_subclass and isinstance(value, str) and name in ("game", "agent_class"):
-        return knows(FAMILIES[name], value) and f"{name} cannot change once a model exists."
+    owners = [it for it in owners if not (is_subclass and name in NEW_NAMES and is_built_in(it))]
+    is_continuous = settings.names and name in declared(Settings).keys() - {*UNSAID}
+    if not is_subclass and name in UNSAID and _could_be(name, value):
+        return f"{name} cannot change once a model exists."
     if not is_subclass and any(name == it.name for it in settings.agent_class.definition.state):
         return f"To change the players' state, assign to model.state[{name!r}]."
     could_be_typo = not is_subclass and isinstance(value, numbers.Real | str)
@@ -35,9 +37,26 @@ def _doubt(settings: Settings, name: str, value: Any, is_subclass: bool) -> obje
     return (owners or is_continuous or is_typo) and misplaced(name, value, settings.components())
 
 
+def _could_be(name: str, value: Any) -> bool:
+    if name in FAMILIES:
+        return isinstance(value, str) and knows(FAMILIES[name], value)
+    return isinstance(value, declared(Settings)[name].kind)
+
+
+def yielding_names(settings: Settings) -> set[str]:
+    """Name the population's keywords that a subclass may have as attributes of its own.
+
+    They cannot change anyway. Compiled players would read ours, so those that they mention are out.
+    """
+    ours = (NEW_NAMES - {"game"}) & settings.structural()
+    fingerprint = fingerprint_of(settings)
+    return set(ours).difference(fingerprint.names if fingerprint else ())
+
+
 def refuse_shadows(model: Any, settings: Settings) -> None:
     for name in settings.keywords():
-        if name in vars(model) or hasattr(type(model), name):
+        is_shadowed = name in vars(model) or hasattr(type(model), name)
+        if is_shadowed and name not in yielding_names(settings):
             raise InputError(
                 f"{type(model).__name__} has its own attribute {name!r}, which the game would "
                 f"ignore. Pass {name} as a keyword to super().__init__, or rename yours."

@@ -19,11 +19,18 @@ from pgg_abm.files import archive
 from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.files.text import checked_file
 from pgg_abm.game.breeds import Breed
-from pgg_abm.game.component import interpret, is_built_in, is_path
+from pgg_abm.game.component import interpret, is_built_in, is_path, knows
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.named_starts import lists_shares
 from pgg_abm.game.runs import SEED
-from pgg_abm.game.settings import FAMILIES, YIELDING, Settings, resolve
+from pgg_abm.game.settings import (
+    FAMILIES,
+    Settings,
+    interpret_choice,
+    resolve,
+    stored_choice,
+)
+from pgg_abm.game.structure import Structure
 from pgg_abm.model import identity, records
 from pgg_abm.model.mesa_versions import next_event, set_clock
 from pgg_abm.players.opting_in import SEAT, seat_of
@@ -31,7 +38,7 @@ from pgg_abm.players.overrides import class_of_players
 from pgg_abm.players.player import Player
 
 FORMAT = "pgg-abm checkpoint"
-FORMAT_VERSION = 2  # written only for named strategies, or players who have opted in
+FORMAT_VERSION = 2  # written only for a run that the first release could not have made
 MAX_CHECKPOINT_BYTES = 64 * 2**30
 
 _PLAYERS_OWN = {SEAT, "_mesa_cell", "model", "unique_id", "pos"}
@@ -56,9 +63,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         _warn_of_losses(columns, "agent column")
     contents = {
         "format": FORMAT,
-        "version": FORMAT_VERSION
-        if simulation.population.opted_in or simulation.settings.names
-        else 1,
+        "version": FORMAT_VERSION if _is_new(simulation.settings) else 1,
         "written_by": __version__,
         "model_class": type(model).__name__,
         "agent_class": simulation.population.agent_class.__name__,
@@ -69,6 +74,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         ],
         "classes": [identity.describe_class(cls, role) for role, cls in _classes(parts).items()],
         "seed": simulation.seed,
+        "drawn": simulation.structure.drawn,
         "step": simulation.step,
         "stop_reason": model.stop_reason,
         "running": model.running,
@@ -131,6 +137,17 @@ class Checkpoint:
             self.settings = self._settings({**self._changes, **players})
         return self.settings
 
+    def structure(self) -> Structure:
+        """Return the run's own graphs and sites, which its present seed may not give."""
+        drawn = self._contents.get("drawn", {})
+        if drawn and "topology" in self._changes:
+            raise InputError(f"{self.path} holds its own links. Leave topology out.")
+        with self._reading():
+            structure = Structure(self.settings, self.seed, drawn)
+            if structure.drawn.keys() != drawn.keys():
+                raise ValueError("its links are missing")
+        return structure
+
     def restore(self, parts: Parts) -> None:
         contents, (model, simulation, snapshots, own_attributes) = self._contents, parts
         with self._reading():
@@ -163,11 +180,15 @@ class Checkpoint:
         for family in plugins.keys() - changes.keys():
             identity.require_plugin(plugins[family], self.path)
         keywords = {k: records.from_record(v) for k, v in self._contents["keywords"].items()}
-        for name, family in FAMILIES.items():
-            is_free = name in (*changes, *YIELDING) or lists_shares(keywords.get(name))
-            if not is_free and is_path(family, keywords.get(name)):
-                raise ValueError(f"its {name} is unknown")  # a checkpoint opens no other file
-        settings = resolve(keywords | dict(changes))
+
+        def choose(family: str, value: Any, context: Any) -> Any:
+            if family in changes or lists_shares(value):
+                return interpret_choice(family, value, context)
+            if is_path(FAMILIES[family], value) and not knows(FAMILIES[family], value):
+                raise ValueError(f"its {family} is unknown")  # a checkpoint opens no other file
+            return stored_choice(family, value, context)
+
+        settings = resolve(keywords | dict(changes), choose)
         for plugin in _plugins(settings):
             if plugin.family in plugins:
                 self._warn_of_changes(type(plugin), plugins[plugin.family])
@@ -219,6 +240,10 @@ class Checkpoint:
                 f"{self.path} is not a whole pgg-abm checkpoint ({error}). It may be cut short or "
                 "damaged: copy it again, or use an earlier one."
             ) from None
+
+
+def _is_new(settings: Settings) -> bool:
+    return settings.is_drawn or bool(settings.said())
 
 
 def _plugins(settings: Settings) -> list[Any]:

@@ -11,7 +11,7 @@ import mesa
 import numpy as np
 
 from pgg_abm.engines.measures import MEASURES, measure_names
-from pgg_abm.engines.simulation import Simulation, copy_of_strategies
+from pgg_abm.engines.simulation import Simulation
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.breeds import Plain
@@ -19,11 +19,20 @@ from pgg_abm.game.games import Game
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, SEED_BITS, STEPS, make_seed
-from pgg_abm.game.settings import EXECUTION, FAMILIES, Settings, class_of, resolve
+from pgg_abm.game.settings import (
+    EXECUTION,
+    FAMILIES,
+    NEW_NAMES,
+    YIELDING,
+    Settings,
+    class_of,
+    resolve,
+)
+from pgg_abm.game.strategies import full_array
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory
 from pgg_abm.model import checkpoints, mesa_versions
-from pgg_abm.model.attributes import refuse_shadows, warn_if_mistaken
+from pgg_abm.model.attributes import refuse_shadows, warn_if_mistaken, yielding_names
 from pgg_abm.model.recorder import Recorder
 from pgg_abm.model.state_view import StateView
 from pgg_abm.players.opting_in import SEAT, how_to_opt_in
@@ -84,7 +93,8 @@ class PublicGoodsModel(mesa.Model):
         super().__init__(rng=seed)
         if scenario is not None:
             self.scenario = scenario
-        simulation = Simulation(settings, seed, self, in_python=self._needs_python(settings))
+        in_python, structure = self._needs_python(settings), saved and saved.structure()
+        simulation = Simulation(settings, seed, self, in_python=in_python, structure=structure)
         simulation.plain &= type(self).step is PublicGoodsModel.step and rests_when_uniform(Plain())
         self._simulation = simulation
         self._measure_names = measure_names(settings)
@@ -119,24 +129,28 @@ class PublicGoodsModel(mesa.Model):
     @property
     def strategies(self) -> Floats:
         """A read-only copy of the strategies. Assign an array to change them."""
-        return self._shaped(copy_of_strategies(self._simulation))
+        return self._simulation.shaped_strategies()
 
     @strategies.setter
     def strategies(self, values: Any) -> None:
-        strategies = self._simulation.checked(values, "strategies")
-        check_fit(strategies, self._simulation.settings.topology.shape, "strategies")
-        self._simulation.strategies[:] = strategies.ravel()
+        simulation, structure = self._simulation, self._simulation.structure
+        if structure.sites is not None:  # what stands at an empty site plays no part
+            check_fit(given := full_array(values, "strategies"), structure.shape, "strategies")
+            values = structure.gathered(given.reshape(structure.shape))
+        strategies = simulation.checked(values, "strategies")
+        check_fit(strategies, structure.playing.shape, "strategies")
+        simulation.strategies[:] = strategies.ravel()
         self._edited()
 
     @property
     def public_goods(self) -> Floats:
         """B of the group that each player centres."""
-        return self._shaped(self._simulation.outcomes()[0])
+        return self._simulation.shaped(self._simulation.outcomes()[0])
 
     @property
     def payoffs(self) -> Floats:
         """What each player earns with the present strategies."""
-        return self._shaped(self._simulation.outcomes()[1])
+        return self._simulation.shaped(self._simulation.outcomes()[1])
 
     @property
     def snapshots(self) -> dict[int, Floats]:
@@ -203,7 +217,7 @@ class PublicGoodsModel(mesa.Model):
 
     def snapshot(self) -> None:
         """Store a copy of the present strategies in `snapshots`."""
-        size = 8 * len(self._simulation.strategies)
+        size = 8 * self._simulation.settings.topology.players
         if size * (len(self._snapshots) + 1) > 2**28:
             require_memory(size + 2**27, "Another snapshot", "Raise snapshot_every.")
         self._snapshots[self._simulation.step] = self.strategies
@@ -229,16 +243,17 @@ class PublicGoodsModel(mesa.Model):
         A file holds no code, so pass again `agent_class`, reporters that are functions, and what
         a subclass's __init__ requires. `engine` and `threads` may differ from those saved.
         """
-        changeable = {"engine", "threads", *FAMILIES} - {"agent_class"}  # that goes by __init__
+        # The class of players goes by __init__.
+        changeable = {"engine", "threads", *FAMILIES} - {"agent_class", "learning_topology"}
         if not issubclass(class_of(kwargs.get("game")), Game):  # it may be a plug-in's field
             changeable.remove("game")
         changes = {name: kwargs.pop(name) for name in changeable & kwargs.keys()}
         model = cls.__new__(cls)
         saved = model.__dict__["_checkpoint"] = checkpoints.Checkpoint(path, cls, changes)
-        if fixed := kwargs.keys() & {"rng", "seed", *saved.keywords} - {"agent_class"}:
-            fix = (
-                "Leave it out." if fixed & {"rng", "seed", *EXECUTION} else "Load, then configure."
-            )
+        unsaid = YIELDING if cls is PublicGoodsModel else ()
+        if fixed := kwargs.keys() & {"rng", "seed", *saved.keywords, *unsaid} - {"agent_class"}:
+            is_for_good = fixed & {"rng", "seed", *EXECUTION, *NEW_NAMES}
+            fix = "Leave it out." if is_for_good else "Load, then configure."
             raise KeywordError(f"{min(fixed)} comes from the checkpoint. {fix}")
         model.__init__(**kwargs)  # type: ignore[misc]
         saved.restore(model._parts())
@@ -281,7 +296,7 @@ class PublicGoodsModel(mesa.Model):
         return object.__getattribute__(self, name)  # to raise the error that Python had
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self).get("_keywords", ()):
+        if name in vars(self).get("_keywords", ()) and not self._may_own(name):
             self.configure(**{name: value})
             return
         if not name.startswith("_") and name not in vars(self) and "_own_attributes" in vars(self):
@@ -299,6 +314,10 @@ class PublicGoodsModel(mesa.Model):
             return class_of_players(simulation.settings.agent_class)
         settings = simulation.settings
         return (settings.keywords() | settings.components())[name]
+
+    def _may_own(self, name: str) -> bool:
+        is_subclass = type(self) is not PublicGoodsModel
+        return is_subclass and name in yielding_names(self._simulation.settings)
 
     def _has_opted_in(self) -> bool:
         return self._simulation.settings.agent_class.definition.opted_in
@@ -408,11 +427,6 @@ class PublicGoodsModel(mesa.Model):
         return cls is not PublicGoodsModel and any(
             getattr(cls, name, None) is not getattr(PublicGoodsModel, name, None) for name in names
         )
-
-    def _shaped(self, values: Floats) -> Floats:
-        shaped = values.reshape(self._simulation.settings.topology.shape)
-        shaped.flags.writeable = False  # an edit to a copy would be lost without a word
-        return shaped
 
 
 def run_in_a_model(settings: Settings, seed: int) -> tuple[Simulation, Any]:

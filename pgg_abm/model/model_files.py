@@ -15,7 +15,14 @@ from pgg_abm.game.component import Component, is_path, knows
 from pgg_abm.game.named_starts import lists_shares
 from pgg_abm.game.reference import text_of
 from pgg_abm.game.runs import MAX_STEPS, SEED, STEPS
-from pgg_abm.game.settings import FAMILIES, YIELDING, Settings, all_parameters, changed_keywords
+from pgg_abm.game.settings import (
+    FAMILIES,
+    YIELDING,
+    Settings,
+    all_parameters,
+    changed_keywords,
+    takers,
+)
 from pgg_abm.parameters import flag_of, fold
 
 FORMAT_VERSION = 1
@@ -57,14 +64,16 @@ def spellings() -> dict[str, str]:
 
 def located(name: str, value: Any, beside: PathLike) -> Any:
     """Make a keyword's path, or each in a list, relative to the file that names it."""
-    if name not in FAMILIES or name in YIELDING or lists_shares(value):
+    if name not in FAMILIES or name == "game" or lists_shares(value):
+        return value
+    if name in YIELDING and takers(name):  # a plug-in may get it
         return value
     if isinstance(value, list):
         return [located(name, item, beside) if isinstance(item, str) else item for item in value]
-    if isinstance(value, str) and not knows(FAMILIES[name], value) and not _is_number(value):
-        candidate = Path(beside).absolute().parent / Path(value).expanduser()
-        if is_path(FAMILIES[name], value) or candidate.is_file():
-            return str(candidate)
+    if isinstance(value, str) and not _is_number(value):
+        folder, family = Path(beside).absolute().parent, FAMILIES[name]
+        if is_path(family, value, folder) or (is_path(family, value) and not knows(family, value)):
+            return str(folder / Path(value).expanduser())
     return value
 
 

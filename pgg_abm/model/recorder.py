@@ -117,7 +117,7 @@ class Recorder(DataCollector):
         return own or bool(self.agent_reporters or self.agenttype_reporters)
 
     def check_room(self, steps: int) -> None:
-        settings, size = self._simulation.settings, 8 * len(self._simulation.strategies)
+        settings, size = self._simulation.settings, 8 * math.prod(self._simulation.structure.shape)
         row = _BYTES_PER_ROW + size * len(self.agent_reporters)
         need = steps // settings.record_every * row
         require_memory(need, f"Recording steps={steps:,}", "Raise record_every.")

@@ -4,8 +4,9 @@ from typing import Any
 
 from pgg_abm.files.archive import can_store
 from pgg_abm.game.initial import Given
+from pgg_abm.game.learning import LearningNetwork
 from pgg_abm.game.named_starts import Placed
-from pgg_abm.game.topologies import Network
+from pgg_abm.game.networks import Network
 
 
 def to_record(value: Any) -> Any:
@@ -13,9 +14,12 @@ def to_record(value: Any) -> Any:
     if isinstance(value, Given):
         kind = "placed" if isinstance(value, Placed) else "given"
         return {"kind": kind, "strategies": value.strategies, "source": value.source}
-    if isinstance(value, Network):
+    if isinstance(value, Network | LearningNetwork):
         nodes = value.nodes if can_store(value.nodes) else list(range(len(value.nodes)))
-        return {"kind": "network", "nodes": nodes, "edges": value.edges, "source": value.source}
+        record = {"nodes": nodes, "edges": value.edges, "source": value.source}
+        if isinstance(value, Network):
+            return {"kind": "network", **record, "spellings": value.spellings}
+        return {"kind": "learning network", **record}
     return value
 
 
@@ -24,5 +28,7 @@ def from_record(value: Any) -> Any:
     if kind in ("given", "placed"):
         return (Given if kind == "given" else Placed)(value["strategies"], value["source"])
     if kind == "network":
-        return Network(value["nodes"], value["edges"], value["source"])
+        return Network(value["nodes"], value["edges"], value["source"], value.get("spellings"))
+    if kind == "learning network":
+        return LearningNetwork(value["nodes"], value["edges"], value["source"])
     return value

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from pgg_abm.engines.simulation import Simulation
-from pgg_abm.engines.state import checked_array
+from pgg_abm.engines.state import checked_array, spread_to
 from pgg_abm.errors import suggest
 
 
@@ -16,13 +16,13 @@ class StateView(Mapping[str, Any]):
         self._on_edit = on_edit
 
     def __getitem__(self, name: str) -> Any:
-        values = self._live(name).copy()
-        values.flags.writeable = False  # an edit to a copy would be lost without a word
-        return values
+        return self._simulation.shaped(self._live(name).copy())
 
     def __setitem__(self, name: str, values: Any) -> None:
-        live = self._live(name)
-        live[...] = checked_array(self._simulation.state.fields[name], values, live.shape)
+        live, structure = self._live(name), self._simulation.structure
+        field = self._simulation.state.fields[name]
+        given = structure.gathered(spread_to(field, values, (*structure.shape, *field.shape)))
+        live[...] = checked_array(field, given, live.shape)
         self._on_edit()
 
     def __iter__(self) -> Iterator[str]:
@@ -39,5 +39,4 @@ class StateView(Mapping[str, Any]):
         if name not in state.fields:
             advice = suggest(str(name), state.fields) if state.fields else "They declare none."
             raise KeyError(f"The players have no state {name!r}. {advice}")
-        shape = (*self._simulation.settings.topology.shape, *state.fields[name].shape)
-        return state.arrays[name].reshape(shape)
+        return state.arrays[name]

@@ -1,12 +1,16 @@
 """Which parts of the game a class of players changes, and what follows from that."""
 
 import dataclasses
+from collections.abc import Iterator
+from types import CodeType
 
-from pgg_abm.compiler.reach import Reach, is_unseeded, is_users
+from pgg_abm.compiler.reach import Reach, is_unseeded, is_users, with_inner
 from pgg_abm.errors import InputError, warn_once
 from pgg_abm.game import ways
 from pgg_abm.game.breeds import Breed
-from pgg_abm.game.rules import UpdateRule, way_of
+from pgg_abm.game.learning import Same
+from pgg_abm.game.rules import way_of
+from pgg_abm.game.settings import Settings
 from pgg_abm.players.opting_in import has_opted_in, how_to_opt_in
 from pgg_abm.players.player import AS_WRITTEN, Player
 
@@ -32,20 +36,29 @@ def rests_when_uniform(breed: Breed) -> bool:
     return not (moves or may_keep_count or any(it.inherited for it in state))
 
 
-def check_class(breed: Breed, rule: UpdateRule, is_named: bool) -> None:
+def check_class(settings: Settings) -> None:
     """Refuse, or warn of, what would be ignored or could not be repeated."""
-    cls, way = class_of_players(breed), way_of(rule)
+    rule = settings.update_rule
+    cls, way = class_of_players(settings.agent_class), way_of(rule)
     changed = set(overrides(cls))
     if way is ways.reproduce and (unused := changed & {"imitate", "step"}):
         raise InputError(
             f"Under birth-death no player chooses its strategy, so {min(unused)} of "
             f"{cls.__name__} would be ignored. Choose another update_rule, or override advance."
         )
-    if is_named and (unused := changed & {"contribute", "produce"}):
+    if settings.names and (unused := changed & {"contribute", "produce"}):
         raise InputError(
             f"In a game with named strategies its payoff method says what a group gives, so "
             f"{min(unused)} of {cls.__name__} would be ignored. Override play instead."
         )
+    if "imitate" in changed and not isinstance(settings.learning_topology, Same):
+        used = {it for code in _codes(Reach(cls, "imitate")) for it in code.co_names}
+        if "neighbours" in used and not used & {"role_models", "super"}:
+            warn_once(
+                cls,
+                f"{cls.__name__}.imitate reads self.neighbours, with whom it plays, so "
+                "learning_topology has no effect. Read self.role_models.",
+            )
     if not has_opted_in(cls):
         if hooks := [it for it in _NEW_HOOKS if callable(getattr(cls, it, None))]:
             warn_once(
@@ -73,3 +86,7 @@ def check_class(breed: Breed, rule: UpdateRule, is_named: bool) -> None:
             f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which does "
             "not compare with one neighbour. Choose a pairwise update_rule, or override imitate.",
         )
+
+
+def _codes(reach: Reach) -> Iterator[CodeType]:
+    return (it for function in reach.functions for it in with_inner(function.__code__))

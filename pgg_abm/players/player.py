@@ -113,6 +113,12 @@ class Player(FixedAgent):
         """This player, and then its neighbours."""
         return group_of(self)
 
+    @once_opted_in  # type: ignore[prop-decorator]
+    @property
+    def role_models(self) -> list["Player"]:
+        """Whom it learns from: its neighbours, unless `learning_topology` or mixing says others."""
+        return self.__seat.role_models
+
     @property
     def random(self) -> Any:
         """Seeded random numbers; once the class has opted in, the same in both engines."""
@@ -128,7 +134,7 @@ class Player(FixedAgent):
         self.__seat.chosen = value
 
     def remove(self) -> None:
-        raise InputError("A player cannot be removed: every site holds one. Set its strategy.")
+        raise InputError("A player cannot be removed. Set its strategy, or start with a density.")
 
 
 def group_of(player: Player) -> list[Player]:

@@ -12,6 +12,7 @@ from PIL import Image
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.structure import are_empty
 from pgg_abm.memory import require_memory
 from pgg_abm.parameters import Parameter
 from pgg_abm.plots.shares import COLOURS
@@ -19,6 +20,7 @@ from pgg_abm.plots.style import COLOUR_MAP
 
 _RATE = Parameter("frames_per_second", float, 10, low=0.01, high=50)
 _SIDE = 400
+_BLANK = np.full(3, 255, dtype=np.uint8)
 
 
 def save_gif(
@@ -63,14 +65,18 @@ def palette() -> Any:
 
 def _image(lattice: Floats, low: float, high: float) -> Image.Image:
     shades = np.clip((lattice - low) * (255 / ((high - low) or 1)) + 0.5, 0, 255)
+    colours, gaps = palette(), are_empty(shades)
+    if gaps.any():  # the last shade makes room for them
+        shades, colours = np.minimum(shades, 254), np.vstack([colours[:-1], _BLANK])
+        shades[gaps] = 255
     image = Image.fromarray(shades.astype(np.uint8))
-    image.putpalette(palette().tobytes())
+    image.putpalette(colours.tobytes())
     return image
 
 
 def _named(lattice: Any) -> Image.Image:
-    image = Image.fromarray(lattice.astype(np.uint8))
-    image.putpalette(bytes.fromhex("".join(it[1:] for it in COLOURS)))
+    image = Image.fromarray(np.where(are_empty(lattice), len(COLOURS), lattice).astype(np.uint8))
+    image.putpalette(bytes.fromhex("".join(it[1:] for it in COLOURS)) + _BLANK.tobytes())
     return image
 
 

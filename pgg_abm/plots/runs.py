@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.topologies import Network
+from pgg_abm.game.structure import are_empty
 from pgg_abm.model.model import PublicGoodsModel, simulation_of
-from pgg_abm.plots import shares, style
+from pgg_abm.plots import graphs, shares, style
 
 _MAX_PANELS = 6
 _MAX_PIXELS = 1000
-_MAX_DRAWN_NODES = 1000  # a spring layout takes time quadratic in the nodes
 
 
 @style.styled()
@@ -41,8 +40,7 @@ def plot_snapshots(model: Any) -> Figure:
     steps = sorted(snapshots)
     chosen = np.unique(np.linspace(0, len(steps) - 1, _MAX_PANELS).round().astype(int))
     figure, axes = style.new_figure(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
-    topology, names = model.topology, _names(model)
-    draw = _drawer(topology)
+    names, draw = _names(model), _drawer(model)
     for panel, index in zip(axes.flat, chosen, strict=True):
         image = draw(panel, snapshots[steps[index]], (0, len(names) - 1) if names else (0, 1))
         image.set(**shares.colouring(names) if names else {})
@@ -57,9 +55,9 @@ def plot_snapshots(model: Any) -> Figure:
 @style.styled()
 def plot_state(model: Any) -> Figure:
     """Draw each state's mean against the step, beside its present values: at most six of each."""
-    state, topology = simulation_of(model).state, model.topology
+    state, structure = simulation_of(model).state, simulation_of(model).structure
     series = model.datacollector.get_model_vars_dataframe()
-    draw = _drawer(topology)
+    draw = _drawer(model)
     places = {it.name: list(np.ndindex(it.shape))[:_MAX_PANELS] for it in state.fields.values()}
     rows, columns = len(places), 1 + max(map(len, places.values()))
     figure, axes = style.new_figure(rows, columns, (2.6 * columns + 1.2, 2.6 * rows))
@@ -73,7 +71,7 @@ def plot_state(model: Any) -> Figure:
         limits = (finite.min(), finite.max()) if finite.size and array.dtype != bool else (0, 1)
         for panel, place in zip(panels, places[name], strict=False):
             values = array[(slice(None), *place)].astype(float)
-            image = draw(panel, values.reshape(topology.shape), limits, name)
+            image = draw(panel, structure.spread(values), limits)
             panel.set_title(f"{name}{list(place) if place else ''} at step {model.steps:,}")
         figure.colorbar(image, ax=panels[: len(places[name])], shrink=0.85)
         for spare in panels[len(places[name]) :]:
@@ -81,44 +79,43 @@ def plot_state(model: Any) -> Figure:
     return figure
 
 
-def draw_lattice(axes: Any, strategies: Floats, limits: Any = (0, 1), label: str = "") -> Any:
-    every = -(-len(strategies) // _MAX_PIXELS)
+@style.styled()
+def plot_degrees(model: Any) -> Figure:
+    """Draw the present strategies, or their shares, and the payoffs against the degree."""
+    simulation = simulation_of(model)
+    degrees, names = simulation.structure.playing.degrees, _names(model)  # type: ignore[attr-defined]
+    figure, ((left, right),) = style.new_figure(1, 2, (8, 3.2))
+    mean = {"color": "black", "label": "mean"}
+    for position, colour in zip(range(len(names)), shares.COLOURS, strict=False):
+        holds, edge = simulation.strategies == position, {"markeredgecolor": "0.3", "mew": 0.5}
+        graphs.against_degree(left, degrees, holds, dots=False, color=colour, **edge)
+    if names:
+        shares.add_legend(figure, names)
+    else:
+        graphs.against_degree(left, degrees, simulation.strategies, dots=True, **mean)
+    left.set(ylabel="Share" if names else "Strategy", ylim=(-0.03, 1.03))
+    graphs.against_degree(right, degrees, simulation.outcomes()[1], dots=True, **mean)
+    right.set_ylabel("Payoff")
+    right.legend()
+    figure.suptitle(f"Step {model.steps:,}")
+    return figure
+
+
+def draw_lattice(axes: Any, values: Floats, limits: Any = (0, 1)) -> Any:
+    """Empty sites stay blank."""
+    every = -(-len(values) // _MAX_PIXELS)
+    shown = values[::every, ::every]
     axes.set_axis_off()
-    return axes.imshow(strategies[::every, ::every], clim=limits)
+    return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits)
 
 
 def _names(model: Any) -> tuple[str, ...]:
     return simulation_of(model).settings.names if isinstance(model, PublicGoodsModel) else ()
 
 
-def _drawer(topology: Any) -> Any:
-    return _graph_drawer(topology) if isinstance(topology, Network) else draw_lattice
-
-
-def _graph_drawer(topology: Network) -> Any:
-    """Draw a small graph itself, and a large one as strategy against degree."""
-    degrees = np.bincount(topology.edges.ravel())
-
-    def scatter(axes: Any, values: Floats, limits: Any = (0, 1), label: str = "Strategy") -> Any:
-        style.log_scale(axes.xaxis)
-        axes.set(xlabel="Degree", ylabel=label)
-        axes.update_datalim([(degrees[0], it) for it in limits])
-        return axes.scatter(degrees, values, c=values, s=6, clim=limits, rasterized=True)
-
-    if topology.players > _MAX_DRAWN_NODES:
-        return scatter
-    import networkx as nx
-    from matplotlib.collections import LineCollection
-
-    layout = nx.spring_layout(nx.Graph(topology.edges.tolist()), seed=0)
-    places = np.array([layout[node] for node in range(topology.players)])
-    sizes = 3000 * degrees / degrees.sum()
-
-    def draw(axes: Any, values: Floats, limits: Any = (0, 1), label: str = "") -> Any:
-        axes.set_axis_off()
-        axes.add_collection(
-            LineCollection(list(places[topology.edges]), colors="0.8", linewidths=0.3, zorder=0)
-        )
-        return axes.scatter(*places.T, c=values, s=sizes, clim=limits, linewidths=0)
-
-    return draw
+def _drawer(model: Any) -> Any:
+    if len(model.topology.shape) == 2:
+        return draw_lattice
+    is_ours = isinstance(model, PublicGoodsModel)
+    graph: Any = simulation_of(model).structure.playing if is_ours else model.topology
+    return graphs.drawer(graph)

@@ -6,13 +6,11 @@ from typing import Any
 
 from pgg_abm.engines.stationarity import STOP_RULE
 from pgg_abm.errors import InputError, show
-from pgg_abm.game.breeds import Plain
-from pgg_abm.game.games import Continuous
 from pgg_abm.game.runs import make_seed
 from pgg_abm.model.identity import Sampler, change_in, doubt_about, is_shallow, named
 from pgg_abm.sweeps.plan import Plan
 from pgg_abm.sweeps.replay import runs_repeat
-from pgg_abm.sweeps.store import Store
+from pgg_abm.sweeps.store import Store, unsaid_in
 
 
 def describe_study(plan: Plan, earlier: list[dict[str, Any]], sample: Sampler) -> dict[str, Any]:
@@ -34,6 +32,7 @@ def describe_study(plan: Plan, earlier: list[dict[str, Any]], sample: Sampler) -
             for name, values in study.sweep.items()
         },
         "fixed": {name: value for name, value in plan.fixed.items() if value is not None},
+        "unsaid": plan.unsaid,
         "inputs": plan.describe_inputs(sample),
     }
 
@@ -81,19 +80,11 @@ def _conflict(study: dict[str, Any], stored: dict[str, Any]) -> str:
         return "two releases with different stop rules have added to it"
     if study["steps"] is None and _stop_rule(stored) > STOP_RULE:
         return "it was begun with the stop rule of a later pgg-abm"
-    was = {key: stored[key] for key in ("seed", "steps", "max_steps")} | _fixed(stored)
-    now = {key: study[key] for key in ("seed", "steps", "max_steps")} | _fixed(study)
+    was, now = (_fixed(it, unsaid_in([stored, study])) for it in (stored, study))
     prints = {it["name"]: it["fingerprint"] for it in stored["inputs"] + study["inputs"]}
     for name, value in now.items():
         value = list(value) if isinstance(value, tuple) else value
         before = was.get(name, value)
-        if (
-            name == "game"
-            and "benefit" in was
-            and "benefit" in now
-            and Continuous.name in (before, value)
-        ):
-            continue  # both are continuous, and the keyword is a plug-in's
         moved = isinstance(value, str) and prints.get(value, 0) == prints.get(before, 1)
         if before != value and not moved:
             return f"{name} was {_worded(before)} and is now {_worded(value)}"
@@ -105,10 +96,9 @@ def _conflict(study: dict[str, Any], stored: dict[str, Any]) -> str:
     return ""
 
 
-def _fixed(study: dict[str, Any]) -> dict[str, Any]:
-    """The paper's player and game go without saying."""
-    unsaid = {"agent_class": Plain.name, "game": Continuous.name}
-    return {name: it for name, it in unsaid.items() if name not in study["axes"]} | study["fixed"]
+def _fixed(study: dict[str, Any], unsaid: dict[str, Any]) -> dict[str, Any]:
+    length = {key: study[key] for key in ("seed", "steps", "max_steps")}
+    return length | {k: it for k, it in unsaid.items() if k not in study["axes"]} | study["fixed"]
 
 
 def _stop_rule(study: dict[str, Any]) -> int:

@@ -16,9 +16,11 @@ from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.runs import SEED_BITS
 from pgg_abm.game.settings import (
     EXECUTION,
+    UNSAID,
     Settings,
     changed_keywords,
     choose_components,
+    default_of,
     interpret_choice,
     misplaced,
     own_parameters,
@@ -26,7 +28,6 @@ from pgg_abm.game.settings import (
     resolve,
     takers,
 )
-from pgg_abm.game.strategies import Names
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared
 from pgg_abm.sweeps.study import Study, axes_of, variations_of
@@ -52,6 +53,7 @@ class Plan:
         # The plug-in classes, graphs and arrays that points name, by family and name.
         self.inputs: dict[tuple[str, str], Any] = {}
         self.fixed: dict[str, Any] = {}
+        self.unsaid: dict[str, Any] = {}  # what a point means by leaving out what others say
         self.bytes_per_run = 0  # of the largest
         self._examples: dict[type, list[Component]] = defaultdict(list)
         self._interpreted: dict[tuple[Any, ...], Any] = {}
@@ -99,6 +101,8 @@ class Plan:
             except InputError as error:
                 raise type(error)(f"{place}{error}") from None
             identity = changed_keywords(settings)
+            said = settings.said() | (settings.parts().keys() & {*UNSAID} & {*self.axes})
+            self.unsaid |= {name: default_of(name) for name in sorted(said)}
             for name, value in parameters.items():
                 if name not in self.axes and name not in EXECUTION:
                     # One that only an axis sets, such as a table's points, is not fixed.
@@ -123,13 +127,13 @@ class Plan:
             del keywords[name]
         return resolve(keywords)
 
-    def _interpret(self, family: str, value: Any, names: Names) -> Any:
+    def _interpret(self, family: str, value: Any, context: Any) -> Any:
         """Read each file, and convert each graph, once."""
         if isinstance(value, int | float):
-            return interpret_choice(family, value, names)
-        key = (family, names, value if isinstance(value, str | os.PathLike) else id(value))
+            return interpret_choice(family, value, context)
+        key = (family, context, value if isinstance(value, str | os.PathLike) else id(value))
         if key not in self._interpreted:
-            self._interpreted[key] = interpret_choice(family, value, names)
+            self._interpreted[key] = interpret_choice(family, value, context)
         return self._interpreted[key]
 
     def _parameters(self, settings: Settings) -> dict[str, Any]:

@@ -7,8 +7,6 @@ import pandas as pd
 
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.breeds import Plain
-from pgg_abm.game.games import Continuous
 from pgg_abm.memory import require_memory
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.store import OUTCOME, Store
@@ -97,11 +95,9 @@ def _points(store: Store) -> pd.DataFrame:
         for _, text in stored
     ]
     axes = [name for study in store.studies()[::-1] for name in study["axes"]]
-    present = dict.fromkeys(name for row in rows for name in row)
-    if "agent_class" in (*axes, *present):
-        present["agent_class"], rows = None, [{"agent_class": Plain.name} | it for it in rows]
-    if any("benefit_function" not in it for it in rows):  # some game has named strategies
-        rows = [{"game": Continuous.name} | it for it in rows]
+    unsaid = stores.unsaid_in(store.studies())
+    present = dict.fromkeys(name for row in (*rows, unsaid) for name in row)
+    rows = [unsaid | it for it in rows]
     names = [name for name in dict.fromkeys([*axes, *present]) if name in present]
     points = pd.DataFrame(rows, index=[point for point, _ in stored], columns=names)
     return points.sort_values(names, key=_sortable, kind="stable") if names else points

@@ -176,3 +176,8 @@ def _sole_writer(lock: Path) -> Iterator[None]:
         ) from None
     with closing(db):
         yield
+
+
+def unsaid_in(studies: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the defaults that points leave out, of the keywords that some other point gives."""
+    return {name: it for study in studies for name, it in study.get("unsaid", {}).items()}

@@ -16,7 +16,7 @@ from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.reach import is_installed
 from pgg_abm.engines.measures import MEASURES, measure_names
 from pgg_abm.errors import InputError
-from pgg_abm.game.settings import FAMILIES, Settings, resolve
+from pgg_abm.game.settings import FAMILIES, Settings, resolve, stored_choice
 from pgg_abm.model.identity import Values, sample_here
 from pgg_abm.model.starting import start_run
 from pgg_abm.sweeps.plan import Point
@@ -97,7 +97,9 @@ def sample_plugin(packed: bytes, fields: dict[str, Any]) -> Values:
 
 def settings_of(point: Point, inputs: Mapping[tuple[str, str], Any]) -> Settings:
     named = {key: inputs[key] for key in named_inputs(point) & inputs.keys()}
-    return resolve(point.parameters | {family: it for (family, _), it in named.items()})
+    return resolve(
+        point.parameters | {family: it for (family, _), it in named.items()}, stored_choice
+    )
 
 
 def named_inputs(point: Point) -> set[tuple[str, str]]:

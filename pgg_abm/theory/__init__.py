@@ -9,10 +9,12 @@ from pgg_abm.theory.prediction import (
     well_mixed_gradient,
 )
 from pgg_abm.theory.replicator import RestPoint
+from pgg_abm.theory.thresholds import critical_synergy
 
 __all__ = [
     "Prediction",
     "RestPoint",
+    "critical_synergy",
     "group_optimum",
     "invasion_fitness",
     "predict",

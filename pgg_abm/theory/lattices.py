@@ -1,6 +1,7 @@
 """The factor gamma by which a population's structure scales the cost of cooperating."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def gamma(topology: Any, synchronous: bool) -> float:
     weights = 1 / (3 + p) if synchronous else np.ones_like(p)
     response = np.sum(weights * (1 + topology.degree * p) ** 2)
     return float((topology.degree + 1) * weights.sum() / response) if response > 1e-9 else np.inf
+
+
+def sum_over_modes(lattice: Any, polynomial: Callable[[Any], Any]) -> float:
+    """Sum a polynomial of low degree in p(q) over all modes but the uniform one."""
+    # Its mean counts short closed walks, which are the same on all large lattices.
+    return float(lattice.players * np.mean(polynomial(_neighbour_means(lattice))) - polynomial(1.0))
 
 
 def _neighbour_means(lattice: Any) -> Floats:

@@ -1,7 +1,7 @@
 """Selection gradients, their stable levels, and the range in which they can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pgg_abm.engines.payoffs import Payoffs
@@ -9,18 +9,21 @@ from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.initial import Uniform, checked_strategies
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.random_graphs import RandomGraph, RandomRegular
 from pgg_abm.game.rules import Fermi
-from pgg_abm.game.settings import Settings, resolve
-from pgg_abm.game.topologies import Network, group_sizes
+from pgg_abm.game.settings import Settings, resolve, with_links_read
+from pgg_abm.game.topologies import group_sizes
 from pgg_abm.theory.curves import Curve
 from pgg_abm.theory.lattices import gamma
 from pgg_abm.theory.replicator import MAX_GROUPS, RestPoint, rest_points
+from pgg_abm.theory.thresholds import NoThreshold, critical_synergy, is_linear
 
 # The range in which simulations bear the theory out; benchmarks/validate.py goes to its edges.
 NOISE_RANGE = (0.05, 5.0)  # in units of what a group can earn
 MAX_IMITATION_ERROR = 0.3
 MIN_SIZE = 20
 _MAX_GROUP_SIZE = 300  # beyond it the ways to make up a group overflow a float
+_OF_THE_THRESHOLD = {"update_rule", "noise", "schedule", "payoff_mode"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,9 @@ class Prediction:
     """Levels of cooperation, ascending. Outside the theory's range all are None, and `reason`
     says why. `group_optimum` is the paper's Eq. 4 as a level: the best total over N.
 
-    A game with named strategies has `rest_points` alone: those of the well-mixed limit.
+    A game with named strategies has `rest_points` instead: those of the well-mixed limit. The
+    classic game and graphs have `critical_synergy`, of which `synergy_note` says what it means or
+    why there is none.
     """
 
     stable_levels: list[float] | None = None
@@ -38,13 +43,34 @@ class Prediction:
     gamma: float | None = None
     reason: str | None = None
     rest_points: list[RestPoint] | None = None
+    critical_synergy: float | None = None
+    synergy_note: str | None = None
 
 
-def predict(**keywords: Any) -> Prediction:
-    """Return where cooperation can settle. Which level a run reaches depends on its start."""
+def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
+    """Return where cooperation can settle. Which level a run reaches depends on its start.
+
+    `rng` says which of the random graphs is meant.
+    """
+    keywords = with_links_read(keywords)
     settings = resolve(keywords)
-    if settings.names:
-        return _of_named_game(settings)
+    prediction = _of_named_game(settings) if settings.names else _of_levels(settings)
+    names_no_game = keywords.keys() <= settings.structural() | _OF_THE_THRESHOLD
+    is_asked = len(settings.topology.shape) == 1 and names_no_game and "game" not in keywords
+    if not (is_linear(settings) or is_asked):
+        return prediction
+    try:
+        threshold = critical_synergy(rng=rng, **keywords)
+    except NoThreshold as error:
+        return replace(prediction, synergy_note=f"There is none: {error.reason}")
+    verdict = "no synergy favours" if threshold == math.inf else "a higher synergy favours"
+    game = "" if is_linear(settings) else "in the classic game "
+    note = f"Under weak selection and asynchronous updating, {game}{verdict} cooperators."
+    reason = None if settings.names else prediction.reason
+    return replace(prediction, reason=reason, critical_synergy=threshold, synergy_note=note)
+
+
+def _of_levels(settings: Settings) -> Prediction:
     if reason := _obstacle(settings) or _roughness(curve := _curve(settings)):
         return Prediction(reason=reason)
     benefit, cost, factor = settings.benefit, settings.cost, _gamma(settings)
@@ -90,9 +116,9 @@ def group_optimum(**keywords: Any) -> float:
 
 
 def _of_named_game(settings: Settings) -> Prediction:
-    (size, *other_sizes), kinds = group_sizes(settings.topology), len(settings.names)
+    size, kinds = _group_size(settings), len(settings.names)
     reason = _own_players(settings)
-    if other_sizes:
+    if not size:
         reason = "the replicator equation needs groups of one size."
     elif math.comb(size + kinds - 2, kinds - 1) > MAX_GROUPS or size > _MAX_GROUP_SIZE:
         reason = f"groups of {size} can be made up in too many ways. Lower group_size."
@@ -116,10 +142,17 @@ def _curve(settings: Settings) -> Curve:
         raise InputError("This is for the continuous game. For named strategies, use predict.")
     if reason := _own_players(settings):
         raise InputError(f"There is no theory here: {reason}")
-    topology: Any = settings.topology
-    if not hasattr(topology, "degree"):
+    if not (size := _group_size(settings)):
         raise InputError("The theory needs groups of one size. Choose a lattice or 'well-mixed'.")
-    return Curve(settings.benefit_function, topology.degree + 1)
+    return Curve(settings.benefit_function, size)
+
+
+def _group_size(settings: Settings) -> int:
+    """Return 0 if groups differ in size."""
+    topology = settings.topology
+    size, *others = group_sizes(topology)
+    is_irregular = isinstance(topology, RandomGraph) and not isinstance(topology, RandomRegular)
+    return 0 if others or is_irregular or settings.has_gaps else size
 
 
 def _gamma(settings: Settings) -> float:
@@ -147,8 +180,10 @@ def _obstacle(settings: Settings) -> str | None:
         return "the theory holds where a player's payoff comes from all its groups."
     if type(rule) is not Fermi:
         return "the theory holds for the Fermi rule only."
-    if isinstance(topology, Network) or not is_built_in(type(topology)):
+    if len(topology.shape) == 1 or not is_built_in(type(topology)):
         return "the theory holds on the built-in lattices and in a well-mixed population only."
+    if settings.has_gaps or "learning_topology" in settings.said():
+        return "the theory holds where every site has a player, who learns from its neighbours."
     if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):
         return f"chance decides in so small a population; the theory needs a size of {MIN_SIZE}."
     stake = max(settings.benefit * max(1.0, _curve(settings).span()), settings.cost)

@@ -19,6 +19,7 @@ BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = 1, 2, 4
 ARRAYS = (
     *("strategies", "goods", "payoffs", "following", "teachers", "state", "state_before"),
     *("first", "groups", "role_models", "order", "distances", "tree", "seen", "noted"),
+    *("learning_first", "learning_distances", "sites"),
 )
 OF_THE_TABLE = ("weights", "table", "finder")  # Python may write to these during a pass
 PACKED = ("values", "benefit_values", "rule_values")
@@ -55,8 +56,8 @@ STRUCT = ir.LiteralStructType(list(map(llvm_type, SLOTS)))
 
 # What is filled in when a pass is linked, by the types of its result and its arguments.
 LINKED = {
-    "degree": (WHOLE, ADDRESS, WHOLE),  # desk, player
-    "neighbour": (WHOLE, ADDRESS, WHOLE, WHOLE, WHOLE, WHOLE),  # and margin, is a role model, slot
+    "degree": (WHOLE, ADDRESS, WHOLE, WHOLE),  # desk, player, whether of role models
+    "neighbour": (WHOLE, ADDRESS, WHOLE, WHOLE, WHOLE, WHOLE),  # and margin, slot
     "is_deep": (ir.IntType(1), ADDRESS, WHOLE),  # whether its margin is at least DEEP
     "benefit": (REAL, ADDRESS, REAL, REAL),
     "rule": (REAL, ADDRESS, REAL, REAL),

@@ -30,7 +30,8 @@ class Board(NamedTuple):
     weight: float  # see tally_outcomes
     groups: Any
     role_models: Any
-    ring: Any
+    ring: Any  # onto which the groups are dealt, if they are
+    learning_ring: Any
     seats: Any
 
 
@@ -59,7 +60,9 @@ def arrive(board: Board, strategies: Any, step: int, row: Any) -> None:
     key = board.desk[_KEY]
     if len(board.ring):
         stream.deal(key, step, stream.GROUPS, board.ring, board.seats, board.groups)
-        stream.deal(key, step, stream.ROLE_MODELS, board.ring, board.seats, board.role_models)
+    ring = board.learning_ring
+    if len(ring):
+        stream.deal(key, step, stream.ROLE_MODELS, ring, board.seats, board.role_models)
     tally_strategies(strategies, board.contributions, row)
     board.desk[_STEP], board.desk[_COOPERATION] = step, to_bits(row[0])
 

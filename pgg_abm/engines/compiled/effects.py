@@ -40,7 +40,9 @@ class Survey:
     def _reach(self, function: Any) -> float:
         """Return how many links away the players that it reads may be."""
         if isinstance(function, Primitive):
-            return "look around" in function.effects
+            return (
+                math.inf if "look afar" in function.effects else "look around" in function.effects
+            )
         reach = 0.0
         for callee, is_own in self._callees(function):
             further = self.reach(callee)

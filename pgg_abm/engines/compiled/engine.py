@@ -9,7 +9,15 @@ import numpy as np
 from pgg_abm.engines.base import KernelEngine, LeftToPython
 from pgg_abm.engines.compiled import desk, driver
 from pgg_abm.engines.compiled.code import code_for, fingerprint_of
-from pgg_abm.engines.compiled.layouts import Rows, distances, layout_of, reciprocal
+from pgg_abm.engines.compiled.layouts import (
+    LEARNING,
+    PLAYING,
+    Layout,
+    Rows,
+    distances,
+    layout_of,
+    reciprocal,
+)
 from pgg_abm.engines.compiled.passes import FAULTS, address_of
 from pgg_abm.engines.compiled.payoff_table import PayoffTable
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass, Scheduler
@@ -21,7 +29,8 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.strategies import POSITION, contributions_of
-from pgg_abm.game.topologies import Network, WellMixed, group_sizes
+from pgg_abm.game.structure import Structure
+from pgg_abm.game.topologies import Graph, Lattice, Mixed, group_sizes
 
 _PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _NO_LINKS = np.zeros(0, dtype=np.uint32)
@@ -30,12 +39,12 @@ _NO_LINKS = np.zeros(0, dtype=np.uint32)
 class CompiledEngine(KernelEngine):
     _board: driver.Board
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, structure: Structure) -> None:
+        super().__init__(settings, structure)
         self.code, values = code_for(settings)
         self._formulas = {"rule": self.rule} if self.rule else {}
         self._payoff_table = (
-            PayoffTable(self.payoffs, settings.topology) if settings.names else None
+            PayoffTable(self.payoffs, structure.playing) if settings.names else None
         )
         if not settings.names:
             self._formulas["benefit"] = self.benefit
@@ -45,6 +54,11 @@ class CompiledEngine(KernelEngine):
             "dense": is_dense,
             "own group": settings.own_group,
             "averages": settings.names and settings.averaged,
+            "has gaps": settings.has_gaps,
+            "mixed": structure.is_mixed,
+            # Then a role model of a player far from the seams may lie on one.
+            "learns afar": isinstance(structure.playing, Lattice)
+            and not isinstance(structure.learning, Lattice),
         }
         modes = {name for name, holds in facts.items() if holds}
         measured = {"goods"} if self._weight else {"goods", "payoffs"}
@@ -97,7 +111,7 @@ class CompiledEngine(KernelEngine):
 
     def _weight_of_a_group(self) -> float:
         """Return what each group's sum of payoffs counts for in their mean; 0 if that varies."""
-        settings, sizes = self.settings, group_sizes(self.settings.topology)
+        settings, sizes = self.settings, group_sizes(self.structure.playing)
         if not settings.names or settings.own_group or "play" in self.code.overridden:
             return 0.0
         return (len(sizes) == 1) / sizes[0] if settings.averaged else 1.0
@@ -137,10 +151,10 @@ class CompiledEngine(KernelEngine):
         self._callbacks.append(_PASS(partial(self._in_batches, _PASS(address), in_python[0])))
         return ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value or 0
 
-    def _layout(self, body: str) -> Any:
+    def _layout(self, body: str) -> Layout:
         in_order, is_pure = body not in IN_TURNS, body in ("produce", "play")
         return layout_of(
-            self.settings.topology,
+            self.structure,
             in_order=in_order,
             is_pure=is_pure,
             is_lean=bool(self.settings.names),
@@ -176,18 +190,27 @@ class CompiledEngine(KernelEngine):
             for name, value in table.slots.items():
                 record[name] = value
 
+    def _links(self) -> tuple[dict[str, Any], list[Any]]:
+        """Return the layouts' arrays by name, and each one's ring if its links are dealt."""
+        structure, arrays, rings = self.structure, dict[str, Any](), []
+        topologies = (structure.playing, structure.learning)
+        for names, topology, layout in zip(
+            (PLAYING, LEARNING), topologies, self._layout("step"), strict=True
+        ):
+            is_read = layout.arrays is names and not isinstance(layout, Rows)
+            first, table = topology.adjacency() if is_read else (_NO_LINKS, _NO_LINKS)
+            rings.append(table.copy() if isinstance(topology, Mixed) else _NO_LINKS)
+            offsets = np.array(distances(topology), dtype=np.int64)
+            arrays |= zip(names, (first, table, offsets), strict=True)
+        return arrays, rings
+
     def _lay_out(self, values: Floats) -> None:
         """An array that is never touched takes no memory."""
-        topology, fields = self.settings.topology, self.code.recipe.state
-        players, mixed = topology.players, isinstance(topology, WellMixed)
-        layouts = (self._layout(it.body) for stage in self._stages for it in stage)
-        first, table = (
-            (_NO_LINKS, _NO_LINKS)
-            if all(isinstance(it, Rows) for it in layouts)
-            else topology.adjacency()
-        )
-        degrees = np.diff(first) if isinstance(topology, Network) else [topology.links // players]
-        room = max(group_sizes(topology)[-1], RANDOM_NUMBERS)
+        structure, fields = self.structure, self.code.recipe.state
+        players, playing, learning = structure.players, structure.playing, structure.learning
+        links, rings = self._links()
+        degrees: Any = playing.degrees if isinstance(playing, Graph) else []
+        room = max(group_sizes(learning)[-1], RANDOM_NUMBERS)
         held: Any = POSITION if self.settings.names else float
         self._board = board = driver.Board(
             desk=self._desk.view(np.int64),
@@ -200,16 +223,17 @@ class CompiledEngine(KernelEngine):
             contributions=np.array(contributions_of(self.settings.game)),
             table=np.empty((0, 0)),
             weight=self._weight,
-            groups=table.copy() if mixed else table,
-            role_models=table.copy() if mixed else table,
-            ring=table if mixed else _NO_LINKS,
-            seats=np.zeros(players if mixed else 0, dtype=np.uint32),
+            groups=links[PLAYING.table],
+            role_models=links[LEARNING.table],
+            ring=rings[0],
+            learning_ring=rings[1],
+            seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
         )
         inherits = self.settings.synchronous and any(it.inherited for it in fields)
         self._arrays = {
             **{name: getattr(board, name) for name in desk.ARRAYS if name in board._fields},
-            "first": first,
-            "distances": np.array(distances(topology), dtype=np.int64),
+            **links,
+            "sites": _NO_LINKS if structure.sites is None else structure.sites,
             "order": np.argsort(degrees, kind="stable").astype(np.uint32),
             "teachers": np.empty(players * inherits, dtype=np.int64),
             "tree": empty_tree(players if self.way is ways.reproduce else 1),
@@ -217,7 +241,7 @@ class CompiledEngine(KernelEngine):
             "noted": np.empty((3, players)),
             **dict.fromkeys(desk.PACKED, values),
         }
-        sizes = {"players": players, "size": topology.shape[0], "room": room}
+        sizes = {"players": players, "size": structure.shape[0], "room": room}
         sizes |= {"leaves": len(self._arrays["tree"]), "reciprocal": reciprocal(sizes["size"])}
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         for name, value in (self.game._asdict() | sizes | addresses).items():

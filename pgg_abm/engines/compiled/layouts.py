@@ -9,7 +9,8 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import LINK, WHOLE
-from pgg_abm.game.topologies import Honeycomb, Moore, Network, Square, Topology, Triangular
+from pgg_abm.game.structure import Structure
+from pgg_abm.game.topologies import Graph, Honeycomb, Moore, Square, Topology, Triangular
 
 Visit = Callable[[Any, int], None]  # writes a turn for a player's number and its margin
 
@@ -17,34 +18,40 @@ _MAX_UNROLLED = 8
 _SHIFT = 42  # above the cube of the largest size, so that a product finds the row exactly
 
 
+class Arrays(NamedTuple):
+    """The names on the desk of what a layout reads."""
+
+    first: str
+    table: str
+    distances: str
+
+
+PLAYING = Arrays("first", "groups", "distances")
+LEARNING = Arrays("learning_first", "role_models", "learning_distances")
+
+
 class Table(NamedTuple):
     """Neighbours are looked up. `degree` is 0 where it is not known beforehand."""
 
     degree: int
     by_degree: bool = False  # in that order the processor can predict where each sum ends
+    arrays: Arrays = PLAYING
 
     def count_neighbours(self, builder: Any, at: Any, index: Any) -> Any:
         if self.degree:
             return WHOLE(self.degree)
-        ends = (_link(builder, at, "first", it) for it in (builder.add(index, WHOLE(1)), index))
-        degree = builder.sub(*ends)
-        builder.assume(builder.icmp_signed(">", degree, WHOLE(0)))
+        places = (builder.add(index, WHOLE(1)), index)
+        degree = builder.sub(*(_link(builder, at, self.arrays.first, it) for it in places))
+        builder.assume(builder.icmp_signed(">=", degree, WHOLE(0)))
         return degree
 
-    def find_neighbour(
-        self, builder: Any, at: Any, index: Any, margin: Any, role_models: Any, slot: Any
-    ) -> Any:
+    def find_neighbour(self, builder: Any, at: Any, index: Any, margin: Any, slot: Any) -> Any:
         first = (
             builder.mul(index, WHOLE(self.degree))
             if self.degree
-            else _link(builder, at, "first", index)
+            else _link(builder, at, self.arrays.first, index)
         )
-        tables = (
-            desk.element(builder, at, it, LINK, builder.add(first, slot))
-            for it in ("role_models", "groups")
-        )
-        link = builder.load(builder.select(builder.trunc(role_models, cgutils.bool_t), *tables))
-        return builder.zext(link, WHOLE)
+        return _link(builder, at, self.arrays.table, builder.add(first, slot))
 
     def is_deep(self, builder: Any, at: Any, index: Any) -> Any:
         return cgutils.false_bit
@@ -62,16 +69,15 @@ class Rows(NamedTuple):
     offsets: tuple[tuple[int, int], ...]
     in_order: bool
     is_brick: bool  # then every other player's step down is one up
+    arrays: Arrays = PLAYING
 
     def count_neighbours(self, builder: Any, at: Any, index: Any) -> Any:
         return WHOLE(len(self.offsets))
 
-    def find_neighbour(
-        self, builder: Any, at: Any, index: Any, margin: Any, role_models: Any, slot: Any
-    ) -> Any:
+    def find_neighbour(self, builder: Any, at: Any, index: Any, margin: Any, slot: Any) -> Any:
         size = builder.trunc(desk.get(builder, at, "size"), LINK)
         down, right = (_lookup(builder, it, slot) for it in zip(*self.offsets, strict=True))
-        near = builder.add(index, desk.load(builder, at, "distances", WHOLE, slot))
+        near = builder.add(index, desk.load(builder, at, self.arrays.distances, WHOLE, slot))
         row, column = _coordinate(builder, at, index)
         if self.is_brick:
             is_odd = builder.trunc(builder.add(row, column), cgutils.bool_t)
@@ -117,9 +123,33 @@ class Rows(NamedTuple):
             builder.store(end, done)
 
 
-def layout_of(topology: Topology, *, in_order: bool, is_pure: bool, is_lean: bool) -> Table | Rows:
+class Layout(NamedTuple):
+    """A pass goes over the players as the first does. The two are one where the links are."""
+
+    playing: Table | Rows
+    learning: Table | Rows
+
+    def emit(self, method: str, builder: Any, at: Any, index: Any, learns: Any, *more: Any) -> Any:
+        """Call a method of the second if `learns` holds, and otherwise of the first."""
+        if self.learning != self.playing:
+            with builder.if_then(builder.trunc(learns, cgutils.bool_t)):
+                builder.ret(getattr(self.learning, method)(builder, at, index, *more))
+        return getattr(self.playing, method)(builder, at, index, *more)
+
+
+def layout_of(structure: Structure, *, in_order: bool, is_pure: bool, is_lean: bool) -> Layout:
     """`is_pure` says that the players' order does not matter, and `is_lean` that memory does."""
-    if isinstance(topology, Network):
+    playing, learning = (
+        _for_topology(it, in_order, is_pure, is_lean)
+        for it in (structure.playing, structure.learning)
+    )
+    return Layout(
+        playing, learning._replace(arrays=LEARNING) if structure.learns_apart else playing
+    )
+
+
+def _for_topology(topology: Topology, in_order: bool, is_pure: bool, is_lean: bool) -> Table | Rows:
+    if isinstance(topology, Graph):
         return Table(0, is_pure)
     is_brick = isinstance(topology, Honeycomb) and is_lean
     if is_brick or isinstance(topology, Square | Moore | Triangular):

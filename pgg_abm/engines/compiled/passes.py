@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -14,7 +15,7 @@ from pgg_abm.engines.blocks import Block, emit_block_call
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.engines.compiled.desk import ADDRESS, REAL, WHOLE
-from pgg_abm.engines.compiled.layouts import Rows, Table
+from pgg_abm.engines.compiled.layouts import Layout, Rows
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass
 
 FAULTS = {"benefit": desk.BENEFIT_FAULT, "rule": desk.RULE_FAULT}
@@ -24,7 +25,7 @@ _APART = ("mutated_", "plant_")  # seldom called, and long
 _addresses: dict[str, int] = {}
 
 
-def address_of(code: Code, wanted: Pass, layout: Table | Rows, blocks: dict[str, Block]) -> int:
+def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> int:
     """`blocks` are the formulas to write into the pass. It calls any other by its address."""
     recipe = code.recipe.digest(with_way="draw" in code.effects[wanted.body])
     formulas = {name: block.key for name, block in blocks.items()}
@@ -43,16 +44,14 @@ def address_of(code: Code, wanted: Pass, layout: Table | Rows, blocks: dict[str,
         return _addresses[key]
 
 
-def _module(
-    entry: str, code: Code, wanted: Pass, layout: Table | Rows, blocks: dict[str, Block]
-) -> Any:
+def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> Any:
     module = linking.new_module()
     for name in linking.undefined(code.bitcode, "pgg.mode."):
         desk.mode(module, name).initializer = desk.BYTE(int(name in wanted.modes))
     for name, emit in (
-        ("degree", layout.count_neighbours),
-        ("neighbour", layout.find_neighbour),
-        ("is_deep", layout.is_deep),
+        ("degree", partial(layout.emit, "count_neighbours")),
+        ("neighbour", partial(layout.emit, "find_neighbour")),
+        ("is_deep", layout.playing.is_deep),
     ):
         builder, arguments = _begin(desk.function(module, name))
         builder.ret(emit(builder, *arguments))
@@ -81,7 +80,7 @@ def _module(
             with builder.if_then(builder.icmp_signed("!=", fault, WHOLE(0)), likely=False):
                 builder.ret(fault)
 
-    layout.visit_all(builder, at, visit)
+    layout.playing.visit_all(builder, at, visit)
     builder.ret(desk.get(builder, at, "fault"))
     return module
 
@@ -90,7 +89,7 @@ def _begin(function: Any) -> tuple[Any, Any]:
     return ir.IRBuilder(function.append_basic_block()), function.args
 
 
-def _begin_pass(module: Any, entry: str, layout: Table | Rows) -> tuple[Any, Any]:
+def _begin_pass(module: Any, entry: str, layout: Layout) -> tuple[Any, Any]:
     """Begin a pass, and return its own copy of the desk.
 
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
@@ -102,16 +101,14 @@ def _begin_pass(module: Any, entry: str, layout: Table | Rows) -> tuple[Any, Any
     builder.ret(builder.call(inner, [desk.get(builder, given, name) for name in desk.GIVEN]))
     builder, arguments = _begin(inner)
     at = builder.bitcast(cgutils.alloca_once(builder, desk.STRUCT, zfill=True), ADDRESS)
+    offsets = {it.arrays.distances: len(it.offsets) for it in layout if isinstance(it, Rows)}
     for name, argument in zip(desk.GIVEN, arguments, strict=True):
         if argument.type == ADDRESS and name not in desk.OF_THE_TABLE:
             argument.add_attribute("noalias")
         if name in desk.PACKED:  # so that its numbers may be read before a loop that may need them
             argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
-        if name == "distances" and isinstance(layout, Rows):
-            argument.attributes.dereferenceable, argument.attributes.align = (
-                8 * len(layout.offsets),
-                8,
-            )
+        if name in offsets:
+            argument.attributes.dereferenceable, argument.attributes.align = 8 * offsets[name], 8
         desk.put(builder, at, name, argument)
     return builder, at
 

@@ -116,15 +116,15 @@ def _are_few(kinds: int, size: int) -> bool:
     return math.comb(size + kinds - 1, size) <= _MAX_GROUPS
 
 
-def check_payoffs(payoffs: Payoffs, topology: Topology) -> None:
+def check_payoffs(payoffs: Payoffs, sizes: list[int]) -> None:
     """Find now what would stop a run: in every group if there are few, or else in samples."""
-    kinds, sizes = len(payoffs.names), group_sizes(topology)
+    kinds = len(payoffs.names)
     if sizes[-1] >= 2 ** _bits(kinds):
         raise InputError(
             f"With {kinds} strategies a group has at most {2 ** _bits(kinds) - 1:,} members, and "
             f"one here has {sizes[-1]:,}. Use fewer strategies, or a graph with smaller hubs."
         )
-    payoffs.check(sizes[0])
+    payoffs.check(min(it for it in (*sizes, sizes[-1] + 1) if it > 1))
     for size in {*sizes[:4], sizes[-1]}:
         if _are_few(kinds, size) and (len(sizes) == 1 or size <= 5):
             for counts in compositions(size, kinds):

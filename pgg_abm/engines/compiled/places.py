@@ -31,7 +31,8 @@ from pgg_abm.engines.compiled.desk import WHOLE
 _overload = functools.partial(overload, jit_options={"forceinline": True, **OPTIONS}, strict=False)
 
 # Numba emits each of the overloads below on its own as well, though nothing calls that copy.
-binding.add_symbol("pgg.neighbour", id(None))
+for _symbol in ("pgg.neighbour", "pgg.mode.learns afar"):
+    binding.add_symbol(_symbol, id(None))
 
 
 class Place(Handle):
@@ -91,9 +92,9 @@ def number(context: Any, builder: Any, at: Any, index: Any) -> Any:
 
 
 def crowd(*, role_models: bool = False, with_centre: bool = False) -> Primitive:
-    @primitive(CROWD, Place, effects=("look around",))
+    @primitive(CROWD, Place, effects=("look around", *["look afar"] * role_models))
     def get(context: Any, builder: Any, at: Any) -> Any:
-        where = cgutils.unpack_tuple(builder, at, 3)[:2]
+        where = [*cgutils.unpack_tuple(builder, at, 3)[:2], WHOLE(int(role_models))]
         degree = builder.call(desk.function(builder.module, "degree"), where)
         count = builder.add(degree, WHOLE(int(with_centre)), flags=("nsw",))
         return place(builder, at, WHOLE(int(role_models)), WHOLE(-with_centre), count)
@@ -116,9 +117,12 @@ def _member_at(builder: Any, members: Any, position: Any) -> Any:
     at, index, margin = cgutils.unpack_tuple(builder, centre, 3)
     wanted = builder.add(position, start, flags=("nsw",))
     is_centre = builder.icmp_signed("<", wanted, WHOLE(0))
-    arguments = [at, index, margin, role_models, builder.select(is_centre, WHOLE(0), wanted)]
+    arguments = [at, index, role_models, margin, builder.select(is_centre, WHOLE(0), wanted)]
     other = builder.call(desk.function(builder.module, "neighbour"), arguments)
     nearer = builder.sub(margin, builder.zext(builder.not_(is_centre), WHOLE))
+    is_afar = builder.load(desk.mode(builder.module, "learns afar"))
+    is_afar = builder.trunc(builder.and_(builder.zext(is_afar, WHOLE), role_models), cgutils.bool_t)
+    nearer = builder.select(builder.and_(is_afar, builder.not_(is_centre)), WHOLE(0), nearer)
     return place(builder, at, builder.select(is_centre, index, other), nearer)
 
 

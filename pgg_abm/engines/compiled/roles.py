@@ -16,14 +16,14 @@ from pgg_abm.players.opting_in import SEAT
 from pgg_abm.players.player import Player, group_of
 
 _CHECKS = {float: turns.as_float, int: turns.as_int, bool: turns.as_bool}
-_GROUP = places.crowd(with_centre=True)
+_GROUP, _ROLE_MODELS = places.crowd(with_centre=True), places.crowd(role_models=True)
 # Player's own code goes by the first name, and that of turns.py by the second.
 _TO_SEAT = dict.fromkeys((SEAT, "seat_"), p.seen_as(places.SEAT))
 
 _OF_A_PLAYER = (
     "Of a player, compiled code knows your class's fields and methods, and strategy, payoff, "
-    "public_good, neighbours, group, random, model, unique_id and cell.coordinate. Declare any "
-    "other number with state(...)."
+    "public_good, neighbours, group, role_models, random, model, unique_id and cell.coordinate. "
+    "Declare any other number with state(...)."
 )
 _OF_THE_MODEL = (
     "Of the model, compiled code knows the keywords, steps and cooperation. Make any other number "
@@ -50,6 +50,7 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
     own, models = _packed(recipe.layout, recipe.texts)
     members = {
         "group": property(_GROUP),
+        "role_models": property(_ROLE_MODELS),
         "random": p.seen_as(places.DICE),
         "model": p.seen_as(places.MODEL),
         "cell": p.seen_as(places.CELL),
@@ -119,7 +120,8 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
         "numbered": p.seat_numbered,
         "of": p.seat_of,
         "group": property(_GROUP),
-        "role_models": property(places.crowd(role_models=True)),
+        "role_models": property(_ROLE_MODELS),
+        "site": p.entry("sites", LINK),
         "seen": property(places.crowd(role_models=True, with_centre=True)),
         "strategy": strategy,
         "is_named": bool(recipe.names),

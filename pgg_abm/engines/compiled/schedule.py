@@ -10,7 +10,6 @@ from typing import NamedTuple
 from pgg_abm.engines.compiled.code import Code
 from pgg_abm.game import ways
 from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import WellMixed
 
 IN_TURNS = ("turn", "birth")
 
@@ -53,7 +52,7 @@ class Scheduler:
         else:
             choosing, moving = [], self._passes("birth" if "birth" in bodies else "turn")
         moving += self._passes("after_step") if "after_step" in bodies else []
-        if isinstance(settings.topology, WellMixed) or "clock" in self._reads["payoffs"]:
+        if "mixed" in self._modes or "clock" in self._reads["payoffs"]:
             self._current.clear()
         return Stages(opening, choosing, moving, self._refresh(self._measured), starting, outcomes)
 

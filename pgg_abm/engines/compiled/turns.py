@@ -30,7 +30,7 @@ keeps_goods, keeps_payoffs, mends = mode("keeps goods"), mode("keeps payoffs"), 
 supposes, is_local = mode("supposes"), mode("is local")
 skips_alike, inherits, one_by_one = mode("skips alike"), mode("inherits"), mode("one by one")
 changes_state, is_dense, own_group = mode("changes state"), mode("dense"), mode("own group")
-draws_ahead, averages = mode("draws ahead"), mode("averages")
+draws_ahead, averages, has_gaps = mode("draws ahead"), mode("averages"), mode("has gaps")
 _benefit, _probability = formula("benefit"), formula("rule")
 
 
@@ -148,7 +148,8 @@ def unique_id(player: Any) -> int:
 
 def coordinate(cell: Any) -> tuple[int, int]:
     seat = cell.seat_
-    return seat.number // seat.game.size, seat.number % seat.game.size
+    site = seat.site if has_gaps() else seat.number
+    return site // seat.game.size, site % seat.game.size
 
 
 def roll(dice: Any) -> float:
@@ -342,10 +343,16 @@ def birth(any_seat: Any) -> None:
     before = child.strategy
     _move(child.seat_)
     if is_local() and (changes_state() or child.strategy != before):
+        _regrow(child)
         for centre in child.neighbours:  # everyone within two links shares a group with the child
             for member in centre.seat_.group:
-                lead = played(member) - desk.best
-                fitness.regrow(desk.tree, member.seat_.number, lead, desk.selection)
+                if member != child:
+                    _regrow(member)
+
+
+def _regrow(player: Any) -> None:
+    desk = player.seat_.game
+    fitness.regrow(desk.tree, player.seat_.number, played(player) - desk.best, desk.selection)
 
 
 def _move(seat: Any) -> None:

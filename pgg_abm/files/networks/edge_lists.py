@@ -1,92 +1,118 @@
-"""Edge-list files: two node names on each line."""
+"""Edge lists: two nodes on each row."""
 
 import re
-import unicodedata
-from array import array
-from collections.abc import Hashable, Iterator
-from itertools import chain, islice
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgg_abm.errors import InputError, show
-from pgg_abm.files.atomic import PathLike
-from pgg_abm.files.tables import Row, Table, is_heading, is_number
-from pgg_abm.parameters import fold
+from pgg_abm.errors import counted, show
+from pgg_abm.files.networks import attributes, headers, names
+from pgg_abm.files.networks.headers import Has, Start
+from pgg_abm.files.networks.listing import Listing, Nodes
+from pgg_abm.files.networks.rows import LinkTable
 
-MAX_EDGE_LIST_BYTES = 128 * 2**20
-
-_END = r"(source|target|from|to|src|dst|start|end|(node|vertex|id)_?[12ab])"
-_HEADERS = re.compile(rf"{_END} {_END}|u v|i j")
-_WHOLE = re.compile(r"-?\d+(\.0*)?")
-_UNWEIGHTED = {"{}", "1", "1.0", "1,0"}
-_PREAMBLE_ROWS = 10
+_SAYS_DIRECTED = re.compile(r"\W*directed\b", re.I)
+_FURTHER_COLUMNS = 8
 
 
-def read_edge_list(path: PathLike) -> tuple[list[Hashable], NDArray[np.int64]]:
-    """Return the sorted nodes, and the edges as pairs of positions among them."""
-    table = Table(path, MAX_EDGE_LIST_BYTES)
-    seen: dict[str, int] = {}
-    ends = array("q")
-    first_word = None
-    rows, headed = _body(table)
-    for line, cells, _ in rows:
-        if len(cells) < 2 or not all(cells[:2]):
-            raise table.error(line, f"an edge needs two nodes, but this is {show(cells)}.")
-        if not _UNWEIGHTED.issuperset(cells[2:]):
+def read_edge_list(table: LinkTable) -> Listing:
+    start = headers.likely_start(table)
+    listing, columns = _links_from(table, start)
+    if headers.skips_links(table, start, has := _finder(listing)):
+        start = headers.plain_start(table)
+        listing, columns = _links_from(table, start)
+        has = _finder(listing)
+    headers.judge_start(table, start, listing, has)
+    _judge_comments(table, start, listing, has)
+    named = dict(enumerate(zip(start.header, columns, strict=False)))
+    attributes.take_named(listing, dict(it for k, it in named.items() if k not in start.ends))
+    if further := columns[max(len(start.header), 2) :]:
+        attributes.take_unnamed(listing, further, table)
+        if not start.header and _counts_rows(listing):
+            listing.weights_hint = "If the first column only numbers the rows, remove it. Else: "
+    listing.directed |= table.konect == "asym"
+    return listing
+
+
+def _links_from(table: LinkTable, start: Start) -> tuple[Listing, list[Any]]:
+    def line_of(link: int) -> int:
+        return table.row(start.row + link).line
+
+    columns = table.columns(start.row, len(start.header) + _FURTHER_COLUMNS, start.ends)
+    columns += [np.full(len(columns[0]), "", dtype=object)] * (max(start.ends) + 1 - len(columns))
+    pairs = np.stack([columns[it] for it in start.ends], axis=1)
+    notes: list[str] = []
+    nodes, ends = _nodes_in(pairs, table, start, line_of, notes)
+    if table.konect == "bip":
+        nodes, ends = _in_two_sets(nodes, ends)
+        notes.append("kept the two sets of nodes apart, as KONECT's line 'bip' asks")
+    return Listing(nodes, ends, line_of, "an edge list", notes=notes), columns
+
+
+def _nodes_in(pairs: Any, table: LinkTable, start: Start, line_of: Any, notes: list[str]) -> Any:
+    import pandas as pd
+
+    if pairs.dtype != object:
+        return names.numbered(pairs)
+    codes, spellings = pd.factorize(pairs.ravel())
+
+    def link_with(spelling: int) -> int:
+        return int((codes == spelling).argmax()) // 2
+
+    if "" in (spellings := spellings.tolist()):
+        line, cells, _ = table.row(start.row + link_with(spellings.index("")))
+        raise table.error(
+            line, f"an edge needs two nodes, but this is {show(cells)}. Fix it, or start it with #."
+        )
+    nodes, positions = names.as_typed(
+        spellings, table.source, lambda it: line_of(link_with(it)), notes
+    )
+    return nodes, positions[codes].reshape(-1, 2)
+
+
+def _in_two_sets(nodes: Nodes, ends: Any) -> tuple[Nodes, Any]:
+    count = len(nodes.names)
+    used, ends = names.numbered(ends + np.array([0, count], dtype=np.int64))
+    sides, places = np.divmod(used.names, count)
+    spelt = zip(sides.tolist(), nodes.names[places].tolist(), strict=True)
+    both = [f"{'right' if side else 'left'} {name}" for side, name in spelt]
+    return Nodes(np.array(both, dtype=object), {}), ends
+
+
+def _finder(listing: Listing) -> Has:
+    known = listing.nodes.names
+    if isinstance(known[0], str):
+        return set(known.tolist()).__contains__
+    return lambda name: name.isdecimal() and len(name) < 19 and int(name) in known
+
+
+def _counts_rows(listing: Listing) -> bool:
+    first = listing.nodes.names[listing.ends[:, 0]]
+    return first[0] in (0, 1) and bool((first == first[0] + np.arange(len(first))).all())
+
+
+def _judge_comments(table: LinkTable, start: Start, listing: Listing, has: Has) -> None:
+    """A node's name may begin with #, as a hashtag does."""
+    first, within = table.head[start.row], 0
+    are_words = isinstance(listing.nodes.names[0], str)
+    for number, line in table.comments(start.row):
+        within += number > first.line
+        if number < first.line and _SAYS_DIRECTED.match(line):
+            listing.said_directed = number
+        cells = [it.strip() for it in table.split(number, line)] if are_words else []
+        if len(cells) != len(first.cells) or max(start.ends) >= len(cells):
+            continue
+        tag, other = (cells[it] for it in start.ends)
+        stands_out = table.delimiter != " " and number > table.head[0].line
+        is_tag = re.match(r"#\w", tag) and not (
+            has(tag[1:]) or headers.named_ends([tag[1:], other])
+        )
+        within += bool(is_tag) and number < first.line
+        if has(tag) or (is_tag and (has(other) or other.startswith("#") or stands_out)):
             raise table.error(
-                line,
-                f"{show(cells[2:])} follows the two nodes. Edges have no weights here: keep two "
-                "columns, and start a title with #.",
+                number,
+                f"this may be a comment, or an edge from the node {show(tag)}. Put a space after "
+                f"the # of a comment, or give {table.source.keyword('verbatim')} to keep it.",
             )
-        if cells[0] == cells[1]:
-            raise table.error(line, f"node {show(cells[0])} links to itself. Remove the line.")
-        for name in (unicodedata.normalize("NFKC", cell) for cell in cells[:2]):
-            if name not in seen and first_word is None and not _WHOLE.fullmatch(name):
-                first_word = (line, name)
-            ends.append(seen.setdefault(name, len(seen)))
-    if not seen:
-        raise InputError(f"{path} holds no edges.")
-    if first_word and sum(map(is_number, seen)) > len(seen) / 2:
-        line, name = first_word
-        raise table.error(
-            line, f"{show(name)} stands among numbered nodes. Fix it, or start a note with #."
-        )
-    if first_word and not headed and len(ends) > 2 and min(ends[2:]) > 1:
-        raise table.error(
-            first_word[0],
-            "these two nodes link to no others, so this may be a title or header. Start it with "
-            "#, or if it is an edge put a header of source and target above it.",
-        )
-    names = list(seen) if first_word else [int(name.partition(".")[0]) for name in seen]
-    nodes, positions = np.unique(np.array(names, dtype=object), return_inverse=True)
-    _refuse_case_twins(path, nodes.tolist() if first_word else [])
-    return nodes.tolist(), positions[np.asarray(ends)].reshape(-1, 2)
-
-
-def _body(table: Table) -> tuple[Iterator[Row], bool]:
-    """Return the rows below the title and header, and whether there was a header that we know."""
-    rows = table.rows()
-    head = list(islice(rows, _PREAMBLE_ROWS))
-    start = 0
-    for position, (_, cells, _) in enumerate(head):
-        if _HEADERS.fullmatch(" ".join(map(fold, cells[:2]))):
-            return chain(head[position + 1 :], rows), True
-    numbered = all(map(is_number, head[-1].cells[:2]))
-    while start < len(head) - 1 and (
-        len(head[start].cells) == 1 or (numbered and is_heading(head[start].cells))
-    ):
-        if is_number(head[start].cells[0]):
-            break
-        start += 1
-    return chain(head[start:], rows), False
-
-
-def _refuse_case_twins(path: PathLike, names: list[str]) -> None:
-    spellings: dict[str, str] = {}
-    for name in names:
-        if (twin := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
-            raise InputError(
-                f"{path} has the nodes {show(twin)} and {show(name)}, which differ only in letter "
-                "case or a full stop. Spell one node one way, or rename one of the two."
-            )
+    if within:
+        listing.notes.append(f"skipped {counted(within, 'comment')} among the links")

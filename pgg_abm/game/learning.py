@@ -1,0 +1,142 @@
+"""Whom a player learns from, where that is not whom it plays with."""
+
+import copy
+import dataclasses
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pgg_abm.errors import InputError, show
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.files.networks import read_network
+from pgg_abm.game.component import Component, interpret, is_path, named
+from pgg_abm.game.networks import Network, Supplied, is_graph
+from pgg_abm.game.random_graphs import RandomGraph
+from pgg_abm.game.topologies import Anyone, Graph, Lattice, Mixed, Topology
+
+_OF_THE_POPULATION = ("size", "players", "group_size")
+
+
+class Learning(Component, family="learning_topology"):
+    """Each named topology has a twin here, without the fields that the population decides."""
+
+    kind: ClassVar[type[Topology]] = Topology
+
+    def among(self, topology: Topology) -> Self:
+        """Return these links, numbered as the players of `topology` are."""
+        return self
+
+    def check_fit(self, topology: Topology, players: int) -> None:
+        """Refuse a population that these links cannot join."""
+
+
+class Same(Learning, name="same"):
+    """Players learn from those with whom they play."""
+
+    def _keywords(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True)
+class Twin(Learning):
+    def check_fit(self, topology: Topology, players: int) -> None:
+        try:
+            self.topology_for(topology, players)
+        except InputError as error:
+            raise InputError(f"learning_topology={self.name!r}: {error}") from None
+
+    def topology_for(self, topology: Any, players: int) -> Any:
+        """A lattice covers all sites, and any other topology the players alone."""
+        if issubclass(self.kind, RandomGraph):
+            return self.kind(players=players, **vars(self))
+        if not issubclass(self.kind, Lattice):
+            return topology if isinstance(topology, Mixed) else Anyone(players)
+        if len(topology.shape) != 2:
+            raise InputError("A lattice does not fit the nodes of a graph. Give a graph or a file.")
+        return self.kind(topology.shape[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remade, (self.name, vars(self))
+
+
+class LearningNetwork(Supplied, Learning):
+    """A node without links here learns from nobody."""
+
+    kind = Graph
+
+    def __init__(self, nodes: Sequence[Hashable], edges: Any, source: str = "") -> None:
+        self.nodes, self.source = list(nodes), source
+        self.graph = Graph(self.nodes, self._checked(edges))
+        self.edges, self.digest = self.graph.edges, self.graph.digest
+
+    @classmethod
+    def from_file(cls, path: PathLike, read_as: frozenset[str]) -> Self:
+        reading = read_network(path, read_as)
+        nodes = reading.nodes.names.tolist() + reading.isolated.tolist()
+        network = cls(nodes, reading.edges, str(Path(path).absolute()))
+        network._give_account(path, reading)
+        return network
+
+    def among(self, topology: Topology) -> Self:
+        players = self._players_of(topology)
+        if players == self.nodes:
+            return self
+        # A file holds as text what a graph may hold as numbers or tuples.
+        key: Any = (lambda it: it) if set(players) == set(self.nodes) else str
+        places = {key(node): place for place, node in enumerate(players)}
+        dropped = set(map(key, np.asarray(getattr(topology, "dropped", ())).tolist()))
+        for node, degree in zip(self.nodes, self.graph.degrees.tolist(), strict=True):
+            if key(node) not in places and (degree or key(node) not in dropped):
+                raise self._misfit(f"has the node {show(node)}, which is no player", topology)
+        numbers = np.array([places.get(key(node), -1) for node in self.nodes])
+        if len(lacking := np.setdiff1d(np.arange(len(players)), numbers)):
+            raise self._misfit(f"lacks the player {show(players[lacking[0]])}", topology)
+        aligned = type(self)(players, numbers[self.edges], self.source)
+        aligned.account = self.account
+        return aligned
+
+    def _players_of(self, topology: Topology) -> list[Any]:
+        if isinstance(topology, Network):
+            return list(topology.nodes)
+        are_pairs = len(topology.shape) == 2 and str(self.nodes[0]).startswith("(")
+        return list(np.ndindex(topology.shape) if are_pairs else range(topology.players))
+
+    def _misfit(self, cause: str, topology: Topology) -> InputError:
+        names = f"0 to {topology.players - 1:,}" + " or (row, column)" * (len(topology.shape) == 2)
+        nodes = "the nodes of topology" if isinstance(topology, Network) else f"the nodes {names}"
+        return InputError(f"learning_topology {cause}. Give a graph with {nodes}, and no others.")
+
+
+def learning_choice(value: Any, read_as: frozenset[str]) -> Any:
+    """Return the instance or class that a value of `learning_topology` stands for."""
+    if is_graph(value):
+        return LearningNetwork.from_graph(value)
+    if isinstance(value, Network):
+        return LearningNetwork(value.nodes, value.edges, value.source)
+    if is_path(Learning, value):
+        return LearningNetwork.from_file(value, read_as)
+    return Same if value is None else interpret(Learning, value)
+
+
+def _make_twin(kind: Any) -> None:
+    fields = [it for it in dataclasses.fields(kind) if it.name not in _OF_THE_POPULATION]
+    members = {
+        "__module__": __name__,
+        "__doc__": kind.__doc__,
+        "__annotations__": {it.name: it.type for it in fields},
+        "kind": kind,
+        "_yields": kind._yields,
+        **{it.name: copy.copy(it) for it in fields},
+    }
+    dataclass(frozen=True)(type(kind.__name__, (Twin,), members, name=kind.name))
+
+
+def _remade(name: str, fields: dict[str, Any]) -> Learning:
+    return named(Learning, name)(**fields)
+
+
+for _kind in Topology._registry.values():
+    _make_twin(_kind)

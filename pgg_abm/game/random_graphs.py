@@ -1,0 +1,152 @@
+"""Graphs that each run draws from its seed.
+
+A seed must give the same graph in every later release. So these draw through `Random.random` alone,
+whose numbers Python promises to keep, and not through NetworkX, which may change its methods.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+from typing import ClassVar
+
+from pgg_abm.errors import InputError
+from pgg_abm.game.topologies import Graph, Topology
+from pgg_abm.parameters import parameter
+
+MAX_LINKS = 10**7
+
+Link = tuple[int, int]
+Draw = Callable[[], float]
+
+
+@dataclass(frozen=True)
+class RandomGraph(Topology):
+    _yields = True
+    _is_even: ClassVar[str] = ""  # why the degree must be
+
+    players: int = parameter(
+        1000, "Nodes of a random graph", low=2, high=MAX_LINKS, slider=(10, 2000)
+    )
+    degree: int = parameter(4, "Mean number of neighbours", low=1, slider=(1, 20))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        asked = f"A {self.name} graph of {self.players:,} players cannot have degree={self.degree}"
+        if self.degree >= self.players:
+            raise InputError(f"{asked}: each has {self.players - 1:,} others. Lower degree.")
+        if self._is_even and self.degree % 2:
+            raise InputError(f"{asked}: {self._is_even}. Give an even degree.")
+        if isinstance(self, RandomRegular) and self.players * self.degree % 2:
+            raise InputError(f"{asked}: each link has two ends. Make players or degree even.")
+        if self.links // 2 > MAX_LINKS:
+            raise InputError(f"{asked}: the limit is {MAX_LINKS:,} links. Lower either.")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.players,)
+
+    @property
+    def links(self) -> int:
+        """At most."""
+        return self.players * self.degree
+
+    def drawn(self, seed: int) -> Graph:
+        return Graph(range(self.players), self._links(Random(seed).random))
+
+    def _links(self, draw: Draw) -> list[Link]:
+        raise NotImplementedError
+
+
+class ScaleFree(RandomGraph, name="scale-free"):
+    """Barabási and Albert's: each newcomer links to degree / 2 others, in proportion to theirs.
+
+    It grows from a complete graph of degree / 2 + 1 players.
+    """
+
+    _is_even = "each newcomer brings degree / 2 links"
+
+    def _links(self, draw: Draw) -> list[Link]:
+        brought = self.degree // 2
+        ends = [it for link in itertools.combinations(range(brought + 1), 2) for it in link]
+        for newcomer in range(brought + 1, self.players):
+            chosen: dict[int, None] = {}
+            while len(chosen) < brought:
+                chosen[ends[int(draw() * len(ends))]] = None
+            for other in chosen:
+                ends += (other, newcomer)
+        return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+@dataclass(frozen=True)
+class SmallWorld(RandomGraph, name="small-world"):
+    """Watts and Strogatz's: a ring, in which each link's far end may move to anyone."""
+
+    _is_even = "the ring has degree / 2 neighbours on each side"
+
+    rewiring: float = parameter(0.1, "Chance that a link of the ring is moved", low=0, high=1)
+
+    def _links(self, draw: Draw) -> list[Link]:
+        players, reach = self.players, range(1, self.degree // 2 + 1)
+        links = [(one, (one + step) % players) for step in reach for one in range(players)]
+        linked, degrees = {_ordered(*it) for it in links}, [self.degree] * players
+        for place, (one, old) in enumerate(links):
+            if draw() < self.rewiring and degrees[one] < players - 1:
+                new = one
+                while new == one or _ordered(one, new) in linked:
+                    new = int(draw() * players)
+                linked ^= {_ordered(one, old), _ordered(one, new)}
+                degrees[old], degrees[new] = degrees[old] - 1, degrees[new] + 1
+                links[place] = (one, new)
+        return links
+
+
+class RandomRegular(RandomGraph, name="random-regular"):
+    """Everyone has the same number of neighbours, paired off at random."""
+
+    def _links(self, draw: Draw) -> list[Link]:
+        lacking = self.players - 1 - self.degree
+        if lacking < self.degree:
+            return _all_but(self.players, _paired(self.players, lacking, draw))
+        return _paired(self.players, self.degree, draw)
+
+
+class ErdosRenyi(RandomGraph, name="random"):
+    """Erdős and Rényi's: players x degree / 2 links, between any pairs alike."""
+
+    def _links(self, draw: Draw) -> list[Link]:
+        players, count = self.players, self.links // 2
+        lacking = players * (players - 1) // 2 - count
+        links: set[Link] = set()
+        while len(links) < min(count, lacking):
+            one, other = int(draw() * players), int(draw() * players)
+            if one != other:
+                links.add(_ordered(one, other))
+        return _all_but(players, list(links)) if lacking < count else list(links)
+
+
+def _paired(players: int, degree: int, draw: Draw) -> list[Link]:
+    """Join loose ends at random, again and again for those that would repeat a link."""
+    links: list[Link] = []
+    linked: set[Link] = set()
+    loose = list(range(players)) * degree
+    while loose:
+        ends, loose = sorted(loose, key=lambda _: draw()), []
+        for link in map(_ordered, ends[::2], ends[1::2]):
+            if link[0] == link[1] or link in linked:
+                loose += link
+            else:
+                links.append(link)
+                linked.add(link)
+        if len(loose) == len(ends) and links:  # these may fit no longer, so one link is undone
+            linked.remove(link := links.pop(int(draw() * len(links))))
+            loose += link
+    return links
+
+
+def _all_but(players: int, links: list[Link]) -> list[Link]:
+    return list(set(itertools.combinations(range(players), 2)).difference(links))
+
+
+def _ordered(one: int, other: int) -> Link:
+    return (one, other) if one < other else (other, one)

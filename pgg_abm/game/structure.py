@@ -1,0 +1,126 @@
+"""One run's population: where its players are, whom they play with and whom they learn from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.game.learning import LearningNetwork, Twin
+from pgg_abm.game.random_graphs import ErdosRenyi, RandomGraph
+from pgg_abm.game.settings import Settings
+from pgg_abm.game.topologies import Graph, Lattice, Mixed, Topology, edges_of, group_sizes
+
+EMPTY = -1  # among the positions of named strategies
+_STREAMS = {"sites": 2, "topology": 3, "learning_topology": 4}  # the start has the first
+
+
+class Structure:
+    """Engines number the players without gaps. `shape` is that of the arrays that users see.
+
+    `drawn` holds all that the seed decided. Given back, it makes the same structure.
+    """
+
+    def __init__(
+        self, settings: Settings, seed: int, drawn: Mapping[str, Any] | None = None
+    ) -> None:
+        topology, learning = settings.topology, settings.learning_topology
+        self.shape, self.players = topology.shape, settings.players
+        self._seed, self.drawn = seed, dict(drawn or {})
+        self.sites = self._sites(topology.players) if settings.has_gaps else None
+        self.playing = self.learning = self._settled(topology, "topology")
+        if isinstance(learning, LearningNetwork):
+            self.learning = self._among_players(learning.graph)
+        elif isinstance(learning, Twin):
+            other = learning.topology_for(topology, self.players)
+            if isinstance(other, RandomGraph) or other != topology:
+                self.learning = self._settled(other, "learning_topology")
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some links are dealt afresh at every step."""
+        return isinstance(self.playing, Mixed) or isinstance(self.learning, Mixed)
+
+    @property
+    def learns_apart(self) -> bool:
+        """Whether role models are others than the neighbours."""
+        return self.learning is not self.playing or self.is_mixed
+
+    def spread(self, values: Any, gap: float = np.nan) -> Any:
+        """Return the players' values in the users' shape, with `gap` at each empty site."""
+        shape = (*self.shape, *values.shape[1:])
+        if self.sites is None:
+            return values.reshape(shape)
+        full = np.full(shape, gap, dtype=np.result_type(values, type(gap)))
+        full.reshape(-1, *values.shape[1:])[self.sites] = values
+        return full
+
+    def gathered(self, values: Any) -> Any:
+        """Return the players' own from an array in the users' shape."""
+        flat = values.reshape(-1, *values.shape[len(self.shape) :])
+        return flat if self.sites is None else flat[self.sites]
+
+    def of_players(self, items: list[Any]) -> list[Any]:
+        """Return the players' own from a list with an item for each site."""
+        return items if self.sites is None else [items[it] for it in self.sites.tolist()]
+
+    def _sites(self, count: int) -> Any:
+        if "sites" not in self.drawn:
+            lots = np.random.default_rng(self._stream("sites")).random(count)
+            self.drawn["sites"] = np.sort(lots.argpartition(self.players)[: self.players])
+        sites = self.drawn["sites"]
+        fits = sites.shape == (self.players,) and sites[0] >= 0 and sites[-1] < count
+        if not (fits and (np.diff(sites) > 0).all()):
+            raise ValueError("its sites do not fit its density")
+        return sites.astype(np.uint32)
+
+    def _settled(self, topology: Topology, family: str) -> Topology:
+        if isinstance(topology, Lattice):
+            return self._among_players(topology)
+        if not isinstance(topology, RandomGraph):
+            return topology
+        if (edges := self.drawn.get(family)) is None:
+            graph = topology.drawn(int(self._stream(family).generate_state(1, np.uint64)[0]))
+        elif edges.min() < 0 or edges.max() >= self.players:
+            raise ValueError("its graph does not fit its players")
+        else:
+            graph = Graph(range(self.players), edges)
+        self.drawn[family] = graph.edges
+        return graph
+
+    def _among_players(self, topology: Topology) -> Topology:
+        if self.sites is None:
+            return topology
+        edges = self.spread(np.arange(self.players), EMPTY).ravel()[edges_of(topology)]
+        return Graph(range(self.players), edges[(edges != EMPTY).all(axis=1)])
+
+    def _stream(self, use: str) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self._seed, spawn_key=[_STREAMS[use]])
+
+
+def are_empty(shaped: Any) -> Any:
+    """Tell the empty sites in an array of strategies, or of floats."""
+    return shaped == EMPTY if shaped.dtype.kind == "i" else np.isnan(shaped)
+
+
+def likely_group_sizes(settings: Settings) -> list[int]:
+    """Return sizes that groups will have or may have, whatever the seed, from the least."""
+    sizes = group_sizes(settings.topology)
+    is_thinned = settings.has_gaps or isinstance(settings.topology, ErdosRenyi)
+    return sorted({*range(1, min(sizes[0], 10)), *sizes}) if is_thinned else sizes
+
+
+def count_parts(topology: Topology) -> int:
+    """Return the number of parts that no path of links joins."""
+    if not isinstance(topology, Graph):
+        return 1
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(sparse_matrix(topology), directed=False)[0]
+
+
+def sparse_matrix(topology: Topology) -> Any:
+    from scipy.sparse import csr_array
+
+    first, table = topology.adjacency()
+    entries = (np.ones(len(table)), table.astype(np.int32), first.astype(np.int32))
+    return csr_array(entries, shape=(topology.players,) * 2)

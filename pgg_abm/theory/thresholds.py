@@ -1,0 +1,136 @@
+"""The synergy above which a cooperator fixes more often than a defector, under weak selection.
+
+The condition is that of Wang and Su (arXiv:2411.00398); docs/populations.md states it.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.errors import InputError
+from pgg_abm.game.benefits import Linear
+from pgg_abm.game.games import Classic
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import BirthDeath, DeathBirth, Fermi
+from pgg_abm.game.runs import make_seed
+from pgg_abm.game.settings import Settings, resolve, with_defaults, with_links_read
+from pgg_abm.game.structure import Structure, count_parts, sparse_matrix
+from pgg_abm.game.topologies import Lattice
+from pgg_abm.memory import require_memory
+from pgg_abm.theory.coalescence import meeting_times
+from pgg_abm.theory.lattices import sum_over_modes
+
+MAX_PLAYERS = 2500
+
+_BYTES_PER_PAIR = 100
+_ROUNDING = 1e-12
+
+
+class NoThreshold(InputError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"There is no critical synergy: {reason}")
+        self.reason = reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NoThreshold, (self.reason,)
+
+
+def critical_synergy(*, rng: Any = None, **keywords: Any) -> float:
+    """Return the r above which selection favours cooperators; infinity if no r does.
+
+    `keywords` are the model's, with game="classic" and schedule="asynchronous" unless given. It is
+    exact for weak selection. A random graph is the one that a run with this `rng` has.
+    """
+    settings = _settings_for(keywords)
+    if reason := _obstacle(settings, rng):
+        raise NoThreshold(reason)
+    structure = Structure(settings, make_seed(rng))
+    if isinstance(structure.playing, Lattice) and not structure.learns_apart:
+        cost, gain = _on_a_lattice(settings, structure.playing)
+    else:
+        cost, gain = _on_a_graph(settings, structure)
+    if not settings.names:
+        cost, gain = cost * settings.cost, gain * settings.benefit
+    return float(cost / gain) if gain > 0 else math.inf
+
+
+def _settings_for(keywords: Mapping[str, Any]) -> Settings:
+    game = {} if "benefit_function" in keywords else {"game": "classic"}
+    keywords = {**game, "schedule": "asynchronous", **keywords}
+    return resolve(with_defaults(with_links_read(keywords), imitation_error=0.0))
+
+
+def is_linear(settings: Settings) -> bool:
+    if settings.names:
+        return type(settings.game) is Classic
+    return type(settings.benefit_function) is Linear
+
+
+def _obstacle(settings: Settings, rng: Any) -> str | None:
+    rule, topology = settings.update_rule, settings.topology
+    if not (is_linear(settings) and settings.agent_class.is_plain):
+        return "it is known for the paper's player in game='classic', or with a linear benefit."
+    if type(rule) not in (Fermi, DeathBirth, BirthDeath):
+        return "it is known for the rules fermi, death-birth and birth-death."
+    if settings.synchronous:
+        return "it is known for schedule='asynchronous'."
+    if settings.mutation_rate > 0 or (rule.imitation_error and not settings.names):
+        return "it compares chances of fixation, which need mutation_rate=0 and imitation_error=0."
+    if settings.is_drawn and rng is None:
+        return "each seed draws other links. Give one, as rng= or --seed."
+    is_lattice = isinstance(topology, Lattice) and not settings.has_gaps
+    is_lattice = is_lattice and "learning_topology" not in settings.said()
+    if settings.players > MAX_PLAYERS and not is_lattice:
+        return f"the graph has {settings.players:,} players, and the limit is {MAX_PLAYERS:,}."
+    return None
+
+
+def _on_a_lattice(settings: Settings, lattice: Lattice) -> tuple[float, float]:
+    """All sites are alike, so the times are a sum over waves, in which 1 - p cancels."""
+    size, reach = lattice.degree + 1, 1 if settings.own_group else 2
+    two_steps = isinstance(settings.update_rule, DeathBirth)
+    cost = sum_over_modes(lattice, lambda p: 1 + two_steps * p)
+    gain = sum_over_modes(
+        lattice, lambda p: (1 + two_steps * p) * (1 + lattice.degree * p) ** reach
+    )
+    return cost, gain / size**reach * (gain > _ROUNDING * cost * size**reach)
+
+
+def _on_a_graph(settings: Settings, structure: Structure) -> tuple[float, float]:
+    if structure.is_mixed:
+        raise NoThreshold("it is known for links that stay.")
+    if (parts := count_parts(structure.learning)) > 1:
+        raise NoThreshold(
+            f"the graph falls into {parts:,} parts, so no strategy can take over. "
+            "Give a connected one, such as its largest part."
+        )
+    need = _BYTES_PER_PAIR * structure.players**2
+    require_memory(need, f"The theory of {structure.players:,} players", "Take a smaller graph.")
+    links = sparse_matrix(structure.learning).toarray()
+    degrees = links.sum(axis=1)
+    walk = links / degrees[:, None]
+    if isinstance(settings.update_rule, BirthDeath):
+        rivalry, times = walk / degrees, meeting_times(walk.T, 1 / degrees)
+    else:
+        rivalry = links @ walk if isinstance(settings.update_rule, DeathBirth) else links
+        times = meeting_times(walk, degrees)
+    shares, costs = _payoff_terms(settings, structure)
+    received = shares @ times
+    gain = np.sum(rivalry * (received - received.diagonal()[:, None]))
+    # On a complete graph the gain is exactly 0, of which rounding must not make a threshold.
+    is_real = gain > _ROUNDING * np.sum(rivalry * received)
+    return float(costs @ np.sum(rivalry * times, axis=1)), float(gain * is_real)
+
+
+def _payoff_terms(settings: Settings, structure: Structure) -> tuple[Floats, Floats]:
+    """Return M and c, where the payoffs are r M x - c x for the cooperators x."""
+    members = sparse_matrix(structure.playing).toarray() + np.eye(structure.players)
+    sizes = members.sum(axis=1)
+    shares = members / sizes[:, None]
+    if settings.own_group:
+        return shares, np.ones_like(sizes)
+    if settings.averaged:
+        return shares @ shares, np.ones_like(sizes)
+    return members @ shares, sizes
