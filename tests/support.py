@@ -8,7 +8,10 @@ import subprocess
 import sys
 import time
 import types
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+import pgg_abm
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -72,6 +75,12 @@ def lesson(name):
     sys.modules[module.__name__] = module
     exec(compile(path.read_text(encoding="utf-8"), path, "exec"), vars(module))
     return module
+
+
+def run_here(study, out):
+    """Run a sweep without waiting for a worker process."""
+    with ThreadPoolExecutor(1) as executor:
+        return pgg_abm.run_sweep(study, out, executor=executor, progress=False)
 
 
 def series(model):

@@ -10,7 +10,6 @@ import shlex
 import shutil
 import socket
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
 import numpy as np
@@ -19,7 +18,7 @@ import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
-from support import COMMAND, DATA, ROOT, free_port, started, wait_for
+from support import COMMAND, DATA, ROOT, free_port, run_here, started, wait_for
 
 import pgg_abm as pgg
 from pgg_abm import PublicGoodsModel
@@ -255,8 +254,7 @@ def test_the_phase_page(server, visit, tmp_path):
         sweep={"threshold": [1, 2], "steepness": [1, 2, 3], "cost": [0.1, 0.3]},
         steps=5,
     )
-    with ThreadPoolExecutor(1) as executor:
-        pgg.run_sweep(study, "out", executor=executor, progress=False)
+    run_here(study, "out")
     page.get_by_role("tab", name="Phase").click()
     enter(page, "results", tmp_path / "nowhere")
     expect(page.get_by_role("alert")).to_contain_text("holds no results")

@@ -4,11 +4,10 @@ import os
 import shutil
 import sys
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import ROOT, python, write
+from support import ROOT, python, run_here, write
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -60,8 +59,7 @@ def define(before, expression, number=None):
 def sweep(replicates):
     model = {"benefit_function": "mine", "size": 3}
     study = pgg.Study(model=model, steps=1, replicates=replicates)
-    with ThreadPoolExecutor(1) as executor:
-        return pgg.run_sweep(study, "out", executor=executor, progress=False)
+    return run_here(study, "out")
 
 
 @pytest.mark.parametrize(("before", "expression"), REACHED, ids=[it[0][:24] for it in REACHED])

@@ -2,13 +2,12 @@
 
 import itertools
 import json
-from concurrent.futures import ThreadPoolExecutor
 
 import mesa
 import numpy as np
 import pytest
 from PIL import Image
-from support import DATA, ROOT, lesson, series, write
+from support import DATA, ROOT, lesson, run_here, series, write
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -19,8 +18,7 @@ BLUE, VERMILION, YELLOW = (0, 114, 178), (213, 94, 0), (240, 228, 66)
 
 
 def sweep(out="out", **study):
-    with ThreadPoolExecutor(1) as executor:
-        return pgg.run_sweep(pgg.Study(steps=0, **study), out, executor=executor, progress=False)
+    return run_here(pgg.Study(steps=0, **study), out)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import nbformat
 import numpy as np
 import pytest
 from player_grammar import holdings, player
-from support import DATA, ROOT, lesson, python, series, write
+from support import DATA, ROOT, lesson, python, run_here, series, write
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -38,8 +37,7 @@ REPUTATIONS = [1 - 0.5 * (1 - memory) ** 3 for memory in (0.25, 0.5)]
 
 
 def sweep(out="out", **study):
-    with ThreadPoolExecutor(1) as executor:
-        return pgg.run_sweep(pgg.Study(steps=2, **study), out, executor=executor, progress=False)
+    return run_here(pgg.Study(steps=2, **study), out)
 
 
 @pytest.mark.mesa

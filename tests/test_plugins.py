@@ -4,14 +4,13 @@ import json
 import math
 import os
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special
-from support import DATA, SCHEDULES, python, write
+from support import DATA, SCHEDULES, python, run_here, write
 
 import pgg_abm as pgg
 from pgg_abm import (
@@ -108,8 +107,7 @@ def test_an_edit_reaches_compiled_code_and_never_mixes_results():
         study = pgg.Study(
             model={"benefit_function": "scaled", "size": 3}, steps=1, replicates=replicates
         )
-        with ThreadPoolExecutor(1) as executor:
-            return pgg.run_sweep(study, "out", executor=executor, progress=False)
+        return run_here(study, "out")
 
     (first := define(2)).save("state.npz")
     assert (first.public_good, sweep(1).finished) == (10, 1)
@@ -281,8 +279,7 @@ def test_users_text_stays_text_in_a_spreadsheet(cli):
         sweep={"remark": ["=1+1", "$x'; --$"]},
         steps=0,
     )
-    with ThreadPoolExecutor(1) as executor:
-        pgg.run_sweep(study, "out", executor=executor, progress=False)
+    run_here(study, "out")
     assert set(pgg.load_results("out")["remark"]) == {"=1+1", "$x'; --$"}
     assert cli("export", "out", "runs.csv").status == cli("plot", "out").status == 0
     assert "\n'=1+1," in Path("runs.csv").read_text()

@@ -5,13 +5,12 @@ import os
 import resource
 import signal
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import psutil
 import pytest
-from support import COMMAND, DATA, free_port, python, started, wait_for, write
+from support import COMMAND, DATA, free_port, python, run_here, started, wait_for, write
 
 from pgg_abm import InputError, Study, load_failures, load_results, run_sweep
 
@@ -21,8 +20,7 @@ SWEEP = ("sweep", "study.toml", "--out", "out", "--workers", 2)
 
 
 def undisturbed(study, folder):
-    with ThreadPoolExecutor(1) as executor:
-        run_sweep(study, folder, executor=executor, progress=False)
+    run_here(study, folder)
     return load_results(folder)
 
 

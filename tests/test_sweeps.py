@@ -3,7 +3,6 @@
 import json
 import shutil
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -11,10 +10,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, write
+from support import DATA, run_here, write
 
 import pgg_abm as pgg
-from pgg_abm import InputError, Study, load_results, run_sweep
+from pgg_abm import InputError, Study, load_results
 from pgg_abm.game.reference import text_of
 from pgg_abm.parameters import flag_of
 
@@ -22,8 +21,7 @@ SMALL = {"model": {"size": 4}, "seed": 1, "steps": 10}
 
 
 def sweep(out="out", **fields):
-    with ThreadPoolExecutor(1) as executor:
-        return run_sweep(Study(**SMALL | fields), out, executor=executor, progress=False)
+    return run_here(Study(**SMALL | fields), out)
 
 
 def test_ranges():
