@@ -64,9 +64,9 @@ RULES = {
         any(x.strategy > F for x in C); all(x.keen for x in C); (P is self); (P != self);
         (P in self.neighbours); (self.style == "bold");
         (self.model.schedule in ("synchronous", "x"))""",
-    "P": """self; self.neighbours[0]; self.neighbours[-1]; self.group[1]; P.neighbours[0];
+    "P": """self; P.role_models[0]; self.neighbours[0]; self.neighbours[-1]; self.group[1]; P.neighbours[0];
         min(C, key=lambda x: x.mood); (P if T else P)""",
-    "C": """self.neighbours; self.group; P.neighbours; [self, *self.neighbours]; self.group[1:];
+    "C": """self.neighbours; self.group; P.role_models; P.neighbours; [self, *self.neighbours]; self.group[1:];
         sorted(C, key=lambda x: x.mood, reverse=T);
         ([self] + self.neighbours); [x for x in self.group if x is self or x.keen]""",
     "S": """self.mood = F; self.mood += self.gain * (F - self.mood); self.trait = F; self.age += I;
@@ -105,6 +105,10 @@ TOPOLOGIES = (
     {"topology": "well-mixed", "size": 4},
     {"size": 19},  # long enough for a whole vector loop
     {"topology": nx.barabasi_albert_graph(20, 2, seed=1)},
+    {"size": 6, "density": 0.7},
+    {"size": 6, "topology": "moore", "density": 0.8, "learning_topology": "small-world"},
+    {"size": 19, "learning_topology": "random-regular"},
+    {"size": 19, "learning_topology": "moore"},
 )
 UPDATE_RULES = (
     "fermi",
@@ -187,8 +191,11 @@ def trial(seed):
                 ends.append(holdings(model.run(4)))
             except FormulaError as error:
                 ends.append({"error": str(error)})
-    found = [str(it.message) for it in caught] + [it["error"] for it in ends if "error" in it]
-    found += [it for it in ends[0] if not np.array_equal(ends[0][it], ends[1].get(it))]
+    found = [str(it.message) for it in caught]
+    errors = [it.pop("error") for it in ends if "error" in it]
+    # Where a player has no neighbours a class may fail, but then in both engines alike.
+    found += [] if "density" in keywords and errors[:1] == errors[1:] else errors
+    found += [it for it in ends[0] if not np.array_equal(ends[0][it], ends[1].get(it, 0), True)]
     return f"seed {seed}: {found}\n{keywords}\n{body[body.index('def level') :]}" if found else ""
 
 
