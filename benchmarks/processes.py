@@ -124,15 +124,6 @@ def growth() -> str:
         np.savetxt("grid.csv", rng.random([max(3, round(700 * scale**0.5))] * 2), "%.4f", ",")
         return "run", "--initial", "grid.csv", "--steps", 0
 
-    def edges(scale: float) -> tuple[object, ...]:
-        count = max(3, round(200_000 * scale))
-        np.savetxt(
-            "edges.txt",
-            np.column_stack([np.arange(count), np.arange(count) + rng.integers(1, 1000, count)]),
-            "%d",
-        )
-        return "run", "--topology", "edges.txt", "--steps", 0
-
     def study(scale: float) -> tuple[object, ...]:
         axis = f"cost = {{start = 0, stop = 1, num = {max(1, round(10_000 * scale))}}}"
         Path("study.toml").write_text(
@@ -143,7 +134,6 @@ def growth() -> str:
     cases = {
         "A lattice of 10⁶ players": lattice,
         "A grid file of 490,000 cells": grid,
-        "An edge list of 200,000 lines": edges,
         "Checking a study of 10,000 points": study,
     }
     rows = []

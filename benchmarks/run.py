@@ -7,6 +7,7 @@ from pathlib import Path
 import frames
 import games
 import kernels
+import networks
 import players
 import processes
 from timing import machine, report
@@ -25,6 +26,8 @@ if __name__ == "__main__":
         "sweeps": processes.sweeps,
         "reproduction": processes.reproduction,
         "growth": processes.growth,
+        "network-files": networks.files,
+        "thresholds": networks.thresholds,
         "dashboard": frames.dashboard,
     }
     report(DOCS / "benchmarks.md", sections)

@@ -99,29 +99,29 @@ def neutral() -> str:
 
 
 def weak_selection() -> str:
-    players, trials = 25, 100_000
-    pairwise, death_birth = (
-        5 * (players - 1) / (players - 5),
-        25 * (players - 2) / (7 * players - 50),
-    )
-    expected = dict(zip(RULES, (pairwise, pairwise, death_birth), strict=True))
-    offsets = (-0.5, 0.5)
+    kite = nx.krackhardt_kite_graph()
+    populations = {
+        "5 x 5 torus": {"size": 5},
+        "kite, summed": {"topology": kite},
+        "kite, averaged": {"topology": kite, "payoff_mode": "averaged", "noise": 5},
+    }
+    names = [(name, rule) for name in populations for rule in RULES]
+    cases = [CLASSIC | {"noise": 20, "update_rule": it} | populations[name] for name, it in names]
+    offsets, trials = (-0.5, 0.5), 100_000
 
-    def fixed(rule: str, offset: float, mutant: int) -> int:
-        keywords = {**CLASSIC, "size": 5, "update_rule": rule, "noise": 20}
-        seed = 2 * offsets.index(offset) + mutant
-        return fixation(
-            mutant, 1 - mutant, synergy=expected[rule] + offset, trials=trials, rng=seed, **keywords
-        ).fixed
+    def fixed(case: dict[str, Any], offset: float, mutant: int) -> int:
+        seed, synergy = 2 * offsets.index(offset) + mutant, theory.critical_synergy(**case) + offset
+        return fixation(mutant, 1 - mutant, synergy=synergy, trials=trials, rng=seed, **case).fixed
 
     rows = []
-    for rule, counts in zip(RULES, each(fixed, RULES, offsets, (1, 0)), strict=True):
+    for name, case, counts in zip(names, cases, each(fixed, cases, offsets, (1, 0)), strict=True):
         # The logarithm of the ratio of the two probabilities is linear in r.
         below, above = np.log(counts[:, 0] / counts[:, 1])
-        crossing = expected[rule] + offsets[0] - below / (above - below)
+        expected = theory.critical_synergy(**case)
+        crossing = expected + offsets[0] - below / (above - below)
         error = np.sqrt((1 / counts).sum(axis=1) @ [above**2, below**2]) / (above - below) ** 2
-        rows.append((rule, f"{expected[rule]:.2f}", f"{crossing:.2f} ± {error:.2f}"))
-    return table(("Rule", "Theory", "Measured"), rows)
+        rows.append((*name, f"{expected:.2f}", f"{crossing:.2f} ± {error:.2f}"))
+    return table(("Graph", "Rule", "Theory", "Measured"), rows)
 
 
 def predictions() -> str:

@@ -20,7 +20,7 @@ PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # run as a notebook
 SCRIPTS = sorted([*ROOT.glob("models/*.py"), *ROOT.glob("batch_runs/*.py")])
 # Blocks marked "console" start servers or long jobs; other tests cover those commands.
-BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(python|toml|text|sh)\n(.*?)^```", re.M | re.S)
 
 
 def text_of(page):
