@@ -64,10 +64,10 @@ RULES = {
         any(x.strategy > F for x in C); all(x.keen for x in C); (P is self); (P != self);
         (P in self.neighbours); (self.style == "bold");
         (self.model.schedule in ("synchronous", "x"))""",
-    "P": """self; P.role_models[0]; self.neighbours[0]; self.neighbours[-1]; self.group[1]; P.neighbours[0];
-        min(C, key=lambda x: x.mood); (P if T else P)""",
-    "C": """self.neighbours; self.group; P.role_models; P.neighbours; [self, *self.neighbours]; self.group[1:];
-        sorted(C, key=lambda x: x.mood, reverse=T);
+    "P": """self; P.role_models[0]; self.neighbours[0]; self.neighbours[-1]; self.group[1];
+        P.neighbours[0]; min(C, key=lambda x: x.mood); (P if T else P)""",
+    "C": """self.neighbours; self.group; P.role_models; P.neighbours; [self, *self.neighbours];
+        self.group[1:]; sorted(C, key=lambda x: x.mood, reverse=T);
         ([self] + self.neighbours); [x for x in self.group if x is self or x.keen]""",
     "S": """self.mood = F; self.mood += self.gain * (F - self.mood); self.trait = F; self.age += I;
         self.keen = T; self.table[I % 2, I] = F; self.table[0] *= F; self.table *= F; P.mood = F;
