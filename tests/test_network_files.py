@@ -295,7 +295,8 @@ def test_python_is_warned_of_what_was_dropped():
 UNDER_A_CAP = """
 import resource, sys
 import networkx, pandas, psutil, scipy.io, scipy.sparse
-from pgg_abm.game.settings import InputError, resolve
+from pgg_abm import InputError
+from pgg_abm.game.settings import resolve
 room = psutil.Process().memory_info().vms + 200 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (room, room))
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))

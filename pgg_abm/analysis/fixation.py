@@ -9,8 +9,9 @@ import numpy as np
 from scipy import stats
 
 from pgg_abm.errors import InputError
+from pgg_abm.game.keywords import names_in_game, with_defaults, with_links_read
 from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, make_seed
-from pgg_abm.game.settings import names_in_game, resolve, with_defaults, with_links_read
+from pgg_abm.game.settings import resolve
 from pgg_abm.game.strategies import position_of
 from pgg_abm.game.structure import count_parts
 from pgg_abm.model.starting import simulation_for

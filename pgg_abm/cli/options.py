@@ -78,7 +78,8 @@ def read_model(
     model_file: Path | None, flags: dict[str, str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the model's keywords, and the seed and length. Flags win over the file."""
-    from pgg_abm.game.settings import parse_keywords, resolve, with_links_read
+    from pgg_abm.game.keywords import parse_keywords, with_links_read
+    from pgg_abm.game.settings import resolve
     from pgg_abm.model.model_files import RUN_KEYS, read_model_file
 
     run = read_model_file(model_file) if model_file else {"model": {}}

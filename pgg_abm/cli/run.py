@@ -82,8 +82,9 @@ def run(
 
 def _with_files_told(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
+    from pgg_abm.game.keywords import with_links_read
     from pgg_abm.game.networks import Supplied
-    from pgg_abm.game.settings import resolve, with_links_read
+    from pgg_abm.game.settings import resolve
 
     for part in resolve(keywords := with_links_read(keywords)).components().values():
         if isinstance(part, Supplied):

@@ -7,9 +7,10 @@ from typing import Any
 
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.component import named
+from pgg_abm.game.families import FAMILIES
 from pgg_abm.game.random_graphs import RandomGraph
 from pgg_abm.game.reference import text_of
-from pgg_abm.game.settings import EXECUTION, FAMILIES, UNSAID, Settings, resolve
+from pgg_abm.game.settings import EXECUTION, UNSAID, Settings, resolve
 from pgg_abm.parameters import Parameter, declared
 
 # What a browser may ask of the server.

@@ -11,7 +11,8 @@ from pgg_abm.dashboard.charts import Chart, Drawing
 from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.dashboard.playback import Playback
 from pgg_abm.errors import InputError
-from pgg_abm.game.settings import Settings, with_defaults
+from pgg_abm.game.keywords import with_defaults
+from pgg_abm.game.settings import Settings
 from pgg_abm.model.model_files import command_line
 from pgg_abm.parameters import Parameter
 

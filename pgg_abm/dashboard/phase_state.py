@@ -12,8 +12,9 @@ from pgg_abm.dashboard.planes import Plane
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.component import named
+from pgg_abm.game.families import FAMILIES, takers
 from pgg_abm.game.runs import make_seed
-from pgg_abm.game.settings import EXECUTION, FAMILIES, YIELDING, Settings, takers
+from pgg_abm.game.settings import EXECUTION, YIELDING, Settings
 from pgg_abm.parameters import Parameter
 
 _AXES = ("threshold", "steepness")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pgg_abm.game.settings import FAMILIES, takers
+from pgg_abm.game.families import FAMILIES, takers
 from pgg_abm.parameters import Parameter
 
 

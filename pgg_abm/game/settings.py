@@ -1,6 +1,5 @@
 """A model's validated settings, and their translation from and to flat keywords."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,30 +10,33 @@ from pgg_abm.files.networks.listing import WORDS, words_of
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import (
-    Component,
     check_definition,
     interpret,
     is_built_in,
     keywords_of,
-    knows,
     label,
-    named,
+)
+from pgg_abm.game.families import (
+    FAMILIES,
+    build,
+    class_of,
+    fields_among,
+    has_names,
+    inexact_fields,
+    interpret_choice,
+    takers,
 )
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import Given, InitialState
-from pgg_abm.game.learning import Learning, learning_choice
-from pgg_abm.game.named_starts import NamedStripes, named_start
-from pgg_abm.game.networks import Supplied, network_or_name
+from pgg_abm.game.learning import Learning
+from pgg_abm.game.named_starts import NamedStripes
+from pgg_abm.game.networks import Supplied
 from pgg_abm.game.random_graphs import RandomGraph, SmallWorld
 from pgg_abm.game.rules import BirthDeath, Myopic, UpdateRule
 from pgg_abm.game.strategies import Names, contributions_of, names_of
 from pgg_abm.game.topologies import Lattice, Topology
 from pgg_abm.parameters import Parameter, check_fields, declared, parameter
 
-FAMILIES: dict[str, type[Component]] = {
-    family.family: family
-    for family in (BenefitFunction, UpdateRule, Topology, InitialState, Breed, Game, Learning)
-}
 # These say how a run is computed and recorded; they never change its trajectory.
 EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
 _STRUCTURAL = ("agent_class", "engine", "record_every", "snapshot_every")
@@ -176,7 +178,7 @@ class Settings:
             if name in UNSAID and value == default_of(name):
                 continue
             own = keywords_of(value) if name in FAMILIES else {name: value}
-            unused = _inexact(type(value)) if self.names else ()
+            unused = inexact_fields(type(value)) if self.names else ()
             flat |= {key: it for key, it in own.items() if key not in unused}
         return flat
 
@@ -191,7 +193,7 @@ class Settings:
     def structural(self) -> set[str]:
         """Name the keywords that shape the population or the engine, which a run cannot change."""
         parts = (self.topology, self.learning_topology, self.initial)
-        theirs = _fields_of(self.components())
+        theirs = fields_among(self.components())
         shaping = {name for it in parts for name in keywords_of(it)}
         return {*_STRUCTURAL, *shaping, *(it for it in YIELDING if it not in theirs)}
 
@@ -229,7 +231,7 @@ def resolve(keywords: Mapping[str, Any], choose: Chooser | None = None) -> Setti
     takes = {name: {key for key in given if owners.get(key) == name} for name in chosen}
     takes["learning_topology"] = given.keys() & declared(class_of(chosen["learning_topology"]))
     components = {
-        name: _build(choice, {key: given[key] for key in given if key in takes[name]})
+        name: build(choice, {key: given[key] for key in given if key in takes[name]})
         for name, choice in chosen.items()
     }
     components["learning_topology"] = components["learning_topology"].among(components["topology"])
@@ -238,53 +240,8 @@ def resolve(keywords: Mapping[str, Any], choose: Chooser | None = None) -> Setti
     return Settings(**{key: given[key] for key in given if key in own} | components)
 
 
-def with_defaults(keywords: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
-    """Add other defaults than the model's, where a chosen component takes them."""
-    owners = parameter_owners(choose_components(keywords))
-    return {**{name: it for name, it in defaults.items() if name in owners}, **keywords}
-
-
-def with_links_read(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Put graphs in the place of network files, so that each is read once."""
-    chosen = choose_components(keywords)
-    return {**keywords, **{name: it for name, it in chosen.items() if isinstance(it, Supplied)}}
-
-
-def changed_keywords(settings: Settings) -> dict[str, Any]:
-    """Return the keywords that differ from our defaults. A plug-in's defaults may change."""
-    defaults = own_parameters({name: getattr(settings, name) for name in FAMILIES})
-    for part in settings.components().values():
-        if is_built_in(cls := part.__class__):
-            defaults |= declared(cls)
-    return {
-        name: value
-        for name, value in settings.keywords().items()
-        if name not in defaults or value != defaults[name].default
-    }
-
-
 def default_of(name: str) -> Any:
     return declared(Settings)[name].default
-
-
-def interpret_choice(family: str, value: Any, context: Any) -> Any:
-    """Return the instance or class that a family's keyword stands for.
-
-    The context of a start is the game's names, and that of a network the words of `read_as`.
-    """
-    if family == "topology":
-        return network_or_name(value, context)
-    if family == "learning_topology":
-        return learning_choice(value, context)
-    return named_start(value, context) if context else interpret(FAMILIES[family], value)
-
-
-def stored_choice(family: str, value: Any, context: Any) -> Any:
-    """As `interpret_choice`, but a topology's name is that, whatever files lie about now."""
-    is_name = family.endswith("topology") and isinstance(value, str)
-    if is_name and knows(FAMILIES[family], value):
-        return named(FAMILIES[family], value)
-    return interpret_choice(family, value, context)
 
 
 def choose_components(keywords: Mapping[str, Any], choose: Chooser | None = None) -> dict[str, Any]:
@@ -292,7 +249,7 @@ def choose_components(keywords: Mapping[str, Any], choose: Chooser | None = None
     chosen, choose = dict[str, Any](), choose or interpret_choice
 
     def given(name: str) -> Any:
-        is_theirs = name in YIELDING and name in _fields_of(chosen)
+        is_theirs = name in YIELDING and name in fields_among(chosen)
         return default_of(name) if is_theirs else keywords.get(name, default_of(name))
 
     for family in ("benefit_function", "update_rule", "agent_class", "game"):
@@ -305,15 +262,10 @@ def choose_components(keywords: Mapping[str, Any], choose: Chooser | None = None
     return chosen
 
 
-def names_in_game(keywords: Mapping[str, Any]) -> Names:
-    """Return the strategies of the game that some keywords choose, whatever their start."""
-    return names_of(class_of(choose_components({**keywords, "initial": "uniform"})["game"]))
-
-
 def own_parameters(chosen: Mapping[str, Any]) -> dict[str, Parameter]:
     """Return those of Settings that apply beside the chosen components."""
-    unused = _fields_of(chosen).intersection(YIELDING)
-    unused.update(_CONTINUOUS_ONLY if _is_named(chosen) else ())
+    unused = fields_among(chosen).intersection(YIELDING)
+    unused.update(_CONTINUOUS_ONLY if has_names(chosen) else ())
     if not issubclass(class_of(chosen["topology"]), Lattice):
         unused.add("density")
     if not any(isinstance(it, Supplied) and it.source for it in chosen.values()):
@@ -324,13 +276,13 @@ def own_parameters(chosen: Mapping[str, Any]) -> dict[str, Parameter]:
 def parameter_owners(chosen: Mapping[str, Any]) -> dict[str, str]:
     """Map each field of the chosen components to the family that takes it."""
     owners: dict[str, str] = {}
-    own, is_named = own_parameters(chosen), _is_named(chosen)
+    own, is_named = own_parameters(chosen), has_names(chosen)
     for family, choice in chosen.items():
         cls = class_of(choice)
         check_definition(cls)
         for name in declared(cls) if family in own else ():
             is_shared = family == "learning_topology" and owners.get(name) == "topology"
-            if is_shared or (is_named and name in _inexact(cls)):
+            if is_shared or (is_named and name in inexact_fields(cls)):
                 continue
             if name in RESERVED or name in own or name in owners:
                 rival = label(class_of(chosen[owners[name]])) if name in owners else "the model"
@@ -355,44 +307,12 @@ def all_parameters() -> dict[str, Parameter]:
     return found
 
 
-def takers(name: str) -> list[type[Component]]:
-    """Return the named components that declare a parameter."""
-    members = (cls for family in FAMILIES.values() for cls in family.available().values())
-    return [cls for cls in members if name in declared(cls)]
-
-
-def parse_keywords(texts: Mapping[str, str], known: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn typed text into values, by the declarations of the components that are chosen."""
-    declarations = dict(declared(Settings))
-    chosen = {**known, **texts}
-    for name, family in FAMILIES.items():
-        choice = chosen.get(name, declared(Settings)[name].default)
-        if declarations[name] is not declared(Settings)[name]:  # it has yielded
-            continue
-        if name == "game" and choice not in (Continuous, Continuous.name):
-            declarations |= declared(NamedStripes)
-        if not isinstance(choice, str):
-            declarations |= declared(class_of(choice))
-        elif knows(family, choice):
-            declarations |= declared(named(family, choice))
-    if not declarations.keys() >= texts.keys():
-        declarations = all_parameters() | declarations
-    return {
-        name: declarations[name].parse(text) if name in declarations else text
-        for name, text in texts.items()
-    }
-
-
-def class_of(choice: Any) -> Any:
-    return choice if isinstance(choice, type) else type(choice)
-
-
 def misplaced(name: str, value: Any, chosen: Mapping[str, Any]) -> KeywordError:
     """Explain why none of the chosen components takes a keyword."""
     others, game = takers(name), class_of(chosen.get("game", Continuous))
     families = {it.family for it in others}
-    if _is_named(chosen) and (
-        name in (*_CONTINUOUS_ONLY, *_inexact(Myopic), "cooperators")
+    if has_names(chosen) and (
+        name in (*_CONTINUOUS_ONLY, *inexact_fields(Myopic), "cooperators")
         or families & {"benefit_function", "game"}
     ):
         return KeywordError(
@@ -412,37 +332,5 @@ def misplaced(name: str, value: Any, chosen: Mapping[str, Any]) -> KeywordError:
     )
 
 
-def _inexact(cls: type) -> tuple[str, ...]:
-    """Name the fields of a rule that mean nothing to named strategies."""
-    owners = {"imitation_error": UpdateRule, "radius": Myopic}
-    return tuple(name for name, owner in owners.items() if issubclass(cls, owner))
-
-
-def _fields_of(chosen: Mapping[str, Any]) -> set[str]:
-    return {name for it in chosen.values() for name in declared(class_of(it))}
-
-
 def _is_default(name: str, value: Any) -> bool:
     return isinstance(value, str | float | int) and value == default_of(name)
-
-
-def _is_named(chosen: Mapping[str, Any]) -> bool:
-    return class_of(chosen.get("game", Continuous)) is not Continuous
-
-
-def _build(choice: Any, fields: dict[str, Any]) -> Any:
-    declarations = declared(class_of(choice))
-    # Checked here as well, since a user's own __post_init__ may not call ours.
-    fields = {name: declarations[name].check(value) for name, value in fields.items()}
-    is_class = isinstance(choice, type)
-    for name, declaration in declarations.items():
-        if is_class and declaration.required and name not in fields:
-            raise InputError(f"{label(choice)} needs {name}: give {declaration.allowed}.")
-    try:
-        if is_class:
-            return choice(**fields)
-        return dataclasses.replace(choice, **fields) if fields else choice
-    except InputError:
-        raise
-    except (ValueError, AssertionError) as error:  # a plug-in's own check of its fields
-        raise InputError(f"{label(class_of(choice))} refuses {show(fields)}: {error}") from error

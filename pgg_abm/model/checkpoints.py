@@ -20,16 +20,11 @@ from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.files.text import checked_file
 from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import interpret, is_built_in, is_path, knows
+from pgg_abm.game.families import FAMILIES, interpret_choice, stored_choice
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.named_starts import lists_shares
 from pgg_abm.game.runs import SEED
-from pgg_abm.game.settings import (
-    FAMILIES,
-    Settings,
-    interpret_choice,
-    resolve,
-    stored_choice,
-)
+from pgg_abm.game.settings import Settings, resolve
 from pgg_abm.game.structure import Structure
 from pgg_abm.model import identity, records
 from pgg_abm.model.mesa_versions import next_event, set_clock

@@ -16,10 +16,10 @@ from pgg_abm.engines.payoffs import Payoffs
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component, knows, label
+from pgg_abm.game.families import FAMILIES
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import UpdateRule
-from pgg_abm.game.settings import FAMILIES
 from pgg_abm.parameters import declared
 
 Values = list[float | None]  # on a method's samples; None where it fails

@@ -15,19 +15,12 @@ from pgg_abm.engines.simulation import Simulation
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.breeds import Plain
+from pgg_abm.game.families import FAMILIES, class_of
 from pgg_abm.game.games import Game
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, SEED_BITS, STEPS, make_seed
-from pgg_abm.game.settings import (
-    EXECUTION,
-    FAMILIES,
-    NEW_NAMES,
-    YIELDING,
-    Settings,
-    class_of,
-    resolve,
-)
+from pgg_abm.game.settings import EXECUTION, NEW_NAMES, YIELDING, Settings, resolve
 from pgg_abm.game.strategies import full_array
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory

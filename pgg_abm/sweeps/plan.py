@@ -13,20 +13,19 @@ from pgg_abm.engines.simulation import check_runnable
 from pgg_abm.errors import InputError
 from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import Component, is_built_in
+from pgg_abm.game.families import interpret_choice, takers
+from pgg_abm.game.keywords import changed_keywords
 from pgg_abm.game.runs import SEED_BITS
 from pgg_abm.game.settings import (
     EXECUTION,
     UNSAID,
     Settings,
-    changed_keywords,
     choose_components,
     default_of,
-    interpret_choice,
     misplaced,
     own_parameters,
     parameter_owners,
     resolve,
-    takers,
 )
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared

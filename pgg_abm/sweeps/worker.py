@@ -16,7 +16,8 @@ from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.reach import is_installed
 from pgg_abm.engines.measures import MEASURES, measure_names
 from pgg_abm.errors import InputError
-from pgg_abm.game.settings import FAMILIES, Settings, resolve, stored_choice
+from pgg_abm.game.families import FAMILIES, stored_choice
+from pgg_abm.game.settings import Settings, resolve
 from pgg_abm.model.identity import Values, sample_here
 from pgg_abm.model.starting import start_run
 from pgg_abm.sweeps.plan import Point

@@ -8,10 +8,11 @@ from pgg_abm.engines.payoffs import Payoffs
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.initial import Uniform, checked_strategies
+from pgg_abm.game.keywords import with_links_read
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.random_graphs import RandomGraph, RandomRegular
 from pgg_abm.game.rules import Fermi
-from pgg_abm.game.settings import Settings, resolve, with_links_read
+from pgg_abm.game.settings import Settings, resolve
 from pgg_abm.game.topologies import group_sizes
 from pgg_abm.theory.curves import Curve
 from pgg_abm.theory.lattices import gamma

@@ -1,0 +1,91 @@
+"""The families of components, and how a keyword's value becomes one of their members."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from pgg_abm.errors import InputError, show
+from pgg_abm.game.benefits import BenefitFunction
+from pgg_abm.game.breeds import Breed
+from pgg_abm.game.component import (
+    Component,
+    interpret,
+    knows,
+    label,
+    named,
+)
+from pgg_abm.game.games import Continuous, Game
+from pgg_abm.game.initial import InitialState
+from pgg_abm.game.learning import Learning, learning_choice
+from pgg_abm.game.named_starts import named_start
+from pgg_abm.game.networks import network_or_name
+from pgg_abm.game.rules import Myopic, UpdateRule
+from pgg_abm.game.topologies import Topology
+from pgg_abm.parameters import declared
+
+FAMILIES: dict[str, type[Component]] = {
+    family.family: family
+    for family in (BenefitFunction, UpdateRule, Topology, InitialState, Breed, Game, Learning)
+}
+
+
+def interpret_choice(family: str, value: Any, context: Any) -> Any:
+    """Return the instance or class that a family's keyword stands for.
+
+    The context of a start is the game's names, and that of a network the words of `read_as`.
+    """
+    if family == "topology":
+        return network_or_name(value, context)
+    if family == "learning_topology":
+        return learning_choice(value, context)
+    return named_start(value, context) if context else interpret(FAMILIES[family], value)
+
+
+def stored_choice(family: str, value: Any, context: Any) -> Any:
+    """As `interpret_choice`, but a topology's name is that, whatever files lie about now."""
+    is_name = family.endswith("topology") and isinstance(value, str)
+    if is_name and knows(FAMILIES[family], value):
+        return named(FAMILIES[family], value)
+    return interpret_choice(family, value, context)
+
+
+def takers(name: str) -> list[type[Component]]:
+    """Return the named components that declare a parameter."""
+    members = (cls for family in FAMILIES.values() for cls in family.available().values())
+    return [cls for cls in members if name in declared(cls)]
+
+
+def class_of(choice: Any) -> Any:
+    return choice if isinstance(choice, type) else type(choice)
+
+
+def inexact_fields(cls: type) -> tuple[str, ...]:
+    """Name the fields of a rule that mean nothing to named strategies."""
+    owners = {"imitation_error": UpdateRule, "radius": Myopic}
+    return tuple(name for name, owner in owners.items() if issubclass(cls, owner))
+
+
+def fields_among(chosen: Mapping[str, Any]) -> set[str]:
+    return {name for it in chosen.values() for name in declared(class_of(it))}
+
+
+def has_names(chosen: Mapping[str, Any]) -> bool:
+    return class_of(chosen.get("game", Continuous)) is not Continuous
+
+
+def build(choice: Any, fields: dict[str, Any]) -> Any:
+    declarations = declared(class_of(choice))
+    # Checked here as well, since a user's own __post_init__ may not call ours.
+    fields = {name: declarations[name].check(value) for name, value in fields.items()}
+    is_class = isinstance(choice, type)
+    for name, declaration in declarations.items():
+        if is_class and declaration.required and name not in fields:
+            raise InputError(f"{label(choice)} needs {name}: give {declaration.allowed}.")
+    try:
+        if is_class:
+            return choice(**fields)
+        return dataclasses.replace(choice, **fields) if fields else choice
+    except InputError:
+        raise
+    except (ValueError, AssertionError) as error:  # a plug-in's own check of its fields
+        raise InputError(f"{label(class_of(choice))} refuses {show(fields)}: {error}") from error

@@ -1,0 +1,75 @@
+"""Flat keywords on their way to and from settings: defaults, typed text and files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pgg_abm.game.component import (
+    is_built_in,
+    knows,
+    named,
+)
+from pgg_abm.game.families import FAMILIES, class_of
+from pgg_abm.game.games import Continuous
+from pgg_abm.game.named_starts import NamedStripes
+from pgg_abm.game.networks import Supplied
+from pgg_abm.game.settings import (
+    Settings,
+    all_parameters,
+    choose_components,
+    own_parameters,
+    parameter_owners,
+)
+from pgg_abm.game.strategies import Names, names_of
+from pgg_abm.parameters import declared
+
+
+def with_defaults(keywords: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
+    """Add other defaults than the model's, where a chosen component takes them."""
+    owners = parameter_owners(choose_components(keywords))
+    return {**{name: it for name, it in defaults.items() if name in owners}, **keywords}
+
+
+def with_links_read(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Put graphs in the place of network files, so that each is read once."""
+    chosen = choose_components(keywords)
+    return {**keywords, **{name: it for name, it in chosen.items() if isinstance(it, Supplied)}}
+
+
+def changed_keywords(settings: Settings) -> dict[str, Any]:
+    """Return the keywords that differ from our defaults. A plug-in's defaults may change."""
+    defaults = own_parameters({name: getattr(settings, name) for name in FAMILIES})
+    for part in settings.components().values():
+        if is_built_in(cls := part.__class__):
+            defaults |= declared(cls)
+    return {
+        name: value
+        for name, value in settings.keywords().items()
+        if name not in defaults or value != defaults[name].default
+    }
+
+
+def names_in_game(keywords: Mapping[str, Any]) -> Names:
+    """Return the strategies of the game that some keywords choose, whatever their start."""
+    return names_of(class_of(choose_components({**keywords, "initial": "uniform"})["game"]))
+
+
+def parse_keywords(texts: Mapping[str, str], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn typed text into values, by the declarations of the components that are chosen."""
+    declarations = dict(declared(Settings))
+    chosen = {**known, **texts}
+    for name, family in FAMILIES.items():
+        choice = chosen.get(name, declared(Settings)[name].default)
+        if declarations[name] is not declared(Settings)[name]:  # it has yielded
+            continue
+        if name == "game" and choice not in (Continuous, Continuous.name):
+            declarations |= declared(NamedStripes)
+        if not isinstance(choice, str):
+            declarations |= declared(class_of(choice))
+        elif knows(family, choice):
+            declarations |= declared(named(family, choice))
+    if not declarations.keys() >= texts.keys():
+        declarations = all_parameters() | declarations
+    return {
+        name: declarations[name].parse(text) if name in declarations else text
+        for name, text in texts.items()
+    }
