@@ -23,6 +23,7 @@ def test_flags_win_over_the_file_and_match_python(cli):
     model = PublicGoodsModel(size=8, cost=0.2, benefit_function="step", inclusive=True, rng=3).run(
         20
     )
+    assert (summary.pop("players"), summary.pop("links")) == (64, 128)
     assert summary == {name: getattr(model, name) for name in summary}
     assert summary.keys() >= {"cooperation", "variance", "steps", "stop_reason", "seed"}
     assert [file.name for file in Path().iterdir()] == ["model.toml"]

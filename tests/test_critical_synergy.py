@@ -139,10 +139,11 @@ def test_predict_gives_it(cli):
     nx.write_edgelist(nx.star_graph(9), "star.txt")
     flags = ("predict", "--topology", "star.txt", "--payoff-mode", "averaged")
     assert "Critical synergy: 4.64286. Under weak selection" in cli(*flags, "--game", "classic").out
-    assert "in the classic game" in cli(*flags).out
+    assert "game='classic' has a critical synergy" in cli(*flags).out
     assert "critical_synergy" not in json.loads(cli(*flags, "--steepness", 2, "--json").out)
     assert "There is none" in cli(*flags, "--game", "classic", "--schedule", "synchronous").out
     drawn = ("predict", "--topology", "scale-free", "--players", 30, "--seed", 4, "--json")
+    drawn += ("--game", "classic")
     graph = PublicGoodsModel(topology="scale-free", players=30, rng=4).grid.G
     found = json.loads(cli(*drawn).out)["critical_synergy"]
     assert found == pytest.approx(theory.critical_synergy(topology=graph))

@@ -95,6 +95,7 @@ def test_a_row_repeats_on_the_command_line(cli):
             word for name, value in keywords.items() for word in (flag_of(name), text_of(value))
         ]
         summary = json.loads(cli("run", "--json", *flags).out)
+        assert summary.pop("players") in (36, 4) and summary.pop("links") in (144, 4)
         assert summary == {name: row[name] for name in summary}
 
 

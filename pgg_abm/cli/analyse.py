@@ -49,7 +49,7 @@ def predict(
 
 def _print_outcome(prediction: Any, values: dict[str, Any]) -> None:
     if values.pop("reason"):
-        of_what = " of the level" * (prediction.critical_synergy is not None)
+        of_what = " of the shares" * (prediction.critical_synergy is not None)
         click.echo(f"No prediction{of_what}: {prediction.reason}")
         return
     if prediction.rest_points is not None:
@@ -59,7 +59,7 @@ def _print_outcome(prediction: Any, values: dict[str, Any]) -> None:
             more = "" if point.isolated else ", and others beside it"
             click.echo(f"  {point.stability:<10}{shares}{more}")
         return
-    for name, value in values.items() if prediction.stable_levels else ():
+    for name, value in values.items():
         numbers = ", ".join(f"{it:.4f}" for it in (value if isinstance(value, list) else [value]))
         click.echo(f"{name:<19}{numbers or 'none'}")
     if len(prediction.stable_levels or ()) > 1:

@@ -24,7 +24,6 @@ NOISE_RANGE = (0.05, 5.0)  # in units of what a group can earn
 MAX_IMITATION_ERROR = 0.3
 MIN_SIZE = 20
 _MAX_GROUP_SIZE = 300  # beyond it the ways to make up a group overflow a float
-_OF_THE_THRESHOLD = {"update_rule", "noise", "schedule", "payoff_mode"}
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,8 @@ class Prediction:
     says why. `group_optimum` is the paper's Eq. 4 as a level: the best total over N.
 
     A game with named strategies has `rest_points` instead: those of the well-mixed limit. The
-    classic game and graphs have `critical_synergy`, of which `synergy_note` says what it means or
-    why there is none.
+    classic game and a linear benefit have `critical_synergy` too, of which `synergy_note` says what
+    it means or why there is none.
     """
 
     stable_levels: list[float] | None = None
@@ -56,19 +55,15 @@ def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
     keywords = with_links_read(keywords)
     settings = resolve(keywords)
     prediction = _of_named_game(settings) if settings.names else _of_levels(settings)
-    names_no_game = keywords.keys() <= settings.structural() | _OF_THE_THRESHOLD
-    is_asked = len(settings.topology.shape) == 1 and names_no_game and "game" not in keywords
-    if not (is_linear(settings) or is_asked):
+    if not is_linear(settings):
         return prediction
     try:
         threshold = critical_synergy(rng=rng, **keywords)
     except NoThreshold as error:
         return replace(prediction, synergy_note=f"There is none: {error.reason}")
     verdict = "no synergy favours" if threshold == math.inf else "a higher synergy favours"
-    game = "" if is_linear(settings) else "in the classic game "
-    note = f"Under weak selection and asynchronous updating, {game}{verdict} cooperators."
-    reason = None if settings.names else prediction.reason
-    return replace(prediction, reason=reason, critical_synergy=threshold, synergy_note=note)
+    note = f"Under weak selection and asynchronous updating, {verdict} cooperators."
+    return replace(prediction, critical_synergy=threshold, synergy_note=note)
 
 
 def _of_levels(settings: Settings) -> Prediction:
@@ -182,7 +177,10 @@ def _obstacle(settings: Settings) -> str | None:
     if type(rule) is not Fermi:
         return "the theory holds for the Fermi rule only."
     if len(topology.shape) == 1 or not is_built_in(type(topology)):
-        return "the theory holds on the built-in lattices and in a well-mixed population only."
+        return (
+            "the theory of levels holds on the built-in lattices and in a well-mixed population "
+            "only. On a graph, game='classic' has a critical synergy."
+        )
     if settings.has_gaps or "learning_topology" in settings.said():
         return "the theory holds where every site has a player, who learns from its neighbours."
     if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):
