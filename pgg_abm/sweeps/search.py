@@ -1,0 +1,101 @@
+"""The search for the place at which half of the runs survive. It knows nothing of models.
+
+The chance to survive is taken to follow one of four shapes of curve, whose middle, width and
+direction are unknown. The runs so far give a posterior for the middle, and the next go to its
+quantiles. docs/validation.md measures the interval on known curves.
+"""
+
+import functools
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pgg_abm.game.numerics import Floats
+
+CELLS = 1000  # runs are made at the places from 0 to this
+
+_BEYOND = CELLS // 2  # the middle may lie this far outside
+_MIDDLES = np.arange(-_BEYOND, CELLS + _BEYOND) + 0.5
+_WIDTHS = np.concatenate([np.geomspace(1, 100, 9, endpoint=False), np.geomspace(100, CELLS, 8)])
+_STRAYS = 0.01  # the share of runs that go the other way, however far off they are
+# Less than the 5% that is promised, since a search stops when its interval happens to be short.
+_TAIL = 0.015
+_DOUBT = 0.005  # that may remain of whether it lies between the ends
+_SPREAD = 0.1
+_PATIENCE = 12
+
+
+class Estimate(NamedTuple):
+    middle: float
+    low: float
+    high: float
+    rises: bool  # whether runs survive above it
+    outside: float  # the chance that it is not between the ends
+
+    @property
+    def is_inside(self) -> bool:
+        return self.outside < _DOUBT and self.low > 0 and self.high < CELLS
+
+    @property
+    def ends_are_alike(self) -> bool:
+        return self.outside > 1 - _DOUBT
+
+
+class Search:
+    """`precision` is the half-width of the interval at which it ends, in cells."""
+
+    def __init__(self, precision: float, per_round: int, max_runs: int) -> None:
+        self._precision, self._per_round, self._max_runs = precision, per_round, max_runs
+        self.tried: list[tuple[int, bool]] = []
+
+    def next_places(self) -> list[int]:
+        """Return those of the next round; none once the search has ended."""
+        if not self.tried:
+            return [0, CELLS] * 2
+        posterior = self._posterior()
+        found, count = _estimate(posterior), min(self._per_round, self._max_runs - len(self.tried))
+        is_precise = found.is_inside and found.high - found.low <= 2 * self._precision
+        if is_precise or found.ends_are_alike or count <= 0:
+            return []
+        places = _quantiles(posterior, np.linspace(_SPREAD, 1 - _SPREAD, self._per_round))
+        if not found.is_inside and len(self.tried) >= _PATIENCE:
+            places[[0, -1]] = found.low, found.high  # a wide curve shows only from far apart
+        return np.clip(np.round(places[:count]), 0, CELLS).astype(int).tolist()
+
+    def estimate(self) -> Estimate:
+        return _estimate(self._posterior())
+
+    def _posterior(self) -> Floats:
+        """Return it by direction, falling first, and by middle."""
+        chances = _log_chances()
+        logs = np.zeros((*chances.shape[1:3], len(_MIDDLES)), dtype=np.float32)
+        for (place, survives), count in Counter(self.tried).items():
+            seen = chances[int(survives), ..., CELLS - place : CELLS - place + len(_MIDDLES)]
+            logs += count * seen if count > 1 else seen
+        weights = np.exp(np.maximum(logs - logs.max(), -60), dtype=float).sum(axis=1)
+        return weights / weights.sum()
+
+
+def _estimate(posterior: Floats) -> Estimate:
+    low, middle, high = _quantiles(posterior, np.array([_TAIL, 0.5, 1 - _TAIL])).tolist()
+    inside = posterior[:, _BEYOND:-_BEYOND].sum(axis=1)
+    return Estimate(middle, low - 0.5, high + 0.5, bool(inside[1] > inside[0]), 1 - inside.sum())
+
+
+def _quantiles(posterior: Floats, shares: Floats) -> Floats:
+    # Rounded, so that another processor's last digits choose the same runs.
+    return _MIDDLES[posterior.sum(axis=0).cumsum().round(9).searchsorted(shares.round(6))]
+
+
+@functools.cache
+def _log_chances() -> Any:
+    """Return them by outcome, direction, curve, and how far the middle lies above the run."""
+    gaps = np.arange(-_BEYOND - CELLS, CELLS + _BEYOND) + 0.5
+    scaled = np.clip(gaps / _WIDTHS[:, None], -50, 50)
+    # Each falls through one half with a slope of about a quarter.
+    skewed = 0.5 ** np.exp(0.72 * scaled)
+    ramp = np.clip(0.5 - scaled / 4, 0, 1)
+    rising = np.concatenate([1 / (1 + np.exp(scaled)), ramp, skewed, 1 - skewed[:, ::-1]])
+    survival = _STRAYS + (1 - 2 * _STRAYS) * np.stack([1 - rising, rising])
+    return np.log([1 - survival, survival]).astype(np.float32)
