@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
-from pgg_abm.game.families import FAMILIES
+from pgg_abm.game.families import ALL_FAMILIES
 from pgg_abm.game.learning import Twin
 from pgg_abm.game.reference import choices_of, default_of, owners_of
 from pgg_abm.game.settings import all_parameters
@@ -38,7 +38,7 @@ def parameters() -> str:
 def components() -> str:
     rows = [
         (f"`{family}`", f"`{name}`", " ".join((cls.__doc__ or "").split("\n\n")[0].split()))
-        for family, base in FAMILIES.items()
+        for family, base in ALL_FAMILIES.items()
         for name, cls in base.available().items()
         if not issubclass(cls, Twin)
     ]

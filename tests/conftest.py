@@ -8,7 +8,7 @@ from support import DATA
 
 from pgg_abm.cli import main
 from pgg_abm.files.plugins import load_plugin
-from pgg_abm.game.families import FAMILIES
+from pgg_abm.game.families import ALL_FAMILIES
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 def _isolated(tmp_path, monkeypatch):
     """Work in an empty folder, and forget the classes that the test defines."""
     monkeypatch.chdir(tmp_path)
-    for family in FAMILIES.values():
+    for family in ALL_FAMILIES.values():
         monkeypatch.setattr(family, "_registry", dict(family._registry))
 
 

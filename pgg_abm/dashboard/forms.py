@@ -86,7 +86,7 @@ def watchable(keywords: Mapping[str, Any]) -> Settings:
     settings = resolve({name: it for name, it in keywords.items() if name not in EXECUTION})
     if len(settings.topology.shape) == 1 or settings.said() & {"density", "learning_topology"}:
         raise InputError("The dashboard draws full lattices. Draw others with plot_snapshots.")
-    if settings.names or not settings.agent_class.is_plain:
+    if settings.names or settings.measures or not settings.agent_class.is_plain:
         raise InputError(
             "The dashboard shows the paper's game and player. Picture others with run --out."
         )

@@ -17,6 +17,7 @@ from pgg_abm.game.component import (
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import InitialState
 from pgg_abm.game.learning import Learning, learning_choice
+from pgg_abm.game.measures import Measure, measure_choices
 from pgg_abm.game.named_starts import named_start
 from pgg_abm.game.networks import network_or_name
 from pgg_abm.game.rules import Myopic, UpdateRule
@@ -29,11 +30,17 @@ FAMILIES: dict[str, type[Component]] = {
 }
 
 
+# A model takes any number of measures, and one member of each other family.
+ALL_FAMILIES: dict[str, type[Component]] = {**FAMILIES, Measure.family: Measure}
+
+
 def interpret_choice(family: str, value: Any, context: Any) -> Any:
     """Return the instance or class that a family's keyword stands for.
 
     The context of a start is the game's names, and that of a network the words of `read_as`.
     """
+    if family == "measures":
+        return measure_choices(value)
     if family == "topology":
         return network_or_name(value, context)
     if family == "learning_topology":
@@ -51,7 +58,7 @@ def stored_choice(family: str, value: Any, context: Any) -> Any:
 
 def takers(name: str) -> list[type[Component]]:
     """Return the named components that declare a parameter."""
-    members = (cls for family in FAMILIES.values() for cls in family.available().values())
+    members = (cls for family in ALL_FAMILIES.values() for cls in family.available().values())
     return [cls for cls in members if name in declared(cls)]
 
 

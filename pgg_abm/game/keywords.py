@@ -10,6 +10,7 @@ from pgg_abm.game.component import (
 )
 from pgg_abm.game.families import FAMILIES, class_of
 from pgg_abm.game.games import Continuous
+from pgg_abm.game.measures import measure_choices
 from pgg_abm.game.named_starts import NamedStripes
 from pgg_abm.game.networks import Supplied
 from pgg_abm.game.settings import (
@@ -67,6 +68,9 @@ def parse_keywords(texts: Mapping[str, str], known: Mapping[str, Any]) -> dict[s
             declarations |= declared(class_of(choice))
         elif knows(family, choice):
             declarations |= declared(named(family, choice))
+    if declarations["measures"] is declared(Settings)["measures"]:
+        for choice in measure_choices(chosen.get("measures")):
+            declarations |= declared(class_of(choice))
     if not declarations.keys() >= texts.keys():
         declarations = all_parameters() | declarations
     return {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pgg_abm.game.families import FAMILIES, takers
+from pgg_abm.game.families import ALL_FAMILIES, takers
 from pgg_abm.parameters import Parameter
 
 
@@ -18,7 +18,7 @@ def describe(declaration: Parameter) -> str:
 
 
 def choices_of(declaration: Parameter) -> tuple[str, ...]:
-    family = FAMILIES.get(declaration.name)
+    family = ALL_FAMILIES.get(declaration.name)
     return tuple(family.available()) if family else declaration.choices
 
 

@@ -1,6 +1,7 @@
 """A model's validated settings, and their translation from and to flat keywords."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from pgg_abm.files.networks.listing import WORDS, words_of
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import (
+    Component,
     check_definition,
     interpret,
     is_built_in,
@@ -17,6 +19,7 @@ from pgg_abm.game.component import (
     label,
 )
 from pgg_abm.game.families import (
+    ALL_FAMILIES,
     FAMILIES,
     build,
     class_of,
@@ -29,6 +32,7 @@ from pgg_abm.game.families import (
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import Given, InitialState
 from pgg_abm.game.learning import Learning
+from pgg_abm.game.measures import Measure, check_strategy
 from pgg_abm.game.named_starts import NamedStripes
 from pgg_abm.game.networks import Supplied
 from pgg_abm.game.random_graphs import RandomGraph, SmallWorld
@@ -41,7 +45,7 @@ from pgg_abm.parameters import Parameter, check_fields, declared, parameter
 EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
 _STRUCTURAL = ("agent_class", "engine", "record_every", "snapshot_every")
 # A plug-in may have had a field of one of these names first. It then gets the keyword.
-YIELDING = ("game", "density", "learning_topology", "read_as")
+YIELDING = ("game", "density", "learning_topology", "read_as", "measures")
 # At their defaults these are left out of `keywords`, as they are of the first release's files.
 UNSAID = ("agent_class", *YIELDING)
 # Users' own attributes and fields of these names came first.
@@ -55,6 +59,8 @@ error grid help json max_steps mean_payoff model_reporters mutant name out overw
 payoffs plot plugin points public_good random replicate replicates resident resume rng run
 running runs scenario seed step steps stop_reason strategies sweep time trials variance"""
 RESERVED = frozenset(_TAKEN_NAMES.split())
+_COLUMNS = re.compile(r"^(share_|mean_|(links|isolated|nodes|seconds)$)|_(avg|se)$|,")
+_SHARING = (("topology", "learning_topology"), ("measures", "measures"))  # of a field alike in both
 
 Chooser = Callable[[str, Any, Any], Any]
 
@@ -101,6 +107,7 @@ class Settings:
     mutation_width: float = parameter(
         0.05, "Standard deviation of a gaussian mutation", low=0, high=1e9, slider=(0, 0.5)
     )
+    measures: Sequence[Measure] = parameter((), "Further measures, by name and joined by commas")
     engine: str = parameter(
         "auto",
         "Compiled loops or Mesa agents; auto is fast unless your player is not compiled",
@@ -123,6 +130,7 @@ class Settings:
         error = self.update_rule.imitation_error
         if self.names and error not in (0, UpdateRule.imitation_error):
             raise misplaced("imitation_error", error, self.components())
+        self._check_measures()
         self.initial.check_shape(self.topology.shape)
         if self.players < 2:
             raise InputError(
@@ -171,16 +179,26 @@ class Settings:
         """Return the components that take part, by family."""
         return {name: it for name, it in self.parts().items() if name in FAMILIES}
 
+    def plugins(self) -> list[Component]:
+        """Return the components and measures that are users' own."""
+        parts = (*self.components().values(), *self.measures)
+        return [it for it in parts if not is_built_in(type(it))]
+
+    def measure_keywords(self) -> dict[str, Any]:
+        """Return those of `keywords` that concern the measures, and so change no trajectory."""
+        flat = {name: it for measure in self.measures for name, it in keywords_of(measure).items()}
+        return flat and flat | {"measures": tuple(label(type(it)) for it in self.measures)}
+
     def keywords(self) -> dict[str, Any]:
         """Return flat keywords: plain values, but for a graph or array, which stays an object."""
         flat: dict[str, Any] = {}
         for name, value in self.parts().items():
-            if name in UNSAID and value == default_of(name):
+            if name == "measures" or (name in UNSAID and value == default_of(name)):
                 continue
             own = keywords_of(value) if name in FAMILIES else {name: value}
             unused = inexact_fields(type(value)) if self.names else ()
             flat |= {key: it for key, it in own.items() if key not in unused}
-        return flat
+        return flat | self.measure_keywords()
 
     def said(self) -> set[str]:
         """Name those of UNSAID that are ours here, and not at their defaults."""
@@ -200,6 +218,20 @@ class Settings:
     @cached_property
     def _own(self) -> dict[str, Parameter]:
         return own_parameters({name: getattr(self, name) for name in FAMILIES})
+
+    def _check_measures(self) -> None:
+        if not self.measures:
+            return
+        columns, keywords = [label(type(it)) for it in self.measures], self.keywords()
+        for column, measure in zip(columns, self.measures, strict=True):
+            check_strategy(measure, self.names)
+            if columns.count(column) > 1:
+                raise InputError(f"measures has {column!r} twice. Keep one, or name a subclass.")
+            if column in (*RESERVED, *declared(Settings), *keywords) or _COLUMNS.search(column):
+                raise InputError(f"A measure cannot be called {column!r}, as others' columns are.")
+            for name in declared(type(measure)):
+                if getattr(measure, name) != keywords[name]:
+                    raise InputError(f"Two measures have different values of {name}. Give one.")
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """Return these settings with changes. A new component keeps the values it also takes."""
@@ -233,7 +265,12 @@ def resolve(keywords: Mapping[str, Any], choose: Chooser | None = None) -> Setti
     components = {
         name: build(choice, {key: given[key] for key in given if key in takes[name]})
         for name, choice in chosen.items()
+        if name != "measures"
     }
+    components["measures"] = tuple(
+        build(it, {key: given[key] for key in declared(class_of(it)) if key in given})
+        for it in chosen["measures"]
+    )
     components["learning_topology"] = components["learning_topology"].among(components["topology"])
     if isinstance(start := components["initial"], NamedStripes):
         start.bind(names)
@@ -256,6 +293,7 @@ def choose_components(keywords: Mapping[str, Any], choose: Chooser | None = None
         chosen[family] = choose(family, given(family), ())
     check_definition(class_of(chosen["game"]))
     words = words_of(declared(Settings)["read_as"].check(given("read_as")))
+    chosen["measures"] = choose("measures", given("measures"), ())
     for family in ("topology", "learning_topology"):
         chosen[family] = choose(family, given(family), words)
     chosen["initial"] = choose("initial", given("initial"), names_of(class_of(chosen["game"])))
@@ -277,19 +315,23 @@ def parameter_owners(chosen: Mapping[str, Any]) -> dict[str, str]:
     """Map each field of the chosen components to the family that takes it."""
     owners: dict[str, str] = {}
     own, is_named = own_parameters(chosen), has_names(chosen)
-    for family, choice in chosen.items():
+    members = [it for it in chosen.items() if it[0] != "measures"]
+    classes: dict[str, Any] = {}
+    for family, choice in [*members, *(("measures", it) for it in chosen["measures"])]:
         cls = class_of(choice)
         check_definition(cls)
         for name in declared(cls) if family in own else ():
-            is_shared = family == "learning_topology" and owners.get(name) == "topology"
+            is_shared = (owners.get(name), family) in _SHARING and (
+                declared(classes[name])[name] == declared(cls)[name]
+            )
             if is_shared or (is_named and name in inexact_fields(cls)):
                 continue
             if name in RESERVED or name in own or name in owners:
-                rival = label(class_of(chosen[owners[name]])) if name in owners else "the model"
+                rival = label(classes[name]) if name in owners else "the model"
                 raise InputError(
                     f"{label(cls)} and {rival} both use the name {name!r}. Rename your field."
                 )
-            owners[name] = family
+            owners[name], classes[name] = family, cls
     for field in class_of(chosen["agent_class"]).definition.state:
         if (column := f"mean_{field.name}") in owners:
             raise InputError(f"{column} is a parameter, and the mean of a state too. Rename one.")
@@ -299,7 +341,7 @@ def parameter_owners(chosen: Mapping[str, Any]) -> dict[str, str]:
 def all_parameters() -> dict[str, Parameter]:
     """Return every keyword that the model or any named component declares."""
     found = dict(declared(Settings))
-    for family in FAMILIES.values():
+    for family in ALL_FAMILIES.values():
         for cls in family.available().values():
             theirs = declared(cls)
             first = () if is_built_in(cls) else NEW_NAMES
@@ -324,6 +366,8 @@ def misplaced(name: str, value: Any, chosen: Mapping[str, Any]) -> KeywordError:
     if not others:
         return KeywordError(f"{name!r} is not a parameter. {suggest(name, all_parameters())}")
     family = others[0].family
+    if family == "measures":
+        return KeywordError(f"{name}={show(value)} needs {others[0].name!r} among the measures.")
     cls = class_of(chosen.get(family, Continuous))
     return KeywordError(
         f"{name}={show(value)} does not apply to {family}={label(cls).lower()!r}, which takes "

@@ -1,6 +1,7 @@
 """One run's population: where its players are, whom they play with and whom they learn from."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ class Structure:
     def learns_apart(self) -> bool:
         """Whether role models are others than the neighbours."""
         return self.learning is not self.playing or self.is_mixed
+
+    @cached_property
+    def edges(self) -> Any:
+        """The links of play, unless they are dealt."""
+        return edges_of(self.playing).astype(np.int64)
 
     def spread(self, values: Any, gap: float = np.nan) -> Any:
         """Return the players' values in the users' shape, with `gap` at each empty site."""

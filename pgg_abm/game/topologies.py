@@ -202,11 +202,13 @@ class Graph(Topology):
 
 
 def edges_of(topology: Topology) -> Indices:
+    return topology.edges if isinstance(topology, Graph) else edges_in(topology.adjacency())
+
+
+def edges_in(adjacency: Adjacency) -> Indices:
     """Return each link once, with the lower number first."""
-    if isinstance(topology, Graph):
-        return topology.edges
-    first, table = topology.adjacency()
-    owners = np.repeat(np.arange(topology.players, dtype=np.uint32), np.diff(first))
+    first, table = adjacency
+    owners = np.repeat(np.arange(len(first) - 1, dtype=np.uint32), np.diff(first))
     return np.stack([owners[owners < table], table[owners < table]], axis=1)
 
 

@@ -41,7 +41,8 @@ def _doubt(settings: Settings, name: str, value: Any, is_subclass: bool) -> obje
 def _could_be(name: str, value: Any) -> bool:
     if name in FAMILIES:
         return isinstance(value, str) and knows(FAMILIES[name], value)
-    return isinstance(value, declared(Settings)[name].kind)
+    kind = declared(Settings)[name].kind
+    return isinstance(value, list | tuple | str if name == "measures" else kind)
 
 
 def yielding_names(settings: Settings) -> set[str]:

@@ -1,5 +1,6 @@
 """The checkpoint format: everything that a run needs to go on as if it had never stopped."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -19,7 +20,7 @@ from pgg_abm.files import archive
 from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.files.text import checked_file
 from pgg_abm.game.breeds import Breed
-from pgg_abm.game.component import interpret, is_built_in, is_path, knows
+from pgg_abm.game.component import interpret, is_path, knows, label
 from pgg_abm.game.families import FAMILIES, interpret_choice, stored_choice
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.named_starts import lists_shares
@@ -65,7 +66,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         "keywords": {k: records.to_record(v) for k, v in simulation.settings.keywords().items()},
         "plugins": [
             identity.describe_plugin([it], identity.sample_here)
-            for it in _plugins(simulation.settings)
+            for it in simulation.settings.plugins()
         ],
         "classes": [identity.describe_class(cls, role) for role, cls in _classes(parts).items()],
         "seed": simulation.seed,
@@ -171,22 +172,24 @@ class Checkpoint:
             model.stop_reason, model.running = contents["stop_reason"], contents["running"]
 
     def _settings(self, changes: Mapping[str, Any]) -> Settings:
-        plugins = {plugin["family"]: plugin for plugin in self._contents["plugins"]}
-        for family in plugins.keys() - changes.keys():
-            identity.require_plugin(plugins[family], self.path)
+        plugins = self._contents["plugins"]
+        for stored in plugins:
+            if stored["family"] not in changes:
+                identity.require_plugin(stored, self.path)
         keywords = {k: records.from_record(v) for k, v in self._contents["keywords"].items()}
 
         def choose(family: str, value: Any, context: Any) -> Any:
-            if family in changes or lists_shares(value):
+            if family in (*changes, "measures") or lists_shares(value):
                 return interpret_choice(family, value, context)
             if is_path(FAMILIES[family], value) and not knows(FAMILIES[family], value):
                 raise ValueError(f"its {family} is unknown")  # a checkpoint opens no other file
             return stored_choice(family, value, context)
 
         settings = resolve(keywords | dict(changes), choose)
-        for plugin in _plugins(settings):
-            if plugin.family in plugins:
-                self._warn_of_changes(type(plugin), plugins[plugin.family])
+        for plugin, stored in itertools.product(settings.plugins(), plugins):
+            is_other = plugin.family == "measures" and label(type(plugin)) != stored["name"]
+            if plugin.family == stored["family"] and not is_other:
+                self._warn_of_changes(type(plugin), stored)
         return settings
 
     def _warn_of_changes(self, cls: type, stored: Mapping[str, Any]) -> None:
@@ -239,10 +242,6 @@ class Checkpoint:
 
 def _is_new(settings: Settings) -> bool:
     return settings.is_drawn or bool(settings.said())
-
-
-def _plugins(settings: Settings) -> list[Any]:
-    return [part for part in settings.components().values() if not is_built_in(type(part))]
 
 
 def _classes(parts: Parts) -> dict[str, type]:

@@ -16,7 +16,7 @@ from pgg_abm.engines.payoffs import Payoffs
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component, knows, label
-from pgg_abm.game.families import FAMILIES
+from pgg_abm.game.families import ALL_FAMILIES
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import UpdateRule
@@ -61,7 +61,7 @@ def require_plugin(plugin: Mapping[str, Any], source: object) -> None:
     family, name = plugin["family"], plugin["name"]
     if not plugin["registered"]:
         raise InputError(f"{source} needs your class {name}. Pass it as {family}={name}.")
-    if not knows(FAMILIES[family], name):
+    if not knows(ALL_FAMILIES[family], name):
         raise InputError(
             f"{source} needs the plug-in {family}={name!r}, which is not loaded. Import its "
             "module first, or pass --plugin FILE.py."

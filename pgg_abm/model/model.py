@@ -18,6 +18,7 @@ from pgg_abm.game.breeds import Plain
 from pgg_abm.game.families import FAMILIES, class_of
 from pgg_abm.game.games import Game
 from pgg_abm.game.initial import check_fit
+from pgg_abm.game.measures import Measure
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, SEED_BITS, STEPS, make_seed
 from pgg_abm.game.settings import EXECUTION, NEW_NAMES, YIELDING, Settings, resolve
@@ -238,6 +239,8 @@ class PublicGoodsModel(mesa.Model):
         """
         # The class of players goes by __init__.
         changeable = {"engine", "threads", *FAMILIES} - {"agent_class", "learning_topology"}
+        if _are_measures(kwargs.get("measures")):
+            changeable.add("measures")
         if not issubclass(class_of(kwargs.get("game")), Game):  # it may be a plug-in's field
             changeable.remove("game")
         changes = {name: kwargs.pop(name) for name in changeable & kwargs.keys()}
@@ -281,6 +284,8 @@ class PublicGoodsModel(mesa.Model):
             return self._keyword(name)
         if name in vars(self).get("_measure_names", ()):
             return self._simulation.measures[self._measure_names.index(name)]
+        if "_recorder" in vars(self) and name in self._recorder.further:
+            return self._recorder.value_of(name)
         if name == "shares" and "_simulation" in vars(self) and self._simulation.settings.names:
             shares = self._simulation.measures[len(MEASURES) :]
             return dict(zip(self._simulation.settings.names, shares, strict=False))
@@ -420,6 +425,12 @@ class PublicGoodsModel(mesa.Model):
         return cls is not PublicGoodsModel and any(
             getattr(cls, name, None) is not getattr(PublicGoodsModel, name, None) for name in names
         )
+
+
+def _are_measures(value: Any) -> bool:
+    """Tell ours from the value of a plug-in's field, or of a subclass's own argument."""
+    listed = value if isinstance(value, list | tuple) else [value]
+    return any(issubclass(class_of(it), Measure) for it in listed)
 
 
 def run_in_a_model(settings: Settings, seed: int) -> tuple[Simulation, Any]:

@@ -22,7 +22,9 @@ from pgg_abm.parameters import flag_of, fold
 
 FORMAT_VERSION = 1
 RUN_KEYS = {declaration.name: declaration for declaration in (SEED, STEPS, MAX_STEPS)}
-STUDY_KEYS = ("replicates", "points", "sweep")
+_FIRST_STUDY_KEYS = ("replicates", "points", "sweep")
+_LATER_STUDY_KEYS = ("average_last", "series_every", "keep_states")  # a plug-in's field may be one
+STUDY_KEYS = (*_FIRST_STUDY_KEYS, *_LATER_STUDY_KEYS, "measures")
 
 
 def read_model_file(path: PathLike, extra_keys: Collection[str] = ()) -> dict[str, Any]:
@@ -46,9 +48,10 @@ def keyword_table(contents: Mapping[str, Any], section: str, path: PathLike) -> 
     table = contents.get(section, {})
     if not isinstance(table, dict):
         raise InputError(f"{path}: {section} must be a table. Write [{section}] above its keys.")
-    if misplaced := table.keys() & {*RUN_KEYS, *STUDY_KEYS}:
-        raise InputError(f"{path}: move {min(misplaced)} to the top, above [{section}].")
     names = spellings()
+    at_the_top = {*RUN_KEYS, *_FIRST_STUDY_KEYS, *({*_LATER_STUDY_KEYS} - names.keys())}
+    if misplaced := table.keys() & at_the_top:
+        raise InputError(f"{path}: move {min(misplaced)} to the top, above [{section}].")
     return {str(names.get(key, key)): located(key, value, path) for key, value in table.items()}
 
 
@@ -83,7 +86,7 @@ def model_toml(settings: Settings, seed: int, steps: int) -> str:
 def command_line(settings: Settings, seed: int, steps: int) -> str:
     """Return the command that repeats a run."""
     words = ["pgg-abm", "run"]
-    files = (plugin_file(type(getattr(settings, family))) for family in FAMILIES)
+    files = (plugin_file(type(it)) for it in settings.plugins())
     for file in dict.fromkeys(filter(None, files)):
         words += ["--plugin", file]
     for name, value in changed_keywords(settings).items():
@@ -104,7 +107,7 @@ def _is_number(text: str) -> bool:
 
 
 def _unknown_key(key: str, known: list[str]) -> str:
-    if key in STUDY_KEYS:
+    if key in STUDY_KEYS and key != "measures":
         return f"{key} makes this a study. Run it with pgg-abm sweep."
     if key in spellings():
         return f"{key} is a parameter of the model. Put it under [model]."

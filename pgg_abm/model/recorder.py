@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 from mesa import DataCollector
 
+from pgg_abm.engines.frames import values_of
 from pgg_abm.engines.measures import measure_names
 from pgg_abm.engines.simulation import Simulation, copy_of_strategies
 from pgg_abm.errors import InputError, show
+from pgg_abm.game.component import label
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.strategies import Strategy
 from pgg_abm.memory import require_memory
@@ -75,6 +77,8 @@ class Recorder(DataCollector):
         self._model = model
         self._simulation = simulation
         self._measures = measure_names(simulation.settings)
+        self.further = [label(type(it)) for it in simulation.settings.measures]
+        self._values: tuple[int, dict[str, float]] = (-1, {})
         self._busy = True
         self._version = -1
         self._agent_attributes: dict[str, str] = {}
@@ -87,7 +91,8 @@ class Recorder(DataCollector):
                     f"{name}={show(given)} must be a dict of reporters. For mesa.batch_run, which "
                     "sweeps over anything iterable, put the dict in a list."
                 )
-        measures = {name: name for name in self._measures}
+        measures: dict[str, Any] = {name: name for name in self._measures}
+        measures |= {name: partial(_further, name) for name in self.further}
         super().__init__({**measures, **(model_reporters or {})}, agent_reporters)
         self._steps: list[int] = []
         self._collection_steps = self._steps
@@ -115,6 +120,13 @@ class Recorder(DataCollector):
         """True if a row takes more than the measures that the engine returns."""
         own = self.model_reporters != {name: name for name in self._measures}
         return own or bool(self.agent_reporters or self.agenttype_reporters)
+
+    def value_of(self, measure: str) -> float:
+        simulation = self._simulation
+        if self._values[0] != simulation.version:
+            values = values_of(simulation.settings.measures, simulation)
+            self._values = (simulation.version, values)
+        return self._values[1][measure]
 
     def check_room(self, steps: int) -> None:
         settings, size = self._simulation.settings, 8 * math.prod(self._simulation.structure.shape)
@@ -217,8 +229,13 @@ class Recorder(DataCollector):
         """Mesa 3.3's batch_run needs a row for every step, and the agents of the last but one."""
         model, simulation = self._model, self._simulation
         step, self._busy = simulation.step, True
+        is_between = dense and step % self._interval != 0
+        reporters = self.model_reporters.items()
+        put_off = [k for k, it in reporters if is_between and getattr(it, "func", 0) is _further]
         try:
-            row = {name: _report(it, model) for name, it in self.model_reporters.items()}
+            row = {
+                name: math.nan if name in put_off else _report(it, model) for name, it in reporters
+            }
             if self.agent_reporters or self.agenttype_reporters:
                 self._collect_agents(step)
                 self._drop_agent_records(before=step - 1 if dense else step)
@@ -230,7 +247,7 @@ class Recorder(DataCollector):
         self._steps.append(step)
         for name, value in row.items():
             self._columns[name].append(value)
-        self._version = simulation.version
+        self._version = -1 if put_off else simulation.version
 
     def _drop_provisional(self, step: int, keep_earlier: bool = False) -> None:
         """Remove the last row if it is `step`'s own, or was there only for being the last."""
@@ -257,13 +274,15 @@ class Recorder(DataCollector):
     def _collect_agents(self, step: int) -> None:
         model, simulation = self._model, self._simulation
         attributes = [self._agent_attributes.get(name) for name in self.agent_reporters]
-        arrays: Any = {"strategy": copy_of_strategies(simulation), **simulation.state.arrays}
+        arrays: Any = {"strategy": None, **simulation.state.arrays}
         has_only_players = count_agents(model) == len(simulation.population.players)
         if (
             {*attributes} <= {*arrays, *_OUTCOMES}
             and has_only_players
             and not self.agenttype_reporters
         ):
+            if "strategy" in attributes:
+                arrays["strategy"] = copy_of_strategies(simulation)
             if {*attributes} & {*_OUTCOMES}:
                 arrays |= zip(_OUTCOMES, simulation.outcomes(), strict=True)
             columns = {
@@ -305,6 +324,10 @@ def _report(reporter: Any, model: Any) -> Any:
     if isinstance(reporter, list):
         return _kept(reporter[0](*reporter[1]))
     return _kept(reporter(model) if isinstance(reporter, FunctionType | partial) else reporter())
+
+
+def _further(measure: str, model: Any) -> float:
+    return model.datacollector.value_of(measure)
 
 
 def _kept(value: Any) -> Any:

@@ -1,0 +1,100 @@
+"""Measures: numbers that are worked out from a population, and that do not change it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.errors import InputError, show
+from pgg_abm.game.component import Component, interpret
+from pgg_abm.game.games import Classic
+from pgg_abm.game.strategies import Names, position_of
+from pgg_abm.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Measure(Component, family="measures"):
+    """Subclass it and write `__call__`. Its name is that of its column."""
+
+    def __call__(self, frame: Any) -> float:
+        """Return a finite number.
+
+        The frame has `strategies`, `payoffs`, `public_goods` and each `state[name]` as arrays with
+        an entry for each player, `links` as pairs of their positions, and the game's `names`.
+        `frame.shaped(array)` lays such an array out on the lattice.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define __call__.")
+
+
+@dataclass(frozen=True)
+class Gini(Measure, name="gini"):
+    """The mean gap between two players' payoffs, over twice the mean of their absolute values.
+
+    Without negative payoffs that is the Gini coefficient; with them it still lies in [0, 1].
+    """
+
+    def __call__(self, frame: Any) -> float:
+        ordered = np.sort(frame.payoffs)
+        count, scale = len(ordered), np.abs(ordered).sum()
+        gaps = (ordered - ordered[0]) * np.arange(1 - count, count, 2)
+        return gaps.sum() / (count * scale) if scale else 0.0
+
+
+@dataclass(frozen=True)
+class UnlikeNeighbours(Measure, name="unlike_neighbours"):
+    """The share of links whose ends differ in strategy; if that is continuous, their mean gap."""
+
+    def __call__(self, frame: Any) -> float:
+        one, other = frame.strategies[frame.links.T]
+        return np.mean(one != other if frame.names else np.abs(one - other)) if len(one) else 0.0
+
+
+@dataclass(frozen=True)
+class _OfClusters(Measure):
+    clusters_of: str = parameter("all", "The one strategy whose clusters count")
+
+    def _position(self, names: Names) -> int | None:
+        if self.clusters_of == "all":
+            return None
+        return position_of(self.clusters_of, names or Classic.strategies, "clusters_of")
+
+    def _sizes(self, frame: Any) -> Any:
+        from scipy.sparse import coo_array, csgraph
+
+        kinds = frame.strategies if frame.names else frame.strategies < 0.5
+        ends = frame.links.T
+        ends = ends[:, kinds[ends[0]] == kinds[ends[1]]].astype(np.int32)
+        alike = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(kinds),) * 2)
+        labels = csgraph.connected_components(alike, directed=False)[1]
+        wanted = self._position(frame.names)
+        return np.bincount(labels if wanted is None else labels[kinds == wanted])
+
+
+class Clusters(_OfClusters, name="clusters"):
+    """The number of connected sets of one strategy. A contribution from 0.5 up is a cooperator."""
+
+    def __call__(self, frame: Any) -> float:
+        return int(np.count_nonzero(self._sizes(frame)))
+
+
+class LargestCluster(_OfClusters, name="largest_cluster"):
+    """The share of all players who are in the largest of those clusters."""
+
+    def __call__(self, frame: Any) -> float:
+        return self._sizes(frame).max(initial=0) / len(frame.strategies)
+
+
+def measure_choices(value: Any) -> tuple[Any, ...]:
+    """Return the instances or classes that a value of `measures` stands for."""
+    if isinstance(value, str):
+        value = [it.strip() for it in value.strip("[]()").split(",") if it.strip()]
+    listed = value if isinstance(value, Iterable) else [] if value is None else [value]
+    if isinstance(listed, dict | set):
+        raise InputError(f"measures={show(value)} is not allowed: give a list of names or classes.")
+    return tuple(interpret(Measure, it) for it in listed)
+
+
+def check_strategy(measure: Measure, names: Names) -> None:
+    if isinstance(measure, _OfClusters):
+        measure._position(names)
