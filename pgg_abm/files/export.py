@@ -1,5 +1,6 @@
 """Tables for other programs."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,27 @@ def write_table(table: Any, path: PathLike, *, overwrite: bool = False) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".parquet"):
         raise InputError(f"{path} must end in .csv or .parquet.")
-    if suffix == ".parquet":
-        import_extra("pyarrow", "parquet")
+    if suffix == ".csv":
+        write_pages([table], path, overwrite=overwrite)
+        return
+    import_extra("pyarrow", "parquet")
     with atomic_path(path, overwrite=overwrite) as scratch:
-        if suffix == ".csv":
-            _for_spreadsheets(table).to_csv(scratch, index=False, lineterminator="\n")
-        else:
-            _one_type_each(table).to_parquet(scratch, index=False)
+        _one_type_each(table).to_parquet(scratch, index=False)
+
+
+def write_pages(pages: Iterable[Any], path: PathLike, *, overwrite: bool = False) -> int:
+    """Write DataFrames with the same columns as one CSV file, and return the number of rows."""
+    count = 0
+    with (
+        atomic_path(path, overwrite=overwrite) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        for number, page in enumerate(pages):
+            _for_spreadsheets(page).to_csv(
+                file, header=not number, index=False, lineterminator="\n"
+            )
+            count += len(page)
+    return count
 
 
 def csv_text(table: Any) -> str:

@@ -1,6 +1,7 @@
 """What a store remembers of a study, and which later studies may add to it."""
 
 import itertools
+import json
 import warnings
 from typing import Any
 
@@ -33,6 +34,7 @@ def describe_study(plan: Plan, earlier: list[dict[str, Any]], sample: Sampler) -
         },
         "fixed": {name: value for name, value in plan.fixed.items() if value is not None},
         "unsaid": plan.unsaid,
+        "keeps": _keeps(plan),
         "inputs": plan.describe_inputs(sample),
     }
 
@@ -42,6 +44,7 @@ def refuse_conflicts(study: dict[str, Any], plan: Plan, store: Store, sample: Sa
     earlier = store.studies()
     conflicts = itertools.chain(
         (_conflict(study, stored) for stored in earlier),
+        (_keeping_conflict(study, stored) for stored in store.studies(with_runs=True)),
         (_plugin_conflict(key, earlier, plan, store, sample) for key in plan.inputs),
     )
     if conflict := next(filter(None, conflicts), None):
@@ -51,10 +54,31 @@ def refuse_conflicts(study: dict[str, Any], plan: Plan, store: Store, sample: Sa
         )
 
 
+def _keeps(plan: Plan) -> dict[str, Any]:
+    """Return what is kept of each run beyond its last row, as JSON gives it back."""
+    study = plan.study
+    keeps = {name: getattr(study, name) for name in ("average_last", "series_every", "keep_states")}
+    keeps["record_every"] = sorted(plan.sampled_every)
+    keeps = {name: it for name, it in keeps.items() if it} | plan.measuring
+    keeps |= {"measures": sorted(keeps["measures"])} if plan.measuring else {}
+    return json.loads(json.dumps(keeps))
+
+
+def _keeping_conflict(study: dict[str, Any], stored: dict[str, Any]) -> str:
+    """More may be asked of a store's runs, but nothing else and nothing less."""
+    for name, before in stored.get("keeps", {}).items():
+        value = study["keeps"].get(name)
+        if value != before and not (name == "measures" and {*before} <= {*(value or ())}):
+            return f"{name} was {_worded(before)} and is now {_worded(value)}"
+    return ""
+
+
 def _plugin_conflict(
     key: tuple[str, str], earlier: list[dict[str, Any]], plan: Plan, store: Store, sample: Sampler
 ) -> str:
     cls = plan.inputs[key]
+    if key[0] == "measures":  # one that has only failed may be mended
+        earlier = store.studies(with_runs=True)
     records = [
         it for study in earlier for it in study["inputs"] if (it["family"], it["name"]) == key
     ]

@@ -29,7 +29,8 @@ from pgg_abm.game.settings import (
 )
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared
-from pgg_abm.sweeps.study import Study, axes_of, variations_of
+from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
+from pgg_abm.sweeps.study import Study, axes_of, length_of, shared_keywords, variations_of
 
 _EXAMPLES = 8  # of each plug-in, whose values on the samples are stored
 
@@ -53,6 +54,8 @@ class Plan:
         self.inputs: dict[tuple[str, str], Any] = {}
         self.fixed: dict[str, Any] = {}
         self.unsaid: dict[str, Any] = {}  # what a point means by leaving out what others say
+        self.measuring: dict[str, Any] = {}  # the measures' keywords, which no point holds
+        self.sampled_every: set[int] = set()  # steps between their samples for an average
         self.bytes_per_run = 0  # of the largest
         self._examples: dict[type, list[Component]] = defaultdict(list)
         self._interpreted: dict[tuple[Any, ...], Any] = {}
@@ -88,25 +91,58 @@ class Plan:
             for (family, name), item in self.inputs.items()
         ]
 
+    def point_at(self, own: Mapping[str, Any]) -> tuple[Point, Settings]:
+        """Check the point that has these keywords beside those that all share."""
+        settings = self._resolve({**shared_keywords(self.study), **own})
+        check_runnable(settings)
+        need = bytes_for_agents if settings.engine == "agents" else bytes_needed
+        self.bytes_per_run = max(self.bytes_per_run, need(settings))
+        parameters, watching = self._parameters(settings), self._watching(settings)
+        identity = changed_keywords(settings)
+        said = settings.said() | (settings.parts().keys() & {*UNSAID} & {*self.axes})
+        self.unsaid |= {name: default_of(name) for name in sorted(said - {"measures"})}
+        parameters = {name: it for name, it in parameters.items() if name not in self.measuring}
+        for name, value in parameters.items():
+            if name not in self.axes and name not in EXECUTION:
+                # One that only an axis sets, such as a table's points, is not fixed.
+                self.fixed[name] = value if self.fixed.get(name, value) == value else None
+        # Like the engine, a measure changes no seed; and no key, unless its field is an axis.
+        idle = (*EXECUTION, *watching)
+        ignored = [name for name in idle if name not in self.axes]
+        return Point(_digest(identity, ignored), _digest(identity, idle), parameters), settings
+
     def _spell_out(self) -> Iterator[tuple[str, str, str]]:
-        ignored = [name for name in EXECUTION if name not in self.axes]
         for place, own in variations_of(self.study):
             try:
-                settings = self._resolve({**self.study.model, **own})
-                check_runnable(settings)
-                need = bytes_for_agents if settings.engine == "agents" else bytes_needed
-                self.bytes_per_run = max(self.bytes_per_run, need(settings))
-                parameters = self._parameters(settings)
+                (key, game, parameters), _ = self.point_at(own)
             except InputError as error:
                 raise type(error)(f"{place}{error}") from None
-            identity = changed_keywords(settings)
-            said = settings.said() | (settings.parts().keys() & {*UNSAID} & {*self.axes})
-            self.unsaid |= {name: default_of(name) for name in sorted(said)}
-            for name, value in parameters.items():
-                if name not in self.axes and name not in EXECUTION:
-                    # One that only an axis sets, such as a table's points, is not fixed.
-                    self.fixed[name] = value if self.fixed.get(name, value) == value else None
-            yield _digest(identity, ignored), _digest(identity, EXECUTION), json.dumps(parameters)
+            yield key, game, json.dumps(parameters)
+
+    def _watching(self, settings: Settings) -> dict[str, Any]:
+        """Check and note what is kept of a point's runs. Return the measures' keywords."""
+        study, watching = self.study, settings.measure_keywords()
+        if "measures" in self.axes and "measures" in settings.parts():
+            raise InputError("measures cannot be an axis. List them all at the top of the study.")
+        self.measuring |= {name: it for name, it in watching.items() if name not in self.axes}
+        if settings.measures and study.average_last:
+            if settings.record_every > study.average_last:
+                raise InputError(
+                    f"record_every={settings.record_every:,} leaves the measures no step within "
+                    f"average_last={study.average_last:,}. Lower it."
+                )
+            self.sampled_every.add(settings.record_every)
+        if (size := series_bytes(study, settings, length_of(study))) > MAX_SERIES_BYTES:
+            raise InputError(
+                f"A run's series could take {size / 2**20:,.0f} MiB; the limit is "
+                f"{MAX_SERIES_BYTES // 2**20} MiB. Raise series_every."
+            )
+        if (size := state_bytes(study, settings)) > MAX_STATE_BYTES:
+            raise InputError(
+                f"A run's state takes {size / 2**20:,.0f} MiB; the limit for keep_states is "
+                f"{MAX_STATE_BYTES // 2**20} MiB. Leave it out, or take fewer players."
+            )
+        return watching
 
     def _resolve(self, keywords: dict[str, Any]) -> Settings:
         """Resolve a point, leaving out what only other points' components take."""
@@ -128,7 +164,7 @@ class Plan:
 
     def _interpret(self, family: str, value: Any, context: Any) -> Any:
         """Read each file, and convert each graph, once."""
-        if isinstance(value, int | float):
+        if isinstance(value, int | float) or family == "measures":
             return interpret_choice(family, value, context)
         key = (family, context, value if isinstance(value, str | os.PathLike) else id(value))
         if key not in self._interpreted:
@@ -137,7 +173,8 @@ class Plan:
 
     def _parameters(self, settings: Settings) -> dict[str, Any]:
         parameters = settings.keywords()
-        for family, part in settings.components().items():
+        for part in (*settings.components().values(), *settings.measures):
+            family = part.family
             if isinstance(part, Breed) and not (part.is_plain or part.name):
                 raise _nameless(part.definition.player_class)
             if isinstance(parameters.get(family), Component):

@@ -8,7 +8,6 @@ from typing import Any
 from pgg_abm.engines.measures import MEASURES
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.model.starting import start_run
-from pgg_abm.sweeps.plan import Point
 from pgg_abm.sweeps.store import Store
 from pgg_abm.sweeps.worker import settings_of
 
@@ -33,7 +32,7 @@ def runs_repeat(
         if repeated == _RUNS or (repeated and spent + seconds > _SECONDS):
             break
         try:
-            simulation, take = start_run(settings_of(Point("", "", parameters), inputs), seed)
+            simulation, take = start_run(settings_of(parameters, inputs), seed)
         except InputError:  # it needs a graph or a plug-in that this study does not bring
             continue
         try:

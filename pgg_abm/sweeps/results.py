@@ -1,12 +1,15 @@
 """A store's contents as DataFrames."""
 
 import json
+import re
+import warnings
 from typing import Any
 
 import pandas as pd
 
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.measures import Measure
 from pgg_abm.memory import require_memory
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.store import OUTCOME, Store
@@ -15,6 +18,19 @@ from pgg_abm.sweeps.store import OUTCOME, Store
 COLLAPSED_BELOW = 0.02
 MEASURED = OUTCOME[2:]
 _RUN_COLUMNS = ("replicate", "seed", *OUTCOME)
+BOUNDARY_COLUMNS = (
+    "value",
+    "low",
+    "high",
+    "along",
+    "of",
+    "survives",
+    "above",
+    "runs",
+    "failed",
+    "note",
+)
+_FURTHER = re.compile(r"^(share|mean)_|_avg$")
 _ROWS_PER_READ = 50_000  # a read makes the writer wait, so each is kept short
 _BYTES_PER_ROW = 700
 
@@ -25,7 +41,39 @@ def load_results(folder: PathLike) -> pd.DataFrame:
     It works while the sweep runs. A parameter that does not apply to a run is NaN there.
     """
     with stores.reading(folder) as store:
-        return _load(store, "runs", _RUN_COLUMNS)
+        results = _load(store, "runs", _RUN_COLUMNS)
+        warn_of_gaps(store)
+    results.attrs["measures"] = list(results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :])
+    return results
+
+
+def load_boundaries(folder: PathLike) -> pd.DataFrame:
+    """Return all that `find_boundary` has found in a folder, in its columns."""
+    with stores.reading(folder) as store:
+        table = boundary_table(store.boundaries())
+    order = ["along", "of", *table.columns[: -len(BOUNDARY_COLUMNS)], "value"]
+    return table.sort_values(order, key=_sortable, kind="stable", ignore_index=True)
+
+
+def boundary_table(findings: list[dict[str, Any]]) -> pd.DataFrame:
+    axes = list(dict.fromkeys(name for it in findings for name in it["axes"]))
+    rows = [_with_tuples(it["parameters"] | it["axes"]) | it for it in findings]
+    table = pd.DataFrame(rows, columns=[*axes, *BOUNDARY_COLUMNS])
+    return table.astype(dict.fromkeys(BOUNDARY_COLUMNS[:3], float))
+
+
+def warn_of_gaps(store: Store) -> None:
+    """Runs are made again for a new measure, and that may be under way or have been cut short."""
+    studies = store.studies()
+    if not any(it.get("keeps") for it in studies):
+        return
+    keeps = (store.studies(with_runs=True) or studies)[-1].get("keeps", {})
+    if count := store.count_runs_of(store.lacking(keeps)):
+        warnings.warn(
+            f"{store.path}: {counted(count, 'run')} from an earlier study lack some of "
+            f"{', '.join(keeps)}. Sweep again to make them; export --failures lists failures.",
+            stacklevel=3,
+        )
 
 
 def load_failures(folder: PathLike) -> pd.DataFrame:
@@ -42,7 +90,8 @@ def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
     if missing := set(OUTCOME) - set(results):
         raise InputError(f"The table has no {min(missing)} column. Give that of load_results.")
     later = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
-    further = [name for name in later if str(name).startswith(("share_", "mean_"))]
+    known = {*results.attrs.get("measures", ()), *Measure.available()}
+    further = [it for it in later if it in known or _FURTHER.search(str(it))]
     parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further)]
     marked = results.assign(
         collapsed=results["cooperation"] < COLLAPSED_BELOW,
@@ -68,12 +117,12 @@ def _load(store: Store, table: str, columns: tuple[str, ...]) -> pd.DataFrame:
     pages, last = [], (-1, -1)
     while rows := store.db.execute(query, last).fetchall():
         page = pd.DataFrame(rows, columns=["point", *columns])
-        if table == "runs" and store.has_measures:
+        if table == "runs" and store.has("measures"):
             page = page.join(_measures(store, last, rows[-1][:2]), on=["point", "replicate"])
         pages.append(page)
         last = rows[-1][:2]
     runs = pd.concat(pages) if pages else pd.DataFrame(columns=["point", *columns])
-    points = _points(store)
+    points = points_of(store)
     rows = points.index.get_indexer(runs.pop("point"))
     order = rows.argsort(kind="stable")
     parts = (points.iloc[rows[order]], runs.iloc[order])
@@ -87,13 +136,10 @@ def _measures(store: Store, after: tuple[int, int], last: tuple[int, int]) -> pd
     return rows.pivot(index=["point", "replicate"], columns="name", values="value")
 
 
-def _points(store: Store) -> pd.DataFrame:
+def points_of(store: Store) -> pd.DataFrame:
     """Return the points by id, in an order that does not depend on when each was added."""
     stored = store.db.execute("SELECT id, parameters FROM points").fetchall()
-    rows = [
-        {name: tuple(it) if isinstance(it, list) else it for name, it in json.loads(text).items()}
-        for _, text in stored
-    ]
+    rows = [_with_tuples(json.loads(text)) for _, text in stored]
     axes = [name for study in store.studies()[::-1] for name in study["axes"]]
     unsaid = stores.unsaid_in(store.studies())
     present = dict.fromkeys(name for row in (*rows, unsaid) for name in row)
@@ -101,6 +147,10 @@ def _points(store: Store) -> pd.DataFrame:
     names = [name for name in dict.fromkeys([*axes, *present]) if name in present]
     points = pd.DataFrame(rows, index=[point for point, _ in stored], columns=names)
     return points.sort_values(names, key=_sortable, kind="stable") if names else points
+
+
+def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(it) if isinstance(it, list) else it for name, it in values.items()}
 
 
 def _sortable(column: Any) -> Any:

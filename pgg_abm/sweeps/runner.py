@@ -7,24 +7,28 @@ from concurrent.futures import Executor
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from itertools import islice
-from statistics import fmean
+from typing import Any
 
+import numpy as np
+
+from pgg_abm.engines.frames import values_of
 from pgg_abm.engines.stationarity import STOP_RULE
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import shared_headroom, shortfall
-from pgg_abm.model.starting import start_run
 from pgg_abm.progress import progress_bar
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.backends import open_backend, worker_count
 from pgg_abm.sweeps.conflicts import describe_study, refuse_conflicts
 from pgg_abm.sweeps.dispatch import Dispatcher
 from pgg_abm.sweeps.plan import Plan, Point, run_seed
+from pgg_abm.sweeps.recording import Procedure, Watch
 from pgg_abm.sweeps.sampling import WorkerSampler
+from pgg_abm.sweeps.sizes import stored_bytes
 from pgg_abm.sweeps.store import Store
 from pgg_abm.sweeps.study import Study
-from pgg_abm.sweeps.worker import Ending, Run, settings_of
+from pgg_abm.sweeps.worker import Run, settings_of
 
 _REPLICATES_PER_QUERY = 1000
 _PROBES = 16
@@ -45,10 +49,13 @@ class SweepReport:
 
 @dataclass(frozen=True)
 class SweepEstimate:
+    """`seconds` and `disk_bytes` are for the runs that are still to be made."""
+
     runs: int
     reused: int
     workers: int
     seconds: float
+    disk_bytes: int = 0
 
 
 def run_sweep(
@@ -65,34 +72,28 @@ def run_sweep(
     They go to local processes, to the Dask `scheduler`, or to any `executor`, for which `workers`
     says how many jobs it runs at once. A run that raises is recorded; see `load_failures`.
     """
-    if scheduler and (executor or workers):
-        raise InputError("scheduler brings its own workers. Leave out workers and executor.")
-    is_local = not (scheduler or executor)
-    asked, workers = workers, worker_count(workers)
-    with _plan(study) as plan, stores.writing(out) as store:
-        description = _admit(plan, store, executor)
-        count = sum(len(replicates) for _, replicates in _pending(plan, store))
-        workers = _local_workers(asked, count, plan) if is_local else min(workers, count)
+    pool = Pool(workers, scheduler, executor)
+    with plan_of(study) as plan, stores.writing(out) as store:
+        description = admit(plan, store, executor)
+        count = _count_pending(plan, store, description)
+        size = pool.size_for(count, plan)
         store.begin(description, plan.rows())
         seed = description["seed"]
         runs = (
             Run(point, replicate, run_seed(seed, point.game, replicate))
-            for point, replicates in _pending(plan, store)
+            for point, replicates in _pending(plan, store, description)
             for replicate in replicates
         )
         reused, finished, failed = plan.runs - count, 0, 0
-        ending = Ending(plan.study.steps, plan.study.max_steps, description["stop_rule"])
         if count:
             with (
-                open_backend(workers, executor, scheduler) as backend,
+                open_backend(size, executor, scheduler) as backend,
                 progress_bar("runs", plan.runs, reused, show=progress) as update,
-                closing(Dispatcher(plan, ending, backend, runs, count).outcomes()) as batches,  # type: ignore[type-var]
             ):
-                for outcomes in batches:
-                    with uninterrupted():
-                        store.add(outcomes)
-                    failed += sum(bool(outcome.error) for outcome in outcomes)
-                    finished += sum(not outcome.error for outcome in outcomes)
+                dispatcher = Dispatcher(plan, procedure_of(description), backend)
+                for errors in stored_batches(dispatcher, runs, count, store):
+                    failed += sum(map(bool, errors))
+                    finished += errors.count("")
                     update(reused + finished + failed, f"{failed:,} failed" if failed else "")
         return SweepReport(plan.runs, reused, finished, failed, seed)
 
@@ -103,36 +104,65 @@ def estimate_sweep(
     """Check a study and time a few of its runs, writing nothing."""
     asked, workers = workers, worker_count(workers)
     exists = out is not None and stores.store_path(out).exists()
-    with _plan(study) as plan, stores.reading(out) if out and exists else nullcontext() as store:
-        if store:
-            _admit(plan, store, None)
-        count = sum(len(replicates) for _, replicates in _pending(plan, store))
+    with plan_of(study) as plan, stores.reading(out) if out and exists else nullcontext() as store:
+        description = admit(plan, store, None) if store else describe_study(plan, [], lambda _: [])
+        count = _count_pending(plan, store, description)
         # The number asked for may be meant for a larger machine.
         workers = workers if asked else min(workers, _room_for(plan))
-        sample = list(islice(_pending(plan, store), _PROBES))
-        times = [_probe(plan, point, seed) for seed, (point, _) in enumerate(sample)]
-        each = fmean(times, [len(replicates) for _, replicates in sample]) if sample else 0.0
-        return SweepEstimate(plan.runs, plan.runs - count, workers, each * -(-count // workers))
+        sample = list(islice(_pending(plan, store, description), _PROBES))
+        probes = [_probe(plan, description, it, seed) for seed, (it, _) in enumerate(sample)]
+        weights = [len(replicates) for _, replicates in sample]
+        seconds, size = np.average(probes, 0, weights).tolist() if sample else (0.0, 0.0)
+        seconds *= -(-count // workers)
+        return SweepEstimate(plan.runs, plan.runs - count, workers, seconds, round(size * count))
 
 
-def _plan(study: Study | PathLike) -> Plan:
+class Pool:
+    """Where the user wants the runs to go."""
+
+    def __init__(
+        self, workers: int | None, scheduler: str | None, executor: Executor | None
+    ) -> None:
+        if scheduler and (executor or workers):
+            raise InputError("scheduler brings its own workers. Leave out workers and executor.")
+        self._asked, self._count = workers, worker_count(workers)
+        self._is_local = not (scheduler or executor)
+
+    def size_for(self, runs: int, plan: Plan) -> int:
+        """Left to us, take no more workers than fit in memory."""
+        workers, room = min(self._count, runs), _room_for(plan)
+        if self._is_local and self._asked and workers > room:
+            need, fix = workers * plan.bytes_per_run, f"Lower workers to {room}, or lower size."
+            raise InputError(shortfall(f"workers={workers}", need, shared_headroom(), fix))
+        return min(workers, room) if self._is_local else workers
+
+
+def plan_of(study: Study | PathLike) -> Plan:
     return Plan(study if isinstance(study, Study) else Study.from_file(study))
 
 
-def _local_workers(asked: int | None, runs: int, plan: Plan) -> int:
-    """Left to us, take no more workers than fit in memory."""
-    workers, room = min(worker_count(asked), runs), _room_for(plan)
-    if asked and workers > room:
-        need, fix = workers * plan.bytes_per_run, f"Lower workers to {room}, or lower size."
-        raise InputError(shortfall(f"workers={workers}", need, shared_headroom(), fix))
-    return min(workers, room)
+def procedure_of(description: dict[str, Any]) -> Procedure:
+    keeps = {k: it for k, it in description["keeps"].items() if k in Procedure._field_defaults}
+    length = (description["steps"], description["max_steps"] or 0, description["stop_rule"])
+    return Procedure(*length, **keeps)
+
+
+def stored_batches(
+    dispatcher: Dispatcher, runs: Iterator[Run], count: int, store: Store
+) -> Iterator[list[str]]:
+    """Do some runs, and yield the errors of each batch once it is stored."""
+    with closing(dispatcher.outcomes(runs, count)) as batches:
+        for outcomes in batches:
+            with uninterrupted():
+                errors = store.add(outcomes)
+            yield errors
 
 
 def _room_for(plan: Plan) -> int:
     return max(1, shared_headroom() // plan.bytes_per_run)
 
 
-def _admit(plan: Plan, store: Store, executor: Executor | None) -> dict:
+def admit(plan: Plan, store: Store, executor: Executor | None) -> dict[str, Any]:
     with open_backend(1, executor, None) as backend:  # only a plug-in makes it start a process
         sample = WorkerSampler(backend)
         description = describe_study(plan, store.studies(), sample)
@@ -147,28 +177,59 @@ def _admit(plan: Plan, store: Store, executor: Executor | None) -> dict:
     return description
 
 
-def _pending(plan: Plan, store: Store | None) -> Iterator[tuple[Point, list[int]]]:
+def refuse_gaps(store: Store, description: dict[str, Any], to_be_redone: int) -> None:
+    if left := store.count_runs_of(store.lacking(description["keeps"])) - to_be_redone:
+        raise InputError(
+            f"{store.path} holds {counted(left, 'run')} that would not be made again, and so would "
+            "lack what this study keeps. Sweep a study that names all its points and replicates, "
+            "or choose another folder for the results."
+        )
+
+
+def _count_pending(plan: Plan, store: Store | None, description: dict[str, Any]) -> int:
+    lacking = store.lacking(description["keeps"]) if store else []
+    count = redone = 0
+    for _, wanted, sweeps in _finished(plan, store):
+        again = sum(it in lacking for it in sweeps.values()) if lacking else 0
+        count, redone = count + len(wanted) - len(sweeps) + again, redone + again
+    if store:
+        refuse_gaps(store, description, redone)
+    return count
+
+
+def _pending(
+    plan: Plan, store: Store | None, description: dict[str, Any]
+) -> Iterator[tuple[Point, list[int]]]:
+    """Yield the runs that are missing, or that lack something which the study keeps."""
+    undone = {None, *(store.lacking(description["keeps"]) if store else ())}
+    for point, wanted, sweeps in _finished(plan, store):
+        if missing := [it for it in wanted if sweeps.get(it) in undone]:
+            yield point, missing
+
+
+def _finished(plan: Plan, store: Store | None) -> Iterator[tuple[Point, range, dict[int, int]]]:
     total = plan.study.replicates
     for point in plan.points():
         for start in range(0, total, _REPLICATES_PER_QUERY):
             wanted = range(start, min(start + _REPLICATES_PER_QUERY, total))
-            finished = store.finished(point.key, wanted) if store else ()
-            if missing := [replicate for replicate in wanted if replicate not in finished]:
-                yield point, missing
+            yield point, wanted, store.sweeps_of(point.key, wanted) if store else {}
 
 
-def _probe(plan: Plan, point: Point, seed: int) -> float:
-    """Return the seconds that one run takes, judged from its start if it is long."""
-    study, settings = plan.study, settings_of(point, plan.inputs)
-    warm_up, take = start_run(settings, seed)
-    warm_up.run(1, take=take)
+def _probe(plan: Plan, description: dict[str, Any], point: Point, seed: int) -> tuple[float, int]:
+    """Return the seconds and bytes that one run takes, judged from its start if it is long."""
+    study, procedure = plan.study, procedure_of(description)
+    settings = settings_of(point.parameters | plan.measuring, plan.inputs)
+    warm_up = Watch(settings, seed, procedure._replace(steps=1))
+    warm_up.run()
     clock = time.perf_counter()
-    simulation, take = start_run(settings, seed)
-    reason = simulation.run(
-        study.steps, study.max_steps, take, lambda: time.perf_counter() - clock < _PROBE_SECONDS
-    )
-    seconds = time.perf_counter() - clock
-    if reason != "stopped":
-        return seconds
-    steps = study.steps or min(study.max_steps, max(_TYPICAL_STEPS, simulation.step))
-    return seconds * steps / simulation.step
+    watch = Watch(settings, seed, procedure)
+    reason = watch.run(lambda: time.perf_counter() - clock < _PROBE_SECONDS)
+    seconds, steps = time.perf_counter() - clock, watch.simulation.step
+    if reason == "stopped":
+        taken, steps = steps, study.steps or min(study.max_steps, max(_TYPICAL_STEPS, steps))
+        seconds *= steps / taken
+        if settings.measures and study.average_last and study.steps:  # they are yet to come
+            clock = time.perf_counter()
+            values_of(settings.measures, watch.simulation)
+            seconds += (time.perf_counter() - clock) * study.average_last / settings.record_every
+    return seconds, stored_bytes(study, settings, steps)

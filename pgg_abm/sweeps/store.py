@@ -4,6 +4,7 @@ It keeps SQLite's rollback journal, since the write-ahead log fails on a cluster
 """
 
 import json
+import math
 import platform
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -18,7 +19,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike, writable_folder
 
 FILE_NAME = "results.sqlite"
-FORMAT_VERSION = 2  # a store stays at 1, which earlier releases read, until it needs _MEASURES
+FORMAT_VERSION = 2  # a store stays at 1, which earlier releases read, until it needs more tables
 OUTCOME = ("steps", "stop_reason", "cooperation", "variance", "public_good", "mean_payoff")
 
 _APPLICATION_ID = int.from_bytes(b"pgga")
@@ -42,10 +43,15 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = 1;
 COMMIT;
 """
-_MEASURES = """CREATE TABLE measures (
-    point INTEGER REFERENCES points, replicate INTEGER, name TEXT, value REAL,
-    PRIMARY KEY (point, replicate, name)
-) WITHOUT ROWID"""
+_OF_A_RUN = "point INTEGER REFERENCES points, replicate INTEGER"
+_LATER_TABLES = {
+    "measures": f"({_OF_A_RUN}, name TEXT, value REAL, PRIMARY KEY (point, replicate, name)) "
+    "WITHOUT ROWID",
+    "series": f"({_OF_A_RUN}, names TEXT, rows BLOB, PRIMARY KEY (point, replicate))",
+    "states": f"({_OF_A_RUN}, archive BLOB, PRIMARY KEY (point, replicate))",
+    "boundaries": "(key TEXT PRIMARY KEY, boundary TEXT)",
+}
+_POINT = "(SELECT id FROM points WHERE key = ?)"
 
 
 class Store:
@@ -54,15 +60,24 @@ class Store:
         self.path = path
         self._sweep: int | None = None
 
-    def studies(self) -> list[dict[str, Any]]:
-        return [
-            json.loads(row[0]) for row in self.db.execute("SELECT study FROM sweeps ORDER BY id")
-        ]
+    def studies(self, *, with_runs: bool = False) -> list[dict[str, Any]]:
+        """Return each study that was begun here, or only those of which some runs stand."""
+        condition = "WHERE id IN (SELECT sweep FROM runs)" if with_runs else ""
+        rows = self.db.execute(f"SELECT study FROM sweeps {condition} ORDER BY id")
+        return [json.loads(it) for (it,) in rows]
 
-    @property
-    def has_measures(self) -> bool:
-        """Whether it has the table for measures beyond those of OUTCOME."""
-        return self.db.execute("PRAGMA user_version").fetchone()[0] >= 2
+    def has(self, table: str) -> bool:
+        query = "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?"
+        return bool(self.db.execute(query, (table,)).fetchone()[0])
+
+    def lacking(self, keeps: dict[str, Any]) -> list[int]:
+        """Return the sweeps whose runs were stored with something else than `keeps`."""
+        rows = self.db.execute("SELECT id, study FROM sweeps").fetchall()
+        return [sweep for sweep, it in rows if json.loads(it).get("keeps", {}) != keeps]
+
+    def count_runs_of(self, sweeps: list[int]) -> int:
+        query = f"SELECT count(*) FROM runs WHERE sweep IN ({', '.join(map(str, sweeps))})"
+        return self.db.execute(query).fetchone()[0] if sweeps else 0
 
     def begin(self, study: dict[str, Any], points: Iterable[tuple[str, str]]) -> None:
         versions = {name: metadata.version(name) for name in ("numpy", "numba", "mesa")}
@@ -76,34 +91,90 @@ class Store:
             self._sweep = self.db.execute(
                 "INSERT INTO sweeps VALUES (NULL, ?, ?, ?)", row
             ).lastrowid
-            self.db.executemany("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?)", points)
+            self.add_points(points)
 
-    def finished(self, key: str, replicates: range) -> set[int]:
-        query = """SELECT replicate FROM runs JOIN points ON point = id
+    def add_points(self, points: Iterable[tuple[str, str]]) -> None:
+        self.db.executemany("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?)", points)
+
+    def sweeps_of(self, key: str, replicates: range) -> dict[int, int]:
+        """Return the sweep that stored each finished one of a point's replicates."""
+        query = """SELECT replicate, sweep FROM runs JOIN points ON point = id
             WHERE key = ? AND replicate >= ? AND replicate < ?"""
-        return {row[0] for row in self.db.execute(query, (key, replicates.start, replicates.stop))}
+        return dict(self.db.execute(query, (key, replicates.start, replicates.stop)))
 
-    def add(self, outcomes: Iterable[Any]) -> None:
-        """Commit finished and failed runs, all or none."""
-        point = "(SELECT id FROM points WHERE key = ?)"
+    def value(self, key: str, replicate: int, name: str) -> Any:
+        """Return one column of one run; nothing if that is not stored."""
+        which = f"WHERE point = {_POINT} AND replicate = ?"
+        if name in OUTCOME:
+            row = self.db.execute(f"SELECT {name} FROM runs {which}", (key, replicate)).fetchone()
+        else:
+            query = f"SELECT value FROM measures {which} AND name = ?"
+            row = self.has("measures") and self.db.execute(query, (key, replicate, name)).fetchone()
+        return row[0] if row else None
+
+    def error_of(self, key: str, replicate: int) -> str:
+        query = f"SELECT error FROM failures WHERE point = {_POINT} AND replicate = ?"
+        return self.db.execute(query, (key, replicate)).fetchone()[0]
+
+    def boundaries(self) -> list[dict[str, Any]]:
+        rows = self.db.execute("SELECT boundary FROM boundaries") if self.has("boundaries") else ()
+        return [json.loads(it) for (it,) in rows]
+
+    def add(self, outcomes: Iterable[Any]) -> list[str]:
+        """Commit finished and failed runs, all or none. Return each one's error, if any."""
+        errors = []
         with self.db:
-            for run, values, measures, error, seconds in outcomes:
+            for run, kept, error, seconds in outcomes:
                 which = (run.point.key, run.replicate)
                 self.db.execute(
-                    f"DELETE FROM failures WHERE point = {point} AND replicate = ?", which
+                    f"DELETE FROM failures WHERE point = {_POINT} AND replicate = ?", which
                 )
-                if error:
+                if error := error or self._disagreement(which, kept):
                     row: tuple[Any, ...] = (*which, run.seed, error)
-                    self.db.execute(f"INSERT INTO failures VALUES ({point}, ?, ?, ?)", row)
+                    self.db.execute(f"INSERT INTO failures VALUES ({_POINT}, ?, ?, ?)", row)
                 else:
-                    row = (*which, run.seed, *values, seconds, self._sweep)
-                    self.db.execute(f"INSERT OR IGNORE INTO runs VALUES ({point}{', ?' * 10})", row)
-                if measures and not self.has_measures:
-                    self.db.execute(_MEASURES)
-                    self.db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                for named in measures.items():
-                    insert = f"INSERT OR IGNORE INTO measures VALUES ({point}, ?, ?, ?)"
-                    self.db.execute(insert, (*which, *named))
+                    self._add_run(which, run.seed, kept, seconds)
+                errors.append(error)
+        return errors
+
+    def add_boundaries(self, boundaries: dict[str, dict[str, Any]]) -> None:
+        with self.db:
+            self.db.execute("BEGIN")
+            for key, boundary in boundaries.items():
+                self._insert("boundaries", "?, ?", key, json.dumps(boundary))
+
+    def _disagreement(self, which: tuple[str, int], kept: Any) -> str:
+        """A run that is made again for a new measure must be the run that it was."""
+        for name in OUTCOME[2:]:
+            if (before := self.value(*which, name)) is None:
+                break
+            if not math.isclose(before, kept.measures[name], rel_tol=1e-9, abs_tol=1e-9):
+                return (
+                    f"Made again, this run ends with {name} {kept.measures[name]:.6g}, not "
+                    f"{before:.6g}, so it stays as it was. Sweep into a new folder."
+                )
+        return ""
+
+    def _add_run(self, which: tuple[str, int], seed: int, kept: Any, seconds: float) -> None:
+        further = dict(kept.measures)
+        values = (kept.steps, kept.stop_reason, *map(further.pop, OUTCOME[2:]))
+        self._insert("runs", _POINT + ", ?" * 10, *which, seed, *values, seconds, self._sweep)
+        for named in further.items():
+            self._insert("measures", f"{_POINT}, ?, ?, ?", *which, *named)
+        if series := kept.series:
+            self._insert(
+                "series", f"{_POINT}, ?, ?, ?", *which, json.dumps(series.names), series.rows
+            )
+        if kept.state:
+            self._insert("states", f"{_POINT}, ?, ?", *which, kept.state)
+
+    def _insert(self, table: str, places: str, *values: Any) -> None:
+        """The store becomes version 2 in the transaction of the first row that needs it."""
+        if table in _LATER_TABLES and not self.has(table):
+            for name, columns in _LATER_TABLES.items():
+                self.db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
+            self.db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self.db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({places})", values)
 
 
 def store_path(folder: PathLike) -> Path:

@@ -22,6 +22,11 @@ MAX_POINTS = 1_000_000
 MAX_RUNS = 10_000_000
 
 REPLICATES = Parameter("replicates", int, 1, "Runs at each point", 1, MAX_RUNS)
+_KEEPING = (
+    Parameter("average_last", int, None, low=1, high=10**7),
+    Parameter("series_every", int, None, low=1, high=10**12),
+    Parameter("keep_states", bool, False),
+)
 _RANGE = {
     declaration.name: declaration
     for declaration in (
@@ -40,6 +45,9 @@ class Study:
     `sweep` maps a keyword to its values, or to a range such as {"start": 0.1, "stop": 30,
     "num": 20, "scale": "log"}. `points` is a list of dicts or a CSV file; each point is crossed
     with the sweep. Without a `seed`, one is drawn and kept with the results.
+
+    `average_last` adds each measure's mean over that many last steps, `series_every` keeps the
+    measures over time, and `keep_states` each run's final state.
     """
 
     model: Mapping[str, Any] = field(default_factory=dict)
@@ -49,11 +57,21 @@ class Study:
     seed: int | None = None
     steps: int | None = None
     max_steps: int = DEFAULT_MAX_STEPS
+    measures: Any = ()
+    average_last: int | None = None
+    series_every: int | None = None
+    keep_states: bool = False
 
     def __post_init__(self) -> None:
-        for name, declaration in {**RUN_KEYS, "replicates": REPLICATES}.items():
-            if getattr(self, name) is not None or declaration.default is not None:
-                object.__setattr__(self, name, declaration.read(getattr(self, name)))
+        for declaration in (*RUN_KEYS.values(), REPLICATES, *_KEEPING):
+            value = getattr(self, declaration.name)
+            if value is not None or declaration.default is not None:
+                object.__setattr__(self, declaration.name, declaration.read(value))
+        if (self.average_last or 0) > length_of(self):
+            raise InputError(
+                f"average_last={self.average_last:,} is more than the {length_of(self):,} steps "
+                "of a run. Lower it, or run for longer."
+            )
         for name in ("model", "sweep"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name}={show(getattr(self, name))} must be a dict of keywords.")
@@ -61,7 +79,12 @@ class Study:
         object.__setattr__(self, "sweep", axes)
         object.__setattr__(self, "points", _listed_points(self.points))
         self._check_size()
-        names = [*self.model, *_listed_names(self), *self.sweep]
+        names = [
+            *self.model,
+            *["measures"] * bool(self.measures),
+            *_listed_names(self),
+            *self.sweep,
+        ]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{twice[0]} is set twice. Keep it in one of model, sweep and points.")
 
@@ -85,6 +108,15 @@ class Study:
                 f"The study has {points:,} points and {points * self.replicates:,} runs; the "
                 f"limits are {MAX_POINTS:,} and {MAX_RUNS:,}. Split it into several studies."
             )
+
+
+def length_of(study: Study) -> int:
+    """Return the most steps that a run can take."""
+    return study.max_steps if study.steps is None else study.steps
+
+
+def shared_keywords(study: Study) -> dict[str, Any]:
+    return {**study.model, **({"measures": study.measures} if study.measures else {})}
 
 
 def axes_of(study: Study) -> list[str]:

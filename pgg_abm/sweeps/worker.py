@@ -14,13 +14,12 @@ import cloudpickle
 
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.reach import is_installed
-from pgg_abm.engines.measures import MEASURES, measure_names
 from pgg_abm.errors import InputError
 from pgg_abm.game.families import FAMILIES, stored_choice
 from pgg_abm.game.settings import Settings, resolve
 from pgg_abm.model.identity import Values, sample_here
-from pgg_abm.model.starting import start_run
 from pgg_abm.sweeps.plan import Point
+from pgg_abm.sweeps.recording import Kept, Procedure, Watch
 
 
 class Run(NamedTuple):
@@ -31,21 +30,15 @@ class Run(NamedTuple):
 
 class Outcome(NamedTuple):
     run: Run
-    values: tuple[Any, ...]  # in the order of store.OUTCOME
-    measures: dict[str, float]  # any others
+    kept: Kept | None
     error: str
     seconds: float
 
 
-class Ending(NamedTuple):
-    steps: int | None
-    max_steps: int
-    stop_rule: int
-
-
 class Job(NamedTuple):
     runs: list[Run]
-    ending: Ending
+    procedure: Procedure
+    measuring: dict[str, Any]
     inputs: dict[tuple[str, str], bytes]
 
 
@@ -80,15 +73,18 @@ def do_job(job: Job) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
     alone = threading.current_thread() is threading.main_thread()
     with warnings.catch_warnings(record=True) if alone else nullcontext([]) as caught:
         for run in job.runs:
-            values, measures, error, clock = (), {}, "", time.perf_counter()
+            kept, error, clock = None, "", time.perf_counter()
             try:
                 if run.point.key not in settings:
                     inputs = {key: _unpack_input(packed) for key, packed in job.inputs.items()}
-                    settings[run.point.key] = settings_of(run.point, inputs)
-                values, measures = _play(settings[run.point.key], run.seed, job.ending)
+                    settings[run.point.key] = settings_of(
+                        run.point.parameters | job.measuring, inputs
+                    )
+                watch = Watch(settings[run.point.key], run.seed, job.procedure)
+                kept = watch.kept(watch.run(), with_links=run.replicate == 0)
             except (Exception, SystemExit) as raised:
                 error = f"{type(raised).__name__}: {raised}"
-            outcomes.append(Outcome(run, values, measures, error, time.perf_counter() - clock))
+            outcomes.append(Outcome(run, kept, error, time.perf_counter() - clock))
     return outcomes, {(str(warning.message), warning.category) for warning in caught}
 
 
@@ -96,24 +92,20 @@ def sample_plugin(packed: bytes, fields: dict[str, Any]) -> Values:
     return sample_here(_unpack_input(packed)(**fields))
 
 
-def settings_of(point: Point, inputs: Mapping[tuple[str, str], Any]) -> Settings:
-    named = {key: inputs[key] for key in named_inputs(point) & inputs.keys()}
-    return resolve(
-        point.parameters | {family: it for (family, _), it in named.items()}, stored_choice
-    )
+def settings_of(parameters: Mapping[str, Any], inputs: Mapping[tuple[str, str], Any]) -> Settings:
+    """Resolve a point's parameters, with the users' classes and graphs that they name."""
+    named = {family: inputs[family, it] for family, it in named_inputs(parameters) & inputs.keys()}
+    if "measures" in named:
+        named["measures"] = [inputs.get(("measures", it), it) for it in parameters["measures"]]
+    return resolve({**parameters, **named}, stored_choice)
 
 
-def named_inputs(point: Point) -> set[tuple[str, str]]:
-    return {it for it in point.parameters.items() if it[0] in FAMILIES and isinstance(it[1], str)}
-
-
-def _play(settings: Settings, seed: int, ending: Ending) -> Any:
-    simulation, take = start_run(settings, seed)
-    simulation.stop_rule = ending.stop_rule
-    reason = simulation.run(ending.steps, ending.max_steps, take)
-    names = measure_names(settings)
-    measures = dict(zip(names, simulation.measures, strict=True))
-    return (simulation.step, reason, *map(measures.pop, MEASURES)), measures
+def named_inputs(parameters: Mapping[str, Any]) -> set[tuple[str, str]]:
+    listed = parameters.get("measures")
+    measures = {("measures", it) for it in listed} if isinstance(listed, tuple) else set()
+    return measures | {
+        it for it in parameters.items() if it[0] in FAMILIES and isinstance(it[1], str)
+    }
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,0 +1,189 @@
+"""What a run keeps beyond its last row: averages, a series, and its final state."""
+
+import io
+import warnings
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pgg_abm.engines.frames import values_of
+from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.simulation import copy_of_strategies
+from pgg_abm.files.archive import write_archive
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.settings import Settings
+from pgg_abm.game.strategies import POSITION
+from pgg_abm.game.structure import EMPTY
+from pgg_abm.model.starting import start_run
+
+AVERAGE = "_avg"
+
+
+class Procedure(NamedTuple):
+    """How each run of a study ends, and what is kept of it."""
+
+    steps: int | None
+    max_steps: int
+    stop_rule: int
+    average_last: int = 0
+    series_every: int = 0
+    keep_states: bool = False
+    ends_at_fixation: bool = False  # even if it has a number of steps
+
+
+class Series(NamedTuple):
+    names: list[str]
+    rows: bytes  # each is the step and the measures, as little-endian float64
+
+
+class Kept(NamedTuple):
+    steps: int
+    stop_reason: str
+    measures: dict[str, float]
+    series: Series | None = None
+    state: bytes | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.series.rows if self.series else b"") + len(self.state or b"")
+
+
+class Watch:
+    """Takes a run in legs that end wherever a Measure is due. The trajectory is the same."""
+
+    def __init__(self, settings: Settings, seed: int, procedure: Procedure) -> None:
+        self._measures, self._procedure = settings.measures, procedure
+        self._names, self._interval = measure_names(settings), settings.record_every
+        unwatched = replace(settings, measures=()) if settings.measures else settings
+        self.simulation, self._own_take = start_run(unwatched, seed)
+        self.simulation.stop_rule = procedure.stop_rule
+        self._recent: deque[Floats] = deque()  # rows that reach back over the window
+        self._rows_held = 0
+        self._samples: deque[tuple[int, list[float]]] = deque()  # of the Measures, within it
+        self._series: list[Floats] = []
+        self._measured: tuple[int, dict[str, float]] = (-1, {})
+
+    def run(self, go_on: Callable[[], bool] = lambda: True) -> str:
+        simulation, procedure = self.simulation, self._procedure
+        if procedure.series_every:
+            self._add_to_series()
+
+        def is_over() -> bool:
+            return procedure.ends_at_fixation and simulation.fixated
+
+        reason = simulation.run(
+            procedure.steps, procedure.max_steps, self._take, lambda: go_on() and not is_over()
+        )
+        return "fixation" if is_over() else reason
+
+    def kept(self, reason: str, with_links: bool) -> Kept:
+        simulation, procedure = self.simulation, self._procedure
+        last = dict(zip(self._names, simulation.measures, strict=True)) | self._values()
+        series = state = None
+        if procedure.series_every:
+            if simulation.step % procedure.series_every:
+                self._add_to_series()
+            series = Series(list(last), np.concatenate(self._series).astype("<f8").tobytes())
+        if procedure.keep_states:
+            state = self._state(with_links)
+        if procedure.average_last:
+            means = self._averages(np.array([*last.values()]), reason)
+            last |= {name + AVERAGE: float(it) for name, it in zip([*last], means, strict=True)}
+        return Kept(simulation.step, reason, last, series, state)
+
+    def _take(self, count: int, until_uniform: bool) -> None:
+        simulation, procedure = self.simulation, self._procedure
+        start, every, window = simulation.step, procedure.series_every, procedure.average_last
+        sampled = self._next_sample(start) if self._measures and window else 0
+        if sampled:
+            count = min(count, sampled - start)
+        if self._measures and every:
+            count = min(count, every - start % every)
+        until_uniform |= procedure.ends_at_fixation and simulation.can_fixate
+        if self._own_take:
+            self._own_take(count, until_uniform)
+            rows = np.array([simulation.measures])
+        else:
+            rows = simulation.advance(count, until_uniform)
+        if window:
+            self._keep_for_average(rows, is_sampled=0 < sampled == simulation.step)
+        if every and not self._measures:
+            steps, skipped = np.arange(start + 1, simulation.step + 1), -(start + 1) % every
+            self._series.append(np.column_stack([steps[skipped::every], rows[skipped::every]]))
+        elif every and len(rows) and simulation.step % every == 0:
+            self._add_to_series()
+
+    def _next_sample(self, step: int) -> int:
+        """Return the next recorded step that may come to lie in the window."""
+        procedure, watch = self._procedure, self.simulation.stationarity
+        end = procedure.steps
+        if end is None:
+            end = min(procedure.max_steps, watch.next_check(step))
+        return (max(step, end - procedure.average_last) // self._interval + 1) * self._interval
+
+    def _keep_for_average(self, rows: Floats, is_sampled: bool) -> None:
+        step, window = self.simulation.step, self._procedure.average_last
+        self._recent.append(rows)
+        self._rows_held += len(rows)
+        while self._rows_held - len(self._recent[0]) >= window:
+            self._rows_held -= len(self._recent.popleft())
+        if is_sampled:
+            self._samples.append((step, [*self._values().values()]))
+        while self._samples and self._samples[0][0] <= step - window:
+            self._samples.popleft()
+
+    def _averages(self, last: Floats, reason: str) -> Floats:
+        """A run that has ended early in an absorbing state counts as staying there."""
+        step, steps, window = (
+            self.simulation.step,
+            self._procedure.steps,
+            self._procedure.average_last,
+        )
+        if reason == "fixation" and steps is None:
+            return last
+        end = step if steps is None else steps
+        if end < window:
+            warnings.warn(
+                f"Some runs settled before step {window:,}, so their averages include their start. "
+                "Lower average_last, or give steps.",
+                stacklevel=1,
+            )
+        first, width = max(0, end - window), len(self._names)
+        rows = np.concatenate([np.empty((0, width)), *self._recent])
+        rows = rows[len(rows) - max(0, step - first) :]
+        samples = np.array([it for at, it in self._samples if at > first])
+        recorded = end // self._interval - first // self._interval
+        # As offsets from the last values, the steps that were not taken add nothing.
+        return last + np.concatenate(
+            [
+                (rows - last[:width]).sum(axis=0) / max(1, end - first),
+                (samples.reshape(len(samples), len(last) - width) - last[width:]).sum(axis=0)
+                / max(1, recorded),
+            ]
+        )
+
+    def _values(self) -> dict[str, float]:
+        if self._measured[0] != self.simulation.step:
+            self._measured = (self.simulation.step, values_of(self._measures, self.simulation))
+        return self._measured[1]
+
+    def _add_to_series(self) -> None:
+        simulation = self.simulation
+        row = [simulation.step, *simulation.measures, *self._values().values()]
+        self._series.append(np.array([row]))
+
+    def _state(self, with_links: bool) -> bytes:
+        simulation, names = self.simulation, self.simulation.settings.names
+        structure = simulation.structure
+        strategies = structure.spread(copy_of_strategies(simulation), EMPTY if names else np.nan)
+        contents: dict[str, Any] = {
+            "strategies": strategies.astype(POSITION) if names else strategies,
+            "state": {name: structure.spread(it) for name, it in simulation.state.arrays.items()},
+            "names": names,
+            "links": structure.edges if with_links and len(structure.shape) == 1 else None,
+        }
+        write_archive(file := io.BytesIO(), contents)
+        return file.getvalue()

@@ -1,0 +1,124 @@
+"""A store's series and final states. Each is read a run at a time."""
+
+import io
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pgg_abm.errors import InputError
+from pgg_abm.files.archive import read_archive
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.memory import require_memory
+from pgg_abm.sweeps import store as stores
+from pgg_abm.sweeps.results import points_of, warn_of_gaps
+from pgg_abm.sweeps.store import Store
+
+_HOW_TO_KEEP = {"series": "series_every = 10", "states": "keep_states = true"}
+_ROWS_PER_PAGE = 100_000
+
+
+class RunSeries(NamedTuple):
+    point: int
+    replicate: int
+    seed: int
+    stop_reason: str
+    table: pd.DataFrame  # with the column step
+
+
+def load_series(folder: PathLike) -> pd.DataFrame:
+    """Return a row for each run and `step`: step 0, each multiple of series_every, and the last."""
+    with stores.reading(folder) as store:
+        _require(store, "series")
+        query = "SELECT sum(length(rows)), sum(length(rows) / (8 + 8 * json_array_length(names)))"
+        size, rows = store.db.execute(f"{query} FROM series").fetchone()
+        need = 2 * (size + 8 * rows * (2 + len(points_of(store).columns)))
+        require_memory(need, f"Loading {rows:,} rows", "Use export --series with a CSV file.")
+        return pd.concat(series_pages(store), ignore_index=True)
+
+
+def load_states(folder: PathLike) -> pd.DataFrame:
+    """Return a row for each run, with its final `strategies` and a dict of the players' `state`."""
+    with stores.reading(folder) as store:
+        _require(store, "states")
+        size = store.db.execute("SELECT sum(length(archive)) FROM states").fetchone()[0]
+        require_memory(2 * size, "Loading the states", "Use a larger machine.")
+        points, found = points_of(store), []
+        runs = _runs_in(store, "states", points)
+        for point, replicate, seed, _ in runs:
+            contents = state_of(store, point, replicate)
+            found.append((replicate, seed, contents["strategies"], contents["state"]))
+        own = pd.DataFrame(found, columns=["replicate", "seed", "strategies", "state"])
+        return pd.concat([points.loc[[it[0] for it in runs]].reset_index(drop=True), own], axis=1)
+
+
+def series_pages(store: Store) -> Iterator[pd.DataFrame]:
+    """Yield the table of `load_series` in parts that all have the same columns."""
+    points, page, held = points_of(store), list[RunSeries](), 0
+    columns = ["replicate", "seed", "step", *series_names(store)]
+
+    def finished() -> pd.DataFrame:
+        counts = [len(it.table) for it in page]
+        own = pd.concat([it.table for it in page], ignore_index=True).assign(
+            replicate=np.repeat([it.replicate for it in page], counts),
+            seed=np.repeat([it.seed for it in page], counts),
+        )
+        repeated = points.loc[np.repeat([it.point for it in page], counts)].reset_index(drop=True)
+        return pd.concat([repeated, own.reindex(columns=columns)], axis=1)
+
+    for run in each_series(store, points):
+        page.append(run)
+        if (held := held + len(run.table)) >= _ROWS_PER_PAGE:
+            yield finished()
+            page, held = [], 0
+    if page:
+        yield finished()
+
+
+def series_names(store: Store) -> list[str]:
+    _require(store, "series")
+    listed = store.db.execute("SELECT DISTINCT names FROM series ORDER BY names").fetchall()
+    return list(dict.fromkeys(name for (it,) in listed for name in json.loads(it)))
+
+
+def each_series(store: Store, points: pd.DataFrame) -> Iterator[RunSeries]:
+    query = "SELECT names, rows FROM series WHERE point = ? AND replicate = ?"
+    for run in _runs_in(store, "series", points):
+        [(names, rows)] = store.db.execute(query, run[:2]).fetchall()
+        columns = ["step", *json.loads(names)]
+        table = pd.DataFrame(np.frombuffer(rows, "<f8").reshape(-1, len(columns)), columns=columns)
+        yield RunSeries(*run, table.astype({"step": int}))
+
+
+def first_states(store: Store, points: pd.DataFrame) -> list[int]:
+    """Return the points, in order, whose first replicate has left its state."""
+    _require(store, "states")
+    return [point for point, replicate, *_ in _runs_in(store, "states", points) if replicate == 0]
+
+
+def state_of(store: Store, point: int, replicate: int) -> dict[str, Any]:
+    query = "SELECT archive FROM states WHERE point = ? AND replicate = ?"
+    [(archive,)] = store.db.execute(query, (point, replicate)).fetchall()
+    try:
+        return read_archive(io.BytesIO(archive))
+    except ValueError as error:
+        raise InputError(f"{store.path} holds a damaged state ({error}).") from None
+
+
+def _require(store: Store, table: str) -> None:
+    if not (store.has(table) and store.db.execute(f"SELECT 1 FROM {table}").fetchone()):
+        raise InputError(
+            f"{store.path} holds no {table}. Put {_HOW_TO_KEEP[table]} at the top of the study, "
+            "and sweep again."
+        )
+
+
+def _runs_in(store: Store, table: str, points: pd.DataFrame) -> list[tuple[int, int, int, str]]:
+    warn_of_gaps(store)
+    query = f"""SELECT point, replicate, seed, stop_reason FROM {table}
+        JOIN runs USING (point, replicate)"""
+    places = {point: place for place, point in enumerate(points.index)}
+    runs = (it for it in store.db.execute(query).fetchall() if it[0] in places)
+    return sorted(runs, key=lambda it: (places[it[0]], it[1]))

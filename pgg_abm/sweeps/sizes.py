@@ -1,0 +1,36 @@
+"""The bytes that a run takes in a store."""
+
+from pgg_abm.engines.measures import MEASURES, measure_names
+from pgg_abm.engines.state import words_per_player
+from pgg_abm.game.settings import Settings
+from pgg_abm.sweeps.study import Study
+
+# Each passes through the sweep's own process in one piece.
+MAX_SERIES_BYTES = 64 * 2**20
+MAX_STATE_BYTES = 512 * 2**20
+
+_ROW, _FURTHER_VALUE, _ARCHIVE = 100, 40, 700
+
+
+def stored_bytes(study: Study, settings: Settings, steps: int) -> int:
+    values = _columns(settings) * (2 if study.average_last else 1) - len(MEASURES)
+    kept = series_bytes(study, settings, steps) + state_bytes(study, settings)
+    return _ROW + _FURTHER_VALUE * values + kept
+
+
+def series_bytes(study: Study, settings: Settings, steps: int) -> int:
+    every = study.series_every
+    return _ROW + 8 * (steps // every + 2) * (1 + _columns(settings)) if every else 0
+
+
+def state_bytes(study: Study, settings: Settings) -> int:
+    if not study.keep_states:
+        return 0
+    each = (1 if settings.names else 8) + 8 * words_per_player(
+        settings.agent_class.definition.state
+    )
+    return _ARCHIVE + each * settings.topology.players
+
+
+def _columns(settings: Settings) -> int:
+    return len(measure_names(settings)) + len(settings.measures)
