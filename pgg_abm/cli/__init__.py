@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from pgg_abm import __version__
-from pgg_abm.cli import analyse, dashboard, reproduce, run, sweep
+from pgg_abm.cli import analyse, boundary, dashboard, reproduce, run, sweep
 from pgg_abm.errors import FormulaError, InputError
 
 _BAD_INPUT = 2
@@ -26,6 +26,7 @@ def command() -> None:
 for _subcommand in (
     run.run,
     sweep.sweep,
+    boundary.boundary,
     sweep.export,
     sweep.plot,
     analyse.predict,

@@ -95,12 +95,17 @@ def read_model(
     return keywords, {name: RUN_KEYS[name].read(value) for name, value in run.items()}
 
 
-def json_text(values: dict[str, Any]) -> str:
+def json_text(values: dict[str, Any] | list[dict[str, Any]]) -> str:
     """Return strict JSON, which has no NaN or infinity."""
-    finite = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
-    }
-    return json.dumps(finite, indent=2)
+
+    def finite(row: dict[str, Any]) -> dict[str, Any]:
+        return {
+            k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()
+        }
+
+    return json.dumps(
+        list(map(finite, values)) if isinstance(values, list) else finite(values), indent=2
+    )
 
 
 def _flag(declaration: Parameter) -> click.Option:

@@ -1,0 +1,68 @@
+"""pgg-abm boundary"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pgg_abm.cli import options
+from pgg_abm.cli.sweep import resumable
+
+
+@click.command(cls=options.Command)
+@click.argument("study", metavar="STUDY.toml", type=options.PATH)
+@click.option(
+    "--along",
+    type=(str, float, float),
+    metavar="NAME LOW HIGH",
+    required=True,
+    help="The parameter to search along, and its range.",
+)
+@click.option("--of", default="cooperation", show_default=True, help="The measure that survives.")
+@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The results' folder.")
+@click.option("--above", type=float, metavar="X", help="A run survives if it ends above this.")
+@click.option(
+    "--precision",
+    type=float,
+    metavar="X",
+    help="End when the interval reaches this far either way.  [default: 1% of the range]",
+)
+@click.option("--max-runs", type=int, metavar="N", help="For each point.  [default: 100]")
+@options.pool_options
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON list with each point's result.")
+def boundary(
+    study: Path, along: tuple[str, float, float], out: Path, as_json: bool, **given: Any
+) -> int:
+    """Find where a measure starts or ceases to survive, for each point of a study.
+
+    The same command continues it.
+    """
+    from pgg_abm.sweeps.boundaries import find_boundary
+    from pgg_abm.sweeps.results import BOUNDARY_COLUMNS
+
+    with resumable():
+        table = find_boundary(
+            study, out, *along, **{k: it for k, it in given.items() if it is not None}
+        )
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    if as_json:
+        click.echo(options.json_text(rows))
+    for row in rows:
+        axes = [
+            f"{k} = {it}" for k, it in row.items() if k not in BOUNDARY_COLUMNS and it is not None
+        ]
+        if not as_json or row["value"] is None:
+            click.echo(", ".join(axes) + ": " * bool(axes) + _in_words(row), err=as_json)
+    return int(table["failed"].any())
+
+
+def _in_words(row: dict[str, Any]) -> str:
+    if row["value"] is None:
+        return f"No boundary. {row['note']}"
+    digits = max(0, 1 - math.floor(math.log10(row["high"] - row["low"])))
+    value, low, high = (f"{row[it]:.{digits}f}" for it in ("value", "low", "high"))
+    return (
+        f"{row['of']} survives {row['survives']} {row['along']} = {value} (95%: {low} to {high}; "
+        f"{row['runs']:,} runs). {row['note']}"
+    ).rstrip()
