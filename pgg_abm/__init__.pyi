@@ -10,6 +10,7 @@ from .game.benefits import Step as Step
 from .game.benefits import SynergyDiscounting as SynergyDiscounting
 from .game.benefits import Tabulated as Tabulated
 from .game.games import Game as Game
+from .game.measures import Measure as Measure
 from .game.rules import BestNeighbour as BestNeighbour
 from .game.rules import BirthDeath as BirthDeath
 from .game.rules import DeathBirth as DeathBirth
@@ -34,10 +35,15 @@ from .analysis.fronts import front_speed as front_speed
 from .analysis.fronts import invasion_matrix as invasion_matrix
 from .analysis.fronts import track_front as track_front
 from .plots.images import save_gif as save_gif
+from .plots.kept import plot_mean_series as plot_mean_series
+from .plots.kept import plot_states as plot_states
+from .plots.phases import plot_phases as plot_phases
 from .plots.prediction import plot_invasibility as plot_invasibility
 from .plots.runs import plot_series as plot_series
 from .plots.runs import plot_snapshots as plot_snapshots
 from .plots.sweeps import plot_results as plot_results
+from .sweeps.boundaries import find_boundary as find_boundary
+from .sweeps.results import load_boundaries as load_boundaries
 from .sweeps.results import load_failures as load_failures
 from .sweeps.results import load_results as load_results
 from .sweeps.results import summarise as summarise
@@ -45,4 +51,6 @@ from .sweeps.runner import SweepEstimate as SweepEstimate
 from .sweeps.runner import SweepReport as SweepReport
 from .sweeps.runner import estimate_sweep as estimate_sweep
 from .sweeps.runner import run_sweep as run_sweep
+from .sweeps.series import load_series as load_series
+from .sweeps.series import load_states as load_states
 from .sweeps.study import Study as Study

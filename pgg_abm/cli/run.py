@@ -24,7 +24,7 @@ _OUTPUTS = (
     "snapshots.npz",
 )
 _ANIMATION = "animation.gif"
-_STATE, _DEGREES, _NODES = "state.png", "degrees.png", "nodes.csv"
+_STATE, _DEGREES, _MEASURES, _NODES = "state.png", "degrees.png", "measures.png", "nodes.csv"
 _ENDINGS = {
     "steps": "Ran as asked",
     "stationary": "Stationary",
@@ -100,6 +100,7 @@ def _further_outputs(model: Any) -> list[str]:
     wanted = {
         _STATE: simulation.state.fields,
         _DEGREES: is_graph or simulation.settings.has_gaps,
+        _MEASURES: simulation.settings.measures,
         _NODES: is_graph,
     }
     return [name for name, is_wanted in wanted.items() if is_wanted]
@@ -178,7 +179,8 @@ def _summary(model: Any) -> dict[str, Any]:
     from pgg_abm.model.model import simulation_of
 
     simulation = simulation_of(model)
-    names = (*measure_names(simulation.settings), "steps", "stop_reason", "seed")
+    further = model.datacollector.further
+    names = (*measure_names(simulation.settings), *further, "steps", "stop_reason", "seed")
     playing = simulation.structure.playing
     sizes = {"players": playing.players, "links": playing.links // 2}
     if alone := int(np.count_nonzero(getattr(playing, "degrees", 1) == 0)):
@@ -193,7 +195,13 @@ def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
     from pgg_abm.model.model import simulation_of
     from pgg_abm.model.model_files import model_toml
     from pgg_abm.model.node_table import node_table
-    from pgg_abm.plots.runs import plot_degrees, plot_series, plot_snapshots, plot_state
+    from pgg_abm.plots.runs import (
+        plot_degrees,
+        plot_measures,
+        plot_series,
+        plot_snapshots,
+        plot_state,
+    )
     from pgg_abm.plots.style import save_figure
 
     checkpoint, outcome, settings, series, curves, pictures, arrays = (
@@ -215,7 +223,7 @@ def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
         if name == _NODES:
             write_table(node_table(simulation_of(model)), out / name, overwrite=True)
         else:
-            plot = plot_state if name == _STATE else plot_degrees
+            plot = {_STATE: plot_state, _DEGREES: plot_degrees, _MEASURES: plot_measures}[name]
             save_figure(plot(model), out / name, overwrite=True)
     if model.snapshot_every and model.strategies.ndim == 2:
         from pgg_abm.plots.images import save_gif

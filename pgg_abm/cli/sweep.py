@@ -1,8 +1,10 @@
 """pgg-abm sweep, export and plot"""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -18,7 +20,9 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 @click.argument("study", metavar="STUDY.toml", type=options.PATH)
 @click.option("--out", type=options.PATH, metavar="DIR", help="The folder for the results.")
 @options.pool_options
-@click.option("--dry-run", is_flag=True, help="Check the study, and estimate its time.")
+@click.option(
+    "--dry-run", is_flag=True, help="Check the study, and estimate its time and disk space."
+)
 def sweep(
     study: Path, out: Path | None, workers: int | None, scheduler: str | None, dry_run: bool
 ) -> int:
@@ -31,6 +35,7 @@ def sweep(
         plan = estimate_sweep(study, out, workers=workers)
         click.echo(f"{plan.runs:,} runs, {plan.reused:,} done already.")
         click.echo(f"Estimated time with --workers {plan.workers}: {_duration(plan.seconds)}.")
+        click.echo(f"Estimated disk space: {_size(plan.disk_bytes)}.")
         return 0
     with resumable():
         report = run_sweep(study, out, workers=workers, scheduler=scheduler)
@@ -52,41 +57,79 @@ def sweep(
 @click.argument("file", metavar="FILE.csv|FILE.parquet", type=options.PATH)
 @click.option("--summary", is_flag=True, help="A row for each point, not each run.")
 @click.option("--failures", is_flag=True, help="The runs that raised, with their errors.")
+@click.option("--series", is_flag=True, help="A row for each run and kept step.")
+@click.option("--boundaries", is_flag=True, help="What the boundary command has found.")
 @options.overwrite_option
-def export(folder: Path, file: Path, summary: bool, failures: bool, overwrite: bool) -> None:
+def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
     """Write a sweep's results as CSV or Parquet."""
-    if summary and failures:
-        raise click.UsageError("Give --summary or --failures, not both.")
-    from pgg_abm.files.export import write_table
-    from pgg_abm.sweeps.results import load_failures, load_results, summarise
+    kind = _one_of(kinds)
+    from pgg_abm.files.export import write_pages, write_table
+    from pgg_abm.sweeps import results, series, store
 
-    table = (summarise if summary else load_failures if failures else load_results)(folder)
-    write_table(table, file, overwrite=overwrite)
-    click.echo(f"Wrote {len(table):,} rows to {file}")
+    if kind == "series" and file.suffix.lower() == ".csv":  # it may be larger than the memory
+        with store.reading(folder) as opened:
+            count = write_pages(series.series_pages(opened), file, overwrite=overwrite)
+    else:
+        loaders: dict[str, Any] = {
+            "": results.load_results,
+            "summary": results.summarise,
+            "failures": results.load_failures,
+            "series": series.load_series,
+            "boundaries": results.load_boundaries,
+        }
+        write_table(table := loaders[kind](folder), file, overwrite=overwrite)
+        count = len(table)
+    click.echo(f"Wrote {count:,} rows to {file}")
 
 
 @click.command(cls=options.Command)
 @_folder_argument
-@click.option("--out", type=options.PATH, metavar="FILE", help="[default: DIR/MEASURE.png]")
+@click.option(
+    "--out", type=options.PATH, metavar="FILE", help="PNG, PDF or SVG.  [default: DIR/MEASURE.png]"
+)
 @click.option(
     "--measure",
     default="cooperation",
-    help="cooperation, variance, public_good, mean_payoff, steps, collapsed or capped.",
+    help="Any column of measures, or steps, collapsed or capped.",
 )
 @click.option("--curves", is_flag=True, help="Draw curves in place of heat maps.")
+@click.option("--series", is_flag=True, help="Draw the measure's mean over time, with a band.")
+@click.option("--snapshots", is_flag=True, help="Draw a final state at each point.")
+@click.option(
+    "--phases", is_flag=True, help="Draw a phase diagram; the default if DIR holds boundaries."
+)
 @options.overwrite_option
-def plot(folder: Path, out: Path | None, measure: str, curves: bool, overwrite: bool) -> None:
+def plot(folder: Path, out: Path | None, measure: str, overwrite: bool, **kinds: bool) -> None:
     """Plot a sweep's results."""
+    kind = _one_of(kinds)
+    from pgg_abm.plots import kept, phases, sweeps
     from pgg_abm.plots.style import save_figure
-    from pgg_abm.plots.sweeps import plot_results
-    from pgg_abm.sweeps.store import store_path
+    from pgg_abm.sweeps import store
 
-    figure = plot_results(folder, measure, curves=curves)
+    source = click.get_current_context().get_parameter_source("measure")
+    if source is click.core.ParameterSource.DEFAULT and not kind:
+        with store.reading(folder) as opened:
+            kind = "phases" if opened.boundaries() else ""
+    elif source is not click.core.ParameterSource.DEFAULT and kind in ("snapshots", "phases"):
+        raise click.UsageError(f"--{kind} draws strategies. Leave out --measure.")
+    if kind == "series":
+        figure, name = kept.plot_mean_series(folder, measure), f"{measure}-series"
+    elif kind in ("snapshots", "phases"):
+        figure, name = (phases.plot_phases if kind == "phases" else kept.plot_states)(folder), kind
+    else:
+        figure, name = sweeps.plot_results(folder, measure, curves=bool(kind)), measure
     if out is None:  # a new name each time, so that one can plot while the sweep runs
-        out = store_path(folder).with_name(f"{measure}.png")
+        out = store.store_path(folder).with_name(re.sub(r"[^\w -]", "_", name) + ".png")
         out = out if overwrite else free_name(out)
     save_figure(figure, figure_path(out), overwrite=overwrite)
     click.echo(f"Wrote {out}")
+
+
+def _one_of(flags: dict[str, bool]) -> str:
+    given = [name for name, is_given in flags.items() if is_given]
+    if len(given) > 1:
+        raise click.UsageError(f"Give --{given[0]} or --{given[1]}, not both.")
+    return given[0] if given else ""
 
 
 def figure_path(path: Path) -> Path:
@@ -102,6 +145,13 @@ def resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         click.echo("Interrupted. Finished runs are stored; the same command continues.", err=True)
         raise
+
+
+def _size(count: float) -> str:
+    for unit, length in ("GB", 1e9), ("MB", 1e6):
+        if count >= length:
+            return f"{count / length:,.1f} {unit}"
+    return f"{count / 1e3:.0f} kB"
 
 
 def _duration(seconds: float) -> str:

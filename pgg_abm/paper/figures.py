@@ -15,7 +15,7 @@ from pgg_abm.paper import experiments as plan
 from pgg_abm.paper.accuracy import POINT
 from pgg_abm.paper.data import Data, predicted_levels, snapshots
 from pgg_abm.plots import style
-from pgg_abm.plots.runs import draw_lattice
+from pgg_abm.plots.images import draw_lattice
 
 Drawn = tuple[Figure, pd.DataFrame, str]
 

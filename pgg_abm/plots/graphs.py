@@ -38,14 +38,14 @@ def layout(graph: Graph) -> Floats:
     return places
 
 
-def drawer(graph: Graph) -> Any:
+def drawer(graph: Graph, scale: float = 1) -> Any:
     """Return what draws the nodes in the colours of some values, sized by their degree."""
     places = layout(graph)
     lines = places[graph.edges[_sample(len(graph.edges), _MAX_LINES)]]
     shown = _sample(graph.players, _MAX_DOTS)
     shown = shown[graph.degrees[shown].argsort(kind="stable")]  # hubs on top
     weights = np.sqrt(graph.degrees[shown] + 1)
-    sizes = np.minimum(3000 * weights / weights.sum(), 70)
+    sizes = scale * np.minimum(3000 * weights / weights.sum(), 70)
 
     def draw(axes: Any, values: Floats, limits: Any = (0, 1)) -> Any:
         axes.set_axis_off()

@@ -1,4 +1,4 @@
-"""Lattices as pixels: PNG frames and animated GIFs."""
+"""Lattices as pixels: in a figure, as PNG frames, and as animated GIFs."""
 
 import functools
 import io
@@ -20,6 +20,7 @@ from pgg_abm.plots.style import COLOUR_MAP
 
 _RATE = Parameter("frames_per_second", float, 10, low=0.01, high=50)
 _SIDE = 400
+_MAX_PIXELS = 1000
 _BLANK = np.full(3, 255, dtype=np.uint8)
 
 
@@ -55,6 +56,14 @@ def gif_bytes(lattices: Iterable[Floats], frames_per_second: float = 10) -> byte
 def png_bytes(lattice: Floats, low: float = 0, high: float = 1, *, enlarge: bool = False) -> bytes:
     image = _image(lattice, low, high)
     return _encoded(_enlarged(image) if enlarge else image, "PNG", compress_level=1)
+
+
+def draw_lattice(axes: Any, values: Floats, limits: Any = (0, 1)) -> Any:
+    """Empty sites stay blank."""
+    every = -(-len(values) // _MAX_PIXELS)
+    shown = values[::every, ::every]
+    axes.set_axis_off()
+    return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits)
 
 
 @functools.cache

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pgg_abm.game.numerics import Floats
-from pgg_abm.game.structure import are_empty
 from pgg_abm.model.model import PublicGoodsModel, simulation_of
 from pgg_abm.plots import graphs, shares, style
+from pgg_abm.plots.images import draw_lattice
+from pgg_abm.plots.panels import evenly
 
 _MAX_PANELS = 6
-_MAX_PIXELS = 1000
 
 
 @style.styled()
@@ -34,11 +33,23 @@ def plot_series(model: Any) -> Figure:
 
 
 @style.styled()
+def plot_measures(model: Any) -> Figure:
+    """Draw each of the model's further measures against the step."""
+    series, names = model.datacollector.get_model_vars_dataframe(), model.datacollector.further
+    figure, axes = style.new_figure(len(names), 1, (6.5, 0.6 + 1.8 * len(names)), sharex=True)
+    for panel, name in zip(axes.flat, names, strict=True):
+        panel.plot(series[name], marker="o" if len(series) == 1 else "", **style.line(0))
+        panel.set_ylabel(name)
+    style.step_scale(axes[-1, 0])
+    return figure
+
+
+@style.styled()
 def plot_snapshots(model: Any) -> Figure:
     """Draw up to six of the model's snapshots, the first and last among them."""
     snapshots = model.snapshots
     steps = sorted(snapshots)
-    chosen = np.unique(np.linspace(0, len(steps) - 1, _MAX_PANELS).round().astype(int))
+    chosen = evenly(len(steps), _MAX_PANELS)
     figure, axes = style.new_figure(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
     names, draw = _names(model), _drawer(model)
     for panel, index in zip(axes.flat, chosen, strict=True):
@@ -99,14 +110,6 @@ def plot_degrees(model: Any) -> Figure:
     right.legend()
     figure.suptitle(f"Step {model.steps:,}")
     return figure
-
-
-def draw_lattice(axes: Any, values: Floats, limits: Any = (0, 1)) -> Any:
-    """Empty sites stay blank."""
-    every = -(-len(values) // _MAX_PIXELS)
-    shown = values[::every, ::every]
-    axes.set_axis_off()
-    return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits)
 
 
 def _names(model: Any) -> tuple[str, ...]:
