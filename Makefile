@@ -5,12 +5,15 @@ BIN = $(VENV)/bin
 PIP = $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --disable-pip-version-check)
 INSTALL = $(PIP) --quiet -c constraints.txt
 
-.PHONY: run test lint dashboard benchmark install pins
+.PHONY: run test test-all lint dashboard benchmark install pins
 
 run: $(VENV)/.core
 	$(BIN)/pgg-abm run --out results/run-$$(date +%Y%m%d-%H%M%S) $(ARGS)
 
 test: install
+	$(BIN)/pytest -n auto --dist loadgroup -rs -m "not thorough" $(ARGS)
+
+test-all: install
 	$(BIN)/pytest -n auto --dist loadgroup -rs $(ARGS)
 
 lint: install

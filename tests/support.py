@@ -11,6 +11,8 @@ import types
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
 import pgg_abm
 
 ROOT = Path(__file__).parent.parent
@@ -19,6 +21,18 @@ COMMAND = (sys.executable, "-m", "pgg_abm")
 ENGINES = ("fast", "agents")
 SCHEDULES = ("synchronous", "asynchronous")
 CLASSIC = {"benefit_function": "linear", "benefit": 1, "cost": 1, "imitation_error": 0}
+
+
+def few(cases, *usual, mesa=()):
+    """Return cases for `parametrize`, of which those at other positions are for `make test-all`."""
+    marks = {"thorough": set(range(len(cases))) - {*usual}, "mesa": mesa}
+    return [
+        pytest.param(
+            *(case if type(case) is tuple else [case]),
+            marks=[getattr(pytest.mark, name) for name, places in marks.items() if place in places],
+        )
+        for place, case in enumerate(cases)
+    ]
 
 
 def python(*arguments, **options):

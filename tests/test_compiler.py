@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import grammar
 import numpy as np
 import pytest
-from support import SCHEDULES, write
+from support import SCHEDULES, few, write
 from written import differences, written
 
 from pgg_abm import FormulaError, InputError, Linear, PublicGoodsModel, SlowPathWarning, theory
@@ -241,9 +241,7 @@ def test_a_list_of_numpys_floats_is_summed_as_python_sums_it():
     assert differences(rule, [(payoffs, payoffs, np.zeros(4))]) == ([], [])
 
 
-@pytest.mark.parametrize(
-    "first", [pytest.param(it, marks=[pytest.mark.mesa] * (it == 18)) for it in range(0, 36, 6)]
-)
+@pytest.mark.parametrize("first", few(range(0, 36, 6), 3, 5, mesa=[3]))
 def test_generated_formulas_and_rules_mean_the_same_in_all_three_ways(first):
     bodies, outcomes, faults = zip(*map(grammar.trial, range(first, first + 6)), strict=True)
     assert not [f"{body}\n{found[0]}" for body, found in zip(bodies, faults, strict=True) if found]

@@ -18,7 +18,7 @@ import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
-from support import COMMAND, DATA, ROOT, free_port, run_here, started, wait_for
+from support import COMMAND, DATA, ROOT, few, free_port, run_here, started, wait_for
 
 import pgg_abm as pgg
 from pgg_abm import PublicGoodsModel
@@ -281,7 +281,7 @@ def test_closing_a_tab_stops_its_work(server, visit):
 
 
 @pytest.mark.mesa
-@pytest.mark.parametrize("app", sorted(it.stem for it in ROOT.glob("visualization/*.py")))
+@pytest.mark.parametrize("app", few(sorted(it.stem for it in ROOT.glob("visualization/*.py")), 1))
 def test_the_example_apps(visit, app):
     script = ROOT / "visualization" / f"{app}.py"
     with serving(

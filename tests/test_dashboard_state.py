@@ -34,6 +34,7 @@ def test_the_totals_on_the_curve_are_those_that_are_played(topology):
     np.testing.assert_allclose(run.layer(run.latest, "public good").ravel(), goods)
 
 
+@pytest.mark.thorough
 def test_every_preset_and_choice_can_be_drawn():
     state = LatticeState({"size": 6})
     for name in PRESETS:

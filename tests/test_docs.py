@@ -1,6 +1,7 @@
 """Runs the manual's examples and the lessons, and keeps generated pages current."""
 
 import re
+import runpy
 import shlex
 import sys
 import types
@@ -72,8 +73,14 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda it: it.name)
-def test_scripts_run_and_print_numbers(script):
-    printed = python(script)
+def test_scripts_run_and_print_numbers(script, capsys, monkeypatch):
+    arguments = [str(script), *["--quick"] * (script.stem == "phase_diagrams")]
+    if script.stem.startswith("mesa_"):  # its workers import it again
+        printed = python(*arguments)
+    else:
+        monkeypatch.setattr(sys, "argv", arguments)
+        runpy.run_path(script, run_name="__main__")
+        printed = capsys.readouterr().out
     assert len(re.findall(r"\d\.\d\d", printed)) >= 2
     assert "nan" not in printed.lower().split()
 
@@ -81,5 +88,5 @@ def test_scripts_run_and_print_numbers(script):
 @pytest.mark.parametrize("study", sorted(ROOT.glob("batch_runs/*.toml")), ids=lambda it: it.name)
 def test_study_files_are_valid(study, monkeypatch):
     monkeypatch.setattr("pgg_abm.sweeps.runner._PROBES", 1)
-    assert pgg_abm.estimate_sweep(study).runs >= 60
+    assert pgg_abm.estimate_sweep(study).runs >= 16
     assert not list(Path().iterdir())

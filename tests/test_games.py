@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from player_grammar import holdings, player
-from support import ENGINES, SCHEDULES, lesson, series, write
+from support import ENGINES, SCHEDULES, few, lesson, series, write
 
 from pgg_abm import (
     Fermi,
@@ -117,7 +117,7 @@ PLACES = (
 )
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", few(RULES, 0))
 def test_both_engines_give_one_trajectory(rule):
     games = iter([Cycle, Eight, "voluntary", "classic", "reward", Eight])
     modes = itertools.cycle(["accumulated", "own-group", "accumulated", "averaged", "accumulated"])

@@ -164,6 +164,7 @@ def test_run_takes_its_flags_and_pictures_its_state(cli):
     assert (refused.status, "set agent_class to 'reputable'" in refused.err) == (2, True)
 
 
+@pytest.mark.thorough
 def test_a_class_in_a_notebook_cell_is_compiled_and_swept():
     cells = [
         REPUTATION.read_text(encoding="utf-8").partition("if __name__")[0],
@@ -204,6 +205,7 @@ print(pgg.PublicGoodsModel(agent_class=breed, size=3).run(2).mean_x)
 """
 
 
+@pytest.mark.thorough
 def test_later_processes_and_workers_take_the_code_from_the_disk():
     number = int.from_bytes(os.urandom(4))  # so that no earlier test has left this class there
 

@@ -10,7 +10,7 @@ import numpy as np
 import player_grammar
 import pytest
 from player_grammar import holdings, player
-from support import ENGINES, SCHEDULES, lesson, series
+from support import ENGINES, SCHEDULES, few, lesson, series
 
 from pgg_abm import (
     FormulaError,
@@ -31,9 +31,7 @@ ON_BOTH = pytest.mark.parametrize("engine", ENGINES)
 LINEAR = {"benefit_function": "linear", "synergy": 5, "cost": 1}  # so B is the group's total
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(it, marks=[pytest.mark.mesa] * (it < 1)) for it in range(9)]
-)
+@pytest.mark.parametrize("seed", few(range(9), 0, 5, 6, mesa=[0]))
 def test_generated_classes_mean_the_same_in_both_engines(seed):
     assert not player_grammar.trial(seed)
 
@@ -141,26 +139,26 @@ def test_the_dice_are_fair_and_fresh():
     assert set(rolls[:, 3]) == {2, 5, 8}
 
 
+FAULTS = [
+    ("after_step", "self.typo = 1", "typo is not declared"),
+    ("after_step", "self.mood = self.pair[self.count]", "IndexError"),
+    ("step", "self.neighbours[self.count + 2].mood = 1.0", "IndexError"),
+    ("after_step", "self.mood = math.inf - math.inf", "mood=nan"),
+    ("after_step", "self.pair[0] = math.nan", "nan in pair"),
+    ("after_step", "self.count = 0.5", "whole number"),
+    ("after_step", "self.mood = 1 / (self.count - 2.0)", "ZeroDivisionError"),
+    ("after_step", "self.mood = 1 / math.exp(400 * self.count)", "OverflowError"),
+    ("after_step", "self.gain = 1.0", "gain is a parameter"),
+    ("advance", "self.strategy = 1.5", "strategy=1.5"),
+    ("imitate", "return -0.1", "returned -0.1"),
+    ("adoption_chance", "return math.nan", "returned nan"),
+    ("contribute", "return math.nan", "returned nan"),
+    ("play", "return math.inf", "returned inf"),
+]
+
+
+@pytest.mark.parametrize(("method", "fault", "message"), few(FAULTS, 1, 3, 6, 9, 10, 12))
 @pytest.mark.parametrize("engine", ["auto", "agents"])
-@pytest.mark.parametrize(
-    ("method", "fault", "message"),
-    [
-        ("after_step", "self.typo = 1", "typo is not declared"),
-        ("after_step", "self.mood = self.pair[self.count]", "IndexError"),
-        ("step", "self.neighbours[self.count + 2].mood = 1.0", "IndexError"),
-        ("after_step", "self.mood = math.inf - math.inf", "mood=nan"),
-        ("after_step", "self.pair[0] = math.nan", "nan in pair"),
-        ("after_step", "self.count = 0.5", "whole number"),
-        ("after_step", "self.mood = 1 / (self.count - 2.0)", "ZeroDivisionError"),
-        ("after_step", "self.mood = 1 / math.exp(400 * self.count)", "OverflowError"),
-        ("after_step", "self.gain = 1.0", "gain is a parameter"),
-        ("advance", "self.strategy = 1.5", "strategy=1.5"),
-        ("imitate", "return -0.1", "returned -0.1"),
-        ("adoption_chance", "return math.nan", "returned nan"),
-        ("contribute", "return math.nan", "returned nan"),
-        ("play", "return math.inf", "returned inf"),
-    ],
-)
 def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault, message):
     other = ", other" * (method == "adoption_chance")
     cls = player(f"""

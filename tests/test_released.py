@@ -9,7 +9,7 @@ import observe
 import pandas as pd
 import pytest
 import user_classes
-from support import ROOT, python
+from support import ROOT, few, python
 
 import pgg_abm
 
@@ -28,16 +28,26 @@ def stored(name):
     return "store"
 
 
-# Trajectories meet no Mesa, so one rule will do for each further version of Python.
-@pytest.mark.parametrize(
-    "rule", [pytest.param(it, marks=[pytest.mark.mesa] * (it == "fermi")) for it in observe.RULES]
-)
-def test_a_seed_keeps_its_trajectory(rule):
-    cases = observe.cases()
+def share_of(keywords):
+    """Each crossing compiles anew. The first two shares have every rule on every topology."""
+    rule, benefit = (
+        keywords.get("update_rule", "fermi"),
+        keywords.get("benefit_function", "sigmoid"),
+    )
+    if keywords.get("topology", "square") == "square" and rule == "fermi":
+        return "the paper's"
+    return "sigmoid" if benefit == "sigmoid" else rule
+
+
+@pytest.mark.parametrize("share", few(["the paper's", "sigmoid", *observe.RULES], 0, 1, mesa=[0]))
+def test_a_seed_keeps_its_trajectory(share):
+    cases, count = observe.cases(), 0
     for name, (digest, *measures) in pinned("trajectories").items():
-        if cases[name].get("update_rule", "fermi") == rule:
+        if share_of(cases[name]) == share:
             found, *levels = observe.trajectory(cases[name])
             assert (found, levels) == (digest, pytest.approx(measures, abs=1e-10)), name
+            count += 1
+    assert count > 20
 
 
 @pytest.mark.mesa

@@ -15,6 +15,7 @@ from pgg_abm.paper.report import report_html
 from pgg_abm.paper.reproduction import reproduce
 
 
+@pytest.mark.thorough
 def test_every_figure_and_claim(monkeypatch):
     monkeypatch.setattr(experiments, "MAX_STEPS", 2)
     monkeypatch.setitem(experiments.PRESETS, "quick", (2, 2))

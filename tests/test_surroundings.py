@@ -61,6 +61,7 @@ def test_without_the_compiler_a_message_says_how_to_debug():
     assert b"breakpoint()" in done.stderr
 
 
+@pytest.mark.thorough
 def test_output_may_be_in_an_encoding_without_greek():
     done = command("reproduce", "--figure", 6, "--out", "κ", PYTHONIOENCODING="cp1252")
     assert done.returncode == 0, done.stderr

@@ -141,6 +141,7 @@ if __name__ != "__mp_main__":
     assert python(write("script.py", script)).split() == ["3", "True"]
 
 
+@pytest.mark.thorough
 def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
     from distributed import Client
 
