@@ -10,7 +10,7 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
-from support import ROOT, python, write
+from support import ROOT, few, python, write
 
 import pgg_abm
 
@@ -20,6 +20,7 @@ import refresh
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # run as a notebook
 SCRIPTS = sorted([*ROOT.glob("models/*.py"), *ROOT.glob("batch_runs/*.py")])
+QUICK_SCRIPTS = [place for place, it in enumerate(SCRIPTS) if it.stem != "phase_diagrams"]
 # Blocks marked "console" start servers or long jobs; other tests cover those commands.
 BLOCK = re.compile(r"^```(python|toml|text|sh)\n(.*?)^```", re.M | re.S)
 
@@ -72,7 +73,7 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda it: it.name)
+@pytest.mark.parametrize("script", few(SCRIPTS, *QUICK_SCRIPTS), ids=lambda it: it.name)
 def test_scripts_run_and_print_numbers(script, capsys, monkeypatch):
     arguments = [str(script), *["--quick"] * (script.stem == "phase_diagrams")]
     if script.stem.startswith("mesa_"):  # its workers import it again

@@ -116,14 +116,15 @@ def test_a_sweep_over_players_on_local_workers(cli):
     assert cli("plot", "out", "--measure", "mean_reputation").status == 0
 
 
-def test_a_sweep_over_players_on_dask_workers():
+def test_a_sweep_over_players_with_a_measure_on_dask_workers():
     distributed = pytest.importorskip("distributed")
     load_plugin(REPUTATION)
+    load_plugin(DATA / "measure.py")
+    study = write("study.toml", f"measures = ['generous']\naverage_last = 2\n{STUDY}")
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
-        pgg.run_sweep(
-            write("study.toml", STUDY), "out", scheduler=cluster.scheduler_address, progress=False
-        )
+        pgg.run_sweep(study, "out", scheduler=cluster.scheduler_address, progress=False)
+    assert pgg.summarise("out")["generous_avg"].tolist() == [1, 1, 1]
     np.testing.assert_allclose(pgg.summarise("out")["mean_reputation"][1:], REPUTATIONS)
 
 

@@ -53,7 +53,7 @@ def plot_mean_series(folder: PathLike, measure: str = "cooperation") -> Figure:
             axes.fill_between(
                 steps, mean - error, mean + error, color=look["color"], alpha=0.25, lw=0
             )
-        style.step_scale(axes)
+        style.step_scale(axes, steps[1] if len(steps) > 1 else 1)
         axes.set(title=title, ylabel=panels.name_of(measure))
     if by:
         labels = [panels.text_of(values[it]) for it in named]

@@ -1,5 +1,6 @@
 """Phase diagrams: regions named by the strategies that survive, and the boundaries between."""
 
+import itertools
 from collections import Counter, defaultdict
 from typing import Any
 
@@ -18,8 +19,12 @@ from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import COLLAPSED_BELOW, load_results
 
 _PIXELS = 400
-_ROOM_FOR_A_NAME = 0.07  # as a share of the axes
-_COLOURS = (*mpl.colormaps["Pastel1"].colors[:8], *mpl.colormaps["Pastel2"].colors)  # type: ignore[attr-defined]
+_ROOM_FOR_A_NAME = (0.05, 0.13)  # above it and beside it, as shares of the axes
+_RED, _BLUE, *_OTHER_COLOURS = [
+    *map(mpl.colormaps["Pastel1"], range(8)),
+    *map(mpl.colormaps["Set3"], (0, 2, 5, 6, 9)),
+]
+_CUSTOMARY = {"cooperator": _BLUE, "cooperation": _BLUE, "defector": _RED, "collapse": _RED}
 _PHASE = " phase"  # no parameter has such a name
 
 Finding = dict[str, Any]
@@ -47,7 +52,8 @@ def plot_phases(folder: PathLike) -> Figure:
     groups = panels.split(runs, outer)
     figure, grid = panels.new_panels(len(groups))
     phases = sorted(runs[_PHASE].dropna().unique())
-    colours = {name: _COLOURS[place % len(_COLOURS)] for place, name in enumerate(phases)}
+    spare = itertools.cycle(_OTHER_COLOURS)
+    colours = {name: _CUSTOMARY.get(name) or next(spare) for name in phases}
     shown: set[str] = set()
     for axes, (title, rows) in zip(grid, groups, strict=True):
         own = [it for it in findings if it["along"] in (across, up) and _of_line(rows, it).any()]
@@ -109,9 +115,8 @@ def _with_phases(runs: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     names = np.array([it.removeprefix("share_") for it in shares], dtype=object)
     is_renewed = (runs["mutation_rate"] > 0) | (runs["update_rule"] == "myopic")
     survive = shares.gt(COLLAPSED_BELOW * is_renewed, axis=0).to_numpy()
-    phases = np.where(runs["cooperation"] < COLLAPSED_BELOW, "collapse", "cooperation").astype(
-        object
-    )
+    has_collapsed = runs["cooperation"] < COLLAPSED_BELOW
+    phases = np.where(has_collapsed, "collapse", "cooperation").astype(object)
     for pattern in np.unique(survive[survive.any(axis=1)], axis=0):
         phases[(survive == pattern).all(axis=1)] = " + ".join(names[pattern])
     is_stray = np.zeros(len(runs), dtype=bool)
@@ -159,10 +164,8 @@ def _draw(
         regions = pd.factorize(3 * regions + _draw_boundary(axes, curve, scales, places, rows))[0]
     nearest = spatial.KDTree(rows).query(pixels)[1]
     for region in np.unique(regions[len(pixels) :]):
-        inside, own = (
-            regions[: len(pixels)] == region,
-            np.flatnonzero(regions[len(pixels) :] == region),
-        )
+        inside = regions[: len(pixels)] == region
+        own = np.flatnonzero(regions[len(pixels) :] == region)
         nearest[inside] = own[spatial.KDTree(rows[own]).query(pixels[inside])[1]]
     codes, phases = pd.factorize(known["phase"].to_numpy()[nearest])
     picture, edges = codes.reshape(_PIXELS, _PIXELS), np.linspace(0, 1, _PIXELS + 1)
@@ -171,11 +174,11 @@ def _draw(
         "clim": (-0.5, len(phases) - 0.5),
     }
     axes.pcolormesh(x.at(edges), y.at(edges), picture, rasterized=True, zorder=0, **look)
+    stretch = 1 / _PIXELS / np.array(_ROOM_FOR_A_NAME)
     for code, phase in enumerate(phases):
-        depth = ndimage.distance_transform_edt(np.pad(picture == code, 1))[1:-1, 1:-1]
-        deepest = np.argwhere(depth == depth.max())
-        row, column = deepest[len(deepest) // 2]
-        if depth.max() > _ROOM_FOR_A_NAME * _PIXELS:
+        depth = ndimage.distance_transform_edt(np.pad(picture == code, 1), stretch)[1:-1, 1:-1]
+        if len(roomy := np.argwhere(depth > 1)):
+            row, column = roomy[np.abs(roomy - roomy.mean(axis=0)).sum(axis=1).argmin()]
             words = phase.replace(" + ", "\n+ ")
             axes.text(x.at(centres[column]), y.at(centres[row]), words, ha="center", va="center")
     return set(phases)
@@ -187,9 +190,7 @@ def _draw_boundary(axes: Any, curve: list[Finding], scales: Any, places: Any, kn
     along, other = scales[way], scales[1 - way]
     levels = other.places([(it["parameters"] | it["axes"]).get(other.name, "") for it in curve])
     order = levels.argsort()
-    value, low, high = np.array([[it[k] for k in ("value", "low", "high")] for it in curve])[
-        order
-    ].T
+    value, low, high = (np.array([it[k] for it in curve])[order] for k in ("value", "low", "high"))
     levels, errors = levels[order], {"yerr" if way else "xerr": [value - low, high - value]}
     line = (levels, value) if way else (value, levels)
     axes.errorbar(*line, color="black", marker="o", markersize=3, linewidth=1, **errors)
@@ -197,10 +198,8 @@ def _draw_boundary(axes: Any, curve: list[Finding], scales: Any, places: Any, kn
     sides = 1 + (places[:, way] > np.interp(heights, found, along.shares(value)))
     # It reaches half way to the next level that has runs.
     all_levels = np.unique([*known[:, 1 - way], *found])
-    below, above = (
-        all_levels[all_levels < found[0] - 1e-9],
-        all_levels[all_levels > found[-1] + 1e-9],
-    )
+    below = all_levels[all_levels < found[0] - 1e-9]
+    above = all_levels[all_levels > found[-1] + 1e-9]
     start = (below[-1] + found[0]) / 2 if len(below) else -np.inf
     end = (above[0] + found[-1]) / 2 if len(above) else np.inf
     return sides * ((start <= heights) & (heights <= end))

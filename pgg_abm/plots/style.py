@@ -79,9 +79,9 @@ def log_scale(axis: Any) -> None:
     axis.set_minor_formatter("")
 
 
-def step_scale(axes: Any) -> None:
-    """Spread the early steps, where most happens."""
-    axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+def step_scale(axes: Any, first: float = 1) -> None:
+    """Spread the early steps, where most happens. `first` is the first after 0 that is drawn."""
+    axes.set_xscale("symlog", linthresh=first, linscale=0.3)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlabel="Step", xlim=(0, None))
 

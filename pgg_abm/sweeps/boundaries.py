@@ -35,6 +35,7 @@ from pgg_abm.sweeps.worker import Run
 MAX_SEARCHES = 10_000
 
 _LEAST_ROUND = 4
+_LEAST_ROUNDS = 8  # with fewer, the search would be little better than a grid
 _MAX_RUNS = Parameter("max_runs", int, 100, low=8, high=10_000)
 _FINEST = 2  # in cells
 _UNSETTLED = ("steps", "max_steps")
@@ -72,7 +73,7 @@ def find_boundary(
         with stores.writing(out) as store:
             description = admit(plan, store, executor)
             refuse_gaps(store, description, 0)
-            size = pool.size_for(len(lines) * max(study.replicates, _LEAST_ROUND), plan)
+            size = pool.size_for(len(lines) * question.per_round(study), plan)
             store.begin(description, ())
             procedure = procedure_of(description)._replace(ends_at_fixation=True)
             with open_backend(size, executor, scheduler) as backend:
@@ -107,6 +108,9 @@ class _Question:
         above = None if above is None else Parameter("above", float, None).check(above)
         return cls(along, start, stop, of, above, precision, _MAX_RUNS.check(max_runs))
 
+    def per_round(self, study: Study) -> int:
+        return max(_LEAST_ROUND, min(study.replicates, self.max_runs // _LEAST_ROUNDS))
+
     def value_at(self, place: float) -> float:
         return float(f"{self.start + (self.stop - self.start) * place / CELLS:.12g}")
 
@@ -132,8 +136,7 @@ class _Line:
         self.error = ""
         self._level, self._ground = _levels(settings, question)
         precision = question.precision / (question.stop - question.start) * CELLS
-        per_round = max(plan.study.replicates, _LEAST_ROUND)
-        self._search = Search(precision + 1e-6, per_round, question.max_runs)
+        self._search = Search(precision + 1e-6, question.per_round(plan.study), question.max_runs)
         self._counts: Counter[int] = Counter()
         self._round: list[tuple[int, Run]] = []
 
