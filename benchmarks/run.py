@@ -1,9 +1,10 @@
-"""Measures speed and memory in a quarter of an hour. Needs Linux, a C compiler and Chromium."""
+"""Measures speed and memory in half an hour. Needs Linux, a C compiler and Chromium."""
 
 import sys
 import tempfile
 from pathlib import Path
 
+import experiments
 import frames
 import games
 import kernels
@@ -26,6 +27,8 @@ if __name__ == "__main__":
         "sweeps": processes.sweeps,
         "reproduction": processes.reproduction,
         "growth": processes.growth,
+        "boundary": experiments.boundary,
+        "keeping": experiments.keeping,
         "network-files": networks.files,
         "thresholds": networks.thresholds,
         "dashboard": frames.dashboard,

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import experiments
 import named_games
 import networkx as nx
 import numpy as np
@@ -166,6 +167,7 @@ if __name__ == "__main__":
         neutral,
         weak_selection,
         predictions,
+        experiments.coverage,
         *named_games.CHECKS,
     )
     report(ROOT / "docs" / "validation.md", {it.__name__.replace("_", "-"): it for it in checks})
