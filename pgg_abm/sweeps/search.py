@@ -60,7 +60,9 @@ class Search:
             return []
         places = _quantiles(posterior, np.linspace(_SPREAD, 1 - _SPREAD, self._per_round))
         if not found.is_inside and len(self.tried) >= _PATIENCE:
-            places[[0, -1]] = found.low, found.high  # a wide curve shows only from far apart
+            # A wide curve shows only from far apart, and the last doubt only at the ends.
+            is_last_doubt = found.low > 0 and found.high < CELLS
+            places[[0, -1]] = (0, CELLS) if is_last_doubt else (found.low, found.high)
         return np.clip(np.round(places[:count]), 0, CELLS).astype(int).tolist()
 
     def estimate(self) -> Estimate:
