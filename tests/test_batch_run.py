@@ -66,6 +66,7 @@ def test_a_burn_in_does_not_shift_the_rows():
     assert series(model).index.tolist() == [0, 10, 20, 26]
 
 
+@pytest.mark.thorough
 def test_several_processes_and_a_class_from_the_script(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from support import run_here, write
+from support import few, run_here, write
 
 import pgg_abm as pgg
 from pgg_abm import InputError, Measure, Study
@@ -24,16 +24,16 @@ def find(study, *along, out="out", workers=1, **options):
         return pgg.find_boundary(Study(**{"seed": 1} | study), out, *along, **options, **pool)
 
 
-@pytest.mark.parametrize(
-    "chance",
-    [
-        lambda gap: gap > 0,
-        lambda gap: 1 / (1 + math.exp(-gap / 8)),
-        lambda gap: 0.5 ** math.exp(-gap / 40),
-    ],
-    ids=["step", "logistic", "skewed"],
-)
-def test_the_interval_holds_the_middle_of_a_known_curve(chance):
+CURVES = {
+    "step": lambda gap: gap > 0,
+    "logistic": lambda gap: 1 / (1 + math.exp(-gap / 8)),
+    "skewed": lambda gap: 0.5 ** math.exp(-gap / 40),
+}
+
+
+@pytest.mark.parametrize("curve", few(CURVES, 1))
+def test_the_interval_holds_the_middle_of_a_known_curve(curve):
+    chance = CURVES[curve]
     rng, searches, held = np.random.default_rng(1), 60, 0
     for _ in range(searches):
         middle, sign, search = rng.uniform(200, 800), rng.choice([-1, 1]), Search(25, 4, 60)

@@ -241,7 +241,7 @@ def test_a_list_of_numpys_floats_is_summed_as_python_sums_it():
     assert differences(rule, [(payoffs, payoffs, np.zeros(4))]) == ([], [])
 
 
-@pytest.mark.parametrize("first", few(range(0, 36, 6), 3, 5, mesa=[3]))
+@pytest.mark.parametrize("first", few(range(0, 36, 6), 3, mesa=[3]))
 def test_generated_formulas_and_rules_mean_the_same_in_all_three_ways(first):
     bodies, outcomes, faults = zip(*map(grammar.trial, range(first, first + 6)), strict=True)
     assert not [f"{body}\n{found[0]}" for body, found in zip(bodies, faults, strict=True) if found]

@@ -269,6 +269,7 @@ def test_the_phase_page(server, visit, tmp_path):
     expect(simulated.locator("rect").first).to_have_attribute("data-level", str(round(level, 3)))
 
 
+@pytest.mark.thorough
 def test_closing_a_tab_stops_its_work(server, visit):
     page = visit(server)
     page.get_by_role("tab", name="Phase").click()

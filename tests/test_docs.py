@@ -20,7 +20,8 @@ import refresh
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # run as a notebook
 SCRIPTS = sorted([*ROOT.glob("models/*.py"), *ROOT.glob("batch_runs/*.py")])
-QUICK_SCRIPTS = [place for place, it in enumerate(SCRIPTS) if it.stem != "phase_diagrams"]
+LONG_SCRIPTS = ("phase_diagrams", "q_learning", "branching", "unequal_endowments", "mesa_reporters")
+QUICK_SCRIPTS = [place for place, it in enumerate(SCRIPTS) if it.stem not in LONG_SCRIPTS]
 # Blocks marked "console" start servers or long jobs; other tests cover those commands.
 BLOCK = re.compile(r"^```(python|toml|text|sh)\n(.*?)^```", re.M | re.S)
 

@@ -31,7 +31,7 @@ ON_BOTH = pytest.mark.parametrize("engine", ENGINES)
 LINEAR = {"benefit_function": "linear", "synergy": 5, "cost": 1}  # so B is the group's total
 
 
-@pytest.mark.parametrize("seed", few(range(9), 0, 5, 6, mesa=[0]))
+@pytest.mark.parametrize("seed", few(range(9), 0, 5, mesa=[0]))
 def test_generated_classes_mean_the_same_in_both_engines(seed):
     assert not player_grammar.trial(seed)
 

@@ -75,6 +75,7 @@ def test_it_survives_kills_of_the_main_process_and_of_a_worker_and_ctrl_c():
     assert_same_as_undisturbed()
 
 
+@pytest.mark.thorough
 def test_a_full_disk_loses_nothing(cli):
     write("study.toml", "seed = 1\nreplicates = 2000\nsteps = 1\n[model]\nsize = 3")
     expected = undisturbed("study.toml", "expected")
