@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import python, write
 
@@ -363,6 +363,8 @@ def tables(draw):
 
 @settings(max_examples=300)
 @given(tables(), WORDS)
+@example(b"1 2\n2 007\n", "")
+@example(b"1,2\n2,+1\n", "")
 def test_pandas_splits_any_table_as_we_would_row_by_row(table, read_as):
     quickly = outcome(table, read_as)
     with pytest.MonkeyPatch.context() as patch:
