@@ -34,15 +34,17 @@ CURVES = {
 @pytest.mark.parametrize("curve", few(CURVES, 1))
 def test_the_interval_holds_the_middle_of_a_known_curve(curve):
     chance = CURVES[curve]
-    rng, searches, held = np.random.default_rng(1), 60, 0
+    rng, searches, held, widths = np.random.default_rng(1), 60, 0, []
     for _ in range(searches):
         middle, sign, search = rng.uniform(200, 800), rng.choice([-1, 1]), Search(25, 4, 60)
         while places := search.next_places():
             search.tried += [(it, rng.random() < chance(sign * (it - middle))) for it in places]
         found = search.estimate()
-        held += found.low < middle < found.high and found.high - found.low < 150
+        held += found.low < middle < found.high
+        widths.append(found.high - found.low)
         assert found.rises == (sign > 0)
     assert held >= 0.95 * searches - 3 * math.sqrt(0.95 * 0.05 * searches)
+    assert np.median(widths) < 150  # the whole range would hold it too
 
 
 def test_voters_survive_from_one_half_and_the_search_repeats_and_continues():

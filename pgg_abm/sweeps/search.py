@@ -21,6 +21,7 @@ _WIDTHS = np.concatenate([np.geomspace(1, 100, 9, endpoint=False), np.geomspace(
 _STRAYS = 0.01  # the share of runs that go the other way, however far off they are
 # Less than the 5% that is promised, since a search stops when its interval happens to be short.
 _TAIL = 0.015
+_WIDE_TAIL = 0.005  # an interval that stays long rests on far runs, and so more on the shapes
 _DOUBT = 0.005  # that may remain of whether it lies between the ends
 _SPREAD = 0.1
 _PATIENCE = 12
@@ -54,9 +55,9 @@ class Search:
         if not self.tried:
             return [0, CELLS] * 2
         posterior = self._posterior()
-        found, count = _estimate(posterior), min(self._per_round, self._max_runs - len(self.tried))
-        is_precise = found.is_inside and found.high - found.low <= 2 * self._precision
-        if is_precise or found.ends_are_alike or count <= 0:
+        found = _estimate(posterior, _TAIL)
+        count = min(self._per_round, self._max_runs - len(self.tried))
+        if self._is_precise(found) or found.ends_are_alike or count <= 0:
             return []
         places = _quantiles(posterior, np.linspace(_SPREAD, 1 - _SPREAD, self._per_round))
         if not found.is_inside and len(self.tried) >= _PATIENCE:
@@ -66,7 +67,15 @@ class Search:
         return np.clip(np.round(places[:count]), 0, CELLS).astype(int).tolist()
 
     def estimate(self) -> Estimate:
-        return _estimate(self._posterior())
+        posterior = self._posterior()
+        found = _estimate(posterior, _TAIL)
+        if not found.is_inside or self._is_precise(found):
+            return found
+        wider = _estimate(posterior, _WIDE_TAIL)
+        return wider._replace(low=max(wider.low, 0.5), high=min(wider.high, CELLS - 0.5))
+
+    def _is_precise(self, found: Estimate) -> bool:
+        return found.is_inside and found.high - found.low <= 2 * self._precision
 
     def _posterior(self) -> Floats:
         """Return it by direction, falling first, and by middle."""
@@ -79,8 +88,8 @@ class Search:
         return weights / weights.sum()
 
 
-def _estimate(posterior: Floats) -> Estimate:
-    low, middle, high = _quantiles(posterior, np.array([_TAIL, 0.5, 1 - _TAIL])).tolist()
+def _estimate(posterior: Floats, tail: float) -> Estimate:
+    low, middle, high = _quantiles(posterior, np.array([tail, 0.5, 1 - tail])).tolist()
     inside = posterior[:, _BEYOND:-_BEYOND].sum(axis=1)
     return Estimate(middle, low - 0.5, high + 0.5, bool(inside[1] > inside[0]), 1 - inside.sum())
 
