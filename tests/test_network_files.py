@@ -268,7 +268,7 @@ MARKET = "%%MatrixMarket matrix coordinate real general / "
         ),
         (graphml()[:-20], "line 7: this is not whole XML"),
         ("<!DOCTYPE html><html></html>", "<html>, not GraphML"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "not a whole gzip file"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "not a whole gzip file"),
         (b"PK\x03\x04", "zip archive"),
     ],
 )
