@@ -161,6 +161,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def as_number(cell: str) -> float:
+    """Read a cell that passes `is_number`, where a comma can only be a decimal mark."""
+    return float(cell.replace(",", "."))
+
+
 def is_heading(cells: list[str]) -> bool:
     """Tell a title or header from a row of numbers with a typing error in it."""
     words = sum(re.search(r"[^\W\d_]", cell) is not None and not is_number(cell) for cell in cells)

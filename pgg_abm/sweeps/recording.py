@@ -11,12 +11,10 @@ import numpy as np
 
 from pgg_abm.engines.frames import values_of
 from pgg_abm.engines.measures import measure_names
-from pgg_abm.engines.simulation import copy_of_strategies
 from pgg_abm.files.archive import write_archive
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.strategies import POSITION
-from pgg_abm.game.structure import EMPTY
 from pgg_abm.model.starting import start_run
 
 AVERAGE = "_avg"
@@ -178,7 +176,7 @@ class Watch:
     def _state(self, with_links: bool) -> bytes:
         simulation, names = self.simulation, self.simulation.settings.names
         structure = simulation.structure
-        strategies = structure.spread(copy_of_strategies(simulation), EMPTY if names else np.nan)
+        strategies = simulation.shaped_strategies()
         contents: dict[str, Any] = {
             "strategies": strategies.astype(POSITION) if names else strategies,
             "state": {name: structure.spread(it) for name, it in simulation.state.arrays.items()},

@@ -12,7 +12,7 @@ from pgg_abm.errors import show
 from pgg_abm.files.networks import names
 from pgg_abm.files.networks.listing import Listing, Nodes, Source
 from pgg_abm.files.networks.rows import HEAD_ROWS, LinkTable
-from pgg_abm.files.tables import Row, is_heading, is_number
+from pgg_abm.files.tables import Row, as_number, is_heading, is_number
 from pgg_abm.files.text import numbered_lines
 
 _WIDEST_EDGE_LIST = 4
@@ -57,7 +57,7 @@ def entries(rows: Iterable[Row], source: Source) -> tuple[Any, Any]:
         for cell in set(cells):
             if not is_number(cell):
                 raise source.error(line, f"{show(cell)} in this matrix is not a number.")
-        numbers = {it: float(it.replace(",", ".")) for it in set(cells)}
+        numbers = {it: as_number(it) for it in set(cells)}
         found = np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
         columns = np.flatnonzero(found)
         places.append(np.stack([np.full_like(columns, row), columns], axis=1))
@@ -105,7 +105,7 @@ def _is_no_edge_list(body: list[Row]) -> bool:
         return False
     if len(body) > _WIDEST_EDGE_LIST:
         return True
-    square = np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in body])
+    square = np.array([[as_number(cell) for cell in row.cells] for row in body])
     if (square[:, 2:] == 1).all() and (square[:, 0] != square[:, 1]).all():
         return False
     is_symmetric = (square == square.T).all()
@@ -118,7 +118,7 @@ def _resembles_a_matrix(head: list[Row]) -> bool:
     labels = {it[0] for it in rows if not is_number(it[0])}
     if not top[0] and len(labels.intersection(top)) > 1:
         return True
-    numbers = [[float(it.replace(",", ".")) for it in row if is_number(it)] for row in rows]
+    numbers = [[as_number(it) for it in row if is_number(it)] for row in rows]
     is_odd = any(len(it) > _WIDEST_EDGE_LIST or (len(it) > 2 and it[0] == it[1]) for it in numbers)
     return len(rows) > 1 and is_odd and {it for row in numbers for it in row} == {0, 1}
 

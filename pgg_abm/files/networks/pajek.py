@@ -16,7 +16,7 @@ from pgg_abm.errors import show
 from pgg_abm.files.networks import names
 from pgg_abm.files.networks.listing import Listing, Nodes, Source
 from pgg_abm.files.networks.matrices import entries
-from pgg_abm.files.tables import Row, is_number
+from pgg_abm.files.tables import Row, as_number, is_number
 from pgg_abm.files.text import numbered_lines
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -51,7 +51,7 @@ def read_pajek(text: str, source: Source) -> Listing:
                 if len(words) < 2 and not kind.endswith("list"):
                     raise source.error(line, f"an edge needs two nodes, but this is {show(words)}.")
                 has_weight = not kind.endswith("list") and len(words) > 2 and is_number(words[2])
-                weight = float(words[2].replace(",", ".")) if has_weight else 1.0
+                weight = as_number(words[2]) if has_weight else 1.0
                 for other in words[1:] if kind.endswith("list") else words[1:2]:
                     pair = vertex(words[0], line), vertex(other, line)
                     links.extend((*pair, weight, line, kind.startswith("arcs")))
