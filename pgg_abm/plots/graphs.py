@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from scipy.sparse import csgraph
+from scipy.spatial import distance
 
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.structure import sparse_matrix
 from pgg_abm.game.topologies import Graph
 from pgg_abm.plots import style
 
-_MAX_SPRUNG = 1000  # springs take time quadratic in the nodes
+_MAX_SPRUNG = 2000  # springs take time quadratic in the nodes
+_ROUNDS = 60
 _PIVOTS = 30
 _MAX_LINES = 20_000
 _MAX_DOTS = 50_000
@@ -89,12 +91,23 @@ def _connected(matrix: Any) -> Floats:
     # Leaves of one hub would lie on one spot.
     places = places / np.abs(places).max() + np.random.default_rng(0).normal(0, 0.01, (count, 2))
     if count <= _MAX_SPRUNG:
-        import networkx as nx
-
-        sprung = nx.spring_layout(nx.Graph(matrix), pos=dict(enumerate(places)), seed=0)
-        places = np.array([sprung[node] for node in range(count)])
+        places = _sprung(places, *matrix.nonzero())
     places -= (places.max(axis=0) + places.min(axis=0)) / 2
     return places / np.abs(places).max()
+
+
+def _sprung(places: Floats, ends: Any, other_ends: Any) -> Floats:
+    """Fruchterman and Reingold's method. NetworkX's takes seconds, for which a page would wait."""
+    rest = 1.5 / math.sqrt(len(places))
+    for reach in np.linspace(0.2, 0.005, _ROUNDS):
+        pushes = distance.cdist(places, places, "sqeuclidean")
+        np.divide(rest**2, np.maximum(pushes, 1e-6, out=pushes), out=pushes)
+        forces = places * pushes.sum(axis=1, keepdims=True) - pushes @ places
+        links = places[other_ends] - places[ends]
+        np.add.at(forces, ends, links * np.linalg.norm(links, axis=1, keepdims=True) / rest)
+        strengths = np.linalg.norm(forces, axis=1, keepdims=True)
+        places = places + forces * reach / np.maximum(strengths, reach)
+    return places
 
 
 def _heap(count: int) -> Floats:
