@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,6 +33,13 @@ class Shares(InitialState):
             self.shares[position] = declaration.read(share)
         if abs(sum(self.shares) - 1) > _ROUNDING:
             raise InputError(f"initial's shares add up to {sum(self.shares):g}. Make that 1.")
+
+    @classmethod
+    def from_text(cls, names: Names, text: str) -> Self:
+        pairs = [it.partition("=") for it in text.split(",")]
+        if twice := [it for it, _, _ in pairs if [name for name, _, _ in pairs].count(it) > 1]:
+            raise InputError(f"initial gives the share of {twice[0]} twice. Keep one.")
+        return cls(names, {name: share for name, _, share in pairs})
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
         bounds = np.cumsum(self.shares)
@@ -91,10 +98,7 @@ def named_start(value: Any, names: Names) -> Any:
         equal = dict.fromkeys(names, 1 / len(names))
         return NamedStripes if fold(value) == "stripes" else Shares(names, equal)
     if lists_shares(value):
-        pairs = [it.partition("=") for it in value.split(",")]
-        if twice := [it for it, _, _ in pairs if [name for name, _, _ in pairs].count(it) > 1]:
-            raise InputError(f"initial gives the share of {twice[0]} twice. Keep one.")
-        return Shares(names, {name: share for name, _, share in pairs})
+        return Shares.from_text(names, value)
     is_name = isinstance(value, str) and (fold(value) in map(fold, names) or value[-1:].isdigit())
     if is_path(InitialState, value) and not (
         is_name and not Path(value).suffix.strip(".0123456789")

@@ -175,6 +175,10 @@ class Settings:
         """Those of the game's strategies; none if they are continuous."""
         return names_of(type(self.game))
 
+    @cached_property
+    def keyword_names(self) -> frozenset[str]:
+        return frozenset(self.keywords())
+
     def components(self) -> dict[str, Any]:
         """Return the components that take part, by family."""
         return {name: it for name, it in self.parts().items() if name in FAMILIES}

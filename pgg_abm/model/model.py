@@ -12,6 +12,7 @@ import numpy as np
 
 from pgg_abm.engines.measures import MEASURES, measure_names
 from pgg_abm.engines.simulation import Simulation
+from pgg_abm.engines.state import State
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.breeds import Plain
@@ -94,7 +95,6 @@ class PublicGoodsModel(mesa.Model):
         self._measure_names = measure_names(settings)
         self._recorder = Recorder(self, simulation, model_reporters, agent_reporters)
         self._snapshots: dict[int, Floats] = {}
-        self._keywords = frozenset(settings.keywords())
         self._own_step: Callable[..., None] = vars(self)["_user_step"]
         self._user_step = self._whole_step
         self._called_off = False
@@ -223,7 +223,6 @@ class PublicGoodsModel(mesa.Model):
         settings = self._simulation.settings.changed(changes)
         refuse_shadows(self, settings)
         self._simulation.reconfigure(settings)
-        self._keywords = frozenset(settings.keywords())
         self._edited()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -280,7 +279,7 @@ class PublicGoodsModel(mesa.Model):
 
     def __getattr__(self, name: str) -> Any:
         """These names yield to those that a user's model has."""
-        if name in vars(self).get("_keywords", ()):
+        if self._has_keyword(name):
             return self._keyword(name)
         if name in vars(self).get("_measure_names", ()):
             return self._simulation.measures[self._measure_names.index(name)]
@@ -294,13 +293,16 @@ class PublicGoodsModel(mesa.Model):
         return object.__getattribute__(self, name)  # to raise the error that Python had
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self).get("_keywords", ()) and not self._may_own(name):
+        if self._has_keyword(name) and not self._may_own(name):
             self.configure(**{name: value})
             return
         if not name.startswith("_") and name not in vars(self) and "_own_attributes" in vars(self):
             is_subclass = type(self) is not PublicGoodsModel
             warn_if_mistaken(self, self._simulation.settings, name, value, is_subclass)
         super().__setattr__(name, value)
+
+    def _has_keyword(self, name: str) -> bool:
+        return "_simulation" in vars(self) and name in self._simulation.settings.keyword_names
 
     def _keyword(self, name: str) -> Any:
         simulation = self._simulation
@@ -436,6 +438,17 @@ def _are_measures(value: Any) -> bool:
 def run_in_a_model(settings: Settings, seed: int) -> tuple[Simulation, Any]:
     model = PublicGoodsModel(rng=seed, **settings.parts())
     return model._simulation, model._take if model.engine == "agents" else None
+
+
+def model_at(settings: Settings, seed: int, step: int, state: State) -> PublicGoodsModel:
+    """Return a model that goes on from a state, and has no record of what came before."""
+    model = PublicGoodsModel(rng=seed, **settings.parts())
+    simulation = model._simulation
+    simulation.state.restore(state)
+    simulation.step = step
+    mesa_versions.set_clock(model, step)
+    model._edited()
+    return model
 
 
 def simulation_of(model: PublicGoodsModel) -> Simulation:

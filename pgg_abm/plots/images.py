@@ -45,10 +45,7 @@ def save_gif(
 
 
 def gif_bytes(lattices: Iterable[Floats], frames_per_second: float = 10) -> bytes:
-    first, *rest = (
-        _enlarged(_named(lattice) if lattice.dtype.kind == "i" else _image(lattice, 0, 1))
-        for lattice in lattices
-    )
+    first, *rest = (_enlarged(_image(lattice, 0, 1)) for lattice in lattices)
     timing = {"duration": 1000 / frames_per_second, "loop": 0}
     return _encoded(first, "GIF", save_all=True, append_images=rest, optimize=False, **timing)
 
@@ -73,6 +70,8 @@ def palette() -> Any:
 
 
 def _image(lattice: Floats, low: float, high: float) -> Image.Image:
+    if lattice.dtype.kind == "i":
+        return _named(lattice)
     shades = np.clip((lattice - low) * (255 / ((high - low) or 1)) + 0.5, 0, 255)
     colours, gaps = palette(), are_empty(shades)
     if gaps.any():  # the last shade makes room for them

@@ -56,7 +56,7 @@ def plot_phases(folder: PathLike) -> Figure:
     colours = {name: _CUSTOMARY.get(name) or next(spare) for name in phases}
     shown: set[str] = set()
     for axes, (title, rows) in zip(grid, groups, strict=True):
-        own = [it for it in findings if it["along"] in (across, up) and _of_line(rows, it).any()]
+        own = [it for it in findings if it["along"] in (across, up) and of_line(rows, it).any()]
         x, y = (_Scale(rows, name, name in searched) for name in (across, up))
         shown |= _draw(axes, rows, own, (x, y), colours)
         x.label(axes.xaxis)
@@ -121,7 +121,7 @@ def _with_phases(runs: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
         phases[(survive == pattern).all(axis=1)] = " + ".join(names[pattern])
     is_stray = np.zeros(len(runs), dtype=bool)
     for finding in findings:
-        on_line, values = _of_line(runs, finding), runs[finding["along"]].to_numpy()
+        on_line, values = of_line(runs, finding), runs[finding["along"]].to_numpy()
         on_line &= (values >= finding["range"][0]) & (values <= finding["range"][1])
         should = (values > finding["value"]) == (finding["survives"] == "above")
         if finding["by_ground"] and len(names):  # the one that gains will take over
@@ -133,7 +133,7 @@ def _with_phases(runs: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     return runs.assign(**{_PHASE: np.where(is_stray, None, phases)})  # type: ignore[call-overload]
 
 
-def _of_line(runs: pd.DataFrame, finding: Finding) -> Any:
+def of_line(runs: pd.DataFrame, finding: Finding) -> Any:
     """Tell the runs that differ from a boundary's point in its parameter alone."""
     matches = np.ones(len(runs), dtype=bool)
     for name, value in (finding["parameters"] | finding["axes"]).items():

@@ -13,7 +13,7 @@ from pgg_abm.plots import style
 
 # Okabe and Ito's eight, with blue and vermilion for cooperators and defectors as is the custom.
 COLOURS = ("#0072B2", "#D55E00", "#F0E442", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#E69F00")
-_CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
+CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
 def colouring(names: Sequence[str]) -> dict[str, Any]:
@@ -44,12 +44,12 @@ def plot_shares(series: Any, names: Sequence[str]) -> Figure:
 
 
 def _draw_simplex(axes: Any, shares: Any, names: Sequence[str]) -> None:
-    path = shares @ _CORNERS
-    axes.fill(*_CORNERS.T, facecolor="none", edgecolor="0.6")
+    path = shares @ CORNERS
+    axes.fill(*CORNERS.T, facecolor="none", edgecolor="0.6")
     axes.plot(*path.T, color="black", linewidth=0.8)
     axes.plot(*path[0], "o", color="black", markerfacecolor="white", label="start")
     axes.plot(*path[-1], "o", color="black", label="end")
-    for corner, name, colour in zip(_CORNERS, names, COLOURS, strict=False):
+    for corner, name, colour in zip(CORNERS, names, COLOURS, strict=False):
         axes.plot(*corner, "o", color=colour, markersize=9, markeredgecolor="0.3", zorder=1)
         shift = (0, 9) if corner[1] else (0, -16)
         axes.annotate(name, corner, shift, textcoords="offset points", ha="center")

@@ -54,7 +54,7 @@ def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
     """
     keywords = with_links_read(keywords)
     settings = resolve(keywords)
-    prediction = _of_named_game(settings) if settings.names else _of_levels(settings)
+    prediction = _of_named_game(settings) if settings.names else predict_levels(settings)
     if not is_linear(settings):
         return prediction
     try:
@@ -66,7 +66,8 @@ def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
     return replace(prediction, critical_synergy=threshold, synergy_note=note)
 
 
-def _of_levels(settings: Settings) -> Prediction:
+def predict_levels(settings: Settings) -> Prediction:
+    """Return the levels alone: a critical synergy can take seconds."""
     if reason := _obstacle(settings) or _roughness(curve := _curve(settings)):
         return Prediction(reason=reason)
     benefit, cost, factor = settings.benefit, settings.cost, _gamma(settings)
