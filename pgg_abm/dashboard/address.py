@@ -1,0 +1,29 @@
+"""The query of a page's address, to and from texts. Anyone can send a link: trust none of it."""
+
+from collections.abc import Mapping
+from urllib.parse import parse_qsl, quote, urlencode
+
+from pgg_abm.errors import InputError, show
+from pgg_abm.model.model_files import spellings
+from pgg_abm.parameters import fold
+
+MAX_LENGTH = 4000
+_SOLARAS = ("kernelid", "solara-no-close-beacon")
+
+
+def texts_in(query: str) -> dict[str, str]:
+    if len(query) > MAX_LENGTH:
+        raise InputError(f"It has {len(query):,} characters, and the limit is {MAX_LENGTH:,}.")
+    names, texts = spellings() | {"rng": "seed"}, {}
+    for key, text in parse_qsl(query, keep_blank_values=True):
+        side, dot, word = key.rpartition(".")
+        name = side + dot + (fold(word) if side == "view" else names.get(fold(word), word))
+        if name in texts:
+            raise InputError(f"It gives {show(name)} twice. Keep one.")
+        if key not in _SOLARAS:
+            texts[name] = text
+    return texts
+
+
+def query_of(texts: Mapping[str, str]) -> str:
+    return urlencode(texts, quote_via=quote, safe=",", errors="replace")

@@ -1,0 +1,263 @@
+"""What a page offers to choose, and the settings that typed texts make. No text names a file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pgg_abm.dashboard.stories import summary_of
+from pgg_abm.errors import InputError
+from pgg_abm.game.component import Component, is_built_in, keywords_of, label, named
+from pgg_abm.game.families import ALL_FAMILIES, FAMILIES, class_of
+from pgg_abm.game.initial import Constant
+from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
+from pgg_abm.game.reference import text_of
+from pgg_abm.game.settings import (
+    EXECUTION,
+    Chooser,
+    Settings,
+    choose_components,
+    misplaced,
+    own_parameters,
+    parameter_owners,
+    resolve,
+)
+from pgg_abm.game.strategies import Names
+from pgg_abm.parameters import Parameter, declared, fold
+
+# What a browser may ask of the server.
+CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50}
+MAX_DRAWN_LINKS = 50_000
+_MAX_LEARNING_LINKS = 1_000_000
+_HIDDEN = (*EXECUTION, "read_as")
+_FIRST = ("game", "agent_class")
+_NAMED_STARTS = ("uniform", "stripes")
+
+Texts = Mapping[str, str]
+
+
+class _Offer(NamedTuple):
+    """The keywords that apply beside some components."""
+
+    chosen: dict[str, Any]  # of the families whose keyword no plug-in has taken
+    own: set[str]  # the model's, as against fields
+    declarations: dict[str, Parameter]
+    free_texts: set[str]
+
+
+class Menu:
+    """Offers each named class, and the objects that the page was opened with, such as a graph."""
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        self.opening = watchable(keywords)
+        self._own = {family: dict[str, Any]() for family in ALL_FAMILIES}
+        for part in (*self.opening.components().values(), *self.opening.measures):
+            self._own[part.family][name_of(part)] = part
+
+    def controls(self, settings: Settings) -> dict[str, Parameter]:
+        offer = _offer({name: getattr(settings, name) for name in ALL_FAMILIES})
+        controls = _typed(offer)
+        for family, part in offer.chosen.items():
+            told = "" if family == "measures" else summary_of(type(part))
+            help = f"{_FAMILY_HELP.get(family, controls[family].help)}. {told}"
+            choices = self._choices(family, settings.names)
+            controls[family] = replace(controls[family], choices=choices, help=help)
+        return controls
+
+    def changed(self, settings: Settings, texts: Texts, *, is_address: bool = False) -> Settings:
+        """A new component keeps the values that it also takes; those that nothing takes go."""
+        offer, values = self._carried(settings, texts)
+        controls = _typed(offer)
+        for name, text in texts.items():
+            if name not in offer.declarations:
+                raise misplaced(name, text, offer.chosen)
+            if name not in controls:
+                raise InputError(f"{name} cannot be set from the dashboard. Leave it out.")
+            if is_address and name in offer.free_texts:
+                raise InputError(f"{name} is free text, which an address may not set.")
+            if name not in offer.chosen:
+                values[name] = controls[name].parse(text)
+        return within_limits(resolve(values | offer.chosen))
+
+    def texts_of(self, settings: Settings) -> dict[str, str]:
+        """Return the fewest texts that change the opening settings into these."""
+        values, opening = values_of(settings), values_of(self.opening)
+        opening["initial"] = _start_among(settings.names, self.opening)
+        texts = {
+            name: values[name]
+            for name in settings.parts()
+            if name in ALL_FAMILIES and values[name] != opening.get(name, values[name])
+        }
+        offer, carried = self._carried(self.opening, texts)
+        return texts | {
+            name: text_of(values[name])
+            for name in _typed(offer)
+            if name in carried and text_of(values[name]) != text_of(carried[name])
+        }
+
+    def _choices(self, family: str, names: Names) -> tuple[str, ...]:
+        known = ALL_FAMILIES[family].available()
+        listed = (*_NAMED_STARTS, *names) if family == "initial" and names else known
+        return tuple(dict.fromkeys([*listed, *self._own_among(family, names)]))
+
+    def _own_among(self, family: str, names: Names) -> dict[str, Any]:
+        is_of_another_game = family == "initial" and names != self.opening.names
+        return {} if is_of_another_game else self._own[family]
+
+    def _carried(self, settings: Settings, texts: Texts) -> tuple[_Offer, dict[str, Any]]:
+        """Choose the components, and give each other keyword its present value or its default."""
+        before, were_own = values_of(settings), settings.parts()
+
+        def choose(family: str, text: str, names: Any) -> Any:
+            if family == "initial" and family not in texts:
+                text = _start_among(names, settings)
+            if family == "measures":
+                listed = filter(str.strip, (text or "").split(","))
+                return tuple(self._member(family, it, ()) for it in listed)
+            return self._member(family, text, names)
+
+        families = {name: before[name] for name in ALL_FAMILIES if name in were_own}
+        families |= {name: texts[name] for name in ALL_FAMILIES if name in texts}
+        offer = _offer(choose_components(families, choose))
+        if class_of(offer.chosen.get("game", settings.game)).strategies != settings.game.strategies:
+            before.pop("stripes", None)
+        values = _defaults(offer)
+        kept = {it for it in values.keys() & before.keys() if (it in were_own) == (it in offer.own)}
+        return offer, values | {name: before[name] for name in kept}
+
+    def _member(self, family: str, text: str, names: Any) -> Any:
+        if (text := text.strip()) in (own := self._own_among(family, names)):
+            return own[text]
+        if family == "initial":
+            return _named_start(text, names) if names else _level_or_start(text)
+        return named(ALL_FAMILIES[family], text)
+
+
+_FAMILY_HELP = {
+    "benefit_function": "What a group makes of its total",
+    "topology": "Who plays with whom",
+    "learning_topology": "Who learns from whom",
+    "initial": "Strategies at step 0",
+    "measures": "Further measures, each with a chart",
+}
+
+
+def watchable(keywords: Mapping[str, Any], choose: Chooser | None = None) -> Settings:
+    """Resolve keywords that a program gave, and that may therefore name files."""
+    settings = resolve({name: it for name, it in keywords.items() if name not in EXECUTION}, choose)
+    offer = _offer({name: getattr(settings, name) for name in ALL_FAMILIES})
+    for name in CAPS.keys() & _typed(offer).keys():
+        offer.declarations[name].check(settings.keywords()[name])
+    return within_limits(settings)
+
+
+def values_of(settings: Settings) -> dict[str, Any]:
+    """Return every keyword's value, with names in the place of components."""
+    values = settings.keywords() | settings.parts()
+    values |= {family: name_of(part) for family, part in settings.components().items()}
+    if "measures" in settings.parts():
+        values["measures"] = ",".join(map(name_of, settings.measures))
+    return values
+
+
+def texts_in_controls(settings: Settings) -> dict[str, str]:
+    return {name: text_of(it) for name, it in values_of(settings).items()}
+
+
+def free_texts_of(settings: Settings) -> set[str]:
+    """Name the plug-ins' fields that take any text. Their code might open it as a file."""
+    return _offer({name: getattr(settings, name) for name in ALL_FAMILIES}).free_texts
+
+
+def name_of(part: Component) -> str:
+    value = keywords_of(part).get(part.family, label(type(part)))
+    if not isinstance(value, Component):
+        return text_of(value)
+    return Path(getattr(part, "source", "")).name or "your own"
+
+
+def _offer(chosen: Mapping[str, Any]) -> _Offer:
+    own, owners = own_parameters(chosen), parameter_owners(chosen)
+    declarations, free_texts = dict[str, Parameter](), set[str]()
+    for name in sorted(own, key=lambda it: it not in _FIRST):
+        declaration = own[name]
+        declarations[name] = replace(declaration, kind=str) if name in chosen else declaration
+        for cls in map(class_of, _members(chosen, name)):
+            for key, field in declared(cls).items():
+                if owners.get(key) == name:
+                    declarations[key] = _as_control(field, cls)
+                    if field.kind is str and not (field.choices or is_built_in(cls)):
+                        free_texts.add(key)
+    ours = {family: it for family, it in chosen.items() if family in own}
+    return _Offer(ours, set(own), declarations, free_texts)
+
+
+def _members(chosen: Mapping[str, Any], name: str) -> tuple[Any, ...]:
+    return (chosen[name],) if name in FAMILIES else chosen.get(name, ())
+
+
+def _as_control(field: Parameter, cls: Any) -> Parameter:
+    if cls is NamedStripes:
+        return replace(field, kind=str)
+    if cls.family.endswith("topology") and field.name in CAPS:
+        return replace(field, high=CAPS[field.name])
+    return field if field.help else replace(field, help=f"A parameter of {label(cls)}")
+
+
+def _typed(offer: _Offer) -> dict[str, Parameter]:
+    return {
+        name: it
+        for name, it in offer.declarations.items()
+        if it.kind is not object and name not in _HIDDEN
+    }
+
+
+def _defaults(offer: _Offer) -> dict[str, Any]:
+    values = {}
+    for name, it in offer.declarations.items():
+        if not it.required:
+            values[name] = it.default
+        elif it.kind in (int, float):  # it needs a value before it can have a control
+            values[name] = min(max(1, it.low or 0), 1e300 if it.high is None else it.high)
+    for family in offer.chosen:
+        for part in _members(offer.chosen, family):
+            held = () if isinstance(part, type) else declared(class_of(part))
+            values |= {name: getattr(part, name) for name in held if name in offer.declarations}
+    return {name: it for name, it in values.items() if name not in offer.chosen}
+
+
+def _start_among(names: Names, settings: Settings) -> str:
+    """Name the start that is kept when the game changes to one with these strategies."""
+    start = name_of(settings.initial)
+    return start if names == settings.names or start == "stripes" else "uniform"
+
+
+def _level_or_start(text: str) -> Any:
+    try:
+        level = float(text)
+    except ValueError:
+        return named(FAMILIES["initial"], text)
+    return Constant(level)
+
+
+def _named_start(text: str, names: Names) -> Any:
+    if fold(text) in _NAMED_STARTS:
+        return named_start(text, names)
+    return Shares.from_text(names, text) if "=" in text else Shares(names, {text: 1})
+
+
+def within_limits(settings: Settings) -> Settings:
+    topology, most = settings.topology, CAPS["players"]
+    if len(topology.shape) == 1 and (
+        topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS
+    ):
+        raise InputError(
+            f"The graph has {topology.players:,} nodes and {topology.links // 2:,} links. The "
+            f"dashboard draws {most:,} and {MAX_DRAWN_LINKS:,}; picture it with run --out."
+        )
+    degree = vars(settings.learning_topology).get("degree", 0)
+    if settings.players * degree > 2 * _MAX_LEARNING_LINKS:
+        raise InputError(
+            f"The dashboard takes {_MAX_LEARNING_LINKS:,} links of learning. Lower size or degree."
+        )
+    return settings
