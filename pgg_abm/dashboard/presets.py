@@ -1,0 +1,102 @@
+"""Settings with a story to tell."""
+
+import functools
+from typing import Any, NamedTuple
+
+from pgg_abm.dashboard.menus import texts_in_controls, watchable
+from pgg_abm.game.families import stored_choice
+from pgg_abm.game.settings import Settings
+
+_IN_TURNS = {"schedule": "asynchronous"}
+
+
+class Preset(NamedTuple):
+    keywords: dict[str, Any]
+    story: str
+
+
+PRESETS = {
+    "Fig. 5: coexistence": Preset(
+        {},
+        "Press Play. Giving costs, yet those who give much form patches, and the mean climbs to "
+        "nearly 0.9. Then raise the cost, or paint a block of 0 and see whether it spreads.",
+    ),
+    "Fig. 5: defection": Preset(
+        {"steepness": 0.1},
+        "The benefit curve is almost flat, so a contribution returns less than it costs and "
+        "cooperation fades. Set steepness to 1 in the first steps, and it can be saved.",
+    ),
+    "Fig. 5: step-like": Preset(
+        {"steepness": 10},
+        "Past the threshold, more giving adds almost nothing. Groups settle just above it, at "
+        "about 0.6 each: watch the dots gather on the shoulder of the benefit curve.",
+    ),
+    "Fig. 6: stripes": Preset(
+        {"initial": "stripes", "imitation_error": 0, "steepness": 10},
+        "Three levels meet at straight fronts. With a steep benefit 0.55 is enough, and it drives "
+        "out both the stingy and the generous. The Fronts page measures how fast.",
+    ),
+    "Fig. 7: cheap": Preset(
+        {"threshold": 2, "cost": 0.15},
+        "At this cost cooperation settles near two thirds. Double the cost as it plays.",
+    ),
+    "Fig. 7: collapse": Preset(
+        {"threshold": 2, "cost": 0.3},
+        "Giving is too dear for so gentle a curve, and cooperation is gone within 100 steps. "
+        "Set steepness to 2 and press Reset.",
+    ),
+    "Fig. 7: recovery": Preset(
+        {"threshold": 2, "cost": 0.3, "steepness": 2},
+        "The cost is that of the collapse, but the curve is twice as steep. One contribution now "
+        "makes enough of a difference, and cooperation holds at about a half.",
+    ),
+    "Fig. 8: Archetti": Preset(
+        {"benefit_function": "archetti", "cost": 0.2, "steepness": 2},
+        "The curve is rescaled to run from 0 to 1, and cooperation settles near 0.7. Move "
+        "steepness to find where it is highest.",
+    ),
+    "The classic game": Preset(
+        {"game": "classic", **_IN_TURNS},
+        "Cooperators first lose ground, then come back in clusters that shield them. Lower "
+        "synergy to 3.5 and they die out; at 5.6 they take almost everything.",
+    ),
+    "Cyclic dominance with loners": Preset(
+        {"game": "voluntary", "synergy": 3, **_IN_TURNS},
+        "Defectors beat cooperators, loners beat defectors, and cooperators beat loners. So all "
+        "three survive, chasing each other. Paint a patch of one, and see which eats it.",
+    ),
+    "Punishment": Preset(
+        {"game": "peer-punishment", "synergy": 3.5, "fine": 0.3, **_IN_TURNS},
+        "Punishers drive the defectors out, and cooperators profit without paying for it. Set "
+        "fine to 0 and press Reset: the defectors now win.",
+    ),
+    "Room to cooperate": Preset(
+        {"game": "classic", "synergy": 3.3, "density": 0.6, **_IN_TURNS},
+        "Empty sites make groups smaller, so more of a gift comes back to its giver. Cooperators "
+        "slowly gain here; at density 1 they die out.",
+    ),
+    "Hubs": Preset(
+        {"game": "classic", "synergy": 3, "topology": "scale-free", **_IN_TURNS},
+        "On a regular graph cooperators die out at this synergy. Here they win for some seeds "
+        "and lose for others. Try New seed, or paint the largest nodes.",
+    ),
+}
+
+
+def preset_settings(name: str, present: Settings) -> Settings:
+    """A preset keeps the size of the present lattice."""
+    shape = present.topology.shape
+    keeps_size = len(shape) == 2 and "topology" not in PRESETS[name].keywords
+    return _resolved(name, shape[0] if keeps_size else None)
+
+
+def preset_of(settings: Settings) -> str:
+    shown = texts_in_controls(settings)
+    return next(
+        (it for it in PRESETS if texts_in_controls(preset_settings(it, settings)) == shown), ""
+    )
+
+
+@functools.lru_cache(maxsize=4 * len(PRESETS))
+def _resolved(name: str, size: int | None) -> Settings:
+    return watchable(PRESETS[name].keywords | ({"size": size} if size else {}), stored_choice)
