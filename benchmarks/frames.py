@@ -1,4 +1,4 @@
-"""Frames a second in headless Chromium at L = 200, and how soon Pause acts."""
+"""Frames a second in headless Chromium, how soon paint and Pause act, and five tabs at once."""
 
 import contextlib
 import os
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import psutil
 from playwright.sync_api import sync_playwright
 from timing import against, targets
 
@@ -23,11 +24,40 @@ WATCH = """(selector) => {
     document.addEventListener("load", note, true);
     document.addEventListener("click", () => (window.clicked_at = performance.now()), true);
 }"""
+# Note each of the browser's own frames that shows a new step, and each press of the pointer.
+WATCH_STEPS = """() => {
+    Object.assign(window, { steps_at: [], paused_at: 0 });
+    let shown = "";
+    const look = () => {
+        const text = document.querySelector(".pgg-readout").textContent;
+        if (text !== shown) steps_at.push(performance.now());
+        shown = text;
+        const isPaused = document.querySelector(".pgg-primary").textContent === "Play";
+        window.paused_at = isPaused ? paused_at || performance.now() : 0;
+        requestAnimationFrame(look);
+    };
+    look();
+    document.addEventListener("pointerdown", (it) => (window.pressed_at = it.timeStamp), true);
+}"""
+# Note when a picture has loaded that has the brush's colour in its middle.
+WATCH_PAINT = """() => {
+    const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+    document.addEventListener("load", ({ target }) => {
+        pen.drawImage(target, -100, -100);
+        if (pen.getImageData(0, 0, 1, 1).data[1] < 5) window.painted_at ||= performance.now();
+    }, true);
+}"""
+PAPERS = "size=200"
+THREE = "size=200&game=voluntary&synergy=3&schedule=asynchronous"
+GRAPH = "topology=scale-free&players=1000"
+CROWD = (PAPERS, THREE, GRAPH, f"{PAPERS}&view.steps_per_frame=200", "size=400&measures=gini")
+CROWD_SECONDS = 300
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @contextlib.contextmanager
-def opened(*command: object) -> Iterator[Any]:
+def opened(*command: object) -> Iterator[tuple[Any, psutil.Process]]:
+    """Yield what opens a query in a new tab, and the server."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     words = [
@@ -55,30 +85,77 @@ def opened(*command: object) -> Iterator[Any]:
             browser = playwright.chromium.launch(
                 executable_path=shutil.which("chromium"), args=FLAGS
             )
-            page = browser.new_page(viewport={"width": 1366, "height": 768})
-            page.set_default_timeout(120_000)
-            page.goto(f"http://127.0.0.1:{port}")
-            yield page
+
+            def visit(query: str = "") -> Any:
+                page = browser.new_page(viewport={"width": 1366, "height": 768})
+                page.set_default_timeout(120_000)
+                page.goto(f"http://127.0.0.1:{port}/?{query}")
+                return page
+
+            yield visit, psutil.Process(server.pid)
         finally:
             server.kill()
 
 
-def watch(page: Any, selector: str) -> None:
-    page.locator(selector).first.wait_for()
-    page.evaluate(WATCH, selector)
+def playing(page: Any) -> Any:
+    page.get_by_role("button", name="Play").click()
+    page.evaluate(WATCH_STEPS)
+    page.wait_for_function("steps_at.length > 3")  # by then all is compiled
+    return page
 
 
 def playing_rate(page: Any) -> float:
-    watch(page, ".pgg-pixels img")
-    page.get_by_role("button", name="Play").click()
+    playing(page).evaluate("steps_at.length = 0")
     page.wait_for_timeout(10_000)
-    times = page.evaluate("frames_at")
+    times = page.evaluate("steps_at")
+    page.close()
     return 1000 * (len(times) - 1) / (times[-1] - times[0])
+
+
+def pause_delay(page: Any) -> float:
+    page.get_by_role("button", name="Pause").click()
+    page.wait_for_function("paused_at > pressed_at")
+    delay = page.evaluate("paused_at - pressed_at")
+    page.get_by_role("button", name="Play").click()
+    return delay
+
+
+def paint_delay(page: Any, *, plays: bool) -> float:
+    """From a press of the pointer until the picture with its paint has loaded."""
+    page.get_by_label("paint with").select_option("0")
+    page.evaluate(WATCH_STEPS)
+    page.evaluate(WATCH_PAINT)
+    delays = []
+    for _ in range(5):
+        page.get_by_role("button", name="Reset").click()
+        if plays:
+            page.get_by_role("button", name="Play").click()
+        page.wait_for_timeout(1500)
+        page.evaluate("window.painted_at = 0")
+        page.locator(".pgg-pixels").click()
+        page.wait_for_function("painted_at > pressed_at")
+        delays.append(page.evaluate("painted_at - pressed_at"))
+        if plays:
+            page.get_by_role("button", name="Pause").click()
+    page.close()
+    return max(delays)
+
+
+def crowd(visit: Any, server: psutil.Process) -> tuple[float, list[float]]:
+    """Return the slowest answer to Pause, and the server's MiB after each fifth of the time."""
+    pages, delays, sizes = [playing(visit(it)) for it in CROWD], [], []
+    for _ in range(5):
+        end = time.monotonic() + CROWD_SECONDS / 5
+        delays += map(pause_delay, pages)
+        pages[0].wait_for_timeout(1000 * max(0, end - time.monotonic()))
+        sizes.append(server.memory_info().rss / 2**20)
+    return max(delays), sizes
 
 
 def stepping_rate(page: Any) -> float:
     """SolaraViz's Play shows no new frame at this size, so we time its Step, and keep the best."""
-    watch(page, "img.widget-image")
+    page.locator("img.widget-image").first.wait_for()
+    page.evaluate(WATCH, "img.widget-image")
     delays = []
     for _ in range(5):
         page.wait_for_timeout(2000)
@@ -89,29 +166,22 @@ def stepping_rate(page: Any) -> float:
 
 
 def dashboard() -> str:
-    with opened("pgg_abm", "dashboard") as page:
-        page.get_by_label("size slider").fill("200")
-        page.get_by_text("--size 200").wait_for()
-        ours, delays = playing_rate(page), []
-        for steps in (1, 1, 1, 200, 200, 200):
-            page.get_by_label("steps per frame slider").fill(str(steps))
-            page.wait_for_timeout(1000)
-            page.get_by_role("button", name="Pause").click()
-            page.wait_for_timeout(1000)
-            delays.append(page.evaluate("frames_at.at(-1) - clicked_at"))
-            page.get_by_role("button", name="Play").click()
+    with opened("pgg_abm", "dashboard") as (visit, _):
+        ours, three, graph = (playing_rate(visit(it)) for it in (PAPERS, THREE, GRAPH))
+        paint = max(paint_delay(visit(PAPERS), plays=it) for it in (False, True))
+    with opened("pgg_abm", "dashboard") as (visit, server):
+        pause, sizes = crowd(visit, server)
     app = Path(__file__).parent / "baselines" / "solaraviz_app.py"
-    with opened("solara", "run", app, "--production", "--no-check-version") as page:
-        theirs = stepping_rate(page)
+    with opened("solara", "run", app, "--production", "--no-check-version") as (visit, _):
+        theirs = stepping_rate(visit())
+    memory = f"Five tabs: the server's memory at minute 5 ({sizes[-1]:.0f} MiB) over minute 2"
     rows = [
-        against("Lattice frames a second, charts on", ours, 20, ""),
+        against("Frames a second, the paper's game", ours, 30, ""),
+        against("The same, three strategies", three, 30, ""),
+        against("The same, a graph of 1,000 nodes", graph, 15, ""),
         against(f"Faster than SolaraViz ({theirs:.2g} frames a second)", ours / theirs, 10),
-        against(
-            "From a click on Pause to the last frame, worst of six",
-            max(delays),
-            300,
-            " ms",
-            most=True,
-        ),
+        against("Until paint shows, worst of ten", paint, 150, " ms", most=True),
+        against("Five tabs: until Pause answers, worst of 25", pause, 1000, " ms", most=True),
+        against(memory, sizes[-1] / sizes[1], 1.1, most=True),
     ]
     return targets(rows)

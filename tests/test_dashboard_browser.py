@@ -5,11 +5,13 @@ import contextlib
 import io
 import json
 import os
+import random
 import re
 import shlex
 import shutil
 import socket
 import sys
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import matplotlib as mpl
 import numpy as np
@@ -22,6 +24,8 @@ from support import COMMAND, DATA, ROOT, few, free_port, run_here, started, wait
 
 import pgg_abm as pgg
 from pgg_abm import PublicGoodsModel
+from pgg_abm.game.reference import text_of
+from pgg_abm.game.settings import all_parameters
 
 CHROMIUM = (
     os.environ.get("PGG_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
@@ -34,6 +38,10 @@ pytestmark = [
     ),
 ]
 expect.set_options(timeout=60_000)
+ROLES = ("button", "tab", "textbox", "slider", "combobox", "checkbox", "application", "image")
+SHOWN = """() => Object.fromEntries(
+    [...document.querySelectorAll(".pgg-field select, .pgg-field [type=text]")]
+        .map((it) => [it.closest(".pgg-field").dataset.name, it.value]))"""
 
 
 @contextlib.contextmanager
@@ -76,7 +84,8 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open pages, and require at the end that none logged an error or reached outside."""
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 768}), []
+    context = browser.new_context(viewport={"width": 1366, "height": 768}, has_touch=True)
+    faults = []
     context.set_default_timeout(60_000)
 
     def block(route):
@@ -87,10 +96,10 @@ def visit(browser):
     context.on("console", lambda message: message.type == "error" and faults.append(message.text))
     context.on("weberror", lambda error: faults.append(str(error.error)))
 
-    def open_page(process):
+    def open_page(process, query=""):
         page = context.new_page()
-        page.goto(process.url)
-        expect(page.locator(".pgg-pixels img").first).to_be_visible()
+        page.goto(f"{process.url}/?{query}")
+        expect(page.locator(".pgg-pixels, .pgg-planes").first).to_be_visible()
         return page
 
     yield open_page
@@ -120,14 +129,26 @@ def play_a_while(page):
     return int(page.locator(".pgg-command").first.text_content().split()[-1])
 
 
-def assert_drawn(page, values, which=0):
+def pixels(page, which=0):
     source = page.locator(".pgg-pixels img").nth(which).get_attribute("src")
-    pixels = np.array(
-        Image.open(io.BytesIO(base64.b64decode(source.partition(",")[2]))).convert("RGB")
-    )
-    np.testing.assert_allclose(
-        pixels, mpl.colormaps["viridis"](values, bytes=True)[..., :3], atol=4
-    )
+    encoded = base64.b64decode(source.partition(",")[2])
+    return np.array(Image.open(io.BytesIO(encoded)).convert("RGB"))
+
+
+def assert_drawn(page, values, which=0):
+    expected = mpl.colormaps["viridis"](values, bytes=True)[..., :3]
+    np.testing.assert_allclose(pixels(page, which), expected, atol=4)
+
+
+def place(page, across, down):
+    box = page.locator(".pgg-pixels").bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def download(page, label):
+    with page.expect_download() as started:
+        click(page, f"Download {label}")
+    started.value.save_as(started.value.suggested_filename)
 
 
 def test_it_listens_on_loopback_only(server):
@@ -138,7 +159,7 @@ def test_it_listens_on_loopback_only(server):
 def test_the_lattice_page_shows_what_its_command_and_downloads_give(server, visit, cli):
     page = visit(server)
     enter(page, "cost", 0.15)
-    enter(page, "steps_per_frame", 3)
+    enter(page, "view.steps_per_frame", 3)
     step = play_a_while(page)
     model = PublicGoodsModel(cost=0.15, rng=1).run(step)
     assert_drawn(page, model.strategies)
@@ -156,15 +177,13 @@ def test_the_lattice_page_shows_what_its_command_and_downloads_give(server, visi
     assert page.evaluate("document.documentElement.scrollHeight") <= 768
 
     for label in ("Snapshot", "Animation", "Series", "Settings"):
-        with page.expect_download() as download:
-            page.get_by_role("button", name=label).click()
-        download.value.save_as(download.value.suggested_filename)
+        download(page, label)
     with Image.open("snapshot.png") as png, Image.open("animation.gif") as gif:
         assert (png.size, gif.n_frames > 2) == ((400, 400), True)
     assert pd.read_csv("series.csv")["cooperation"].iloc[step] == pytest.approx(model.cooperation)
     assert json.loads(cli("run", "settings.toml", "--json").out) == repeated
 
-    choose(page, "colour_by", "public good")
+    choose(page, "view.colour_by", "public good")
     expect(page.locator(".pgg-bar em")).to_have_text("public good")
     assert_drawn(page, model.public_goods)
 
@@ -183,17 +202,20 @@ def test_stepping_scrubbing_seeds_and_changes_midway(server, visit):
     expect(page.locator('[data-name="noise"] [role=alert]')).to_contain_text(
         "noise='<b>-1</b>' is not allowed"
     )
-    expect(page.get_by_label("noise", exact=True)).to_have_value("<b>-1</b>")
+    expect(page.get_by_label("noise", exact=True)).to_have_value("0.5")
     page.get_by_label("noise slider").fill("2")
     expect(page.get_by_role("alert")).to_have_count(0)
     expect(page.locator(".pgg-caveat")).to_contain_text("changed midway, first at step 3")
+    expect(page.locator(".pgg-mark text")).to_have_text("noise 2")
 
     click(page, "Reset")
     expect(page.locator(".pgg-command")).to_have_text("pgg-abm run --noise 2 --seed 1 --steps 0")
     expect(page.locator(".pgg-caveat")).to_be_empty()
     click(page, "New seed")
-    expect(page.locator(".pgg-command")).not_to_contain_text("--seed 1 ")
-    assert_drawn(page, PublicGoodsModel(rng=page.get_by_label("seed").input_value()).strategies)
+    expect(page.locator(".pgg-command")).not_to_contain_text(re.compile(r"--seed 1\b"))
+    assert_drawn(
+        page, PublicGoodsModel(rng=page.get_by_label("seed", exact=True).input_value()).strategies
+    )
 
 
 def test_a_plug_in_gets_its_slider_and_tabs_are_apart(server, visit):
@@ -204,7 +226,7 @@ def test_a_plug_in_gets_its_slider_and_tabs_are_apart(server, visit):
         "plugin.py --benefit-function saturating --half 2"
     )
     expect(page.get_by_label("steepness slider")).to_have_count(0)
-    choose(page, "preset", "Fig. 7: recovery")
+    choose(page, "view.preset", "Fig. 7: recovery")
     expect(page.locator(".pgg-command")).to_contain_text("--cost 0.3 --steepness 2 --threshold 2")
     click(other, "Step")
     expect(other.locator(".pgg-command")).to_have_text("pgg-abm run --seed 1 --steps 1")
@@ -238,11 +260,11 @@ def test_the_phase_page(server, visit, tmp_path):
     page = visit(server)
     page.get_by_role("tab", name="Phase").click()
     predicted, simulated = (page.locator(".pgg-planes figure").nth(it) for it in (0, 1))
-    expect(predicted.locator("rect[data-level]")).to_have_count(21 * 14)
+    expect(predicted.locator("rect[data-level]")).to_have_count(21 * 16)
     expect(simulated.locator("rect[data-level]").first).to_be_visible()
-    cell = predicted.locator("rect", has_text="T = 2, β = 5:")
-    assert float(cell.get_attribute("data-level")) == round(
-        pgg.theory.predict(threshold=2, steepness=5).stable_levels[-1], 3
+    cell = predicted.locator("rect", has_text="steepness 5, threshold 2:")
+    assert float(cell.get_attribute("data-level")) == pytest.approx(
+        pgg.theory.predict(threshold=2, steepness=5).stable_levels[-1], rel=1e-3
     )
     cell.click()
     expect(page.locator(".pgg-command")).to_have_text(
@@ -256,25 +278,154 @@ def test_the_phase_page(server, visit, tmp_path):
     )
     run_here(study, "out")
     page.get_by_role("tab", name="Phase").click()
-    enter(page, "results", tmp_path / "nowhere")
+    enter(page, "view.results", tmp_path / "nowhere")
     expect(page.get_by_role("alert")).to_contain_text("holds no results")
-    enter(page, "results", tmp_path / "out")
-    choose(page, "slice", "cost 0.3")
+    enter(page, "view.results", tmp_path / "out")
+    choose(page, "view.slice", "cost 0.3")
     level = (
         pgg.load_results("out")
         .query("cost == 0.3 and threshold == 1 and steepness == 1")["cooperation"]
         .item()
     )
     expect(simulated.locator("rect")).to_have_count(6)
-    expect(simulated.locator("rect").first).to_have_attribute("data-level", str(round(level, 3)))
+    expect(simulated.locator("rect").first).to_have_attribute("data-level", f"{level:.4g}")
+    assert tmp_path.name not in page.url
+    for key in ("ArrowUp",) * 3 + ("ArrowRight",) * 3 + ("Enter",):
+        simulated.get_by_role("application").press(key)
+    expect(page.locator(".pgg-command")).to_contain_text(
+        "--cost 0.3 --steepness 3 --threshold 2 --size 20 "
+    )
+
+
+def test_the_controls_show_what_runs_and_a_reload_keeps_it(server, visit):
+    page, rng = visit(server, "size=9&steepness=7.25&seed=4242"), random.Random(1)
+    entries = [("update_rule", "birth-death"), ("topology", "honeycomb")] * 2  # both are refused
+    entries += [("benefit_function", it) for it in ("linear", "sigmoid")]
+    entries += [("view.preset", "Fig. 7: cheap"), ("initial", "binary")]
+    entries += [("cost", "0.25"), ("cost", "-1"), ("noise", "abc"), ("size", "11"), ("size", "2")]
+    for name, text in rng.sample(entries, len(entries)):
+        (enter if name in ("cost", "noise", "size") else choose)(page, name, text)
+        expect(page.locator(".pgg-side [role=status]")).to_be_empty()
+        shown = page.evaluate(SHOWN)
+        words = shlex.split(page.locator(".pgg-command").text_content())[2:-2]
+        flags = {
+            flag[2:].replace("-", "_"): it for flag, it in zip(words[::2], words[1::2], strict=True)
+        }
+        defaults = {
+            key: text_of(it.default) for key, it in all_parameters().items() if key in shown
+        }
+        assert {key: it for key, it in shown.items() if "." not in key} == defaults | flags
+        is_preset = (
+            flags.keys() == {"cost", "threshold", "size", "seed"} and flags["cost"] == "0.15"
+        )
+        assert shown["view.preset"] == ("Fig. 7: cheap" if is_preset else "custom")
+    assert dict(parse_qsl(urlsplit(page.url).query)) == flags
+    before = pixels(page)
+    page.reload()
+    expect(page.locator(".pgg-command")).to_contain_text("--seed 4242")
+    assert page.evaluate(SHOWN) == shown
+    assert (pixels(page) == before).all()
+
+
+def test_the_text_of_an_address_stays_text(server, visit):
+    text = "IPY_MODEL_<img src=x>{{1+1}}"
+    page = visit(server, urlencode({"size": 9, "noise": text}))
+    expect(page.get_by_role("alert")).to_contain_text(f"defaults. noise='{text}' is not allowed")
+    expect(page.locator(".pgg-command")).to_have_text("pgg-abm run --seed 1 --steps 0")
+    assert "noise=" in page.url  # so that it can be mended
+    enter(page, "cost", 0.2)
+    expect(page).to_have_url(f"{server.url}/?cost=0.2&seed=1")
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_mouse_finger_and_keys_point_and_paint(server, visit):
+    page = visit(server, "size=10&view.brush_radius=0")
+    model, card = PublicGoodsModel(size=10, rng=1), page.locator(".pgg-focus")
+    page.mouse.move(*place(page, 0.35, 0.25))
+    expect(card).to_contain_text(f"strategy {model.strategies[2, 3]:.4g}")
+    expect(page.locator(".pgg-pixels > svg path").first).to_have_attribute(
+        "d", re.compile(r"^M0.3 0.2h[^M]*(M[^M]*){4}$")
+    )
+    page.touchscreen.tap(*place(page, 0.95, 0.55))
+    expect(card).to_contain_text(f"payoff {model.payoffs[5, 9]:.4g}")
+
+    choose(page, "view.paint_with", "0")
+    expect(page.locator(".pgg-paints")).to_be_visible()
+    page.mouse.move(*place(page, 0.15, 0.15))
+    page.mouse.down()
+    page.mouse.move(*place(page, 0.85, 0.15), steps=3)
+    page.mouse.up()
+    fingers = page.context.new_cdp_session(page)
+    for kind, down in (("touchStart", 0.45), ("touchMove", 0.85), ("touchEnd", None)):
+        points = [dict(zip("xy", place(page, 0.05, down), strict=True))] if down else []
+        fingers.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    for key in ("Shift+ArrowRight", "Shift+ArrowUp", "Enter"):  # from the middle
+        page.get_by_role("application").press(key)
+    painted = model.strategies.copy()
+    painted[1, 1:9] = painted[4:9, 0] = painted[4, 5] = 0
+    expect(page.locator(".pgg-readout")).to_contain_text(f"cooperation {painted.mean():.6f}")
+    assert_drawn(page, painted)
+    expect(page.locator(".pgg-caveat")).to_contain_text("no longer repeat")
+    download(page, "State")
+    assert (np.loadtxt("state.csv", delimiter=",") == painted).all()
+
+    for key, step in (("ArrowRight", 1), ("ArrowRight", 2), ("ArrowLeft", 1)):
+        page.keyboard.press(key)
+        expect(page.locator(".pgg-readout")).to_contain_text(f"Step {step} ")
+    click(page, "Reset")
+    page.keyboard.press("Space")  # it plays, although Reset was clicked last
+    expect(page.locator(".pgg-readout")).to_contain_text(re.compile(r"Step \d\d"))
+    page.locator(".pgg-pixels").click()
+    expect(page.locator(".pgg-caveat")).to_contain_text(re.compile(r"Painted at step \d\d"))
+    page.keyboard.press("Space")
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
+
+
+def test_a_graph_plays_in_its_strategies_colours(server, visit):
+    page = visit(server, "game=voluntary&topology=scale-free&players=30")
+    expect(page.get_by_role("list", name="Legend")).to_have_text(re.compile("cooperator.*loner"))
+    read = """() => {
+        const { data } = document.querySelector("canvas[role=img]").getContext("2d").getImageData(0, 0, 1000, 1000);
+        const pixels = new Uint32Array(data.buffer);
+        return [0xffb27200, 0xff005ed5, 0xff42e4f0].map((it) => pixels.filter((one) => one === it).length);
+    }"""  # noqa: E501
+    for step in (0, 1):
+        expect(page.locator(".pgg-readout")).to_contain_text(f"Step {step} ")
+        shares = (
+            PublicGoodsModel(game="voluntary", topology="scale-free", players=30, rng=1)
+            .run(step)
+            .shares
+        )
+        areas = np.array(page.evaluate(read))  # so few dots are all of the largest size
+        assert areas / areas.sum() == pytest.approx([*shares.values()], abs=0.015)
+        click(page, "Step")
+
+
+def test_every_page_fits_a_phone_and_names_its_controls(server, visit):
+    page = visit(server, "game=voluntary&size=10")
+    page.set_viewport_size({"width": 390, "height": 844})
+    click(page, "Dark theme")
+    expect(page.locator(".v-application").first).to_have_class(re.compile("theme--dark"))
+    tree = page.context.new_cdp_session(page)
+    for name, mark in (("Lattice", ".pgg-simplex"), ("Fronts", ".pgg-table"), ("Phase", "rect")):
+        page.get_by_role("tab", name=name).press("Enter")
+        expect(page.locator(mark).first).to_be_visible()
+        click(page, "Help")
+        expect(page.get_by_text("Noise kappa in comparing payoffs")).to_be_visible()
+        expect(page.locator(".pgg-about p")).to_have_count(3)
+        rights = page.locator(".pgg *").evaluate_all(
+            "(all) => all.map((it) => it.getBoundingClientRect().right)"
+        )
+        assert max(rights) <= 390
+        nodes = tree.send("Accessibility.getFullAXTree")["nodes"]
+        operable = [it for it in nodes if it.get("role", {}).get("value") in ROLES]
+        assert len(operable) > 25
+        assert all(it["name"]["value"] for it in operable)
 
 
 @pytest.mark.thorough
 def test_closing_a_tab_stops_its_work(server, visit):
-    page = visit(server)
-    page.get_by_role("tab", name="Phase").click()
-    enter(page, "size", 400)
-    choose(page, "schedule", "asynchronous")  # hours of work
+    page = visit(server, "view.page=phase&size=400&schedule=asynchronous")  # hours of work
     process = psutil.Process(server.pid)
     wait_for(lambda: page.wait_for_timeout(300) or process.cpu_percent(1) > 20)
     page.close()

@@ -1,19 +1,47 @@
-"""What the pages do, without a browser."""
+"""What the pages show and hand out, without a browser."""
 
+import io
+import json
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
-from support import series, wait_for
+from PIL import Image
+from support import few, lesson, run_here, series, wait_for, write
 
-from pgg_abm import InputError, PublicGoodsModel
-from pgg_abm.dashboard import live, planes
-from pgg_abm.dashboard.lattice_state import PRESETS, LatticeState
+import pgg_abm as pgg
+from pgg_abm import Measure, Player, PublicGoodsModel
+from pgg_abm.dashboard import downloads, live, planes
+from pgg_abm.dashboard import series as bounded
+from pgg_abm.dashboard.fronts_state import FrontsState
+from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
+from pgg_abm.dashboard.widgets import packed
 from pgg_abm.game.settings import resolve
+from pgg_abm.model.model_files import command_line
+
+
+def stepped(steps, **keywords):
+    page = LatticeState(keywords)
+    for _ in range(steps):
+        page.step()
+    return page
+
+
+def file(page, name):
+    return write(name, downloads.offered(page)[name](page))
+
+
+def chart(page, title):
+    return next(it for it in page.charts() if it["title"].startswith(title))
 
 
 def test_a_long_run_keeps_bounded_and_true_records(monkeypatch):
-    monkeypatch.setattr(live, "MAX_ROWS", 100)
-    monkeypatch.setattr(live, "HISTORY_BYTES", 10 * 8 * 36)
+    monkeypatch.setattr(bounded, "MAX_ROWS", 100)
+    monkeypatch.setattr(live, "HISTORY_BYTES", 10 * 16 * 36)
     run = live.LiveRun(resolve({"size": 6, "mutation_rate": 0.1}), 1)
     for steps in [1, 7, 200] * 5:
         run.advance(steps)
@@ -23,60 +51,274 @@ def test_a_long_run_keeps_bounded_and_true_records(monkeypatch):
     assert 3 < len(run.frames) <= 11
     assert (rows[0, 0], rows[-1, 0], run.frames[0].step) == (0, 1040, 0)
     assert (rows[:, 1:] == series(model).loc[rows[:, 0]]).all(axis=None)
-    assert all((frame.strategies == snapshots[frame.step]).all() for frame in run.frames)
-
-
-@pytest.mark.parametrize("topology", ["square", "honeycomb", "well-mixed"])
-def test_the_totals_on_the_curve_are_those_that_are_played(topology):
-    run = live.LiveRun(resolve({"size": 6, "topology": topology}), 1)
-    run.advance(3)
-    goods = 1 / (1 + np.exp(2.5 - run.totals(run.latest)))
-    np.testing.assert_allclose(run.layer(run.latest, "public good").ravel(), goods)
-
-
-@pytest.mark.thorough
-def test_every_preset_and_choice_can_be_drawn():
-    state = LatticeState({"size": 6})
-    for name in PRESETS:
-        state.set("preset", name)
-        assert state.view_fields()[0]["text"] == name
-    for field in state.game_fields():
-        for choice in field["choices"] or ():
-            state.set(field["name"], choice)
-            state.step()
-            assert len(state.charts()) == 3
-            assert not state.form.refused
-            assert not state.error
+    assert all((it.state.strategies == snapshots[it.step].ravel()).all() for it in run.frames)
 
 
 @pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("size", "16000", "to 400"),
-        ("steps_per_frame", "1e9", "to 200"),
-        ("topology", "edges.txt", "unknown"),
-        ("update_rule", "birth-death", "asynchronous"),
-        ("seed", "one", "whole number"),
-    ],
+    "keywords",
+    few(
+        [{"density": 0.3, "size": 12}, {"topology": "well-mixed"}, {}, {"topology": "honeycomb"}],
+        0,
+        1,
+    ),
 )
-def test_a_refused_entry_changes_nothing(name, text, message):
-    state = LatticeState({"size": 6})
-    state.step()
-    frame = state.frame
-    state.set(name, text)
-    assert message in state.form.refused[name][1]
-    assert state.frame is frame
+def test_the_totals_on_the_curve_are_those_that_are_played(keywords):
+    run = live.LiveRun(resolve({"size": 6, **keywords}), 1)
+    run.advance(3)
+    goods = 1 / (1 + np.exp(2.5 - run.totals(run.latest)))
+    np.testing.assert_allclose(run.latest.goods, goods, rtol=1e-6)
 
 
-def test_the_caps_hold_for_keywords_too():
-    with pytest.raises(InputError, match="to 400"):
-        LatticeState({"size": 5000})
+def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
+    keywords = {"agent_class": lesson("reputation").Reputable, "size": 6, "memory": 0.3}
+    page, model = stepped(4, **keywords), PublicGoodsModel(rng=1, **keywords).run(2)
+    page.set("view.colour_by", "reputation")
+    page.scrub(2)
+    page.touch(6, [], False)
+    assert (page.layer().values == model.state["reputation"].ravel()).all()
+    assert chart(page, "Mean: reputation")["note"] == f"{model.mean_reputation:.6g}"
+    card = page.picture()["focus"]
+    assert (card["title"], card["group"][0], {*card["group"]}) == (
+        "Row 1, column 0",
+        6,
+        {6, 0, 12, 7, 11},
+    )
+    expected = (model.strategies, model.payoffs, model.public_goods, model.state["reputation"])
+    assert [float(it) for _, it in card["rows"][:4]] == pytest.approx(
+        [it[1, 0] for it in expected], rel=1e-3
+    )
+    assert "--plugin with the file of Reputable" in downloads.notes_on(page.settings, False)[0]
+
+
+@pytest.mark.thorough
+def test_a_change_before_the_first_step_reaches_on_start():
+    page = LatticeState({"agent_class": lesson("zealots").Zealot, "size": 6, "zealots": 0})
+    page.set("zealots", "1")
+    assert page.frame.state.arrays["zealous"].all()
+
+
+def test_players_in_python_are_shown_as_they_run():
+    class Clocked(Player):
+        def contribute(self):
+            return self.strategy * (self.model.steps % 2) / getattr(self.model, "exponent", 1)
+
+    page, model = (
+        stepped(2, agent_class=Clocked, size=4),
+        PublicGoodsModel(agent_class=Clocked, size=4, rng=1).run(2),
+    )
+    page.set("benefit_function", "power")
+    page.set("exponent", "2")
+    model.configure(benefit_function="power", exponent=2)
+    page.step()
+    assert page.frame.measures["public_good"] == model.run(1).public_good > 0
+    assert chart(page, "Benefit")["dots"] == []  # the totals are not those of the strategies
+    assert "checkpoint.npz" not in downloads.offered(page)
+    assert "cannot name Clocked" in downloads.notes_on(page.settings, True)[0]
+
+
+def test_measures_come_and_go_without_touching_the_run():
+    class Brittle(Measure, name="brittle"):
+        def __call__(self, frame):
+            return 1 / (len(np.unique(frame.strategies)) > 2)
+
+    page = stepped(2, size=6)
+    page.set("measures", "gini")
+    page.step()
+    expected = series(PublicGoodsModel(size=6, rng=1, measures=["gini"]).run(3))
+    table = pd.read_csv(file(page, "series.csv"), index_col="step", float_precision="round_trip")
+    assert table["gini"].isna().tolist() == [True, True, False, False]
+    assert table[2:].equals(expected[2:])
+    assert (downloads.caveats(page), chart(page, "Gini")["marks"]) == ([], [])
+
+    page.set("measures", "gini,brittle")
+    page.set("view.paint_with", "1")
+    page.set("view.brush_radius", "20")
+    page.touch(None, [[0.5, 0.5]], True)
+    assert "'brittle' raised ZeroDivisionError" in page.error
+    assert page.frame.measures["cooperation"] == 1
+    assert packed(page.charts())
+
+
+def test_charts_mark_each_change():
+    page = stepped(5, size=6)
+    for name, text in (("cost", "0.2"), ("cost", "0.3"), ("noise", "1"), ("noise", "-1")):
+        page.set(name, text)
+    for _ in range(15):
+        page.step()
+    assert chart(page, "Time series")["marks"] == [[0.25, "cost 0.3; noise 1"]]
+    page.scrub(4)
+    assert (chart(page, "Time series")["marks"], downloads.caveats(page)) == ([], [])
+
+
+def test_a_named_game_gets_its_legend_shares_and_simplex():
+    page = stepped(3, game="voluntary", size=10, density=0.8)
+    model = PublicGoodsModel(game="voluntary", size=10, density=0.8, rng=1).run(3)
+    _, defectors, loners = model.shares.values()
+    assert [name for name, _ in page.picture()["legend"]] == [*model.shares, "empty"]
+    assert [it["label"] for it in chart(page, "Shares")["lines"]] == [
+        f"{name} {it:.3f}" for name, it in model.shares.items()
+    ]
+    assert chart(page, "Path")["dots"][-1][:2] == pytest.approx(
+        [defectors + loners / 2, loners], abs=1e-4
+    )
+    bars = [high - low for low, high, _ in chart(page, "Mean payoff")["bars"]]
+    means = [model.payoffs[model.strategies == it].mean() for it in range(3)]
+    assert np.divide(bars, bars[0]) == pytest.approx(np.divide(means, means[0]), abs=1e-3)
+    page.touch(int(model.strategies.argmin()), [], False)
+    assert page.picture()["focus"]["title"].endswith("empty")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "brush", "value"),
+    [({}, "0.3", 0.3), ({"game": "voluntary", "density": 0.8}, "loner", 2)],
+)
+def test_a_painted_run_goes_on_from_its_files(cli, keywords, brush, value):
+    page = stepped(3, size=10, **keywords)
+    page.touch(None, [[0.5, 0.5]], True)  # there is no brush yet
+    assert downloads.caveats(page) == []
+    page.set("view.paint_with", brush)
+    page.set("view.brush_radius", "1")
+    page.touch(None, [[0.25, 0.15], [0.65, 0.15]], True)
+    model = PublicGoodsModel(size=10, rng=1, **keywords).run(3)
+    painted = model.strategies.copy()
+    painted[:3, 2:7] = painted[1, 1:8] = value
+    model.strategies = painted
+    assert page.frame.measures["mean_payoff"] == model.mean_payoff
+    assert "no longer repeat" in downloads.caveats(page)[0]
+
+    started = PublicGoodsModel(rng=1, initial=file(page, "state.csv"), **keywords)
+    assert (started.strategies == model.strategies).all()
+    resumed = cli("run", "--resume", file(page, "checkpoint.npz"), "--steps", 9, "--json")
+    assert json.loads(resumed.out)["mean_payoff"] == model.run(6).mean_payoff
+    assert PublicGoodsModel.load(
+        "checkpoint.npz"
+    ).datacollector.get_model_vars_dataframe().index.tolist() == [3]
+    page.reset()
+    assert downloads.caveats(page) == []
+
+
+def test_a_graph_is_drawn_pointed_at_and_painted(cli):
+    nx.write_edgelist(
+        nx.relabel_nodes(graph := nx.karate_club_graph(), "n{}".format), "club.txt", data=False
+    )
+    page = stepped(2, topology="club.txt")
+    nodes, outline = page.settings.topology.nodes, json.loads(page.ground.outline)
+    assert {frozenset(nodes[end] for end in it) for it in outline["links"]} == {
+        frozenset(f"n{end}" for end in it) for it in graph.edges
+    }
+    assert all(0 < it < 1 for dot in outline["dots"] for it in dot)
+    command = command_line(page.settings, 1, 2)
+    assert (
+        json.loads(cli(*shlex.split(command)[1:], "--json").out)["cooperation"]
+        == page.frame.measures["cooperation"]
+    )
+
+    page.set("view.paint_with", "0")
+    page.set("view.brush_radius", "0")
+    page.touch(node := nodes.index("n16"), [outline["dots"][node][:2]], True)
+    picture = page.picture()
+    assert np.flatnonzero(page.frame.state.strategies == 0).tolist() == [node]
+    assert picture["colours"][7 * node :][:7] == "#440154"  # viridis at 0
+    assert {nodes[it] for it in picture["focus"]["group"]} == {"n16", "n5", "n6"}
+    started = PublicGoodsModel(topology="club.txt", initial=file(page, "state.csv"))
+    assert (started.strategies == page.frame.state.strategies).all()
+    assert Image.open(io.BytesIO(file(page, "snapshot.png").read_bytes())).size == (900, 900)
+
+
+@pytest.mark.thorough
+def test_any_state_can_be_drawn():
+    class Odd(Player, name="odd"):
+        far: float = pgg.state(float("inf"))
+        tiny: float = pgg.state(1e-300)
+        flag: bool = pgg.state(True)
+        table: np.ndarray = pgg.state(-7, shape=(2, 2))
+
+    page = stepped(2, agent_class=Odd, size=4)
+    page.touch(0, [], False)
+    for layer in ("far", "tiny", "flag", "table[1, 0]"):
+        page.set("view.colour_by", layer)
+        assert packed([page.picture(), page.charts()])
+        assert page.layer().label == layer
+
+
+def test_fronts_of_named_strategies():
+    page = FrontsState({"left": {"synergy": 2}, "right": {}}, {"game": "voluntary", "size": 30})
+    for _ in range(5):
+        page.step()
+    keywords = {"game": "voluntary", "synergy": 2, "size": 30, "initial": "stripes"}
+    front = pgg.track_front(
+        PublicGoodsModel(**keywords, snapshot_every=1, rng=1).run(5).snapshots, 1, 2
+    )
+    assert page.races["left"].table()[2][:2] == ["defector | loner", f"{front.positions[-1]:.1f}"]
+
+
+def cells(page):
+    return {it[4]: it[6] for it in page.drawing()["maps"][-1]["cells"]}
+
+
+def test_a_plane_takes_any_two_numbers_and_any_measure():
+    page = PhaseState({"game": "voluntary", "size": 6}, None, 5)
+    entries = {"points": 2, "up": "size", "up_from": 4, "up_to": 6, "across_from": 2}
+    for name, text in (entries | {"across_to": 6, "measure": "gini"}).items():
+        page.set(f"view.{name}", str(text))
+    wait_for(lambda: page.tick() or not page.plane.pending)
+    model = PublicGoodsModel(game="voluntary", synergy=6, size=4, measures=["gini"], rng=5)
+    model.run(max_steps=planes.MAX_STEPS)
+    assert (len(cells(page)), cells(page)["synergy 6, size 4"]) == (4, f"{model.gini:.4g}")
+    page.set("view.measure", "mean_payoff")  # of the same runs
+    assert cells(page)["synergy 6, size 4"] == f"{model.mean_payoff:.4g}"
+    page.set("view.across", "size")
+    assert "size 4, synergy 6" in cells(page)
+
+
+def test_a_point_that_cannot_run_stays_blank():
+    page = PhaseState({}, None)
+    page.apply({"view.up": "size", "view.up_to": "4", "view.points": "2", "topology": "honeycomb"})
+    assert {size for _, size in page.plane.pending} == {4}
+    assert "cannot close a honeycomb" in page.drawing()["notes"][0]
+    assert (page.pick(0), "even size" in page.error) == (None, True)
 
 
 def test_the_plane_is_simulated_only_while_it_is_asked_for(monkeypatch):
     monkeypatch.setattr(planes, "_LEASE_SECONDS", 0.2)
-    state = PhaseState({"size": 400}, None)
-    state.tick()
-    assert state.plane._thread.is_alive()
-    wait_for(lambda: not state.plane._thread.is_alive())
-    assert state.plane.pending
+    page = PhaseState({"size": 400}, None)
+    page.set("view.points", "5")
+    page.tick()
+    assert page.plane._thread.is_alive()
+    wait_for(lambda: not page.plane._thread.is_alive())
+    assert page.plane.pending
+
+
+def test_stored_boundaries_lie_where_they_were_found():
+    study = pgg.Study(
+        model={"game": "classic"},
+        sweep={"size": [8, 10], "noise": [0.1, 0.5]},
+        steps=40,
+        seed=1,
+    )
+    with ThreadPoolExecutor(1) as executor:
+        options = {"max_runs": 32, "executor": executor, "progress": False}
+        found = pgg.find_boundary(study, "out", "synergy", 0, 10, **options)
+    page = PhaseState({}, "out")
+    page.set("view.up", "size")
+    page.set("view.slice", "noise 0.5")
+    (curve,) = page.drawing()["maps"][-1]["curves"]
+    rows = found[found["noise"] == 0.5]
+    np.testing.assert_allclose(
+        [it[:6] for it in curve["points"]],
+        [
+            [it.value / 10, down, it.low / 10, down, it.high / 10, down]
+            for it, down in zip(rows.itertuples(), (0.75, 0.25), strict=True)
+        ],
+    )
+    widths = [it[2] for it in page.drawing()["maps"][-1]["cells"]]
+    assert sum(widths) == pytest.approx(2, abs=1e-3)  # two rows, without gaps
+    assert page.pick(0).keywords().items() >= {"noise": 0.5, "size": 8, "synergy": 0}.items()
+
+
+def test_a_store_opens_no_other_file():
+    write("edges.txt", "0 1\n1 2\n2 0\n")
+    run_here(pgg.Study(model={"topology": "edges.txt"}, sweep={"cost": [0, 1]}, steps=1), "out")
+    page = PhaseState({}, "out")
+    assert None not in cells(page).values()
+    assert (page.pick(0), "topology=" in page.error) == (None, True)

@@ -8,6 +8,7 @@ from pgg_abm.cli import options
 
 
 @click.command(cls=options.Command)
+@options.model_file_argument
 @click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True)
 @click.option(
     "--host",
@@ -19,8 +20,11 @@ from pgg_abm.cli import options
 @click.option(
     "--results", type=options.PATH, metavar="DIR", help="A sweep's results for the phase page."
 )
-def dashboard(port: int, host: str, open_browser: bool, results: Path | None) -> None:
-    """Watch the game in a browser."""
+def dashboard(
+    model_file: Path | None, port: int, host: str, open_browser: bool, results: Path | None
+) -> None:
+    """Watch the game in a browser. MODEL.toml is where it starts, and may name a network file."""
     from pgg_abm.dashboard.server import serve
 
-    serve(host, port, open_browser, results)
+    keywords, run = options.read_model(model_file, {})
+    serve(host, port, open_browser, results, keywords | {"rng": run.get("seed", 1)})

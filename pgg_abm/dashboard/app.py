@@ -1,12 +1,11 @@
 """What the server runs for each browser tab."""
 
-import os
 from typing import Any
 
 import solara
 
 from pgg_abm.dashboard.pages import Dashboard
-from pgg_abm.dashboard.server import RESULTS_VARIABLE
+from pgg_abm.dashboard.server import opening
 
 
 @solara.component
@@ -17,6 +16,5 @@ def Layout(children: Any = ()) -> None:
 
 @solara.component
 def Page() -> None:
-    results = os.environ.get(RESULTS_VARIABLE)
     solara.Title("pgg-abm")
-    Dashboard(results, "Phase" if results else "Lattice")
+    Dashboard(**opening)

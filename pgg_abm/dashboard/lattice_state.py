@@ -1,55 +1,48 @@
 """The lattice page, apart from its widgets."""
 
-import functools
 import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from pgg_abm import theory
-from pgg_abm.dashboard import charts, forms
-from pgg_abm.dashboard.charts import Chart, Drawing
+from pgg_abm.dashboard import stories
+from pgg_abm.dashboard.charts import Drawing
+from pgg_abm.dashboard.forms import VIEW, Field
 from pgg_abm.dashboard.live import Frame, LiveRun
-from pgg_abm.dashboard.playback import Playback
-from pgg_abm.engines.in_python import InPython
-from pgg_abm.engines.measures import MEASURES
-from pgg_abm.errors import FormulaError
-from pgg_abm.files.export import csv_text
+from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, texts_in_controls, values_of
+from pgg_abm.dashboard.pictures import Ground, Layer, entries_of
+from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
+from pgg_abm.dashboard.presets import PRESETS, preset_of, preset_settings
+from pgg_abm.dashboard.run_charts import charts_of, predicted_levels
+from pgg_abm.game.reference import text_of
 from pgg_abm.game.settings import Settings
-from pgg_abm.model.model_files import command_line, model_toml
+from pgg_abm.game.strategies import position_of
+from pgg_abm.game.structure import EMPTY
 from pgg_abm.parameters import Parameter
-from pgg_abm.plots.images import gif_bytes, png_bytes
 
-PRESETS: dict[str, dict[str, Any]] = {
-    "Fig. 5: coexistence": {},
-    "Fig. 5: defection": {"steepness": 0.1},
-    "Fig. 5: step-like": {"steepness": 10},
-    "Fig. 6: stripes": {"initial": "stripes", "imitation_error": 0, "steepness": 10},
-    "Fig. 7: cheap": {"threshold": 2, "cost": 0.15},
-    "Fig. 7: collapse": {"threshold": 2, "cost": 0.3},
-    "Fig. 7: recovery": {"threshold": 2, "cost": 0.3, "steepness": 2},
-    "Fig. 8: Archetti": {"benefit_function": "archetti", "cost": 0.2, "steepness": 2},
-    "The classic game": {
-        "benefit_function": "linear",
-        "cost": 1,
-        "initial": "binary",
-        "imitation_error": 0,
-        "schedule": "asynchronous",
-    },
-}
-_PRESET = Parameter("preset", str, "", "The paper's cases", choices=tuple(PRESETS))
-_LAYER = Parameter("colour_by", str, "strategy", choices=("strategy", "payoff", "public good"))
+_PRESET = Parameter(
+    f"{VIEW}preset", str, "custom", "Settings with a story to tell", choices=tuple(PRESETS)
+)
+_LAYER, _BRUSH = f"{VIEW}colour_by", f"{VIEW}paint_with"
+_RADIUS = Parameter(f"{VIEW}brush_radius", int, 3, "In sites; 0 paints single players", 0, 20)
+_NO_BRUSH = "(no brush)"
+_LEVELS = tuple(f"{it / 10:g}" for it in range(11))
 _CHART_SECONDS = 0.25
-_BINS = 25
+_MAX_STROKE = 500
 
 
 class LatticeState(Playback):
+    name = "lattice"
+
     def __init__(self, keywords: Mapping[str, Any], rng: Any = 1) -> None:
         super().__init__(rng)
-        self.layer = _LAYER.default
+        self.menu = Menu(keywords)
+        self.view: dict[str, Any] = {_LAYER: "strategy", _BRUSH: _NO_BRUSH, _RADIUS.name: 3}
+        self._story = ""
         self._drawn: tuple[float, Frame | None, list[Drawing]] = (0.0, None, [])
-        self.open(forms.watchable(keywords), self.seed)
+        self._predicted: tuple[Settings | None, list[float]] = (None, [])
+        self.open(self.menu.opening, self.seed)
 
     @property
     def frame(self) -> Frame:
@@ -57,15 +50,22 @@ class LatticeState(Playback):
 
     @property
     def settings(self) -> Settings:
-        return self.run.simulation.settings
+        return self.run.settings
 
     def open(self, settings: Settings, seed: int) -> None:
-        self.run, self.seed = LiveRun(settings, seed), seed
+        run, ground = LiveRun(settings, seed), getattr(self, "ground", None)
+        is_as_before = ground and _have_one_picture(ground, run)  # a graph's layout takes seconds
+        self.ground: Ground = ground if ground and is_as_before else Ground(run.structure)
+        self.run, self.seed, self.error = run, seed, ""
         self.scrubbed: int | None = None
-        self.form.refused.clear()
+        self.pointed: int | None = None
+        for control in self._view_controls():
+            if control.choices and self.view[control.name] not in control.choices:
+                self.view[control.name] = control.choices[0]
+        self.edits += 1
 
     def restart(self, seed: int) -> None:
-        self.run, self.scrubbed = LiveRun(self.settings, seed), None
+        self.open(self.settings, seed)
 
     def advance(self, steps: int, seconds: float) -> None:
         self.scrubbed = None
@@ -75,139 +75,149 @@ class LatticeState(Playback):
         self.playing = False
         self.scrubbed = int(position) if 0 <= position < len(self.run.frames) - 1 else None
 
-    def view_fields(self) -> list[dict[str, Any]]:
-        shown = {"preset": _preset_of(self.settings), "colour_by": self.layer}
-        return [*self.form.fields((_PRESET, _LAYER), shown), *self.pace_fields()]
-
-    def game_fields(self) -> list[dict[str, Any]]:
-        return self.form.fields(
-            forms.declarations_of(self.settings).values(), self.settings.keywords()
+    def back(self) -> None:
+        self.scrub(
+            max(0, (len(self.run.frames) - 1 if self.scrubbed is None else self.scrubbed) - 1)
         )
 
-    def set(self, name: str, text: str) -> None:
-        if name == _PRESET.name:
-            self.form.submit(_PRESET, text, self._open_preset)
-        elif name == _LAYER.name:
-            self.form.submit(_LAYER, text, lambda it: setattr(self, "layer", it))
-        elif name in (controls := forms.declarations_of(self.settings)):
-            self.form.submit(controls[name], text, functools.partial(self._change, name))
+    def forward(self) -> None:
+        if self.scrubbed is None:
+            self.step()
         else:
-            self.set_pace(name, text)
+            self.scrub(self.scrubbed + 1)
+
+    def touch(self, site: int | None, stroke: list[list[float]], is_new_stroke: bool) -> None:
+        """Point at a site or at none, and paint through some points of the picture."""
+        self.pointed = site if site in range(self.ground.sites) else None
+        if not stroke or (brush := self.view[_BRUSH]) == _NO_BRUSH:
+            return
+        names, self.scrubbed = self.settings.names, None
+        strategy = position_of(brush, names, "brush") if names else float(brush)
+        points = np.array(stroke[-_MAX_STROKE:], dtype=float).clip(-0.1, 1.1)
+        players = self.ground.players_along(points, self.view[_RADIUS.name])
+        self.attempt(lambda: self.run.paint(players, strategy, is_new_stroke=is_new_stroke))
+
+    def apply(self, texts: Texts, *, is_address: bool = False) -> None:
+        keywords, seed, view = split(texts, self.seed)
+        if _PRESET.name in view:
+            name = read_view({_PRESET.name: view.pop(_PRESET.name)}, [_PRESET])[_PRESET.name]
+            self.open(preset_settings(str(name), self.settings), self.seed)
+        if keywords or seed != self.seed:
+            self._change(self.menu.changed(self.settings, keywords, is_address=is_address), seed)
+        self.view |= read_view(view, [*self._view_controls(), STEPS_PER_FRAME])
+        self.steps_per_frame = self.view.pop(STEPS_PER_FRAME.name, self.steps_per_frame)
+
+    def fields(self) -> list[list[Field]]:
+        shown = self.view | {_PRESET.name: preset_of(self.settings) or _PRESET.default}
+        view = self.form.fields([_PRESET, *self._view_controls()], shown)
+        game = self.form.fields(
+            self.menu.controls(self.settings).values(), values_of(self.settings)
+        )
+        return [[*view, *self.pace_fields()], game]
+
+    def texts(self) -> tuple[dict[str, str], list[str]]:
+        texts = self.menu.texts_of(self.settings) | self.pace_texts()
+        if self.view[_LAYER] != "strategy":
+            texts[_LAYER] = self.view[_LAYER]
+        return texts, sorted(free_texts_of(self.settings) & texts.keys())
+
+    def about(self) -> dict[str, str]:
+        """A preset's story stays while only numbers change, as it may ask for that."""
+        settings, name = self.settings, preset_of(self.settings)
+        if name or (
+            self._story and _kinds(preset_settings(self._story, settings)) != _kinds(settings)
+        ):
+            self._story = name
+        heading = "Try" if name or not self._story else f"Try (from “{self._story}”)"
+        return {
+            "The game": stories.game_of(settings),
+            "The colours": stories.colours_of(settings, self.view[_LAYER]),
+            heading: PRESETS[self._story].story if self._story else stories.ANY_RUN,
+        }
+
+    def layer(self) -> Layer:
+        frame, name = self.frame, self.view[_LAYER]
+        if name == "strategy":
+            return Layer(name, frame.state.strategies, names=frame.settings.names)
+        return Layer.of_numbers(name, _numbers_in(frame)[name])
 
     def picture(self) -> Drawing:
-        values, low, high = self._layer()
-        return charts.lattice(values, self.layer, low, high)
+        is_painting = self.view[_BRUSH] != _NO_BRUSH
+        return self.ground.picture(self.layer()) | {"focus": self._focus(), "paints": is_painting}
 
     def charts(self) -> list[Drawing]:
         drawn_at, drawn, drawings = self._drawn
         frame, now = self.frame, time.monotonic()
         if frame is not drawn and (not self.playing or now - drawn_at > _CHART_SECONDS):
-            drawings = [self._series_chart(frame), self._benefit_chart(frame), _histogram(frame)]
+            if self._predicted[0] is not frame.settings:
+                self._predicted = (frame.settings, predicted_levels(frame.settings))
+            drawings = list(charts_of(self.run, frame, self._predicted[1]))
             self._drawn = (now, frame, drawings)
         return drawings
 
-    def command(self) -> str:
-        return command_line(self.frame.settings, self.seed, self.frame.step)
-
-    def caveat(self) -> str:
-        if (step := self.frame.changed_at) is None:
-            return ""
-        return (
-            f"Parameters changed midway, first at step {step:,}. These settings run from step 0, "
-            "so they do not repeat what is shown."
+    def readout(self) -> str:
+        frame = self.frame
+        others = ("mean_payoff",) if frame.settings.names else ("variance", "public_good")
+        numbers = (
+            f"{it.replace('_', ' ')} {frame.measures[it]:.6f}" for it in ("cooperation", *others)
         )
+        return " · ".join([f"Step {frame.step:,}", *numbers])
 
-    def png(self) -> bytes:
-        return png_bytes(*self._layer(), enlarge=True)
+    def _focus(self) -> Drawing | None:
+        if (site := self.pointed) is None:
+            return None
+        frame, structure = self.frame, self.run.structure
+        if self.ground.is_graph:
+            nodes: Any = getattr(structure.playing, "labels", range(self.ground.sites))
+            title = f"Node {str(nodes[site])[:60]}"
+        else:
+            title = "Row {}, column {}".format(*divmod(site, structure.shape[0]))
+        if (player := int(self.ground.players_at[site])) == EMPTY:
+            return {"title": f"{title}: empty", "group": [site], "rows": []}
+        group, names = self.run.group(frame, player), frame.settings.names
+        strategy = frame.state.strategies[player]
+        rows = {"strategy": names[strategy] if names else f"{strategy:.4g}"}
+        rows |= {name: _short(it[player].item()) for name, it in _numbers_in(frame).items()}
+        rows["group size"] = str(len(group))
+        sites = group if structure.sites is None else structure.sites[group].tolist()
+        return {"title": title, "group": sites, "rows": list(rows.items())}
 
-    def gif(self) -> bytes:
-        return gif_bytes(frame.strategies for frame in self.run.frames)
+    def _view_controls(self) -> list[Parameter]:
+        layers = ("strategy", *_numbers_in(self.run.latest))
+        brushes = (_NO_BRUSH, *(self.settings.names or _LEVELS))
+        how = "Drag over the picture to give players this strategy, playing or paused"
+        return [
+            Parameter(_LAYER, str, "", "What the picture shows of each player", choices=layers),
+            Parameter(_BRUSH, str, "", how, choices=brushes),
+            _RADIUS,
+        ]
 
-    def csv(self) -> str:
-        import pandas as pd
-
-        series = pd.DataFrame(self.run.series(self.frame), columns=["step", *MEASURES])
-        return csv_text(series.astype({"step": int}))
-
-    def toml(self) -> str:
-        frame, caveat = self.frame, self.caveat()
-        return f"# {caveat}\n" * bool(caveat) + model_toml(frame.settings, self.seed, frame.step)
-
-    def _open_preset(self, name: str) -> None:
-        self.open(
-            forms.watchable({"size": self.settings.topology.shape[0], **PRESETS[name]}), self.seed
-        )
-
-    def _change(self, name: str, value: Any) -> None:
-        settings = forms.changed(self.settings, name, value)
-        if name in self.settings.structural():
-            self.run = LiveRun(settings, self.seed)
-        elif settings != self.settings:
-            self.run.reconfigure(settings)
-        self.scrubbed = None
-
-    def _layer(self) -> tuple[Any, float, float]:
-        values = self.run.layer(self.frame, self.layer)
-        if self.layer == "strategy":
-            return values, 0, 1
-        # Round limits hold still from frame to frame.
-        low, high = np.floor(2 * values.min()) / 2, np.ceil(2 * values.max()) / 2
-        return values, low, max(high, low + 0.5)
-
-    def _series_chart(self, frame: Frame) -> Drawing:
-        steps, cooperation, _, goods, _ = self.run.series(frame).T
-        end = max(10, frame.step)
-        chart = Chart("Time series", "step", (0, end), (min(0, goods.min()), max(1, goods.max())))
-        chart.line(steps, cooperation, "cooperation")
-        chart.line(steps, goods, "public good", colour=1)
-        levels = _predicted_levels(frame.settings)
-        for level in levels:
-            chart.line(
-                [0, end], [level] * 2, "predicted" * (level == levels[0]), colour=2, dashed=True
-            )
-        return chart.drawing | {"note": "" if levels else "no prediction here"}
-
-    def _benefit_chart(self, frame: Frame) -> Drawing:
-        size = frame.settings.topology.links // frame.strategies.size + 1
-        totals = np.linspace(0, size, 8 * _BINS + 1)
-        try:
-            goods = InPython(frame.settings.benefit_function).over(totals, size)
-        except Exception:  # the run itself names the fault, if it ever gets there
-            goods = np.full_like(totals, np.nan)
-        drawable = np.isfinite(goods)
-        span = (goods[drawable].min(initial=0), goods[drawable].max(initial=1))
-        chart = Chart("Benefit, and where the groups are", "group total", (0, size), span)
-        if drawable.any():
-            chart.line(totals[drawable], goods[drawable])
-        nearest = np.rint(self.run.totals(frame) * (2 * _BINS / size)).astype(int) * 4
-        shares = np.bincount(nearest, minlength=len(totals)) / len(nearest)
-        seen = drawable & (shares > 0)
-        chart.dots(totals[seen], goods[seen], shares[seen])
-        return chart.drawing
+    def _change(self, settings: Settings, seed: int) -> None:
+        before, after = (texts_in_controls(it) for it in (self.settings, settings))
+        names = [it for it in after if after[it] != before.get(it)]
+        measuring = settings.measure_keywords() | self.settings.measure_keywords()
+        played = [it for it in names if it not in measuring]
+        is_unplayed = self.run.latest.step == 0 and self.run.latest.painted_at is None  # on_start
+        if seed != self.seed or is_unplayed or settings.structural().intersection(played):
+            self.open(settings, seed)
+        elif names:
+            told = (f"{it.replace('_', ' ')} {after[it][:20]}" for it in played[:1])
+            self.run.reconfigure(settings, "".join(told))
+            self.scrubbed, self.error = None, ""
 
 
-def _histogram(frame: Frame) -> Drawing:
-    counts, edges = np.histogram(frame.strategies, _BINS, (0, 1))
-    shares = counts / counts.sum()
-    chart = Chart("Share of players", "strategy", (0, 1), (0, np.ceil(shares.max() * 10) / 10))
-    chart.bars((edges[1:] + edges[:-1]) / 2, shares)
-    return chart.drawing
+def _numbers_in(frame: Frame) -> dict[str, Any]:
+    return {"payoff": frame.payoffs, "public good": frame.goods, **entries_of(frame.state.arrays)}
 
 
-def _predicted_levels(settings: Settings) -> list[float]:
-    try:
-        return theory.predict(**settings.parts()).stable_levels or []
-    except FormulaError:
-        return []
+def _short(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else text_of(value)
 
 
-def _preset_of(settings: Settings) -> str:
-    shown = settings.keywords() | {"size": 100}
-    return next(
-        (name for name, keywords in _preset_keywords().items() if keywords == shown), "custom"
-    )
+def _kinds(settings: Settings) -> list[type]:
+    return [type(it) for it in (settings.game, settings.benefit_function, settings.agent_class)]
 
 
-@functools.cache
-def _preset_keywords() -> dict[str, dict[str, Any]]:
-    return {name: forms.watchable(keywords).keywords() for name, keywords in PRESETS.items()}
+def _have_one_picture(ground: Ground, run: LiveRun) -> bool:
+    old, new = ground.structure, run.structure
+    return ground.is_graph and old.shape == new.shape and np.array_equal(old.edges, new.edges)

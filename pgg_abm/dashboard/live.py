@@ -1,42 +1,69 @@
 """A run that somebody is watching: its frames and its series, in bounded memory."""
 
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgg_abm.engines.fast import fast_engine
-from pgg_abm.engines.measures import MEASURES
-from pgg_abm.engines.simulation import Simulation
+from pgg_abm.dashboard.series import Series
+from pgg_abm.engines.frames import values_of
+from pgg_abm.engines.measures import measure_names
 from pgg_abm.engines.state import State
 from pgg_abm.engines.stream import links_at
+from pgg_abm.errors import FormulaError
+from pgg_abm.game.component import label
+from pgg_abm.game.measures import Measure
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings
+from pgg_abm.game.topologies import Adjacency, Mixed
+from pgg_abm.model.starting import start_run
 
 HISTORY_BYTES = 48 * 2**20
 MAX_FRAMES = 300
-MAX_ROWS = 50_000
+MAX_MARKS = 100
+
+
+class Mark(NamedTuple):
+    step: int
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """Arrays have an entry for each player."""
+
     step: int
-    strategies: Floats
-    measures: list[float]
+    state: State
+    goods: Any  # in single precision, which is enough to show
+    payoffs: Any
+    measures: dict[str, float]
     settings: Settings
     changed_at: int | None  # the first step at which parameters changed midway
+    painted_at: int | None
+
+    @property
+    def size(self) -> int:
+        arrays = (self.state.strategies, self.state.memory, self.goods, self.payoffs)
+        return sum(it.nbytes for it in arrays)
 
 
 class LiveRun:
-    """At their limit every other frame or row goes, so the whole run stays covered."""
+    """At their limit every other frame goes. A user's measures are taken once a frame."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
-        self.simulation = Simulation(settings, seed)
+        self.simulation, self._take = start_run(_unrecorded(settings), seed)
+        self.settings, self.structure = settings, self.simulation.structure
+        self.columns = measure_names(settings)
+        self.marks: deque[Mark] = deque(maxlen=MAX_MARKS)
         self._changed_at: int | None = None
+        self._painted_at: int | None = None
         self._kept: list[Frame] = []
         self._gap = 1
-        self._rows = np.empty((MAX_ROWS, 1 + len(MEASURES)))
-        self._count, self._stride = 0, 1
+        self._series = Series(len(self.columns))
+        self._further: dict[str, tuple[Measure, Series]] = {}
+        self._links: tuple[int, Adjacency] | None = None
         self._steps_per_second = 0.0
         self._capture()
 
@@ -49,68 +76,121 @@ class LiveRun:
 
     def advance(self, steps: int) -> None:
         left, clock = self.latest, time.perf_counter()
-        rows = self.simulation.advance(steps)
-        steps = len(rows)
-        self._steps_per_second = steps / (time.perf_counter() - clock + 1e-9)
-        self._capture()
+        if self._take:  # Mesa's model takes one step
+            self._take(1, False)
+            rows = np.array([self.simulation.measures])
+        else:
+            rows = self.simulation.advance(steps)
+        self._steps_per_second = len(rows) / (time.perf_counter() - clock + 1e-9)
         self._keep(left)
-        passed = np.vstack([left.measures, rows[:-1]])
-        self._record(np.column_stack([np.arange(left.step, left.step + steps), passed]))
+        passed = np.vstack([[left.measures[it] for it in self.columns], rows[:-1]])
+        self._series.extend(np.column_stack([left.step + np.arange(len(rows)), passed]))
+        for name in self._further.keys() & left.measures.keys():
+            self._further[name][1].extend(np.array([[left.step, left.measures[name]]]))
+        self._capture()
 
-    def reconfigure(self, settings: Settings) -> None:
-        simulation, before = self.simulation, self.simulation.settings
-        simulation.reconfigure(settings)
+    def reconfigure(self, settings: Settings, change: str) -> None:
+        """`change` says what is new to the players; nothing, if only the measures are."""
+        simulation, before = self.simulation, self.settings
+        simulation.reconfigure(_unrecorded(settings))
         try:
             simulation.measures  # noqa: B018  # a faulty formula shows here
+            values_of(settings.measures, simulation)
         except Exception:
-            simulation.reconfigure(before)
+            simulation.reconfigure(_unrecorded(before))
             raise
-        self._steps_per_second = 0.0  # the new rule may be far slower
-        if simulation.step and self._changed_at is None:
-            self._changed_at = simulation.step
+        self.settings, self._steps_per_second = settings, 0.0  # the new rule may be far slower
+        if change and simulation.step:
+            self._changed_at = self._changed_at or simulation.step
+            self._mark(change)
+        self._capture()
+
+    def paint(self, players: Any, strategy: float, *, is_new_stroke: bool) -> None:
+        simulation = self.simulation
+        if (simulation.strategies[players] == strategy).all():
+            return
+        before = simulation.strategies.copy()
+        simulation.strategies[players] = strategy
+        simulation.edited()
+        try:
+            simulation.measures  # noqa: B018  # a formula may fail at the new totals
+        except FormulaError:
+            simulation.strategies[:] = before
+            simulation.edited()
+            raise
+        if is_new_stroke or self._painted_at is None:
+            self._mark("painted")
+        if self._painted_at is None:
+            self._painted_at = simulation.step
         self._capture()
 
     def series(self, until: Frame) -> Floats:
-        """Return rows of the step and its measures."""
-        rows = self._rows[: self._count]
-        return np.vstack([rows[rows[:, 0] < until.step], [until.step, *until.measures]])
+        """Return rows of the step and `columns`."""
+        last = [until.step, *(until.measures[it] for it in self.columns)]
+        return np.vstack([self._series.before(until.step), last])
 
-    def layer(self, frame: Frame, name: str) -> Floats:
-        if name == "strategy":
-            return frame.strategies
-        simulation = self.simulation
-        present = frame.settings is simulation.settings
-        engine = simulation.engine if present else fast_engine(frame.settings, simulation.structure)
-        goods, payoffs = engine.outcomes(
-            State(frame.strategies.ravel()), simulation.key, frame.step
-        )
-        return (payoffs if name == "payoff" else goods).reshape(frame.strategies.shape)
+    def further_series(self, until: Frame) -> dict[str, Floats]:
+        """Return rows of the step and the value for each of the present `measures`."""
+        found = {}
+        for name, (measure, series) in self._further.items():
+            is_taken = name in until.measures and any(
+                _is_same(measure, it) for it in until.settings.measures
+            )
+            last = [[until.step, until.measures[name]]] if is_taken else []
+            found[name] = np.vstack([series.before(until.step), *last])
+        return found
+
+    def links(self, frame: Frame) -> Adjacency:
+        playing = self.structure.playing
+        step = frame.step if isinstance(playing, Mixed) else 0
+        if self._links is None or self._links[0] != step:
+            self._links = (step, links_at(playing, self.simulation.key, step))
+        return self._links[1]
+
+    def group(self, frame: Frame, player: int) -> list[int]:
+        first, table = self.links(frame)
+        return [player, *table[first[player] : first[player + 1]].tolist()]
 
     def totals(self, frame: Frame) -> Floats:
-        strategies = frame.strategies.ravel()
-        table = links_at(frame.settings.topology, self.simulation.key, frame.step).table
-        return strategies + sum(strategies[slot] for slot in table.reshape(len(strategies), -1).T)
+        """Return the sum of the strategies in each player's group."""
+        (first, table), strategies = self.links(frame), frame.state.strategies
+        sums = np.add.reduceat(np.append(strategies[table], 0), first[:-1])
+        return strategies + np.where(np.diff(first), sums, 0)
 
     def _capture(self) -> None:
-        simulation = self.simulation
-        settings = simulation.settings
-        lattice = simulation.strategies.reshape(settings.topology.shape).copy()
-        self.latest = Frame(
-            simulation.step, lattice, simulation.measures, settings, self._changed_at
-        )
+        """If a user's measure raises, the frame stands without it."""
+        simulation, further = self.simulation, self._further
+        self._further = {}
+        for measure in self.settings.measures:
+            known = further.get(name := label(type(measure)))
+            is_known = known and _is_same(known[0], measure)
+            self._further[name] = known if known and is_known else (measure, Series(1))
+        goods, payoffs = (it.astype(np.float32) for it in simulation.outcomes())
+        measures = dict(zip(self.columns, simulation.measures, strict=True))
+        held = (simulation.state.copy(), goods, payoffs, measures, self.settings)
+        self.latest = Frame(simulation.step, *held, self._changed_at, self._painted_at)
+        measures |= values_of(self.settings.measures, simulation)
+
+    def _mark(self, text: str) -> None:
+        step = self.simulation.step
+        if self.marks and self.marks[-1].step == step:
+            earlier = self.marks.pop().text.split("; ")
+            others = [it for it in earlier if it.split()[0] != text.split()[0]]
+            text = "; ".join([*others, text])
+        self.marks.append(Mark(step, text))
 
     def _keep(self, frame: Frame) -> None:
         if not self._kept or frame.step - self._kept[-1].step >= self._gap:
             self._kept.append(frame)
-        if len(self._kept) > min(MAX_FRAMES, HISTORY_BYTES // frame.strategies.nbytes):
+        if len(self._kept) > min(MAX_FRAMES, HISTORY_BYTES // frame.size):
             self._kept = self._kept[::2]
             self._gap = frame.step // len(self._kept) + 1
 
-    def _record(self, rows: Floats) -> None:
-        while self._count + len(rows := rows[rows[:, 0] % self._stride == 0]) > MAX_ROWS:
-            self._stride *= 2
-            kept = self._rows[: self._count : 2].copy()
-            self._count = len(kept)
-            self._rows[: self._count] = kept
-        self._rows[self._count : self._count + len(rows)] = rows
-        self._count += len(rows)
+
+def _unrecorded(settings: Settings) -> Settings:
+    """Players in Python run in a Mesa model, whose collector would grow without end."""
+    return replace(settings, measures=(), record_every=10**12)
+
+
+def _is_same(one: Measure, other: Measure) -> bool:
+    return type(one) is type(other) and repr(one) == repr(other)

@@ -1,21 +1,23 @@
 """The public components. Each keeps its state to itself, so every browser tab has its own."""
 
+import weakref
 from collections.abc import Mapping
 from typing import Any, cast
 
 import solara
-import solara.lab
 
-from pgg_abm.dashboard import charts, widgets
+from pgg_abm.dashboard import widgets
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
-from pgg_abm.dashboard.panels import FrontsPanel, LatticePanel, PhasePanel
+from pgg_abm.dashboard.panels import Address, FrontsPanel, LatticePanel, PhasePanel
 from pgg_abm.dashboard.phase_state import PhaseState
+from pgg_abm.dashboard.pictures import Ground, Layer, lattice
+from pgg_abm.dashboard.site import PAGES, Site
+from pgg_abm.dashboard.widgets import packed
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.settings import Settings
 
-_PAGES = ("Lattice", "Fronts", "Phase")
-_PAPERS_RACE = {"left": {"steepness": 1}, "right": {"steepness": 10}}
+_grounds: weakref.WeakKeyDictionary[Any, Ground] = weakref.WeakKeyDictionary()
 
 
 def _styled() -> Any:
@@ -25,32 +27,32 @@ def _styled() -> Any:
 
 
 @solara.component
-def Dashboard(results: PathLike | None = None, page: str = "Lattice") -> None:
-    """All three pages. `results` is a sweep's folder for the phase page."""
-    shown, show = solara.use_state(_PAGES.index(page.capitalize()))
-    lattice = solara.use_memo(lambda: LatticeState({}), [])
-    fronts = solara.use_memo(lambda: FrontsState(_PAPERS_RACE, {}), [])
-    phase = solara.use_memo(lambda: PhaseState({}, results), [])
+def Dashboard(
+    results: PathLike | None = None, page: str = "Lattice", rng: Any = 1, **keywords: Any
+) -> None:
+    """All three pages, with their settings in the browser's address.
+
+    `results` is a sweep's folder for the phase page. `keywords` are the model's, to start from.
+    """
+    query = solara.use_router().search or ""
+    site = solara.use_memo(lambda: Site(keywords, rng, results, page, query), [])
+    redraw = solara.use_state(0)[1]
+
+    def show(name: str) -> None:
+        site.show(name)
+        redraw(lambda count: count + 1)
 
     def watch(settings: Settings, seed: int) -> None:
-        lattice.open(settings, seed)
-        show(0)
+        site.watch(settings, seed)
+        redraw(lambda count: count + 1)
 
     with _styled():
-        with solara.v.Html(tag="div", class_="pgg-top"):
-            solara.v.Html(tag="strong", children=["pgg-abm"])
-            with solara.v.Tabs(
-                v_model=shown, on_v_model=show, height=40, background_color="transparent"
-            ):
-                for name in _PAGES:
-                    solara.v.Tab(children=[name])
-            solara.lab.ThemeToggle(enable_auto=False)
-        if shown == 0:
-            LatticePanel(lattice)
-        elif shown == 1:
-            FrontsPanel(fronts)
+        widgets.Top(json=packed({"pages": PAGES, "shown": site.shown}), event_chosen=show)
+        state, address = site.page, Address(site.complaint)
+        if isinstance(state, PhaseState):
+            PhasePanel(state, watch, address)
         else:
-            PhasePanel(phase, watch)
+            (LatticePanel if isinstance(state, LatticeState) else FrontsPanel)(state, address)
 
 
 @solara.component
@@ -69,7 +71,7 @@ def FrontsPage(
     **keywords: Any,
 ) -> None:
     """Two runs from the same stripes. `left` and `right` add to the `keywords` that they share."""
-    sides: Any = {"left": left or {}, "right": right or {}} if left or right else _PAPERS_RACE
+    sides = {"left": left or {}, "right": right or {}} if left or right else None
     state = solara.use_memo(lambda: FrontsState(sides, keywords, rng), [])
     with _styled():
         FrontsPanel(state)
@@ -77,7 +79,7 @@ def FrontsPage(
 
 @solara.component
 def PhasePage(results: PathLike | None = None, rng: Any = 1, **keywords: Any) -> None:
-    """The threshold-steepness plane; a click opens that point below it."""
+    """A measure over two parameters; a click opens that point below it."""
     state = solara.use_memo(lambda: PhaseState(keywords, results, rng), [])
     picked, pick = solara.use_state(cast(LatticeState | None, None))
     with _styled():
@@ -87,9 +89,13 @@ def PhasePage(results: PathLike | None = None, rng: Any = 1, **keywords: Any) ->
 
 
 def LatticeView(model: Any) -> Any:
-    """A model's strategies with a colour bar; pass it to Mesa's SolaraViz as a component."""
-    children = [
-        solara.Style(widgets.STYLE),
-        widgets.Lattice(picture=charts.lattice(model.strategies, "strategy")),
-    ]
+    """A model's strategies with their key; pass it to Mesa's SolaraViz as a component."""
+    if simulation := getattr(model, "_simulation", None):
+        ground = _grounds.setdefault(simulation, Ground(simulation.structure))
+        layer = Layer("strategy", simulation.strategies, names=simulation.settings.names)
+        shown, outline = ground.picture(layer), ground.outline
+    else:
+        shown = Layer("strategy", model.strategies).key(False) | lattice(model.strategies)
+        outline = packed({"side": len(model.strategies)})
+    children = [solara.Style(widgets.STYLE), widgets.Picture(json=packed(shown), outline=outline)]
     return solara.v.Html(tag="div", class_="pgg pgg-view", children=children)

@@ -1,165 +1,144 @@
 """The phase page, apart from its widgets."""
 
-import functools
+import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pgg_abm.dashboard import forms
-from pgg_abm.dashboard.planes import Plane
+from pgg_abm.dashboard import stories
+from pgg_abm.dashboard.charts import Drawing, colour_bar, round_limits
+from pgg_abm.dashboard.forms import REFUSALS, VIEW, Field
+from pgg_abm.dashboard.heat_maps import Point, heat_map
+from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, values_of, within_limits
+from pgg_abm.dashboard.phase_view import PhaseView
+from pgg_abm.dashboard.planes import MAX_STEPS, Plane, SimulatedPlane
+from pgg_abm.dashboard.playback import SHOWN_SEED, Page, split
+from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.component import named
-from pgg_abm.game.families import FAMILIES, takers
-from pgg_abm.game.runs import make_seed
-from pgg_abm.game.settings import EXECUTION, YIELDING, Settings
+from pgg_abm.game.reference import text_of
+from pgg_abm.game.settings import Settings
 from pgg_abm.parameters import Parameter
+from pgg_abm.plots.panels import is_share
 
-_AXES = ("threshold", "steepness")
-_STEEPNESSES = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10, 15, 30)
-_ROWS = 21
-_MAX_CELLS = 2500
-_MAX_SLICES = 200
-_FOLDER = Parameter("results", str, "", "The --out folder of a sweep; empty to simulate here")
+_FOLDER = Parameter(
+    f"{VIEW}results", str, "", "The --out folder of a sweep or a boundary; empty to simulate here"
+)
 
 
-class PhaseState:
+class PhaseState(Page):
+    name = "phase"
+
     def __init__(self, keywords: Mapping[str, Any], results: PathLike | None, rng: Any = 1) -> None:
-        self.form = forms.Form()
-        self.seed = make_seed(rng)
-        self.playing = True
-        self.folder = self.slice = ""
-        self._slices: dict[str, Any] = {}
-        self._settings = _checked(forms.watchable(keywords))
+        super().__init__(rng)
+        self.menu, self.playing = Menu(keywords), True
+        self.view = PhaseView(self.menu, self.menu.opening, None, {}, {})
+        self._results = str(results or "")
         self._plane: Plane | None = None
         if results:
-            self.set(_FOLDER.name, str(results))
+            self.set(_FOLDER.name, self._results)
 
     @property
     def plane(self) -> Plane:
-        self._plane = self._plane or self._new_plane(self._settings)
+        self._plane = self._plane or _plane_of(self.view, self.seed)
         return self._plane
 
     def toggle(self) -> None:
-        self.playing = not self.playing
+        super().toggle()
         self.plane.stop()
 
     def tick(self) -> None:
         if self.playing:
             self.plane.keep_simulating()
 
-    def status(self) -> str:
-        plane = self.plane
-        done = f"{np.isfinite(plane.simulated).sum()} of {plane.simulated.size} points"
-        return f"Sweep's mean: {done}" if self.folder else f"One run each: {done}"
+    def pick(self, cell: int) -> Settings | None:
+        try:
+            return self.plane.settings_at(self.plane.points[cell])
+        except (*REFUSALS, IndexError) as error:
+            self.error = f"This point cannot be opened. {error}"
+            return None
 
-    def view_fields(self) -> list[dict[str, Any]]:
-        controls = [_FOLDER, self._slice_control()] if len(self._slices) > 1 else [_FOLDER]
-        return self.form.fields(controls, {_FOLDER.name: self.folder, "slice": self.slice})
+    def apply(self, texts: Texts, *, is_address: bool = False) -> None:
+        keywords, seed, entries = split(texts, self.seed)
+        settings, sweep, kept = self.view.settings, self.view.sweep, self.view.kept
+        if (folder := entries.pop(_FOLDER.name, None)) is not None:
+            if folder and is_address:
+                raise InputError("It may not name a folder. Type that in the results field.")
+            sweep, kept = StoredSweep(folder.strip(), self.menu) if folder.strip() else None, {}
+        if keywords:
+            settings, sweep = self.menu.changed(settings, keywords, is_address=is_address), None
+        view = PhaseView(self.menu, settings, sweep, {} if is_address else kept, entries)
+        if (view.key(), seed) != (self.view.key(), self.seed):
+            earlier, self._plane = self._plane, _plane_of(view, seed)
+            if earlier:
+                earlier.stop()
+        self.view, self.seed, self.error = view, seed, ""
 
-    def game_fields(self) -> list[dict[str, Any]]:
-        return (
-            []
-            if self.folder
-            else self.form.fields(self._controls().values(), self._settings.keywords())
-        )
+    def fields(self) -> list[list[Field]]:
+        view, settings = self.view, self.view.settings
+        folder = view.sweep.folder if view.sweep else ""
+        values = view.values | {_FOLDER.name: folder, SHOWN_SEED.name: self.seed}
+        if view.sweep:
+            return [self.form.fields([_FOLDER, *view.controls], values)]
+        hidden = {*view.names, *settings.parts().keys() & {"measures"}}
+        game = [it for name, it in self.menu.controls(settings).items() if name not in hidden]
+        return [
+            self.form.fields([_FOLDER, *view.controls, SHOWN_SEED], values),
+            self.form.fields(game, values_of(settings)),
+        ]
 
-    def set(self, name: str, text: str) -> None:
-        if name == _FOLDER.name:
-            self.form.submit(_FOLDER, text, self._load)
-        elif name == "slice" and self._slices:
-            self.form.submit(self._slice_control(), text, lambda it: self._show(self._slices, it))
-        elif name in (controls := self._controls()) and not self.folder:
-            self.form.submit(controls[name], text, functools.partial(self._change, name))
+    def texts(self) -> tuple[dict[str, str], list[str]]:
+        view = self.view
+        chosen = {name: text_of(it) for name, it in view.chosen.items()}
+        if view.sweep:
+            return (chosen, []) if view.sweep.folder == self._results else ({}, [_FOLDER.name])
+        texts = self.menu.texts_of(view.settings)
+        emptied = {_FOLDER.name: ""} if self._results else {}
+        untold = sorted(free_texts_of(view.settings) & texts.keys())
+        return texts | emptied | chosen | {SHOWN_SEED.name: str(self.seed)}, untold
 
-    def _slice_control(self) -> Parameter:
-        return Parameter("slice", str, "", "The sweep's other axes", choices=tuple(self._slices))
-
-    def _controls(self) -> dict[str, Parameter]:
-        controls = {
-            k: it for k, it in forms.declarations_of(self._settings).items() if k not in _AXES
+    def about(self) -> dict[str, str]:
+        view, plane = self.view, self.plane
+        cell = "the mean of stored runs" if view.sweep else f"one run of up to {MAX_STEPS:,} steps"
+        colours = f"Each cell is {cell}; the higher its {view.measure}, the yellower."
+        if plane.findings:
+            colours += " Dots are stored boundaries, and their bars 95% intervals."
+        try:
+            settings = plane.settings_at(plane.points[0]) if view.sweep else view.settings
+            game = stories.game_of(settings)
+        except REFUSALS:
+            game = "These runs need a plug-in or a file that the dashboard has not been given."
+        return {
+            "The game": game,
+            "The colours": colours,
+            "Try": "Click a cell to watch its run, and compare cells on both sides of an edge. "
+            "Then put other parameters on the axes.",
         }
-        names = tuple(cls.name for cls in takers(_AXES[0]) if cls in takers(_AXES[1]))
-        return controls | {"benefit_function": replace(controls["benefit_function"], choices=names)}
 
-    def _change(self, name: str, value: Any) -> None:
-        settings = forms.changed(self._settings, name, value)
-        self._replace(self._new_plane(settings))
-        self._settings = settings
-
-    def _new_plane(self, settings: Settings) -> Plane:
-        group_size = settings.topology.links // settings.topology.players + 1
-        return Plane(
-            settings, np.linspace(0, group_size, _ROWS).round(6).tolist(), _STEEPNESSES, self.seed
-        )
-
-    def _replace(self, plane: Plane | None) -> None:
-        if self._plane:
-            self._plane.stop()
-        self._plane = plane
-
-    def _load(self, folder: str) -> None:
-        slices = _read_slices(folder) if folder else {}
-        if slices:
-            self._show(slices, next(iter(slices)))
-        else:
-            self._replace(None)
-        self.folder, self._slices = folder, slices
-
-    def _show(self, slices: dict[str, Any], name: str) -> None:
-        keywords, points = slices[name]
-        grid = points.pivot_table(index=_AXES[0], columns=_AXES[1], values="cooperation")
-        if grid.size > _MAX_CELLS:
-            raise InputError(
-                f"The plane has {grid.size:,} cells; the page draws {_MAX_CELLS:,}. Use "
-                "pgg-abm plot."
-            )
-        for family in FAMILIES.keys() & keywords.keys() - {*YIELDING}:
-            if isinstance(keywords[family], str):  # by name only: a store opens no other file
-                keywords = keywords | {family: named(FAMILIES[family], keywords[family])}
-        capped = {
-            key: min(keywords[key], cap) for key, cap in forms.CAPS.items() if key in keywords
-        }
-        plane = Plane(
-            forms.watchable(keywords | capped),
-            grid.index.tolist(),
-            grid.columns.tolist(),
-            self.seed,
-        )
-        plane.simulated[:], plane.pending = grid.to_numpy(), []
-        self._replace(plane)
-        self.slice = name
+    def drawing(self) -> Drawing:
+        plane, measure = self.plane, self.view.measure
+        values = plane.values(measure)
+        numbers = np.array([*values.values()], dtype=float)
+        limits = (0, 1) if is_share(measure) else round_limits(numbers)
+        done = f"{np.isfinite(numbers).sum():,} of {len(numbers):,} points"
+        title = f"Sweep's mean: {done}" if self.view.sweep else f"One run each: {done}"
+        maps = [heat_map(title, plane.axes, values, limits, plane.findings)]
+        notes = [f"Where blank: {plane.refusal}"] * bool(plane.refusal)
+        if measure == "cooperation" and any(map(math.isfinite, plane.predicted.values())):
+            title = "Theory: the highest stable level"
+            maps.insert(0, heat_map(title, plane.axes, plane.predicted, limits))
+            notes.append("Where 0 is stable too, a run may collapse before it reaches that level.")
+        if measure == "cooperation" and plane.reason:
+            notes.append(f"No prediction{' where blank' * (len(maps) > 1)}: {plane.reason}")
+        return {"maps": maps, "bar": colour_bar(measure, *limits), "notes": notes}
 
 
-def _checked(settings: Settings) -> Settings:
-    if not settings.keywords().keys() >= set(_AXES):
-        raise InputError("The phase page needs a benefit function with threshold and steepness.")
-    return settings
+def _plane_of(view: PhaseView, seed: int) -> Plane:
+    if view.sweep:
+        return view.sweep.plane(view.names, view.stored_points(view.sweep))
 
+    def settings_at(point: Point) -> Settings:
+        return within_limits(view.settings.changed(dict(zip(view.names, point, strict=True))))
 
-def _read_slices(folder: str) -> dict[str, Any]:
-    """Return the keywords and points of each threshold-steepness plane in a sweep, by its name."""
-    from pgg_abm.sweeps.results import parameters_of, summarise
-
-    try:
-        summary = summarise(folder)
-    except OSError as error:
-        raise InputError(str(error)) from None
-    if not all(name in summary and summary[name].nunique() > 1 for name in _AXES):
-        raise InputError("The sweep must vary both threshold and steepness.")
-    summary = summary.dropna(subset=list(_AXES))
-    others = [name for name in parameters_of(summary) if name not in (*_AXES, *EXECUTION)]
-    varying = [name for name in others if summary[name].nunique() > 1]
-    slices = {}
-    groups = sorted(
-        (it for _, it in summary.groupby(others, dropna=False, sort=False)), key=len, reverse=True
-    )
-    for points in groups[:_MAX_SLICES]:
-        keywords = points[others].iloc[:1].dropna(axis=1).to_dict("records")[0]
-        name = ", ".join(
-            f"{key} {forms.text_of(keywords[key])}" for key in varying if key in keywords
-        )
-        slices[name] = (keywords, points)
-    return slices
+    return SimulatedPlane(view.axes(), settings_at, seed)

@@ -1,62 +1,81 @@
-"""The threshold-steepness plane: predicted at once, and simulated by a thread."""
+"""A plane of two parameters: predicted at once, and simulated by a thread."""
 
 import itertools
+import math
 import threading
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pgg_abm import theory
-from pgg_abm.dashboard import charts
-from pgg_abm.dashboard.charts import Drawing
-from pgg_abm.engines.simulation import Simulation
-from pgg_abm.errors import FormulaError
-from pgg_abm.game.numerics import Floats
+from pgg_abm.dashboard.forms import REFUSALS
+from pgg_abm.dashboard.heat_maps import Axis, Finding, Point
+from pgg_abm.engines.stationarity import STOP_RULE
 from pgg_abm.game.settings import Settings
+from pgg_abm.sweeps.recording import Procedure, Watch
+from pgg_abm.theory.prediction import predict_levels
 
 MAX_STEPS = 5000
 
 _LEASE_SECONDS = 2.5
-_MAX_TICKS = 6
 
 
 class Plane:
-    """Rows are thresholds and columns steepnesses; NaN marks a cell without a value."""
+    """`settings_at` may refuse a point. `results` has the measures of those that are done."""
 
     def __init__(
         self,
-        settings: Settings,
-        thresholds: Sequence[float],
-        steepnesses: Sequence[float],
-        seed: int,
+        axes: Sequence[Axis],
+        points: Sequence[Point],
+        settings_at: Callable[[Point], Settings],
     ) -> None:
-        self.settings = settings
-        self.axes = (list(thresholds), list(steepnesses))
-        self.seed = seed
-        self.error = ""
-        self.simulated = np.full((len(thresholds), len(steepnesses)), np.nan)
-        self.predicted = self.simulated.copy()
-        self.reason = ""
-        cells = list(itertools.product(*map(range, self.simulated.shape)))
-        for cell in cells:
-            prediction = theory.predict(**self.settings_at(*cell).parts())
-            self.predicted[cell] = (prediction.stable_levels or [np.nan])[-1]
-            self.reason = self.reason or prediction.reason or ""
-        # Scattered, so that the outline shows early.
-        self.pending = [cells[index] for index in np.random.default_rng(0).permutation(len(cells))]
-        self._current: Simulation | None = None
-        self._lease = 0.0
-        self._thread = threading.Thread()
+        self.axes, self.points, self.settings_at = axes, points, settings_at
+        self.results: dict[Point, dict[str, float]] = {}
+        self.predicted: dict[Point, float] = {}
+        self.pending: list[Point] = []
+        self.findings: list[Finding] = []
+        self.refusal = self.reason = ""
 
-    def settings_at(self, row: int, column: int) -> Settings:
-        return self.settings.changed(
-            {"threshold": self.axes[0][row], "steepness": self.axes[1][column]}
-        )
+    def values(self, measure: str) -> dict[Point, float]:
+        return {it: self.results.get(it, {}).get(measure, math.nan) for it in self.points}
+
+    def predict(self) -> list[Point]:
+        """Note each point's highest stable level, and return those that can be run."""
+        runnable = []
+        for point in self.points:
+            self.predicted[point] = math.nan
+            try:
+                settings = self.settings_at(point)
+                prediction = None if settings.names else predict_levels(settings)
+            except REFUSALS as error:
+                self.refusal = self.refusal or str(error)
+                continue
+            runnable.append(point)
+            if prediction:
+                self.predicted[point] = (prediction.stable_levels or [math.nan])[-1]
+                self.reason = self.reason or prediction.reason or ""
+        return runnable
 
     def keep_simulating(self) -> None:
         """Go on for a moment longer. The page calls this while it is open, and only then."""
+
+    def stop(self) -> None: ...
+
+
+class SimulatedPlane(Plane):
+    def __init__(
+        self, axes: Sequence[Axis], settings_at: Callable[[Point], Settings], seed: int
+    ) -> None:
+        super().__init__(axes, list(itertools.product(axes[0].values, axes[1].values)), settings_at)
+        runnable = self.predict()
+        # Scattered, so that the outline shows early.
+        self.pending = [runnable[it] for it in np.random.default_rng(0).permutation(len(runnable))]
+        self._seed = seed
+        self._current: Watch | None = None
+        self._lease = 0.0
+        self._thread = threading.Thread()
+
+    def keep_simulating(self) -> None:
         self._lease = time.monotonic() + _LEASE_SECONDS
         if self.pending and not self._thread.is_alive():
             self._thread = threading.Thread(target=self._work, name="phase plane", daemon=True)
@@ -65,27 +84,20 @@ class Plane:
     def stop(self) -> None:
         self._lease = 0.0
 
-    def drawing(self, title: str, levels: Floats) -> Drawing:
-        cells = [
-            [None if np.isnan(it) else (charts.shade(it), round(it, 3)) for it in row]
-            for row in levels.tolist()
-        ]
-        labels = [[f"{value:.3g}" for value in axis] for axis in self.axes]
-        every = [-(-len(axis) // _MAX_TICKS) for axis in self.axes]
-        return {"title": title, "cells": cells, "labels": labels, "every": every}
-
-    def _leased(self, *_: Any) -> bool:
+    def _leased(self) -> bool:
         return time.monotonic() < self._lease
 
     def _work(self) -> None:
-        try:
-            while self.pending and self._leased():
-                cell = self.pending[-1]
-                run = self._current = self._current or Simulation(
-                    self.settings_at(*cell), self.seed
-                )
-                if run.run(max_steps=MAX_STEPS, go_on=self._leased) != "stopped":
-                    self.simulated[cell], self._current = run.measures[0], None
-                    self.pending.pop()
-        except FormulaError as error:
-            self.error, self.pending = str(error), []
+        procedure = Procedure(None, MAX_STEPS, STOP_RULE)
+        while self.pending and self._leased():
+            point = self.pending[-1]
+            try:
+                run = self._current or Watch(self.settings_at(point), self._seed, procedure)
+                if (reason := run.run(self._leased)) == "stopped":
+                    self._current = run
+                    return
+                self.results[point] = run.kept(reason, with_links=False).measures
+            except REFUSALS as error:
+                self.refusal = self.refusal or str(error)
+            self._current = None
+            self.pending.pop()

@@ -6,21 +6,30 @@ import threading
 import warnings
 import webbrowser
 from pathlib import Path
+from typing import Any
 
-from pgg_abm.dashboard.phase_state import PhaseState
-from pgg_abm.engines.simulation import Simulation
+from pgg_abm.dashboard.lattice_state import LatticeState
+from pgg_abm.dashboard.menus import Menu
+from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
-from pgg_abm.game.settings import resolve
 
-RESULTS_VARIABLE = "PGG_ABM_RESULTS"
+opening: dict[str, Any] = {}  # the arguments of each tab's Dashboard
 
 
-def serve(host: str, port: int, open_browser: bool, results: Path | None) -> None:
+def serve(
+    host: str, port: int, open_browser: bool, results: Path | None, model: dict[str, Any]
+) -> None:
+    """`model` has the keywords to start from, and `rng`."""
     import uvicorn
     from solara.server import settings
 
-    for _, complaint in PhaseState({}, results).form.refused.values():
-        raise InputError(complaint)
+    keywords = {name: it for name, it in model.items() if name != "rng"}
+    menu = Menu(keywords)
+    if results:
+        StoredSweep(str(results), menu)
+    # As components, so that no plug-in's field is taken for an argument of Dashboard.
+    opening.update(menu.opening.parts() if keywords else {}, rng=model["rng"], results=results)
+    opening["page"] = "Phase" if results else "Lattice"
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -32,14 +41,12 @@ def serve(host: str, port: int, open_browser: bool, results: Path | None) -> Non
     # Accepted sockets inherit this; without it each frame waits for a delayed acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     os.environ["SOLARA_APP"] = f"{__package__}.app"
-    os.environ[RESULTS_VARIABLE] = str(results or "")
     warnings.filterwarnings("ignore", "Cookies with samesite|SOCKS support")  # neither concerns us
     settings.main.mode = "production"
     settings.telemetry.mixpanel_enable = False
     settings.theme.show_banner = False
     settings.kernel.cull_timeout = "10m"  # for a tab that vanished without saying so
-    _warm_up("synchronous")
-    threading.Thread(target=_warm_up, args=["asynchronous"], daemon=True).start()
+    LatticeState(keywords, model["rng"]).run.advance(1)  # compile now, so that no page waits
     config = uvicorn.Config(
         "solara.server.starlette:app",
         log_level="warning",
@@ -52,8 +59,3 @@ def serve(host: str, port: int, open_browser: bool, results: Path | None) -> Non
     if open_browser:
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
     uvicorn.Server(config).run([listener])
-
-
-def _warm_up(schedule: str) -> None:
-    """Compile now, so that no page waits for it."""
-    Simulation(resolve({"size": 4, "schedule": schedule}), 0).run(1)

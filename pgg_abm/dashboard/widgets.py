@@ -1,5 +1,10 @@
-"""The Python side of the Vue templates in front_end/."""
+"""The Python side of the Vue templates in front_end/.
 
+Each takes its contents as JSON text. Solara would walk through every list at every frame, and
+take a user's text that begins like a widget's address for one.
+"""
+
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,41 +16,55 @@ STYLE = (Path(__file__).parent / "front_end" / "style.css").read_text(encoding="
 Handler = Callable[[Any], None]
 
 
+def packed(contents: Any) -> str:
+    return json.dumps(contents, allow_nan=False, separators=(",", ":"))
+
+
+@solara.component_vue("front_end/top.vue")
+def Top(json: str, event_chosen: Handler) -> None:
+    """The pages' tabs and the theme button."""
+
+
+@solara.component_vue("front_end/about.vue")
+def About(json: str) -> None:
+    """What a page says of itself. It also puts the page's query into the browser's address."""
+
+
+@solara.component_vue("front_end/transport.vue")
+def Transport(json: str, event_asked: Handler) -> None:
+    """Buttons, their keys, and a tick for each new `beat`. A request arrives as [name, value]."""
+
+
 @solara.component_vue("front_end/fields.vue")
-def Fields(fields: Any, event_entered: Handler) -> None:
+def Fields(json: str, event_entered: Handler) -> None:
     """Controls; an entry arrives as [name, text]."""
 
 
-@solara.component_vue("front_end/lattice.vue")
-def Lattice(picture: Any) -> None:
-    """One pixel for each player, and a colour bar."""
+@solara.component_vue("front_end/picture.vue")
+def Picture(json: str, outline: str, event_touched: Handler | None = None) -> None:
+    """The players, with a key to their colours. It reports the site pointed at, and strokes."""
 
 
-@solara.component_vue("front_end/chart.vue")
-def Chart(chart: Any) -> None:
-    """A charts.Chart."""
+@solara.component_vue("front_end/downloads.vue")
+def Downloads(json: str, file: str, event_wanted: Handler) -> None:
+    """A button for each file's name. `file` is the name and contents of the one asked for."""
+
+
+@solara.component_vue("front_end/charts.vue")
+def Charts(json: str) -> None:
+    """Some of charts.Chart."""
 
 
 @solara.component_vue("front_end/planes.vue")
-def Planes(planes: Any, bar: Any, event_picked: Handler) -> None:
-    """Heat maps; a click arrives as [row, column]."""
+def Planes(json: str, event_picked: Handler) -> None:
+    """Heat maps; a click arrives as the number of a cell."""
 
 
 @solara.component_vue("front_end/table.vue")
-def Table(rows: Any) -> None:
+def Table(json: str) -> None:
     """Rows of text, the first of them the heading."""
 
 
 @solara.component_vue("front_end/command.vue")
-def Command(text: str) -> None:
-    """A command line that wraps between its flags."""
-
-
-@solara.component_vue("front_end/scrubber.vue")
-def Scrubber(position: int, last: int, event_scrubbed: Handler) -> None:
-    """A slider over the stored frames."""
-
-
-@solara.component_vue("front_end/ticker.vue")
-def Ticker(active: bool, beat: int, interval: int, event_ticked: Handler) -> None:
-    """Answers each new `beat` with one tick, at most one every `interval` milliseconds."""
+def Command(json: str) -> None:
+    """A command line that wraps between its flags, and what it does not repeat."""

@@ -1,0 +1,24 @@
+<template>
+  <header class="pgg-top">
+    <strong>pgg-abm</strong>
+    <nav role="tablist" aria-label="Pages">
+      <button v-for="name in it.pages" :key="name" type="button" role="tab" :aria-selected="String(name === it.shown)"
+        @click="release($event); chosen(name)">{{ name[0].toUpperCase() + name.slice(1) }}</button>
+    </nav>
+    <button type="button" class="pgg-theme" aria-label="Dark theme" title="Dark theme" :aria-pressed="String(!!$vuetify.theme.dark)"
+      @click="release($event); darken(!$vuetify.theme.dark)">◐</button>
+  </header>
+</template>
+<script>
+module.exports = {
+  computed: { it() { return JSON.parse(this.json); } },
+  methods: {
+    // After a click, Space should play rather than press the button again.
+    release(event) { if (event.detail) event.currentTarget.blur(); },
+    darken(dark) {
+      this.$vuetify.theme.dark = dark;
+      localStorage.setItem(":solara:theme.variant", JSON.stringify(dark ? "dark" : "light"));
+    },
+  },
+};
+</script>

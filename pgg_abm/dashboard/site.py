@@ -1,0 +1,66 @@
+"""A browser tab's three pages, each made when first shown, and the address that opens one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pgg_abm.dashboard import address
+from pgg_abm.dashboard.forms import REFUSALS, VIEW
+from pgg_abm.dashboard.fronts_state import FrontsState
+from pgg_abm.dashboard.lattice_state import LatticeState
+from pgg_abm.dashboard.phase_state import PhaseState
+from pgg_abm.dashboard.playback import Page, read_view
+from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.runs import make_seed
+from pgg_abm.game.settings import Settings
+from pgg_abm.parameters import Parameter
+
+PAGES = (LatticeState.name, FrontsState.name, PhaseState.name)
+
+_PAGE = Parameter(f"{VIEW}page", str, PAGES[0], choices=PAGES)
+_MAX_COMPLAINT = 500
+
+
+class Site:
+    def __init__(
+        self, keywords: Mapping[str, Any], rng: Any, results: PathLike | None, page: str, query: str
+    ) -> None:
+        self._keywords, self._seed, self._results = keywords, make_seed(rng), results
+        self._pages: dict[str, Any] = {}
+        self.shown, self.complaint = _PAGE.check(page), ""
+        try:
+            if texts := address.texts_in(query):
+                asked = {_PAGE.name: texts.pop(_PAGE.name, _PAGE.default)}
+                self.shown = str(read_view(asked, [_PAGE])[_PAGE.name])
+                self.page.apply(texts, is_address=True)
+        except REFUSALS as error:
+            self._pages.clear()
+            cause = str(error)[:_MAX_COMPLAINT]
+            self.complaint = f"The address was not followed, so these are the defaults. {cause}"
+
+    @property
+    def page(self) -> Any:
+        if self.shown not in self._pages:
+            self._pages[self.shown] = self._new_page()
+        return self._pages[self.shown]
+
+    def show(self, name: str) -> None:
+        self.shown, self.complaint = _PAGE.check(name), ""
+
+    def watch(self, settings: Settings, seed: int) -> None:
+        """Open a point of the phase page, or say there why it cannot run."""
+        phase, self.shown = self.page, LatticeState.name
+        try:
+            self.page.open(settings, seed)
+        except REFUSALS as error:
+            self.shown, phase.error = phase.name, str(error)
+        self.complaint = ""
+
+    def _new_page(self) -> Page:
+        if self.shown == LatticeState.name:
+            return LatticeState(self._keywords, self._seed)
+        if self.shown == PhaseState.name:
+            return PhaseState(self._keywords, self._results, self._seed)
+        try:
+            return FrontsState(None, self._keywords, self._seed)
+        except REFUSALS:  # a graph has no fronts
+            return FrontsState(None, {}, self._seed)
