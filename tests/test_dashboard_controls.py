@@ -1,0 +1,347 @@
+"""The controls and the address say what runs, whatever is entered. No browser takes part."""
+
+import random
+from dataclasses import dataclass
+from urllib.parse import urlencode
+
+import networkx as nx
+import numpy as np
+import pytest
+from support import few, lesson, write
+
+from pgg_abm import BenefitFunction, InputError, PublicGoodsModel, parameter
+from pgg_abm.dashboard.downloads import caveats
+from pgg_abm.dashboard.lattice_state import LatticeState
+from pgg_abm.dashboard.menus import Menu
+from pgg_abm.dashboard.presets import PRESETS
+from pgg_abm.dashboard.site import Site
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.game.keywords import parse_keywords
+from pgg_abm.game.settings import resolve
+
+NONSENSE = ("", "-1", "1e99", "nan", "abc", "0", "3", "7", "1,2", "<b>", "edges.txt", "9" * 3000)
+# Each other choice would compile its own loops.
+QUICK = {"continuous", "classic", "voluntary", "sigmoid", "linear", "fermi", "birth-death"}
+QUICK |= {"square", "uniform", "stripes", "binary", "loner", "gini", "left", "right"}
+SLOW = ("density", "mutation_rate")
+
+
+def site(query="", results=None, **keywords):
+    return Site(keywords, 1, results, "Lattice", query)
+
+
+def controls(page):
+    return {it["name"]: it for group in page.fields() for it in group}
+
+
+def shown(page):
+    return {name: it["text"] for name, it in controls(page).items()}
+
+
+def entries(page, rng, is_quick):
+    """Yield what somebody might enter next, without end."""
+    while True:
+        field = rng.choice([*controls(page).values()])
+        name, choices, slider = field["name"], field["choices"], field["slider"]
+        if is_quick and name in (*SLOW, "view.preset"):
+            continue
+        if choices and (good := [it for it in choices if it in QUICK or not is_quick]):
+            yield name, rng.choice(good * 3 + ["abc"])
+        elif slider and name not in ("size", "players") and rng.random() < 0.6:
+            yield name, f"{slider['min'] + rng.randrange(9) * slider['step']:g}"
+        elif not choices:
+            yield name, rng.choice(NONSENSE)
+
+
+@pytest.mark.parametrize(("seed", "is_quick"), few([(1, True), (2, True), (3, False)], 0, 1))
+def test_the_controls_and_the_address_show_what_runs(seed, is_quick):
+    page, outcomes = site(size=6).page, set()
+    for _, (name, text) in zip(
+        range(80), entries(page, random.Random(seed), is_quick), strict=False
+    ):
+        before, frame = shown(page), page.frame
+        page.set(name, text)
+        outcomes.add(is_refused := bool(page.form.refused))
+        if is_refused:
+            assert (shown(page), page.frame) == (before, frame)
+            assert controls(page)[name]["error"]
+        typed = {key: it for key, it in shown(page).items() if "." not in key}
+        seed = int(typed.pop("seed"))
+        meant, running = resolve(parse_keywords(typed, {})), page.run.simulation
+        assert running.seed == seed
+        assert meant.measure_keywords() == page.settings.measure_keywords()
+        assert running.engine.settings.keywords() == {
+            **{k: it for k, it in meant.keywords().items() if k not in meant.measure_keywords()},
+            "record_every": 10**12,
+        }
+        linked = site(page.address()[0], size=6)
+        assert linked.complaint == ""
+        assert linked.page.settings.keywords() == meant.keywords()
+        assert linked.page.seed == seed
+        page.step()
+        assert page.error == ""
+        fresh = Simulation(meant, seed)
+        assert running.structure.drawn.keys() == fresh.structure.drawn.keys()
+        assert running.structure.shape == fresh.structure.shape
+        if not caveats(page):
+            fresh.run(page.frame.step)
+            assert (fresh.strategies == page.frame.state.strategies).all()
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("name", ["fronts", "phase"])
+def test_the_other_pages_too(name):
+    opened = {"fronts": "", "phase": "&view.points=2"}[name]
+    page = site(f"view.page={name}{opened}", size=12).page
+    for _, (key, text) in zip(range(40), entries(page, random.Random(4), True), strict=False):
+        before = shown(page)
+        page.set(key, text if key != "view.points" else "2")
+        assert not page.form.refused or shown(page) == before
+        linked = site(page.address()[0], size=12)
+        linked.page.side = getattr(page, "side", None)
+        assert (linked.complaint, linked.shown, shown(linked.page)) == ("", name, shown(page))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("size", "16000", "to 400"),
+        ("view.steps_per_frame", "1e9", "to 200"),
+        ("topology", "edges.txt", "unknown"),
+        ("update_rule", "birth-death", "asynchronous"),
+        ("seed", "one", "whole number"),
+        ("cost", "0.2" + " " * 3000 + "x", "2,000 characters"),
+    ],
+    ids=lambda it: it[:12],
+)
+def test_a_refused_entry_is_explained(name, text, message):
+    page = LatticeState({"size": 6})
+    page.set(name, text)
+    assert message in controls(page)[name]["error"]
+    assert shown(page)["view.preset"] == "Fig. 5: coexistence"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "step"),
+    [
+        ("size", "7", 0),
+        ("initial", "binary", 0),
+        ("game", "classic", 0),
+        ("seed", "2", 0),
+        ("cost", "1", 1),
+    ],
+)
+def test_a_change_of_the_population_starts_the_run_again(name, text, step):
+    page = LatticeState({"size": 6})
+    page.step()
+    page.set(name, text)
+    assert (page.frame.step, len(caveats(page))) == (step, step)
+
+
+def test_a_preset_is_named_only_while_it_holds():
+    page = LatticeState({"size": 6})
+    page.set("view.preset", "Fig. 7: collapse")
+    page.about()
+    page.set("cost", "0.31")
+    assert shown(page)["view.preset"] == "custom"
+    assert "from “Fig. 7: collapse”" in str(page.about())
+    page.set("game", "classic")
+    assert "Fig." not in str(page.about())
+
+
+def test_a_table_gets_more_and_fewer_points():
+    page = LatticeState({"size": 6, "benefit_function": "table"})
+    for first, second in (
+        (("totals", "0,1,2,3,5"), ("goods", "0,0,0.5,1,1")),
+        (("goods", "0,1"), ("totals", "0,5")),
+    ):
+        page.set(*first)
+        assert "enter it now" in controls(page)[first[0]]["error"]
+        page.set(*second)
+        assert not page.form.refused
+        assert shown(page).items() >= {first, second}
+
+
+def test_every_control_has_its_help(plugin):
+    lesson("reputation")
+    pages = [site(it, size=6).page for it in ("view.page=fronts", "view.page=phase&view.points=2")]
+    for page in (*pages, site("benefit_function=saturating&measures=clusters&size=6").page):
+        assert all(len(it["help"]) > 12 for it in controls(page).values())
+
+
+@pytest.mark.parametrize(
+    ("query", "keywords"),
+    [
+        ("steepness=7.25&seed=4242", {"steepness": 7.25, "rng": 4242}),
+        ("game=voluntary", {"game": "voluntary", "rng": 1}),
+        (
+            "Benefit-Function=Linear&rng=3&initial=0.5",
+            {"benefit_function": "linear", "initial": 0.5, "rng": 3},
+        ),
+        (
+            "game=voluntary&initial=loner%3D0.8,defector%3D0.2",
+            {"game": "voluntary", "initial": {"loner": 0.8, "defector": 0.2}, "rng": 1},
+        ),
+    ],
+)
+def test_an_address_opens_the_run_of_its_keywords(query, keywords):
+    page = site(query, size=6).page
+    page.advance(1, 1)
+    model = PublicGoodsModel(size=6, **keywords).run(1)
+    assert page.settings.keywords() == model.parameters
+    assert (page.frame.state.strategies == model.strategies.ravel()).all()
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        *(
+            (urlencode({"size": 3, **more, name: file}), "unknown" if not more else "no strategy")
+            for name, file, more in [
+                ("topology", "edges.txt", {}),
+                ("learning_topology", "edges.txt", {}),
+                ("benefit_function", "points.csv", {}),
+                ("initial", "grid.csv", {}),
+                ("initial", "grid.csv", {"game": "classic"}),
+                ("initial", "a=b.csv", {"game": "classic"}),
+                ("agent_class", "mine.py", {}),
+                ("measures", "mine.py", {}),
+            ]
+        ),
+        ("plugin=mine.py", "not a parameter"),
+        ("view.page=phase&view.results=out", "may not name a folder"),
+        ("benefit_function=reading&path=grid.csv", "free text"),
+        ("engine=agents", "cannot be set"),
+        ("cost=0.3&size=401", "to 400"),
+        ("topology=random&players=2001", "to 2,000"),
+        ("size=400&learning_topology=random&degree=50", "links of learning"),
+        ("view.page=phase&view.points=51", "to 50"),
+        ("view.page=phase&view.across_to=inf", "finite"),
+        ("view.page=fronts&density=0.5", "does not take density"),
+        ("view.page=other", "unknown"),
+        ("cost=0.3&view.colour_by=wealth", "unknown"),
+        ("steepnes=2", "Did you mean 'steepness'"),
+        ("cost=1&cost=2", "twice"),
+        ("seed=" + "9" * 400, "whole number"),
+        ("cost=%ff%00", "not allowed"),
+        ("stripes=" + "0," * 2000, "the limit is 4,000"),
+    ],
+    ids=lambda it: it[:50],
+)
+def test_a_bad_address_shows_a_message_beside_the_defaults(query, message):
+    @dataclass(frozen=True)
+    class Reading(BenefitFunction, name="reading"):
+        path: str = ""
+
+        def __post_init__(self):
+            raise SystemExit("an address reached a plug-in's free text")
+
+    write("edges.txt", "".join(f"{it} {(it + 1) % 9}\n" for it in range(9)))
+    write("points.csv", "0,0\n5,1\n")
+    write("mine.py", "raise SystemExit")
+    for name in ("grid.csv", "a=b.csv"):
+        write(name, "0,1,0\n" * 3)
+    opened = site(query, size=6)
+    assert message in opened.complaint
+    assert opened.page.texts() == site(f"view.page={opened.shown}", size=6).page.texts()
+
+
+def test_a_file_of_a_topologys_name_is_not_read():
+    write("scale-free", "0 1\n1 2\n")
+    menu = Menu({})
+    assert menu.changed(menu.opening, {"topology": "scale-free"}).players == 1000
+
+
+def test_the_page_says_what_its_address_leaves_out():
+    @dataclass(frozen=True)
+    class Worded(BenefitFunction, name="worded"):
+        word: str = "a"
+        mode: str = parameter("x", choices=("x", "y"))
+
+        def __call__(self, total, group_size):
+            return total
+
+    page = LatticeState({"size": 6, "benefit_function": Worded})
+    page.set("word", "b")
+    page.set("mode", "y")
+    query, note = page.address()
+    assert (query, "leaves out word" in note) == ("mode=y&seed=1", True)
+
+
+def test_a_plug_ins_fields_keep_their_names():
+    @dataclass(frozen=True)
+    class Owner(BenefitFunction, name="owner"):
+        game: float = 1.0
+        players: int = 3
+        measures: int = 2
+        preset: float = 0.5
+
+    menu, texts = Menu({}), {"benefit_function": "owner", "game": "0.5", "players": "5000"}
+    settings = menu.changed(menu.opening, texts)
+    assert settings.benefit_function == Owner(game=0.5, players=5000)
+    assert menu.texts_of(settings) == texts
+    assert not menu.controls(settings)["measures"].choices
+    back = menu.changed(settings, {"benefit_function": "sigmoid"})
+    assert back.keywords() == menu.opening.keywords()
+
+
+def test_an_apps_own_graph_and_start_can_be_chosen_again():
+    menu = Menu({"topology": nx.karate_club_graph(), "initial": np.linspace(0, 1, 34)})
+    other = menu.changed(menu.opening, {"topology": "square", "initial": "uniform"})
+    assert menu.controls(other)["topology"].choices[-1] == "your own"
+    back = menu.changed(other, {"topology": "your own", "initial": "your own"})
+    assert (back.topology, back.initial) == (menu.opening.topology, menu.opening.initial)
+    assert menu.texts_of(back) == {}
+
+
+def test_the_caps_hold_for_keywords_too():
+    with pytest.raises(InputError, match="to 400"):
+        LatticeState({"size": 5000})
+    with pytest.raises(InputError, match="2,001 nodes"):
+        LatticeState({"topology": nx.cycle_graph(2001)})
+
+
+@pytest.mark.thorough
+def test_every_preset_and_choice_can_be_drawn():
+    page = LatticeState({"size": 6})
+    for name in reversed(PRESETS):
+        page.set("view.preset", name)
+        assert shown(page)["view.preset"] == name
+    page.set("size", "6")
+    for field in page.fields()[1]:
+        for choice in field["choices"] or ():
+            page.set("view.preset", "Fig. 5: coexistence")
+            page.set("schedule", "asynchronous")
+            page.set(field["name"], choice)
+            page.step()
+            assert len(page.charts()) >= 2
+            assert page.picture()
+            assert (page.form.refused, page.error) == ({}, "")
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("name", "changes", "measure", "low", "high"),
+    [
+        ("Fig. 5: coexistence", {}, "cooperation", 0.85, 0.9),
+        ("Fig. 5: defection", {}, "cooperation", 0, 0.02),
+        ("Fig. 5: step-like", {}, "cooperation", 0.55, 0.65),
+        ("Fig. 6: stripes", {}, "cooperation", 0.549, 0.551),
+        ("Fig. 7: cheap", {}, "cooperation", 0.63, 0.7),
+        ("Fig. 7: collapse", {}, "cooperation", 0, 0.02),
+        ("Fig. 7: recovery", {}, "cooperation", 0.45, 0.55),
+        ("Fig. 8: Archetti", {}, "cooperation", 0.65, 0.75),
+        ("The classic game", {}, "cooperation", 0.3, 0.7),
+        ("The classic game", {"synergy": 3.5}, "cooperation", 0, 0),
+        ("The classic game", {"synergy": 5.6}, "cooperation", 0.95, 1),
+        ("Cyclic dominance with loners", {}, "variance", 0.51, 1),  # two strategies reach a half
+        ("Punishment", {}, "share_defector", 0, 0),
+        ("Punishment", {"fine": 0}, "share_defector", 1, 1),
+        ("Room to cooperate", {}, "cooperation", 0.5, 1),
+        ("Room to cooperate", {"density": 1}, "cooperation", 0, 0),
+        ("Hubs", {"topology": "random-regular"}, "cooperation", 0, 0),
+    ],
+)
+def test_the_stories_are_true(name, changes, measure, low, high):
+    model = PublicGoodsModel(rng=1, **PRESETS[name].keywords | changes).run(1000)
+    assert low <= getattr(model, measure) <= high
