@@ -348,7 +348,12 @@ _add(numerics.either, {"nnn": _where}, needs=(DECIDES, NONE), passes=_PICKED)
 _add(np.float64, {"n": helper(lambda x: 1.0 * x)}, is_numpy=True)
 
 # NumPy on whole arrays.
-_numpy("min max amin amax prod cumsum diff", "a")
+_numpy("prod cumsum diff", "a")
+_function: Any
+for _function in (np.min, np.amin):
+    _add(_function, {"a": rows.numpy_extreme(operator.lt)}, is_numpy=True)
+for _function in (np.max, np.amax):
+    _add(_function, {"a": rows.numpy_extreme(operator.gt)}, is_numpy=True)
 _numpy("roll", "mi", needs=(NONE, Trait.WHOLE))
 _add(np.ptp, {"a": helper(lambda values: values.max() - values.min())}, is_numpy=True)
 _add(np.sort, {"a": rows.ordered}, is_numpy=True)
@@ -369,7 +374,6 @@ _numpy("dot", "FF", exact={})
 _numpy("linspace", "rri", exact={}, needs=(NONE, NONE, Trait.WHOLE))
 KNOWN[np.empty] = KNOWN[np.zeros]
 KNOWN[operator.matmul] = KNOWN[np.dot]
-_function: Any
 for _function, _fill in (np.zeros_like, 0), (np.ones_like, 1):
     _scalar = helper(lambda x, fill=_fill: fill)
     _add(_function, {"m": _function, "r": _scalar}, passes=NONE, is_numpy=True)

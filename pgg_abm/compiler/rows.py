@@ -42,6 +42,20 @@ def extreme(replaces: Any) -> dict[str, Any]:
     return {"nn": two, "s": of_all}
 
 
+def numpy_extreme(replaces: Any) -> Any:
+    """Return a version of `np.min` or `np.max`. Numba's calls C, and leaves its loop at a NaN."""
+
+    @helper
+    def of_all(values: Any) -> Any:
+        require(len(values) > 0)
+        kept = values[0]
+        for value in values:
+            kept = select(replaces(value, kept) | (value != value), value, kept)
+        return kept
+
+    return of_all
+
+
 def extreme_place(replaces: Any) -> Any:
     """Return a version of `np.argmin` or `np.argmax`. Numba's takes half a second to compile."""
 

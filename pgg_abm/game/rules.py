@@ -10,7 +10,7 @@ import numpy as np
 from pgg_abm.errors import InputError
 from pgg_abm.game import ways
 from pgg_abm.game.component import Component
-from pgg_abm.game.numerics import STEEPEST, Floats, logistic
+from pgg_abm.game.numerics import STEEPEST, Floats, either, logistic
 from pgg_abm.parameters import parameter
 
 RANDOM_NUMBERS = 4
@@ -96,17 +96,14 @@ class BestNeighbour(UpdateRule, name="best-neighbour"):
 
     def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
         best = payoffs.max()
-        if payoffs[0] == best:
-            return strategies[0]
-        tied = 0
+        tied = 0.0
         for payoff in payoffs:
             tied += payoff == best
-        lot = int(random[0] * tied)
+        lot, chosen = np.floor(random[0] * tied), strategies[0]
         for candidate in range(len(payoffs)):
+            chosen = either(lot >= 0, strategies[candidate], chosen)
             lot -= payoffs[candidate] == best
-            if lot < 0:
-                break
-        return strategies[candidate]
+        return either(payoffs[0] == best, strategies[0], chosen)
 
 
 @dataclass(frozen=True)
@@ -120,12 +117,11 @@ class DeathBirth(_Noisy, name="death-birth"):
         fitness = 0.0
         for payoff in payoffs[1:]:
             fitness += np.exp((payoff - best) * self._selection)
-        lot = random[0] * fitness
+        lot, chosen = random[0] * fitness, strategies[1]
         for parent in range(1, len(payoffs)):
+            chosen = either(lot >= 0, strategies[parent], chosen)
             lot -= np.exp((payoffs[parent] - best) * self._selection)
-            if lot < 0:
-                break
-        return strategies[parent]
+        return chosen
 
 
 @dataclass(frozen=True)
