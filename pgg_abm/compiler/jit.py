@@ -72,7 +72,15 @@ def at(typing: Any, base: Any, offset: Any) -> Any:
 def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """Choose between two values without a branch."""
     both = typing.unify_types(if_true, if_false)
-    return both(types.boolean, both, both), lambda _, builder, __, args: builder.select(*args)
+    signature = both(types.boolean, both, both)
+    return signature, lambda _, builder, __, args: without_branch(builder, *args)
+
+
+def without_branch(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Left alone, LLVM makes a branch of a choice whose condition takes long to work out."""
+    choice = builder.select(condition, if_true, if_false)
+    choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return choice
 
 
 @intrinsic
@@ -114,13 +122,13 @@ def each(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
     return types.none(body, types.intp, arguments), emit
 
 
-def interleave(latch: Any) -> None:
-    """Ask for four vectors at a time in the loop that a block closes.
+def interleave(latch: Any, vectors: int = 4) -> None:
+    """Ask for several vectors at a time in the loop that a block closes.
 
     LLVM leaves a long loop body at one vector, where the processor waits on its chain of
     dependent operations. Python has no way to spell the hint that asks for more.
     """
-    _hint(latch, "llvm.loop.interleave.count", ir.IntType(32)(4))
+    _hint(latch, "llvm.loop.interleave.count", ir.IntType(32)(vectors))
 
 
 def keep_short(latch: Any) -> None:

@@ -65,8 +65,9 @@ def gather(module: ir.Module, libraries: Iterable[Any], entries: Collection[str]
 
 @global_compiler_lock
 def undefined(bitcode: bytes, prefix: str) -> list[str]:
-    """Name the variables that are left for `link` to fill in, without their prefix."""
-    names = (it.name for it in llvm.parse_bitcode(bitcode).global_variables)
+    """Name what is left for `link` to fill in, without its prefix."""
+    module = llvm.parse_bitcode(bitcode)
+    names = (it.name for it in (*module.global_variables, *module.functions))
     return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
 
@@ -87,6 +88,9 @@ def link(
     whole = _merged(libraries, llvm.parse_assembly(str(module)))
     whole.link_in(llvm.parse_bitcode(bitcode))
     _hide_all_but([entry], whole)
+    _drop_unused(whole)
+    # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
+    whole = llvm.parse_assembly(str(whole).replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     for function in whole.functions:
         is_free = not any(b"inline" in it for it in function.attributes)
         if is_free and not function.is_declaration and function.name != entry:
@@ -115,6 +119,12 @@ def _engine() -> Any:
     rtsys.initialize(target())  # it names the routines that allocate
     machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+
+
+def _drop_unused(module: Any) -> None:
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, target().codegen()._pass_builder(opt=1))
 
 
 def _hide_all_but(entries: Collection[str], module: Any) -> None:

@@ -70,17 +70,7 @@ class Translation:
         code = self.program.code[function]
         code = code.derive(copy.deepcopy(code.blocks))
         code._definitions = ir_utils.build_definitions(code.blocks)
-        flags = compiler.Flags()
-        # Without the bounds check a wrong index would read stray memory, not raise.
-        flags.boundscheck = flags.forceinline = flags.no_compile = flags.no_cpython_wrapper = True
-        flags.nrt = self._allocates
-        for name, value in OPTIONS.items():
-            setattr(flags, name, value)
-        context = target()
-        context.typing_context.refresh()  # the stand-ins may be new to Numba
-        context.refresh()
-        library = Unlinked(context.codegen(), function.__name__)
-        pipeline = _Pipeline(context.typing_context, context, library, arguments, None, flags, {})
+        pipeline = _pipeline(_Pipeline, function, arguments, None, self._allocates)
         pipeline.state.effects = self.program.effects[function]
         pipeline.state.is_strict = self.program.is_strict
         try:
@@ -151,6 +141,27 @@ def caller(translation: Callable[[], Translation], function: pytypes.FunctionTyp
         return result.signature.return_type(types.StarArgTuple.from_types(kinds)), emit
 
     return call
+
+
+@global_compiler_lock
+def lowered(function: pytypes.FunctionType, signature: Any) -> Any:
+    """Return Numba's result for a function of our own, left for `link` to optimise."""
+    pipeline = _pipeline(compiler.Compiler, function, signature.args, signature.return_type, True)
+    return pipeline.compile_extra(function)
+
+
+def _pipeline(kind: Any, function: Any, arguments: Any, result: Any, allocates: bool) -> Any:
+    flags = compiler.Flags()
+    # Without the bounds check a wrong index would read stray memory, not raise.
+    flags.boundscheck = flags.forceinline = flags.no_compile = flags.no_cpython_wrapper = True
+    flags.nrt = allocates
+    for name, value in OPTIONS.items():
+        setattr(flags, name, value)
+    context = target()
+    context.typing_context.refresh()  # the stand-ins may be new to Numba
+    context.refresh()
+    library = Unlinked(context.codegen(), function.__name__)
+    return kind(context.typing_context, context, library, arguments, result, flags, {})
 
 
 class _Pipeline(compiler.CompilerBase):

@@ -13,7 +13,8 @@ from pgg_abm.engines.base import Engine
 from pgg_abm.engines.measures import (
     field_table,
     measure_names,
-    tally_outcomes,
+    tally_goods,
+    tally_payoffs,
     tally_state,
     tally_strategies,
 )
@@ -65,7 +66,8 @@ class AgentEngine(Engine):
             return np.array([cooperation, offsets.var(), goods.mean(), payoffs.mean()])
         row = np.empty(len(measure_names(self.settings)))
         tally_strategies(state.strategies, np.array(contributions_of(self.settings.game)), row)
-        tally_outcomes(goods, payoffs, np.empty((0, 0)), 0.0, row)
+        tally_goods(goods, np.empty((0, 0)), 0.0, row)
+        tally_payoffs(payoffs, row)
         tally_state(state.memory, field_table(list(state.fields.values()), len(goods)), row)
         return row
 

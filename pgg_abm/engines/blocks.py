@@ -31,7 +31,7 @@ from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
 from pgg_abm.compiler.linking import target
 from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.reach import Reach
-from pgg_abm.compiler.translate import caller, translate_method
+from pgg_abm.compiler.translate import caller, lowered, translate_method
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import method_of
@@ -63,7 +63,8 @@ def emit_block_call(builder: Any, code: Any, packed: Any, *arguments: Any) -> An
     convention, signature = target().call_conv, (_SIGNATURE.return_type, _SIGNATURE.args)
     kind = convention.get_function_type(*signature)
     function = cgutils.get_or_insert_function(builder.module, kind, code)
-    return convention.call_function(builder, function, *signature, arguments)[1]
+    status, ended = convention.call_function(builder, function, *signature, arguments)
+    return builder.select(status.is_error, size(0), ended)
 
 
 @intrinsic
@@ -82,8 +83,7 @@ class Block:
 
     def __init__(self, code: Any, method: str, packed: Floats, key: object = None) -> None:
         self.key = key  # all that the code depends on
-        # LLVM may not inline what the wrapper for C calls, so a pass goes round that.
-        self.symbol, self.library = code.native_name.removeprefix("cfunc."), code._library
+        self._code = code
         self._call = BLOCK(code.address)
         self._revises = method == "revise"
         self._packed = packed
@@ -98,6 +98,14 @@ class Block:
             return float(arrays[2][0]) if self.fill(*arrays) else math.nan
         self._cells[0], self._cells[1] = arguments
         return self._cells[2] if self._call(*self._cell_addresses, 1, self.handle[1]) else math.nan
+
+    def for_linking(self) -> tuple[str, Any]:
+        """Return the name of a function that a pass can have written in, and its library."""
+        if self._revises:  # once LLVM has reshaped a loop for any length, it no longer unrolls it
+            result = self._code.unoptimised()
+            return result.fndesc.mangled_name, result.library
+        # LLVM may not inline what the wrapper for C calls, so a pass goes round that.
+        return self._code.native_name.removeprefix("cfunc."), self._code._library
 
     def fill(self, first: Floats, second: Floats, out: Floats) -> bool:
         addresses = (array.ctypes.data for array in (first, second, out))
@@ -133,6 +141,9 @@ def _compile(component: Component, layout: Layout, exact: bool, allocates: bool)
     apply = jit(stamped(whole, owner, **bound))
     entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(layout))
     block = CFunc(entry, (_SIGNATURE.args, _SIGNATURE.return_type), {}, {"error_model": "numpy"})
+    if not one:
+        whole_entry = stamped(_revision_alone, owner, unpack=unpacker(layout), **bound)
+        block.unoptimised = functools.cache(lambda: lowered(whole_entry, _SIGNATURE))
     if is_built_in(cls):
         enable_cache(block)
     try:
@@ -176,6 +187,15 @@ def _revision(this: Any, strategies: Pointer, payoffs: Pointer, out: Pointer, co
     random = numba.carray(out, RANDOM_NUMBERS)
     seen = numba.carray(strategies, count), numba.carray(payoffs, count)
     out[0] = _number(formula(this, seen[0], seen[1], random))
+
+
+def _revision_alone(
+    strategies: Pointer, payoffs: Pointer, out: Pointer, count: int, packed: Pointer
+) -> int:
+    random = numba.carray(out, RANDOM_NUMBERS)
+    seen = numba.carray(strategies, count), numba.carray(payoffs, count)
+    out[0] = _number(formula(unpack(packed), seen[0], seen[1], random))
+    return 1
 
 
 _TEMPLATES = {

@@ -64,6 +64,35 @@ def _sums_in_lanes(typing: Any, values: Any, blocks: Any, origin: Any) -> Any:
     return types.UniTuple(types.float64, 2)(values, types.int64, types.float64), emit
 
 
+@intrinsic
+def _sums_of_pairs(typing: Any, pairs: Any, apart: Any, places: Any, count: Any) -> Any:
+    """Add up the pairs of numbers at some places, in four sums of which none waits for another."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs, apart, places, count = args
+        pair, whole = ir.VectorType(ir.DoubleType(), 2), count.type
+        cells = [cgutils.alloca_once_value(builder, pair(None)) for _ in range(4)]
+
+        def add(cell: Any, index: Any) -> None:
+            place = builder.mul(
+                builder.zext(builder.load(builder.gep(places, [index])), whole), apart
+            )
+            address = builder.bitcast(builder.gep(pairs, [place]), pair.as_pointer())
+            builder.store(builder.fadd(builder.load(cell), builder.load(address, align=8)), cell)
+
+        fours = builder.and_(count, whole(-4))
+        with cgutils.for_range_slice(builder, whole(0), fours, whole(4)) as (first, _):
+            for lane, cell in enumerate(cells):
+                add(cell, builder.add(first, whole(lane)))
+        with cgutils.for_range(builder, count, start=fours) as loop:
+            add(cells[0], loop.index)
+        total = reduce(builder.fadd, map(builder.load, cells))
+        sums = [builder.extract_element(total, cgutils.int32_t(it)) for it in range(2)]
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return types.UniTuple(types.float64, 2)(pairs, types.int64, places, types.int64), emit
+
+
 @inline
 def _sums(values: Any, origin: float) -> tuple[float, float]:
     """Return the sums of the offsets from `origin`, and of their squares."""
@@ -107,27 +136,22 @@ def _tally_shares(strategies: Any, contributions: Any, row: Any) -> None:
 
 
 @helper
-def _tally_goods(goods: Any, payoffs: Any, table: Any, weight: float, row: Any) -> None:
-    row[2], row[3] = _sums(goods, 0.0)[0] / len(goods), _sums(payoffs, 0.0)[0] / len(payoffs)
+def _tally_goods(goods: Any, table: Any, weight: float, row: Any) -> None:
+    row[2] = _sums(goods, 0.0)[0] / len(goods)
 
 
 @helper
-def _tally_rows(rows: Any, payoffs: Any, table: Any, weight: float, row: Any) -> None:
+def _tally_rows(rows: Any, table: Any, weight: float, row: Any) -> None:
     """With a `weight` for each group's sum of payoffs, the players' own are not needed."""
-    width, entries = table.shape[1], at(table, 0)
-    given = earned = given_too = earned_too = 0.0  # two sums of each, so that neither waits
-    for pair in range(len(rows) // 2):
-        one, other = at(entries, rows[2 * pair] * width), at(entries, rows[2 * pair + 1] * width)
-        given, earned = given + one[width - 2], earned + one[width - 1]
-        given_too, earned_too = given_too + other[width - 2], earned_too + other[width - 1]
-    if len(rows) % 2:
-        given, earned = given + table[rows[-1], -2], earned + table[rows[-1], -1]
-    earned = weight * (earned + earned_too) if weight else _sums(payoffs, 0.0)[0]
-    row[2], row[3] = (given + given_too) / len(rows), earned / len(rows)
+    ends = at(table, table.shape[1] - 2)
+    given, earned = _sums_of_pairs(ends, table.shape[1], at(rows, 0), len(rows))
+    row[2] = given / len(rows)
+    if weight:
+        row[3] = weight * earned / len(rows)
 
 
 _strategies = stand_in({"F**": _tally_levels, "***": _tally_shares})
-_outcomes = stand_in({"F****": _tally_goods, "*****": _tally_rows})
+_goods = stand_in({"F***": _tally_goods, "****": _tally_rows})
 
 
 @kernel
@@ -136,8 +160,13 @@ def tally_strategies(strategies: Any, contributions: Any, row: Any) -> None:
 
 
 @kernel
-def tally_outcomes(goods: Any, payoffs: Any, table: Any, weight: float, row: Any) -> None:
-    _outcomes(goods, payoffs, table, weight, row)
+def tally_goods(goods: Any, table: Any, weight: float, row: Any) -> None:
+    _goods(goods, table, weight, row)
+
+
+@kernel
+def tally_payoffs(payoffs: Any, row: Any) -> None:
+    row[3] = _sums(payoffs, 0.0)[0] / len(payoffs)
 
 
 @kernel

@@ -7,6 +7,8 @@ import math
 import numbers
 from collections.abc import Iterator
 
+import numpy as np
+
 from pgg_abm.compiler.reach import Reach, is_unseeded, with_inner
 from pgg_abm.errors import InputError, PayoffError, suggest, warn_once
 from pgg_abm.game.component import is_built_in
@@ -50,6 +52,11 @@ class Payoffs:
                 "number."
             )
         return float(value)
+
+    def row(self, counts: Counts) -> list[float]:
+        """Return a group's row in a table of payoffs."""
+        payoffs = self.of_group(counts)
+        return [*payoffs, np.dot(counts, self.contributions), np.dot(counts, payoffs)]
 
     def samples(self, size: int = 5) -> list[tuple[int, Counts]]:
         """Return arguments for `of`, spread over the groups of a size. Stores hold the results."""

@@ -91,7 +91,7 @@ def draw_unit(key: int, step: int, lane: int, index: int) -> float:
 
 @kernel
 def draw_player(key: int, step: int, event: int, players: int) -> int:
-    return int(draw_unit(key, step, PLAYER, event) * players)
+    return int64(np.int32(draw_unit(key, step, PLAYER, event) * players))  # as AVX2 converts
 
 
 @kernel
@@ -116,6 +116,11 @@ def draw_for_rule(key: int, step: int, index: int, out: Any) -> None:
 
 
 @kernel
+def mutates(rate: float, key: int, step: int, index: int) -> bool:
+    return draw_unit(key, step, MUTATION, index) < rate
+
+
+@kernel
 def mutated(
     strategy: float,
     rate: float,
@@ -126,7 +131,7 @@ def mutated(
     step: int,
     index: int,
 ) -> float:
-    if draw_unit(key, step, MUTATION, index) >= rate:
+    if not mutates(rate, key, step, index):
         return strategy
     first, second = draw_unit(key, step, MUTANT, index), draw_unit(key, step, MUTANT_ANGLE, index)
     if kinds:

@@ -32,7 +32,13 @@ class Recipe(NamedTuple):
     on_lattice: bool
     names: tuple[str, ...]  # of the strategies, if the class may speak of them; else blanks
     contributions: tuple[float, ...]
+    is_two_level: bool  # continuous strategies that are all 0 or 1
     way: Callable[..., Any]
+
+    @property
+    def kinds(self) -> int:
+        """How many strategies there are, if each is held in a byte; otherwise 0."""
+        return 2 if self.is_two_level else len(self.names)
 
     def digest(self, with_way: bool = True) -> str:
         parts = (*self[:-1], with_way and self.way.__name__)
@@ -72,7 +78,7 @@ def fingerprint_of(settings: Settings) -> Fingerprint | None:
     return Fingerprint(definition.player_class) if definition.opted_in else None
 
 
-def code_for(settings: Settings) -> tuple[Code, Floats]:
+def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
     """Return the players' code and the values that it reads, or raise an Obstacle."""
     definition, fingerprint = settings.agent_class.definition, fingerprint_of(settings)
     names = fingerprint.names if fingerprint else set()
@@ -90,6 +96,7 @@ def code_for(settings: Settings) -> tuple[Code, Floats]:
         "coordinate" in names and len(settings.topology.shape) == 2,
         settings.names if fingerprint else ("",) * len(settings.names),
         contributions_of(settings.game),
+        is_two_level,
         way_of(settings.update_rule),
     )
     with compiling:

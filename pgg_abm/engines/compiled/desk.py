@@ -14,12 +14,16 @@ WHOLE, REAL, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.Int
 ADDRESS = BYTE.as_pointer()
 
 DEEP = 2  # an update reads what is kept of the groups that a neighbour belongs to
-BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = 1, 2, 4
+BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = KINDS_OF_FAULT = 1, 2, 4
+# The route to a neighbour: from a player with a margin, as a role model, and not in a loop.
+NEAR, LEARNS, INDEXED = 1, 2, 4
+
+SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # the rows that `revise` gets
 
 ARRAYS = (
     *("strategies", "goods", "payoffs", "following", "teachers", "state", "state_before"),
-    *("first", "groups", "role_models", "order", "distances", "tree", "seen", "noted"),
-    *("learning_first", "learning_distances", "sites"),
+    *("first", "groups", "role_models", "order", "tree", "seen", "noted"),
+    *("learning_first", "sites"),
 )
 OF_THE_TABLE = ("weights", "table", "finder")  # Python may write to these during a pass
 PACKED = ("values", "benefit_values", "rule_values")
@@ -29,6 +33,7 @@ GIVEN: dict[str, type] = {
     **Terms.__annotations__,
     **{
         "reciprocal": int,
+        "shift": int,
         "room": int,
         "leaves": int,
         "noting": int,
@@ -38,13 +43,20 @@ GIVEN: dict[str, type] = {
     **dict.fromkeys((*ARRAYS, *OF_THE_TABLE, *PACKED), object),
     **{"finder_length": int, "fill_code": int},
 }
-# A pass sets these at each turn, apart from those of the last line.
-OWN: dict[str, type] = {
+OF_A_TURN: dict[str, type] = {
     **{"turn": int, "pairings": int, "lots": int, "rolls": int},
-    **{"chosen": float, "picked": int, "teacher": int, "supposing": bool},
-    **{"word": int, "next_word": int, "next_player": int, "best": float, "fault": int},
+    **{"chosen": float, "picked": int, "teacher": int},
+    **{"supposing": bool, "supposer": int, "supposed": float},
 }
-SLOTS = GIVEN | OWN
+OF_THE_QUEUE: dict[str, type] = {
+    **{"player": int, "other": int, "word": int, "is_due": bool},
+    **{"is_ahead": bool, "is_ready": bool},
+    **{"chosen ahead": float, "picked ahead": int, "teacher ahead": int},
+}
+FAULT_SLOTS = ("fault", *(f"fault {it}" for it in KINDS_OF_FAULT))
+OF_A_RUN = dict.fromkeys(("row", "up", "down", "left", "right", "in_vectors"), int)
+OF_A_PASS = {"best": float} | dict.fromkeys(SEEN, object) | dict.fromkeys(FAULT_SLOTS, int)
+SLOTS = GIVEN | OF_A_TURN | OF_THE_QUEUE | OF_A_RUN | OF_A_PASS
 RECORD = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in SLOTS.items()])
 
 
@@ -61,6 +73,7 @@ LINKED = {
     "is_deep": (ir.IntType(1), ADDRESS, WHOLE),  # whether its margin is at least DEEP
     "benefit": (REAL, ADDRESS, REAL, REAL),
     "rule": (REAL, ADDRESS, REAL, REAL),
+    "revise": (ir.IntType(1), ADDRESS, WHOLE),  # whether it ended; desk, players seen
 }
 BODY = (ir.IntType(1), ADDRESS, WHOLE, WHOLE)  # it says whether it failed; desk, player, margin
 
@@ -70,6 +83,15 @@ def function(module: Any, name: str, kinds: tuple[Any, ...] = ()) -> Any:
     symbol = f"pgg.{name}"
     known = module.globals.get(symbol)
     return known or ir.Function(module, ir.FunctionType(result, arguments), symbol)
+
+
+def reader(module: Any, bits: int, below: int, scope: int) -> Any:
+    """Return the function that reads a player's number: from the desk, the array, the player,
+    and its origin, route and slot. Unless they are 0, `below` bounds it and `scope` is `apart`'s.
+    """
+    held = ir.IntType(bits)
+    kinds = (held, ADDRESS, held.as_pointer(), *[WHOLE] * 4)
+    return function(module, f"read.{bits}.{below}.{scope}", kinds)
 
 
 def mode(module: Any, name: str) -> Any:
@@ -93,8 +115,21 @@ def put(builder: Any, desk: Any, name: str, value: Any) -> None:
 
 
 def blame(builder: Any, desk: Any, failed: Any, fault: int) -> None:
-    found = builder.select(failed, WHOLE(fault), WHOLE(0))
-    put(builder, desk, "fault", builder.or_(get(builder, desk, "fault"), found))
+    """Each kind is counted apart, since a vector's comparison can be added as it is."""
+    name = f"fault {fault}"
+    put(builder, desk, name, builder.add(get(builder, desk, name), builder.zext(failed, WHOLE)))
+
+
+def faults(builder: Any, desk: Any) -> Any:
+    found = get(builder, desk, "fault")
+    for fault in KINDS_OF_FAULT:
+        has_failed = builder.icmp_signed("!=", get(builder, desk, f"fault {fault}"), WHOLE(0))
+        found = builder.or_(found, builder.select(has_failed, WHOLE(fault), WHOLE(0)))
+    return found
+
+
+def is_on(builder: Any, name: str) -> Any:
+    return builder.trunc(builder.load(mode(builder.module, name)), ir.IntType(1))
 
 
 def element(builder: Any, desk: Any, array: str, kind: Any, index: Any) -> Any:
@@ -110,9 +145,9 @@ def store(builder: Any, desk: Any, array: str, index: Any, value: Any) -> None:
     builder.store(value, element(builder, desk, array, value.type, index))
 
 
-def apart(builder: Any, access: Any, name: str) -> Any:
-    """Promise that accesses to one array under different names never meet."""
+def apart(builder: Any, access: Any, scope: int) -> Any:
+    """Promise that accesses to one array in different scopes never meet."""
     add = builder.module.add_metadata
-    kind = add([name, add(["pgg-abm"]), WHOLE(0)])
+    kind = add([f"scope {scope}", add(["pgg-abm"]), WHOLE(0)])
     access.set_metadata("tbaa", add([kind, kind, WHOLE(0)]))
     return access

@@ -37,15 +37,13 @@ class Survey:
                 found |= {OF_OTHERS + it.removeprefix(OF_OTHERS) for it in effects}
         return frozenset(found)
 
-    def _reach(self, function: Any) -> float:
-        """Return how many links away the players that it reads may be."""
+    def _reach(self, function: Any, afar: float = math.inf) -> float:
+        """Return how many links away it may read, if role models count as `afar`."""
         if isinstance(function, Primitive):
-            return (
-                math.inf if "look afar" in function.effects else "look around" in function.effects
-            )
+            return afar if "look afar" in function.effects else "look around" in function.effects
         reach = 0.0
         for callee, is_own in self._callees(function):
-            further = self.reach(callee)
+            further = self.reach(callee, afar)
             # From a player that comes of that, code could go on without end.
             leads_on = isinstance(callee, Primitive) or "give object" in self._cast.effects[callee]
             if further and not is_own:

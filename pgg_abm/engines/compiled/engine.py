@@ -1,72 +1,97 @@
 """The fast engine for every class of players, topology, schedule and rule."""
 
 import ctypes
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pgg_abm.engines.base import KernelEngine, LeftToPython
-from pgg_abm.engines.compiled import desk, driver
+from pgg_abm.engines.compiled import crew, desk, driver
 from pgg_abm.engines.compiled.code import code_for, fingerprint_of
 from pgg_abm.engines.compiled.layouts import (
+    ALONE,
     LEARNING,
     PLAYING,
     Layout,
     Rows,
-    distances,
+    divider,
     layout_of,
-    reciprocal,
 )
 from pgg_abm.engines.compiled.passes import FAULTS, address_of
-from pgg_abm.engines.compiled.payoff_table import PayoffTable
+from pgg_abm.engines.compiled.payoff_table import PayoffTable, Source
+from pgg_abm.engines.compiled.runs import Order, lattice_runs, plain_runs
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass, Scheduler
 from pgg_abm.engines.fitness import empty_tree
 from pgg_abm.engines.measures import field_table, measure_names
 from pgg_abm.engines.state import State, words_per_player
 from pgg_abm.game import ways
+from pgg_abm.game.component import is_built_in
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.settings import Settings
-from pgg_abm.game.strategies import POSITION, contributions_of
+from pgg_abm.game.strategies import POSITION
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Graph, Lattice, Mixed, group_sizes
 
-_PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 _NO_LINKS = np.zeros(0, dtype=np.uint32)
+_PLAYERS_FOR_A_THREAD = 2**15  # with fewer, sharing them out costs more than it saves
+_PARTS_FOR_A_THREAD = 8
 
 
 class CompiledEngine(KernelEngine):
     _board: driver.Board
 
-    def __init__(self, settings: Settings, structure: Structure) -> None:
+    def __init__(
+        self, settings: Settings, structure: Structure, two_levels: Source | None = None
+    ) -> None:
+        """Given the rows for `two_levels`, it takes continuous strategies as bytes of 0 and 1."""
         super().__init__(settings, structure)
-        self.code, values = code_for(settings)
+        self.code, values = code_for(settings, two_levels is not None)
         self._formulas = {"rule": self.rule} if self.rule else {}
-        self._payoff_table = (
-            PayoffTable(self.payoffs, structure.playing) if settings.names else None
-        )
-        if not settings.names:
+        self._source = source = self.payoffs if settings.names else two_levels
+        self._payoff_table = table = PayoffTable(source, structure.playing) if source else None
+        if table is None:
             self._formulas["benefit"] = self.benefit
         self._weight = self._weight_of_a_group()
-        is_dense = self._payoff_table and self._payoff_table.is_dense
+        rule = settings.update_rule
         facts = {
-            "dense": is_dense,
+            "coded": table,
+            "bounded": table and table.is_bounded and "play" not in self.code.overridden,
+            "dense": table and table.is_dense,
+            "narrow": table and table.is_narrow,
             "own group": settings.own_group,
             "averages": settings.names and settings.averaged,
             "has gaps": settings.has_gaps,
             "mixed": structure.is_mixed,
+            # Without selection an overflowing lead would become NaN.
+            "trusted rule": is_built_in(type(rule)) and getattr(rule, "noise", 0) < math.inf,
             # Then a role model of a player far from the seams may lie on one.
             "learns afar": isinstance(structure.playing, Lattice)
             and not isinstance(structure.learning, Lattice),
         }
         modes = {name for name, holds in facts.items() if holds}
+        modes |= {f"own {name}" for name in self.code.overridden}
         measured = {"goods"} if self._weight else {"goods", "payoffs"}
-        self._stages = Scheduler(self.code, settings, modes, measured).stages()
-        self._width = len(measure_names(settings))
-        self._callbacks: list[Any] = []
+        self._scheduler = Scheduler(self.code, settings, modes, measured)
+        self._stages = self._scheduler.stages()
+        self._width = len(measure_names(settings)) + (2 if two_levels else 0)
+        self._hurries = True  # until a fault, which may be that of a wrong neighbour: see runs.py
+        self._held: list[Any] = []  # what jobs point to
         self._desk = np.zeros(1, desk.RECORD)
         self._lay_out(values)
+
+    @property
+    def threads(self) -> int:
+        is_choosing_at_once = self._scheduler.order_of(self._main_body) is not Order.STRICT
+        if self._calls_python or not is_choosing_at_once:
+            return 1
+        return max(1, min(self.settings.threads, self.structure.players // _PLAYERS_FOR_A_THREAD))
 
     def is_stale(self) -> bool:
         fingerprint = fingerprint_of(self.settings)
@@ -76,43 +101,75 @@ class CompiledEngine(KernelEngine):
     def start(self, state: State, key: int) -> None:
         if not self._stages.starting:
             return
-        before = state.copy()
-        passes = np.array(list(map(self._address, self._stages.starting)))
+        before, leg = state.copy(), self._leg(state, 0)
+        jobs = self._jobs([self._stages.starting], hurries=False)[0]
         self._point_at(state, key)
-        driver.arrive(self._board, state.strategies, 0, np.empty(self._width))
-        fault = driver.call_all(self._board.desk, passes)
+        driver.arrive(self._board, leg, 0, 0, True)
+        fault = driver.call_all(self._board, leg, jobs)
         if fault or any(np.isnan(it).any() for it in state.arrays.values()):
             state.restore(before)
             self._forget_errors()
             raise LeftToPython
 
     def run(self, state: State, key: int, step: int, count: int, until_uniform: bool) -> Floats:
-        measures = np.empty((count + 1, self._width))
         while True:
-            stages = self._stepping if count else self._measuring
+            stages, leg = self._stepping if count else self._measuring, self._leg(state, count)
             self._point_at(state, key)
-            arrays = (self._board, state.strategies, state.memory, stages, measures)
-            taken, fault = driver.run(self.game, *arrays, step, until_uniform)
-            if taken or not fault:  # the next call meets the fault again, with nothing to lose
+            with self._assisted(leg):
+                taken, fault = driver.run(self._board, leg, stages, step, until_uniform)
+            if fault and taken and not self._board.saves_each_step:
+                count = taken  # it is back at the start
+            elif taken or not fault:  # the next call meets the fault again, with nothing to lose
                 self._forget_errors()
-                return measures[: taken + 1]
-            culprits = [it for name, it in self._suspects().items() if fault & FAULTS[name]]
-            if not culprits:
-                self._forget_errors()
-                raise LeftToPython
-            culprits[0].recover()
-            for linked in ("_stepping", "_measuring"):
-                vars(self).pop(linked, None)
+                return leg.measures[: taken + 1]
+            else:
+                self._recover(fault)
 
     def outcomes(self, state: State, key: int, step: int) -> tuple[Floats, Floats]:
         self.measure(state, key, step)
         goods, table = self._board.goods, self._payoff_table
         return table.rows[goods, -2] if table else goods.copy(), self._board.payoffs.copy()
 
+    def _leg(self, state: State, count: int) -> driver.Leg:
+        return driver.Leg(state.strategies, state.memory, np.empty((count + 1, self._width)))
+
+    @contextmanager
+    def _assisted(self, leg: driver.Leg) -> Iterator[None]:
+        notices = self._board.crew
+        notices[crew.DISMISSED] = 0
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                for thread in range(1, self.threads):
+                    pool.submit(driver.assist, self._board, leg, thread)
+                yield
+            finally:
+                notices[crew.DISMISSED] = 1
+
+    def _recover(self, fault: int) -> None:
+        """Prepare a more careful try, or raise."""
+        if self._hurries and not self._calls_python:
+            self._hurries = False
+        elif culprits := [it for name, it in self._suspects().items() if fault & FAULTS[name]]:
+            culprits[0].recover()
+        else:
+            self._forget_errors()
+            raise LeftToPython
+        for linked in ("_stepping", "_measuring"):
+            vars(self).pop(linked, None)
+
+    @property
+    def _main_body(self) -> str:
+        return next(it.body for it in self._stages.stepping if it.body in ("step", *IN_TURNS))
+
+    @property
+    def _calls_python(self) -> bool:
+        is_filled_as_needed = self._payoff_table and not self._payoff_table.is_dense
+        return is_filled_as_needed or not all(it.block for it in self._formulas.values())
+
     def _weight_of_a_group(self) -> float:
         """Return what each group's sum of payoffs counts for in their mean; 0 if that varies."""
         settings, sizes = self.settings, group_sizes(self.structure.playing)
-        if not settings.names or settings.own_group or "play" in self.code.overridden:
+        if not self._source or settings.own_group or "play" in self.code.overridden:
             return 0.0
         return (len(sizes) == 1) / sizes[0] if settings.averaged else 1.0
 
@@ -122,17 +179,32 @@ class CompiledEngine(KernelEngine):
 
     @cached_property
     def _stepping(self) -> Any:
-        return self._table(list(self._stages[:4]))
+        return self._jobs(self._stages[:3], self._hurries)
 
     @cached_property
     def _measuring(self) -> Any:
-        return self._table([self._stages.outcomes, [], [], []])
+        return self._jobs([self._stages.outcomes, [], []], self._hurries)
 
-    def _table(self, stages: list[list[Pass]]) -> Any:
-        table = np.zeros((len(stages), max(map(len, stages))), dtype=np.int64)
-        for row, passes in zip(table, stages, strict=True):
-            row[: len(passes)] = list(map(self._address, passes))
-        return table
+    def _jobs(self, stages: Sequence[list[Pass]], hurries: bool) -> Any:
+        jobs = np.zeros((len(stages), max(map(len, stages)), driver.JOB_WORDS), dtype=np.int64)
+        for row, passes in zip(jobs, stages, strict=True):
+            for job, wanted in zip(row, passes, strict=False):
+                self._held.append(runs := self._runs(wanted.body, hurries))
+                job[:] = self._address(wanted), runs.ctypes.data, runs.strides[0], len(runs)
+        return jobs
+
+    def _runs(self, body: str, hurries: bool) -> Any:
+        order, layout = self._scheduler.order_of(body), self._layout(body)
+        if self._calls_python:  # it sees the players in their order, and no wrong neighbour
+            order = Order.STRICT
+        elif order is Order.REPEATABLE and not hurries:
+            order = Order.FREE
+        is_shared = self.threads > 1 and order is not Order.STRICT
+        parts = self.threads * _PARTS_FOR_A_THREAD if is_shared else 1
+        if isinstance(layout.playing, Rows) and layout.playing.in_runs:
+            is_brick = any(isinstance(it, Rows) and it.is_brick for it in layout)
+            return lattice_runs(self.structure.shape[0], order, parts, is_brick)
+        return plain_runs(self.structure.players, parts)
 
     def _address(self, wanted: Pass) -> int:
         body, modes = wanted
@@ -140,35 +212,35 @@ class CompiledEngine(KernelEngine):
         produces = body == "produce" or bool(modes & {"mends", "supposes"})
         produces = produces or (reads_goods and "keeps goods" not in modes)
         used = ["benefit"] if produces and "benefit" in self._formulas else []
-        if body in ("step", "turn") and self.rule and self.rule.method == "probability":
-            used.append("rule")
+        used += ["rule"] if body in ("step", "turn") and self.rule else []
         blocks = {name: block for name in used if (block := self._formulas[name].block)}
+        if self._calls_python:  # it is asked about no state that does not arise
+            wanted = Pass(body, modes - {"chooses ahead"})
         address = address_of(self.code, wanted, self._layout(body), blocks)
-        in_python = [name for name in used if name not in blocks]
+        in_python = [
+            it for it in used if it not in blocks and self._formulas[it].method != "revise"
+        ]
         writes = any(it.startswith("write ") for it in self.code.effects[body])
         if writes or len(in_python) != 1:
             return address
-        self._callbacks.append(_PASS(partial(self._in_batches, _PASS(address), in_python[0])))
-        return ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value or 0
+        self._held.append(_PASS(partial(self._in_batches, _PASS(address), in_python[0])))
+        return ctypes.cast(self._held[-1], ctypes.c_void_p).value or 0
 
     def _layout(self, body: str) -> Layout:
-        in_order, is_pure = body not in IN_TURNS, body in ("produce", "play")
-        return layout_of(
-            self.structure,
-            in_order=in_order,
-            is_pure=is_pure,
-            is_lean=bool(self.settings.names),
-        )
+        if not self.code.reaches[body] and body not in IN_TURNS:
+            return ALONE
+        in_runs, is_pure = body not in IN_TURNS, body in ("produce", "play")
+        return layout_of(self.structure, in_runs=in_runs, is_pure=is_pure)
 
-    def _in_batches(self, run_pass: Any, name: str, record: int) -> int:
+    def _in_batches(self, run_pass: Any, name: str, *arguments: int) -> int:
         """Run a pass whose formula is in Python, with one call of that for all players."""
         noted = self._arrays["noted"]
         noted[:2] = np.nan
         self._desk["noting"] = FAULTS[name]
-        run_pass(record)
+        run_pass(*arguments)
         self._formulas[name].prepare(*noted)
         self._desk["noting"] = -FAULTS[name]
-        fault = run_pass(record)
+        fault = run_pass(*arguments)
         self._desk["noting"] = 0
         return fault
 
@@ -185,6 +257,9 @@ class CompiledEngine(KernelEngine):
         )
         for name, formula in self._formulas.items():
             record[f"{name}_code"], record[f"{name}_values"] = formula.handle
+        # Saving takes time, and so does stepping again up to a fault. Teachers are read as saved.
+        saves = self._calls_python or not self._hurries or len(self._arrays["teachers"]) > 0
+        self._board = self._board._replace(saves_each_step=bool(saves))
         if table := self._payoff_table:
             self._board = self._board._replace(table=table.rows)
             for name, value in table.slots.items():
@@ -194,14 +269,12 @@ class CompiledEngine(KernelEngine):
         """Return the layouts' arrays by name, and each one's ring if its links are dealt."""
         structure, arrays, rings = self.structure, dict[str, Any](), []
         topologies = (structure.playing, structure.learning)
-        for names, topology, layout in zip(
-            (PLAYING, LEARNING), topologies, self._layout("step"), strict=True
-        ):
-            is_read = layout.arrays is names and not isinstance(layout, Rows)
+        layouts = layout_of(structure, in_runs=True, is_pure=False)
+        for names, topology, layout in zip((PLAYING, LEARNING), topologies, layouts, strict=True):
+            is_read = not isinstance(layout, Rows) and layout.arrays is names
             first, table = topology.adjacency() if is_read else (_NO_LINKS, _NO_LINKS)
             rings.append(table.copy() if isinstance(topology, Mixed) else _NO_LINKS)
-            offsets = np.array(distances(topology), dtype=np.int64)
-            arrays |= zip(names, (first, table, offsets), strict=True)
+            arrays |= zip(names, (first, table), strict=True)
         return arrays, rings
 
     def _lay_out(self, values: Floats) -> None:
@@ -211,16 +284,19 @@ class CompiledEngine(KernelEngine):
         links, rings = self._links()
         degrees: Any = playing.degrees if isinstance(playing, Graph) else []
         room = max(group_sizes(learning)[-1], RANDOM_NUMBERS)
-        held: Any = POSITION if self.settings.names else float
+        table, effects = self._payoff_table, self.code.effects
+        held: Any = POSITION if table else float
+        kept: Any = (np.int8 if table.is_narrow else np.int32) if table else float
         self._board = board = driver.Board(
             desk=self._desk.view(np.int64),
-            goods=np.empty(players, dtype=np.int32 if self.settings.names else float),
+            crew=crew.notice_board(),
+            goods=np.empty(players, dtype=kept),
             payoffs=np.empty(players),
             following=np.empty(players, dtype=held),
             strategies_before=np.empty(players, dtype=held),
             state_before=np.empty(players * words_per_player(fields)),
             fields=field_table(fields, players),
-            contributions=np.array(contributions_of(self.settings.game)),
+            contributions=np.array(self._source.contributions if self._source else (), dtype=float),
             table=np.empty((0, 0)),
             weight=self._weight,
             groups=links[PLAYING.table],
@@ -228,6 +304,8 @@ class CompiledEngine(KernelEngine):
             ring=rings[0],
             learning_ring=rings[1],
             seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
+            tallies_first="read clock" in {*effects["produce"], *effects["play"]},
+            saves_each_step=True,
         )
         inherits = self.settings.synchronous and any(it.inherited for it in fields)
         self._arrays = {
@@ -237,12 +315,12 @@ class CompiledEngine(KernelEngine):
             "order": np.argsort(degrees, kind="stable").astype(np.uint32),
             "teachers": np.empty(players * inherits, dtype=np.int64),
             "tree": empty_tree(players if self.way is ways.reproduce else 1),
-            "seen": np.zeros((3, room)),
+            "seen": np.zeros((self.threads, len(desk.SEEN), room)),
             "noted": np.empty((3, players)),
             **dict.fromkeys(desk.PACKED, values),
         }
         sizes = {"players": players, "size": structure.shape[0], "room": room}
-        sizes |= {"leaves": len(self._arrays["tree"]), "reciprocal": reciprocal(sizes["size"])}
+        sizes |= {"leaves": len(self._arrays["tree"]), **divider(sizes["size"])}
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         for name, value in (self.game._asdict() | sizes | addresses).items():
             self._desk[name] = value

@@ -1,4 +1,7 @@
-"""Linking a pass: one body, a layout, the formulas and the modes become `fault = pass(desk)`."""
+"""Linking a pass: one body, a layout, the formulas and the modes become a function.
+
+It is called as `fault = pass(desk, runs, thread)`.
+"""
 
 import hashlib
 import math
@@ -16,7 +19,9 @@ from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.engines.compiled.desk import ADDRESS, REAL, WHOLE
 from pgg_abm.engines.compiled.layouts import Layout, Rows
+from pgg_abm.engines.compiled.queue import Queue
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass
+from pgg_abm.game.rules import RANDOM_NUMBERS
 
 FAULTS = {"benefit": desk.BENEFIT_FAULT, "rule": desk.RULE_FAULT}
 
@@ -36,7 +41,7 @@ def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block
         if key not in _addresses:
             if (object_file := cache.load(key)) is None:
                 module = _module(entry, code, wanted, layout, blocks)
-                libraries = [block.library for block in blocks.values()]
+                libraries = [block.for_linking()[1] for block in blocks.values()]
                 object_file, portable = linking.link(module, code.bitcode, libraries, entry, _APART)
                 if portable:
                     cache.save(key, object_file)
@@ -48,6 +53,8 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
     module = linking.new_module()
     for name in linking.undefined(code.bitcode, "pgg.mode."):
         desk.mode(module, name).initializer = desk.BYTE(int(name in wanted.modes))
+    for name in linking.undefined(code.bitcode, "pgg.read."):
+        _define_reader(module, layout, *map(int, name.split(".")))
     for name, emit in (
         ("degree", partial(layout.emit, "count_neighbours")),
         ("neighbour", partial(layout.emit, "find_neighbour")),
@@ -56,32 +63,35 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
         builder, arguments = _begin(desk.function(module, name))
         builder.ret(emit(builder, *arguments))
     for name in FAULTS:
-        _define_formula(module, name, blocks.get(name))
-    builder, at = _begin_pass(module, entry, layout)
-    body = desk.function(module, f"body.{wanted.body}", desk.BODY)
+        _define_formula(module, name, blocks.get(name), wanted.modes)
+    _define_revise(module, blocks.get("rule"))
+    builder, at, runs = _begin_pass(module, entry, layout, wanted)
     draws = WHOLE(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
 
-    # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
-    builder.assume(builder.icmp_unsigned("<", desk.get(builder, at, "players"), WHOLE(2**32)))
+    def call(name: str, index: Any, turn: Any, margin: int = 0) -> Any:
+        fresh = {"turn": turn, "chosen": REAL(-1), "picked": WHOLE(-1), "teacher": WHOLE(-1)}
+        fresh |= {"supposing": WHOLE(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
+        for slot, value in fresh.items():
+            desk.put(builder, at, slot, value)
+        body = desk.function(module, f"body.{name}", desk.BODY)
+        return builder.call(body, [at, index, WHOLE(margin)])
 
-    def visit(index: Any, margin: int) -> None:
-        fresh = {
-            "turn": index,
-            "chosen": REAL(-1),
-            "picked": WHOLE(-1),
-            "teacher": WHOLE(-1),
-            "supposing": WHOLE(0),
-        }
-        for name, value in (fresh | dict.fromkeys(("pairings", "lots", "rolls"), draws)).items():
-            desk.put(builder, at, name, value)
-        desk.blame(builder, at, builder.call(body, [at, index, WHOLE(margin)]), desk.PLAYER_FAULT)
+    def take_turn(index: Any, turn: Any, margin: int = 0) -> None:
+        desk.blame(builder, at, call(wanted.body, index, turn, margin), desk.PLAYER_FAULT)
         if wanted.body in IN_TURNS:  # any other loop would then not vectorize
-            fault = desk.get(builder, at, "fault")
-            with builder.if_then(builder.icmp_signed("!=", fault, WHOLE(0)), likely=False):
+            fault = desk.faults(builder, at)
+            with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
                 builder.ret(fault)
 
-    layout.playing.visit_all(builder, at, visit)
-    builder.ret(desk.get(builder, at, "fault"))
+    if wanted.body == "turn":
+        may_look_ahead = "chooses ahead" in wanted.modes and all(
+            isinstance(it, Rows) for it in layout
+        )
+        reach = max(1, int(code.reaches["look_ahead"])) if may_look_ahead else 0
+        Queue(builder, at, layout, wanted.modes).take_turns(call, take_turn, reach)
+    else:
+        layout.playing.visit_all(builder, at, runs, take_turn)
+    builder.ret(desk.faults(builder, at))
     return module
 
 
@@ -89,49 +99,91 @@ def _begin(function: Any) -> tuple[Any, Any]:
     return ir.IRBuilder(function.append_basic_block()), function.args
 
 
-def _begin_pass(module: Any, entry: str, layout: Layout) -> tuple[Any, Any]:
-    """Begin a pass, and return its own copy of the desk.
+def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[Any, Any, Any]:
+    """Begin a pass, and return its own copy of the desk, and its runs.
 
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
     """
-    kinds = [desk.llvm_type(name) for name in desk.GIVEN]
+    kinds = [ADDRESS, WHOLE, *map(desk.llvm_type, desk.GIVEN)]
     inner = ir.Function(module, ir.FunctionType(WHOLE, kinds), "pgg.pass")
     inner.attributes.add("noinline")
-    builder, (given,) = _begin(ir.Function(module, ir.FunctionType(WHOLE, [ADDRESS]), entry))
-    builder.ret(builder.call(inner, [desk.get(builder, given, name) for name in desk.GIVEN]))
-    builder, arguments = _begin(inner)
+    outer = ir.Function(module, ir.FunctionType(WHOLE, [ADDRESS, ADDRESS, WHOLE]), entry)
+    builder, (given, *rest) = _begin(outer)
+    builder.ret(builder.call(inner, [*rest, *(desk.get(builder, given, it) for it in desk.GIVEN)]))
+    builder, (runs, thread, *arguments) = _begin(inner)
     at = builder.bitcast(cgutils.alloca_once(builder, desk.STRUCT, zfill=True), ADDRESS)
-    offsets = {it.arrays.distances: len(it.offsets) for it in layout if isinstance(it, Rows)}
+    changing = () if "dense" in wanted.modes else desk.OF_THE_TABLE
     for name, argument in zip(desk.GIVEN, arguments, strict=True):
-        if argument.type == ADDRESS and name not in desk.OF_THE_TABLE:
+        if argument.type == ADDRESS and name not in changing:
             argument.add_attribute("noalias")
         if name in desk.PACKED:  # so that its numbers may be read before a loop that may need them
             argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
-        if name in offsets:
-            argument.attributes.dereferenceable, argument.attributes.align = 8 * offsets[name], 8
         desk.put(builder, at, name, argument)
-    return builder, at
+    # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
+    builder.assume(builder.icmp_unsigned("<", desk.get(builder, at, "players"), WHOLE(2**31)))
+    _make_room(builder, at, layout.learning.degree, thread)
+    return builder, at, runs
 
 
-def _define_formula(module: Any, name: str, block: Block | None) -> None:
+def _make_room(builder: Any, at: Any, degree: int, thread: Any) -> None:
+    """Give `revise` its rows. Those of a known length can become registers."""
+    room = max(degree + 1, RANDOM_NUMBERS)
+    if degree:
+        desk.put(builder, at, "room", WHOLE(room))
+    for place, name in enumerate(desk.SEEN):
+        if degree:
+            row = cgutils.alloca_once(builder, ir.ArrayType(REAL, room))
+        else:
+            number = builder.add(builder.mul(thread, WHOLE(len(desk.SEEN))), WHOLE(place))
+            first = builder.mul(number, desk.get(builder, at, "room"))
+            row = desk.element(builder, at, "seen", REAL, first)
+        desk.put(builder, at, name, builder.bitcast(row, ADDRESS))
+
+
+def _define_reader(module: Any, layout: Layout, bits: int, below: int, scope: int) -> None:
+    reader = desk.reader(module, bits, below, scope)
+    builder, (at, array, index, origin, route, slot) = _begin(reader)
+
+    def load(index: Any) -> Any:
+        value = builder.load(builder.gep(array, [index], inbounds=True))
+        if below:
+            value.set_metadata("range", module.add_metadata([value.type(0), value.type(below)]))
+        return desk.apart(builder, value, scope) if scope else value
+
+    learns = builder.udiv(route, WHOLE(desk.LEARNS))
+    builder.ret(layout.emit("read", builder, at, index, learns, load, origin, route, slot))
+
+
+def _define_revise(module: Any, block: Block | None) -> None:
+    builder, (at, count) = _begin(desk.function(module, "revise"))
+    rows = (desk.element(builder, at, it, REAL, WHOLE(0)) for it in desk.SEEN)
+    builder.ret(_call_block(builder, at, "rule", block, *rows, count))
+
+
+def _call_block(builder: Any, at: Any, name: str, block: Block | None, *arguments: Any) -> Any:
+    """Say whether it ended."""
+    code = block.for_linking()[0] if block else desk.get(builder, at, f"{name}_code")
+    ended = emit_block_call(builder, code, desk.get(builder, at, f"{name}_values"), *arguments)
+    return builder.trunc(ended, cgutils.bool_t)
+
+
+def _define_formula(module: Any, name: str, block: Block | None, modes: frozenset[str]) -> None:
     builder, (at, *arguments) = _begin(desk.function(module, name))
     if block is None:
         _recall_noted(builder, at, name, arguments)
     cells = [cgutils.alloca_once_value(builder, it) for it in (*arguments, REAL(0))]
-    code = block.symbol if block else desk.get(builder, at, f"{name}_code")
-    ended = emit_block_call(
-        builder, code, desk.get(builder, at, f"{name}_values"), *cells, WHOLE(1)
-    )
-    value = builder.select(
-        builder.trunc(ended, cgutils.bool_t), builder.load(cells[2]), REAL(math.nan)
-    )
-    if name == "benefit":
+    has_ended = _call_block(builder, at, name, block, *cells, WHOLE(1))
+    value = builder.select(has_ended, builder.load(cells[2]), REAL(math.nan))
+    if f"trusted {name}" in modes:
+        is_sound = cgutils.true_bit
+    elif name == "benefit":
         is_sound = _is_finite(builder, value)
     else:
         bounds = ((">=", REAL(0)), ("<=", REAL(1)))
         is_sound = builder.and_(*(builder.fcmp_ordered(how, value, it) for how, it in bounds))
     # A total that is not finite is the fault of a player, and has been noted.
-    is_fair = _is_finite(builder, arguments[0]) if name == "benefit" else cgutils.true_bit
+    is_in_doubt = name == "benefit" and modes & {"own contribute", "own produce"}
+    is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
     desk.blame(builder, at, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
     builder.ret(value)
 

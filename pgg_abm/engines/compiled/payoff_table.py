@@ -6,7 +6,7 @@ payoffs. A make-up's code is the sum of its members' weights, in two words.
 
 import ctypes
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,6 +22,14 @@ _MAX_CODES = 6**7  # eight strategies among five players
 _MAX_GROUPS = 12_000  # eight among nine
 _MAX_ROWS = 2**16
 _FIRST_ROWS = 2**12
+MAX_NARROW = 127  # so many rows can be numbered in a byte
+GOOD_OF_TWO_LEVELS = 2  # the column after those of two strategies
+
+
+class Source(Protocol):
+    contributions: tuple[float, ...]
+
+    def row(self, counts: Counts) -> list[float]: ...
 
 
 class PayoffTable:
@@ -31,9 +39,9 @@ class PayoffTable:
     full, the step is taken again with an empty one.
     """
 
-    def __init__(self, payoffs: Payoffs, topology: Topology) -> None:
-        self._payoffs, self._players = payoffs, topology.players
-        self._kinds = kinds = len(payoffs.names)
+    def __init__(self, payoffs: Source, topology: Topology) -> None:
+        self._payoffs = payoffs
+        self._kinds = kinds = len(payoffs.contributions)
         sizes = group_sizes(topology)
         self.is_dense = is_dense(kinds, sizes)
         self._weights = np.zeros((2, MAX_STRATEGIES), dtype=np.uint64)
@@ -48,6 +56,15 @@ class PayoffTable:
             word, place = divmod(strategy, 64 // self._bits)
             self._weights[word, strategy] = 1 << place * self._bits
         self._empty(_FIRST_ROWS)
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.is_dense and len(self.rows) <= MAX_NARROW
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether no sum of a player's payoffs can overflow."""
+        return self.is_dense and np.abs(self.rows).max() < 1e100
 
     @property
     def slots(self) -> dict[str, int]:
@@ -77,16 +94,14 @@ class PayoffTable:
         self._finder = np.zeros(0, dtype=np.int64)
         self.rows = np.zeros(((size + 1) ** (self._kinds - 1), self._kinds + 2))
         for counts in compositions(size, self._kinds):
-            self.rows[int(np.dot(counts, self._weights[0, : self._kinds]))] = self._row(counts)
+            self.rows[int(np.dot(counts, self._weights[0, : self._kinds]))] = self._payoffs.row(
+                counts
+            )
 
     def _empty(self, rows: int) -> None:
         self.rows = np.zeros((rows, self._kinds + 2))
         self._finder = np.zeros(3 * 2 * rows, dtype=np.int64)  # two words of a code, and its row
         self._used = 1  # row 0 marks a free place
-
-    def _row(self, counts: Counts) -> list[float]:
-        payoffs = self._payoffs.of_group(counts)
-        return [*payoffs, np.dot(counts, self._payoffs.contributions), np.dot(counts, payoffs)]
 
     def _called_back(self, low: int, high: int) -> int:
         if self._raised is not None or self._used == len(self.rows):
@@ -94,7 +109,7 @@ class PayoffTable:
         each = 64 // self._bits
         words = ((low, high)[it // each] >> it % each * self._bits for it in range(self._kinds))
         try:
-            self.rows[self._used] = self._row(tuple(it % 2**self._bits for it in words))
+            self.rows[self._used] = self._payoffs.row(tuple(it % 2**self._bits for it in words))
         except BaseException as error:  # it cannot pass through the pass, Ctrl-C included
             self._raised = error
             return 0

@@ -1,7 +1,8 @@
 """Players, and lists of them, as compiled code holds them.
 
 A player is its desk, its number, and its margin: how far it is known to be from a lattice's seam.
-Its seat, its dice, the model and the desk are the same three under other types.
+A neighbour also knows whose it is, by which route, and in which slot. A player's seat and dice, the
+model and the desk are the same under other types.
 """
 
 import functools
@@ -65,13 +66,27 @@ def _register(cls: type, **members: Any) -> None:
             super().__init__(manager, kind, list(members.items()))
 
 
-_register(Place, desk=types.voidptr, index=types.int64, margin=types.int64)
+_NUMBERS = ("index", "margin", "origin", "route", "slot")
+_register(Place, desk=types.voidptr, **dict.fromkeys(_NUMBERS, types.int64))
 _register(_Crowd, centre=PLAYER, role_models=types.int64, start=types.int64, count=types.int64)
 _register(_Walk, crowd=CROWD, position=types.EphemeralPointer(types.int64))
 
 
-def place(builder: Any, *parts: Any) -> Any:
+def place(builder: Any, at: Any, index: Any, margin: Any) -> Any:
+    return _struct(builder, at, index, margin, index, WHOLE(0), WHOLE(0))
+
+
+def _struct(builder: Any, *parts: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, parts)
+
+
+def read(builder: Any, player: Any, array: Any, below: int = 0, scope: int = 0) -> Any:
+    """Return a player's number in an array, in the way that suits the layout."""
+    at, index, _, *route = cgutils.unpack_tuple(builder, player, 1 + len(_NUMBERS))
+    held = array.type.pointee
+    reader = desk.reader(builder.module, getattr(held, "width", 64), below, scope)
+    value = builder.call(reader, [at, builder.bitcast(array, reader.args[1].type), index, *route])
+    return builder.bitcast(value, held)
 
 
 def on_place(result: Any, *more: Any, **options: Any) -> Any:
@@ -97,7 +112,7 @@ def crowd(*, role_models: bool = False, with_centre: bool = False) -> Primitive:
         where = [*cgutils.unpack_tuple(builder, at, 3)[:2], WHOLE(int(role_models))]
         degree = builder.call(desk.function(builder.module, "degree"), where)
         count = builder.add(degree, WHOLE(int(with_centre)), flags=("nsw",))
-        return place(builder, at, WHOLE(int(role_models)), WHOLE(-with_centre), count)
+        return _struct(builder, at, WHOLE(int(role_models)), WHOLE(-with_centre), count)
 
     return get
 
@@ -109,26 +124,35 @@ def only_first(context: Any, builder: Any, members: Any) -> Any:
 
 @primitive(PLAYER, CROWD, types.int64)
 def _member(context: Any, builder: Any, members: Any, position: Any) -> Any:
-    return _member_at(builder, members, position)
+    return _member_at(builder, members, position, desk.INDEXED)
 
 
-def _member_at(builder: Any, members: Any, position: Any) -> Any:
+def _member_at(builder: Any, members: Any, position: Any, route: int = 0) -> Any:
     centre, role_models, start, _ = cgutils.unpack_tuple(builder, members, 4)
     at, index, margin = cgutils.unpack_tuple(builder, centre, 3)
     wanted = builder.add(position, start, flags=("nsw",))
     is_centre = builder.icmp_signed("<", wanted, WHOLE(0))
-    arguments = [at, index, role_models, margin, builder.select(is_centre, WHOLE(0), wanted)]
+    slot = builder.select(is_centre, WHOLE(0), wanted)
+    arguments = [at, index, role_models, margin, slot]
     other = builder.call(desk.function(builder.module, "neighbour"), arguments)
-    nearer = builder.sub(margin, builder.zext(builder.not_(is_centre), WHOLE))
-    is_afar = builder.load(desk.mode(builder.module, "learns afar"))
-    is_afar = builder.trunc(builder.and_(builder.zext(is_afar, WHOLE), role_models), cgutils.bool_t)
-    nearer = builder.select(builder.and_(is_afar, builder.not_(is_centre)), WHOLE(0), nearer)
-    return place(builder, at, builder.select(is_centre, index, other), nearer)
+    learns = builder.trunc(role_models, cgutils.bool_t)
+    is_afar = builder.and_(desk.is_on(builder, "learns afar"), learns)
+    nearer = builder.select(is_afar, WHOLE(0), builder.sub(margin, WHOLE(1)))
+    is_near = builder.icmp_signed(">", margin, WHOLE(0))
+    flags = WHOLE(route)
+    for holds, flag in ((is_near, desk.NEAR), (learns, desk.LEARNS)):
+        flags = builder.or_(flags, builder.select(holds, WHOLE(flag), WHOLE(0)))
+    ways = zip(
+        cgutils.unpack_tuple(builder, centre, 1 + len(_NUMBERS))[1:],
+        (other, nearer, index, flags, slot),
+        strict=True,
+    )
+    return _struct(builder, at, *(builder.select(is_centre, *it) for it in ways))
 
 
 @lower_builtin("getiter", _Crowd)
 def _start_walk(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return place(builder, args[0], cgutils.alloca_once_value(builder, WHOLE(0)))
+    return _struct(builder, args[0], cgutils.alloca_once_value(builder, WHOLE(0)))
 
 
 @lower_builtin("iternext", _Walk)

@@ -16,10 +16,9 @@ from pgg_abm.compiler.handles import (
     Primitive,
     primitive,
 )
-from pgg_abm.engines.blocks import emit_block_call
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import BYTE, REAL, WHOLE
-from pgg_abm.engines.compiled.places import PLAYER, SEAT, Place, on_place, place
+from pgg_abm.engines.compiled.places import PLAYER, SEAT, Place, on_place, place, read
 from pgg_abm.game.breeds import StateField
 
 _HELD = {float: REAL, int: WHOLE, bool: BYTE}
@@ -33,7 +32,7 @@ def seen_as(kind: Any) -> property:
 def mode(name: str) -> Primitive:
     @primitive(types.boolean)
     def is_on(context: Any, builder: Any) -> Any:
-        return _read(builder, builder.load(desk.mode(builder.module, name)), bool)
+        return desk.is_on(builder, name)
 
     return is_on
 
@@ -52,41 +51,63 @@ def slot(name: str, *effects: str) -> property:
     return property(get, put)
 
 
-def entry(array: str, held: Any = REAL, *effects: str, below: int = 0) -> property:
-    """A player's number in one of the engine's arrays. Reading it has the effects."""
-    kind = types.float64 if held == REAL else types.int64
+def entry(
+    array: str, held: Any = REAL, *effects: str, below: int = 0, kind: Any = None
+) -> property:
+    """A player's number in one of the engine's arrays. Reading it has the effects.
 
-    @on_place(kind, effects=effects)
-    def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
-        value = desk.load(builder, at, array, held, index)
-        if below:  # so that checks of a number that is only copied fall away
-            value.set_metadata("range", builder.module.add_metadata([held(0), held(below)]))
-        return value if held in (REAL, WHOLE) else builder.sext(value, WHOLE)
+    That it lies `below` a bound lets the checks of a number that is only copied fall away.
+    """
+    kind = kind or (types.float64 if held == REAL else types.int64)
+    as_used = REAL if kind == types.float64 else WHOLE
+
+    @primitive(kind, Place, effects=effects)
+    def get(context: Any, builder: Any, player: Any) -> Any:
+        at, index = cgutils.unpack_tuple(builder, player, 2)
+        value = read(builder, player, desk.element(builder, at, array, held, WHOLE(0)), below)
+        value = _as(builder, value, as_used)
+        return _unless_supposed(builder, at, index, value) if array == "strategies" else value
 
     @on_place(types.none, kind)
     def put(context: Any, builder: Any, at: Any, index: Any, value: Any) -> None:
-        desk.store(
-            builder,
-            at,
-            array,
-            index,
-            value if held in (REAL, WHOLE) else builder.trunc(value, held),
-        )
+        desk.store(builder, at, array, index, _as(builder, value, held))
 
     return property(get, put)
 
 
+def _unless_supposed(builder: Any, at: Any, index: Any, strategy: Any) -> Any:
+    """A strategy that is tried out stays on the desk, where no other thread sees it."""
+    holds = builder.and_(
+        builder.and_(
+            desk.is_on(builder, "supposes"),
+            _read(builder, desk.get(builder, at, "supposing"), bool),
+        ),
+        builder.icmp_signed("==", index, desk.get(builder, at, "supposer")),
+    )
+    supposed = _as(builder, desk.get(builder, at, "supposed"), strategy.type)
+    return builder.select(holds, supposed, strategy)
+
+
+def _as(builder: Any, value: Any, kind: Any) -> Any:
+    if value.type == kind:
+        return value
+    if REAL in (value.type, kind):
+        return (builder.sitofp if kind == REAL else builder.fptosi)(value, kind)
+    return (builder.sext if kind.width > value.type.width else builder.trunc)(value, kind)
+
+
 def state_number(field: StateField, start: int) -> tuple[Primitive, Primitive]:
-    @on_place(NUMBA_TYPES[field.kind], effects=(f"read {field.name}",))
-    def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
-        held = builder.load(_in_state(builder, at, "state", field, start, index))
-        return _read(builder, desk.apart(builder, held, f"state {field.name}"), field.kind)
+    @primitive(NUMBA_TYPES[field.kind], Place, effects=(f"read {field.name}",))
+    def get(context: Any, builder: Any, player: Any) -> Any:
+        at = builder.extract_value(player, 0)
+        numbers = _in_state(builder, at, "state", field, start, WHOLE(0))
+        return _read(builder, read(builder, player, numbers, scope=start + 1), field.kind)
 
     @on_place(types.none, NUMBA_TYPES[field.kind], effects=(f"write {field.name}",))
     def put(context: Any, builder: Any, at: Any, index: Any, value: Any) -> None:
         held = builder.zext(value, BYTE) if field.kind is bool else value
         access = builder.store(held, _in_state(builder, at, "state", field, start, index))
-        desk.apart(builder, access, f"state {field.name}")
+        desk.apart(builder, access, start + 1)
 
     return get, put
 
@@ -108,7 +129,7 @@ def inheritance(fields: list[tuple[StateField, int]]) -> Primitive:
     @on_place(types.none, effects=tuple(f"write {field.name}" for field, _ in fields))
     def inherit(context: Any, builder: Any, at: Any, index: Any) -> None:
         teacher = desk.get(builder, at, "teacher")
-        is_live = _read(builder, builder.load(desk.mode(builder.module, "one by one")), bool)
+        is_live = desk.is_on(builder, "one by one")
         for field, start in fields:
             both = (
                 _in_state(builder, at, it, field, start, teacher)
@@ -135,14 +156,14 @@ def packed_value(position: int, kind: Kind, is_text: bool) -> Primitive:
     return get
 
 
-def row(array: str, length: str, number: int = 0, element: type = float) -> property:
-    """One of the rows of numbers that lie one after another in an array."""
+def row(array: str, length: str, element: type = float) -> property:
+    """One of the engine's arrays as a whole."""
     kind = NUMBA_TYPES[element][::1]
 
     @on_place(kind, gives=Trait.NUMPY)
     def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
         count = desk.get(builder, at, length)
-        data = desk.element(builder, at, array, _HELD[element], builder.mul(count, WHOLE(number)))
+        data = desk.element(builder, at, array, _HELD[element], WHOLE(0))
         return _array(context, builder, kind, data, [count])
 
     return property(get)
@@ -152,6 +173,11 @@ def row(array: str, length: str, number: int = 0, element: type = float) -> prop
 def weighed(context: Any, builder: Any, at: Any, index: Any, code: Any, place: Any) -> Any:
     """Add a weight to a word of a group's code, which may use all its 64 bits."""
     return builder.add(code, desk.load(builder, at, "weights", WHOLE, place))
+
+
+wrapping_sum = primitive(types.int64, types.int64, types.int64)(
+    lambda _, builder, *terms: builder.add(*terms)
+)
 
 
 @on_place(types.int64, types.int64, types.int64)
@@ -191,12 +217,12 @@ def formula(name: str) -> Primitive:
 @on_place(types.boolean, types.int64)
 def call_revise(context: Any, builder: Any, at: Any, index: Any, count: Any) -> Any:
     """Call the rule on the three rows of `seen`, and say whether it ended."""
-    room = desk.get(builder, at, "room")
-    rows = [
-        desk.element(builder, at, "seen", REAL, builder.mul(room, WHOLE(it))) for it in range(3)
-    ]
-    handle = (desk.get(builder, at, it) for it in ("rule_code", "rule_values"))
-    return _read(builder, emit_block_call(builder, *handle, *rows, count), bool)
+    return builder.call(desk.function(builder.module, "revise"), [at, count])
+
+
+@on_place(types.none, types.boolean)
+def expect_of_rule(context: Any, builder: Any, at: Any, index: Any, holds: Any) -> None:
+    desk.blame(builder, at, builder.not_(holds), desk.RULE_FAULT)
 
 
 @on_place(types.none, types.boolean)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numba import types
+
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.handles import Role
 from pgg_abm.compiler.objects import Cast
@@ -9,6 +11,7 @@ from pgg_abm.engines.compiled import desk, places, turns
 from pgg_abm.engines.compiled import primitives as p
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
 from pgg_abm.engines.compiled.desk import BYTE, LINK, REAL, WHOLE
+from pgg_abm.engines.compiled.payoff_table import MAX_NARROW
 from pgg_abm.engines.state import starts
 from pgg_abm.game.breeds import StateField
 from pgg_abm.players.dice import Dice
@@ -45,8 +48,10 @@ _DICE = Role(
 def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
     """Return an empty program for a class of players, and the role that its passes start from."""
     fields = list(zip(recipe.state, starts(recipe.state), strict=True))
-    held, check = (BYTE, turns.as_position) if recipe.names else (REAL, turns.as_strategy)
-    strategy = p.entry("strategies", held, "read strategy", below=len(recipe.names))
+    held = BYTE if recipe.kinds else REAL
+    check = turns.as_position if recipe.names else turns.as_strategy
+    kind = types.float64 if recipe.is_two_level else None
+    strategy = p.entry("strategies", held, "read strategy", below=recipe.kinds, kind=kind)
     own, models = _packed(recipe.layout, recipe.texts)
     members = {
         "group": property(_GROUP),
@@ -100,10 +105,11 @@ def _desk(recipe: Recipe) -> Role:
     members: dict[str, Any] = {
         name: p.slot(name) for name, kind in desk.SLOTS.items() if kind is not object
     }
-    for number, name in enumerate(("strategies", "payoffs", "random")):
-        members[f"seen_{name}"] = p.row("seen", "room", number)
     members |= {
+        **{name: p.row(name, "room") for name in desk.SEEN},
         "chosen": members["picked" if recipe.names else "chosen"],  # below 0 while there is none
+        "chosen_ahead": members["picked ahead" if recipe.names else "chosen ahead"],
+        "teacher_ahead": members["teacher ahead"],
         "kinds": len(recipe.names),
         "tree": p.row("tree", "leaves"),
         "all_payoffs": p.row("payoffs", "players"),
@@ -126,8 +132,10 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
         "strategy": strategy,
         "is_named": bool(recipe.names),
         "contributions": recipe.contributions,
-        "table_entry": p.table_entry(len(recipe.names)),
-        "kept_good": p.entry("goods", LINK if recipe.names else REAL, "read goods"),
+        "is_coded": bool(recipe.kinds),
+        "table_entry": p.table_entry(recipe.kinds),
+        "wide_good": p.entry("goods", LINK if recipe.kinds else REAL, "read goods"),
+        "narrow_good": p.entry("goods", BYTE, "read goods", below=MAX_NARROW),
         "kept_payoff": p.entry("payoffs", REAL, "read payoffs"),
         "following": p.entry("following", BYTE if recipe.names else REAL),
         "teacher": p.entry("teachers", WHOLE),

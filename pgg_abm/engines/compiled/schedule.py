@@ -8,10 +8,12 @@ change. Any other works them out whenever it needs them.
 from typing import NamedTuple
 
 from pgg_abm.engines.compiled.code import Code
+from pgg_abm.engines.compiled.runs import Order
 from pgg_abm.game import ways
 from pgg_abm.game.settings import Settings
 
 IN_TURNS = ("turn", "birth")
+_MAX_REACH = 6  # beyond it most choices that are made ahead would have to be made again
 
 
 class Pass(NamedTuple):
@@ -21,8 +23,7 @@ class Pass(NamedTuple):
 
 class Stages(NamedTuple):
     opening: list[Pass]  # to measure a state of which nothing is known
-    choosing: list[Pass]
-    moving: list[Pass]
+    stepping: list[Pass]
     closing: list[Pass]  # to measure the state that the step leaves
     starting: list[Pass]
     outcomes: list[Pass]  # for each player's payoff as well
@@ -48,13 +49,21 @@ class Scheduler:
         self._current.clear()
         opening = self._refresh(self._measured)
         if settings.synchronous:
-            choosing, moving = self._passes("step"), self._passes("advance")
+            due = ["step", *["mutate"] * (settings.mutation_rate > 0), "advance"]
         else:
-            choosing, moving = [], self._passes("birth" if "birth" in bodies else "turn")
-        moving += self._passes("after_step") if "after_step" in bodies else []
+            due = ["birth" if "birth" in bodies else "turn"]
+        due += ["after_step"] * ("after_step" in bodies)
+        stepping = [it for body in due for it in self._passes(body)]
         if "mixed" in self._modes or "clock" in self._reads["payoffs"]:
             self._current.clear()
-        return Stages(opening, choosing, moving, self._refresh(self._measured), starting, outcomes)
+        return Stages(opening, stepping, self._refresh(self._measured), starting, outcomes)
+
+    def order_of(self, body: str) -> Order:
+        writes = self._named(body, "write")
+        seen = self._named(body, "others read") | self._named(body, "others view")
+        if body in IN_TURNS or writes & seen or self._named(body, "others write"):
+            return Order.STRICT
+        return Order.FREE if writes else Order.REPEATABLE
 
     def _passes(self, body: str) -> list[Pass]:
         """Return a pass, after those that it needs."""
@@ -63,6 +72,7 @@ class Scheduler:
         modes = set()
         if body in IN_TURNS:
             modes |= {"one by one"} | self._modes_in_turns(body)
+            modes |= {"mutates"} if self._settings.mutation_rate > 0 else set()
             mattering = writes & self._reads["goods"]
             if code.reaches["produce"] <= 1 and not mattering & self._named(body, "view"):
                 modes |= {"mends", *(f"matters {it}" for it in mattering)}
@@ -81,7 +91,13 @@ class Scheduler:
         if body == "turn":
             copies_more = any(it.inherited for it in code.recipe.state)
             must_ask = copies_more or "adoption_chance" in code.overridden
-            return {"draws ahead"} if must_ask else {"draws ahead", "skips alike"}
+            modes = {"draws ahead"} if must_ask else {"draws ahead", "skips alike"}
+            is_local = code.reaches["look_ahead"] <= _MAX_REACH
+            is_usual = not {"step", "advance"} & set(code.overridden)
+            if is_local and is_usual and not self._named("step", "write"):
+                modes.add("chooses ahead")
+            copies = "imitate" not in code.overridden and code.recipe.way is ways.compare_with_one
+            return modes | ({"sifts"} if copies and not must_ask else set())
         reads = self._reads["payoffs"]
         is_local = code.reaches["play"] <= 2 and not self._named("advance", "others write") & reads
         changes_state = self._named("advance", "write") & reads - {"strategy"}

@@ -33,7 +33,11 @@ def translate(player_class: Any, recipe: Recipe) -> Code:
     cls = player_class or Player
     _refuse_overrides(cls)
     bodies = ["produce", "play", "advance"]
-    bodies += ["birth"] if recipe.way is ways.reproduce else ["step", "turn"]
+    bodies += (
+        ["birth"]
+        if recipe.way is ways.reproduce
+        else ["step", "mutate", "line_up", "look_ahead", "turn"]
+    )
     bodies += [it for it in ("on_start", "after_step") if it in overrides(cls)]
     cast, seat = cast_for(cls, recipe)
     try:
@@ -50,6 +54,8 @@ def translate(player_class: Any, recipe: Recipe) -> Code:
     entries = [_body(module, name, result) for name, result in results.items()]
     bitcode = linking.gather(module, [it.library for it in results.values()], entries)
     reaches = {it: survey.reach(getattr(turns, it)) for it in bodies}
+    if "look_ahead" in bodies:  # which is for lattices, where role models are near
+        reaches["look_ahead"] = survey.reach(turns.look_ahead, afar=1)
     return Code(
         recipe, overrides(cls), {k: sorted(it) for k, it in effects.items()}, reaches, bitcode, cast
     )

@@ -8,18 +8,20 @@ from typing import Any
 
 from pgg_abm.compiler.versions import require
 from pgg_abm.engines import fitness, stream
-from pgg_abm.engines.compiled.desk import BENEFIT_FAULT, RULE_FAULT
-from pgg_abm.engines.compiled.payoff_table import place_of
+from pgg_abm.engines.compiled.desk import BENEFIT_FAULT
+from pgg_abm.engines.compiled.payoff_table import GOOD_OF_TWO_LEVELS, place_of
 from pgg_abm.engines.compiled.places import only_first
 from pgg_abm.engines.compiled.primitives import (
     call_revise,
     expect,
+    expect_of_rule,
     formula,
     is_deep,
     known_deep,
     mode,
     new_row,
     weighed,
+    wrapping_sum,
 )
 from pgg_abm.game import ways
 from pgg_abm.game.numerics import either
@@ -31,21 +33,28 @@ supposes, is_local = mode("supposes"), mode("is local")
 skips_alike, inherits, one_by_one = mode("skips alike"), mode("inherits"), mode("one by one")
 changes_state, is_dense, own_group = mode("changes state"), mode("dense"), mode("own group")
 draws_ahead, averages, has_gaps = mode("draws ahead"), mode("averages"), mode("has gaps")
+is_narrow, mutates = mode("narrow"), mode("mutates")
+# What a method of Player's own returns needs no check.
+own_total, own_good = mode("own contribute"), mode("own produce")
+own_chance, own_choice = mode("own adoption_chance"), mode("own imitate")
+own_step, own_advance = mode("own step"), mode("own advance")
+is_bounded = mode("bounded")
 _benefit, _probability = formula("benefit"), formula("rule")
 
 
 def produced(player: Any) -> Any:
     """Return what is kept of a group: its public good, or its row in the table of payoffs."""
-    if player.seat_.is_named:
+    if player.seat_.is_coded:
         return _row_of(player.seat_)
-    return _finite(player, player.produce())
+    good = player.produce()
+    return _finite(player, good) if own_good() else float(good)
 
 
 def _row_of(seat: Any) -> int:
     low = high = 0
     for member in seat.group:
-        low = weighed(seat, low, member.strategy)
-        high = weighed(seat, high, MAX_STRATEGIES + member.strategy)
+        low = weighed(seat, low, int(member.strategy))
+        high = weighed(seat, high, MAX_STRATEGIES + int(member.strategy))
     if is_dense():
         return low
     desk = seat.game
@@ -56,12 +65,15 @@ def _row_of(seat: Any) -> int:
 
 
 def played(player: Any) -> float:
-    return _finite(player, player.play())
+    earned = player.play()
+    return float(earned) if is_bounded() else _finite(player, earned)
 
 
 def public_good(player: Any) -> float:
     if player.seat_.is_named:
         return float(player.produce())
+    if player.seat_.is_coded:
+        return player.seat_.table_entry(_of_group(player), GOOD_OF_TWO_LEVELS)
     return _of_group(player)
 
 
@@ -79,11 +91,10 @@ def payoff(player: Any) -> float:
 def mend(player: Any, before: Any) -> None:
     """Bring up to date the groups of a player, of whom one number was `before` until now."""
     seat = player.seat_
-    if seat.is_named and is_dense():
-        was, now = int(before), seat.strategy
+    if seat.is_coded and is_dense():
+        change = weighed(seat, -weighed(seat, 0, int(before)), int(seat.strategy))
         for centre in seat.group:
-            code = -weighed(seat, -centre.seat_.kept_good, was)
-            centre.seat_.kept_good = weighed(seat, code, now)
+            centre.seat_.kept_good = wrapping_sum(centre.seat_.kept_good, change)
         return
     for centre in seat.group:
         centre.seat_.kept_good = produced(centre)
@@ -163,13 +174,32 @@ class Seat:
     """The members of game.ways.Seat and of seats.Seat. roles.py adds those only declared."""
 
     strategy: Any
+    number: int
     game: Any
     player: Any
     seen: Any
     group: Any
     is_named: bool
+    is_coded: bool  # then a strategy is a byte, and what is kept of a group is a row's number
     inherit: Any
     table_entry: Any
+    wide_good: Any
+    narrow_good: Any
+
+    @property
+    def kept_good(self) -> Any:
+        if self.is_coded:
+            return self.narrow_good if is_narrow() else self.wide_good
+        return self.wide_good
+
+    @kept_good.setter
+    def kept_good(self, value: Any) -> None:
+        if not self.is_coded:
+            self.wide_good = value
+        elif is_narrow():
+            self.narrow_good = value
+        else:
+            self.wide_good = value
 
     @property
     def inherits(self) -> bool:
@@ -189,22 +219,24 @@ class Seat:
     def benefit(self, total: float, group_size: int) -> float:
         if self.is_named:
             return total
-        return _benefit(self, _finite(self, total), group_size)
+        is_in_doubt = own_total() or own_good()
+        return _benefit(self, _finite(self, total) if is_in_doubt else total, group_size)
 
     def probability(self, own_payoff: float, other_payoff: float) -> float:
         return _probability(self, own_payoff, other_payoff)
 
     def adoption_chance(self, other: Any) -> float:
-        return _within_unit(self, self.player.adoption_chance(other))
+        chance = self.player.adoption_chance(other)
+        return _within_unit(self, chance) if own_chance() else float(chance)
 
     def has_nothing_to_learn(self, other: Any) -> bool:
-        return skips_alike() and other.strategy == self.player.strategy
+        return skips_alike() and not self.game.is_ahead and other.strategy == self.player.strategy
 
     def payoff_if(self, strategy: float) -> float:
-        actual = self.strategy
-        self.strategy, self.game.supposing = strategy, True
+        desk = self.game
+        desk.supposing, desk.supposer, desk.supposed = True, self.number, 1.0 * strategy
         earned = played(self.player)
-        self.strategy, self.game.supposing = actual, False
+        desk.supposing = False
         return earned
 
     def draw(self, choices: int) -> tuple[int, float, float]:
@@ -231,8 +263,8 @@ class Seat:
             strategies[place] = ways.label_of(place) if labelled else other.strategy
             payoffs[place] = other.payoff
         stream.draw_for_rule(lot, desk.step, desk.turn, random)
-        if not (call_revise(self, len(seen)) and 0.0 <= random[0] <= max(1, desk.kinds - 1)):
-            desk.fault |= RULE_FAULT
+        has_ended = call_revise(self, len(seen))
+        expect_of_rule(self, has_ended & (random[0] >= 0.0) & (random[0] <= max(1, desk.kinds - 1)))
         if self.is_named:
             require(labelled or random[0] == int(random[0]))
         return float(random[0])
@@ -246,36 +278,34 @@ class Seat:
             expect(self, fits)
             self.game.chosen = either(fits, int(strategy), 0)
         else:
-            self.game.chosen = _within_unit(self, strategy)
+            self.game.chosen = _within_unit(self, strategy) if own_choice() else float(strategy)
 
     def take_up(self) -> None:
         desk = self.game
         strategy = desk.chosen
-        if strategy >= 0:
-            # When all move at once the engine has done this, where it holds up no vectors.
-            if one_by_one() and desk.mutation_rate > 0.0:
-                rate, width = desk.mutation_rate, desk.mutation_width
-                mutant = stream.mutated(
-                    1.0 * strategy,
-                    rate,
-                    desk.gaussian,
-                    width,
-                    desk.kinds,
-                    desk.key,
-                    desk.step,
-                    desk.turn,
-                )
-                strategy = int(mutant) if self.is_named else mutant
-            before = self.strategy
-            changes = strategy != before
-            if changes or not one_by_one():
-                self.strategy = strategy
-            if inherits() and desk.teacher >= 0:
-                self.inherit()
-                changes = True
-            desk.chosen = -1
-            if mends() and changes:
-                mend(self.player, before)
+        has_chosen, before = not (own_step() or own_advance()) or strategy >= 0, self.strategy
+        # When all move at once a pass of its own does this, where it holds up no vectors.
+        if one_by_one() and mutates() and has_chosen:
+            strategy = _mutated(self, strategy)
+        strategy = either(has_chosen, strategy, before)
+        changes = strategy != before
+        if changes or not one_by_one():
+            self.strategy = strategy
+        if inherits() and has_chosen and desk.teacher >= 0:
+            self.inherit()
+            changes = True
+        desk.chosen = -1
+        if mends() and changes:
+            mend(self.player, before)
+
+
+def _mutated(seat: Any, strategy: Any) -> Any:
+    desk = seat.game
+    rate, gaussian, width = desk.mutation_rate, desk.gaussian, desk.mutation_width
+    mutant = stream.mutated(
+        1.0 * strategy, rate, gaussian, width, desk.kinds, desk.key, desk.step, desk.turn
+    )
+    return int(mutant) if seat.is_named else mutant
 
 
 def produce(seat: Any) -> None:
@@ -297,6 +327,15 @@ def step(seat: Any) -> None:
         seat.teacher = seat.game.teacher
 
 
+def mutate(seat: Any) -> None:
+    if seat.following >= 0 and _is_due_to_mutate(seat.game):
+        seat.following = _mutated(seat, seat.following)
+
+
+def _is_due_to_mutate(desk: Any) -> bool:
+    return stream.mutates(desk.mutation_rate, desk.key, desk.step, desk.turn)
+
+
 def advance(seat: Any) -> None:
     seat.game.chosen = seat.following
     if inherits():
@@ -308,27 +347,39 @@ def after_step(seat: Any) -> None:
     seat.player.after_step()
 
 
-def turn(any_seat: Any) -> None:
-    """One update of the asynchronous schedule."""
+def line_up(any_seat: Any) -> None:
+    """Draw whose turn it will be under the asynchronous schedule, and whom that player meets."""
     desk = any_seat.game
-    if desk.turn == 0:
-        _draw_for(desk, 0)
-    seat, desk.word = any_seat.numbered(desk.next_player), desk.next_word
-    # Drawn one ahead, the next pair is ready when the guess at this outcome proves wrong.
-    _draw_for(desk, desk.turn + 1)
+    desk.player = desk.other = stream.draw_player(desk.key, desk.step, desk.turn, desk.players)
+    desk.word = stream.pairing_word(desk.key, desk.step, desk.turn)
+    desk.is_due = mutates() and _is_due_to_mutate(desk)
+    role_models = any_seat.numbered(desk.player).role_models
+    if len(role_models) > 0:
+        desk.other = role_models[stream.cut(desk.word, len(role_models))[0]].seat_.number
+
+
+def look_ahead(seat: Any) -> None:
+    desk = seat.game
+    seat.player.step()
+    inherits_now = inherits() and desk.teacher >= 0
+    desk.is_due = (
+        (desk.chosen != seat.strategy) | inherits_now | (mutates() and _is_due_to_mutate(desk))
+    )
+
+
+def turn(seat: Any) -> None:
     if is_deep(seat):  # this copy of the update finds neighbours without a look at the seams
         _update(known_deep(seat))
     else:
         _update(seat)
 
 
-def _draw_for(desk: Any, turn: int) -> None:
-    desk.next_player = stream.draw_player(desk.key, desk.step, turn, desk.players)
-    desk.next_word = stream.pairing_word(desk.key, desk.step, turn)
-
-
 def _update(seat: Any) -> None:
-    seat.player.step()
+    desk = seat.game
+    if desk.is_ready:
+        desk.chosen, desk.teacher = desk.chosen_ahead, desk.teacher_ahead
+    else:
+        seat.player.step()
     _move(seat)
 
 

@@ -1,0 +1,65 @@
+"""The runs in which a pass goes over the players, and their parts, which threads share out.
+
+The players of a run lie evenly apart, and on a lattice their neighbours lie at the same distances.
+"""
+
+import enum
+import functools
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+# A run without players ends a part. The four directions hold the distance of one step that way.
+FIELDS = ("first", "count", "stride", "row", "up", "down", "left", "right")
+
+
+class Order(enum.Enum):
+    STRICT = enum.auto()  # a turn may depend on an earlier one
+    FREE = enum.auto()
+    REPEATABLE = enum.auto()  # and a second turn at a player replaces all that the first has done
+
+
+@functools.lru_cache(16)
+def plain_runs(players: int, parts: int) -> Any:
+    return _table([[(first, end - first, 1)] for first, end in _cut(players, parts)])
+
+
+@functools.lru_cache(16)
+def lattice_runs(size: int, order: Order, parts: int, is_brick: bool) -> Any:
+    """A stride of 1 is for the inner columns alone, so that their vector loop knows its sides."""
+
+    def run(row: int, column: int, count: int, stride: int) -> tuple[int, ...]:
+        up, down = (((row + it) % size - row) * size for it in (-1, 1))
+        left, right = ((column + it) % size - column for it in (-1, 1))
+        return row * size + column, count, stride, row, up, down, left, right
+
+    def in_order(row: int) -> list[tuple[int, ...]]:
+        return [run(row, 0, 1, size), run(row, 1, size - 2, 1), run(row, size - 1, 1, size)]
+
+    def part(top: int, end: int) -> list[tuple[int, ...]]:
+        rows = range(max(top, 1), min(end, size - 1))
+        if order is Order.STRICT or not rows:
+            return [it for row in range(top, end) for it in in_order(row)]
+        if order is Order.REPEATABLE and not is_brick:
+            # One long loop is quicker, though it gives the outer columns wrong neighbours at first.
+            runs = [run(rows[0], 1, len(rows) * size - 2, 1)]
+        else:
+            runs = [run(row, 1, size - 2, 1) for row in rows]
+        for alike in filter(None, (rows[::2], rows[1::2]) if is_brick else (rows,)):
+            runs += [run(alike[0], it, len(alike), alike.step * size) for it in (0, size - 1)]
+        return runs + [it for row in (0, size - 1) if top <= row < end for it in in_order(row)]
+
+    return _table([part(top, end) for top, end in _cut(size, parts)])
+
+
+def _cut(count: int, parts: int) -> list[tuple[int, int]]:
+    parts = min(parts, count)
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
+
+
+def _table(parts: list[Any]) -> Any:
+    table = np.zeros((len(parts), max(map(len, parts)) + 1, len(FIELDS)), dtype=np.int64)
+    for rows, runs in zip(table, parts, strict=True):
+        rows[: len(runs), : len(runs[0])] = runs
+    return table
