@@ -4,6 +4,7 @@ from pgg_abm.engines.base import Engine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.square import SquareEngine
 from pgg_abm.engines.state import words_per_player
+from pgg_abm.engines.two_levels import TwoLevelEngine, keeps_two_levels
 from pgg_abm.game.learning import Same
 from pgg_abm.game.rules import way_of
 from pgg_abm.game.settings import Settings
@@ -21,6 +22,8 @@ def fast_engine(settings: Settings, structure: Structure) -> Engine:
         # Its kernels also feed formulas the values in their border, which Python code would see.
         if engine.benefit.compiled and engine.rule and engine.rule.compiled:
             return engine
+    if keeps_two_levels(settings, structure):
+        return TwoLevelEngine(settings, structure)
     return CompiledEngine(settings, structure)
 
 
