@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from pgg_abm.compiler.linking import processor
 
@@ -76,8 +77,10 @@ class _Cache(FunctionCache):
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it needs to compile, in a fifth of a second."""
         with contextlib.suppress(Exception):
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
