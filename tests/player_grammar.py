@@ -134,7 +134,7 @@ def player(body, before=""):
 
 
 def holdings(model):
-    return {"strategy": model.strategies, "payoff": model.payoffs, **model.state}
+    return {"strategy": model.strategies, "payoff": model.payoffs, **getattr(model, "state", {})}
 
 
 def expand(text, rng, depth, is_pure):
@@ -163,6 +163,8 @@ def generated(seed):
     )
     if rule == "birth-death":
         keywords |= {"size": 4} if "size" in keywords else {}
+    elif seed % 2 and "size" in keywords:  # with room for vectors, and for choosing ahead
+        keywords["size"] = 20
     unused = ("imitate", "step") * (rule == "birth-death")
     unused += ("adoption",) * (rule not in ("fermi", "proportional"))
     if is_named := seed % 3 == 2:
