@@ -6,7 +6,7 @@ from typing import Any
 
 from pgg_abm.compiler.handles import Primitive
 from pgg_abm.compiler.objects import Cast
-from pgg_abm.engines.compiled import turns
+from pgg_abm.engines.compiled import seats
 
 OF_OTHERS = "others "  # before an effect on any player but the method's own
 
@@ -29,7 +29,7 @@ class Survey:
         if isinstance(function, Primitive):
             return function.effects
         found = set(self._cast.effects[function])
-        if function is turns.Seat.revise:  # its rows are scratch
+        if function is seats.Seat.revise:  # its rows are scratch
             found.discard("store")
         for callee, is_own in self._callees(function):
             found |= (effects := self._found(callee))
@@ -52,4 +52,4 @@ class Survey:
         return reach
 
     def _callees(self, function: Any) -> list[tuple[Any, bool]]:
-        return [it for it in self._cast.calls[function] if it[0] is not turns.mend]
+        return [it for it in self._cast.calls[function] if it[0] is not seats.mend]

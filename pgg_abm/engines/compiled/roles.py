@@ -7,7 +7,7 @@ from numba import types
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.handles import Role
 from pgg_abm.compiler.objects import Cast
-from pgg_abm.engines.compiled import desk, places, turns
+from pgg_abm.engines.compiled import desk, places, seats
 from pgg_abm.engines.compiled import primitives as p
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
 from pgg_abm.engines.compiled.desk import BYTE, LINK, REAL, WHOLE
@@ -18,9 +18,9 @@ from pgg_abm.players.dice import Dice
 from pgg_abm.players.opting_in import SEAT
 from pgg_abm.players.player import Player, group_of
 
-_CHECKS = {float: turns.as_float, int: turns.as_int, bool: turns.as_bool}
+_CHECKS = {float: seats.as_float, int: seats.as_int, bool: seats.as_bool}
 _GROUP, _ROLE_MODELS = places.crowd(with_centre=True), places.crowd(role_models=True)
-# Player's own code goes by the first name, and that of turns.py by the second.
+# Player's own code goes by the first name, and that of seats.py by the second.
 _TO_SEAT = dict.fromkeys((SEAT, "seat_"), p.seen_as(places.SEAT))
 
 _OF_A_PLAYER = (
@@ -39,7 +39,7 @@ _OF_A_CELL = (
 
 _DICE = Role(
     places.DICE,
-    {**_TO_SEAT, "random": turns.roll},
+    {**_TO_SEAT, "random": seats.roll},
     Dice,
     "Draw with random, uniform, gauss, randrange, randint or choice.",
 )
@@ -49,7 +49,7 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
     """Return an empty program for a class of players, and the role that its passes start from."""
     fields = list(zip(recipe.state, starts(recipe.state), strict=True))
     held = BYTE if recipe.kinds else REAL
-    check = turns.as_position if recipe.names else turns.as_strategy
+    check = seats.as_position if recipe.names else seats.as_strategy
     kind = types.float64 if recipe.is_two_level else None
     strategy = p.entry("strategies", held, "read strategy", below=recipe.kinds, kind=kind)
     own, models = _packed(recipe.layout, recipe.texts)
@@ -59,17 +59,17 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
         "random": p.seen_as(places.DICE),
         "model": p.seen_as(places.MODEL),
         "cell": p.seen_as(places.CELL),
-        "unique_id": property(turns.unique_id),
+        "unique_id": property(seats.unique_id),
     }
     members = {
         k: it for k, it in members.items() if getattr(cls, k, None) is getattr(Player, k, None)
     }
-    setter = turns.number_setter(strategy.fget, strategy.fset, check, p.mode("matters strategy"))
+    setter = seats.number_setter(strategy.fget, strategy.fset, check, p.mode("matters strategy"))
     members |= {
         "strategy": property(strategy.fget, setter),
         "neighbours": property(places.crowd()),
-        "public_good": property(turns.public_good),
-        "payoff": property(turns.payoff),
+        "public_good": property(seats.public_good),
+        "payoff": property(seats.payoff),
         **{field.name: _state(field, start) for field, start in fields},
     }
     player = Role(places.PLAYER, members | own | _TO_SEAT, cls, _OF_A_PLAYER)
@@ -80,7 +80,7 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
     model = Role(places.MODEL, models | clock, None, _OF_THE_MODEL)
     cell = Role(
         places.CELL,
-        _TO_SEAT | ({"coordinate": property(turns.coordinate)} if recipe.on_lattice else {}),
+        _TO_SEAT | ({"coordinate": property(seats.coordinate)} if recipe.on_lattice else {}),
         None,
         _OF_A_CELL,
     )
@@ -88,13 +88,13 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
     cast = Cast(cls, [player, seat, model, cell, _desk(recipe), _DICE], {group_of: _GROUP})
     cast.labelled = dict.fromkeys(("strategy", "imitate") if recipe.names else (), recipe.names)
     for function, effect in (
-        (turns.roll, "draw"),
-        (turns.Seat.draw, "draw"),
-        (turns.Seat.draw_for_rule, "draw"),
-        (turns.Seat.choose, "choose"),
-        (turns.Seat.take_up, "take up"),
-        (turns.Seat.take_up, "write strategy"),
-        (turns.Seat.inherit_from, "inherit"),
+        (seats.roll, "draw"),
+        (seats.Seat.draw, "draw"),
+        (seats.Seat.draw_for_rule, "draw"),
+        (seats.Seat.choose, "choose"),
+        (seats.Seat.take_up, "take up"),
+        (seats.Seat.take_up, "write strategy"),
+        (seats.Seat.inherit_from, "inherit"),
         (setter, "write strategy"),
     ):
         cast.effects[function].add(effect)
@@ -142,16 +142,16 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
         "inherit": p.inheritance(inherited),
         "update": recipe.way,
     }
-    return Role(places.SEAT, members, turns.Seat)
+    return Role(places.SEAT, members, seats.Seat)
 
 
 def _state(field: StateField, start: int) -> property:
     if field.shape:
         view = p.state_array(field, start)
-        return property(view, turns.array_setter(view))
+        return property(view, seats.array_setter(view))
     get, put = p.state_number(field, start)
     matters = p.mode(f"matters {field.name}")
-    return property(get, turns.number_setter(get, put, _CHECKS[field.kind], matters))
+    return property(get, seats.number_setter(get, put, _CHECKS[field.kind], matters))
 
 
 def _packed(layout: Layout, texts: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
