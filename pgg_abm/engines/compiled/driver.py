@@ -32,20 +32,19 @@ class Board(NamedTuple):
     crew: Any
     goods: Any
     payoffs: Any
-    following: Any  # the strategies that are chosen
     strategies_before: Any
     state_before: Any
     fields: Any
     contributions: Any
     table: Any
-    weight: float  # see tally_goods
     groups: Any
     role_models: Any
     ring: Any  # onto which the groups are dealt, if they are
     learning_ring: Any
     seats: Any
     tallies_first: bool  # since payoffs read the level of cooperation
-    saves_each_step: bool
+    weight: float = 0.0  # see tally_goods
+    saves_each_step: bool = True
 
 
 class Leg(NamedTuple):

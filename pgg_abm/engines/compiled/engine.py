@@ -12,41 +12,32 @@ import numpy as np
 
 from pgg_abm.engines.base import KernelEngine, LeftToPython
 from pgg_abm.engines.compiled import crew, desk, driver
+from pgg_abm.engines.compiled.board import lay_out
 from pgg_abm.engines.compiled.code import code_for, fingerprint_of
 from pgg_abm.engines.compiled.layouts import (
     ALONE,
-    LEARNING,
-    PLAYING,
     Layout,
     Rows,
-    divider,
     layout_of,
 )
 from pgg_abm.engines.compiled.passes import FAULTS, address_of
 from pgg_abm.engines.compiled.payoff_table import PayoffTable, Source
 from pgg_abm.engines.compiled.runs import Order, lattice_runs, plain_runs
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass, Scheduler
-from pgg_abm.engines.fitness import empty_tree
-from pgg_abm.engines.measures import field_table, measure_names
-from pgg_abm.engines.state import State, words_per_player
-from pgg_abm.game import ways
+from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.settings import Settings
-from pgg_abm.game.strategies import POSITION
 from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import Graph, Lattice, Mixed, group_sizes
+from pgg_abm.game.topologies import Lattice, group_sizes
 
 _PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
-_NO_LINKS = np.zeros(0, dtype=np.uint32)
 _PLAYERS_FOR_A_THREAD = 2**15  # with fewer, sharing them out costs more than it saves
 _PARTS_FOR_A_THREAD = 8
 
 
 class CompiledEngine(KernelEngine):
-    _board: driver.Board
-
     def __init__(
         self, settings: Settings, structure: Structure, two_levels: Source | None = None
     ) -> None:
@@ -54,11 +45,11 @@ class CompiledEngine(KernelEngine):
         super().__init__(settings, structure)
         self.code, values = code_for(settings, two_levels is not None)
         self._formulas = {"rule": self.rule} if self.rule else {}
-        self._source = source = self.payoffs if settings.names else two_levels
+        source = self.payoffs if settings.names else two_levels
         self._payoff_table = table = PayoffTable(source, structure.playing) if source else None
         if table is None:
             self._formulas["benefit"] = self.benefit
-        self._weight = self._weight_of_a_group()
+        weight = self._weight_of_a_group()
         rule = settings.update_rule
         facts = {
             "coded": table,
@@ -77,14 +68,14 @@ class CompiledEngine(KernelEngine):
         }
         modes = {name for name, holds in facts.items() if holds}
         modes |= {f"own {name}" for name in self.code.overridden}
-        measured = {"goods"} if self._weight else {"goods", "payoffs"}
+        measured = {"goods"} if weight else {"goods", "payoffs"}
         self._scheduler = Scheduler(self.code, settings, modes, measured)
         self._stages = self._scheduler.stages()
         self._width = len(measure_names(settings)) + (2 if two_levels else 0)
         self._hurries = True  # until a fault, which may be that of a wrong neighbour: see runs.py
         self._held: list[Any] = []  # what jobs point to
-        self._desk = np.zeros(1, desk.RECORD)
-        self._lay_out(values)
+        board, self._arrays = lay_out(self, self.code, values, table, self.threads)
+        self._board, self._desk = board._replace(weight=weight), board.desk.view(desk.RECORD)
 
     @property
     def threads(self) -> int:
@@ -169,7 +160,7 @@ class CompiledEngine(KernelEngine):
     def _weight_of_a_group(self) -> float:
         """Return what each group's sum of payoffs counts for in their mean; 0 if that varies."""
         settings, sizes = self.settings, group_sizes(self.structure.playing)
-        if not self._source or settings.own_group or "play" in self.code.overridden:
+        if not self._payoff_table or settings.own_group or "play" in self.code.overridden:
             return 0.0
         return (len(sizes) == 1) / sizes[0] if settings.averaged else 1.0
 
@@ -264,63 +255,3 @@ class CompiledEngine(KernelEngine):
             self._board = self._board._replace(table=table.rows)
             for name, value in table.slots.items():
                 record[name] = value
-
-    def _links(self) -> tuple[dict[str, Any], list[Any]]:
-        """Return the layouts' arrays by name, and each one's ring if its links are dealt."""
-        structure, arrays, rings = self.structure, dict[str, Any](), []
-        topologies = (structure.playing, structure.learning)
-        layouts = layout_of(structure, in_runs=True, is_pure=False)
-        for names, topology, layout in zip((PLAYING, LEARNING), topologies, layouts, strict=True):
-            is_read = not isinstance(layout, Rows) and layout.arrays is names
-            first, table = topology.adjacency() if is_read else (_NO_LINKS, _NO_LINKS)
-            rings.append(table.copy() if isinstance(topology, Mixed) else _NO_LINKS)
-            arrays |= zip(names, (first, table), strict=True)
-        return arrays, rings
-
-    def _lay_out(self, values: Floats) -> None:
-        """An array that is never touched takes no memory."""
-        structure, fields = self.structure, self.code.recipe.state
-        players, playing, learning = structure.players, structure.playing, structure.learning
-        links, rings = self._links()
-        degrees: Any = playing.degrees if isinstance(playing, Graph) else []
-        room = max(group_sizes(learning)[-1], RANDOM_NUMBERS)
-        table, effects = self._payoff_table, self.code.effects
-        held: Any = POSITION if table else float
-        kept: Any = (np.int8 if table.is_narrow else np.int32) if table else float
-        self._board = board = driver.Board(
-            desk=self._desk.view(np.int64),
-            crew=crew.notice_board(),
-            goods=np.empty(players, dtype=kept),
-            payoffs=np.empty(players),
-            following=np.empty(players, dtype=held),
-            strategies_before=np.empty(players, dtype=held),
-            state_before=np.empty(players * words_per_player(fields)),
-            fields=field_table(fields, players),
-            contributions=np.array(self._source.contributions if self._source else (), dtype=float),
-            table=np.empty((0, 0)),
-            weight=self._weight,
-            groups=links[PLAYING.table],
-            role_models=links[LEARNING.table],
-            ring=rings[0],
-            learning_ring=rings[1],
-            seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
-            tallies_first="read clock" in {*effects["produce"], *effects["play"]},
-            saves_each_step=True,
-        )
-        inherits = self.settings.synchronous and any(it.inherited for it in fields)
-        self._arrays = {
-            **{name: getattr(board, name) for name in desk.ARRAYS if name in board._fields},
-            **links,
-            "sites": _NO_LINKS if structure.sites is None else structure.sites,
-            "order": np.argsort(degrees, kind="stable").astype(np.uint32),
-            "teachers": np.empty(players * inherits, dtype=np.int64),
-            "tree": empty_tree(players if self.way is ways.reproduce else 1),
-            "seen": np.zeros((self.threads, len(desk.SEEN), room)),
-            "noted": np.empty((3, players)),
-            **dict.fromkeys(desk.PACKED, values),
-        }
-        sizes = {"players": players, "size": structure.shape[0], "room": room}
-        sizes |= {"leaves": len(self._arrays["tree"]), **divider(sizes["size"])}
-        addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
-        for name, value in (self.game._asdict() | sizes | addresses).items():
-            self._desk[name] = value

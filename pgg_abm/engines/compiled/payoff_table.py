@@ -40,7 +40,7 @@ class PayoffTable:
     """
 
     def __init__(self, payoffs: Source, topology: Topology) -> None:
-        self._payoffs = payoffs
+        self._payoffs, self.contributions = payoffs, payoffs.contributions
         self._kinds = kinds = len(payoffs.contributions)
         sizes = group_sizes(topology)
         self.is_dense = is_dense(kinds, sizes)
