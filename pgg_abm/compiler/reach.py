@@ -63,6 +63,9 @@ class Reach:
         code = self.functions[0].__code__
         return Place(code.co_filename, code.co_firstlineno)
 
+    def codes(self) -> Iterator[types.CodeType]:
+        return (it for function in self.functions for it in with_inner(function.__code__))
+
     def values(self) -> list[Any]:
         """Return the code and the numbers as they are now, to compare with a later look."""
         return [it.__code__ for it in self.functions] + [_snapshot(it.value) for it in self.uses]

@@ -24,7 +24,9 @@ Versions = Mapping[str, Any]
 
 # These take over whether memory may be allocated from the code that calls them.
 helper = register_jitable(forceinline=True, **OPTIONS)
-_overload = functools.partial(overload, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+overloading = functools.partial(
+    overload, jit_options={"forceinline": True, **OPTIONS}, strict=False
+)
 _SCALARS = {types.float64: "nrfyx", types.int64: "nriyxj", types.boolean: "ny", types.none: "0"}
 _ARRAYS = {types.float64: "maFsgyx", types.int64: "maIsyxj", types.boolean: "msy"}
 _ROWS = (types.UniTuple, types.List, types.RangeType)
@@ -40,7 +42,7 @@ def stand_in(versions: Versions, like_numpy: bool = False) -> Callable[..., Any]
     # Numba's reports then say which call it was that found no version.
     function.__name__ = function.__qualname__ = f"stand_in_{next(_numbers)}_"
 
-    @_overload(function)
+    @overloading(function)
     def choose(*args: Any) -> Any:
         kinds = [_letters(types.unliteral(argument)) + "*" for argument in args]
         for signatures, version in versions.items():

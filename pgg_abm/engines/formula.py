@@ -14,7 +14,7 @@ from pgg_abm.compiler.attributes import PADDED_SLOTS
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.blocks import BLOCK, Block
 from pgg_abm.engines.in_python import InPython
-from pgg_abm.engines.verified import verified_block, warn_once
+from pgg_abm.engines.verified import verified_block, warn_of_python
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import PROMISES, allows, has_formula
@@ -58,7 +58,7 @@ class Formula:
             call = self.python.call_text(arguments)
             raise FormulaError(f"{call} returned {value}. {self.promise}")
         if self._block:
-            warn_once(
+            warn_of_python(
                 (type(self.component),),
                 self.python,
                 f"runs in Python for some values, which is slower.\n{self.python.reach.start}\n"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pgg_abm.compiler.reach import Reach, is_unseeded, with_inner
+from pgg_abm.compiler.reach import Reach, is_unseeded
 from pgg_abm.errors import InputError, PayoffError, suggest, warn_once
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.games import Game
@@ -83,8 +83,7 @@ class Payoffs:
                 f"would not repeat a run.\n{drawn.place if drawn else reach.start}\nReturn the "
                 "expected payoff, or draw in a player's after_step."
             )
-        codes = (it for function in reach.functions for it in with_inner(function.__code__))
-        constants = (it for code in codes for it in code.co_consts)
+        constants = (it for code in reach.codes() for it in code.co_consts)
         for text in (it for value in constants for it in _texts(value) if it not in self.names):
             if near := difflib.get_close_matches(text.lower(), self.names, 1, 0.8):
                 warn_once(

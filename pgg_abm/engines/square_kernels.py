@@ -17,13 +17,14 @@ from pgg_abm.engines.base import Terms
 from pgg_abm.engines.blocks import call_block
 from pgg_abm.engines.measures import UNIFORM_VARIANCE, write_moments
 from pgg_abm.game.formulas import copy_with_error, payoff
+from pgg_abm.game.topologies import Square, group_sizes
 
 # A new strategy depends on those three rows away. Sideways we wrap the payoffs, so two will do.
 BORDER_ROWS = 3
 BORDER_COLUMNS = 2
 CHUNK = 768  # values per call of a formula: its inputs and outputs stay in the first-level cache
 CHUNK_BUFFERS = 3
-GROUP_SIZE = 5
+(GROUP_SIZE,) = group_sizes(Square())
 
 for _formula in (copy_with_error, payoff):
     helper(_formula)
@@ -86,7 +87,7 @@ def _adopt(
     i: int, error: float, now: Pointer, stride: int, words: Pointer, odds: Pointer, then: Pointer
 ) -> None:
     word, own = words[i], now[i]
-    _, chance, jitter = stream.pairing(word, 4)
+    _, chance, jitter = stream.pairing(word, GROUP_SIZE - 1)
     copied = copy_with_error(own, _neighbour(now, i, stride, word), error, jitter)
     then[i] = select(chance < odds[i], copied, own)
     words[i] = to_bits(copied)  # never read: it keeps LLVM from making the loads conditional

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 from numba import int64, uint64
-from numba.extending import overload
 
 from pgg_abm.compiler import fastmath
-from pgg_abm.compiler.jit import OPTIONS, from_bits, inline, kernel, select
-from pgg_abm.compiler.versions import helper
+from pgg_abm.compiler.jit import from_bits, inline, kernel, select
+from pgg_abm.compiler.versions import helper, overloading
 from pgg_abm.game import formulas
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.topologies import Adjacency, Mixed, Topology
@@ -34,7 +33,7 @@ for _formula in (formulas.another, formulas.normal, formulas.mutant):
     helper(_formula)
 
 
-@overload(formulas.clip, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+@overloading(formulas.clip)
 def _clip(strategy: Any) -> Any:
     return lambda strategy: fastmath.clip_number(strategy, 0.0, 1.0)
 

@@ -39,13 +39,13 @@ def verified_block(python: InPython) -> Block | None:
         block = Block(code, python.method, packed, (key[3:], exact))
         if not (obstacle := _difference(block, python)):
             return block
-    warn_once(
+    warn_of_python(
         key, python, f"cannot be compiled, so it runs in Python, which is slower.\n{obstacle}"
     )
     return None
 
 
-def warn_once(key: tuple[Any, ...], python: InPython, text: str) -> None:
+def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
     if key not in _warned:
         name = f"{type(python.component).__name__}.{python.method}"
         warnings.warn(f"{name} {text}", SlowPathWarning, stacklevel=2)

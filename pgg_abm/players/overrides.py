@@ -1,10 +1,8 @@
 """Which parts of the game a class of players changes, and what follows from that."""
 
 import dataclasses
-from collections.abc import Iterator
-from types import CodeType
 
-from pgg_abm.compiler.reach import Reach, is_unseeded, is_users, with_inner
+from pgg_abm.compiler.reach import Reach, is_unseeded, is_users
 from pgg_abm.errors import InputError, warn_once
 from pgg_abm.game import ways
 from pgg_abm.game.breeds import Breed
@@ -52,7 +50,7 @@ def check_class(settings: Settings) -> None:
             f"{min(unused)} of {cls.__name__} would be ignored. Override play instead."
         )
     if "imitate" in changed and not isinstance(settings.learning_topology, Same):
-        used = {it for code in _codes(Reach(cls, "imitate")) for it in code.co_names}
+        used = {it for code in Reach(cls, "imitate").codes() for it in code.co_names}
         if "neighbours" in used and not used & {"role_models", "super"}:
             warn_once(
                 cls,
@@ -86,7 +84,3 @@ def check_class(settings: Settings) -> None:
             f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which does "
             "not compare with one neighbour. Choose a pairwise update_rule, or override imitate.",
         )
-
-
-def _codes(reach: Reach) -> Iterator[CodeType]:
-    return (it for function in reach.functions for it in with_inner(function.__code__))

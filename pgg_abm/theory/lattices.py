@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.topologies import Honeycomb, WellMixed
+from pgg_abm.game.topologies import Honeycomb, WellMixed, group_sizes
 
 _MAX_SIDE = 512  # beyond this the sums change by less than 1e-4
 
@@ -22,7 +22,7 @@ def gamma(topology: Any, synchronous: bool) -> float:
     p = _neighbour_means(topology).ravel()[1:]
     weights = 1 / (3 + p) if synchronous else np.ones_like(p)
     response = np.sum(weights * (1 + topology.degree * p) ** 2)
-    return float((topology.degree + 1) * weights.sum() / response) if response > 1e-9 else np.inf
+    return float(group_sizes(topology)[0] * weights.sum() / response) if response > 1e-9 else np.inf
 
 
 def sum_over_modes(lattice: Any, polynomial: Callable[[Any], Any]) -> float:

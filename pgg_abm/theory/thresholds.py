@@ -18,7 +18,7 @@ from pgg_abm.game.rules import BirthDeath, DeathBirth, Fermi
 from pgg_abm.game.runs import make_seed
 from pgg_abm.game.settings import Settings, resolve
 from pgg_abm.game.structure import Structure, count_parts, sparse_matrix
-from pgg_abm.game.topologies import Lattice
+from pgg_abm.game.topologies import Lattice, group_sizes
 from pgg_abm.memory import require_memory
 from pgg_abm.theory.coalescence import meeting_times
 from pgg_abm.theory.lattices import sum_over_modes
@@ -90,7 +90,7 @@ def _obstacle(settings: Settings, rng: Any) -> str | None:
 
 def _on_a_lattice(settings: Settings, lattice: Lattice) -> tuple[float, float]:
     """All sites are alike, so the times are a sum over waves, in which 1 - p cancels."""
-    size, reach = lattice.degree + 1, 1 if settings.own_group else 2
+    size, reach = group_sizes(lattice)[0], 1 if settings.own_group else 2
     two_steps = isinstance(settings.update_rule, DeathBirth)
     cost = sum_over_modes(lattice, lambda p: 1 + two_steps * p)
     gain = sum_over_modes(

@@ -5,7 +5,6 @@ A neighbour also knows whose it is, by which route, and in which slot. A player'
 model and the desk are the same under other types.
 """
 
-import functools
 import operator
 from typing import Any
 
@@ -14,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.core.imputils import RefType, iternext_impl
-from numba.extending import lower_builtin, overload, register_model
+from numba.extending import lower_builtin, register_model
 
 from pgg_abm.compiler.handles import (
     Handle,
@@ -24,12 +23,9 @@ from pgg_abm.compiler.handles import (
     is_handle,
     primitive,
 )
-from pgg_abm.compiler.jit import OPTIONS
-from pgg_abm.compiler.versions import require
+from pgg_abm.compiler.versions import overloading, require
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import WHOLE
-
-_overload = functools.partial(overload, jit_options={"forceinline": True, **OPTIONS}, strict=False)
 
 # Numba emits each of the overloads below on its own as well, though nothing calls that copy.
 for _symbol in ("pgg.neighbour", "pgg.mode.learns afar"):
@@ -171,12 +167,12 @@ _count = primitive(types.int64, CROWD)(lambda _, builder, it: builder.extract_va
 _member_function, _number = _member.function, number.function
 
 
-@_overload(len)
+@overloading(len)
 def _len(members: Any) -> Any:
     return (lambda members: _count(members)) if members == CROWD else None
 
 
-@_overload(operator.getitem)
+@overloading(operator.getitem)
 def _getitem(members: Any, index: Any) -> Any:
     def one(members: Any, index: Any) -> Any:
         require(-_count(members) <= index < _count(members))
@@ -187,12 +183,12 @@ def _getitem(members: Any, index: Any) -> Any:
     return one if members == CROWD and isinstance(index, types.Integer) else None
 
 
-@_overload(operator.add)
+@overloading(operator.add)
 def _joined(one: Any, other: Any) -> Any:
     return (lambda one, other: list(one) + list(other)) if CROWD in (one, other) else None
 
 
-@_overload(operator.contains)
+@overloading(operator.contains)
 def _contains(members: Any, player: Any) -> Any:
     def among(members: Any, player: Any) -> bool:
         found = False
@@ -203,20 +199,20 @@ def _contains(members: Any, player: Any) -> Any:
     return among if members in (CROWD, types.List(PLAYER)) and player == PLAYER else None
 
 
-@_overload(identity_of)
+@overloading(identity_of)
 def _identity_of(player: Any) -> Any:
     if player == types.Optional(PLAYER):
         return lambda player: -1 if player is None else _number(player)
     return (lambda player: _number(player)) if player == PLAYER else None
 
 
-@_overload(operator.eq)
+@overloading(operator.eq)
 def _equal(one: Any, other: Any) -> Any:
     are_objects = is_handle(one) and is_handle(other)
     return (lambda one, other: identity_of(one) == identity_of(other)) if are_objects else None
 
 
-@_overload(operator.ne)
+@overloading(operator.ne)
 def _unequal(one: Any, other: Any) -> Any:
     are_objects = is_handle(one) and is_handle(other)
     return (lambda one, other: identity_of(one) != identity_of(other)) if are_objects else None
