@@ -18,7 +18,7 @@ from pgg_abm.game.runs import spawn_seeds
 from pgg_abm.game.settings import resolve
 from pgg_abm.paper import experiments
 from pgg_abm.paper.experiments import EXPERIMENTS, SEED, SIZE
-from pgg_abm.sweeps.results import load_results, summarise
+from pgg_abm.sweeps.results import runs_at, summarise
 from pgg_abm.sweeps.runner import run_sweep
 from pgg_abm.sweeps.study import Study
 
@@ -86,10 +86,9 @@ class Data:
                 f"{failed:,} runs failed. The same command retries them, and pgg-abm export "
                 f"{folder} FILE.csv --failures lists them."
             )
-        wanted = pd.DataFrame(points).merge(
-            pd.Series(range(replicates), name="replicate"), how="cross"
-        )
-        runs = wanted.merge(load_results(folder), how="left", validate="one_to_one")
+        grid = pd.DataFrame(points)
+        wanted = grid.merge(pd.Series(range(replicates), name="replicate"), how="cross")
+        runs = wanted.merge(runs_at(folder, grid), how="left", validate="one_to_one")
         return runs[[*wanted, *runs.loc[:, "seed":]]]
 
 

@@ -109,11 +109,23 @@ def parameters_of(summary: pd.DataFrame) -> list[str]:
     return list(summary.columns[: summary.columns.get_loc("runs")])
 
 
-def _load(store: Store, table: str, columns: tuple[str, ...]) -> pd.DataFrame:
-    count = store.db.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+def runs_at(folder: PathLike, points: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of `load_results` for some points, without reading the others."""
+    with stores.reading(folder) as store:
+        return _load(store, "runs", _RUN_COLUMNS, points)
+
+
+def _load(
+    store: Store, table: str, columns: tuple[str, ...], only: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    wanted = "1"
+    if only is not None:
+        ids = points_of(store).reset_index(names="point").merge(only)["point"]
+        wanted = f"point IN ({', '.join(map(str, ids))})"
+    count = store.db.execute(f"SELECT count(*) FROM {table} WHERE {wanted}").fetchone()[0]
     require_memory(count * _BYTES_PER_ROW, f"Loading {count:,} runs", "Query the file with SQL.")
     query = f"""SELECT point, {", ".join(columns)} FROM {table} WHERE (point, replicate) > (?, ?)
-        ORDER BY point, replicate LIMIT {_ROWS_PER_READ}"""
+        AND {wanted} ORDER BY point, replicate LIMIT {_ROWS_PER_READ}"""
     pages, last = [], (-1, -1)
     while rows := store.db.execute(query, last).fetchall():
         page = pd.DataFrame(rows, columns=["point", *columns])
