@@ -26,7 +26,7 @@ _NO_LINKS = np.zeros(0, dtype=np.uint32)
 def lay_out(
     engine: Engine, code: Code, values: Floats, table: PayoffTable | None, threads: int
 ) -> tuple[Board, dict[str, Any]]:
-    """Return the driver's arrays, and all that its desk points to. Untouched ones take no memory."""
+    """Return the driver's arrays, and all that its desk points to. Untouched, one takes no room."""
     structure, fields = engine.structure, code.recipe.state
     players, playing = structure.players, structure.playing
     links, rings = _links(structure)
