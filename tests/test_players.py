@@ -321,7 +321,7 @@ def test_a_new_value_compiles_nothing_and_a_new_global_is_seen(monkeypatch):
         "gain = parameter(1.0)\nx = state(0.0)\ndef after_step(self):\n  self.x = self.gain * UNIT",
         "UNIT = 2.0",
     )
-    model = PublicGoodsModel(agent_class=cls, size=3).run(1)
+    model = PublicGoodsModel(agent_class=cls, size=3, mutation_rate=0.5).run(1)
     with monkeypatch.context() as patch:
         for name in ("gather", "link"):
             patch.setattr(f"pgg_abm.compiler.linking.{name}", None)

@@ -114,9 +114,9 @@ def draw_for_rule(key: int, step: int, index: int, out: Any) -> None:
         out[number] = draw_unit(key, step, RULE + number, index)
 
 
-@kernel
+@inline
 def mutates(rate: float, key: int, step: int, index: int) -> bool:
-    return draw_unit(key, step, MUTATION, index) < rate
+    return unit(word_at(lane_key(key, step, MUTATION), index)) < rate
 
 
 @kernel
@@ -132,7 +132,8 @@ def mutated(
 ) -> float:
     if not mutates(rate, key, step, index):
         return strategy
-    first, second = draw_unit(key, step, MUTANT, index), draw_unit(key, step, MUTANT_ANGLE, index)
+    first = unit(word_at(lane_key(key, step, MUTANT), index))
+    second = unit(word_at(lane_key(key, step, MUTANT_ANGLE), index))
     if kinds:
         return formulas.another(int(strategy), kinds, int(first * (kinds - 1)))
     return formulas.mutant(strategy, gaussian, width, first, second)

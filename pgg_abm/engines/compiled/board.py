@@ -50,7 +50,6 @@ def lay_out(
         ring=rings[0],
         learning_ring=rings[1],
         seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
-        tallies_first="read clock" in {*code.effects["produce"], *code.effects["play"]},
     )
     inherits = engine.settings.synchronous and any(it.inherited for it in fields)
     arrays = {

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from pgg_abm.compiler.jit import at, kernel, to_bits
+from pgg_abm.compiler.jit import at, inline, kernel, to_bits
 from pgg_abm.engines import stream
 from pgg_abm.engines.compiled import crew, desk
 from pgg_abm.engines.measures import (
@@ -20,9 +20,12 @@ from pgg_abm.engines.measures import (
 
 _STEP, _COOPERATION, _KEY = map(list(desk.SLOTS).index, ("step", "cooperation", "key"))
 # A job is a pass's address, where its runs start, the bytes of a part of them, and the parts.
-JOB_WORDS = 4
-_TALLY = -1  # in place of an address; the job's next word is then the row of the measures
-_OF_STATE, _OF_GOODS, _OF_PAYOFFS, _OF_STRATEGIES = range(4)
+Job = tuple[int, int, int, int]
+_ARRIVE, _TALLY = -1, -2  # in place of an address
+_OF_STRATEGIES, _OF_STATE, _OF_GOODS, _OF_PAYOFFS = range(4)
+ARRIVE: Job = (_ARRIVE, 0, 0, 1)  # set the clock, and deal the links of a well-mixed population
+TALLY_STRATEGIES: Job = (_TALLY, 0, 0, _OF_STRATEGIES + 1)
+TALLY_ALL: Job = (_TALLY, 0, 0, _OF_PAYOFFS + 1)
 
 
 class Board(NamedTuple):
@@ -42,7 +45,6 @@ class Board(NamedTuple):
     ring: Any  # onto which the groups are dealt, if they are
     learning_ring: Any
     seats: Any
-    tallies_first: bool  # since payoffs read the level of cooperation
     weight: float = 0.0  # see tally_goods
     saves_each_step: bool = True
 
@@ -53,6 +55,7 @@ class Leg(NamedTuple):
     strategies: Any
     memory: Any
     measures: Any
+    step: int  # the first
 
 
 @intrinsic
@@ -64,24 +67,36 @@ def _call_pass(typing: Any, address: Any, record: Any, runs: Any, thread: Any) -
     return types.int64(types.int64, record, types.int64, types.int64), emit
 
 
-@kernel
 def _work(board: Board, leg: Leg, thread: int) -> None:
     """Do a part of the crew's job, if one is left."""
-    part, job, fault = crew.take(board.crew), at(board.crew, crew.JOB), 0
+    part, fault = crew.take(board.crew), 0
     if part < 0:
         return
-    if job[0] != _TALLY:
-        fault = _call_pass(job[0], at(board.desk, 0), job[1] + part * job[2], thread)
-    elif part == _OF_STATE:
-        is_sound = tally_state(leg.memory, board.fields, leg.measures[job[1]])
-        fault = 0 if is_sound else desk.PLAYER_FAULT
-    elif part == _OF_GOODS:
-        tally_goods(board.goods, board.table, board.weight, leg.measures[job[1]])
+    notice, key = at(board.crew, crew.JOB), board.desk[_KEY]
+    task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
+    if task == _ARRIVE:
+        step = board.desk[_STEP] = leg.step + notice[3]
+        for ring, links, lane in (
+            (board.ring, board.groups, np.int64(stream.GROUPS)),
+            (board.learning_ring, board.role_models, np.int64(stream.ROLE_MODELS)),
+        ):
+            if len(ring):
+                stream.deal(key, step, lane, ring, board.seats, links)
+    elif task != _TALLY:
+        fault = _call_pass(task, at(board.desk, 0), runs, thread)
     elif part == _OF_STRATEGIES:
-        tally_strategies(leg.strategies, board.contributions, leg.measures[job[1]])
+        tally_strategies(leg.strategies, board.contributions, row)
+        board.desk[_COOPERATION] = to_bits(row[0])
+    elif part == _OF_STATE:
+        fault = 0 if tally_state(leg.memory, board.fields, row) else desk.PLAYER_FAULT
+    elif part == _OF_GOODS:
+        tally_goods(board.goods, board.table, board.weight, row)
     elif not board.weight:
-        tally_payoffs(board.payoffs, leg.measures[job[1]])
+        tally_payoffs(board.payoffs, row)
     crew.hand_in(board.crew, fault)
+
+
+_work = kernel(_work, no_cpython_wrapper=True)
 
 
 @kernel
@@ -90,69 +105,31 @@ def assist(board: Board, leg: Leg, thread: int) -> None:
         _work(board, leg, thread)
 
 
-@kernel
-def _share(board: Board, leg: Leg, job: tuple[int, int, int], parts: int) -> int:
-    crew.post(board.crew, parts, job)
-    while not crew.is_done(board.crew):
-        _work(board, leg, np.int64(0))  # as a literal, it would be compiled apart
-    return board.crew[crew.FAULT]
-
-
-@kernel
-def call_all(board: Board, leg: Leg, jobs: Any) -> int:
-    """Return the first fault. A job of no parts stands for no pass."""
-    for job in jobs:
-        fault = _share(board, leg, (job[0], job[1], job[2]), job[3])
-        if fault:
-            return fault
-    return 0
-
-
-@kernel
-def arrive(board: Board, leg: Leg, step: int, row: int, tallies: bool) -> None:
-    """Set the clock, and what players may read of the whole population."""
-    key = board.desk[_KEY]
-    if len(board.ring):
-        stream.deal(key, step, stream.GROUPS, board.ring, board.seats, board.groups)
-    ring = board.learning_ring
-    if len(ring):
-        stream.deal(key, step, stream.ROLE_MODELS, ring, board.seats, board.role_models)
-    board.desk[_STEP] = step
-    if tallies:
-        tally_strategies(leg.strategies, board.contributions, leg.measures[row])
-        board.desk[_COOPERATION] = to_bits(leg.measures[row, 0])
-
-
-@kernel
-def _observe(board: Board, leg: Leg, jobs: Any, step: int, row: int) -> int:
-    arrive(board, leg, step, row, board.tallies_first)
-    tallies = _OF_STRATEGIES + (not board.tallies_first)
-    fault = call_all(board, leg, jobs) or _share(board, leg, (_TALLY, row, 0), tallies)
-    board.desk[_COOPERATION] = to_bits(leg.measures[row, 0])
-    return fault
-
-
-@kernel
+@inline
 def _copy(source: Any, target: Any) -> None:
     for index in range(len(source)):
         target[index] = source[index]
 
 
 @kernel
-def run(board: Board, leg: Leg, stages: Any, step: int, until_uniform: bool) -> tuple[int, int]:
+def run(
+    board: Board, leg: Leg, opening: Any, stepping: Any, until_uniform: bool
+) -> tuple[int, int]:
     """Step until the measures are full. Return the steps taken, and the fault of the next.
 
     A fault puts back the state that was saved last.
     """
-    opening, stepping, closing = stages[0], stages[1], stages[2]
     for taken in range(len(leg.measures)):
-        fault = call_all(board, leg, stepping) if taken else 0
-        fault = fault or _observe(board, leg, closing if taken else opening, step + taken, taken)
-        if fault and taken:
-            _copy(board.strategies_before, leg.strategies)
-            _copy(board.state_before, leg.memory)
-        if fault:
-            return max(0, taken - 1), fault
+        for job in stepping if taken else opening:
+            crew.post(board.crew, job[3], (job[0], job[1], job[2], taken))
+            while not crew.is_done(board.crew):
+                _work(board, leg, np.int64(0))  # a literal would be compiled apart
+            fault = board.crew[crew.FAULT]
+            if fault and taken:
+                _copy(board.strategies_before, leg.strategies)
+                _copy(board.state_before, leg.memory)
+            if fault:
+                return max(0, taken - 1), fault
         is_uniform = until_uniform and leg.measures[taken, 1] <= UNIFORM_VARIANCE
         if is_uniform or taken == len(leg.measures) - 1:
             return taken, 0

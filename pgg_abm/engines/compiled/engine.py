@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property, partial
@@ -92,11 +92,10 @@ class CompiledEngine(KernelEngine):
     def start(self, state: State, key: int) -> None:
         if not self._stages.starting:
             return
-        before, leg = state.copy(), self._leg(state, 0)
-        jobs = self._jobs([self._stages.starting], hurries=False)[0]
+        before, starting = state.copy(), self._jobs(self._stages.starting, hurries=False)
+        jobs = np.array([driver.ARRIVE, driver.TALLY_STRATEGIES, *starting])
         self._point_at(state, key)
-        driver.arrive(self._board, leg, 0, 0, True)
-        fault = driver.call_all(self._board, leg, jobs)
+        _, fault = driver.run(self._board, self._leg(state, 0, 0), jobs, jobs, False)
         if fault or any(np.isnan(it).any() for it in state.arrays.values()):
             state.restore(before)
             self._forget_errors()
@@ -104,10 +103,10 @@ class CompiledEngine(KernelEngine):
 
     def run(self, state: State, key: int, step: int, count: int, until_uniform: bool) -> Floats:
         while True:
-            stages, leg = self._stepping if count else self._measuring, self._leg(state, count)
+            jobs, leg = self._stepping if count else self._measuring, self._leg(state, step, count)
             self._point_at(state, key)
             with self._assisted(leg):
-                taken, fault = driver.run(self._board, leg, stages, step, until_uniform)
+                taken, fault = driver.run(self._board, leg, *jobs, until_uniform)
             if fault and taken and not self._board.saves_each_step:
                 count = taken  # it is back at the start
             elif taken or not fault:  # the next call meets the fault again, with nothing to lose
@@ -121,8 +120,8 @@ class CompiledEngine(KernelEngine):
         goods, table = self._board.goods, self._payoff_table
         return table.rows[goods, -2] if table else goods.copy(), self._board.payoffs.copy()
 
-    def _leg(self, state: State, count: int) -> driver.Leg:
-        return driver.Leg(state.strategies, state.memory, np.empty((count + 1, self._width)))
+    def _leg(self, state: State, step: int, count: int) -> driver.Leg:
+        return driver.Leg(state.strategies, state.memory, np.empty((count + 1, self._width)), step)
 
     @contextmanager
     def _assisted(self, leg: driver.Leg) -> Iterator[None]:
@@ -169,19 +168,25 @@ class CompiledEngine(KernelEngine):
         return {"benefit": self._payoff_table, **self._formulas}
 
     @cached_property
-    def _stepping(self) -> Any:
-        return self._jobs(self._stages[:3], self._hurries)
+    def _stepping(self) -> tuple[Any, Any]:
+        stages = self._stages
+        stepping = self._jobs(stages.stepping, self._hurries) + self._observing(stages.closing)
+        return np.array(self._observing(stages.opening)), np.array(stepping)
 
     @cached_property
-    def _measuring(self) -> Any:
-        return self._jobs([self._stages.outcomes, [], []], self._hurries)
+    def _measuring(self) -> tuple[Any, Any]:
+        return (jobs := np.array(self._observing(self._stages.outcomes))), jobs
 
-    def _jobs(self, stages: Sequence[list[Pass]], hurries: bool) -> Any:
-        jobs = np.zeros((len(stages), max(map(len, stages)), driver.JOB_WORDS), dtype=np.int64)
-        for row, passes in zip(jobs, stages, strict=True):
-            for job, wanted in zip(row, passes, strict=False):
-                self._held.append(runs := self._runs(wanted.body, hurries))
-                job[:] = self._address(wanted), runs.ctypes.data, runs.strides[0], len(runs)
+    def _observing(self, passes: list[Pass]) -> list[driver.Job]:
+        reads_level = any("read clock" in self.code.effects[it.body] for it in passes)
+        first = [driver.ARRIVE, *[driver.TALLY_STRATEGIES] * reads_level]
+        return [*first, *self._jobs(passes, self._hurries), driver.TALLY_ALL]
+
+    def _jobs(self, passes: list[Pass], hurries: bool) -> list[driver.Job]:
+        jobs = []
+        for wanted in passes:
+            self._held.append(runs := self._runs(wanted.body, hurries))
+            jobs.append((self._address(wanted), runs.ctypes.data, runs.strides[0], len(runs)))
         return jobs
 
     def _runs(self, body: str, hurries: bool) -> Any:
