@@ -2,9 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import int64, types
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.jit import at, inline, kernel, to_bits
@@ -77,8 +76,8 @@ def _work(board: Board, leg: Leg, thread: int) -> None:
     if task == _ARRIVE:
         step = board.desk[_STEP] = leg.step + notice[3]
         for ring, links, lane in (
-            (board.ring, board.groups, np.int64(stream.GROUPS)),
-            (board.learning_ring, board.role_models, np.int64(stream.ROLE_MODELS)),
+            (board.ring, board.groups, int64(stream.GROUPS)),
+            (board.learning_ring, board.role_models, int64(stream.ROLE_MODELS)),
         ):
             if len(ring):
                 stream.deal(key, step, lane, ring, board.seats, links)
@@ -123,7 +122,7 @@ def run(
         for job in stepping if taken else opening:
             crew.post(board.crew, job[3], (job[0], job[1], job[2], taken))
             while not crew.is_done(board.crew):
-                _work(board, leg, np.int64(0))  # a literal would be compiled apart
+                _work(board, leg, int64(0))  # a literal would be compiled apart
             fault = board.crew[crew.FAULT]
             if fault and taken:
                 _copy(board.strategies_before, leg.strategies)
