@@ -1,27 +1,17 @@
-"""What a game with named strategies costs, against a careful C loop."""
+"""What a game with named strategies costs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
-from baselines.careful_c import careful_shares
-from kernels import ROUNDS, Trial, ours
+from kernels import ROUNDS, ours
+from paths import VOLUNTARY
 from players import printed
-from timing import against, best_of, machine, seconds, table, targets
+from timing import against, best_of, table, targets
 
 from pgg_abm import Game
 
 SIZE, STEPS = 200, 200
-POINTS: dict[str, dict[str, Any]] = {
-    "voluntary": {"game": "voluntary", "synergy": 3, "loner_payoff": 1},
-    "peer punishment": {
-        "game": "peer-punishment",
-        "synergy": 3.5,
-        "fine": 0.1,
-        "punishment_cost": 0.1,
-    },
-}
 PEAK_BYTES = """
 import sys
 from pgg_abm import PublicGoodsModel
@@ -49,10 +39,6 @@ class Eight(Game):
         return others[self.strategies[self.strategies.index(own) - 1]] / group_size
 
 
-def in_careful_c(keywords: dict[str, Any]) -> Trial:
-    return lambda: 1e9 * seconds(lambda: careful_shares(keywords, SIZE, STEPS, 1)) / STEPS / SIZE**2
-
-
 def bytes_for_a_player(schedule: str, side: int = 4000) -> float:
     printed(PEAK_BYTES, 10, schedule)  # so that the compiler's own memory is left out
     return (printed(PEAK_BYTES, side, schedule) - printed(PEAK_BYTES, 10, schedule)) / side**2
@@ -60,24 +46,17 @@ def bytes_for_a_player(schedule: str, side: int = 4000) -> float:
 
 def games() -> str:
     turns = {"schedule": "asynchronous"}
-    trials = {}
-    for name, keywords in POINTS.items():
-        trials[f"careful C, {name}"] = in_careful_c(keywords)
-        trials[name] = ours(STEPS, size=SIZE, **turns, **keywords)
+    trials = {"voluntary": ours(STEPS, size=SIZE, **turns, **VOLUNTARY)}
     trials["a user's own voluntary game"] = ours(STEPS, size=SIZE, game=OwnVoluntary, **turns)
-    trials["voluntary, synchronous"] = ours(STEPS, size=SIZE, **POINTS["voluntary"])
+    trials["voluntary, synchronous"] = ours(STEPS, size=SIZE, **VOLUNTARY)
     hub = {"topology": nx.wheel_graph(1001), "mutation_rate": 0.01}
     trials["eight strategies, a hub of 1,000 links"] = ours(50, game=Eight, **hub, **turns)
     cost = best_of(ROUNDS, trials)
     memory = max(map(bytes_for_a_player, ("synchronous", "asynchronous")))
     own = cost["a user's own voluntary game"] / cost["voluntary"]
     rows = [
-        *(
-            against(f"Faster than careful C, {it}", cost[f"careful C, {it}"] / cost[it], 1)
-            for it in POINTS
-        ),
         against("Cost of a user's game, over the built-in", own, 1.1, most=True),
         against("Memory for each player, L = 4000", memory, 16, " bytes", most=True),
     ]
     costs = table(("Case", "ns per update"), ((k, f"{v:,.1f}") for k, v in cost.items()))
-    return f"{machine()}\n{targets(rows)}\n{costs}"
+    return f"{targets(rows)}\n{costs}"

@@ -12,12 +12,13 @@ from baselines.plain_c import CLoop
 from baselines.plain_mesa import MesaModel, TunedPlayer
 from baselines.plain_numpy import run_numpy
 from matplotlib.figure import Figure
-from timing import against, best_of, seconds, table, targets
+from timing import against, best_of, seconds, targets
 
 from pgg_abm import BenefitFunction, PairwiseRule, PublicGoodsModel
 
 Trial = Callable[[], float]
 ROUNDS = 15
+MODELS = Path(__file__).parent.parent / "models"
 
 
 @dataclass(frozen=True)
@@ -90,12 +91,9 @@ def speed() -> str:
         ROUNDS,
         {
             "pgg-abm": ours(1000),
-            "C": in_c(100),
             "NumPy": in_numpy(100),
             "Mesa": in_mesa(2),
-            "Mesa, keeping its lists of neighbours": in_mesa(2, player=TunedPlayer),
-            "pgg-abm, L = 1000": ours(100, size=1000),
-            "pgg-abm, L = 1000, two threads": ours(100, size=1000, threads=2),
+            "Mesa that keeps its lists of neighbours": in_mesa(2, player=TunedPlayer),
             "own benefit with np.tanh": ours(1000, benefit_function=Tanh()),
             "own benefit with real powers": ours(500, benefit_function=Hill()),
             "own rule with np.exp": ours(1000, update_rule=OwnFermi()),
@@ -113,16 +111,10 @@ def speed() -> str:
         return against(name, cost[slow] / cost[fast], bound, most=most)
 
     rows = [
-        ratio("Faster than C", "C", "pgg-abm", 12),
         ratio("Faster than Mesa", "Mesa", "pgg-abm", 3000),
-        ratio(
-            "Cost of an update, L = 1000 over L = 100", "pgg-abm, L = 1000", "pgg-abm", 1.5, True
-        ),
-        ratio(
-            "Two threads over one, L = 1000",
-            "pgg-abm, L = 1000",
-            "pgg-abm, L = 1000, two threads",
-            1.6,
+        *(
+            (f"Faster than {name}", f"{cost[name] / cost['pgg-abm']:,.0f}x", "", "")
+            for name in ("Mesa that keeps its lists of neighbours", "NumPy")
         ),
         ratio("Faster than Mesa within `batch_run`", "batch_run, Mesa", "batch_run, pgg-abm", 500),
         *(
@@ -131,11 +123,7 @@ def speed() -> str:
             if name.startswith("own")
         ),
     ]
-    return (
-        targets(rows)
-        + "\n"
-        + table(("Case", "ns per update"), ((k, f"{v:,.1f}") for k, v in cost.items()))
-    )
+    return targets(rows)
 
 
 def sizes(picture: Path) -> str:

@@ -5,16 +5,14 @@ import runpy
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import networkx as nx
 from baselines.plain_mesa import ReputablePlayer
-from kernels import ROUNDS, in_c, in_mesa, ours
-from timing import against, best_of, machine, table, targets
+from kernels import MODELS, ROUNDS, in_c, in_mesa, ours
+from timing import against, best_of, table, targets
 
 from pgg_abm import Player
 
-MODELS = Path(__file__).parent.parent / "models"
 LESSONS = {
     "reputation": "reputable",
     "q_learning": "learner",
@@ -80,27 +78,20 @@ def players() -> str:
     cost = best_of(
         ROUNDS,
         {
-            "C": in_c(100),
-            "C, asynchronous": in_c(100, **turns),
             "C, scale-free graph": in_c(200, graph),
             "C, scale-free graph, asynchronous": in_c(20, graph, **turns),
             "Mesa, reputation": in_mesa(2, player=ReputablePlayer),
             "hand-written kernel": ours(1000),
             "compiled `Player`": ours(500, agent_class=Unchanged),
-            "`Player`, asynchronous": ours(100, **turns),
             "`Player`, scale-free graph": ours(200, topology=graph),
             "`Player`, scale-free graph, asynchronous": ours(20, topology=graph, **turns),
             "`Player`, agents engine": ours(1, engine="agents"),
             **{file: ours(200, agent_class=name) for file, name in LESSONS.items()},
-            "reputation, asynchronous": ours(100, agent_class="reputable", **turns),
         },
     )
     cold, warm = first_steps()
-    in_turns = cost["C, asynchronous"] / cost["reputation, asynchronous"]
     kernels_lead = cost["compiled `Player`"] / cost["hand-written kernel"]
     rows = [
-        against("Reputation, faster than C", cost["C"] / cost["reputation"], 5),
-        against("The same, asynchronous", in_turns, 1.3),
         (
             "Reputation, faster than in Mesa",
             f"{cost['Mesa, reputation'] / cost['reputation']:,.0f}x",
@@ -112,17 +103,13 @@ def players() -> str:
             against(
                 f"`Player`, faster than C, {case}",
                 cost[f"C, {case}"] / cost[f"`Player`, {case}"],
-                bound,
+                1,
             )
-            for case, bound in (
-                ("asynchronous", 2),
-                ("scale-free graph", 1),
-                ("scale-free graph, asynchronous", 1),
-            )
+            for case in ("scale-free graph", "scale-free graph, asynchronous")
         ),
         against("Compiling the slowest lesson", cold, 5, " s", most=True),
         ("The same from the disk", f"{warm:.2f} s", "", ""),
         against("Memory for each number of state", bytes_for_a_number(), 16, " bytes", most=True),
     ]
     costs = table(("Case", "ns per update"), ((k, f"{v:,.1f}") for k, v in cost.items()))
-    return f"{machine()}\n{targets(rows)}\n{costs}"
+    return f"{targets(rows)}\n{costs}"

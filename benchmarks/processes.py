@@ -1,11 +1,13 @@
 """Whole commands: start-up, memory, sweeps, and how they grow with their input."""
 
 import contextlib
+import os
 import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,16 +15,19 @@ import numpy as np
 import psutil
 from timing import against, best_of, table, targets
 
+RELEASED = "197c21f"
+
 
 class Usage(NamedTuple):
     seconds: float
     peak: int  # the main process's largest resident memory, in bytes
 
 
-def python(*arguments: object, status: int = 0) -> Usage:
+def python(*arguments: object, status: int = 0, **variables: str) -> Usage:
     command = [sys.executable, *map(str, arguments)]
     start, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with psutil.Popen(command, env=os.environ | variables, **quiet) as process:
         # The kernel's high-water mark (Linux), which unlike getrusage leaves the workers out.
         while process.poll() is None:
             lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
@@ -37,10 +42,30 @@ def command(*arguments: object, status: int = 0) -> Usage:
     return python("-m", "pgg_abm", *arguments, status=status)
 
 
+def cold_starts() -> dict[str, float]:
+    """Time a run with an empty cache against the last release, if the repository has that."""
+    with tempfile.TemporaryDirectory() as folder:
+        root, archive = Path(__file__).parent.parent, Path(folder, "released.tar")
+        if subprocess.run(["git", "archive", "-o", archive, RELEASED], cwd=root).returncode:
+            return {}
+        subprocess.run(["tar", "-xf", archive], cwd=folder, check=True)
+
+        def cold(source: object, schedule: str) -> float:
+            with tempfile.TemporaryDirectory() as cache, contextlib.chdir(str(source)):
+                words = ("run", "--steps", 1000, "--schedule", schedule)
+                return python("-m", "pgg_abm", *words, NUMBA_CACHE_DIR=cache).seconds
+
+        ratios = {}
+        for name, schedule in (("", "synchronous"), (", asynchronous", "asynchronous")):
+            times = best_of(3, {str(it): partial(cold, it, schedule) for it in (root, folder)})
+            ratios[f"{name} ({times[str(root)]:.1f} s)"] = times[str(root)] / times[folder]
+        return ratios
+
+
 def start_up() -> str:
     command("run", "--steps", 1)
     times = best_of(
-        5,
+        9,
         {
             "run": lambda: command("run", "--steps", 1000).seconds,
             "imports": lambda: python("-c", "import mesa, numba, click, rich.progress").seconds,
@@ -51,9 +76,13 @@ def start_up() -> str:
         against(
             "A warm run of 1,000 steps, beyond importing its dependencies",
             times["run"] - times["imports"],
-            1.5,
+            0.7,
             " s",
             most=True,
+        ),
+        *(
+            against(f"A cold run{name}, over that of {RELEASED}", ratio, 1, most=True)
+            for name, ratio in cold_starts().items()
         ),
         against(
             "Memory for each player, L = 4000", (large - small) / 4000**2, 48, " bytes", most=True

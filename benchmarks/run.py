@@ -9,6 +9,7 @@ import frames
 import games
 import kernels
 import networks
+import paths
 import players
 import processes
 from timing import machine, report
@@ -19,6 +20,8 @@ if __name__ == "__main__":
     folder = DOCS / "images" if "--write" in sys.argv else Path(tempfile.gettempdir())
     sections = {
         "machine": machine,
+        "paths": paths.paths,
+        "scaling": paths.scaling,
         "speed": kernels.speed,
         "players": players.players,
         "games": games.games,
