@@ -10,30 +10,36 @@ import networkx as nx
 
 import pgg_abm as pgg
 
+GAME = {
+    "game": "classic",
+    "update_rule": "death-birth",
+    "schedule": "asynchronous",
+    "payoff_mode": "averaged",
+}
+
+
+def study_around(threshold: float, game: dict) -> pgg.Study:
+    """From equal shares and with high noise, cooperators win half of the runs at the threshold."""
+    synergies = [round(threshold * it, 2) for it in (0.5, 0.75, 1, 1.25, 1.5)]
+    return pgg.Study(
+        model=game | {"noise": 2}, sweep={"synergy": synergies}, replicates=100, seed=1
+    )
+
+
 if __name__ == "__main__":
     network = Path(sys.argv[1] if len(sys.argv) > 1 else "results/karate.graphml")
     if len(sys.argv) == 1:
         network.parent.mkdir(exist_ok=True)
         nx.write_graphml(nx.karate_club_graph(), network)
-    game = {
-        "topology": network,
-        "read_as": "unweighted",  # the club's links have weights, which the game has no use for
-        "game": "classic",
-        "update_rule": "death-birth",
-        "schedule": "asynchronous",
-        "payoff_mode": "averaged",
-    }
+    # The club's links have weights, which the game has no use for.
+    game = GAME | {"topology": network, "read_as": "unweighted"}
     threshold = pgg.theory.critical_synergy(**game)
     if threshold == float("inf"):
         sys.exit("No synergy favours cooperators on this graph.")
     print(f"Weak selection favours cooperators above a synergy of {threshold:.2f}.")
 
-    # From equal shares and with high noise, cooperators win half of the runs at the threshold.
-    synergies = [round(threshold * it, 2) for it in (0.5, 0.75, 1, 1.25, 1.5)]
-    noisy = game | {"noise": 2}
-    study = pgg.Study(model=noisy, sweep={"synergy": synergies}, replicates=100, seed=1)
     out = Path("results") / f"{network.stem}-sweep"
-    pgg.run_sweep(study, out)
+    pgg.run_sweep(study_around(threshold, game), out)
     print(pgg.summarise(out)[["synergy", "cooperation", "cooperation_se"]])
 
     figure = pgg.plot_results(out)

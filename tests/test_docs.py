@@ -9,12 +9,15 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
+from PIL import Image
 from support import ROOT, few, python, write
 
 import pgg_abm
 
 sys.path.append(str(ROOT / "docs"))
+import gallery
 import refresh
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -85,6 +88,17 @@ def test_scripts_run_and_print_numbers(script, capsys, monkeypatch):
         printed = capsys.readouterr().out
     assert len(re.findall(r"\d\.\d\d", printed)) >= 2
     assert "nan" not in printed.lower().split()
+
+
+@pytest.mark.parametrize("name", few([it.stem for it in SCRIPTS if it.parent.name == "models"], 5))
+def test_a_lessons_picture_can_be_drawn(name, tmp_path):
+    gallery.draw(name, tmp_path)
+    assert np.array(Image.open(f"{name}.png").convert("L")).std() > 10
+
+
+def test_the_gallery_shows_every_lesson():
+    pairs = re.findall(r"models/(\w+)\.py\).*lessons/(\w+)\.png", text_of(ROOT / "docs/lessons.md"))
+    assert sorted(pairs) == sorted((it.stem, it.stem) for it in ROOT.glob("models/*.py"))
 
 
 @pytest.mark.parametrize("study", sorted(ROOT.glob("batch_runs/*.toml")), ids=lambda it: it.name)
