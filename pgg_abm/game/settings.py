@@ -115,7 +115,7 @@ class Settings:
     )
     threads: int = parameter(
         1,
-        "Threads for the paper's case on a large square lattice",
+        "Threads for a large population under the synchronous schedule",
         low=1,
         high=1024,
     )
