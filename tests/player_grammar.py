@@ -95,7 +95,7 @@ HOOKS = {
 IN_A_NAMED_GAME = {
     r"\.strategy(?! = )": ".contribute()",
     r"\.strategy = (.*)": r".strategy = round(2 * (\1))",
-    r"return (.*) if (.*) else (super\(\).imitate\(\))": r"return round(\1) if \2 else \3",
+    r"return (.* else super\(\).imitate\(\))": r"return round(\1)",
     r"return (super\(\).imitate\(\) \* .*)": r"return round(\1)",
     r"self.model.cost": "(self.model.synergy / 5)",
     r'self.style == "bold"': 'self.strategy == "defector"',
