@@ -4,9 +4,11 @@ A strategy then takes a byte, and a group's public good is looked up. The payoff
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from pgg_abm.compiler.jit import kernel
 from pgg_abm.engines.base import KernelEngine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.compiled.payoff_table import is_dense
@@ -34,6 +36,15 @@ def keeps_two_levels(settings: Settings, structure: Structure) -> bool:
     )
 
 
+@kernel
+def _fill_in(strategies: Any, positions: Any) -> bool:
+    others = 0
+    for player in range(len(strategies)):
+        positions[player] = strategies[player] == 1
+        others += (strategies[player] != 1) & (strategies[player] != 0)
+    return others == 0
+
+
 class TwoLevelEngine(KernelEngine):
     """With any other strategy among the players it leaves the run to the general engine."""
 
@@ -58,9 +69,16 @@ class TwoLevelEngine(KernelEngine):
         return [*payoffs, good, np.dot(counts, payoffs)]
 
     def _narrowed(self, state: State) -> State | None:
-        positions = (state.strategies == 1).view(POSITION)
-        fits = np.array_equal(positions, state.strategies) and np.isfinite(self._goods).all()
-        return State(positions) if fits else None
+        fits = self._is_tabulated and _fill_in(state.strategies, self._state.strategies)
+        return self._state if fits else None
+
+    @cached_property
+    def _state(self) -> State:
+        return State(np.empty(self.structure.players, dtype=POSITION))
+
+    @cached_property
+    def _is_tabulated(self) -> bool:
+        return bool(np.isfinite(self._goods).all())
 
     @cached_property
     def _goods(self) -> Floats:

@@ -4,7 +4,7 @@ import ctypes
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property, partial
 from typing import Any
 
@@ -76,8 +76,9 @@ class CompiledEngine(KernelEngine):
         self._held: list[Any] = []  # what jobs point to
         board, self._arrays = lay_out(self, self.code, values, table, self.threads)
         self._board, self._desk = board._replace(weight=weight), board.desk.view(desk.RECORD)
+        self._point_at_formulas()
 
-    @property
+    @cached_property
     def threads(self) -> int:
         is_choosing_at_once = self._scheduler.order_of(self._main_body) is not Order.STRICT
         if self._calls_python or not is_choosing_at_once:
@@ -105,7 +106,7 @@ class CompiledEngine(KernelEngine):
         while True:
             jobs, leg = self._stepping if count else self._measuring, self._leg(state, step, count)
             self._point_at(state, key)
-            with self._assisted(leg):
+            with self._assisted(leg) if self.threads > 1 else nullcontext():
                 taken, fault = driver.run(self._board, leg, *jobs, until_uniform)
             if fault and taken and not self._board.saves_each_step:
                 count = taken  # it is back at the start
@@ -144,14 +145,15 @@ class CompiledEngine(KernelEngine):
         else:
             self._forget_errors()
             raise LeftToPython
-        for linked in ("_stepping", "_measuring"):
-            vars(self).pop(linked, None)
+        for derived in ("_stepping", "_measuring", "_calls_python", "threads"):
+            vars(self).pop(derived, None)
+        self._point_at_formulas()
 
     @property
     def _main_body(self) -> str:
         return next(it.body for it in self._stages.stepping if it.body in ("step", *IN_TURNS))
 
-    @property
+    @cached_property
     def _calls_python(self) -> bool:
         is_filled_as_needed = self._payoff_table and not self._payoff_table.is_dense
         return is_filled_as_needed or not all(it.block for it in self._formulas.values())
@@ -251,6 +253,9 @@ class CompiledEngine(KernelEngine):
             state.strategies.ctypes.data,
             state.memory.ctypes.data,
         )
+
+    def _point_at_formulas(self) -> None:
+        record = self._desk[0]
         for name, formula in self._formulas.items():
             record[f"{name}_code"], record[f"{name}_values"] = formula.handle
         # Saving takes time, and so does stepping again up to a fault. Teachers are read as saved.
