@@ -70,20 +70,22 @@ def paths() -> str:
 
 def scaling() -> str:
     runpy.run_path(str(MODELS / "reputation.py"))
-    rows = []
+    trials = {}
     for name, (keywords, _) in AGAINST_PLAIN.items():
-        in_turns = "schedule" in keywords
-        steps = 4 if in_turns else 40
-        trials = {
-            "small": ours(25 * steps, **keywords),
-            "large": ours(steps, size=1000, **keywords),
-        }
-        trials |= {} if in_turns else {"shared": ours(steps, size=1000, threads=2, **keywords)}
-        cost = best_of(ROUNDS // 2, trials)
-        figures = [against("", cost["large"] / cost["small"], 1.5, most=True)]
-        figures += [] if in_turns else [against("", cost["large"] / cost["shared"], 1.6)]
+        steps = 4 if "schedule" in keywords else 40
+        trials[f"{name}, small"] = ours(25 * steps, **keywords)
+        trials[f"{name}, large"] = ours(steps, size=1000, **keywords)
+        if "schedule" not in keywords:
+            trials[f"{name}, shared"] = ours(steps, size=1000, threads=2, **keywords)
+    # All paths take turns: a shared machine can withhold its second core for a minute on end.
+    cost = best_of(ROUNDS // 2, trials)
+    rows = []
+    for name in AGAINST_PLAIN:
+        small, large, shared = (cost.get(f"{name}, {it}", 0) for it in ("small", "large", "shared"))
+        figures = [against("", large / small, 1.5, most=True)]
+        figures += [against("", large / shared, 1.6)] if shared else []
         shown = [it[1] if it[-1] == "yes" else f"**{it[1]}, missed**" for it in figures]
-        rows.append((name, *shown, *[""] * in_turns))
+        rows.append((name, *shown, *([] if shared else [""])))
     return table(
         ("Path", "Cost at L = 1000 over L = 100 (≤ 1.5x)", "Two threads over one (≥ 1.6x)"), rows
     )
