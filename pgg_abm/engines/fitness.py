@@ -29,10 +29,11 @@ def plant(tree: Any, payoffs: Any, selection: float) -> float:
 def regrow(tree: Any, player: int, lead: float, selection: float) -> None:
     """Take in a player's new lead over the payoff that `plant` returned."""
     node = len(tree) // 2 + player
-    tree[node] = math.exp(lead * selection)
-    while node > 1:
-        node //= 2
-        tree[node] = tree[2 * node] + tree[2 * node + 1]
+    total = math.exp(lead * selection)
+    while node > 0 and total != tree[node]:
+        tree[node] = total
+        total += tree[node ^ 1]  # its sibling
+        node >>= 1
 
 
 @kernel
