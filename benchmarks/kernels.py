@@ -113,7 +113,7 @@ def speed() -> str:
     rows = [
         ratio("Faster than Mesa", "Mesa", "pgg-abm", 3000),
         *(
-            (f"Faster than {name}", f"{cost[name] / cost['pgg-abm']:,.0f}x", "", "")
+            against(f"Faster than {name}", cost[name] / cost["pgg-abm"], None)
             for name in ("Mesa that keeps its lists of neighbours", "NumPy")
         ),
         ratio("Faster than Mesa within `batch_run`", "batch_run, Mesa", "batch_run, pgg-abm", 500),

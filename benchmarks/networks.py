@@ -92,7 +92,7 @@ def thresholds() -> str:
         [
             against("Slowest of 1,000 nodes", max(map(seconds, solves)), 60, " s", most=True),
             against("Memory at 1,000 nodes", peak(solves[0]) / 2**30, 2, " GiB", most=True),
-            ("At the limit of 2,500 nodes", f"{seconds(largest):.0f} s", "", ""),
+            against("At the limit of 2,500 nodes", round(seconds(largest)), None, " s"),
         ]
     )
 

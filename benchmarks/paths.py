@@ -15,17 +15,20 @@ VOLUNTARY = {"game": "voluntary", "synergy": 3, "loner_payoff": 1}
 PUNISHMENT = {"game": "peer-punishment", "synergy": 3.5, "fine": 0.1, "punishment_cost": 0.1}
 STEPS = {200: 200, 1600: 40}
 
-# Our keywords, and the least ratio that we aim for.
-AGAINST_PLAIN: dict[str, tuple[dict[str, Any], float]] = {
+# Our keywords, and the least ratio that we aim for, if any.
+AGAINST_PLAIN: dict[str, tuple[dict[str, Any], float | None]] = {
     "The paper's game": ({}, 20 if "AVX-512" in machine() else 12),
     "Moore": ({"topology": "moore"}, 6),
     "Triangular": ({"topology": "triangular"}, 6),
     "Honeycomb": ({"topology": "honeycomb"}, 6),
     "Best-neighbour": ({"update_rule": "best-neighbour"}, 3),
     "Death-birth": ({"update_rule": "death-birth"}, 1.5),
+    "Myopic": ({"update_rule": "myopic"}, None),
     "A player with state": (REPUTABLE, 8),
     "The paper's game, asynchronous": (IN_TURNS, 3.5),
     "A player with state, asynchronous": (REPUTABLE | IN_TURNS, 2),
+    "Death-birth, asynchronous": ({"update_rule": "death-birth"} | IN_TURNS, None),
+    "Birth-death, asynchronous": ({"update_rule": "birth-death"} | IN_TURNS, None),
 }
 # Our keywords, the loop's, and the least ratio at each size.
 AGAINST_CAREFUL: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[float, float]]] = {
@@ -46,7 +49,7 @@ def paths() -> str:
     rows = []
 
     def compare(
-        name: str, baseline: str, trials: dict[str, Trial], bound: float, rounds: int
+        name: str, baseline: str, trials: dict[str, Trial], bound: float | None, rounds: int
     ) -> None:
         theirs, own = best_of(rounds, trials).values()
         ratio = against(name, theirs / own, bound)[1:]

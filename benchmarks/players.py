@@ -92,11 +92,8 @@ def players() -> str:
     cold, warm = first_steps()
     kernels_lead = cost["compiled `Player`"] / cost["hand-written kernel"]
     rows = [
-        (
-            "Reputation, faster than in Mesa",
-            f"{cost['Mesa, reputation'] / cost['reputation']:,.0f}x",
-            "",
-            "",
+        against(
+            "Reputation, faster than in Mesa", cost["Mesa, reputation"] / cost["reputation"], None
         ),
         against("Hand-written kernel, faster than the compiled `Player`", kernels_lead, 1.3),
         *(
@@ -108,7 +105,7 @@ def players() -> str:
             for case in ("scale-free graph", "scale-free graph, asynchronous")
         ),
         against("Compiling the slowest lesson", cold, 5, " s", most=True),
-        ("The same from the disk", f"{warm:.2f} s", "", ""),
+        against("The same from the disk", round(warm, 2), None, " s"),
         against("Memory for each number of state", bytes_for_a_number(), 16, " bytes", most=True),
     ]
     costs = table(("Case", "ns per update"), ((k, f"{v:,.1f}") for k, v in cost.items()))

@@ -25,9 +25,13 @@ def best_of(rounds: int, trials: Mapping[str, Callable[[], float]]) -> dict[str,
     return {name: min(result[name] for result in results) for name in trials}
 
 
-def against(name: str, value: float, bound: float, unit: str = "x", *, most: bool = False) -> Row:
-    met = value <= bound if most else value >= bound
+def against(
+    name: str, value: float, bound: float | None, unit: str = "x", *, most: bool = False
+) -> Row:
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    if bound is None:
+        return name, shown + unit, "", ""
+    met = value <= bound if most else value >= bound
     return (
         name,
         shown + unit,
