@@ -125,7 +125,8 @@ def test_measures_come_and_go_without_touching_the_run():
     page.set("measures", "gini")
     page.step()
     expected = series(PublicGoodsModel(size=6, rng=1, measures=["gini"]).run(3))
-    table = pd.read_csv(file(page, "series.csv"), index_col="step", float_precision="round_trip")
+    texts = pd.read_csv(file(page, "series.csv"), dtype=str)  # pandas may round a last digit
+    table = texts.astype(float).astype({"step": int}).set_index("step")
     assert table["gini"].isna().tolist() == [True, True, False, False]
     assert table[2:].equals(expected[2:])
     assert (downloads.caveats(page), chart(page, "Gini")["marks"]) == ([], [])
