@@ -44,16 +44,7 @@ def extreme(replaces: Any) -> dict[str, Any]:
 
 def numpy_extreme(replaces: Any) -> Any:
     """Return a version of `np.min` or `np.max`. Numba's calls C, and leaves its loop at a NaN."""
-
-    @helper
-    def of_all(values: Any) -> Any:
-        require(len(values) > 0)
-        kept = values[0]
-        for value in values:
-            kept = select(replaces(value, kept) | (value != value), value, kept)
-        return kept
-
-    return of_all
+    return extreme(helper(lambda other, kept: replaces(other, kept) | (other != other)))["s"]
 
 
 def extreme_place(replaces: Any) -> Any:
