@@ -142,7 +142,8 @@ def _compile(component: Component, layout: Layout, exact: bool, allocates: bool)
     entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(layout))
     block = CFunc(entry, (_SIGNATURE.args, _SIGNATURE.return_type), {}, {"error_model": "numpy"})
     if not one:
-        whole_entry = stamped(_revision_alone, owner, unpack=unpacker(layout), **bound)
+        written_in = numba.njit(inline="always")(stamped(whole, owner, **bound))
+        whole_entry = stamped(_revision_alone, owner, apply_all=written_in, unpack=unpacker(layout))
         block.unoptimised = functools.cache(lambda: lowered(whole_entry, _SIGNATURE))
     if is_built_in(cls):
         enable_cache(block)
@@ -192,9 +193,7 @@ def _revision(this: Any, strategies: Pointer, payoffs: Pointer, out: Pointer, co
 def _revision_alone(
     strategies: Pointer, payoffs: Pointer, out: Pointer, count: int, packed: Pointer
 ) -> int:
-    random = numba.carray(out, RANDOM_NUMBERS)
-    seen = numba.carray(strategies, count), numba.carray(payoffs, count)
-    out[0] = _number(formula(unpack(packed), seen[0], seen[1], random))
+    apply_all(unpack(packed), strategies, payoffs, out, count)
     return 1
 
 
