@@ -83,9 +83,14 @@ def spare_key(key: int, number: int) -> int:
     return select(number == 0, key, int64(mix(uint64(key) + mix(uint64(number) * STRIDE))))
 
 
+@inline
+def _unit_at(key: int, step: int, lane: int, index: int) -> float:
+    return unit(word_at(lane_key(key, step, lane), index))
+
+
 @kernel
 def draw_unit(key: int, step: int, lane: int, index: int) -> float:
-    return unit(word_at(lane_key(key, step, lane), index))
+    return _unit_at(key, step, lane, index)
 
 
 @kernel
@@ -116,7 +121,7 @@ def draw_for_rule(key: int, step: int, index: int, out: Any) -> None:
 
 @inline
 def mutates(rate: float, key: int, step: int, index: int) -> bool:
-    return unit(word_at(lane_key(key, step, MUTATION), index)) < rate
+    return _unit_at(key, step, MUTATION, index) < rate
 
 
 @kernel
@@ -132,8 +137,8 @@ def mutated(
 ) -> float:
     if not mutates(rate, key, step, index):
         return strategy
-    first = unit(word_at(lane_key(key, step, MUTANT), index))
-    second = unit(word_at(lane_key(key, step, MUTANT_ANGLE), index))
+    first = _unit_at(key, step, MUTANT, index)
+    second = _unit_at(key, step, MUTANT_ANGLE, index)
     if kinds:
         return formulas.another(int(strategy), kinds, int(first * (kinds - 1)))
     return formulas.mutant(strategy, gaussian, width, first, second)
