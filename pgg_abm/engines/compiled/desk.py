@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite import ir
 
 from pgg_abm.engines.base import Terms
+from pgg_abm.engines.compiled.runs import BEARINGS
 
 WHOLE, REAL, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)
 ADDRESS = BYTE.as_pointer()
@@ -54,7 +55,7 @@ OF_THE_QUEUE: dict[str, type] = {
     **{"chosen ahead": float, "picked ahead": int, "teacher ahead": int},
 }
 FAULT_SLOTS = ("fault", *(f"fault {it}" for it in KINDS_OF_FAULT))
-OF_A_RUN = dict.fromkeys(("row", "up", "down", "left", "right", "in_vectors"), int)
+OF_A_RUN = dict.fromkeys((*BEARINGS, "in_vectors"), int)
 OF_A_PASS = {"best": float} | dict.fromkeys(SEEN, object) | dict.fromkeys(FAULT_SLOTS, int)
 SLOTS = GIVEN | OF_A_TURN | OF_THE_QUEUE | OF_A_RUN | OF_A_PASS
 RECORD = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in SLOTS.items()])

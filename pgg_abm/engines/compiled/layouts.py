@@ -10,7 +10,7 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import LINK, WHOLE
-from pgg_abm.engines.compiled.runs import FIELDS
+from pgg_abm.engines.compiled.runs import BEARINGS, FIELDS
 from pgg_abm.engines.stream import STRIDE
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import (
@@ -127,7 +127,7 @@ class Rows(NamedTuple):
             Table(self.degree).visit_all(builder, at, runs, visit)
             return
         with _each_run(builder, runs) as run:
-            for name in ("row", "up", "down", "left", "right"):
+            for name in BEARINGS:
                 desk.put(builder, at, name, run[name])
             is_inner = builder.icmp_signed("==", run["stride"], WHOLE(1))
             with builder.if_else(is_inner) as (along_a_row, down_a_seam):

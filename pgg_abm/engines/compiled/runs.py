@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 # A run without players ends a part. The four directions hold the distance of one step that way.
-FIELDS = ("first", "count", "stride", "row", "up", "down", "left", "right")
+BEARINGS = ("row", "up", "down", "left", "right")
+FIELDS = ("first", "count", "stride", *BEARINGS)
 
 
 class Order(enum.Enum):

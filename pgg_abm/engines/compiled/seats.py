@@ -275,10 +275,8 @@ class Seat:
     def take_up(self) -> None:
         desk = self.game
         strategy = desk.chosen
-        has_chosen, before = (
-            not (modes.own_step() or modes.own_advance()) or strategy >= 0,
-            self.strategy,
-        )
+        has_chosen = not (modes.own_step() or modes.own_advance()) or strategy >= 0
+        before = self.strategy
         # When all move at once a pass of its own does this, where it holds up no vectors.
         if modes.one_by_one() and modes.mutates() and has_chosen:
             strategy = mutated(self, strategy)
