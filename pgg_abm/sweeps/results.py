@@ -112,16 +112,16 @@ def parameters_of(summary: pd.DataFrame) -> list[str]:
 def runs_at(folder: PathLike, points: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of `load_results` for some points, without reading the others."""
     with stores.reading(folder) as store:
-        return _load(store, "runs", _RUN_COLUMNS, points)
+        stored = points_of(store)
+        ids = stored.reset_index(names="point").merge(points)["point"]
+        return _load(store, "runs", _RUN_COLUMNS, stored[stored.index.isin(ids)])
 
 
 def _load(
     store: Store, table: str, columns: tuple[str, ...], only: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    wanted = "1"
-    if only is not None:
-        ids = points_of(store).reset_index(names="point").merge(only)["point"]
-        wanted = f"point IN ({', '.join(map(str, ids))})"
+    """`only` holds some rows of `points_of`."""
+    wanted = "1" if only is None else f"point IN ({', '.join(map(str, only.index))})"
     count = store.db.execute(f"SELECT count(*) FROM {table} WHERE {wanted}").fetchone()[0]
     require_memory(count * _BYTES_PER_ROW, f"Loading {count:,} runs", "Query the file with SQL.")
     query = f"""SELECT point, {", ".join(columns)} FROM {table} WHERE (point, replicate) > (?, ?)
@@ -134,7 +134,7 @@ def _load(
         pages.append(page)
         last = rows[-1][:2]
     runs = pd.concat(pages) if pages else pd.DataFrame(columns=["point", *columns])
-    points = points_of(store)
+    points = points_of(store) if only is None else only  # last, since a sweep may be adding some
     rows = points.index.get_indexer(runs.pop("point"))
     order = rows.argsort(kind="stable")
     parts = (points.iloc[rows[order]], runs.iloc[order])
