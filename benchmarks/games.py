@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import networkx as nx
-from kernels import ROUNDS, ours
+from kernels import IN_TURNS, ROUNDS, ours
 from paths import VOLUNTARY
 from players import printed
 from timing import against, best_of, table, targets
@@ -45,12 +45,11 @@ def bytes_for_a_player(schedule: str, side: int = 4000) -> float:
 
 
 def games() -> str:
-    turns = {"schedule": "asynchronous"}
-    trials = {"voluntary": ours(STEPS, size=SIZE, **turns, **VOLUNTARY)}
-    trials["a user's own voluntary game"] = ours(STEPS, size=SIZE, game=OwnVoluntary, **turns)
+    trials = {"voluntary": ours(STEPS, size=SIZE, **IN_TURNS, **VOLUNTARY)}
+    trials["a user's own voluntary game"] = ours(STEPS, size=SIZE, game=OwnVoluntary, **IN_TURNS)
     trials["voluntary, synchronous"] = ours(STEPS, size=SIZE, **VOLUNTARY)
     hub = {"topology": nx.wheel_graph(1001), "mutation_rate": 0.01}
-    trials["eight strategies, a hub of 1,000 links"] = ours(50, game=Eight, **hub, **turns)
+    trials["eight strategies, a hub of 1,000 links"] = ours(50, game=Eight, **hub, **IN_TURNS)
     cost = best_of(ROUNDS, trials)
     memory = max(map(bytes_for_a_player, ("synchronous", "asynchronous")))
     own = cost["a user's own voluntary game"] / cost["voluntary"]

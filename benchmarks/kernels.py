@@ -18,6 +18,7 @@ from pgg_abm import BenefitFunction, PairwiseRule, PublicGoodsModel
 
 Trial = Callable[[], float]
 ROUNDS = 15
+IN_TURNS = {"schedule": "asynchronous"}
 MODELS = Path(__file__).parent.parent / "models"
 
 

@@ -4,10 +4,9 @@ import runpy
 from typing import Any
 
 from baselines.careful_c import careful_shares
-from kernels import MODELS, ROUNDS, Trial, in_c, ours
+from kernels import IN_TURNS, MODELS, ROUNDS, Trial, in_c, ours
 from timing import against, best_of, machine, seconds, table
 
-IN_TURNS = {"schedule": "asynchronous"}
 REPUTABLE = {"agent_class": "reputable"}
 CLASSIC = {"game": "classic", "synergy": 4}
 BINARY = {"benefit_function": "linear", "synergy": 4, "cost": 1, "imitation_error": 0}

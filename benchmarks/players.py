@@ -8,7 +8,7 @@ import tempfile
 
 import networkx as nx
 from baselines.plain_mesa import ReputablePlayer
-from kernels import MODELS, ROUNDS, in_c, in_mesa, ours
+from kernels import IN_TURNS, MODELS, ROUNDS, in_c, in_mesa, ours
 from timing import against, best_of, table, targets
 
 from pgg_abm import Player
@@ -74,17 +74,17 @@ def bytes_for_a_number(side: int = 2000) -> float:
 def players() -> str:
     for file in LESSONS:
         runpy.run_path(str(MODELS / f"{file}.py"))
-    turns, graph = {"schedule": "asynchronous"}, nx.barabasi_albert_graph(10_000, 2, seed=1)
+    graph = nx.barabasi_albert_graph(10_000, 2, seed=1)
     cost = best_of(
         ROUNDS,
         {
             "C, scale-free graph": in_c(200, graph),
-            "C, scale-free graph, asynchronous": in_c(20, graph, **turns),
+            "C, scale-free graph, asynchronous": in_c(20, graph, **IN_TURNS),
             "Mesa, reputation": in_mesa(2, player=ReputablePlayer),
             "hand-written kernel": ours(1000),
             "compiled `Player`": ours(500, agent_class=Unchanged),
             "`Player`, scale-free graph": ours(200, topology=graph),
-            "`Player`, scale-free graph, asynchronous": ours(20, topology=graph, **turns),
+            "`Player`, scale-free graph, asynchronous": ours(20, topology=graph, **IN_TURNS),
             "`Player`, agents engine": ours(1, engine="agents"),
             **{file: ours(200, agent_class=name) for file, name in LESSONS.items()},
         },
