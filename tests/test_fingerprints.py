@@ -149,7 +149,7 @@ def test_a_sweep_refuses_a_random_formula_before_any_run(cli):
 
 def test_an_older_store_sees_an_edited_spline_by_repeating_runs(cli):
     Path("out").mkdir()
-    store = RELEASED / "files" / "plug-ins-{}.{}.sqlite".format(*sys.version_info)
+    store = RELEASED / "197c21f" / "plug-ins-{}.{}.sqlite".format(*sys.version_info)
     shutil.copy(store, "out/results.sqlite")
     write("edited.py", (RELEASED / "plug_ins.py").read_text().replace("0.8, 1]", "0.81, 1]"))
     ending = cli("sweep", RELEASED / "plug-ins.toml", "--out", "out", "--plugin", "edited.py")

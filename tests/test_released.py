@@ -1,4 +1,4 @@
-"""Programs and files from release 197c21f work as they did. Its own code made released/files."""
+"""Programs and files from release 197c21f work as they did. Its own code made the stored files."""
 
 import json
 import shutil
@@ -14,7 +14,7 @@ from support import ROOT, few, python
 import pgg_abm
 
 HERE = ROOT / "tests" / "released"
-FILES = HERE / "files"
+FILES = HERE / "197c21f"
 PYTHON = "{}.{}".format(*sys.version_info)
 
 

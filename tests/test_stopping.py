@@ -54,7 +54,7 @@ def test_few_players_of_a_strategy_may_yet_be_lost(level):
 
 def old_store():
     Path("old").mkdir()
-    shutil.copy(RELEASED / "files" / "open-ended.sqlite", "old/results.sqlite")
+    shutil.copy(RELEASED / "197c21f" / "open-ended.sqlite", "old/results.sqlite")
 
 
 def rules_of(folder):

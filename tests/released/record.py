@@ -20,7 +20,7 @@ import user_classes
 import pgg_abm
 
 HERE = Path(__file__).resolve().parent
-FILES = HERE / "files"
+FILES = HERE / "197c21f"
 PYTHON = "{}.{}".format(*sys.version_info)
 
 
