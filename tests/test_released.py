@@ -1,31 +1,42 @@
-"""Programs and files from release 197c21f work as they did. Its own code made the stored files."""
+"""Programs and files from the releases work as they did. Their own code made the stored files."""
 
 import json
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import observe
 import pandas as pd
 import pytest
+import real_sizes
 import user_classes
-from support import ROOT, few, python
+from support import ROOT, few, python, run_here
 
 import pgg_abm
 
 HERE = ROOT / "tests" / "released"
-FILES = HERE / "197c21f"
+FIRST, SECOND = RELEASES = ("197c21f", "0521f4e")
+FILES = HERE / FIRST
 PYTHON = "{}.{}".format(*sys.version_info)
 
 
-def pinned(name):
-    return json.loads((FILES / f"{name}.json").read_bytes())
+def pinned(name, release=FIRST):
+    return json.loads((HERE / release / f"{name}.json").read_bytes())
 
 
-def stored(name):
-    Path("store").mkdir()
-    shutil.copy(FILES / f"{name}.sqlite", "store/results.sqlite")
-    return "store"
+def stored(name, release=FIRST):
+    Path(name).mkdir()
+    shutil.copy(HERE / release / f"{name}.sqlite", f"{name}/results.sqlite")
+    return name
+
+
+def assert_same_table(found, path):
+    expected = pd.read_csv(path)
+    found = found[expected.columns]
+    exact = expected.columns.intersection(["replicate", "seed", "steps", "stop_reason"])
+    assert found[exact].to_numpy().tolist() == expected[exact].to_numpy().tolist()
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=0, atol=1e-12)
 
 
 def share_of(keywords):
@@ -51,9 +62,10 @@ def test_a_seed_keeps_its_trajectory(share):
 
 
 @pytest.mark.mesa
-def test_every_released_call_still_binds():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_call_still_binds(release):
     present = observe.signatures()
-    for name, released in pinned("signatures").items():
+    for name, released in pinned("signatures", release).items():
         by_position = [it for it in released if it[1] == "POSITIONAL_OR_KEYWORD"]
         assert [it[:2] for it in present[name][: len(by_position)]] == [
             it[:2] for it in by_position
@@ -65,13 +77,17 @@ def test_every_released_call_still_binds():
 
 
 @pytest.mark.mesa
-def test_defaults_stay():
-    assert pinned("defaults").items() <= observe.defaults().items()
+@pytest.mark.parametrize(
+    ("release", "choices"), [(FIRST, observe.CHOICES), (SECOND, observe.LATER_CHOICES)]
+)
+def test_defaults_stay(release, choices):
+    assert pinned("defaults", release).items() <= observe.defaults(choices).items()
 
 
 @pytest.mark.mesa
-def test_commands_keep_their_flags_and_need_no_new_ones():
-    released, present = pinned("flags"), observe.flags()
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_keep_their_flags_and_need_no_new_ones(release):
+    released, present = pinned("flags", release), observe.flags()
     assert {name: present.get(name) for name in released} == released
     commands = {name.split()[0] for name in released}
     added = [name for name in present.keys() - released.keys() if name.split()[0] in commands]
@@ -79,9 +95,14 @@ def test_commands_keep_their_flags_and_need_no_new_ones():
 
 
 @pytest.mark.mesa
-def test_commands_keep_their_keys_columns_and_files():
-    present = observe.outputs(stored("fixed-length"))
-    for name, released in pinned("outputs").items():
+@pytest.mark.parametrize("release", few(RELEASES, 0))
+def test_commands_keep_their_keys_columns_and_files(release):
+    if release == FIRST:
+        present = observe.outputs(stored("fixed-length"))
+    else:
+        stores = (stored(f"{name}-finished", release) for name in ("named-games", "boundary"))
+        present = observe.later_outputs(*stores)
+    for name, released in pinned("outputs", release).items():
         assert [it for it in present[name] if it in released] == released, name
 
 
@@ -96,10 +117,7 @@ def test_a_half_done_sweep_ends_as_it_would_have(cli, name):
     ending = cli("sweep", HERE / f"{name}.toml", "--out", store, "--workers", 1, *plugin)
     assert ending.status == 0, ending.err
     assert f"{len(expected) - done} new, {done} done before" in ending.out
-    results = pgg_abm.load_results(store)[expected.columns]
-    exact = ["replicate", "seed", "steps", "stop_reason"]
-    assert results[exact].to_numpy().tolist() == expected[exact].to_numpy().tolist()
-    pd.testing.assert_frame_equal(results, expected, check_dtype=False, rtol=0, atol=1e-12)
+    assert_same_table(pgg_abm.load_results(store), FILES / f"{name}.csv")
 
 
 @pytest.mark.mesa
@@ -127,3 +145,120 @@ def test_a_reproduction_takes_another_figure(cli):
 @pytest.mark.mesa
 def test_a_program_keeps_the_names_that_it_owns():
     assert json.loads(python(HERE / "owner_of_names.py")) == pinned("owner_of_names")
+
+
+@pytest.mark.parametrize("engine", few(["agents", "auto"], mesa=[0]))
+def test_a_program_keeps_the_names_that_later_features_want(engine):
+    found = json.loads(python(HERE / "owner_of_more_names.py", engine))
+    assert found == pinned("owner_of_more_names", SECOND)
+
+
+def usually(cases, *usual):
+    return few(list(cases), *map(list(cases).index, usual))
+
+
+def assert_keeps_its_runs(name, runs, **execution):
+    real_sizes.load_classes()
+    expected = pinned("trajectories", SECOND)
+    for run in runs:
+        model = real_sizes.finished_model(real_sizes.CASES[name].keywords, run, **execution)
+        assert_same_outcome(model, expected[f"{name} {tuple(run)}"], run)
+    return model
+
+
+def assert_same_outcome(model, expected, label):
+    found = real_sizes.outcome(model)
+    for name, value in expected.items():
+        assert found[name] == pytest.approx(value, abs=1e-9), (label, name)
+
+
+@pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
+@pytest.mark.parametrize(
+    "name",
+    usually(
+        real_sizes.COMPILED,
+        "continuous synchronous",
+        "continuous asynchronous",
+        "binary asynchronous",
+        "classic synchronous",
+        "classic asynchronous",
+        "empty sites synchronous",
+        "scale-free synchronous",
+        "reputable synchronous",
+    ),
+)
+def test_compiled_runs_are_those_of_the_released_python_engine(name):
+    assert assert_keeps_its_runs(name, real_sizes.CASES[name].runs).engine == "fast"
+
+
+@pytest.mark.filterwarnings("ignore::pgg_abm.SlowPathWarning")
+@pytest.mark.parametrize("name", usually(real_sizes.IDIOMS, "sampling asynchronous"))
+def test_natural_code_keeps_its_runs_on_whichever_engine(name):
+    assert_keeps_its_runs(name, real_sizes.CASES[name].runs)
+
+
+@pytest.mark.mesa
+@pytest.mark.parametrize(
+    "name",
+    usually(
+        [
+            "classic asynchronous",
+            "continuous synchronous",
+            "empty sites asynchronous",
+            "scale-free synchronous",
+            "reputable asynchronous",
+            "heir synchronous",
+            "weighing synchronous",
+            "shuffling asynchronous",
+        ],
+        "classic asynchronous",
+    ),
+)
+def test_the_python_engine_keeps_its_runs(name):
+    assert_keeps_its_runs(name, real_sizes.CASES[name].runs[:1], engine="agents")
+
+
+@pytest.mark.mesa
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", usually(real_sizes.CHECKPOINTS, "graph", "empty-sites"))
+def test_a_checkpoint_of_the_second_format_goes_on_as_it_would_have(name):
+    real_sizes.load_classes()
+    suffix = f"-{PYTHON}" * (name == "player")
+    model = pgg_abm.PublicGoodsModel.load(HERE / SECOND / f"{name}{suffix}.npz")
+    assert model.steps == real_sizes.STEPS_AT_CHECKPOINT
+    assert_same_outcome(model.run(10), pinned("checkpoints", SECOND)[name], name)
+
+
+@pytest.mark.thorough
+def test_a_written_model_file_repeats_its_run(cli):
+    plugin = ("--plugin", HERE / "named_classes.py")
+    found = json.loads(cli("run", HERE / SECOND / "model.toml", "--json", *plugin).out)
+    expected = pinned("model", SECOND)
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=0, abs=1e-10)
+
+
+@pytest.mark.mesa
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("stage", ["", "-finished"], ids=["half done", "finished"])
+@pytest.mark.parametrize("name", ["named-games", "players"])
+def test_a_store_of_the_second_format_ends_as_it_did(name, stage):
+    real_sizes.load_classes()
+    store = stored(name + stage + f"-{PYTHON}" * (name == "players"), SECOND)
+    done, total = len(pgg_abm.load_results(store)), len(pd.read_csv(HERE / SECOND / f"{name}.csv"))
+    assert done == total if stage else 0 < done < total
+    report = run_here(HERE / f"{name}.toml", store)
+    assert (report.reused, report.finished) == (done, total - done)
+    for kind, table in observe.kept_tables(store).items():
+        assert_same_table(table, HERE / SECOND / f"{name}{kind}.csv")
+
+
+@pytest.mark.parametrize("stage", ["", "-finished"], ids=["half done", "finished"])
+def test_a_boundary_search_ends_as_it_did(stage):
+    store, expected = stored(f"boundary{stage}", SECOND), HERE / SECOND / "boundary.csv"
+    assert len(pgg_abm.load_boundaries(store)) == bool(stage)
+    with ThreadPoolExecutor(1) as executor:
+        question = real_sizes.BOUNDARY | {"executor": executor, "progress": False}
+        found = pgg_abm.find_boundary(HERE / "boundary.toml", store, **question)
+    assert_same_table(found, expected)
+    assert_same_table(pgg_abm.load_boundaries(store), expected)
+    assert len(pgg_abm.load_results(store)) == found["runs"].item()

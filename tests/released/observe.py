@@ -21,6 +21,19 @@ RULES = ("fermi", "proportional", "best-neighbour", "death-birth", "birth-death"
 TOPOLOGIES = ("square", "moore", "triangular", "honeycomb", "well-mixed", "graph")
 BENEFITS = ("sigmoid", "archetti", "step", "linear", "power", "synergy-discounting", "table")
 SCHEDULES = ("synchronous", "asynchronous")
+_CHECKS = ("check_benefit_function", "check_update_rule", "check_game", "check_player")
+CHOICES = {
+    "update_rule": RULES,
+    "topology": TOPOLOGIES[:-1],
+    "benefit_function": BENEFITS,
+    "initial": ("uniform", "binary", "stripes"),
+}
+RANDOM_GRAPHS = ("scale-free", "small-world", "random-regular", "random")
+LATER_CHOICES = CHOICES | {
+    "topology": (*CHOICES["topology"], *RANDOM_GRAPHS),
+    "game": ("classic", "voluntary", "peer-punishment", "pool-punishment", "reward"),
+    "measures": ("gini", "unlike_neighbours", "clusters", "largest_cluster"),
+}
 _VARIANTS = (
     {"size": 100},
     {"size": 37, "threads": 2},
@@ -82,8 +95,9 @@ def signatures():
     found = {}
     for module in (pgg_abm, pgg_abm.theory, pgg_abm.dashboard):
         found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
-    for name in ("check_benefit_function", "check_update_rule"):
-        found[f"pgg_abm.testing.{name}"] = getattr(pgg_abm.testing, name)
+    for name, check in vars(pgg_abm.testing).items():
+        if name in _CHECKS:
+            found[f"pgg_abm.testing.{name}"] = check
     for name, cls in list(found.items()):
         if isinstance(cls, type):
             ours = [base for base in cls.__mro__ if base.__module__.startswith("pgg_abm")]
@@ -121,14 +135,10 @@ def printed(*arguments):
     return out.getvalue()
 
 
-def outputs(store):
+def outputs(store, model=("--size", 4), exports=()):
     """Return the keys, columns and file names that the commands write in the working folder."""
-
-    def header(path):
-        return Path(path).read_text(encoding="utf-8-sig").splitlines()[0].split(",")
-
     found = {
-        name: list(json.loads(printed(name, "--json", "--size", 4, *more)))
+        name: list(json.loads(printed(name, "--json", *model, *more)))
         for name, more in (
             ("run", ("--steps", 2, "--out", "run")),
             ("predict", ()),
@@ -137,17 +147,40 @@ def outputs(store):
     }
     found["run files"] = sorted(path.name for path in Path("run").iterdir())
     found["summary.json"] = list(json.loads(Path("run/summary.json").read_bytes()))
-    found["series.csv"] = header("run/series.csv")
-    for more in ((), ("--summary",), ("--failures",)):
+    found["series.csv"] = _header("run/series.csv")
+    for more in ((), ("--summary",), ("--failures",), *exports):
         printed("export", store, "table.csv", "--overwrite", *more)
-        found[" ".join(["export", *more])] = header("table.csv")
+        found[" ".join(["export", *more])] = _header("table.csv")
     return found
 
 
-def defaults():
+def later_outputs(store, searched):
+    """Return the same for a named game, a store with series, and one with a boundary."""
+    found = outputs(store, ("--size", 4, "--game", "classic"), [("--series",)])
+    printed("export", searched, "table.csv", "--overwrite", "--boundaries")
+    return found | {"export --boundaries": _header("table.csv")}
+
+
+def _header(path):
+    return Path(path).read_text(encoding="utf-8-sig").splitlines()[0].split(",")
+
+
+def kept_tables(store):
+    """Return a store's runs, its series, and a digest of the strategies in each final state."""
+    states = pgg_abm.load_states(store)
+    states["strategies"] = states["strategies"].map(digest)
+    states["state"] = [
+        sum(float(values.sum()) for values in state.values()) for state in states["state"]
+    ]
+    return {
+        "": pgg_abm.load_results(store),
+        "-series": pgg_abm.load_series(store),
+        "-states": states,
+    }
+
+
+def defaults(choices):
     """Return what each built-in's keywords are when left out."""
-    choices = {"update_rule": RULES, "topology": TOPOLOGIES[:-1], "benefit_function": BENEFITS}
-    choices["initial"] = ("uniform", "binary", "stripes")
     found = dict(pgg_abm.PublicGoodsModel().parameters)
     for family, names in choices.items():
         for name in names:
