@@ -67,7 +67,8 @@ class Queue:
                 take_turn(self._get("player", place), builder.add(first, place))
                 if reach:
                     later = builder.and_(wanted, builder.shl(WHOLE(-2), place))
-                    woken = builder.and_(later, self._within(reach, place))
+                    affected = builder.or_(self._within(reach, place), self._across_edge(place))
+                    woken = builder.and_(later, affected)
                     for cell in (pending, unsure):
                         builder.store(builder.or_(builder.load(cell), woken), cell)
 
@@ -144,6 +145,20 @@ class Queue:
             near.append(builder.icmp_unsigned("<=", above, self._spread(BYTE(2 * reach))))
         return self._as_set(builder.and_(*near))
 
+    def _across_edge(self, place: Any) -> Any:
+        """Return the turns whose role model is the player at a place, if it is near the edge.
+
+        `_within` does not wrap round the torus. No turn near the edge chooses ahead, but one
+        between equals is dropped there too, and must come back when its role model changes.
+        """
+        builder = self._builder
+        turns = cgutils.alloca_once_value(builder, WHOLE(0))
+        if "sifts" in self._modes:
+            with builder.if_then(cgutils.is_null(builder, self._get("is_inside", place)), False):
+                player = builder.trunc(self._get("player", place), LINK)
+                builder.store(self._equal("other", player), turns)
+        return builder.load(turns)
+
     def _ask_for_memory(self, turns: Any, array: str) -> None:
         """Prefetch what lies around some players. An address beyond an array does no harm."""
         if not self._on_lattice:
@@ -198,11 +213,11 @@ class Queue:
             desk.put(self._builder, self._at, name, value)
 
     def _whole(self, name: str) -> Any:
-        kind = ir.VectorType(BYTE, _BLOCK).as_pointer()
+        kind = ir.VectorType(self._rows[name].type.pointee, _BLOCK).as_pointer()
         return self._builder.load(self._builder.bitcast(self._rows[name], kind), align=1)
 
     def _spread(self, value: Any) -> Any:
-        one = self._builder.insert_element(ir.VectorType(BYTE, _BLOCK)(None), value, LINK(0))
+        one = self._builder.insert_element(ir.VectorType(value.type, _BLOCK)(None), value, LINK(0))
         return self._builder.shuffle_vector(one, one, ir.VectorType(LINK, _BLOCK)(None))
 
     def _equal(self, name: str, value: Any) -> Any:
