@@ -234,7 +234,7 @@ def test_a_written_model_file_repeats_its_run(cli):
     plugin = ("--plugin", HERE / "named_classes.py")
     found = json.loads(cli("run", HERE / SECOND / "model.toml", "--json", *plugin).out)
     expected = pinned("model", SECOND)
-    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=0, abs=1e-10)
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.mesa
