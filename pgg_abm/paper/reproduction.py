@@ -21,6 +21,7 @@ from pgg_abm.plots import style
 FORMAT_VERSION = 1
 
 _RECORD = "reproduction.json"
+_EARLIER_VERSIONS_WITH_OUR_FIGURES = ("1.0.0",)
 _CHARACTERS_PER_INCH = 17
 
 
@@ -65,6 +66,8 @@ def _earlier(
     """Return the record and the claims to build on, and refuse to replace other results."""
     record = _read_json(out / _RECORD)
     fresh = {"format": FORMAT_VERSION, "version": __version__, "request": request}
+    if isinstance(record, dict) and record.get("version") in _EARLIER_VERSIONS_WITH_OUR_FIGURES:
+        record["version"] = __version__
     if isinstance(record, dict) and fresh.items() <= record.items():
         claims = _read_json(out / "claims.json") if record["figures"] else []
         return record, {claim["claim"]: claim for claim in claims or []}
