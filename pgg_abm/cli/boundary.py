@@ -30,6 +30,7 @@ from pgg_abm.cli.sweep import resumable
 )
 @click.option("--max-runs", type=int, metavar="N", help="For each point.  [default: 100]")
 @options.pool_options
+@options.remake_option
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list with each point's result.")
 def boundary(
     study: Path, along: tuple[str, float, float], out: Path, as_json: bool, **given: Any

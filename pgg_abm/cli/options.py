@@ -13,6 +13,11 @@ from pgg_abm.parameters import Parameter, flag_of
 PATH = click.Path(path_type=Path)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
+remake_option = click.option(
+    "--remake",
+    is_flag=True,
+    help="First replace the stored runs that an earlier pgg-abm may have computed wrongly.",
+)
 model_file_argument = click.argument(
     "model_file", metavar="[MODEL.toml]", type=PATH, required=False
 )

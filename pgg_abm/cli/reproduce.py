@@ -30,6 +30,7 @@ from pgg_abm.cli.sweep import resumable
     help="Replicates for Figure 4, and for checks without a figure.",
 )
 @options.pool_options
+@options.remake_option
 @options.overwrite_option
 def reproduce(
     out: Path,
@@ -38,6 +39,7 @@ def reproduce(
     plane_replicates: int | None,
     workers: int | None,
     scheduler: str | None,
+    remake: bool,
     overwrite: bool,
 ) -> None:
     """Make the paper's figures, and check its claims."""
@@ -45,7 +47,14 @@ def reproduce(
 
     with resumable():
         claims = reproduce(
-            out, preset, figures, plane_replicates, overwrite, workers=workers, scheduler=scheduler
+            out,
+            preset,
+            figures,
+            plane_replicates,
+            overwrite,
+            workers=workers,
+            scheduler=scheduler,
+            remake=remake,
         )
     for claim in claims:
         click.echo(f"{claim['verdict']:<13}{claim['claim']}")

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from pgg_abm.cli import options
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import free_name
 
 _folder_argument = click.argument("folder", metavar="DIR", type=options.PATH)
@@ -20,29 +20,41 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 @click.argument("study", metavar="STUDY.toml", type=options.PATH)
 @click.option("--out", type=options.PATH, metavar="DIR", help="The folder for the results.")
 @options.pool_options
+@options.remake_option
 @click.option(
     "--dry-run", is_flag=True, help="Check the study, and estimate its time and disk space."
 )
 def sweep(
-    study: Path, out: Path | None, workers: int | None, scheduler: str | None, dry_run: bool
+    study: Path,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    remake: bool,
+    dry_run: bool,
 ) -> int:
     """Run a study. The same command continues it."""
     if not (out or dry_run):
         raise click.UsageError("Give --out DIR, the folder for the results.")
     from pgg_abm.sweeps.runner import estimate_sweep, run_sweep
+    from pgg_abm.sweeps.store import BACKUP_STEM
 
     if dry_run or not out:
-        plan = estimate_sweep(study, out, workers=workers)
+        plan = estimate_sweep(study, out, workers=workers, remake=remake)
         click.echo(f"{plan.runs:,} runs, {plan.reused:,} done already.")
+        if remake:
+            click.echo(f"{counted(plan.remade, 'stored run')} would be remade.")
         click.echo(f"Estimated time with --workers {plan.workers}: {_duration(plan.seconds)}.")
         click.echo(f"Estimated disk space: {_size(plan.disk_bytes)}.")
         return 0
     with resumable():
-        report = run_sweep(study, out, workers=workers, scheduler=scheduler)
+        report = run_sweep(study, out, workers=workers, scheduler=scheduler, remake=remake)
     click.echo(
         f"{report.runs:,} runs in {out}: {report.finished:,} new, {report.reused:,} done before, "
         f"{report.failed:,} failed. Seed {report.seed}."
     )
+    if remake:
+        kept = f" The earlier results are in {out / BACKUP_STEM}*.sqlite." * bool(report.remade)
+        click.echo(f"Remade {counted(report.remade, 'stored run')}.{kept}")
     if report.failed:
         from pgg_abm.sweeps.results import load_failures
 

@@ -25,8 +25,16 @@ from pgg_abm.sweeps.backends import open_backend
 from pgg_abm.sweeps.dispatch import Dispatcher
 from pgg_abm.sweeps.plan import Plan, run_seed
 from pgg_abm.sweeps.recording import AVERAGE
+from pgg_abm.sweeps.remake import Remake
 from pgg_abm.sweeps.results import BOUNDARY_COLUMNS, COLLAPSED_BELOW, boundary_table
-from pgg_abm.sweeps.runner import Pool, admit, procedure_of, refuse_gaps, stored_batches
+from pgg_abm.sweeps.runner import (
+    Pool,
+    admit,
+    procedure_of,
+    refuse_gaps,
+    remake_runs,
+    stored_batches,
+)
 from pgg_abm.sweeps.search import CELLS, Search
 from pgg_abm.sweeps.store import Store
 from pgg_abm.sweeps.study import Study, axes_of, variations_of
@@ -56,6 +64,7 @@ def find_boundary(
     scheduler: str | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    remake: bool = False,
 ) -> pd.DataFrame:
     """Return a row for each point of the study: the `value` of the parameter `along` at which the
     measure `of` survives in half of the runs, and a 95% interval from `low` to `high`.
@@ -73,10 +82,14 @@ def find_boundary(
         with stores.writing(out) as store:
             description = admit(plan, store, executor)
             refuse_gaps(store, description, 0)
-            size = pool.size_for(len(lines) * question.per_round(study), plan)
+            remaking = Remake(plan, store, [], is_asked=remake)
+            size = pool.size_for(max(len(lines) * question.per_round(study), remaking.runs), plan)
+            remaking.prepare(searched={line.key for line in lines})
             store.begin(description, ())
             procedure = procedure_of(description)._replace(ends_at_fixation=True)
             with open_backend(size, executor, scheduler) as backend:
+                remake_runs(remaking, procedure, backend, progress)
+                remaking.warn_of_the_rest()
                 dispatcher = Dispatcher(plan, procedure, backend)
                 _search(lines, dispatcher, store, description["seed"], progress)
             return boundary_table([it.finding() for it in lines])

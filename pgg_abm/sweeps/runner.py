@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import shared_headroom, shortfall
 from pgg_abm.progress import progress_bar
 from pgg_abm.sweeps import store as stores
-from pgg_abm.sweeps.backends import open_backend, worker_count
+from pgg_abm.sweeps.backends import Backend, open_backend, worker_count
 from pgg_abm.sweeps.conflicts import describe_study, refuse_conflicts
 from pgg_abm.sweeps.dispatch import Dispatcher
 from pgg_abm.sweeps.plan import Plan, Point, run_seed
 from pgg_abm.sweeps.recording import Procedure, Watch
+from pgg_abm.sweeps.remake import Remake
 from pgg_abm.sweeps.sampling import WorkerSampler
 from pgg_abm.sweeps.sizes import stored_bytes
 from pgg_abm.sweeps.store import Store
@@ -38,24 +39,29 @@ _TYPICAL_STEPS = 1200  # until stationary, on average over the paper's parameter
 
 @dataclass(frozen=True)
 class SweepReport:
-    """Counts of runs: in the study, found in the store, finished now, and failed now."""
+    """Counts of runs: in the study, found in the store, finished now, and failed now.
+
+    `remade` counts the stored runs that `remake=True` has replaced.
+    """
 
     runs: int
     reused: int
     finished: int
     failed: int
     seed: int
+    remade: int = 0
 
 
 @dataclass(frozen=True)
 class SweepEstimate:
-    """`seconds` and `disk_bytes` are for the runs that are still to be made."""
+    """`seconds` and `disk_bytes` are for the runs that are still to be made, or to be `remade`."""
 
     runs: int
     reused: int
     workers: int
     seconds: float
     disk_bytes: int = 0
+    remade: int = 0
 
 
 def run_sweep(
@@ -66,17 +72,23 @@ def run_sweep(
     scheduler: str | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    remake: bool = False,
 ) -> SweepReport:
     """Do those of a study's runs that the folder `out` does not hold yet.
 
     They go to local processes, to the Dask `scheduler`, or to any `executor`, for which `workers`
     says how many jobs it runs at once. A run that raises is recorded; see `load_failures`.
+
+    `remake` first replaces the stored runs that an earlier pgg-abm may have computed wrongly, and
+    keeps a copy of the store as it was.
     """
     pool = Pool(workers, scheduler, executor)
     with plan_of(study) as plan, stores.writing(out) as store:
         description = admit(plan, store, executor)
         count = _count_pending(plan, store, description)
-        size = pool.size_for(count, plan)
+        remaking = Remake(plan, store, store.lacking(description["keeps"]), is_asked=remake)
+        size = pool.size_for(count + remaking.runs, plan)
+        remaking.prepare()
         store.begin(description, plan.rows())
         seed = description["seed"]
         runs = (
@@ -84,37 +96,53 @@ def run_sweep(
             for point, replicates in _pending(plan, store, description)
             for replicate in replicates
         )
-        reused, finished, failed = plan.runs - count, 0, 0
-        if count:
-            with (
-                open_backend(size, executor, scheduler) as backend,
-                progress_bar("runs", plan.runs, reused, show=progress) as update,
-            ):
+        reused, finished, failed, remade = plan.runs - count, 0, 0, 0
+        if count or remaking.runs:
+            with open_backend(size, executor, scheduler) as backend:
+                remade = remake_runs(remaking, procedure_of(description), backend, progress)
                 dispatcher = Dispatcher(plan, procedure_of(description), backend)
-                for errors in stored_batches(dispatcher, runs, count, store):
-                    failed += sum(map(bool, errors))
-                    finished += errors.count("")
-                    update(reused + finished + failed, f"{failed:,} failed" if failed else "")
-        return SweepReport(plan.runs, reused, finished, failed, seed)
+                with progress_bar("runs", plan.runs, reused, show=progress and count > 0) as update:
+                    for errors in stored_batches(dispatcher, runs, count, store):
+                        failed += sum(map(bool, errors))
+                        finished += errors.count("")
+                        update(reused + finished + failed, f"{failed:,} failed" if failed else "")
+        remaking.warn_of_the_rest()
+        failed += remaking.runs - remade
+        return SweepReport(plan.runs, reused, finished, failed, seed, remade)
 
 
 def estimate_sweep(
-    study: Study | PathLike, out: PathLike | None = None, *, workers: int | None = None
+    study: Study | PathLike,
+    out: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    remake: bool = False,
 ) -> SweepEstimate:
     """Check a study and time a few of its runs, writing nothing."""
     asked, workers = workers, worker_count(workers)
     exists = out is not None and stores.store_path(out).exists()
-    with plan_of(study) as plan, stores.reading(out) if out and exists else nullcontext() as store:
+    with (
+        plan_of(study) as plan,
+        stores.reading(out, warns=not remake) if out and exists else nullcontext() as store,
+    ):
         description = admit(plan, store, None) if store else describe_study(plan, [], lambda _: [])
         count = _count_pending(plan, store, description)
         # The number asked for may be meant for a larger machine.
         workers = workers if asked else min(workers, _room_for(plan))
-        sample = list(islice(_pending(plan, store, description), _PROBES))
-        probes = [_probe(plan, description, it, seed) for seed, (it, _) in enumerate(sample)]
-        weights = [len(replicates) for _, replicates in sample]
+        pending = _pending(plan, store, description)
+        counts: Iterator[tuple[Point, int]] = ((point, len(missing)) for point, missing in pending)
+        remade = backup_bytes = 0
+        if store:
+            remaking = Remake(plan, store, store.lacking(description["keeps"]), is_asked=remake)
+            remade, backup_bytes = remaking.runs, remaking.backup_bytes()
+            counts = chain(counts, remaking.counts())
+        sample = list(islice(counts, _PROBES))
+        probes = [_probe(plan, description, point, seed) for seed, (point, _) in enumerate(sample)]
+        weights = [runs for _, runs in sample]
         seconds, size = np.average(probes, 0, weights).tolist() if sample else (0.0, 0.0)
-        seconds *= -(-count // workers)
-        return SweepEstimate(plan.runs, plan.runs - count, workers, seconds, round(size * count))
+        seconds *= -(-(count + remade) // workers)
+        disk_bytes = round(size * count) + backup_bytes
+        return SweepEstimate(plan.runs, plan.runs - count, workers, seconds, disk_bytes, remade)
 
 
 class Pool:
@@ -156,6 +184,19 @@ def stored_batches(
             with uninterrupted():
                 errors = store.add(outcomes)
             yield errors
+
+
+def remake_runs(remaking: Remake, procedure: Procedure, backend: Backend, show: bool) -> int:
+    """Make the affected runs again, and return how many of them succeeded."""
+    done = remade = 0
+    with progress_bar("runs remade", remaking.runs, show=show and remaking.runs > 0) as update:
+        for ends_at_fixation, runs, count in remaking.batches():
+            as_before = procedure._replace(ends_at_fixation=ends_at_fixation)
+            dispatcher = Dispatcher(remaking.plan, as_before, backend)
+            for errors in stored_batches(dispatcher, runs, count, remaking.store):
+                remade += errors.count("")
+                update(done := done + len(errors))
+    return remade
 
 
 def _room_for(plan: Plan) -> int:

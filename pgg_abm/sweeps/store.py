@@ -7,6 +7,7 @@ import json
 import math
 import platform
 import sqlite3
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
@@ -15,10 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from pgg_abm import __version__
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike, writable_folder
+from pgg_abm.sweeps.affected import affected_runs
 
 FILE_NAME = "results.sqlite"
+BACKUP_STEM = "before-remake"
 FORMAT_VERSION = 2  # a store stays at 1, which earlier releases read, until it needs more tables
 OUTCOME = ("steps", "stop_reason", "cooperation", "variance", "public_good", "mean_payoff")
 
@@ -53,12 +56,30 @@ _LATER_TABLES = {
 }
 _POINT = "(SELECT id FROM points WHERE key = ?)"
 
+_warned_of: set[Path] = set()
+
 
 class Store:
     def __init__(self, db: sqlite3.Connection, path: Path) -> None:
         self.db = db
         self.path = path
+        # The runs that may end otherwise when they are made again, by their point and sweep.
+        self.replaceable: set[tuple[str, int]] = set()
         self._sweep: int | None = None
+
+    def warn_of_affected_runs(self, *, again: bool = False) -> None:
+        """One command may open a store many times, so a process warns once."""
+        path = self.path.resolve()
+        if (path in _warned_of and not again) or path.stem.startswith(BACKUP_STEM):
+            return
+        if count := sum(group.runs for group in affected_runs(self.db)):
+            warnings.warn(
+                f"{self.path} holds {counted(count, 'asynchronous run')} that an earlier pgg-abm "
+                "may have computed wrongly; see docs/upgrading.md. To correct them, repeat the "
+                "command that made them with --remake, or the call with remake=True.",
+                stacklevel=2,
+            )
+            _warned_of.add(path)
 
     def studies(self, *, with_runs: bool = False) -> list[dict[str, Any]]:
         """Return each study that was begun here, or only those of which some runs stand."""
@@ -116,6 +137,11 @@ class Store:
         query = f"SELECT error FROM failures WHERE point = {_POINT} AND replicate = ?"
         return self.db.execute(query, (key, replicate)).fetchone()[0]
 
+    def seeds_of(self, key: str, sweep: int) -> list[tuple[int, int]]:
+        """Return the replicate and the seed of each run that a sweep stored at a point."""
+        query = f"SELECT replicate, seed FROM runs WHERE point = {_POINT} AND sweep = ?"
+        return self.db.execute(query, (key, sweep)).fetchall()
+
     def boundaries(self) -> list[dict[str, Any]]:
         rows = self.db.execute("SELECT boundary FROM boundaries") if self.has("boundaries") else ()
         return [json.loads(it) for (it,) in rows]
@@ -144,7 +170,12 @@ class Store:
                 self._insert("boundaries", "?, ?", key, json.dumps(boundary))
 
     def _disagreement(self, which: tuple[str, int], kept: Any) -> str:
-        """A run that is made again for a new measure must be the run that it was."""
+        """A run that is made again must be the run that it was, unless that may be wrong."""
+        key, replicate = which
+        if self.replaceable:
+            sweep = self.sweeps_of(key, range(replicate, replicate + 1)).get(replicate)
+            if (key, sweep) in self.replaceable:
+                return ""
         for name in OUTCOME[2:]:
             if (before := self.value(*which, name)) is None:
                 break
@@ -183,7 +214,7 @@ def store_path(folder: PathLike) -> Path:
 
 
 @contextmanager
-def reading(folder: PathLike) -> Iterator[Store]:
+def reading(folder: PathLike, *, warns: bool = True) -> Iterator[Store]:
     path = store_path(folder)
     if not path.is_file():
         raise InputError(f"{folder} holds no {FILE_NAME}. Give the --out folder of a sweep.")
@@ -191,6 +222,8 @@ def reading(folder: PathLike) -> Iterator[Store]:
         if _is_blank(store):  # a sweep is just starting, or was killed as it did
             store.db = sqlite3.connect(":memory:")
             store.db.executescript(_SCHEMA)
+        if warns:
+            store.warn_of_affected_runs()
         yield store
 
 

@@ -1,0 +1,146 @@
+"""Replacing the stored runs that an earlier release may have computed wrongly."""
+
+import json
+import sqlite3
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing
+from functools import cached_property
+from pathlib import Path
+
+from pgg_abm.errors import counted
+from pgg_abm.files.atomic import atomic_path, free_name
+from pgg_abm.game.settings import EXECUTION
+from pgg_abm.sweeps import store as stores
+from pgg_abm.sweeps.affected import AffectedRuns, affected_runs, faulty_sweeps
+from pgg_abm.sweeps.plan import Plan, Point
+from pgg_abm.sweeps.store import BACKUP_STEM, Store
+from pgg_abm.sweeps.worker import Run, named_inputs
+
+
+class Remake:
+    """What one sweep or search does about a store's affected runs.
+
+    Those of the `lacking` sweeps are made again anyway, for a new measure. If it `is_asked`, so
+    are all others, even where the study does not name them: a search names no runs beforehand.
+    """
+
+    def __init__(self, plan: Plan, store: Store, lacking: Collection[int], is_asked: bool) -> None:
+        self.plan, self.store, self._is_asked = plan, store, is_asked
+        affected = affected_runs(store.db)
+        self._lacking = [group for group in affected if group.sweep in lacking]
+        others = [group for group in affected if group.sweep not in lacking]
+        self._named = self._points_of_the_study({group.key for group in others if is_asked})
+        self._asked = [group for group in others if is_asked and self._has_inputs(group)]
+        self.runs = _count(self._asked)
+
+    def prepare(self, searched: Collection[str] = ()) -> None:
+        """Warn, or let runs be replaced. The `searched` boundaries will be found again."""
+        if not (self._is_asked or self._lacking):
+            self.store.warn_of_affected_runs()
+        if not (replaced := self._asked + self._lacking):
+            return
+        backup = self._earlier_backup() or self._back_up()
+        if self._lacking:
+            warnings.warn(
+                f"{self.store.path}: {counted(_count(self._lacking), 'run')} that an earlier "
+                "pgg-abm may have computed wrongly will be made again for what the study keeps, "
+                f"and may end otherwise; see docs/upgrading.md. {backup} has the earlier results.",
+                stacklevel=3,
+            )
+        if lost := self._drop_boundaries(replaced) - {*searched}:
+            warnings.warn(
+                f"{self.store.path}: boundaries that rest on the replaced runs were removed "
+                f"({len(lost):,} in all), and are kept in {backup}. Repeat their search.",
+                stacklevel=3,
+            )
+        self.store.replaceable = {(group.key, group.sweep) for group in replaced}
+
+    def warn_of_the_rest(self) -> None:
+        """A run stays as it was if it fails, or needs a plug-in or a file of another study."""
+        if self._is_asked or self._lacking:
+            self.store.warn_of_affected_runs(again=True)
+
+    def counts(self) -> Iterator[tuple[Point, int]]:
+        return ((self._point(group), group.runs) for group in self._asked)
+
+    def batches(self) -> Iterator[tuple[bool, Iterator[Run], int]]:
+        """Yield whether some runs end at fixation, as a search's do, the runs, and their number."""
+        if not self._asked:
+            return
+        # Given a number of steps, only a search stores this reason. Otherwise all runs end so.
+        query = "SELECT DISTINCT sweep FROM runs WHERE stop_reason = 'fixation'"
+        searches = {sweep for (sweep,) in self.store.db.execute(query)}
+        for is_search in (False, True):
+            groups = [group for group in self._asked if (group.sweep in searches) == is_search]
+            yield is_search, self._runs_of(groups), _count(groups)
+
+    def backup_bytes(self) -> int:
+        is_due = (self._asked or self._lacking) and not self._earlier_backup()
+        return self.store.path.stat().st_size if is_due else 0
+
+    def _runs_of(self, groups: list[AffectedRuns]) -> Iterator[Run]:
+        for group in groups:
+            point = self._point(group)
+            for replicate, seed in self.store.seeds_of(group.key, group.sweep):
+                yield Run(point, replicate, seed)
+
+    def _points_of_the_study(self, keys: Collection[str]) -> dict[str, Point]:
+        points = self.plan.points() if keys else ()
+        return {point.key: point for point in points if point.key in keys}
+
+    def _point(self, group: AffectedRuns) -> Point:
+        """The study's own point comes first, since a file that it names may have moved."""
+        return self._named.get(group.key) or Point(group.key, "", json.loads(group.parameters))
+
+    def _has_inputs(self, group: AffectedRuns) -> bool:
+        return not named_inputs(self._point(group).parameters) & self._missing_inputs
+
+    @cached_property
+    def _missing_inputs(self) -> set[tuple[str, str]]:
+        stored = (record for study in self.store.studies() for record in study["inputs"])
+        return {(record["family"], record["name"]) for record in stored} - self.plan.inputs.keys()
+
+    def _earlier_backup(self) -> Path | None:
+        """An interrupted remake has left one, unless the faulty release has added runs since."""
+        for path in sorted(self.store.path.parent.glob(f"{BACKUP_STEM}*.sqlite")):
+            with stores.reading(path) as backup:
+                if faulty_sweeps(backup.db) == faulty_sweeps(self.store.db):
+                    return path
+        return None
+
+    def _back_up(self) -> Path:
+        path = free_name(self.store.path.with_stem(BACKUP_STEM))
+        with atomic_path(path) as scratch, closing(sqlite3.connect(scratch)) as backup:
+            self.store.db.backup(backup)
+        return path
+
+    def _drop_boundaries(self, replaced: list[AffectedRuns]) -> set[str]:
+        """Remove the boundaries whose search may have met these points. Return their keys."""
+        db = self.store.db
+        if not self.store.has("boundaries"):
+            return set()
+        rows = db.execute("SELECT key, boundary FROM boundaries")
+        findings = {key: json.loads(boundary) for key, boundary in rows}
+        lines = {
+            _line(json.loads(group.parameters), along)
+            for along in {finding["along"] for finding in findings.values()}
+            for group in replaced
+        }
+        keys = {
+            key
+            for key, finding in findings.items()
+            if _line(finding["parameters"], finding["along"]) in lines
+        }
+        with db:
+            db.executemany("DELETE FROM boundaries WHERE key = ?", ((key,) for key in keys))
+        return keys
+
+
+def _line(parameters: Mapping[str, object], along: str) -> tuple[str, str]:
+    held = {name: value for name, value in parameters.items() if name not in (along, *EXECUTION)}
+    return along, json.dumps(held, sort_keys=True)
+
+
+def _count(groups: list[AffectedRuns]) -> int:
+    return sum(group.runs for group in groups)
