@@ -4,6 +4,7 @@ Left to itself, Numba optimises and emits each function with all that it calls, 
 """
 
 import functools
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -15,6 +16,8 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 _ADDRESS_OF_THIS_PROCESS = "numba.dynamic.globals"
+# A function's definition, up to where its attributes may stand.
+_SIGNATURE = re.compile(r"^define .*\)(?: (?:local_)?unnamed_addr)?", re.MULTILINE)
 
 
 class Unlinked(JITCodeLibrary):
@@ -89,13 +92,9 @@ def link(
     whole.link_in(llvm.parse_bitcode(bitcode))
     _hide_all_but([entry], whole)
     _drop_unused(whole)
+    assembly = _marked_for_inlining(whole, entry, apart)
     # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
-    whole = llvm.parse_assembly(str(whole).replace('"llvm.loop.unroll.disable"', '"unrolled"'))
-    for function in whole.functions:
-        is_free = not any(b"inline" in it for it in function.attributes)
-        if is_free and not function.is_declaration and function.name != entry:
-            stays = any(word in function.name for word in apart)
-            function.add_function_attribute("noinline" if stays else "alwaysinline")
+    whole = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     portable = not any(_ADDRESS_OF_THIS_PROCESS in it.name for it in whole.global_variables)
     whole.verify()
     # The first round leaves loops whole, and drops the reference counts that would stop the second.
@@ -119,6 +118,23 @@ def _engine() -> Any:
     rtsys.initialize(target())  # it names the routines that allocate
     machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+
+
+def _marked_for_inlining(module: llvm.ModuleRef, entry: str, apart: Iterable[str]) -> str:
+    """Return a module's text, in which each function but the entry says whether to inline it.
+
+    Before Numba 0.66, llvmlite's `add_function_attribute` marks the return value instead.
+    """
+    defined = (function for function in module.functions if not function.is_declaration)
+
+    def marked(signature: re.Match[str]) -> str:
+        function = next(defined)  # the text has them in the same order
+        if function.name == entry or any(b"inline" in listed for listed in function.attributes):
+            return signature[0]
+        stays = any(word in function.name for word in apart)
+        return f"{signature[0]} {'noinline' if stays else 'alwaysinline'}"
+
+    return _SIGNATURE.sub(marked, str(module))
 
 
 def _drop_unused(module: Any) -> None:
