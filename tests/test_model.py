@@ -89,7 +89,8 @@ def test_run_calls_a_subclass_step_and_records_what_it_leaves():
             self.datacollector.collect(self)
             self.running = self.steps < 3
 
-    model = Taxed().run()
+    with pytest.warns(UserWarning, match="^Taxed.step reads the model's clock"):
+        model = Taxed().run()
     assert model.stop_reason == "stopped"
     assert series(model)["cooperation"].tolist() == [1, 0.5, 0.25, 0.125]
     assert series(model)["clock"].tolist() == [0, 1, 2, 3]

@@ -28,6 +28,7 @@ from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory
 from pgg_abm.model import checkpoints, mesa_versions
 from pgg_abm.model.attributes import refuse_shadows, warn_if_mistaken, yielding_names
+from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.recorder import Recorder
 from pgg_abm.model.state_view import StateView
 from pgg_abm.players.opting_in import SEAT, how_to_opt_in
@@ -99,6 +100,7 @@ class PublicGoodsModel(mesa.Model):
         self._user_step = self._whole_step
         self._called_off = False
         self._in_run = False
+        self._clock_checked_for: Settings | None = None
         self.stop_reason: str | None = None
         self._own_attributes = set(vars(self)) - users_attributes | {
             "_own_attributes",
@@ -183,6 +185,8 @@ class PublicGoodsModel(mesa.Model):
         """
         steps = None if steps is None else STEPS.check(steps)
         self._recorder.check_room(steps or 0)
+        if steps is None:
+            self._warn_of_clock()
 
         def go_on() -> bool:
             if on_progress is not None:
@@ -324,6 +328,13 @@ class PublicGoodsModel(mesa.Model):
 
     def _parts(self) -> checkpoints.Parts:
         return checkpoints.Parts(self, self._simulation, self._snapshots, self._own_attributes)
+
+    def _warn_of_clock(self) -> None:
+        """A run that is taken in several calls warns once."""
+        if (settings := self._simulation.settings) is not self._clock_checked_for:
+            if warning := clock_warning(settings, self):
+                warnings.warn(warning, stacklevel=3)
+            self._clock_checked_for = settings
 
     def _reseed(self, seed: int) -> None:
         if seed != self.seed:

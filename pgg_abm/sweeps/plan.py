@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import sqlite3
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
@@ -27,6 +28,7 @@ from pgg_abm.game.settings import (
     parameter_owners,
     resolve,
 )
+from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared
 from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
@@ -60,11 +62,14 @@ class Plan:
         self._examples: dict[type, list[Component]] = defaultdict(list)
         self._interpreted: dict[tuple[Any, ...], Any] = {}
         self._unused: dict[str, InputError | None] = {}
+        self._clock_warnings: dict[tuple[type, ...], str] = {}  # by a point's own classes
         self._db = sqlite3.connect("")
         self._db.execute("CREATE TABLE points (key TEXT UNIQUE, game TEXT, parameters TEXT)")
         self._db.executemany("INSERT OR IGNORE INTO points VALUES (?, ?, ?)", self._spell_out())
         for refusal in filter(None, self._unused.values()):
             raise refusal
+        for warning in filter(None, dict.fromkeys(self._clock_warnings.values())):
+            warnings.warn(warning, stacklevel=2)
         self.size = self._db.execute("SELECT count(*) FROM points").fetchone()[0]
         self.runs = self.size * study.replicates
 
@@ -98,6 +103,7 @@ class Plan:
         need = bytes_for_agents if settings.engine == "agents" else bytes_needed
         self.bytes_per_run = max(self.bytes_per_run, need(settings))
         parameters, watching = self._parameters(settings), self._watching(settings)
+        self._note_clock(settings)
         identity = changed_keywords(settings)
         said = settings.said() | (settings.parts().keys() & {*UNSAID} & {*self.axes})
         self.unsaid |= {name: default_of(name) for name in sorted(said - {"measures"})}
@@ -118,6 +124,12 @@ class Plan:
             except InputError as error:
                 raise type(error)(f"{place}{error}") from None
             yield key, game, json.dumps(parameters)
+
+    def _note_clock(self, settings: Settings) -> None:
+        if self.study.steps is None and self.inputs:
+            classes = tuple(map(type, settings.plugins()))
+            if classes not in self._clock_warnings:
+                self._clock_warnings[classes] = clock_warning(settings)
 
     def _watching(self, settings: Settings) -> dict[str, Any]:
         """Check and note what is kept of a point's runs. Return the measures' keywords."""
