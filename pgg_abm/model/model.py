@@ -196,10 +196,14 @@ class PublicGoodsModel(mesa.Model):
                 self.running = running
             return not self._called_off
 
+        def take(count: int, until_uniform: bool) -> None:
+            with self._recorder.lock:
+                self._take(count, until_uniform)
+
         self.stop_reason, self._called_off = None, False
         max_steps = MAX_STEPS.check(max_steps)
         must_wait = partial(mesa_versions.awaits_event, self, max_steps)
-        reason = self._simulation.run(steps, max_steps, self._take, go_on, must_wait)
+        reason = self._simulation.run(steps, max_steps, take, go_on, must_wait)
         due = mesa_versions.next_event(self)
         if reason in ("fixation", "stationary") and due < math.inf:
             warnings.warn(
@@ -231,7 +235,8 @@ class PublicGoodsModel(mesa.Model):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a checkpoint, whole or not at all."""
-        checkpoints.save(self._parts(), path, overwrite)
+        with self._recorder.lock:
+            checkpoints.save(self._parts(), path, overwrite)
 
     @classmethod
     def load(cls, path: PathLike, **kwargs: Any) -> Self:
@@ -365,6 +370,16 @@ class PublicGoodsModel(mesa.Model):
         rows = simulation.advance(count, until_uniform)
         mesa_versions.set_clock(self, simulation.step)
         self._recorder.extend(rows)
+
+    def _wrapped_step(self, *args: object, **kwargs: object) -> None:
+        """Mesa moves its clock in here, and reporters may read that."""
+        with self._recorder.lock:
+            super()._wrapped_step(*args, **kwargs)
+
+    def _do_step(self) -> None:
+        """Mesa 3.5's `run_for` and `run_until` come here without `_wrapped_step`."""
+        with self._recorder.lock:
+            super()._do_step()
 
     def _whole_step(self, *args: Any, **kwargs: Any) -> None:
         """Run a step, with whatever a subclass adds to it, and record the state that it leaves."""

@@ -21,6 +21,7 @@ from pgg_abm.game.component import label
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.strategies import Strategy
 from pgg_abm.memory import require_memory
+from pgg_abm.model.fair_lock import FairLock
 from pgg_abm.model.mesa_versions import HAS_EVENTS, count_agents, picklable
 
 _BYTES_PER_ROW = 200
@@ -64,6 +65,8 @@ class Recorder(DataCollector):
 
     The present step is recorded only when somebody reads, so a subclass may finish setting up
     after the model's own __init__, and reporters do not run between recorded steps.
+
+    The model holds `lock` during a step, so another thread gets its tables between two steps.
     """
 
     model_vars = _UpToDate()
@@ -74,6 +77,7 @@ class Recorder(DataCollector):
     def __init__(
         self, model: Any, simulation: Simulation, model_reporters: Any, agent_reporters: Any
     ) -> None:
+        self.lock = FairLock()
         self._model = model
         self._simulation = simulation
         self._measures = measure_names(simulation.settings)
@@ -138,12 +142,14 @@ class Recorder(DataCollector):
             require_memory(need, f"Keeping snapshots of steps={steps:,}", "Raise snapshot_every.")
 
     def catch_up(self) -> None:
-        if not self._busy and self._version != self._simulation.version:
-            self.collect(self._model)
+        with self.lock:
+            if not self._busy and self._version != self._simulation.version:
+                self.collect(self._model)
 
     def collect(self, model: Any) -> None:
         """Record the present step, in place of any earlier record of it."""
-        self._record(dense=not HAS_EVENTS and self._simulation.stepping)
+        with self.lock:
+            self._record(dense=not HAS_EVENTS and self._simulation.stepping)
 
     def after_step(self) -> None:
         if not HAS_EVENTS:
@@ -167,13 +173,23 @@ class Recorder(DataCollector):
 
     def get_model_vars_dataframe(self) -> pd.DataFrame:
         """Return the recorded rows, indexed by step."""
-        steps, columns = self._kept_rows()
-        return pd.DataFrame(columns, index=pd.Index(steps, name="step"))
+        with self.lock:
+            steps, columns = self._kept_rows()
+            return pd.DataFrame(columns, index=pd.Index(steps, name="step"))
 
     def get_agent_vars_dataframe(self) -> pd.DataFrame:
-        self.catch_up()
-        self._drop_agent_records(before=self._steps[-1])
-        return super().get_agent_vars_dataframe()
+        with self.lock:
+            self.catch_up()
+            self._drop_agent_records(before=self._steps[-1])
+            return super().get_agent_vars_dataframe()
+
+    def get_agenttype_vars_dataframe(self, agent_type: type) -> pd.DataFrame:
+        with self.lock:
+            return super().get_agenttype_vars_dataframe(agent_type)
+
+    def get_table_dataframe(self, table_name: str) -> pd.DataFrame:
+        with self.lock:
+            return super().get_table_dataframe(table_name)
 
     def state(self) -> dict[str, Any]:
         """Return the history as plain data."""
