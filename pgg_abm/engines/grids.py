@@ -2,7 +2,10 @@
 
 import inspect
 import random
-from collections.abc import Iterator
+import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -15,10 +18,7 @@ from pgg_abm.game.settings import Settings
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Moore, Square, Topology, WellMixed
 
-_MESAS_OWN: dict[type, Any] = {
-    Square: discrete_space.OrthogonalVonNeumannGrid,
-    Moore: discrete_space.OrthogonalMooreGrid,
-}
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 def make_grid(
@@ -57,20 +57,90 @@ class _ModelView:
         return self._simulation.cooperation
 
 
+def _warn_of_edit(method: str) -> None:
+    if not _is_quiet.get():
+        warnings.warn(
+            f"{method} changes Mesa's grid alone: the game's players and links stay as they are. "
+            "For other links, make a new model with a graph as its topology.",
+            stacklevel=3,
+        )
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Let a space link its cells without a warning for each."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
+
+
 class _Site(discrete_space.Cell):
+    def connect(self, other: discrete_space.Cell, key: Hashable = None) -> None:
+        _warn_of_edit("connect")
+        super().connect(other, key)
+
+    def disconnect(self, other: discrete_space.Cell) -> None:
+        _warn_of_edit("disconnect")
+        super().disconnect(other)
+
     def __getstate__(self) -> Any:
         # Mesa 3.3 keeps the cached neighbours, and a copy would recurse from cell to cell.
         self.__dict__.pop("neighborhood", None)
         return super().__getstate__()
 
 
-class _LinkedGrid(discrete_space.OrthogonalVonNeumannGrid):
+class _View(discrete_space.DiscreteSpace):
+    """A space that shows the game's links. The game does not follow an edit, so each warns."""
+
+    def add_cell(self, cell: discrete_space.Cell) -> None:
+        _warn_of_edit("add_cell")
+        super().add_cell(cell)
+
+    def remove_cell(self, cell: discrete_space.Cell) -> None:
+        _warn_of_edit("remove_cell")
+        with _quietly():
+            super().remove_cell(cell)
+
+    def add_connection(self, cell1: discrete_space.Cell, cell2: discrete_space.Cell) -> None:
+        _warn_of_edit("add_connection")
+        with _quietly():
+            super().add_connection(cell1, cell2)
+
+    def remove_connection(self, cell1: discrete_space.Cell, cell2: discrete_space.Cell) -> None:
+        _warn_of_edit("remove_connection")
+        with _quietly():
+            super().remove_connection(cell1, cell2)
+
+    @_quietly()
+    def _connect_cells(self) -> None:
+        super()._connect_cells()
+
+
+class _SquareGrid(_View, discrete_space.OrthogonalVonNeumannGrid):
+    pass
+
+
+class _MooreGrid(_View, discrete_space.OrthogonalMooreGrid):
+    pass
+
+
+class _Network(_View, discrete_space.Network):
+    pass
+
+
+_MESAS_OWN: dict[type, type] = {Square: _SquareGrid, Moore: _MooreGrid}
+
+
+class _LinkedGrid(_SquareGrid):
     """A grid with a topology's links. Mesa asks for them again in a copy."""
 
     def __init__(self, topology: Topology, *args: Any, **kwargs: Any) -> None:
         self._topology = topology
         super().__init__(*args, **kwargs)
 
+    @_quietly()
     def _connect_cells(self) -> None:
         if isinstance(self._topology, WellMixed):  # there a cell is a seat and no more
             return
@@ -89,4 +159,4 @@ def _network(topology: Any, rng: random.Random) -> Any:
     # Mesa 3.5 would otherwise work out a spring layout, in time quadratic in the nodes.
     has_layout = "layout" in inspect.signature(discrete_space.Network).parameters
     options = {"layout": None} if has_layout else {}
-    return discrete_space.Network(graph, random=rng, cell_klass=_Site, **options)
+    return _Network(graph, random=rng, cell_klass=_Site, **options)
