@@ -10,7 +10,9 @@ import pandas as pd
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.measures import Measure
+from pgg_abm.game.settings import all_parameters
 from pgg_abm.memory import require_memory
+from pgg_abm.sweeps import pooling
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.store import OUTCOME, Store
 
@@ -84,15 +86,21 @@ def load_failures(folder: PathLike) -> pd.DataFrame:
 
 def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
     """Return a row for each point: `runs`, each measure's mean and standard error (`_se`), the
-    mean `steps`, and the shares of runs that `collapsed` and that were `capped` by max_steps."""
+    mean `steps`, and the shares of runs that `collapsed` and that were `capped` by max_steps.
+
+    A column of numbers that you add is summarised too, if it differs among replicates. A run that
+    is listed twice counts once, and runs of different lengths at one point are refused.
+    """
     if not isinstance(results, pd.DataFrame):
         results = load_results(results)
     if missing := set(OUTCOME) - set(results):
         raise InputError(f"The table has no {min(missing)} column. Give that of load_results.")
-    later = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
-    known = {*results.attrs.get("measures", ()), *Measure.available()}
-    further = [it for it in later if it in known or _FURTHER.search(str(it))]
+    results = results.reset_index(drop=True)
+    further = _further_measures(results)
     parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further)]
+    numbers = pooling.point_numbers(results, parameters)
+    pooling.refuse_mixed_lengths(results, numbers)
+    results = pooling.without_repeats(results, numbers, further)
     marked = results.assign(
         collapsed=results["cooperation"] < COLLAPSED_BELOW,
         capped=results["stop_reason"] == "max_steps",
@@ -103,6 +111,16 @@ def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
     columns |= {name: (name, "mean") for name in ("steps", "collapsed", "capped")}
     points = marked.groupby(parameters or (lambda _: 0), dropna=False, sort=False)
     return points.agg(**columns).reset_index(drop=not parameters)
+
+
+def _further_measures(results: pd.DataFrame) -> list[str]:
+    later = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
+    known = {*results.attrs.get("measures", ()), *Measure.available()}
+    further = [name for name in later if name in known or _FURTHER.search(str(name))]
+    taken = {*_RUN_COLUMNS, *further, *all_parameters()}
+    added = [name for name in later if name not in taken and results[name].dtype.kind in "biuf"]
+    parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further, *added)]
+    return further + pooling.varying_among_replicates(results, parameters, added)
 
 
 def parameters_of(summary: pd.DataFrame) -> list[str]:

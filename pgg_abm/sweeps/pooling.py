@@ -1,0 +1,104 @@
+"""Which rows of a table of runs are the replicates of one point.
+
+Users join the tables of several stores and add columns, so the table itself has to tell.
+"""
+
+import warnings
+from collections.abc import Collection
+
+import pandas as pd
+
+from pgg_abm.errors import InputError, counted
+from pgg_abm.sweeps.store import OUTCOME
+
+_DECIMALS = 9  # the last digits of one run's means differ between processors
+_KEEP_APART = (
+    'To keep stores apart, label them: pd.concat([one.assign(store="a"), other.assign(store="b")]).'
+)
+
+
+def point_numbers(runs: pd.DataFrame, parameters: list[str]) -> pd.Series:
+    """Number the points in the order in which they first appear."""
+    if not parameters:
+        return pd.Series(0, runs.index)
+    return runs.groupby(parameters, dropna=False, sort=False, observed=True).ngroup()
+
+
+def varying_among_replicates(
+    runs: pd.DataFrame, parameters: list[str], added: Collection[str]
+) -> list[str]:
+    """Tell which added columns hold a result of each run, and not a parameter or a store's label.
+
+    Each value of a parameter or label brings replicates 0, 1, ... of its own. So at one point it
+    has no more values than there are runs with one replicate number.
+    """
+    if not added or "replicate" not in runs or runs.empty:
+        return []
+    runs = runs.drop_duplicates()
+    points = point_numbers(runs, parameters)
+
+    def most_repeats(*columns: str) -> int:
+        return point_numbers(runs, [*parameters, *columns, "replicate"]).value_counts().max()
+
+    repeats = most_repeats()
+    values = {name: runs[name].groupby(points).nunique(dropna=False).max() for name in added}
+    labels = [name for name in added if values[name] <= repeats]
+    # Two values never outnumber the stores, so a yes or no is a label only if it is needed as one.
+    for name in [name for name in labels if runs[name].dtype.kind == "b" and values[name] > 1]:
+        others = [label for label in labels if label != name]
+        if not most_repeats(*labels) == 1 < most_repeats(*others):
+            labels = others
+    return [name for name in added if name not in labels]
+
+
+def refuse_mixed_lengths(runs: pd.DataFrame, points: pd.Series) -> None:
+    """The runs of one study that were cut off all took its length, and no other took longer."""
+    steps, reasons = runs["steps"], runs["stop_reason"]
+    for limit in ("steps", "max_steps"):
+        length = steps.where(reasons == limit).groupby(points).transform("min")
+        is_open_ended = reasons.isin(("stationary", "max_steps")) & (limit == "steps")
+        is_foreign = (steps > length) | (is_open_ended & length.notna())
+        if is_foreign.any():
+            row = is_foreign.idxmax()
+            is_cut_off = reasons[row] in ("steps", "max_steps")
+            other = f"{reasons[row]}={steps[row]:,.0f}" if is_cut_off else "another length"
+            raise InputError(
+                f"One point has runs that were made with {limit}={length[row]:,.0f} and with "
+                f"{other}, which cannot be pooled. {_KEEP_APART}"
+            )
+
+
+def without_repeats(runs: pd.DataFrame, points: pd.Series, further: list[str]) -> pd.DataFrame:
+    """Keep one row of each run, with any `further` measure that one of its rows has."""
+    if "seed" not in runs:
+        return runs
+    keys = pd.DataFrame({"point": points, "seed": runs["seed"]}).dropna()
+    keys = keys[keys.duplicated(keep=False)]
+    if keys.empty:
+        return runs
+    identity = point_numbers(keys, ["point", "seed"])
+    rows = runs.loc[keys.index, [*OUTCOME, *further]]
+    differs = rows.round(_DECIMALS).groupby(identity).transform("nunique") > 1
+    ends_otherwise = differs[list(OUTCOME)].any(axis=1)
+    if conflicts := [name for name in further if differs[name][~ends_otherwise].any()]:
+        raise InputError(
+            f"One run has two values of {conflicts[0]}, so its stores measured it in different "
+            f"ways. {_KEEP_APART}"
+        )
+    if ends_otherwise.any():
+        warnings.warn(
+            "Some runs of one point share a seed but end differently. They are pooled, though "
+            f"their code or settings must differ and they are not independent. {_KEEP_APART}",
+            stacklevel=3,
+        )
+    identity = identity[~ends_otherwise]
+    repeated = identity.index[identity.duplicated()]
+    if repeated.empty:
+        return runs
+    warnings.warn(
+        f"Left out {counted(len(repeated), 'row')} that repeat another's run. To count every row, "
+        "as in a resample, drop the seed column.",
+        stacklevel=3,
+    )
+    merged = runs.loc[identity.index, further].groupby(identity).transform("first")
+    return runs.fillna(merged).drop(repeated)
