@@ -2,10 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+FLOORS = .venv-floors
 PIP = $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --disable-pip-version-check)
 INSTALL = $(PIP) --quiet -c constraints.txt
 
-.PHONY: run test test-all lint dashboard benchmark install pins
+.PHONY: run test test-all test-floors lint dashboard benchmark install pins
 
 run: $(VENV)/.core
 	$(BIN)/pgg-abm run --out results/run-$$(date +%Y%m%d-%H%M%S) $(ARGS)
@@ -15,6 +16,13 @@ test: install
 
 test-all: install
 	$(BIN)/pytest -n auto --dist loadgroup -rs $(ARGS)
+
+# Needs uv, and Python 3.11 for the lowest versions' wheels. The cache of compiled code is its own.
+test-floors:
+	uv venv --quiet --clear --python $(PYTHON) $(FLOORS)
+	uv pip install --python $(FLOORS) --resolution lowest-direct -r pyproject.toml
+	uv pip install --python $(FLOORS) --quiet -c constraints.txt pytest hypothesis
+	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/cache $(FLOORS)/bin/python -m pytest --disable-warnings tests/test_floors.py $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
