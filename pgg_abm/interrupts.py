@@ -1,31 +1,92 @@
-"""Ctrl-C at a moment of our choosing."""
+"""Ctrl-C at a moment of our choosing, in Python and in compiled code."""
 
+import ctypes
+import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 
+class Polling(ctypes.Structure):
+    """What compiled code shares with Python about signals: see compiler/polling.py."""
+
+    _fields_ = (
+        ("countdown", ctypes.c_int64),  # The turns of users' loops until the next poll.
+        ("main_thread", ctypes.c_int64),
+        ("last_poll", ctypes.c_int64),
+        # What a handler has raised, in the three parts of PyErr_Fetch.
+        ("error_type", ctypes.c_void_p),
+        ("error", ctypes.c_void_p),
+        ("traceback", ctypes.c_void_p),
+    )
+
+
+POLLING = Polling()
+_put_aside = threading.local()
+
+_restore_error = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 3)(
+    ("PyErr_Restore", ctypes.pythonapi)
+)
+
+
+def put_aside(error: BaseException | None) -> None:
+    """Keep a Ctrl-C or an exit that a callback has caught, for `raise_if_interrupted`."""
+    if error is not None and not isinstance(error, Exception):
+        _put_aside.error = error
+
+
+def raise_if_interrupted() -> None:
+    """Raise what a signal handler raised while compiled code ran."""
+    if error := vars(_put_aside).pop("error", None):
+        raise error
+    if POLLING.error_type and threading.current_thread() is threading.main_thread():
+        parts = POLLING.error_type, POLLING.error, POLLING.traceback
+        POLLING.error_type = POLLING.error = POLLING.traceback = None
+        _restore_error(*parts)
+
+
+class _Delay:
+    """A signal handler that holds one signal back, and passes the next one on."""
+
+    def __init__(self, handler: Callable[[int, FrameType | None], object]) -> None:
+        self._handler = handler
+        self._held: list[FrameType | None] = []
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        if self._held:
+            self.release()
+        else:
+            self._held.append(frame)
+
+    def release(self) -> None:
+        if self._held:
+            self._handler(signal.SIGINT, self._held.pop())
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold a Ctrl-C back until the block ends. A second one gets through at once."""
+    """Hold a Ctrl-C back until the outermost such block ends. A second one gets through at once."""
     previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or not callable(previous) or isinstance(previous, _Delay):
         yield
+        raise_if_interrupted()
         return
-    held: list[FrameType | None] = []
-
-    def hold(number: int, frame: FrameType | None) -> None:
-        if held:
-            previous(number, held.pop())
-        else:
-            held.append(frame)
-
-    signal.signal(signal.SIGINT, hold)
+    signal.signal(signal.SIGINT, delay := _Delay(previous))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-        if held:
-            previous(signal.SIGINT, held.pop())
+        raise_if_interrupted()
+        delay.release()
+
+
+def _note_main_thread() -> None:
+    POLLING.main_thread = threading.main_thread().ident or 0
+
+
+_note_main_thread()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_main_thread)

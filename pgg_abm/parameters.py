@@ -151,6 +151,15 @@ def _declared(cls: Any) -> dict[str, Parameter]:
     return {field.name: _describe(field) for field in fields if field.init}
 
 
+def set_default(cls: type, name: str, value: object) -> None:
+    """Give a keyword-only field of a dataclass another default."""
+    members = vars(cls)
+    members["__dataclass_fields__"][name].default = value
+    members["__init__"].__kwdefaults__ = {**(members["__init__"].__kwdefaults__ or {}), name: value}
+    setattr(cls, name, value)
+    _declared.cache_clear()
+
+
 def check_fields(instance: object) -> None:
     """Validate the fields of a frozen dataclass and store each as its declared type."""
     for name, declaration in declared(instance.__class__).items():

@@ -12,6 +12,7 @@ import warnings
 import numpy as np
 
 from pgg_abm.compiler.attributes import pack
+from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.reach import names_in
 from pgg_abm.engines.blocks import Block, compile_block
 from pgg_abm.engines.in_python import InPython
@@ -63,7 +64,9 @@ def unverified(python):
     """Compile a formula without the comparison on samples, which would hide a wrong translation."""
     names = {name for function in python.reach.functions for name in names_in(function.__code__)}
     layout, packed = pack(python.component, names)
-    return Block(compile_block(python.component, layout), python.method, packed)
+    return Block(
+        compile_block(python.component, layout, Inputs(python.component)), python.method, packed
+    )
 
 
 def in_plain_python(python, arguments):

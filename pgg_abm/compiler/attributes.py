@@ -1,5 +1,6 @@
 """An object's numbers, packed for compiled code to read as `self`. New values need no new code."""
 
+import enum
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -37,7 +38,7 @@ def kind_of(value: Any) -> Kind | None:
             return None
         return Kind(element, np.ndarray, True) if _fit(element, value.tolist()) else None
     items = value if type(value) in (tuple, list) else [value]
-    classes = set(map(type, items))
+    classes = {int if isinstance(item, enum.IntEnum) else type(item) for item in items}
     if not classes <= _ELEMENTS.keys():
         return None
     elements = {_ELEMENTS[cls] for cls in classes}

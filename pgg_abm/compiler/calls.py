@@ -1,6 +1,7 @@
 """Reading calls. Each goes to a function of the library, or to a helper that is read in turn."""
 
 import contextlib
+import enum
 import inspect
 import types
 from abc import ABC, abstractmethod
@@ -12,17 +13,19 @@ from numba.core import ir
 from numba.np.ufunc.dufunc import DUFunc
 
 from pgg_abm.compiler import statements, supers
+from pgg_abm.compiler.advice import instead_of
 from pgg_abm.compiler.flows import ALL, DECIDES, NONE, Trait
 from pgg_abm.compiler.library import ARRAY_METHODS, CHOICES, CONVERSIONS, KNOWN, TAKE_DTYPE
-from pgg_abm.compiler.names import Name, among, is_data, why_unusable
-from pgg_abm.compiler.program import LibraryCall
-from pgg_abm.compiler.reach import UNKNOWN, is_method
-from pgg_abm.compiler.rewriter import Rewriter
+from pgg_abm.compiler.lookups import LookupReader
+from pgg_abm.compiler.names import Name, Refused, among, why_unusable
+from pgg_abm.compiler.program import FOREIGN_WHILE, OPEN_LOOP, LibraryCall
+from pgg_abm.compiler.reach import UNKNOWN, Reach, is_method
 
 _AS_THEY_ARE = {bool: DECIDES, slice: Trait.WHOLE, enumerate: NONE, zip: NONE}
+_SHORT_RANGE = 32
 
 
-class CallReader(Rewriter, ABC):
+class CallReader(LookupReader, ABC):
     @abstractmethod
     def read(self) -> None:
         """Add the function to the program."""
@@ -41,6 +44,19 @@ class CallReader(Rewriter, ABC):
             name = Name(np.array if method == "astype" else getattr(np, method), f".{method}()")
             arguments.insert(0, value.func)
         function = name.value
+        method = statements.sole_origin(self._code, value.func)
+        if statements.operation(method) == "getattr" and (table := self._dict_in(method.value)):
+            if method.attr != "get" or len(arguments) != 2:
+                self._refuse(why_unusable(table))
+            return self._look_up(table, arguments[0], target, arguments[1])
+        if (
+            isinstance(function, type)
+            and issubclass(function, enum.IntEnum)
+            and len(arguments) == 1
+        ):
+            return self._member_of(function, arguments[0], target)
+        if function is range:
+            self._note_range(arguments)
         if function is float and len(arguments) == 1 and (text := self._text(arguments[0])):
             with contextlib.suppress(ValueError):
                 return ir.Const(float(text), self._loc)
@@ -57,13 +73,41 @@ class CallReader(Rewriter, ABC):
             self._mark(target, Trait.TRUTH if function is bool else NONE)
             self._mark(target, NONE if function is zip else Trait.PLAIN)
             if function is not slice:
-                arguments = list(map(self._uniform, arguments))
-            callee = self._add(ir.Global(function.__name__, function, self._loc))
+                given, arguments = arguments, list(map(self._uniform, arguments))
+                for original, copy in zip(given, arguments, strict=True):
+                    self._link([original], copy, Trait.VIEW)
+            if is_numbas and not self._place.is_ours:
+                self._note_foreign_loops(function)
+            label = "foreign" if is_numbas else function.__name__
+            callee = self._add(ir.Global(label, function, self._loc))
             return ir.Expr.call(callee, arguments, (), self._loc)
         if isinstance(function, types.MethodType) and function.__self__ is self._program.instance:
             arguments.insert(0, statements.origins(self._code, value.func)[0].value)
             function = function.__func__
         return self._helper_call(Name(function, name.text), arguments, keywords, target)
+
+    def _note_range(self, bounds: list[ir.Var]) -> None:
+        if self._place.is_ours:
+            return
+        if not all(map(self._names.is_fixed, bounds)):
+            self._program.effects[self._function].add(OPEN_LOOP)
+        self._program.has_long_range |= not all(map(self._is_small, bounds))
+
+    def _is_small(self, bound: ir.Var) -> bool:
+        made = statements.sole_origin(self._code, bound)
+        name = self._names.of(made.func if statements.operation(made) == "call" else bound)
+        value = name.value if name else None
+        return value is len or (isinstance(value, int) and abs(value) <= _SHORT_RANGE)
+
+    def _note_foreign_loops(self, function: object) -> None:
+        """A Numba function is not read, so any loop in it may be open."""
+        reach = Reach(getattr(function, "_dispatcher", function), "py_func")
+        effects = self._program.effects[self._function]
+        calls_itself = any(use.value is function for use in reach.uses)
+        if reach.has_while or calls_itself:
+            effects |= {OPEN_LOOP, FOREIGN_WHILE}
+        elif reach.has_loop or not reach.functions:
+            effects.add(OPEN_LOOP)
 
     def _listed_call(
         self, name: Name, arguments: list[Any], keywords: dict[str, Any], target: Any
@@ -137,12 +181,11 @@ class CallReader(Rewriter, ABC):
         function, program = name.value, self._program
         if function is super:
             self._refuse(supers.ADVICE)
-        if function is UNKNOWN:
+        if function is UNKNOWN or isinstance(function, Refused):
             self._refuse(why_unusable(name))
         if not (isinstance(function, types.FunctionType) and program.may_read(function)):
             self._refuse(
-                f"{name.text} is not among the functions that are compiled. Write it with "
-                "arithmetic and `math`, or tabulate it once and use np.interp."
+                f"{name.text} is not among the functions that are compiled. {instead_of(function)}"
             )
         if function in program.under_way:
             self._refuse(f"{name.text} calls itself, which is not compiled. Write it as a loop.")
@@ -177,8 +220,5 @@ class CallReader(Rewriter, ABC):
         for parameter in signature.parameters.values():
             if parameter.name not in given:
                 default = Name(parameter.default, f"The default of {parameter.name}")
-                if not is_data(default.value):
-                    self._refuse(why_unusable(default))
-                variable = given[parameter.name] = self._scope.redefine("$added", self._loc)
-                self._body.append(ir.Assign(self._constant(default, variable), variable, self._loc))
+                given[parameter.name] = self._variable_for(default)
         return [given[parameter] for parameter in signature.parameters]

@@ -35,7 +35,23 @@ class Fingerprint:
         self.objects: set[str] = set()  # the types of those that are digested by value
         self.names: set[str] = set()  # of the globals and attributes in the user's functions
         self._cls = cls
-        self.digest = self._digest([cls, *more], {})
+        self._namespaces: list[type | types.ModuleType] = []
+        seen: dict[int, tuple[int, Any]] = {}
+        # Stores of release 1.0 hold this one, which misses what `_in_namespaces` adds.
+        self.short_digest = self.digest = self._digest([cls, *more], seen)
+        added: set[tuple[int, str]] = set()
+        while further := list(self._in_namespaces(added)):
+            self.digest = self._digest([self.digest, *further], seen)
+
+    def _in_namespaces(self, added: set[tuple[int, str]]) -> Iterator[tuple[str, object]]:
+        """Yield what the code may read from a module or a dataclass, however it comes by that."""
+        for position, namespace in enumerate(self._namespaces):
+            members = vars(namespace)
+            names = members.get("__dataclass_fields__", members)
+            for name in sorted(self.names & names.keys() & members.keys()):
+                if (position, name) not in added and not name.startswith("__"):
+                    added.add((position, name))
+                    yield name, members[name]
 
     def _digest(self, pending: list[Any], seen: dict[int, tuple[int, Any]]) -> str:
         digest = hashlib.sha256()
@@ -72,7 +88,10 @@ class Fingerprint:
                 _arguments(value),
             ]
         if isinstance(value, types.ModuleType):
-            return [] if self._is_users(value.__name__) else [value.__name__]
+            if not self._is_users(value.__name__):
+                return [value.__name__]
+            self._namespaces.append(value)
+            return []
         if isinstance(value, type):
             return (
                 self._class_parts(value) if self._is_users(value.__module__) else [value.__name__]
@@ -87,6 +106,7 @@ class Fingerprint:
         own = {name: it for name, it in fields.items() if it._field_type.name == "_FIELD"}
         if not issubclass(cls, Component):  # its defaults are parameters, which results record
             parts += [(name, it.default, it.default_factory) for name, it in own.items()]
+            self._namespaces += [cls] if "__dataclass_fields__" in vars(cls) else []
         for name, member in sorted(vars(cls).items()):
             is_code = isinstance(member, types.FunctionType | staticmethod | classmethod)
             skipped = name in own or name in _BOOKKEEPING or (fields and name in _GENERATED)

@@ -2,7 +2,7 @@
 
 import enum
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 
 class Trait(enum.Flag):
@@ -15,13 +15,14 @@ class Trait(enum.Flag):
     PLAIN = enum.auto()  # not NumPy's; a value with both traits may be either
     SEQUENCE = enum.auto()  # a tuple or list, which compiled code holds as an array
     TRUTH = enum.auto()  # a truth value, which compiled code makes a number if it meets one
+    VIEW = enum.auto()  # it may share its memory with what it is made from: see views.py
 
 
 NONE = Trait(0)
 ALL = ~NONE
 DECIDES = Trait.EXACT | Trait.CHECKED
-COMPUTED = ~(Trait.SEQUENCE | Trait.TRUTH | Trait.PLAIN)  # what passes through arithmetic
-_FORWARD = Trait.NUMPY | Trait.PLAIN | Trait.SEQUENCE | Trait.TRUTH
+COMPUTED = ~(Trait.SEQUENCE | Trait.TRUTH | Trait.PLAIN | Trait.VIEW)  # through arithmetic
+_FORWARD = Trait.NUMPY | Trait.PLAIN | Trait.SEQUENCE | Trait.TRUTH | Trait.VIEW
 
 
 class Flows:
@@ -43,6 +44,15 @@ class Flows:
     def combine(self, operands: list[Hashable], result: Hashable) -> None:
         """One operand of NumPy's makes the result of arithmetic NumPy's."""
         self._combinations.append((operands, result))
+
+    def reached_from(self, sources: Iterable[Hashable], trait: Trait) -> set[Hashable]:
+        """Return the values to which a trait would spread from some sources."""
+        reached, pending = set(), list(sources)
+        while pending:
+            if (value := pending.pop()) not in reached:
+                reached.add(value)
+                pending += [end for end, passing in self._onward[value] if trait in passing]
+        return reached
 
     def settle(self) -> None:
         while due := [

@@ -17,14 +17,16 @@ from pgg_abm.compiler.versions import require
 
 UNFAMILIAR = "This is not among what is compiled. Write it with arithmetic, `if` and `for`."
 
-_IN_A_TUPLE = "Keep the numbers in a tuple or an array, and look them up by position."
+CHANGING_DICT = (
+    "Only a dict of constants is compiled. Keep numbers that vary in a list or an array, and look "
+    "them up by position."
+)
 NO_STATE = "Compiled code stores nothing between calls. Use a local variable, or leave it out."
 _REFUSED = {
     "PUSH_EXC_INFO": "`try` and `with` are not compiled. Test with `if` first, or leave them out.",
     "IMPORT_NAME": "An import is not compiled. Move it to the top of the file.",
-    "BUILD_MAP": f"A dict is not compiled. {_IN_A_TUPLE}",
-    "BUILD_CONST_KEY_MAP": f"A dict is not compiled. {_IN_A_TUPLE}",
-    "BUILD_SET": f"A set is not compiled. {_IN_A_TUPLE}",
+    "BUILD_SET": "A set is not compiled. Use a list, and test with `not in` before you append.",
+    **dict.fromkeys(("MAP_ADD", "DICT_UPDATE"), CHANGING_DICT),
     "LOAD_SUPER_ATTR": supers.ADVICE,
     "CALL_FUNCTION_EX": "A call with * or ** is not compiled. Write out its arguments.",
     "DELETE_FAST": "`del` is not compiled. Leave it out.",
@@ -37,9 +39,8 @@ _GENERATOR = (
 _WALRUS = "`:=` is not compiled. Assign the name on a line of its own."
 
 
-def statements_of(function: types.FunctionType, cls: type) -> Any:
+def statements_of(function: types.FunctionType) -> Any:
     """Return Numba's form of a function, with its comprehensions and inner functions written in."""
-    function = supers.without_super(function, cls)
     code = function.__code__
     _refuse_instructions(code)
     try:

@@ -1,7 +1,5 @@
 """Objects in compiled code. Whoever has them says what their members are, in roles."""
 
-import hashlib
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +8,12 @@ from numba import types
 from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.core.typeconv import Conversion
+from numba.core.typing import Context
 from numba.extending import intrinsic, register_model
 
 from pgg_abm.compiler.flows import Trait
-from pgg_abm.compiler.reach import UNKNOWN, attribute
+from pgg_abm.compiler.inputs import Inputs
+from pgg_abm.compiler.reach import UNKNOWN
 
 
 class Handle(types.Type):
@@ -25,10 +25,20 @@ class Handles(types.IterableType):
 
 
 class Text(types.Type):
-    """A text that may be compared and no more, held as its `code_of`."""
+    """A text that may be compared and handed on, held as its `code_of`.
+
+    A name that holds a text in some cases and a position in others has the type TEXT_OR_POSITION.
+    """
+
+    def unify(self, typing: Context, other: types.Type) -> types.Type | None:
+        is_position = types.unliteral(other) in (types.int64, types.float64)
+        return TEXT_OR_POSITION if is_position or isinstance(other, Text) else None
+
+    def can_convert_from(self, typing: Context, other: types.Type) -> Conversion | None:
+        return Conversion.safe if self.unify(typing, other) == self else None
 
 
-TEXT = Text("text")
+TEXT, TEXT_OR_POSITION = Text("text"), Text("text or position")
 
 
 @register_model(Text)
@@ -59,11 +69,10 @@ class Role:
     cls: type | None = None  # which has the other members
     advice: str = ""  # for a name that is not among them
 
-    def find(self, name: str) -> Any:
+    def find(self, name: str, inputs: Inputs) -> Any:
         if name in self.members or self.cls is None:
             return self.members.get(name, UNKNOWN)
-        declared = inspect.getattr_static(self.cls, name, UNKNOWN)
-        return declared if isinstance(declared, staticmethod) else attribute(self.cls, name)
+        return inputs.member(self.cls, name)
 
 
 def primitive(
@@ -87,15 +96,6 @@ def primitive(
         return Primitive(function, result, gives | truth, frozenset(effects))
 
     return decorate
-
-
-def code_of(text: str) -> int:
-    return int.from_bytes(hashlib.sha256(text.encode(errors="surrogatepass")).digest()[:6])
-
-
-@primitive(types.int64, TEXT)
-def text_code(context: Any, builder: Any, text: Any) -> Any:
-    return text
 
 
 def identity_of(handle: Any) -> int:

@@ -22,7 +22,8 @@ from pgg_abm.compiler.jit import select
 from pgg_abm.compiler.versions import Versions, arrayed, broadcast, helper, require, stand_in
 from pgg_abm.game import numerics
 
-_PICKED = ~Trait.SEQUENCE  # the result may be one of the arguments
+_PICKED = ~(Trait.SEQUENCE | Trait.VIEW)  # the result may be one of the arguments' numbers
+_KEPT = COMPUTED | Trait.VIEW  # the result may be the very array that was given
 _SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
 
 
@@ -232,7 +233,7 @@ _add(max, rows.extreme(operator.gt), needs=Trait.CHECKED, passes=_PICKED)
 _add(any, {"s": rows.any_of}, needs=DECIDES, passes=NONE, is_test=True)
 _add(all, {"s": rows.all_of}, needs=DECIDES, passes=NONE, is_test=True)
 _add(abs, {"x": np.abs, "n": _same}, passes=_PICKED)
-_add(len, {"s": len}, passes=NONE)
+_add(len, {"s L": len}, passes=NONE)
 _add(float, {"n": helper(lambda x: 1.0 * x)}, passes=DECIDES)
 _add(int, {"i": _same} | dict(_as_whole(np.trunc)), needs=DECIDES, passes=NONE)
 _add(
@@ -243,7 +244,7 @@ _add(
     passes=Trait.NUMPY,
 )
 _add(range, {"i ii iii": range}, needs=Trait.WHOLE, passes=NONE)
-_add(list, {"s": list}, passes=_PICKED)
+_add(list, {"s L": list}, passes=_PICKED)
 _add(sorted, {"s": helper(lambda values: list(rows.ordered(arrayed(values))))}, passes=_PICKED)
 _add(
     reversed,
@@ -328,6 +329,7 @@ _add(
     np.round,
     {"j": _same, "x": np.rint, "fi Fi": arithmetic.numpy_rounded_to},
     needs=(DECIDES, Trait.WHOLE),
+    passes=_KEPT,
     is_numpy=True,
 )
 KNOWN[np.around] = KNOWN[np.round]
@@ -387,7 +389,7 @@ for _function, _exact in (
 _add(np.average, {"F": rows.exact_mean, "m": np.mean, "m0m": rows.weighted_mean}, is_numpy=True)
 for _function in (np.sum, np.mean, np.min, np.max, np.argmin, np.argmax, np.any, np.all):
     KNOWN[_function] = _also_of_tables(KNOWN[_function])
-_add(np.asarray, {"y": _same}, is_numpy=True)
+_add(np.asarray, {"y": _same}, passes=_KEPT, is_numpy=True)
 _add(np.array, {"n": _same, "m": np.copy}, is_numpy=True)
 KNOWN[np.copy] = KNOWN[np.array]
 
@@ -403,10 +405,11 @@ CHOICES: dict[Any, tuple[str, dict[str | None, Any]]] = {
 
 # What a `dtype` asks for.
 CONVERSIONS = {float: "as float", np.float64: "as float", int: "as int", np.int64: "as int"}
-_add("as float", {"f F": _same, "y": helper(lambda x: 1.0 * x)}, is_numpy=True)
+_add("as float", {"f F": _same, "y": helper(lambda x: 1.0 * x)}, passes=_KEPT, is_numpy=True)
 _add(
     "as int",
     {"j": _same} | _elementwise(helper(lambda x: whole(1.0 * x)), "n", "m"),
     needs=DECIDES,
+    passes=_KEPT,
     is_numpy=True,
 )

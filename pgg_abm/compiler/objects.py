@@ -5,19 +5,22 @@ import math
 import operator
 import types
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from numba.core import ir
 
-from pgg_abm.compiler import frontend, statements
-from pgg_abm.compiler.handles import Primitive, Role, code_of, primitive, text_code
+from pgg_abm.compiler import frontend, statements, texts
+from pgg_abm.compiler.advice import FOR_METHODS
+from pgg_abm.compiler.handles import Handles, Primitive, Role, primitive
+from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.compiler.names import Name, Names, among
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reach import UNKNOWN, is_users
 from pgg_abm.compiler.reading import Reader
 from pgg_abm.compiler.versions import helper, require, stand_in
+from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
 
 _OF_ROWS = (*ARRAY_METHODS, "astype", "size", "shape", "append", "extend")
 _POWERS = (operator.pow, operator.ipow, pow)
@@ -29,20 +32,29 @@ class Cast(Program):
 
     is_strict = True
 
-    def __init__(self, cls: type, roles: Sequence[Role], replaced: Mapping[Any, Primitive]) -> None:
-        super().__init__(cls)
+    def __init__(
+        self, cls: type, inputs: Inputs, roles: Sequence[Role], replaced: Mapping[Any, Primitive]
+    ) -> None:
+        super().__init__(cls, inputs)
+        own_truth = (inputs.member(cls, name) for name in ("__bool__", "__len__"))
+        self.objects_are_true = all(method is UNKNOWN for method in own_truth)
+        self.borrowed: set[types.FunctionType] = set()  # a library's functions that may be read
         self.roles: dict[Any, Role] = {role.kind: role for role in roles}
         self.usual = roles[0]
         self.replaced = replaced
-        # Members that hold or return a whole number, which one of these texts may stand for.
-        self.labelled: dict[str, Sequence[str]] = {}
+        self.names: tuple[str, ...] = ()  # of the strategies; each equals its position
+        self.array_state = ArrayState()
         self.argument_roles: dict[Any, list[Role]] = {}
         # What each function calls, and whether on its own first argument.
         self.calls: dict[Any, set[tuple[Any, bool]]] = defaultdict(set)
 
     def may_read(self, function: Any) -> bool:
         module = function.__module__ or ""
-        return module.startswith("pgg_abm.") or is_users(module, self.cls)
+        return (
+            module.startswith("pgg_abm.")
+            or is_users(module, self.cls)
+            or among(function, self.borrowed)
+        )
 
     def read(self, function: types.FunctionType, *roles: Role) -> None:
         if function not in self.code:
@@ -53,16 +65,13 @@ class Cast(Program):
 class _ObjectNames(Names):
     def __init__(self, program: Cast, function: types.FunctionType, code: Any) -> None:
         super().__init__(program, function, code)
-        self._cast, self._function = program, function
+        self._cast = program
         self._pending: set[str] = set()
 
     def of(self, value: Any) -> Name | None:
         name = super().of(value)
-        if statements.operation(value) == "build_tuple":
-            texts = tuple(getattr(self.of(it), "value", None) for it in value.items)
-            return Name(texts, repr(texts)) if {*map(type, texts)} == {str} else None
         if name is None and statements.operation(value) == "getattr" and value.attr not in _OF_ROWS:
-            member = self.role_of(value.value).find(value.attr)
+            member = self.member(value)
             if isinstance(member, staticmethod):
                 return Name(member.__func__, value.attr)
             if not (
@@ -70,6 +79,24 @@ class _ObjectNames(Names):
             ):
                 return Name(member, value.attr)
         return name
+
+    def member(self, access: ir.Expr) -> object:
+        """Return what an attribute stands for in the role of its owner."""
+        return self.role_of(access.value).find(access.attr, self._cast.inputs)
+
+    def effects_of(self, access: ir.Expr) -> frozenset[str]:
+        """Return the effects of reading an attribute that is a primitive."""
+        return getattr(getattr(self.member(access), "fget", None), "effects", frozenset())
+
+    def _is_parameter(self, access: ir.Expr) -> bool:
+        return "parameter" in self.effects_of(access)
+
+    def is_strategy(self, variable: ir.Var) -> bool:
+        """Say whether a variable is sure to hold some player's strategy, which equals its name."""
+        return all(
+            statements.operation(origin) == "getattr" and origin.attr == "strategy"
+            for origin in statements.origins(self._code, variable)
+        ) and not self.of(variable)
 
     def role_of(self, variable: Any) -> Role:
         """A wrong guess is caught when the types are known."""
@@ -79,7 +106,7 @@ class _ObjectNames(Names):
         self._pending.add(variable.name)
         member = None
         if statements.operation(origin := found[0]) == "getattr":
-            member = getattr(self.role_of(origin.value).find(origin.attr), "fget", None)
+            member = getattr(self.member(origin), "fget", None)
         elif statements.operation(origin) == "call":
             member = self.called(origin)
         self._pending.remove(variable.name)
@@ -92,14 +119,13 @@ class _ObjectNames(Names):
             return name.value
         method = statements.sole_origin(self._code, call.func)
         is_member = statements.operation(method) == "getattr"
-        return self.role_of(method.value).find(method.attr) if is_member else UNKNOWN
+        return self.member(method) if is_member else UNKNOWN
 
     def is_own(self, variable: Any) -> bool:
         """Say whether a variable is the function's first argument, in whichever role."""
         origin = statements.sole_origin(self._code, variable)
         if statements.operation(origin) == "getattr":
-            getter = getattr(self.role_of(origin.value).find(origin.attr), "fget", None)
-            return "same" in getattr(getter, "effects", ()) and self.is_own(origin.value)
+            return "same" in self.effects_of(origin) and self.is_own(origin.value)
         return isinstance(origin, ir.Arg) and origin.index == 0
 
 
@@ -110,22 +136,34 @@ class ObjectReader(Reader):
 
     def read(self) -> None:
         frontend.prune(self._code, self._fixed_member)
-        for block in self._code.blocks.values():
-            for statement in block.find_insts(ir.SetAttr):
-                self._number_labels(statement.value, statement.attr)
-            for returned in block.find_exprs("cast"):
-                self._number_labels(returned.value, self._function.__name__)
+        changed = (statements.origins(self._code, variable) for variable in self._changed_lists())
+        self._changed = [origin for origins in changed for origin in origins]
         super().read()
 
-    def _number_labels(self, variable: Any, member: str) -> None:
-        labels = self._program.labelled.get(member, ())
-        for origin in statements.origins(self._code, variable):
-            if (
-                isinstance(origin, ir.Const | ir.Global)
-                and isinstance(origin.value, str)
-                and origin.value in labels
-            ):
-                origin.value = labels.index(origin.value)
+    def _changed_lists(self) -> Iterator[ir.Var]:
+        """Yield the variables that the function may change in place."""
+        for block in self._code.blocks.values():
+            yield from (statement.target for statement in block.find_insts(ir.SetItem))
+            yield from (value.lhs for value in block.find_exprs("inplace_binop"))
+            for call in block.find_exprs("call"):
+                method = statements.sole_origin(self._code, call.func)
+                name = method.attr if statements.operation(method) == "getattr" else ""
+                if name in ("append", "extend"):
+                    yield method.value
+                elif name == "shuffle":
+                    yield from call.args
+
+    def _is_data(self, value: object) -> bool:
+        return texts.are_texts(value) or super()._is_data(value)
+
+    def _constant(self, name: Name, target: ir.Var) -> ir.Expr | ir.Const | ir.Global:
+        if not texts.are_texts(name.value):
+            return super()._constant(name, target)
+        if isinstance(name.value, str):
+            code = self._add(ir.Const(texts.code_of(name.value), self._loc))
+            return self._compiled_call(texts.from_code, [code])
+        items = [self._variable_for(Name(text, name.text)) for text in name.value]
+        return ir.Expr.build_tuple(items, self._loc)
 
     def _fixed_member(self, variable: Any) -> Any:
         is_member = statements.operation(statements.sole_origin(self._code, variable)) == "getattr"
@@ -139,13 +177,21 @@ class ObjectReader(Reader):
         is_other = self._names.of(statement.target) or role is not self._program.usual
         if is_other and not self._place.is_ours:
             self._refuse("Compiled code changes only players' strategies and declared state.")
-        setter = getattr(role.find(statement.attr), "fset", None)
+        member = role.find(statement.attr, self._program.inputs)
+        setter = getattr(member, "fset", None)
         if setter is None:  # Python will say what is wrong with that
             call = statements.call(
                 self._scope, require, [self._add(ir.Const(False, self._loc))], self._loc
             )
             self._body += call
             return
+        if field := field_viewed_by(member.fget):
+            current = self._scope.redefine("$added", self._loc)
+            view = self._member_call(member.fget, statement.attr, [statement.target], {}, current)
+            self._body.append(reading := ir.Assign(view, current, self._loc))
+            rebinding = Rebinding(self._function, reading, field, statement.value)
+            self._program.array_state.rebindings.append(rebinding)
+            self._program.effects[self._function].add(f"rebind {field}")
         result = self._scope.redefine("$added", self._loc)
         call = self._member_call(
             setter, statement.attr, [statement.target, statement.value], {}, result
@@ -154,14 +200,20 @@ class ObjectReader(Reader):
 
     def _attribute(self, value: Any, target: Any) -> Any:
         role = self._names.role_of(value.value)
-        member = role.find(value.attr)
+        member = self._names.member(value)
         if isinstance(member, property):
-            return self._member_call(member.fget, value.attr, [value.value], {}, target)
+            call = self._member_call(member.fget, value.attr, [value.value], {}, target)
+            is_crowd = isinstance(getattr(member.fget, "result", None), Handles)
+            if is_crowd and among(value, self._changed):  # In Python it is a new list each time.
+                return self._library_call(Name(list, "list"), [self._add(call)], target)
+            return call
         if isinstance(member, types.FunctionType | Primitive):
             return value.value  # the call takes it as its first argument
         if role is self._program.usual and value.attr in _OF_ROWS and member is UNKNOWN:
             return super()._attribute(value, target)
-        self._refuse(f"`.{value.attr}` is not compiled. {role.advice}")
+        is_unknown = role is self._program.usual and member is UNKNOWN
+        advice = FOR_METHODS.get(value.attr, role.advice) if is_unknown else role.advice
+        self._refuse(f"`.{value.attr}` is not compiled. {advice}")
 
     def _call(self, value: Any, target: Any) -> Any:
         function, arguments = self._names.called(value), list(value.args)
@@ -192,6 +244,8 @@ class ObjectReader(Reader):
     def _primitive_call(self, function: Primitive, arguments: list[Any], target: Any) -> Any:
         self._program.calls[self._function].add((function, self._acts_on_own(arguments)))
         self._mark(target, function.gives)
+        if field := field_viewed_by(function):
+            self._program.array_state.views[field].append(self._key(target))
         return self._compiled_call(function, arguments)
 
     def _compiled_call(self, function: Primitive, arguments: list[Any]) -> Any:
@@ -218,29 +272,26 @@ class ObjectReader(Reader):
         return result
 
     def _operation(self, value: Any, target: Any) -> Any:
-        if value.op == "binop" and value.fn in (operator.eq, operator.ne, operator.contains):
-            for texts, other in ((value.lhs, value.rhs), (value.rhs, value.lhs)):
-                if compared := self._as_codes(texts, other, value.fn is operator.contains):
-                    value = ir.Expr.binop(value.fn, *map(self._add, compared), self._loc)
-                    break
+        is_test = value.op == "binop" and value.fn in (operator.eq, operator.ne, operator.contains)
+        if is_test and self._program.names and not self._dict_in(value.lhs):
+            if self._names.is_strategy(value.rhs):
+                value = ir.Expr.binop(value.fn, self._as_positions(value.lhs), value.rhs, self._loc)
+            elif self._names.is_strategy(value.lhs):
+                value = ir.Expr.binop(value.fn, value.lhs, self._as_positions(value.rhs), self._loc)
         return super()._operation(value, target)
 
-    def _as_codes(self, variable: Any, other: Any, several: bool) -> list[Any]:
-        """Turn texts that are written out, and what they are compared with, into numbers."""
-        given = getattr(self._names.of(variable), "value", None)
-        texts: Any = given if several and isinstance(given, tuple) else [given]
-        if {*map(type, texts)} != {str} or several != isinstance(given, tuple):
-            return []
-        members = {
-            it.attr if statements.operation(it) == "getattr" else ""
-            for it in statements.origins(self._code, other)
-        }
-        labels = self._program.labelled.get(members.pop(), ()) if len(members) == 1 else ()
-        if labels and not {*texts} <= {*labels}:
-            self._refuse(f"Compare it with one of {', '.join(labels)}, spelt in that way.")
-        codes = tuple(map(labels.index if labels else code_of, texts))
-        number = other if labels else self._compiled_call(text_code, [other])
-        return [ir.Const(codes if several else codes[0], self._loc), number]
+    def _as_positions(self, variable: ir.Var) -> ir.Var:
+        """Turn any names in what is compared with a strategy into positions."""
+        names, constant = self._program.names, self._names.of(variable)
+        if not (constant and texts.are_texts(given := constant.value)):
+            positions = self._call_to(texts.to_positions(names), variable)
+            self._link([variable], positions)
+            return positions
+        written = [given] if isinstance(given, str) else given
+        if not {*written} <= {*names}:
+            self._refuse(f"Compare it with one of {', '.join(names)}, spelt in that way.")
+        found = tuple(map(names.index, written))
+        return self._add(ir.Const(found[0] if isinstance(given, str) else found, self._loc))
 
 
 @functools.cache

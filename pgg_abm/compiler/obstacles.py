@@ -1,5 +1,8 @@
 """What keeps code from being compiled, in its author's terms."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 from pgg_abm.compiler.reach import Place
 
 
@@ -13,3 +16,31 @@ class Obstacle(Exception):
 
     def __str__(self) -> str:
         return f"{self.place}\n{self.advice}"
+
+
+class CompilerFailure(Obstacle):
+    """The compiler itself has failed, on code that may well be sound."""
+
+    def __init__(self, place: Place, cause: str) -> None:
+        super().__init__(place, f"The compiler failed with {cause}")
+        self.args = place, cause
+
+    @classmethod
+    def from_error(cls, place: Place, error: BaseException) -> "CompilerFailure":
+        lines = [line for line in str(error).splitlines() if line.strip()]
+        return cls(
+            place,
+            f"{type(error).__name__}: {' '.join(lines[:2])[:300]}\nThat is a fault in pgg-abm or "
+            "in Numba, not in your code. Please report it, with the versions of both.",
+        )
+
+
+@contextmanager
+def failures_as_obstacles(place: Callable[[], Place]) -> Iterator[None]:
+    """Let any error of the compiler's be an obstacle, which leaves the run to Python."""
+    try:
+        yield
+    except Obstacle:
+        raise
+    except Exception as error:
+        raise CompilerFailure.from_error(place(), error) from error

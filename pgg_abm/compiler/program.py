@@ -6,8 +6,13 @@ from typing import Any, NamedTuple
 
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import Flows
+from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import Known
 from pgg_abm.compiler.reach import Place, is_method, is_users
+
+# Effects that any function may have.
+OPEN_LOOP = "open loop"  # It has a loop whose end depends on the values that it meets.
+FOREIGN_WHILE = "foreign while"  # It calls a Numba function that nothing could stop.
 
 
 class LibraryCall(NamedTuple):
@@ -22,8 +27,11 @@ class LibraryCall(NamedTuple):
 class Program:
     is_strict = False  # whether a pole is left to Python, as other errors are
 
-    def __init__(self, cls: type, instance: object = None, layout: Layout = ()) -> None:
+    def __init__(
+        self, cls: type, inputs: Inputs, instance: object = None, layout: Layout = ()
+    ) -> None:
         self.cls = cls
+        self.inputs = inputs
         self.instance = instance
         self.attributes = {name: (place, kind) for place, (name, kind) in enumerate(layout, 1)}
         self.flows = Flows()
@@ -33,6 +41,9 @@ class Program:
         self.operations: list[tuple[Any, list[Any], Place]] = []
         self.effects: dict[Any, set[str]] = defaultdict(set)
         self.under_way: set[types.FunctionType] = set()
+        self.fixed_arguments: set[tuple[types.FunctionType, int]] = set()  # see `is_fixed`
+        self.has_long_range = False
+        self.objects_are_true = True  # unless their class has its own __bool__ or __len__
 
     def may_read(self, function: types.FunctionType) -> bool:
         return is_users(function.__module__, self.cls) or is_method(function, self.cls)

@@ -3,7 +3,6 @@
 import dis
 import functools
 import linecache
-import numbers
 import random
 import site
 import sys
@@ -66,9 +65,13 @@ class Reach:
     def codes(self) -> Iterator[types.CodeType]:
         return (it for function in self.functions for it in with_inner(function.__code__))
 
-    def values(self) -> list[Any]:
-        """Return the code and the numbers as they are now, to compare with a later look."""
-        return [it.__code__ for it in self.functions] + [_snapshot(it.value) for it in self.uses]
+    @property
+    def has_loop(self) -> bool:
+        return any(_loop_heads(code) for code in self.codes())
+
+    @property
+    def has_while(self) -> bool:
+        return any(_loop_heads(code) - {"FOR_ITER"} for code in self.codes())
 
     def _follow(self, value: Any) -> None:
         cls = self._cls
@@ -200,12 +203,13 @@ def with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from with_inner(constant)
 
 
-def _snapshot(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, tuple | list | numbers.Number | np.generic):
-        return repr(value)
-    return type(value), attribute(value, "__name__")
+@functools.lru_cache(maxsize=512)
+def _loop_heads(code: types.CodeType) -> frozenset[str]:
+    """Name the instructions that some code jumps back to."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    targets = {step.argval for step in steps if "BACKWARD" in step.opname}
+    heads = (next(step for step in steps if step.offset >= target) for target in targets)
+    return frozenset(step.opname for step in heads)
 
 
 def _wrapped(value: Any) -> Any:

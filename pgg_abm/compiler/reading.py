@@ -6,10 +6,11 @@ from typing import Any
 from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements
+from pgg_abm.compiler.advice import FOR_METHODS
 from pgg_abm.compiler.calls import CallReader
 from pgg_abm.compiler.flows import COMPUTED, DECIDES, NONE, Trait
 from pgg_abm.compiler.library import ARRAY_METHODS
-from pgg_abm.compiler.names import SELF, Name, is_data, why_unusable
+from pgg_abm.compiler.names import SELF, Name, why_unusable
 
 _BITWISE = (operator.and_, operator.or_, operator.xor, operator.iand, operator.ior, operator.ixor)
 _IN_LIBRARY = {
@@ -58,7 +59,7 @@ class Reader(CallReader):
         if isinstance(value, ir.Var) and name and not self._names.of(target):
             self._node(value)
         if name and name.value is not SELF:
-            if is_data(name.value):
+            if self._is_data(name.value):
                 return self._constant(name, target)
             # It has no value in compiled code. Each use either sees through it, or is refused.
             return (
@@ -76,6 +77,10 @@ class Reader(CallReader):
             return self._attribute(value, target)
         elif value.op in ("binop", "inplace_binop", "unary"):
             return self._operation(value, target)
+        elif value.op == "getitem" and (table := self._dict_in(value.value)):
+            return self._look_up(table, value.index, target)
+        elif value.op == "build_map":
+            self._refuse(frontend.CHANGING_DICT)
         elif value.op in ("getitem", "static_getitem"):
             self._link([value.value], target)
             if value.op == "getitem":
@@ -104,10 +109,13 @@ class Reader(CallReader):
             return value
         if value.attr in (*ARRAY_METHODS, "astype"):
             return value.value  # the call takes it as its first argument
-        self._refuse(f"`.{value.attr}` is not compiled. Write it with indices and a loop.")
+        advice = FOR_METHODS.get(value.attr, "Write it with indices and a loop.")
+        self._refuse(f"`.{value.attr}` is not compiled. {advice}")
 
     def _operation(self, value: Any, target: Any) -> Any:
         operands = [value.value] if value.op == "unary" else [value.lhs, value.rhs]
+        if value.fn is operator.contains and (table := self._dict_in(value.lhs)):
+            return self._has_key(table, value.rhs, target)
         self._program.flows.combine(list(map(self._node, operands)), self._key(target))
         if text := _IN_LIBRARY.get(value.fn):
             exponent = self._names.of(value.rhs) if text == "**" else None
@@ -131,5 +139,9 @@ class Reader(CallReader):
             if {"build_list", "build_tuple"}.intersection(made_by):  # joined, not added
                 passes |= Trait.PLAIN | Trait.TRUTH
         self._link(operands, target, passes)
+        if value.op == "inplace_binop":
+            self._link([value.lhs], target, Trait.VIEW)
+        if value.fn is operator.not_:  # Numba knows `not` for numbers alone.
+            return ir.Expr.unary(value.fn, self._call_to(bool, value.value), self._loc)
         self._program.operations.append((value, list(map(self._node, operands)), self._place))
         return value

@@ -1,5 +1,6 @@
 """Writing a function's statements anew, and noting how values flow through them."""
 
+import enum
 import types
 from collections import Counter
 from typing import Any, NoReturn
@@ -25,7 +26,7 @@ class Rewriter:
     def __init__(self, program: Program, function: types.FunctionType) -> None:
         self._program = program
         self._function = function
-        self._code = frontend.statements_of(function, program.cls)
+        self._code = frontend.statements_of(program.inputs.function(function))
         self._names: Names = self._names_class(program, function, self._code)
         self._body: list[Any] = []
         lines = (it for block in self._code.blocks.values() for it in block.body)
@@ -58,9 +59,25 @@ class Rewriter:
         name = self._names.of(variable)
         if name and name.value is SELF:
             self._refuse("`self` cannot be handed on in compiled code. Pass the fields you need.")
-        if name and not is_data(name.value):
+        if name and not self._is_data(name.value):
             self._refuse(why_unusable(name))
         return self._key(variable)
+
+    def _is_data(self, value: object) -> bool:
+        """Say whether a constant has a value in compiled code."""
+        return is_data(value)
+
+    def _variable_for(self, constant: Name) -> ir.Var:
+        if not self._is_data(constant.value):
+            self._refuse(why_unusable(constant))
+        variable = self._scope.redefine("$added", self._loc)
+        self._body.append(ir.Assign(self._constant(constant, variable), variable, self._loc))
+        return variable
+
+    def _call_to(self, function: object, *arguments: ir.Var) -> ir.Var:
+        """Add a call of a compiled function, and return its result."""
+        self._body += statements.call(self._scope, function, list(arguments), self._loc)
+        return self._body[-1].target
 
     def _link(self, sources: list[Any], target: Any, passing: Trait = ALL) -> None:
         for source in sources:
@@ -80,8 +97,11 @@ class Rewriter:
 
     def _store(self, value: Any, container: Any) -> None:
         self._mark(value, DECIDES)  # another name for the container may be compared
+        if type(getattr(self._names.of(container), "value", None)) is dict:
+            self._refuse(frontend.CHANGING_DICT)
+        copied = ~(Trait.SEQUENCE | Trait.VIEW)
         for name in statements.aliases(self._code, container):
-            self._program.flows.link(self._node(value), (self._function, name), ~Trait.SEQUENCE)
+            self._program.flows.link(self._node(value), (self._function, name), copied)
 
     def _as_tuple(self, variable: Any) -> Any:
         """A list that is written out as an argument needs no memory of its own."""
@@ -93,8 +113,7 @@ class Rewriter:
         return variable
 
     def _uniform(self, variable: Any) -> Any:
-        self._body += statements.call(self._scope, uniform, [variable], self._loc)
-        return self._body[-1].target
+        return self._call_to(uniform, variable)
 
     def _add(self, value: Any) -> Any:
         self._body.append(statements.assignment(self._scope, value, self._loc))
@@ -117,4 +136,6 @@ def _holds_numpy(value: Any) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
+    if isinstance(value, enum.IntEnum):
+        return int(value)
     return value.item() if isinstance(value, np.generic) else value

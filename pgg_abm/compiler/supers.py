@@ -8,6 +8,7 @@ from typing import Any
 from pgg_abm.compiler.reach import attribute
 
 ADVICE = "`super()` is compiled in calls of methods alone. Write super().method(...)."
+PREFIX = "super()."  # of the global that stands for an inherited method
 
 _FILLERS = ("PRECALL", "PUSH_NULL")
 _LOAD_GLOBAL_BYTES = 12 if sys.version_info < (3, 12) else 10  # with its cache
@@ -32,7 +33,7 @@ def without_super(function: types.FunctionType, cls: type) -> types.FunctionType
         declared = next((vars(base)[name] for base in later if name in vars(base)), None)
         method = attribute(super(owner, cls), name)
         if isinstance(method, types.FunctionType) and not isinstance(declared, staticmethod):
-            names.append(f"super().{name}")
+            names.append(PREFIX + name)
             inherited[names[-1]] = method
             first, end = step.offset, steps[start + count + 1].offset
             patch = bytearray(_LOAD_GLOBAL_BYTES)

@@ -2,6 +2,7 @@
 
 import copy
 import operator
+import re
 import types as pytypes
 from collections.abc import Callable
 from typing import Any
@@ -9,18 +10,32 @@ from typing import Any
 from numba import types
 from numba.core import cgutils, compiler, ir_utils
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError
 from numba.core.typed_passes import NopythonRewrites, NopythonTypeInference
 from numba.extending import intrinsic
 
 from pgg_abm.compiler import frontend
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import DECIDES, Trait
+from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS
 from pgg_abm.compiler.linking import Unlinked, target
 from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
-from pgg_abm.compiler.typed import ON_SEQUENCES, CheckTypes
+from pgg_abm.compiler.typed import ON_SEQUENCES, ON_TEXTS, CheckTypes
+
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
+_KINDS: dict[str | tuple[str, ...], str] = {
+    ("float", "int", "bool", "Literal"): "a number",
+    "players": "a player's neighbours",
+    "player": "a player",
+    "array": "an array",
+    "list": "a list",
+    ("Tuple", "UniTuple"): "a tuple",
+    "text": "a text",
+    "none": "None",
+}
 
 
 class Translation:
@@ -72,12 +87,11 @@ class Translation:
         code._definitions = ir_utils.build_definitions(code.blocks)
         pipeline = _pipeline(_Pipeline, function, arguments, None, self._allocates)
         pipeline.state.effects = self.program.effects[function]
-        pipeline.state.is_strict = self.program.is_strict
+        for fact in ("is_strict", "has_long_range", "objects_are_true"):
+            pipeline.state[fact] = getattr(self.program, fact)
         try:
             return pipeline.compile_ir(code)
-        except Obstacle:
-            raise
-        except Exception as error:  # Numba refuses code in many ways
+        except (NumbaError, NotImplementedError) as error:
             raise self._obstacle_in(error, function) from error
 
     def _obstacle_in(self, error: Exception, function: pytypes.FunctionType) -> Obstacle:
@@ -88,6 +102,24 @@ class Translation:
             joins = is_near and operation.fn in (operator.add, operator.iadd, operator.imul)
             if joins and any(Trait.SEQUENCE in it for it in operation.traits):
                 return Obstacle(spot, ON_SEQUENCES)
+        message = _COLOURS.sub("", str(error))
+        if clash := re.search(r"Cannot unify (.+?) and (.+?) for '(\w+)", message):
+            one, other = map(_in_words, clash.groups()[:2])
+            advice = "Give each its own name, or put list(...) around both if they are rows."
+            return Obstacle(place, f"`{clash[3]}` holds {one} and also {other}. {advice}")
+        if "unify return type" in message:
+            advice = "Return the same kind of value everywhere, such as 0.0 in place of None."
+            return Obstacle(
+                place, f"{function.__name__} returns values of different kinds. {advice}"
+            )
+        if re.search(r"[(, ]text( or position)?[,) ]", message):
+            return Obstacle(place, ON_TEXTS)
+        if re.search(r"of type players|setitem>.*\(players", message, re.DOTALL):
+            advice = "Write list(self.neighbours) for a list that you may change."
+            return Obstacle(place, f"This changes a list of neighbours. {advice}")
+        if "imprecise type" in message or "list(undefined)" in message:
+            advice = "Begin it with its first item, or write it as a comprehension."
+            return Obstacle(place, f"It is not clear what an empty list here will hold. {advice}")
         for call in self.program.library_calls:
             if call.place == place and call.callee.value.__name__ in str(error):
                 return Obstacle(
@@ -102,10 +134,19 @@ class Translation:
         )
 
 
+def _in_words(kind: str) -> str:
+    """Name one of Numba's types for a user."""
+    for start, words in _KINDS.items():
+        if kind.removeprefix("readonly ").startswith(start):
+            return words
+    return kind
+
+
 def translate_method(
     instance: object,
     function: pytypes.FunctionType,
     layout: Layout,
+    inputs: Inputs,
     *,
     takes_arrays: bool,
     allocates: bool,
@@ -116,7 +157,9 @@ def translate_method(
     `exact` asks for Python's last bit in the result (True), nowhere (False) or where it decides
     something (None).
     """
-    program = Program(type(instance), instance, layout)
+    program = Program(type(instance), inputs, instance, layout)
+    if function.__name__ == "__call__":  # A benefit's second argument is the size of a group.
+        program.fixed_arguments.add((function, 2))
     Reader(program, function).read()
     if exact:
         program.flows.mark((function, "return"), DECIDES)

@@ -14,8 +14,10 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.attributes import LARGEST_WHOLE
 from pgg_abm.compiler.flows import NONE, Trait
-from pgg_abm.compiler.handles import Handles, Text, identity_of, is_handle
+from pgg_abm.compiler.handles import TEXT, Handles, Text, identity_of, is_handle
 from pgg_abm.compiler.obstacles import Obstacle
+from pgg_abm.compiler.open_loops import loops_to_poll
+from pgg_abm.compiler.polling import check_signals
 from pgg_abm.compiler.reach import Place
 from pgg_abm.compiler.versions import helper, require
 
@@ -35,6 +37,10 @@ _IDENTITY = {
     **dict.fromkeys((operator.is_not, operator.ne), operator.ne),
 }
 _ON_TRUTHS = "NumPy's truth values do not count as 0 and 1 here. Put `1.0 *` before each."
+ON_TEXTS = (
+    "A text is compiled where it is handed on, or compared by ==, != or `in` with another text or "
+    "with `player.strategy`. For anything else use numbers, such as a strategy's position."
+)
 ON_SEQUENCES = (
     "This operator means another thing for a tuple or list than for an array. Write np.array(...) "
     "around it for arithmetic, or join tuples in a property."
@@ -60,6 +66,12 @@ def _guard_product(left: int, right: int) -> None:
 @helper
 def _guard_divisor(left: int, right: int) -> None:
     require(right != 0)
+
+
+@helper
+def _guard_order(left: tuple[float, ...], right: tuple[float, ...]) -> None:
+    """In a tuple Python takes a NaN to equal itself."""
+    require(left == left and right == right)
 
 
 @helper
@@ -110,9 +122,12 @@ class CheckTypes(FunctionPass):
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            _Checker(state, block).check()
-        if _holds_objects(state.return_type):
+        is_ours = Place(state.func_id.filename, 0).is_ours
+        polling = set() if is_ours else loops_to_poll(state)
+        for label, block in state.func_ir.blocks.items():
+            _Checker(state, block).check(polls=label in polling)
+        # A function can hand players out through its result, or through a list that it is given.
+        if _holds_objects(state.return_type) or any(map(_may_take_objects, state.args)):
             state.effects.add("give object")
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         return True
@@ -125,9 +140,11 @@ class _Checker:
         self._body: list[Any] = []
         self._loc = block.loc
 
-    def check(self) -> None:
+    def check(self, polls: bool) -> None:
         for statement in self._block.body:
             self._loc = statement.loc
+            if polls and statement is self._block.terminator:
+                self._guard(check_signals, [])
             if isinstance(statement, ir.Assign):
                 self._check_assignment(statement)
             elif isinstance(statement, ir.SetItem | ir.StaticSetItem):
@@ -152,8 +169,8 @@ class _Checker:
             self._check_index(value.value, _index_of(value))
         elif operation == "call":
             called = self._type(value.func)
-            if getattr(called, "typing_key", None) is bool and self._is_array(value.args[0]):
-                self._refuse("An array is not true or false. Write len(...) > 0, or np.any(...).")
+            if getattr(called, "typing_key", None) is bool:
+                self._check_truth(self._type(value.args[0]))
             if isinstance(called, types.BoundFunction):
                 added = self._type(value.args[0])
                 is_row = isinstance(added, types.IterableType) and "extend" in str(
@@ -163,6 +180,12 @@ class _Checker:
                     added.iterator_type.yield_type if is_row else added, called.this.dtype
                 )
 
+    def _check_truth(self, kind: types.Type) -> None:
+        if isinstance(kind, types.Array):
+            self._refuse("An array is not true or false. Write len(...) > 0, or np.any(...).")
+        if is_handle(kind) and not self._state.objects_are_true:
+            self._refuse("Your __bool__ or __len__ is not compiled. Write `is not None`.")
+
     def _check_unary(self, value: Any) -> None:
         kind = self._type(value.value)
         if value.fn is operator.invert:
@@ -170,10 +193,7 @@ class _Checker:
                 self._refuse("`~` is compiled for arrays of truth values alone. Write `not`.")
         elif self._is_array(value.value) and Trait.SEQUENCE in _traits(value)[0]:
             self._refuse(ON_SEQUENCES)
-        elif value.fn is operator.not_:
-            if kind not in _NUMBERS:
-                self._refuse("`not` is compiled for numbers alone. Write len(...) == 0, or `~`.")
-        elif _element(kind) == types.boolean:
+        elif value.fn is not operator.not_ and _element(kind) == types.boolean:
             self._refuse("A truth value takes no sign in compiled code. Put `1.0 *` before it.")
 
     def _check_binary(self, value: Any, target: Any) -> None:
@@ -188,8 +208,18 @@ class _Checker:
         is_among = function is operator.contains and isinstance(left, Handles | types.List)
         if (is_among or function is operator.add) and all(map(_holds_objects, kinds)):
             return
-        if function in (operator.eq, operator.ne) and all(map(_is_tuple_of_numbers, kinds)):
+        if function in _COMPARISONS and all(map(_is_tuple_of_numbers, kinds)):
+            if function not in (operator.eq, operator.ne):
+                self._guard(_guard_order, operands)
             return
+        if function in (operator.eq, operator.ne) and left == right == TEXT:
+            return
+        if function is operator.contains and left != TEXT and _element(left) == right == TEXT:
+            return
+        if any(isinstance(_element(kind), Text) for kind in kinds) and not _joins_rows(
+            function, *kinds
+        ):
+            self._refuse(ON_TEXTS)
         if (
             function is operator.contains
             and _is_tuple_of_numbers(right)
@@ -272,14 +302,14 @@ class _Checker:
         kind = self._type(container)
         if not getattr(kind, "mutable", True):
             self._refuse("This changes an array that outlives the call. Work on a .copy() of it.")
-        if isinstance(kind, types.Array):
-            self._state.effects.add("store")
+        if isinstance(kind, types.List) and stored == kind.dtype:
+            return
         if isinstance(kind, types.List) and not (stored in _NUMBERS or is_handle(stored)):
             self._refuse("Only single numbers are stored in a compiled list. Use an array.")
         self._check_fit(_element(stored), kind.dtype)
 
     def _check_fit(self, stored: Any, held: Any) -> None:
-        if is_handle(held) and stored == held:
+        if stored == held:
             return
         if not (
             stored in _NUMBERS
@@ -314,14 +344,22 @@ def _is_allowed(kind: Any, has_state: bool) -> bool:
     if isinstance(kind, types.Array):
         return kind.dtype in _NUMBERS and 1 <= kind.ndim <= (3 if has_state else 2 - kind.mutable)
     if isinstance(kind, types.List):
-        return kind.dtype in _NUMBERS or is_handle(kind.dtype)
+        is_plain = kind.dtype in _NUMBERS or _is_tuple_of_numbers(kind.dtype)
+        return is_plain or is_handle(kind.dtype) or isinstance(kind.dtype, Text)
     return kind in _NUMBERS or isinstance(kind, _INERT) or is_handle(kind)
 
 
 def _holds_objects(kind: Any) -> bool:
     if isinstance(kind, types.BaseTuple):
         return any(map(_holds_objects, kind))
-    return isinstance(kind, Handles) or is_handle(_element(kind))
+    is_lazy = isinstance(kind, types.IteratorType) and _holds_objects(kind.yield_type)
+    return is_lazy or isinstance(kind, Handles) or is_handle(_element(kind))
+
+
+def _may_take_objects(kind: types.Type) -> bool:
+    if isinstance(kind, types.BaseTuple):
+        return any(map(_may_take_objects, kind))
+    return isinstance(kind, types.List) and _holds_objects(kind)
 
 
 def _is_tuple_of_numbers(kind: Any) -> bool:

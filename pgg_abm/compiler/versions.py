@@ -6,6 +6,7 @@ A signature has a letter for each argument:
     m  any array      a  not of truth values   F  of floats   I  of whole numbers
     s  an array, tuple, list or range          g  one of floats     R  a range
     y  n or m         x  r or a                j  i or I      t  a table     *  anything
+    L  a list of tuples, or a row of texts
 """
 
 import functools
@@ -15,9 +16,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload, register_jitable
 
-from pgg_abm.compiler.handles import Handles
+from pgg_abm.compiler.handles import Handles, Text
 from pgg_abm.compiler.jit import OPTIONS
 
 Versions = Mapping[str, Any]
@@ -93,6 +95,18 @@ def uniform(typing: Any, value: Any) -> Any:
     return wanted(wanted), emit
 
 
+def type_check(check: Callable[..., object]) -> Callable[..., None]:
+    """Return a function that does nothing, but calls `check` with its arguments' types."""
+
+    @intrinsic
+    def checked(typing: Context, *arguments: types.Type) -> tuple[Signature, object]:
+        check(*map(types.unliteral, arguments))
+        signature = types.none(types.StarArgTuple.from_types(arguments))
+        return signature, lambda context, *_: context.get_dummy_value()
+
+    return checked
+
+
 @helper
 def require(condition: Any) -> None:
     """Leave this call to Python, unless compiled code is sure to do as Python would."""
@@ -107,6 +121,10 @@ def _letters(kind: Any) -> str:
         return "sR"
     if isinstance(kind, Handles):
         return "s"
+    if isinstance(kind, _ROWS) and isinstance(kind.dtype, Text):
+        return "L"
+    if isinstance(kind, types.List) and isinstance(kind.dtype, types.BaseTuple):
+        return "L"
     if isinstance(kind, _ROWS):
         return "sg" if kind.dtype == types.float64 else "s"
     return _SCALARS.get(kind, "")

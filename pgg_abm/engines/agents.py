@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pgg_abm.engines.measures import (
     tally_strategies,
 )
 from pgg_abm.engines.population import Population
+from pgg_abm.engines.shortcuts import PLAIN
 from pgg_abm.engines.state import State
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game import ways
@@ -33,7 +34,7 @@ class AgentEngine(Engine):
     """Takes one step a call. Its state must be that of the population's simulation."""
 
     def __init__(self, population: Population) -> None:
-        super().__init__(population.simulation.settings, population.simulation.structure)
+        super().__init__(population.simulation.settings, population.simulation.structure, PLAIN)
         self._population = population
         self._players = population.players
         self._overridden = overrides(population.agent_class)
@@ -90,7 +91,7 @@ class AgentEngine(Engine):
     def _update_singly(self, key: int, step: int) -> None:
         population, players = self._population, self._players
         for event in range(len(players)):
-            with population.frozen():
+            with self._remembering_payoffs("step"):
                 if self.way is ways.reproduce:
                     parent = self._parent(stream.draw_unit(key, step, stream.PLAYER, event))
                     population.begin(event, stream.CHOOSING)
@@ -108,10 +109,19 @@ class AgentEngine(Engine):
 
     def _for_all(self, method: str, phase: int) -> None:
         population = self._population
-        # What other classes keep in their attributes may change payoffs unseen as they advance.
-        with population.frozen() if population.opted_in or method == "step" else nullcontext():
+        with self._remembering_payoffs(method):
             for index, player in enumerate(self._players):
                 self._call(player, method, index if population.opted_in else None, phase)
+
+    def _remembering_payoffs(self, method: str) -> AbstractContextManager[None]:
+        """Let payoffs be remembered during calls of a method, unless it may change them unseen."""
+        population = self._population
+        if not population.opted_in:  # What such a class keeps in attributes changes as it advances.
+            return population.frozen() if method == "step" else nullcontext()
+        called = {"step", "imitate", "adoption_chance"} if method == "step" else {method}
+        is_users = self.way is not ways.reproduce or method != "step"
+        may_change = is_users and called & {*self._overridden} and population.has_hidden_inputs
+        return nullcontext() if may_change else population.frozen()
 
     def _call(self, player: Player, method: str, turn: int | None, phase: int) -> None:
         population, seat = self._population, seat_of(player)
@@ -119,6 +129,7 @@ class AgentEngine(Engine):
         if population.opted_in and method == "step":
             seat.forget_choice()
         getattr(player, method)()
+        population.end_call()
         if population.opted_in and method != "step":
             seat.forget_choice()
         if population.opted_in and not self._spoiler:

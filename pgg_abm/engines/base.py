@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.engines.formula import Formula, rule_formula
 from pgg_abm.engines.payoffs import Payoffs
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.games import Game
@@ -38,10 +39,12 @@ class LeftToPython(Exception):
 class Engine(ABC):
     """Advances a state. It keeps scratch space only, never the run's own."""
 
-    def __init__(self, settings: Settings, structure: Structure) -> None:
+    def __init__(self, settings: Settings, structure: Structure, shortcuts: Shortcuts) -> None:
+        """`shortcuts` are those that it is allowed to take."""
         rule = settings.update_rule
-        self.settings, self.structure = settings, structure
-        self.rule = rule_formula(rule, len(settings.names))
+        self.settings, self.structure, self.shortcuts = settings, structure, shortcuts
+        self._taken: set[Shortcut] = set()
+        self.rule = rule_formula(rule, len(settings.names), settings.engine == "fast")
         self._fingerprint = _fingerprint_of(settings.game)
         self.way = way_of(rule)
         self.game = Terms(
@@ -59,11 +62,20 @@ class Engine(ABC):
 
     @cached_property
     def benefit(self) -> Formula:
-        return Formula(self.settings.benefit_function)
+        return Formula(self.settings.benefit_function, must_compile=self.settings.engine == "fast")
 
     @cached_property
     def payoffs(self) -> Payoffs:
         return Payoffs(self.settings.game)
+
+    def shortcuts_taken(self) -> set[Shortcut]:
+        """Return the shortcuts that have acted so far."""
+        return set(self._taken)
+
+    @property
+    def measures_read(self) -> set[str]:
+        """The names of the model's measures that compiled players read, cooperation apart."""
+        return set()
 
     def is_stale(self) -> bool:
         """Say whether a global that compiled code or a table has taken in has changed."""

@@ -23,13 +23,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
+from numba.core.errors import TypingError
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.attributes import Layout, unpacker
 from pgg_abm.compiler.cache import enable_cache
+from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
 from pgg_abm.compiler.linking import target
-from pgg_abm.compiler.obstacles import Obstacle
+from pgg_abm.compiler.obstacles import Obstacle, failures_as_obstacles
+from pgg_abm.compiler.program import OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.compiler.translate import caller, lowered, translate_method
 from pgg_abm.compiler.versions import helper, stand_in
@@ -37,6 +40,7 @@ from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import method_of
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
+from pgg_abm.interrupts import raise_if_interrupted
 
 _ADDRESS = ctypes.c_void_p
 BLOCK = ctypes.CFUNCTYPE(ctypes.c_ssize_t, _ADDRESS, _ADDRESS, _ADDRESS, ctypes.c_ssize_t, _ADDRESS)
@@ -83,10 +87,13 @@ class Block:
 
     def __init__(self, code: Any, method: str, packed: Floats, key: object = None) -> None:
         self.key = key  # all that the code depends on
+        self.inputs: Inputs = code.inputs
+        self.is_portable: bool = code.inputs.is_portable
+        self.may_not_end: bool = code.has_open_loop
         self._code = code
         self._call = BLOCK(code.address)
         self._revises = method == "revise"
-        self._packed = packed
+        self.packed = packed
         self.handle = (code.address, packed.ctypes.data)
         self._cells = (ctypes.c_double * 3)()
         self._cell_addresses = [ctypes.addressof(self._cells) + 8 * cell for cell in range(3)]
@@ -97,7 +104,10 @@ class Block:
             arrays = [np.array(it, dtype=float) for it in arguments]  # the rule may write to them
             return float(arrays[2][0]) if self.fill(*arrays) else math.nan
         self._cells[0], self._cells[1] = arguments
-        return self._cells[2] if self._call(*self._cell_addresses, 1, self.handle[1]) else math.nan
+        if self._call(*self._cell_addresses, 1, self.handle[1]):
+            return self._cells[2]
+        raise_if_interrupted()
+        return math.nan
 
     def for_linking(self) -> tuple[str, Any]:
         """Return the name of a function that a pass can have written in, and its library."""
@@ -109,29 +119,37 @@ class Block:
 
     def fill(self, first: Floats, second: Floats, out: Floats) -> bool:
         addresses = (array.ctypes.data for array in (first, second, out))
-        return bool(self._call(*addresses, first.size, self.handle[1]))
+        has_ended = self._call(*addresses, first.size, self.handle[1])
+        raise_if_interrupted()
+        return bool(has_ended)
 
 
-def compile_block(component: Component, layout: Layout, exact: bool = False) -> Any:
+def compile_block(component: Component, layout: Layout, inputs: Inputs, exact: bool = False) -> Any:
     """Compile a formula, or raise an Obstacle. Only built-ins are cached on disk."""
     method = method_of(component)
+    inputs.attribute(component, method)  # The compiler starts from this method.
     function = inspect.getattr_static(component, method)
     if not inspect.isfunction(function) or function.__code__.co_argcount != _ARGUMENTS[method]:
         raise _obstacle(component, "Write it as a plain method, with the base class's arguments.")
-    if method != "revise":
-        with contextlib.suppress(Obstacle):  # perhaps it needs arrays
-            return _compile(component, layout, exact, allocates=False)
-    return _compile(component, layout, exact, allocates=True)
+    with failures_as_obstacles(lambda: Reach(component, method).start):
+        if method != "revise":
+            with contextlib.suppress(Exception):  # perhaps it needs arrays
+                return _compile(component, layout, inputs, exact, allocates=False)
+        return _compile(component, layout, inputs, exact, allocates=True)
 
 
-def _compile(component: Component, layout: Layout, exact: bool, allocates: bool) -> Any:
+def _compile(
+    component: Component, layout: Layout, inputs: Inputs, exact: bool, allocates: bool
+) -> Any:
     cls, method = type(component), method_of(component)
     one, whole = _TEMPLATES[method]
     # A built-in's last bits are those of the runs that have been stored.
     exactness = False if is_built_in(cls) else exact or None
     function = getattr(cls, method)
     options: Any = {"takes_arrays": not one, "allocates": allocates, "exact": exactness}
-    translation = functools.cache(lambda: translate_method(component, function, layout, **options))
+    translation = functools.cache(
+        lambda: translate_method(component, function, layout, inputs, **options)
+    )
     jit = numba.njit(no_cpython_wrapper=True, _nrt=allocates, **OPTIONS)
     # Cached code from two processes can meet in a third, where equal names would be linked as one.
     owner = re.sub(r"\W", "_", f"{cls.__module__}_{cls.__name__}_")
@@ -149,10 +167,10 @@ def _compile(component: Component, layout: Layout, exact: bool, allocates: bool)
         enable_cache(block)
     try:
         block.compile()
-    except Obstacle:
-        raise
-    except Exception as error:  # Numba refuses code in many ways
+    except TypingError as error:
         raise _obstacle(component, "Let it return one number, whichever way it goes.") from error
+    effects = () if is_built_in(cls) else translation().program.effects.values()
+    block.inputs, block.has_open_loop = inputs, any(OPEN_LOOP in found for found in effects)
     return block
 
 

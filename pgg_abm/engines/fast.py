@@ -2,6 +2,7 @@
 
 from pgg_abm.engines.base import Engine
 from pgg_abm.engines.compiled.engine import CompiledEngine
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.square import SquareEngine
 from pgg_abm.engines.state import words_per_player
 from pgg_abm.engines.two_levels import TwoLevelEngine, keeps_two_levels
@@ -15,16 +16,16 @@ from pgg_abm.game.ways import compare_with_one
 _BYTES_TO_LINK_UP = 100  # for each end of a link, while a run's own graph is made
 
 
-def fast_engine(settings: Settings, structure: Structure) -> Engine:
+def fast_engine(settings: Settings, structure: Structure, shortcuts: Shortcuts) -> Engine:
     """Raises an Obstacle if the players' class cannot be compiled."""
-    if _is_papers_case(settings):
-        engine = SquareEngine(settings, structure)
-        # Its kernels also feed formulas the values in their border, which Python code would see.
-        if engine.benefit.compiled and engine.rule and engine.rule.compiled:
+    if Shortcut.SQUARE_KERNEL in shortcuts and _is_papers_case(settings):
+        engine = SquareEngine(settings, structure, shortcuts)
+        # Its kernels also feed formulas the values in their border, which no player has.
+        if engine.benefit.takes_any_value and engine.rule and engine.rule.takes_any_value:
             return engine
-    if keeps_two_levels(settings, structure):
-        return TwoLevelEngine(settings, structure)
-    return CompiledEngine(settings, structure)
+    if Shortcut.TWO_LEVELS in shortcuts and keeps_two_levels(settings, structure):
+        return TwoLevelEngine(settings, structure, shortcuts)
+    return CompiledEngine(settings, structure, shortcuts)
 
 
 def bytes_needed(settings: Settings) -> int:

@@ -11,37 +11,38 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.compiler.attributes import PADDED_SLOTS
-from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.blocks import BLOCK, Block
 from pgg_abm.engines.in_python import InPython
-from pgg_abm.engines.verified import verified_block, warn_of_python
+from pgg_abm.engines.verified import packed_fields, verified_block, warn_of_python
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import PROMISES, allows, has_formula
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS, UpdateRule
+from pgg_abm.interrupts import put_aside
 
 _NO_VALUES = np.zeros(PADDED_SLOTS)
 
 
 class Formula:
-    def __init__(self, component: Component, kinds: int = 0) -> None:
-        """`kinds` counts a game's named strategies, any of whose positions `revise` may return."""
+    def __init__(self, component: Component, kinds: int = 0, must_compile: bool = False) -> None:
+        """`kinds` counts a game's named strategies, any of whose positions `revise` may return.
+
+        With `must_compile`, a failure of the compiler's own is raised.
+        """
         self.component = component
         self.python = InPython(component)
         self.method = self.python.method
         is_named = kinds and self.method == "revise"
         self._highest = kinds - 1 if is_named else 1
         self.promise = PROMISES["position" if is_named else self.method]
-        self._block = verified_block(self.python)
+        self._block = verified_block(self.python, must_compile)
         self.compiled = self._block is not None
         self._raised: BaseException | None = None
         self._callback = BLOCK(self._called_back)
         address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         self._through_python = (address, _NO_VALUES.ctypes.data)
         self.handle = self._block.handle if self._block else self._through_python
-        is_frozen = self.compiled and not is_built_in(type(component))
-        self._frozen = self.python.reach.values() if is_frozen else None
 
     def __call__(self, *arguments: Any) -> float:
         """Return one public good, probability or strategy."""
@@ -89,6 +90,16 @@ class Formula:
         """The compiled code, until `recover` has set it aside."""
         return None if self.handle == self._through_python else self._block
 
+    @property
+    def may_not_end(self) -> bool:
+        """Whether it has a loop that could go on without end, for a value that never arises."""
+        return self._block.may_not_end if self._block else self.python.reach.has_while
+
+    @property
+    def takes_any_value(self) -> bool:
+        """Whether it is safe to call it on values that no player has."""
+        return self.compiled and not self.may_not_end
+
     def prepare(self, first: Floats, second: Floats, out: Floats) -> None:
         """Apply the formula wherever `first` is a number. On a fault all become NaN instead."""
         wanted = first == first
@@ -101,6 +112,7 @@ class Formula:
             first.fill(math.nan)
 
     def forget_error(self) -> None:
+        put_aside(self._raised)
         self._raised = None
 
     def recover(self) -> None:
@@ -112,9 +124,10 @@ class Formula:
 
     def is_stale(self) -> bool:
         """Say whether a global or a list that the code has taken in is no longer what it was."""
-        if self._frozen is None:
+        if self._block is None or is_built_in(type(self.component)):
             return False
-        return Reach(self.component, self.method).values() != self._frozen
+        has_new_fields = packed_fields(self.python)[1].tobytes() != self._block.packed.tobytes()
+        return has_new_fields or not self._block.inputs.hold_for(self.component)
 
     def _called_back(self, first: int, second: int, out: int, count: int, packed: int) -> int:
         if self._raised is not None:
@@ -131,8 +144,8 @@ class Formula:
         return 1
 
 
-def rule_formula(rule: UpdateRule, kinds: int = 0) -> Formula | None:
-    return Formula(rule, kinds) if has_formula(rule) else None
+def rule_formula(rule: UpdateRule, kinds: int = 0, must_compile: bool = False) -> Formula | None:
+    return Formula(rule, kinds, must_compile) if has_formula(rule) else None
 
 
 def _view(address: int, count: int) -> Floats:

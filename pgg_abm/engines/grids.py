@@ -14,6 +14,7 @@ import networkx as nx
 import numpy as np
 from mesa import discrete_space
 
+from pgg_abm.engines.measures import measure_names
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Moore, Square, Topology, WellMixed
@@ -55,6 +56,12 @@ class _ModelView:
     @property
     def cooperation(self) -> float:
         return self._simulation.cooperation
+
+    def __getattr__(self, name: str) -> float:
+        names = measure_names(self._simulation.settings)
+        if name not in names:
+            raise AttributeError(name)
+        return self._simulation.measures[names.index(name)]
 
 
 def _warn_of_edit(method: str) -> None:

@@ -4,6 +4,7 @@ import functools
 import math
 from bdb import BdbQuit
 from collections.abc import Callable
+from contextlib import nullcontext
 from copy import copy
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from pgg_abm.compiler.elementwise import is_elementwise
 from pgg_abm.compiler.reach import Reach, instructions, is_unseeded
+from pgg_abm.engines.line_limit import TooManyLines, line_limit
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import method_of, samples
@@ -22,6 +24,7 @@ _FORMS: tuple[Callable[[Any], Any], ...] = (
     lambda it: np.float64(it) if isinstance(it, float) else it,
     lambda it: np.array([it]) if isinstance(it, float) else it,
 )
+_MAX_LINES = 1_000_000  # for one sample
 _ADVICE = {
     "__call__": "A benefit function must depend on its arguments and fields alone. For a public "
     "good with noise, override Player.produce and draw from self.random in Player.step.",
@@ -66,16 +69,25 @@ class InPython:
             return np.array(list(map(self._value, first.tolist(), seconds)))
 
     @functools.cached_property
-    def sampled(self) -> list[float | Exception]:
+    def sampled(self) -> list[float | BaseException]:
         """The value, or the error, for each of the method's sample arguments."""
         return self._on_samples()
 
-    def _on_samples(self) -> list[float | Exception]:
-        results: list[float | Exception] = []
+    def _on_samples(self) -> list[float | BaseException]:
+        results: list[float | BaseException] = []
+        lines = _MAX_LINES
         with np.errstate(all="ignore"):
             for arguments in samples(self.method):
                 try:
-                    results.append(self._value(*arguments))
+                    with (
+                        line_limit(lines, type(self.component))
+                        if self.reach.has_while
+                        else nullcontext()
+                    ):
+                        results.append(self._value(*arguments))
+                except TooManyLines as error:
+                    results.append(error)
+                    lines = _MAX_LINES // 100  # There may be many more such samples.
                 except Exception as error:
                     results.append(error)
         return results
@@ -109,7 +121,7 @@ class InPython:
         for arguments, *twice in zip(
             samples(self.method), self.sampled, self._on_samples(), strict=True
         ):
-            first, second = (math.nan if isinstance(it, Exception) else it for it in twice)
+            first, second = (math.nan if isinstance(it, BaseException) else it for it in twice)
             if first < second or first > second:
                 raise InputError(
                     f"{self.call_text(arguments)} gives {first} and then {second}, so a seed "

@@ -3,8 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pgg_abm.engines import stream
 from pgg_abm.engines.fast import bytes_for_agents, describe_population
@@ -15,6 +18,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.memory import require_memory
 from pgg_abm.players.opting_in import SEAT
 from pgg_abm.players.overrides import class_of_players
+from pgg_abm.players.payoff_reads import reads_undeclared
 from pgg_abm.players.player import Player
 
 if TYPE_CHECKING:
@@ -27,6 +31,10 @@ _MUST_NOT = (
 
 class Population:
     """With a model the players are its Mesa agents; without, they have only what is compiled."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """One that was pickled by an earlier release lacks some attributes."""
+        vars(self).update({"_memo_version": 0, "_viewed": set(), "_replaced": {}} | state)
 
     def __init__(self, simulation: "Simulation", model: Any = None) -> None:
         breed = simulation.settings.agent_class
@@ -48,6 +56,10 @@ class Population:
         self._depth = 0  # of calls of produce and play
         self._read = {"strategy"}  # by those calls
         self._views = 0
+        self._memo_version = 0
+        # Array state within one call of a player's method, by field and player.
+        self._viewed: set[tuple[str, int]] = set()
+        self._replaced: dict[tuple[str, int], NDArray[np.generic]] = {}
         self._links: dict[int, tuple[Any, list[list[Player]]]] = {}
 
     @property
@@ -83,12 +95,40 @@ class Population:
         deal = (simulation.key, simulation.step) if simulation.structure.is_mixed else None
         if lane not in self._links or self._links[lane][0] != deal:
             self._links[lane] = (deal, self._link_up(lane))
-        return self._links[lane][1][index]
+        return self._links[lane][1][index].copy()  # A player may change the list that it gets.
 
     def begin(self, turn: int | None, phase: int = 0) -> None:
         """Say whose turn it is: a player's number, or that of an update within the step."""
         self._turn, self._phase = turn, phase
         self._draws.clear()
+        self._viewed.clear()
+        self._replaced.clear()
+
+    def array_of(self, name: str, index: int) -> NDArray[np.generic]:
+        """Return a player's array state, which may be written to."""
+        if self._turn is not None:
+            self._viewed.add((name, index))
+        held = self._replaced.get((name, index))
+        return self.simulation.state.arrays[name][index] if held is None else held
+
+    def assign_array(self, name: str, index: int, values: NDArray[np.generic]) -> None:
+        """Give a player new array state. Within a call, the array that it had stays as it is."""
+        is_viewed = (name, index) in self._viewed
+        current = (
+            self.array_of(name, index) if is_viewed else self.simulation.state.arrays[name][index]
+        )
+        is_itself = (values.ctypes.data, values.strides) == (current.ctypes.data, current.strides)
+        if is_viewed and not is_itself:
+            self._replaced[name, index] = values.astype(current.dtype, order="C")
+        else:
+            current[...] = values
+
+    def end_call(self) -> None:
+        """Store the arrays that were assigned, now that no variable can hold the old ones."""
+        for (name, index), values in self._replaced.items():
+            self.simulation.state.arrays[name][index] = values
+        self._viewed.clear()
+        self._replaced.clear()
 
     def moment(self, index: int, lane: int) -> tuple[int, int, int]:
         """Return an unused place in the random stream for the update that a player is making."""
@@ -131,6 +171,9 @@ class Population:
     def recall(self, method: Callable[[], Any]) -> Any:
         """Call `produce` or `play`; within `frozen`, only again if what it reads has changed."""
         memo = self._memo
+        if self.opted_in and memo and self._memo_version != self.simulation.version:
+            memo.clear()  # A player has changed the model.
+        self._memo_version = self.simulation.version
         if memo is not None and (value := memo.get(method)) is not None:
             return value
         views = self._views
@@ -152,6 +195,13 @@ class Population:
         finally:
             self._memo = outer
 
+    @cached_property
+    def has_hidden_inputs(self) -> bool:
+        """Whether payoffs may depend on something that players change without declaring it."""
+        return self.opted_in and reads_undeclared(
+            self.agent_class, self.simulation.settings.keywords()
+        )
+
     @contextmanager
     def supposing(self, index: int, strategy: float) -> Iterator[None]:
         strategies = self.simulation.strategies
@@ -168,7 +218,10 @@ class Population:
 
     def _legacy(self, index: int) -> dict[str, Any]:
         arrays = (self.before or self.simulation.state).arrays
-        return {name: arrays[name][index].copy() for name in self.inherited}
+        replaced = {} if self.before else self._replaced
+        return {
+            name: replaced.get((name, index), arrays[name][index]).copy() for name in self.inherited
+        }
 
     def _link_up(self, lane: int) -> list[list[Player]]:
         simulation, players = self.simulation, self.players

@@ -77,7 +77,11 @@ class Seat:
     def read(self, name: str) -> Any:
         array = self._population.simulation.state.arrays[name]
         self._population.note_read(name, is_view=array.ndim > 1)
-        return array[self.index] if array.ndim > 1 else array.item(self.index)
+        return (
+            self._population.array_of(name, self.index)
+            if array.ndim > 1
+            else array.item(self.index)
+        )
 
     def write(self, name: str, value: Any) -> None:
         state = self._population.simulation.state
@@ -88,7 +92,10 @@ class Seat:
             else checked_number(field, value)
         )
         self._population.note_write(name)
-        state.arrays[name][self.index] = value
+        if field.shape:
+            self._population.assign_array(name, self.index, value)
+        else:
+            state.arrays[name][self.index] = value
 
     @property
     def neighbours(self) -> list[Player]:

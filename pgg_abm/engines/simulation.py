@@ -8,19 +8,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaError
 
-from pgg_abm.compiler.obstacles import Obstacle
+from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
 from pgg_abm.engines.base import Engine, LeftToPython
+from pgg_abm.engines.compiled.code import own_class, place_of_class
 from pgg_abm.engines.compiled.payoff_table import check_payoffs
 from pgg_abm.engines.draws import Draws
 from pgg_abm.engines.fast import bytes_needed, describe_population, fast_engine
 from pgg_abm.engines.measures import MEASURES, UNIFORM_VARIANCE, tally_strategies
 from pgg_abm.engines.payoffs import Payoffs
+from pgg_abm.engines.shortcuts import ALL, Shortcuts
 from pgg_abm.engines.state import State
 from pgg_abm.engines.stationarity import STOP_RULE, Stationarity
 from pgg_abm.engines.stream import seed_key, spare_key
 from pgg_abm.engines.trial import try_out
 from pgg_abm.errors import InputError, SlowPathWarning, warn_once
+from pgg_abm.game.breeds import assignments_to
 from pgg_abm.game.initial import checked_strategies
 from pgg_abm.game.methods import has_formula, method_of
 from pgg_abm.game.numerics import Floats
@@ -42,6 +46,10 @@ _INITIAL_STATE_STREAM = 1
 class Simulation:
     """With a Mesa `model`, that has to call `start` once its own attributes exist."""
 
+    # These are for one that was pickled without them.
+    shortcuts = ALL
+    _assignments_seen = 0
+
     def __init__(
         self,
         settings: Settings,
@@ -51,6 +59,7 @@ class Simulation:
         in_python: bool = False,
         is_trial: bool = False,
         structure: Structure | None = None,
+        shortcuts: Shortcuts = ALL,
     ) -> None:
         check_runnable(settings)
         self.structure = structure = structure or Structure(settings, seed)
@@ -67,6 +76,7 @@ class Simulation:
         self.stationarity = Stationarity()
         self.stop_rule = STOP_RULE
         self.in_python = in_python
+        self.shortcuts = shortcuts
         self.plain = _rests_when_uniform(settings)  # false where users' code may disturb it
         self.stepping = False  # true while edits are part of a step
         self.version = 0
@@ -74,6 +84,7 @@ class Simulation:
         self._model = model
         self._pinned: float | None = None
         self._is_trial = is_trial
+        self._assignments_seen = len(assignments_to(settings.agent_class))
         if model is None:
             self.start()
 
@@ -83,15 +94,14 @@ class Simulation:
 
     @cached_property
     def engine(self) -> Engine:
-        breed = self.settings.agent_class
         if not self.in_python:
             try:
-                engine: Any = fast_engine(self.settings, self.structure)
-                if breed.definition.opted_in:
+                engine: Any = fast_engine(self.settings, self.structure, self.shortcuts)
+                if self.settings.agent_class.definition.opted_in:
+                    if obstacle := self._own_measure(engine):
+                        raise obstacle
                     try_out(engine.code, self.settings, _start_trial)
             except Obstacle as obstacle:
-                if not breed.definition.opted_in:
-                    raise
                 self._leave_to_python(obstacle)
             else:
                 return engine
@@ -145,6 +155,17 @@ class Simulation:
             return getattr(self.engine, method)(self.state, *arguments)
         except LeftToPython:
             pass
+        except (
+            Obstacle,
+            NumbaError,
+        ) as error:  # Passes and kernels are compiled when first needed.
+            if self.in_python:
+                raise
+            place = place_of_class(own_class(self.settings))
+            is_worded = isinstance(error, Obstacle)
+            self._leave_to_python(error if is_worded else CompilerFailure.from_error(place, error))
+            vars(self).pop("engine", None)
+            return self.ask(method, *arguments)
         engine = self._python_engine(self._new_population(None))
         result = getattr(engine, method)(self.state, *arguments)
         cls = type(self.settings.agent_class)
@@ -210,7 +231,9 @@ class Simulation:
     def advance(self, count: int, until_uniform: bool = False) -> Floats:
         """Take up to `count` steps, and return the measures after each."""
         self._notice_edits()
-        if self.in_python and self.settings.agent_class.definition.opted_in:
+        if self.settings.agent_class.definition.opted_in and (
+            self.engine.measures_read or self.in_python
+        ):
             self.measures  # noqa: B018  # players who read one get that of the step's start
         key, draws = self.key, self.draws
         if draws.adopted:  # users' code has moved players with this step's numbers already
@@ -281,18 +304,40 @@ class Simulation:
         return AgentEngine(population)
 
     def _leave_to_python(self, obstacle: Obstacle) -> None:
+        if self._is_trial:
+            raise obstacle
         cls = type(self.settings.agent_class)
+        name = cls.__name__ if own_class(self.settings) else "The model"
         if self.settings.engine == "fast":
             raise InputError(
-                f"{cls.__name__} cannot be compiled, which engine='fast' asks for.\n{obstacle}"
-            ) from None
-        text = f"{cls.__name__} cannot be compiled, so it runs in Python, which is far slower."
+                f"{name} cannot be compiled, which engine='fast' asks for.\n{obstacle}"
+            ) from obstacle.__cause__ if isinstance(obstacle, CompilerFailure) else None
+        text = f"{name} cannot be compiled, so it runs in Python, which is far slower."
         warn_once(cls, f"{text}\n{obstacle}", SlowPathWarning)
         self.in_python = True
 
+    def _own_measure(self, engine: Engine) -> Obstacle | None:
+        """Compiled players would read our measure, where the user's model has one of that name."""
+        for name in sorted(engine.measures_read) if self._model else ():
+            owners = (base for base in type(self._model).__mro__ if name in vars(base))
+            is_ours = next(owners, Simulation).__module__.startswith("pgg_abm.")
+            if name in vars(self._model) or not is_ours:
+                return Obstacle(
+                    place_of_class(own_class(self.settings)),
+                    f"It reads model.{name}, which {type(self._model).__name__} defines anew. Make "
+                    "that number a parameter of your player.",
+                )
+        return None
+
     def _notice_edits(self) -> None:
         """Python would see a new value of a global that a formula reads, so compiled code must."""
-        if "engine" in vars(self) and self.engine.is_stale():
+        assignments = assignments_to(self.settings.agent_class)
+        if changes := dict(assignments[self._assignments_seen :]):
+            self.settings = self.settings.changed(changes)
+            self._assignments_seen = len(assignments)
+            vars(self).pop("engine", None)
+            self.touched()
+        if "engine" in vars(self) and (self.engine.is_stale() or self._own_measure(self.engine)):
             self.reconfigure(self.settings)
 
     def __getstate__(self) -> dict[str, Any]:

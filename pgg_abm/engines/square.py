@@ -11,6 +11,7 @@ from pgg_abm.engines import stream
 from pgg_abm.engines.base import KernelEngine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.measures import MEASURES
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.square_kernels import BORDER_COLUMNS, BORDER_ROWS, CHUNK, GROUP_SIZE, Plan
 from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
@@ -19,6 +20,7 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Square
+from pgg_abm.interrupts import raise_if_interrupted
 
 _LINE = 8  # float64 values in a cache line
 _TILE_CELLS = 20_000
@@ -27,15 +29,19 @@ _MIN_TILES_PER_THREAD = 3  # with less work, waking a thread costs more than it 
 
 
 class SquareEngine(KernelEngine):
-    def __init__(self, settings: Settings, structure: Structure) -> None:
-        super().__init__(settings, structure)
+    def __init__(self, settings: Settings, structure: Structure, shortcuts: Shortcuts) -> None:
+        super().__init__(settings, structure, shortcuts)
+        trusts_rule = Shortcut.UNCHECKED_RULE in shortcuts and is_built_in(
+            type(settings.update_rule)
+        )
         self._plan = plan = _make_plan(
-            settings, *self.benefit.handle, *(self.rule or self.benefit).handle
+            settings, trusts_rule, *self.benefit.handle, *(self.rule or self.benefit).handle
         )
         length = 2 * plan.origin + plan.size * plan.stride
         self._lattices = (_aligned(length), _aligned(length))
         self._sums = np.zeros(3 * plan.tiles)
-        threads = max(1, min(settings.threads, plan.tiles // _MIN_TILES_PER_THREAD))
+        most = plan.tiles // _MIN_TILES_PER_THREAD if Shortcut.THREADS in shortcuts else 1
+        threads = max(1, min(settings.threads, most))
         self._claimed = np.zeros(1, dtype=np.int64)
         room = kernels.CHUNK_BUFFERS * CHUNK + 2 * plan.tile_span
         self._scratch = [(_aligned(room), _aligned(CHUNK).view(np.uint64)) for _ in range(threads)]
@@ -59,11 +65,13 @@ class SquareEngine(KernelEngine):
             taken = kernels.run(plan, self.game, *buffers, measures, key, step, until_uniform)
         else:
             taken = self._run_in_threads(measures, key, step, until_uniform)
+        raise_if_interrupted()
         if not math.isfinite(measures[taken, -1]):
             # These kernels only notice a fault. The general engine asks Python about it.
-            general = CompiledEngine(self.settings, self.structure)
+            general = CompiledEngine(self.settings, self.structure, self.shortcuts)
             return general.run(state, key, step, count, until_uniform)
         if taken:
+            self._taken.add(Shortcut.SQUARE_KERNEL)
             rows = self._lattices[taken % 2][plan.origin : -plan.origin]
             strategies.reshape(plan.size, plan.size)[:] = self._inside(rows)
         return measures[: taken + 1]
@@ -78,6 +86,7 @@ class SquareEngine(KernelEngine):
 
     def _run_in_threads(self, measures: Floats, key: int, step: int, until_uniform: bool) -> int:
         plan, count = self._plan, len(measures) - 1
+        self._taken.add(Shortcut.THREADS)
 
         def work(thread: int, taken: int) -> None:
             lattices = self._lattices[taken % 2], self._lattices[1 - taken % 2]
@@ -107,7 +116,7 @@ class SquareEngine(KernelEngine):
         return rows.reshape(-1, plan.stride)[:, BORDER_COLUMNS : BORDER_COLUMNS + plan.size]
 
 
-def _make_plan(settings: Settings, *handles: int) -> Plan:
+def _make_plan(settings: Settings, trusts_rule: bool, *handles: int) -> Plan:
     size = settings.topology.shape[0]
     stride = -(-(size + 2 * BORDER_COLUMNS) // _LINE) * _LINE
     tile_rows = min(size, max(_MIN_TILE_ROWS, _TILE_CELLS // stride))
@@ -118,7 +127,7 @@ def _make_plan(settings: Settings, *handles: int) -> Plan:
         tiles=-(-size // tile_rows),
         origin=BORDER_ROWS * stride + _LINE,
         tile_span=(tile_rows + 4) * stride + _LINE,
-        trusted_rule=is_built_in(type(settings.update_rule)),
+        trusted_rule=trusts_rule,
         benefit=handles[:2],
         rule=handles[2:],
     )

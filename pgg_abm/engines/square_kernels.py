@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from numba import int64, uint64
 
 from pgg_abm.compiler.jit import Pointer, at, claim, each, inline, kernel, select, to_bits
+from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines import stream
 from pgg_abm.engines.base import Terms
@@ -24,6 +25,7 @@ BORDER_ROWS = 3
 BORDER_COLUMNS = 2
 CHUNK = 768  # values per call of a formula: its inputs and outputs stay in the first-level cache
 CHUNK_BUFFERS = 3
+_TILES_BETWEEN_POLLS = 8
 (GROUP_SIZE,) = group_sizes(Square())
 
 for _formula in (copy_with_error, payoff):
@@ -176,6 +178,9 @@ def step_tiles(
     for _ in range(plan.tiles):
         tile = claim(at(claimed, 0))
         if tile >= plan.tiles:
+            break
+        if tile % _TILES_BETWEEN_POLLS == _TILES_BETWEEN_POLLS - 1 and is_interrupted():
+            sums[3 * tile], claimed[0] = math.nan, plan.tiles
             break
         top = tile * plan.tile_rows
         rows = min(plan.tile_rows, plan.size - top)

@@ -2,13 +2,16 @@
 
 import dataclasses
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from pgg_abm.compiler.obstacles import Obstacle
+from pgg_abm.compiler.program import FOREIGN_WHILE, OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.compiled.code import Code, compiling
+from pgg_abm.engines.line_limit import TooManyLines, line_limit
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.initial import Uniform
 from pgg_abm.game.learning import Learning, learning_choice
@@ -19,6 +22,7 @@ from pgg_abm.game.topologies import Lattice, Mixed, Topology, WellMixed
 
 _STEPS = 3
 _SIZE = 4
+_MAX_LINES = 100_000
 _DENSITY = 0.75
 _EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5), (5, 6), (6, 0), (6, 7))
 
@@ -29,6 +33,12 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
         program, code.untried = code.untried, None
         if program is None:
             return
+        effects = {effect for found in code.effects.values() for effect in found}
+        if (
+            FOREIGN_WHILE in effects
+        ):  # If it did not end on the small population, nothing could end it.
+            code.accept()
+            return
         start_at_random = named_start("uniform", settings.names) if settings.names else Uniform()
         small = dataclasses.replace(
             settings,
@@ -37,7 +47,18 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
             learning_topology=_small_learning(settings.learning_topology),
             initial=start_at_random,
         )
-        compiled, python = (_outcome(start, small, in_python) for in_python in (False, True))
+        cls = settings.agent_class.definition.player_class
+        try:
+            # A class that is sound at the user's size may never end at this one.
+            with line_limit(_MAX_LINES, cls) if OPEN_LOOP in effects else nullcontext():
+                python = _outcome(start, small, in_python=True)
+            compiled = _outcome(start, small, in_python=False)
+        except TooManyLines:
+            code.accept()
+            return
+        except BaseException:
+            code.untried = program
+            raise
         differing = [
             it
             for it in python | compiled
@@ -46,14 +67,12 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
         if not differing:
             code.accept()
             return
-        cls = settings.agent_class.definition.player_class
-        obstacle = Obstacle(
+        code.obstacle = Obstacle(
             Reach(cls, next(iter(code.overridden), "step")).start,
             f"After {_STEPS} steps its {differing[0]} differs between Python and compiled code. "
             "Write it more plainly, with floats throughout and one name for each array.",
         )
-        code.reject(obstacle)
-        raise obstacle
+        raise code.obstacle
 
 
 def _outcome(

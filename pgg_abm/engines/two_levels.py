@@ -14,6 +14,7 @@ from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.compiled.payoff_table import is_dense
 from pgg_abm.engines.measures import MEASURES
 from pgg_abm.engines.payoffs import Counts
+from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.engines.state import State
 from pgg_abm.game.formulas import payoff
 from pgg_abm.game.numerics import Floats
@@ -56,12 +57,17 @@ class TwoLevelEngine(KernelEngine):
         measures = self._narrow.run(narrow, key, step, count, until_uniform)[:, : len(MEASURES)]
         measures[:, 1] = measures[:, 0] * (1 - measures[:, 0])
         state.strategies[:] = narrow.strategies
+        self._taken.add(Shortcut.TWO_LEVELS)
         return measures
 
     def outcomes(self, state: State, key: int, step: int) -> tuple[Floats, Floats]:
         if (narrow := self._narrowed(state)) is None:
             return self._general.outcomes(state, key, step)
         return self._narrow.outcomes(narrow, key, step)
+
+    def shortcuts_taken(self) -> set[Shortcut]:
+        engines = (vars(self)[name] for name in ("_narrow", "_general") if name in vars(self))
+        return self._taken.union(*(engine.shortcuts_taken() for engine in engines))
 
     def row(self, counts: Counts) -> list[float]:
         good, game = float(self._goods[counts[1]]), self.game
@@ -83,13 +89,14 @@ class TwoLevelEngine(KernelEngine):
     @cached_property
     def _goods(self) -> Floats:
         """NaN where only Python can tell, which is asked about no total that does not arise."""
-        size, block = group_sizes(self.structure.playing)[0], self.benefit.block
+        size = group_sizes(self.structure.playing)[0]
+        block = self.benefit.block if self.benefit.takes_any_value else None
         return np.array([block(it, size) if block else np.nan for it in range(size + 1)])
 
     @cached_property
     def _narrow(self) -> CompiledEngine:
-        return CompiledEngine(self.settings, self.structure, self)
+        return CompiledEngine(self.settings, self.structure, self.shortcuts, self)
 
     @cached_property
     def _general(self) -> CompiledEngine:
-        return CompiledEngine(self.settings, self.structure)
+        return CompiledEngine(self.settings, self.structure, self.shortcuts)

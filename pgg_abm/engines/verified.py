@@ -3,45 +3,58 @@
 import math
 import threading
 import warnings
+from collections import defaultdict
 from typing import Any
 
+from numba.core.ccallback import CFunc
+
 from pgg_abm.compiler.attributes import Layout, pack
-from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.compiler.obstacles import Obstacle
-from pgg_abm.compiler.reach import attribute, names_in
+from pgg_abm.compiler.inputs import Inputs
+from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
+from pgg_abm.compiler.reach import names_in
 from pgg_abm.engines.blocks import Block, compile_block
 from pgg_abm.engines.in_python import InPython
+from pgg_abm.engines.line_limit import TooManyLines
 from pgg_abm.errors import SlowPathWarning
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.methods import allows, samples
+from pgg_abm.game.numerics import Floats
 
-# Compiled code, or what stood in its way. Kernels hold the addresses, so none is freed.
-_compiled: dict[tuple[Any, ...], Any] = {}
+# What has come of each attempt to compile. Kernels hold the addresses, so no code is freed.
+_attempts: dict[tuple[object, ...], list[tuple[Inputs, CFunc | Obstacle]]] = defaultdict(list)
 _warned: set[tuple[Any, ...]] = set()
 _compiling = threading.Lock()
 
 
-def verified_block(python: InPython) -> Block | None:
-    """Return the formula compiled; or nothing, with a warning that says why."""
-    component, cls = python.component, type(python.component)
+def packed_fields(python: InPython) -> tuple[Layout, Floats]:
+    """Return the numbers that a formula may read from its component."""
     names = {name for function in python.reach.functions for name in names_in(function.__code__)}
-    layout, packed = pack(component, names)
-    key: tuple[Any, ...] = (cls.__module__, cls.__qualname__, python.method, layout)
-    if is_built_in(cls):
-        if isinstance(code := _code(key, python, layout, False), Obstacle):
-            raise code
-        return Block(code, python.method, packed, key)
-    key += (Fingerprint(cls, *_functions_held(component, names)).digest,)
+    return pack(python.component, names)
+
+
+def verified_block(python: InPython, must_compile: bool = False) -> Block | None:
+    """Return the formula compiled; or nothing, with a warning that says why.
+
+    With `must_compile`, a failure of the compiler's own is raised.
+    """
+    cls = type(python.component)
+    layout, packed = packed_fields(python)
+    key: tuple[object, ...] = (cls.__module__, cls.__qualname__, python.method, layout)
+    obstacle: Obstacle | None
     for exact in (False, True):
-        obstacle = code = _code(key, python, layout, exact)
+        inputs, code = _attempt((*key, exact), python, layout, exact)
         if isinstance(code, Obstacle):
+            obstacle = code
             break
-        block = Block(code, python.method, packed, (key[3:], exact))
+        if is_built_in(cls):
+            return Block(code, python.method, packed, key)
+        block = Block(code, python.method, packed, (layout, inputs.digest, exact))
         if not (obstacle := _difference(block, python)):
             return block
-    warn_of_python(
-        key, python, f"cannot be compiled, so it runs in Python, which is slower.\n{obstacle}"
-    )
+    if must_compile and isinstance(obstacle, CompilerFailure):
+        raise obstacle
+    text = f"cannot be compiled, so it runs in Python, which is slower.\n{obstacle}"
+    warn_of_python((*key, inputs.digest), python, text)
     return None
 
 
@@ -52,23 +65,36 @@ def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
         _warned.add(key)
 
 
-def _code(key: tuple[Any, ...], python: InPython, layout: Layout, exact: bool) -> Any:
+def _attempt(
+    key: tuple[object, ...], python: InPython, layout: Layout, exact: bool
+) -> tuple[Inputs, CFunc | Obstacle]:
+    """A failure of the compiler's own is not kept, since it may not come again."""
+    component = python.component
+    root = None if is_built_in(type(component)) else component
     with _compiling:
-        if (key, exact) not in _compiled:
-            try:
-                _compiled[key, exact] = compile_block(python.component, layout, exact)
-            except Obstacle as obstacle:
-                _compiled[key, exact] = obstacle
-        return _compiled[key, exact]
+        for inputs, code in _attempts[key]:
+            if inputs.hold_for(root):
+                return inputs, code
+        inputs = Inputs(root, cls=type(component))
+        try:
+            code = compile_block(component, layout, inputs, exact)
+        except CompilerFailure as failure:
+            return inputs, failure
+        except Obstacle as obstacle:
+            code = obstacle
+        _attempts[key].insert(0, (inputs, code))
+        return inputs, code
 
 
 def _difference(block: Block, python: InPython) -> Obstacle | None:
     for arguments, expected in zip(samples(python.method), python.sampled, strict=True):
+        if isinstance(expected, TooManyLines):
+            continue
         found = block(*arguments)
         # Python has the last word on a value that is refused.
         if not allows(python.method, found) or is_pole(expected):
             continue
-        if isinstance(expected, Exception):
+        if isinstance(expected, BaseException):
             outcome = f"raises {expected!r}"
         elif not math.isclose(found, expected, rel_tol=1e-10, abs_tol=1e-13):
             outcome = f"gives {expected}"
@@ -85,9 +111,3 @@ def _difference(block: Block, python: InPython) -> Obstacle | None:
 def is_pole(outcome: object) -> bool:
     """After a division by zero, an overflow or log(0), compiled code may go on with infinity."""
     return isinstance(outcome, ArithmeticError) or "math domain" in str(outcome)
-
-
-def _functions_held(component: object, names: set[str]) -> list[Any]:
-    """A function from a field or a property becomes part of the code, as a method does."""
-    values = (attribute(component, name) for name in sorted(names))
-    return [it for it in values if callable(it) and attribute(it, "__self__") is not component]

@@ -1,7 +1,7 @@
 """A class of players as a component: its name, its parameters and the state that it declares."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -39,7 +39,7 @@ class Breed(Component, family="agent_class"):
     @classmethod
     def _interpret(cls, value: Any) -> Any:
         if isinstance(value, type) and hasattr(value, "__breed__"):
-            return value.__breed__
+            value = value.__breed__
         is_breed = isinstance(value, Breed) or (
             isinstance(value, type) and issubclass(value, Breed)
         )
@@ -47,7 +47,8 @@ class Breed(Component, family="agent_class"):
             raise InputError(
                 f"agent_class={show(value)} must be a subclass of Player, or the name of one."
             )
-        return super()._interpret(value)
+        assignments_to(breed := super()._interpret(value))  # They change its defaults.
+        return breed
 
     def _keywords(self) -> dict[str, Any]:
         """Stores and checkpoints from before players had names hold no such keyword."""
@@ -80,6 +81,12 @@ def make_breed(definition: Definition, name: str, parameters: Mapping[str, Any])
     }
     breed: Any = type(cls.__name__, (Breed,), members, name=name)
     return dataclasses.dataclass(frozen=True, kw_only=True)(breed)
+
+
+def assignments_to(breed: Breed | type[Breed]) -> Sequence[tuple[str, object]]:
+    """Return every value that has been assigned to a parameter on the class, the oldest first."""
+    definition = breed.definition
+    return definition.player_class.__assignments__() if definition.opted_in else ()
 
 
 def _remade(player_class: Any, fields: dict[str, Any]) -> Breed:

@@ -5,7 +5,7 @@ import numbers
 import warnings
 from typing import Any
 
-from pgg_abm.engines.compiled.code import fingerprint_of
+from pgg_abm.engines.compiled.code import names_used_by
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in, knows
 from pgg_abm.game.families import FAMILIES, takers
@@ -51,8 +51,7 @@ def yielding_names(settings: Settings) -> set[str]:
     They cannot change anyway. Compiled players would read ours, so those that they mention are out.
     """
     ours = (NEW_NAMES - {"game"}) & settings.structural()
-    fingerprint = fingerprint_of(settings)
-    return set(ours).difference(fingerprint.names if fingerprint else ())
+    return set(ours) - names_used_by(settings)
 
 
 def refuse_shadows(model: Any, settings: Settings) -> None:

@@ -70,8 +70,9 @@ def require_plugin(plugin: Mapping[str, Any], source: object) -> None:
 
 def change_in(cls: type, stored: Mapping[str, Any], sample: Sampler) -> str:
     """Say why a class is not the one that was described; nothing if no difference shows."""
-    digest = first_fingerprint(cls) if is_shallow(stored) else Fingerprint(cls).digest
-    if digest != stored["fingerprint"]:
+    fingerprint = Fingerprint(cls)
+    digests = (fingerprint.digest, fingerprint.short_digest)
+    if stored["fingerprint"] not in ([first_fingerprint(cls)] if is_shallow(stored) else digests):
         if stored["python"] != _PYTHON:
             return (
                 f"{named(stored)} ran on Python {stored['python']}, so its code cannot be compared"

@@ -1,10 +1,14 @@
 """`self.random` of a player that has opted in."""
 
 import random
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
 
 from pgg_abm.game.formulas import normal
+
+Item = TypeVar("Item")
 
 _LEFT_OUT = -(2**53)  # compiled code takes no None for a number
 
@@ -12,7 +16,7 @@ _LEFT_OUT = -(2**53)  # compiled code takes no None for a number
 class Dice(random.Random):
     """Python's generator on the engine's numbers, each a hash of the seed, the step and the turn.
 
-    The methods that are written here are compiled.
+    engines/compiled/roles.py says which methods are compiled.
     """
 
     def __init__(self, roll: Callable[[], float]) -> None:
@@ -40,6 +44,13 @@ class Dice(random.Random):
 
     def choice(self, seq: Sequence[Any]) -> Any:  # type: ignore[override]
         return seq[self.randrange(len(seq))]
+
+    def sample(
+        self, population: Sequence[Item], k: int, *, counts: Iterable[int] | None = None
+    ) -> list[Item]:
+        """An array will do too, since compiled code does not tell it from a tuple."""
+        items = list(population) if isinstance(population, np.ndarray) else population
+        return super().sample(items, k, counts=counts)
 
     def _among(self, start: int, stop: int, step: int) -> int:
         count = len(range(start, stop, step))

@@ -63,14 +63,18 @@ def declared_in(cls: type, bases: list[type]) -> dict[str, Any]:
             elif isinstance(value, dataclasses.Field):
                 found[name] = (annotations.get(name, type(value.default)), copy.copy(value))
             elif isinstance(earlier, StateField):
-                anew = earlier._replace(default=state(value, shape=earlier.shape).default)
-                found[name] = _named(cls, name, anew, earlier.kind)
+                found[name] = with_default(cls, earlier, value)
             elif earlier:
                 found[name] = (earlier[0], copy.copy(earlier[1]))
                 found[name][1].default = value
             elif annotation in (*_KINDS, "str", "tuple") and name[0] != "_":
                 found[name] = (annotations[name], dataclasses.field(default=value))
     return found
+
+
+def with_default(cls: type, field: StateField, value: object) -> StateField:
+    anew = field._replace(default=state(value, shape=field.shape).default)
+    return _named(cls, field.name, anew, field.kind)
 
 
 def _named(cls: type, name: str, field: StateField, kind: type) -> StateField:

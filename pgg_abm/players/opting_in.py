@@ -1,11 +1,13 @@
 """What a subclass of Player gains by a name or a declared field. Any other stays as it is."""
 
+import dataclasses
 import inspect
 from typing import Any, Generic, TypeVar
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.breeds import Definition, StateField, make_breed
-from pgg_abm.players.fields import declared_in, has_declaration
+from pgg_abm.parameters import set_default
+from pgg_abm.players.fields import declared_in, has_declaration, with_default
 
 SEAT = "_Player__seat"  # no name of a user's can collide with it
 
@@ -32,11 +34,50 @@ def enrol(cls: Any, player_class: type, name: str) -> None:
     parameters = {key: it for key, it in fields.items() if not isinstance(it, StateField)}
     cls.__breed__ = make_breed(Definition(cls, state, opts_in), name, parameters)
     if opts_in:
+        cls.__inherited__ = fields.keys() - vars(cls).keys()
+        cls.__assigned__ = []
         cls.__declared__ = _declarations(cls, fields)
         for key in fields:
             setattr(cls, key, (_Parameter if key in parameters else _State)(key))
         if cls.__setattr__ is object.__setattr__:
             cls.__setattr__ = checked_setattr
+
+
+def take_assignments(cls: type) -> list[tuple[str, object]]:
+    """Make each value that was assigned to a field on the class, as in `Shock.onset = 5`, its
+    default. Return all such values of parameters so far, for the models that already exist.
+
+    The assignment has replaced the live field, which is put back.
+    """
+    for base in filter(_is_opted_base, reversed(cls.__mro__)):
+        for name in vars(base)["__declared__"]:
+            value = vars(base).get(name)
+            if name in vars(base) and not isinstance(value, _State | _Parameter):
+                is_declaration = isinstance(value, StateField | dataclasses.Field)
+                _set_default(
+                    base, name, getattr(value, "default", None) if is_declaration else value
+                )
+    return vars(cls).get("__assigned__", [])
+
+
+def _set_default(cls: type, name: str, value: object) -> None:
+    members = vars(cls)
+    breed, declared = members["__breed__"], members["__declared__"]
+    if isinstance(declared[name], StateField):
+        declared[name] = with_default(cls, declared[name], value)
+        state = tuple(declared[field.name] for field in breed.definition.state)
+        breed.definition = breed.definition._replace(state=state)
+        setattr(cls, name, _State(name))
+    else:
+        declared[name].default = value
+        set_default(breed, name, value)
+        members["__assigned__"].append((name, value))
+        setattr(cls, name, _Parameter(name))
+    subclass: type
+    for subclass in cls.__subclasses__():
+        is_live = isinstance(vars(subclass).get(name), _State | _Parameter)
+        if is_live and name in vars(subclass).get("__inherited__", ()):
+            _set_default(subclass, name, value)
 
 
 def checked_setattr(player: Any, name: str, value: Any) -> None:

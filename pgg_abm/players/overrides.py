@@ -1,8 +1,10 @@
 """Which parts of the game a class of players changes, and what follows from that."""
 
 import dataclasses
+import inspect
+from types import CodeType, FunctionType
 
-from pgg_abm.compiler.reach import Reach, is_unseeded, is_users
+from pgg_abm.compiler.reach import Place, Reach, is_unseeded, is_users
 from pgg_abm.errors import InputError, warn_once
 from pgg_abm.game import ways
 from pgg_abm.game.breeds import Breed
@@ -15,6 +17,14 @@ from pgg_abm.players.player import AS_WRITTEN, Player
 _GAME = ("contribute", "produce", "play", "imitate", "step", "advance")
 _VIEWS = ("strategy", "neighbours", "public_good", "payoff")
 _NEW_HOOKS = ("adoption_chance", "on_start", "after_step")
+# The game finds these players itself. An override acts only through the user's own methods.
+_NOT_ASKED = {
+    "group": ({"produce", "play"}, "Override neighbours, or read self.group in your own produce."),
+    "role_models": (
+        {"imitate", "step"},
+        "Give a learning_topology, or read self.role_models in your own imitate.",
+    ),
+}
 
 
 def class_of_players(breed: Breed) -> type[Player]:
@@ -72,6 +82,14 @@ def check_class(settings: Settings) -> None:
                 f"{cls.__name__}.{name} draws its own random numbers, so a seed would not repeat "
                 f"a run.\n{use.place}\nDraw from self.random."
             )
+    for view, (readers, advice) in _NOT_ASKED.items():
+        codes = (code for name in readers & changed for code in reaches[name].codes())
+        is_own = isinstance(inspect.getattr_static(cls, view), property | FunctionType)
+        if is_own and not any(view in code.co_names for code in codes if not _is_ours(code)):
+            warn_once(
+                cls,
+                f"The game does not ask {cls.__name__}.{view}, so it has no effect there. {advice}",
+            )
     others = (
         it for name, reach in reaches.items() if name != "adoption_chance" for it in reach.functions
     )
@@ -84,3 +102,7 @@ def check_class(settings: Settings) -> None:
             f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which does "
             "not compare with one neighbour. Choose a pairwise update_rule, or override imitate.",
         )
+
+
+def _is_ours(code: CodeType) -> bool:
+    return Place(code.co_filename, 0).is_ours

@@ -7,7 +7,7 @@ from mesa.discrete_space import Cell, FixedAgent
 from pgg_abm.errors import InputError
 from pgg_abm.game import formulas
 from pgg_abm.game.breeds import Plain
-from pgg_abm.players.opting_in import enrol, once_opted_in
+from pgg_abm.players.opting_in import enrol, once_opted_in, take_assignments
 
 
 class Player(FixedAgent):
@@ -24,6 +24,11 @@ class Player(FixedAgent):
     def __init_subclass__(cls, name: str = "", **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         enrol(cls, Player, name)
+
+    @classmethod
+    def __assignments__(cls) -> list[tuple[str, object]]:
+        """The class's breed calls this, since its package cannot import ours."""
+        return take_assignments(cls)
 
     def __init__(self, model: Any, cell: Cell) -> None:
         super().__init__(model)

@@ -12,6 +12,7 @@ from pgg_abm.engines.compiled.layouts import LEARNING, PLAYING, Rows, divider, l
 from pgg_abm.engines.compiled.payoff_table import PayoffTable
 from pgg_abm.engines.fitness import empty_tree
 from pgg_abm.engines.measures import field_table
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.state import words_per_player
 from pgg_abm.game import ways
 from pgg_abm.game.numerics import Floats
@@ -29,7 +30,7 @@ def lay_out(
     """Return the driver's arrays, and all that its desk points to. Untouched, one takes no room."""
     structure, fields = engine.structure, code.recipe.state
     players, playing = structure.players, structure.playing
-    links, rings = _links(structure)
+    links, rings = _links(structure, engine.shortcuts)
     degrees: Any = playing.degrees if isinstance(playing, Graph) else []
     room = max(group_sizes(structure.learning)[-1], RANDOM_NUMBERS)
     held: Any = POSITION if table else float
@@ -50,6 +51,7 @@ def lay_out(
         ring=rings[0],
         learning_ring=rings[1],
         seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
+        uses=np.zeros(len(Shortcut), dtype=np.int64),
     )
     inherits = engine.settings.synchronous and any(it.inherited for it in fields)
     arrays = {
@@ -72,11 +74,11 @@ def lay_out(
     return board, arrays
 
 
-def _links(structure: Structure) -> tuple[dict[str, Any], list[Any]]:
+def _links(structure: Structure, shortcuts: Shortcuts) -> tuple[dict[str, Any], list[Any]]:
     """Return the layouts' arrays by name, and each one's ring if its links are dealt."""
     arrays, rings = dict[str, Any](), []
     topologies = (structure.playing, structure.learning)
-    layouts = layout_of(structure, in_runs=True, is_pure=False)
+    layouts = layout_of(structure, shortcuts, in_runs=True)
     for names, topology, layout in zip((PLAYING, LEARNING), topologies, layouts, strict=True):
         is_read = not isinstance(layout, Rows) and layout.arrays is names
         first, table = topology.adjacency() if is_read else (_NO_LINKS, _NO_LINKS)

@@ -10,6 +10,7 @@ from llvmlite import ir
 
 from pgg_abm.engines.base import Terms
 from pgg_abm.engines.compiled.runs import BEARINGS
+from pgg_abm.engines.shortcuts import Shortcut
 
 WHOLE, REAL, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)
 ADDRESS = BYTE.as_pointer()
@@ -24,7 +25,7 @@ SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # the rows that `revi
 ARRAYS = (
     *("strategies", "goods", "payoffs", "following", "teachers", "state", "state_before"),
     *("first", "groups", "role_models", "order", "tree", "seen", "noted"),
-    *("learning_first", "sites"),
+    *("learning_first", "sites", "uses"),
 )
 OF_THE_TABLE = ("weights", "table", "finder")  # Python may write to these during a pass
 PACKED = ("values", "benefit_values", "rule_values")
@@ -41,7 +42,7 @@ GIVEN: dict[str, type] = {
         "benefit_code": int,
         "rule_code": int,
     },
-    **dict.fromkeys((*ARRAYS, *OF_THE_TABLE, *PACKED), object),
+    **dict.fromkeys((*ARRAYS, *OF_THE_TABLE, *PACKED, "measures"), object),
     **{"finder_length": int, "fill_code": int},
 }
 OF_A_TURN: dict[str, type] = {
@@ -127,6 +128,12 @@ def faults(builder: Any, desk: Any) -> Any:
         has_failed = builder.icmp_signed("!=", get(builder, desk, f"fault {fault}"), WHOLE(0))
         found = builder.or_(found, builder.select(has_failed, WHOLE(fault), WHOLE(0)))
     return found
+
+
+def count_uses(builder: ir.IRBuilder, desk: ir.Value, shortcut: Shortcut, uses: ir.Value) -> None:
+    """Add to the number of times that a shortcut has acted."""
+    counter = element(builder, desk, "uses", WHOLE, WHOLE(int(shortcut)))
+    builder.store(builder.add(builder.load(counter), uses), counter)
 
 
 def is_on(builder: Any, name: str) -> Any:

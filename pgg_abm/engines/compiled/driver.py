@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import int64, types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from pgg_abm.compiler.jit import at, inline, kernel, to_bits
 from pgg_abm.engines import stream
@@ -16,10 +18,14 @@ from pgg_abm.engines.measures import (
     tally_state,
     tally_strategies,
 )
+from pgg_abm.engines.shortcuts import Shortcut
 
-_STEP, _COOPERATION, _KEY = map(list(desk.SLOTS).index, ("step", "cooperation", "key"))
+_STEP, _COOPERATION, _KEY, _MEASURES = map(
+    list(desk.SLOTS).index, ("step", "cooperation", "key", "measures")
+)
 # A job is a pass's address, where its runs start, the bytes of a part of them, and the parts.
 Job = tuple[int, int, int, int]
+_THREADS = int(Shortcut.THREADS)
 _ARRIVE, _TALLY = -1, -2  # in place of an address
 _OF_STRATEGIES, _OF_STATE, _OF_GOODS, _OF_PAYOFFS = range(4)
 ARRIVE: Job = (_ARRIVE, 0, 0, 1)  # set the clock, and deal the links of a well-mixed population
@@ -44,6 +50,7 @@ class Board(NamedTuple):
     ring: Any  # onto which the groups are dealt, if they are
     learning_ring: Any
     seats: Any
+    uses: NDArray[np.int64]  # how often each shortcut has acted, where compiled code counts that
     weight: float = 0.0  # see tally_goods
     saves_each_step: bool = True
 
@@ -75,6 +82,9 @@ def _work(board: Board, leg: Leg, thread: int) -> None:
     task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
     if task == _ARRIVE:
         step = board.desk[_STEP] = leg.step + notice[3]
+        board.desk[_MEASURES] = (
+            row.ctypes.data
+        )  # The row is whole by the time the next step begins.
         for ring, links, lane in (
             (board.ring, board.groups, int64(stream.GROUPS)),
             (board.learning_ring, board.role_models, int64(stream.ROLE_MODELS)),
@@ -83,6 +93,8 @@ def _work(board: Board, leg: Leg, thread: int) -> None:
                 stream.deal(key, step, lane, ring, board.seats, links)
     elif task != _TALLY:
         fault = _call_pass(task, at(board.desk, 0), runs, thread)
+        if thread:
+            board.uses[_THREADS] += 1
     elif part == _OF_STRATEGIES:
         tally_strategies(leg.strategies, board.contributions, row)
         board.desk[_COOPERATION] = to_bits(row[0])

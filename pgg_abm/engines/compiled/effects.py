@@ -19,18 +19,26 @@ class Survey:
         self._found = functools.cache(self._find)
         self.reach = functools.cache(self._reach)
 
-    def effects(self, function: Any) -> set[str]:
+    def effects(self, function: Any, *, certain: bool = False) -> set[str]:
+        """A Numba function may write to any view that it is given, which `certain` leaves out."""
         found = set(self._found(function))
-        if "store" in found:  # into which array is not known
-            found |= {it.replace("view ", "write ", 1) for it in found if "view " in it}
+        verbs = ("store ",) if certain else ("store ", "may store ")
+        for verb in verbs:
+            for field in {effect.removeprefix(verb) for effect in found if effect.startswith(verb)}:
+                # Whose view it was is not known, so it may be any that the function takes.
+                whose = ("", OF_OTHERS)
+                found |= {f"{who}write {field}" for who in whose if f"{who}view {field}" in found}
         return found
+
+    def rebound_by(self, function: object) -> set[str]:
+        """Name the array state to which a function assigns. This needs no types."""
+        effects = self._found(function)
+        return {name.removeprefix("rebind ") for name in effects if name.startswith("rebind ")}
 
     def _find(self, function: Any) -> frozenset[str]:
         if isinstance(function, Primitive):
             return function.effects
         found = set(self._cast.effects[function])
-        if function is seats.Seat.revise:  # its rows are scratch
-            found.discard("store")
         for callee, is_own in self._callees(function):
             found |= (effects := self._found(callee))
             if not is_own:

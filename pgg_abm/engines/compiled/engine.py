@@ -13,11 +13,12 @@ import numpy as np
 from pgg_abm.engines.base import KernelEngine, LeftToPython
 from pgg_abm.engines.compiled import crew, desk, driver
 from pgg_abm.engines.compiled.board import lay_out
-from pgg_abm.engines.compiled.code import code_for, fingerprint_of
+from pgg_abm.engines.compiled.code import code_for, own_class
 from pgg_abm.engines.compiled.layouts import (
     ALONE,
     Layout,
     Rows,
+    Table,
     layout_of,
 )
 from pgg_abm.engines.compiled.passes import FAULTS, address_of
@@ -25,51 +26,49 @@ from pgg_abm.engines.compiled.payoff_table import PayoffTable, Source
 from pgg_abm.engines.compiled.runs import Order, lattice_runs, plain_runs
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass, Scheduler
 from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
 from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Lattice, group_sizes
+from pgg_abm.interrupts import raise_if_interrupted
 
 _PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 _PLAYERS_FOR_A_THREAD = 2**15  # with fewer, sharing them out costs more than it saves
 _PARTS_FOR_A_THREAD = 8
 
 
+# Whether these act depends on the state, so the compiled code counts their uses.
+_COUNTED = {
+    *(Shortcut.UPDATED_GOODS, Shortcut.LOCAL_FITNESS, Shortcut.INTERIOR, Shortcut.PREFETCH),
+    *(Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS, Shortcut.SKIP_EQUALS),
+}
+_AHEAD = {Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS}
+
+
 class CompiledEngine(KernelEngine):
     def __init__(
-        self, settings: Settings, structure: Structure, two_levels: Source | None = None
+        self,
+        settings: Settings,
+        structure: Structure,
+        shortcuts: Shortcuts,
+        two_levels: Source | None = None,
     ) -> None:
         """Given the rows for `two_levels`, it takes continuous strategies as bytes of 0 and 1."""
-        super().__init__(settings, structure)
+        super().__init__(settings, structure, shortcuts)
         self.code, values = code_for(settings, two_levels is not None)
         self._formulas = {"rule": self.rule} if self.rule else {}
         source = self.payoffs if settings.names else two_levels
-        self._payoff_table = table = PayoffTable(source, structure.playing) if source else None
+        table = PayoffTable(source, structure.playing, shortcuts) if source else None
+        self._payoff_table = table
         if table is None:
             self._formulas["benefit"] = self.benefit
         weight = self._weight_of_a_group()
-        rule = settings.update_rule
-        facts = {
-            "coded": table,
-            "bounded": table and table.is_bounded and "play" not in self.code.overridden,
-            "dense": table and table.is_dense,
-            "narrow": table and table.is_narrow,
-            "own group": settings.own_group,
-            "averages": settings.names and settings.averaged,
-            "has gaps": settings.has_gaps,
-            "mixed": structure.is_mixed,
-            # Without selection an overflowing lead would become NaN.
-            "trusted rule": is_built_in(type(rule)) and getattr(rule, "noise", 0) < math.inf,
-            # Then a role model of a player far from the seams may lie on one.
-            "learns afar": isinstance(structure.playing, Lattice)
-            and not isinstance(structure.learning, Lattice),
-        }
-        modes = {name for name, holds in facts.items() if holds}
-        modes |= {f"own {name}" for name in self.code.overridden}
-        measured = {"goods"} if weight else {"goods", "payoffs"}
-        self._scheduler = Scheduler(self.code, settings, modes, measured)
+        looping = {name for name, formula in self._formulas.items() if formula.may_not_end}
+        common = Pass("", self._common_modes(), self._common_shortcuts(weight))
+        self._scheduler = Scheduler(self.code, settings, common, shortcuts, looping)
         self._stages = self._scheduler.stages()
         self._width = len(measure_names(settings)) + (2 if two_levels else 0)
         self._hurries = True  # until a fault, which may be that of a wrong neighbour: see runs.py
@@ -81,14 +80,19 @@ class CompiledEngine(KernelEngine):
     @cached_property
     def threads(self) -> int:
         is_choosing_at_once = self._scheduler.order_of(self._main_body) is not Order.STRICT
-        if self._calls_python or not is_choosing_at_once:
+        if self._calls_python or not is_choosing_at_once or Shortcut.THREADS not in self.shortcuts:
             return 1
         return max(1, min(self.settings.threads, self.structure.players // _PLAYERS_FOR_A_THREAD))
 
+    def shortcuts_taken(self) -> set[Shortcut]:
+        return self._taken | {shortcut for shortcut in Shortcut if self._board.uses[shortcut]}
+
+    @cached_property
+    def measures_read(self) -> set[str]:
+        return self.code.measures_read
+
     def is_stale(self) -> bool:
-        fingerprint = fingerprint_of(self.settings)
-        is_edited = fingerprint and fingerprint.digest != self.code.recipe.fingerprint
-        return bool(is_edited) or super().is_stale()
+        return not self.code.inputs.hold_for(own_class(self.settings)) or super().is_stale()
 
     def start(self, state: State, key: int) -> None:
         if not self._stages.starting:
@@ -99,21 +103,26 @@ class CompiledEngine(KernelEngine):
         _, fault = driver.run(self._board, self._leg(state, 0, 0), jobs, jobs, False)
         if fault or any(np.isnan(it).any() for it in state.arrays.values()):
             state.restore(before)
+            raise_if_interrupted()
             self._forget_errors()
             raise LeftToPython
 
     def run(self, state: State, key: int, step: int, count: int, until_uniform: bool) -> Floats:
         while True:
+            raise_if_interrupted()
             jobs, leg = self._stepping if count else self._measuring, self._leg(state, step, count)
             self._point_at(state, key)
             with self._assisted(leg) if self.threads > 1 else nullcontext():
                 taken, fault = driver.run(self._board, leg, *jobs, until_uniform)
+            if taken > 1 and not self._board.saves_each_step:
+                self._taken.add(Shortcut.SAVE_ONCE)
             if fault and taken and not self._board.saves_each_step:
                 count = taken  # it is back at the start
             elif taken or not fault:  # the next call meets the fault again, with nothing to lose
                 self._forget_errors()
                 return leg.measures[: taken + 1]
             else:
+                raise_if_interrupted()
                 self._recover(fault)
 
     def outcomes(self, state: State, key: int, step: int) -> tuple[Floats, Floats]:
@@ -158,9 +167,41 @@ class CompiledEngine(KernelEngine):
         is_filled_as_needed = self._payoff_table and not self._payoff_table.is_dense
         return is_filled_as_needed or not all(it.block for it in self._formulas.values())
 
+    def _common_modes(self) -> frozenset[str]:
+        settings, structure = self.settings, self.structure
+        facts = {
+            "coded": self._payoff_table,
+            "own group": settings.own_group,
+            "averages": settings.names and settings.averaged,
+            "has gaps": settings.has_gaps,
+            "mixed": structure.is_mixed,
+            # Then a role model of a player far from the seams may lie on one.
+            "learns afar": isinstance(structure.playing, Lattice)
+            and not isinstance(structure.learning, Lattice),
+        }
+        own = {f"own {name}" for name in self.code.overridden}
+        return frozenset(name for name, holds in facts.items() if holds) | own
+
+    def _common_shortcuts(self, weight: float) -> Shortcuts:
+        table, rule = self._payoff_table, self.settings.update_rule
+        has_own_play = "play" in self.code.overridden
+        # Without selection an overflowing lead would become NaN.
+        is_safe_rule = is_built_in(type(rule)) and getattr(rule, "noise", 0) < math.inf
+        conditions = {
+            Shortcut.DENSE_TABLE: table and table.is_dense,
+            Shortcut.NARROW_ROWS: table and table.is_narrow,
+            Shortcut.UNCHECKED_PAYOFFS: table and table.is_bounded and not has_own_play,
+            Shortcut.GROUP_SUMS: weight,
+            Shortcut.UNCHECKED_RULE: is_safe_rule and self.rule and self.rule.method != "revise",
+        }
+        return applicable(self.shortcuts, conditions)
+
     def _weight_of_a_group(self) -> float:
         """Return what each group's sum of payoffs counts for in their mean; 0 if that varies."""
         settings, sizes = self.settings, group_sizes(self.structure.playing)
+        # Players who read the mean must get the last digits that Python gives.
+        if Shortcut.GROUP_SUMS not in self.shortcuts or "mean_payoff" in self.code.measures_read:
+            return 0.0
         if not self._payoff_table or settings.own_group or "play" in self.code.overridden:
             return 0.0
         return (len(sizes) == 1) / sizes[0] if settings.averaged else 1.0
@@ -191,47 +232,70 @@ class CompiledEngine(KernelEngine):
             jobs.append((self._address(wanted), runs.ctypes.data, runs.strides[0], len(runs)))
         return jobs
 
+    def _order(self, body: str) -> Order:
+        """Python code sees the players in their order, and no wrong neighbour."""
+        return Order.STRICT if self._calls_python else self._scheduler.order_of(body)
+
     def _runs(self, body: str, hurries: bool) -> Any:
-        order, layout = self._scheduler.order_of(body), self._layout(body)
-        if self._calls_python:  # it sees the players in their order, and no wrong neighbour
-            order = Order.STRICT
-        elif order is Order.REPEATABLE and not hurries:
-            order = Order.FREE
+        order, layout = self._order(body), self._layout(body)
         is_shared = self.threads > 1 and order is not Order.STRICT
         parts = self.threads * _PARTS_FOR_A_THREAD if is_shared else 1
-        if isinstance(layout.playing, Rows) and layout.playing.in_runs:
-            is_brick = any(isinstance(it, Rows) and it.is_brick for it in layout)
-            return lattice_runs(self.structure.shape[0], order, parts, is_brick)
-        return plain_runs(self.structure.players, parts)
+        if not (isinstance(layout.playing, Rows) and layout.playing.in_runs):
+            return plain_runs(self.structure.players, parts)
+        is_brick = any(isinstance(it, Rows) and it.is_brick for it in layout)
+        may_join = hurries and not is_brick and Shortcut.JOINED_ROWS in self.shortcuts
+        if order is Order.STRICT or Shortcut.EDGES_LAST not in self.shortcuts:
+            order = Order.STRICT
+        elif order is Order.REPEATABLE and may_join:
+            self._taken |= {Shortcut.EDGES_LAST, Shortcut.JOINED_ROWS}
+        else:
+            order = Order.FREE
+            self._taken.add(Shortcut.EDGES_LAST)
+        return lattice_runs(self.structure.shape[0], order, parts, is_brick)
 
     def _address(self, wanted: Pass) -> int:
-        body, modes = wanted
-        reads_goods = "read goods" in self.code.effects[body]
-        produces = body == "produce" or bool(modes & {"mends", "supposes"})
-        produces = produces or (reads_goods and "keeps goods" not in modes)
-        used = ["benefit"] if produces and "benefit" in self._formulas else []
-        used += ["rule"] if body in ("step", "turn") and self.rule else []
+        body, layout = wanted.body, self._layout(wanted.body)
+        wanted = wanted._replace(shortcuts=wanted.shortcuts - self._ruled_out(layout))
+        self._taken |= wanted.shortcuts - _COUNTED | _shortcuts_in(layout)
+        used = self._formulas_in(wanted)
         blocks = {name: block for name in used if (block := self._formulas[name].block)}
-        if self._calls_python:  # it is asked about no state that does not arise
-            wanted = Pass(body, modes - {"chooses ahead"})
-        address = address_of(self.code, wanted, self._layout(body), blocks)
+        address = address_of(self.code, wanted, layout, blocks)
         in_python = [
             it for it in used if it not in blocks and self._formulas[it].method != "revise"
         ]
         writes = any(it.startswith("write ") for it in self.code.effects[body])
-        if writes or len(in_python) != 1:
+        may_batch = Shortcut.BATCHED_FORMULAS in self.shortcuts and len(in_python) == 1
+        if writes or not may_batch or self._scheduler.may_not_end(body):
             return address
         self._held.append(_PASS(partial(self._in_batches, _PASS(address), in_python[0])))
         return ctypes.cast(self._held[-1], ctypes.c_void_p).value or 0
 
+    def _ruled_out(self, layout: Layout) -> set[Shortcut]:
+        """Return the shortcuts that a layout, or a formula in Python, leaves no room for."""
+        if not isinstance(layout.playing, Rows):
+            return {*_AHEAD, Shortcut.PREFETCH, Shortcut.INTERIOR}
+        # Python is asked about no state that does not arise.
+        return _AHEAD if self._calls_python or not isinstance(layout.learning, Rows) else set()
+
+    def _formulas_in(self, wanted: Pass) -> list[str]:
+        body, modes, shortcuts = wanted
+        effects = self.code.effects[body]
+        produces = body == "produce" or Shortcut.UPDATED_GOODS in shortcuts or "supposes" in modes
+        produces = produces or ("read goods" in effects and Shortcut.CACHED_GOODS not in shortcuts)
+        used = ["benefit"] if produces and "benefit" in self._formulas else []
+        return used + (["rule"] if body in ("step", "turn") and self.rule else [])
+
     def _layout(self, body: str) -> Layout:
-        if not self.code.reaches[body] and body not in IN_TURNS:
+        shortcuts = self.shortcuts
+        if Shortcut.NO_LINKS in shortcuts and not self.code.reaches[body] and body not in IN_TURNS:
             return ALONE
-        in_runs, is_pure = body not in IN_TURNS, body in ("produce", "play")
-        return layout_of(self.structure, in_runs=in_runs, is_pure=is_pure)
+        if body not in ("produce", "play") or self._scheduler.may_not_end(body):
+            shortcuts -= {Shortcut.DEGREE_ORDER}
+        return layout_of(self.structure, shortcuts, in_runs=body not in IN_TURNS)
 
     def _in_batches(self, run_pass: Any, name: str, *arguments: int) -> int:
         """Run a pass whose formula is in Python, with one call of that for all players."""
+        self._taken.add(Shortcut.BATCHED_FORMULAS)
         noted = self._arrays["noted"]
         noted[:2] = np.nan
         self._desk["noting"] = FAULTS[name]
@@ -260,8 +324,17 @@ class CompiledEngine(KernelEngine):
             record[f"{name}_code"], record[f"{name}_values"] = formula.handle
         # Saving takes time, and so does stepping again up to a fault. Teachers are read as saved.
         saves = self._calls_python or not self._hurries or len(self._arrays["teachers"]) > 0
+        saves = saves or Shortcut.SAVE_ONCE not in self.shortcuts
         self._board = self._board._replace(saves_each_step=bool(saves))
         if table := self._payoff_table:
             self._board = self._board._replace(table=table.rows)
             for name, value in table.slots.items():
                 record[name] = value
+
+
+def _shortcuts_in(layout: Layout) -> set[Shortcut]:
+    if layout is ALONE:
+        return {Shortcut.NO_LINKS}
+    if isinstance(layout.playing, Table) and layout.playing.by_degree:
+        return {Shortcut.DEGREE_ORDER}
+    return {Shortcut.STENCIL} if isinstance(layout.playing, Rows) else set()

@@ -8,9 +8,11 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
+from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import LINK, WHOLE
-from pgg_abm.engines.compiled.runs import BEARINGS, FIELDS
+from pgg_abm.engines.compiled.runs import BEARINGS, FIELDS, PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.stream import STRIDE
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import (
@@ -123,9 +125,6 @@ class Rows(NamedTuple):
         return has_margin(builder, at, index, desk.DEEP)
 
     def visit_all(self, builder: Any, at: Any, runs: Any, visit: Visit) -> None:
-        if not self.in_runs:
-            Table(self.degree).visit_all(builder, at, runs, visit)
-            return
         with _each_run(builder, runs) as run:
             for name in BEARINGS:
                 desk.put(builder, at, name, run[name])
@@ -183,17 +182,20 @@ class Layout(NamedTuple):
 ALONE = Layout(Table(0), Table(0))  # for a pass in which nobody looks at anyone else
 
 
-def layout_of(structure: Structure, *, in_runs: bool, is_pure: bool) -> Layout:
-    """`is_pure` says that the players' order does not matter."""
-    playing = _for_topology(structure.playing, in_runs, is_pure, PLAYING)
+def layout_of(structure: Structure, shortcuts: Shortcuts, *, in_runs: bool) -> Layout:
+    playing = _for_topology(structure.playing, shortcuts, in_runs, PLAYING)
     if not structure.learns_apart:
         return Layout(playing, playing)
-    return Layout(playing, _for_topology(structure.learning, in_runs, is_pure, LEARNING))
+    return Layout(playing, _for_topology(structure.learning, shortcuts, in_runs, LEARNING))
 
 
-def _for_topology(topology: Topology, in_runs: bool, is_pure: bool, arrays: Arrays) -> Table | Rows:
+def _for_topology(
+    topology: Topology, shortcuts: Shortcuts, in_runs: bool, arrays: Arrays
+) -> Table | Rows:
     if isinstance(topology, Graph):
-        return Table(0, is_pure, arrays)
+        return Table(0, Shortcut.DEGREE_ORDER in shortcuts, arrays)
+    if Shortcut.STENCIL not in shortcuts:
+        return Table(0, arrays=arrays)
     if isinstance(topology, Square | Moore | Triangular | Honeycomb):
         return Rows(topology.offsets, in_runs, isinstance(topology, Honeycomb))
     degree = group_sizes(topology)[0] - 1
@@ -222,9 +224,23 @@ def in_vectors(builder: Any, first: Any, count: Any, vectors: int = 4) -> Iterat
     interleave(latch, vectors)
 
 
+def poll_counter(builder: ir.IRBuilder) -> ir.Value:
+    """Return a counter of the players that may be visited before the next look for a Ctrl-C."""
+    return cgutils.alloca_once_value(builder, WHOLE(PLAYERS_BETWEEN_POLLS))
+
+
+def stop_if_interrupted(builder: ir.IRBuilder, counter: ir.Value, players: ir.Value) -> None:
+    """Count some players, and end the pass with a fault after a Ctrl-C."""
+    with cgutils.if_unlikely(
+        builder, emit_countdown(builder, counter, players, PLAYERS_BETWEEN_POLLS)
+    ):
+        builder.ret(WHOLE(desk.PLAYER_FAULT))
+
+
 @contextmanager
 def _each_run(builder: Any, runs: Any) -> Iterator[dict[str, Any]]:
     cell = cgutils.alloca_once_value(builder, builder.bitcast(runs, WHOLE.as_pointer()))
+    until_poll = poll_counter(builder)
     head, body, end = (builder.append_basic_block() for _ in range(3))
     builder.branch(head)
     builder.position_at_end(head)
@@ -236,6 +252,7 @@ def _each_run(builder: Any, runs: Any) -> Iterator[dict[str, Any]]:
         run[name] = _below_2_32(builder, run[name])
     builder.cbranch(builder.icmp_signed(">", run["count"], WHOLE(0)), body, end)
     builder.position_at_end(body)
+    stop_if_interrupted(builder, until_poll, run["count"])
     yield run
     builder.store(builder.gep(start, [WHOLE(len(FIELDS))]), cell)
     builder.branch(head)

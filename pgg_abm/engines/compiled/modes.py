@@ -1,19 +1,22 @@
 """Truth values that are fixed when a pass is linked. engine.py and schedule.py decide them."""
 
 from pgg_abm.engines.compiled.primitives import mode
+from pgg_abm.engines.shortcuts import Shortcut
 
 # Of the game and the population.
 own_group, averages, has_gaps = mode("own group"), mode("averages"), mode("has gaps")
-is_dense, is_narrow, is_bounded = mode("dense"), mode("narrow"), mode("bounded")
 # Of the class. What a method of Player's own returns needs no check.
 inherits = mode("inherits")
 own_total, own_good = mode("own contribute"), mode("own produce")
 own_chance, own_choice = mode("own adoption_chance"), mode("own imitate")
 own_step, own_advance = mode("own step"), mode("own advance")
-# How the pass comes by public goods and payoffs.
-keeps_goods, keeps_payoffs = mode("keeps goods"), mode("keeps payoffs")
-mends, supposes = mode("mends"), mode("supposes")
-# Of turns that are taken one by one.
-one_by_one, draws_ahead = mode("one by one"), mode("draws ahead")
-skips_alike, mutates = mode("skips alike"), mode("mutates")
-is_local, changes_state = mode("is local"), mode("changes state")
+# Of the pass.
+supposes, one_by_one, mutates = mode("supposes"), mode("one by one"), mode("mutates")
+changes_state, stops_at_fault = mode("changes state"), mode("stops at fault")
+# Of the shortcuts that it takes.
+is_dense, is_narrow = mode(Shortcut.DENSE_TABLE.name), mode(Shortcut.NARROW_ROWS.name)
+is_bounded = mode(Shortcut.UNCHECKED_PAYOFFS.name)
+keeps_goods, keeps_payoffs = mode(Shortcut.CACHED_GOODS.name), mode(Shortcut.CACHED_PAYOFFS.name)
+mends, is_local = mode(Shortcut.UPDATED_GOODS.name), mode(Shortcut.LOCAL_FITNESS.name)
+draws_ahead, skips_alike = mode(Shortcut.DRAW_AHEAD.name), mode(Shortcut.SKIP_EQUALS.name)
+knows_interior = mode(Shortcut.INTERIOR.name)

@@ -13,14 +13,16 @@ from numba.core import cgutils
 
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.attributes import PADDED_SLOTS
+from pgg_abm.compiler.obstacles import failures_as_obstacles
 from pgg_abm.engines import stream
 from pgg_abm.engines.blocks import Block, emit_block_call
 from pgg_abm.engines.compiled import desk
-from pgg_abm.engines.compiled.code import Code, compiling
+from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
 from pgg_abm.engines.compiled.desk import ADDRESS, REAL, WHOLE
-from pgg_abm.engines.compiled.layouts import Layout, Rows
+from pgg_abm.engines.compiled.layouts import Layout, poll_counter, stop_if_interrupted
 from pgg_abm.engines.compiled.queue import Queue
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass
+from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.rules import RANDOM_NUMBERS
 
 FAULTS = {"benefit": desk.BENEFIT_FAULT, "rule": desk.RULE_FAULT}
@@ -32,18 +34,19 @@ _addresses: dict[str, int] = {}
 
 def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> int:
     """`blocks` are the formulas to write into the pass. It calls any other by its address."""
-    recipe = code.recipe.digest(with_way="draw" in code.effects[wanted.body])
+    program = code.key(with_way="draw" in code.effects[wanted.body])
     formulas = {name: block.key for name, block in blocks.items()}
-    facts = (recipe, wanted.body, sorted(wanted.modes), layout, formulas)
+    facts = (program, wanted.body, sorted(wanted.switches), layout, formulas)
     key = hashlib.sha256(repr(facts).encode()).hexdigest()
     entry = f"pgg_pass_{key}"
-    with compiling:
+    is_portable = code.inputs.is_portable and all(block.is_portable for block in blocks.values())
+    with compiling, failures_as_obstacles(lambda: place_of_class(code.player_class)):
         if key not in _addresses:
-            if (object_file := cache.load(key)) is None:
+            if not (is_portable and (object_file := cache.load(key))):
                 module = _module(entry, code, wanted, layout, blocks)
                 libraries = [block.for_linking()[1] for block in blocks.values()]
                 object_file, portable = linking.link(module, code.bitcode, libraries, entry, _APART)
-                if portable:
+                if portable and is_portable:
                     cache.save(key, object_file)
             _addresses[key] = linking.load(object_file, entry)
         return _addresses[key]
@@ -52,7 +55,7 @@ def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block
 def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> Any:
     module = linking.new_module()
     for name in linking.undefined(code.bitcode, "pgg.mode."):
-        desk.mode(module, name).initializer = desk.BYTE(int(name in wanted.modes))
+        desk.mode(module, name).initializer = desk.BYTE(int(name in wanted.switches))
     for name in linking.undefined(code.bitcode, "pgg.read."):
         _define_reader(module, layout, *map(int, name.split(".")))
     for name, emit in (
@@ -63,7 +66,7 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
         builder, arguments = _begin(desk.function(module, name))
         builder.ret(emit(builder, *arguments))
     for name in FAULTS:
-        _define_formula(module, name, blocks.get(name), wanted.modes)
+        _define_formula(module, name, blocks.get(name), wanted)
     _define_revise(module, blocks.get("rule"))
     builder, at, runs = _begin_pass(module, entry, layout, wanted)
     draws = WHOLE(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
@@ -78,17 +81,23 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
 
     def take_turn(index: Any, turn: Any, margin: int = 0) -> None:
         desk.blame(builder, at, call(wanted.body, index, turn, margin), desk.PLAYER_FAULT)
-        if wanted.body in IN_TURNS:  # any other loop would then not vectorize
+        if wanted.body in IN_TURNS or "stops at fault" in wanted.modes:  # this keeps vectors out
             fault = desk.faults(builder, at)
             with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
                 builder.ret(fault)
 
-    if wanted.body == "turn":
-        may_look_ahead = "chooses ahead" in wanted.modes and all(
-            isinstance(it, Rows) for it in layout
-        )
-        reach = max(1, int(code.reaches["look_ahead"])) if may_look_ahead else 0
-        Queue(builder, at, layout, wanted.modes).take_turns(call, take_turn, reach)
+    if Shortcut.DRAW_AHEAD in wanted.shortcuts:
+        chooses_ahead = Shortcut.CHOOSE_AHEAD in wanted.shortcuts
+        reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
+        Queue(builder, at, wanted).take_turns(call, take_turn, reach)
+    elif wanted.body in IN_TURNS:
+        players, until_poll = desk.get(builder, at, "players"), poll_counter(builder)
+        visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
+        with cgutils.for_range(builder, players) as loop:
+            stop_if_interrupted(builder, until_poll, players if visits_all else WHOLE(1))
+            if wanted.body == "turn":
+                call("line_up", WHOLE(0), loop.index)
+            take_turn(desk.get(builder, at, "player"), loop.index)
     else:
         layout.playing.visit_all(builder, at, runs, take_turn)
     builder.ret(desk.faults(builder, at))
@@ -112,7 +121,7 @@ def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[
     builder.ret(builder.call(inner, [*rest, *(desk.get(builder, given, it) for it in desk.GIVEN)]))
     builder, (runs, thread, *arguments) = _begin(inner)
     at = builder.bitcast(cgutils.alloca_once(builder, desk.STRUCT, zfill=True), ADDRESS)
-    changing = () if "dense" in wanted.modes else desk.OF_THE_TABLE
+    changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else desk.OF_THE_TABLE
     for name, argument in zip(desk.GIVEN, arguments, strict=True):
         if argument.type == ADDRESS and name not in changing:
             argument.add_attribute("noalias")
@@ -167,14 +176,14 @@ def _call_block(builder: Any, at: Any, name: str, block: Block | None, *argument
     return builder.trunc(ended, cgutils.bool_t)
 
 
-def _define_formula(module: Any, name: str, block: Block | None, modes: frozenset[str]) -> None:
+def _define_formula(module: Any, name: str, block: Block | None, wanted: Pass) -> None:
     builder, (at, *arguments) = _begin(desk.function(module, name))
     if block is None:
         _recall_noted(builder, at, name, arguments)
     cells = [cgutils.alloca_once_value(builder, it) for it in (*arguments, REAL(0))]
     has_ended = _call_block(builder, at, name, block, *cells, WHOLE(1))
     value = builder.select(has_ended, builder.load(cells[2]), REAL(math.nan))
-    if f"trusted {name}" in modes:
+    if name == "rule" and Shortcut.UNCHECKED_RULE in wanted.shortcuts:
         is_sound = cgutils.true_bit
     elif name == "benefit":
         is_sound = _is_finite(builder, value)
@@ -182,7 +191,7 @@ def _define_formula(module: Any, name: str, block: Block | None, modes: frozense
         bounds = ((">=", REAL(0)), ("<=", REAL(1)))
         is_sound = builder.and_(*(builder.fcmp_ordered(how, value, it) for how, it in bounds))
     # A total that is not finite is the fault of a player, and has been noted.
-    is_in_doubt = name == "benefit" and modes & {"own contribute", "own produce"}
+    is_in_doubt = name == "benefit" and wanted.modes & {"own contribute", "own produce"}
     is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
     desk.blame(builder, at, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
     builder.ret(value)

@@ -13,9 +13,11 @@ import numpy as np
 from pgg_abm.compiler.jit import kernel
 from pgg_abm.engines import stream
 from pgg_abm.engines.payoffs import Counts, Payoffs, compositions
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.errors import InputError
 from pgg_abm.game.strategies import MAX_STRATEGIES
 from pgg_abm.game.topologies import Topology, group_sizes
+from pgg_abm.interrupts import put_aside
 
 _FILL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _MAX_CODES = 6**7  # eight strategies among five players
@@ -39,11 +41,12 @@ class PayoffTable:
     full, the step is taken again with an empty one.
     """
 
-    def __init__(self, payoffs: Source, topology: Topology) -> None:
+    def __init__(self, payoffs: Source, topology: Topology, shortcuts: Shortcuts) -> None:
         self._payoffs, self.contributions = payoffs, payoffs.contributions
         self._kinds = kinds = len(payoffs.contributions)
         sizes = group_sizes(topology)
-        self.is_dense = is_dense(kinds, sizes)
+        self._shortcuts = shortcuts
+        self.is_dense = Shortcut.DENSE_TABLE in shortcuts and is_dense(kinds, sizes)
         self._weights = np.zeros((2, MAX_STRATEGIES), dtype=np.uint64)
         self._raised: BaseException | None = None
         self._callback = _FILL(self._called_back)
@@ -59,7 +62,8 @@ class PayoffTable:
 
     @property
     def is_narrow(self) -> bool:
-        return self.is_dense and len(self.rows) <= MAX_NARROW
+        is_allowed = Shortcut.NARROW_ROWS in self._shortcuts
+        return is_allowed and self.is_dense and len(self.rows) <= MAX_NARROW
 
     @property
     def is_bounded(self) -> bool:
@@ -87,6 +91,7 @@ class PayoffTable:
         self._is_fresh = True
 
     def forget_error(self) -> None:
+        put_aside(self._raised)
         self._raised, self._is_fresh = None, False
 
     def _tabulate(self, size: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.np.arrayobj import populate_array
 
 from pgg_abm.compiler.attributes import NUMBA_TYPES, Kind, load_attribute, type_of
@@ -19,6 +20,7 @@ from pgg_abm.compiler.handles import (
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import BYTE, REAL, WHOLE
 from pgg_abm.engines.compiled.places import PLAYER, SEAT, Place, on_place, place, read
+from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.breeds import StateField
 
 _HELD = {float: REAL, int: WHOLE, bool: BYTE}
@@ -35,6 +37,16 @@ def mode(name: str) -> Primitive:
         return desk.is_on(builder, name)
 
     return is_on
+
+
+def use_counter(shortcut: Shortcut) -> Primitive:
+    """Return the function by which compiled code notes that a shortcut has acted once."""
+
+    @on_place(types.none)
+    def count(context: BaseContext, builder: ir.IRBuilder, at: ir.Value, index: ir.Value) -> None:
+        desk.count_uses(builder, at, shortcut, WHOLE(1))
+
+    return count
 
 
 def slot(name: str, *effects: str) -> property:
@@ -126,7 +138,10 @@ def state_array(field: StateField, start: int) -> Primitive:
 def inheritance(fields: list[tuple[StateField, int]]) -> Primitive:
     """Copy the teacher's inherited state: as it was before the step, if all move at once."""
 
-    @on_place(types.none, effects=tuple(f"write {field.name}" for field, _ in fields))
+    effects = [f"write {field.name}" for field, _ in fields]
+    effects += [f"rebind {field.name}" for field, _ in fields if field.shape]
+
+    @on_place(types.none, effects=tuple(effects))
     def inherit(context: Any, builder: Any, at: Any, index: Any) -> None:
         teacher = desk.get(builder, at, "teacher")
         is_live = desk.is_on(builder, "one by one")
@@ -148,10 +163,20 @@ def packed_value(position: int, kind: Kind, is_text: bool) -> Primitive:
     gives = Trait.NUMPY if kind.is_numpy else Trait.PLAIN
     gives |= Trait.SEQUENCE | Trait.PLAIN if kind.holder is tuple else gives
 
-    @on_place(TEXT if is_text else type_of(kind), gives=gives)
+    @on_place(TEXT if is_text else type_of(kind), gives=gives, effects=("parameter",))
     def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
         values = desk.element(builder, at, "values", REAL, WHOLE(0))
         return load_attribute(context, builder, values, position, kind)
+
+    return get
+
+
+def measure(name: str, position: int) -> Primitive:
+    """Read one of the measures of the state at the start of the step."""
+
+    @on_place(types.float64, effects=(f"measure {name}",))
+    def get(context: BaseContext, builder: ir.IRBuilder, at: ir.Value, index: ir.Value) -> ir.Value:
+        return desk.load(builder, at, "measures", REAL, WHOLE(position))
 
     return get
 
@@ -207,14 +232,14 @@ def known_deep(context: Any, builder: Any, at: Any, index: Any) -> Any:
 
 
 def formula(name: str) -> Primitive:
-    @on_place(types.float64, types.float64, types.float64)
+    @on_place(types.float64, types.float64, types.float64, effects=(f"call {name}",))
     def call(context: Any, builder: Any, at: Any, index: Any, *values: Any) -> Any:
         return builder.call(desk.function(builder.module, name), [at, *values])
 
     return call
 
 
-@on_place(types.boolean, types.int64)
+@on_place(types.boolean, types.int64, effects=("call rule",))
 def call_revise(context: Any, builder: Any, at: Any, index: Any, count: Any) -> Any:
     """Call the rule on the three rows of `seen`, and say whether it ended."""
     return builder.call(desk.function(builder.module, "revise"), [at, count])
@@ -226,9 +251,17 @@ def expect_of_rule(context: Any, builder: Any, at: Any, index: Any, holds: Any) 
 
 
 @on_place(types.none, types.boolean)
-def expect(context: Any, builder: Any, at: Any, index: Any, holds: Any) -> None:
+def expect_of_player(context: Any, builder: Any, at: Any, index: Any, holds: Any) -> None:
     """Fail the pass, but go on with it: a branch would cost a vector loop more than the rest."""
     desk.blame(builder, at, builder.not_(holds), desk.PLAYER_FAULT)
+
+
+@on_place(types.boolean)
+def has_failed(
+    context: BaseContext, builder: ir.IRBuilder, at: ir.Value, index: ir.Value
+) -> ir.Value:
+    """Say whether the pass has met a fault."""
+    return cgutils.is_not_null(builder, desk.faults(builder, at))
 
 
 @on_place(SEAT, types.int64)

@@ -6,7 +6,7 @@ their turn, in order, and whoever comes later within reach of a change chooses a
 is that of one turn after another, without a branch for each that the processor could not predict.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,7 +16,15 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import ADDRESS, BYTE, LINK, REAL, WHOLE
-from pgg_abm.engines.compiled.layouts import Layout, Rows, coordinate, has_margin, in_vectors
+from pgg_abm.engines.compiled.layouts import (
+    coordinate,
+    has_margin,
+    in_vectors,
+    poll_counter,
+    stop_if_interrupted,
+)
+from pgg_abm.engines.compiled.schedule import Pass
+from pgg_abm.engines.shortcuts import Shortcut
 
 _BLOCK = WHOLE.width  # a set of turns is a bit for each
 _LANES = 4
@@ -33,9 +41,9 @@ Call = Callable[..., Any]  # writes a call of a body, for a player's number, a t
 
 
 class Queue:
-    def __init__(self, builder: Any, at: Any, layout: Layout, modes: Collection[str]) -> None:
-        self._builder, self._at, self._modes = builder, at, modes
-        self._on_lattice = isinstance(layout.playing, Rows)
+    def __init__(self, builder: ir.IRBuilder, at: ir.Value, wanted: Pass) -> None:
+        self._builder, self._at = builder, at
+        self._modes, self._shortcuts = wanted.modes, wanted.shortcuts
         self._rows = {
             name: cgutils.alloca_once(builder, kind, _BLOCK + _LANES)
             for name, kind in (_DRAWN | _PLACED | _CHOSEN | _LISTED).items()
@@ -46,7 +54,9 @@ class Queue:
     def take_turns(self, call: Call, take_turn: Call, reach: int) -> None:
         """A choice depends on players up to `reach` links away. With 0 nobody chooses ahead."""
         builder, players = self._builder, desk.get(self._builder, self._at, "players")
+        until_poll = poll_counter(builder)
         with cgutils.for_range_slice(builder, WHOLE(0), players, WHOLE(_BLOCK)) as (first, _):
+            stop_if_interrupted(builder, until_poll, WHOLE(_BLOCK))
             left = builder.sub(players, first)
             is_whole = builder.icmp_signed(">=", left, WHOLE(_BLOCK))
             wanted = builder.select(is_whole, WHOLE(-1), builder.not_(builder.shl(WHOLE(-1), left)))
@@ -88,6 +98,7 @@ class Queue:
         due, inside = self._due(), self._equal("is_inside", BYTE(1))
         ahead = builder.and_(due, inside)
         self._ask_for_memory(ahead, "goods")
+        self._count(Shortcut.CHOOSE_AHEAD, ahead)
         count = self._list(ahead)
         changing = cgutils.alloca_once_value(builder, WHOLE(0))
         failed = cgutils.alloca_once_value(builder, WHOLE(0))
@@ -110,7 +121,7 @@ class Queue:
 
     def _due(self) -> Any:
         """Return the turns in which something may happen."""
-        if "sifts" not in self._modes:
+        if Shortcut.DROP_EQUALS not in self._shortcuts:
             return WHOLE(-1)
         builder, held = self._builder, BYTE if "coded" in self._modes else WHOLE
         with cgutils.for_range(builder, WHOLE(_BLOCK)) as loop:
@@ -120,7 +131,12 @@ class Queue:
             if "mutates" in self._modes:
                 is_due = builder.or_(is_due, self._get("is_due", loop.index))
             self._set(loop.index, is_due=is_due)
-        return self._equal("is_due", BYTE(1))
+        due = self._equal("is_due", BYTE(1))
+        self._count(Shortcut.DROP_EQUALS, builder.not_(due))
+        return due
+
+    def _count(self, shortcut: Shortcut, turns: ir.Value) -> None:
+        desk.count_uses(self._builder, self._at, shortcut, self._builder.ctpop(turns))
 
     def _list(self, turns: Any) -> Any:
         """List a set, and repeat its first to fill the last vector. Return the length."""
@@ -153,7 +169,7 @@ class Queue:
         """
         builder = self._builder
         turns = cgutils.alloca_once_value(builder, WHOLE(0))
-        if "sifts" in self._modes:
+        if Shortcut.DROP_EQUALS in self._shortcuts:
             with builder.if_then(cgutils.is_null(builder, self._get("is_inside", place)), False):
                 player = builder.trunc(self._get("player", place), LINK)
                 builder.store(self._equal("other", player), turns)
@@ -161,14 +177,17 @@ class Queue:
 
     def _ask_for_memory(self, turns: Any, array: str) -> None:
         """Prefetch what lies around some players. An address beyond an array does no harm."""
-        if not self._on_lattice:
+        if Shortcut.PREFETCH not in self._shortcuts:
             return
         builder, at, is_coded = self._builder, self._at, "coded" in self._modes
         held = {"strategies": BYTE if is_coded else REAL}
-        held["goods"] = BYTE if "narrow" in self._modes else LINK if is_coded else REAL
+        held["goods"] = (
+            BYTE if Shortcut.NARROW_ROWS in self._shortcuts else LINK if is_coded else REAL
+        )
         fitting = _CACHE_BYTES // sum(getattr(it, "width", 64) // 8 for it in held.values())
         is_large = builder.icmp_signed(">", desk.get(builder, at, "players"), WHOLE(fitting))
         prefetch = cgutils.get_or_insert_function(builder.module, _PREFETCH, "llvm.prefetch")
+        self._count(Shortcut.PREFETCH, builder.select(is_large, turns, WHOLE(0)))
         with builder.if_then(is_large), self._each(turns) as (place, _):
             start = builder.bitcast(desk.get(builder, at, array), held[array].as_pointer())
             centre = builder.gep(start, [self._get("player", place)])

@@ -1,13 +1,19 @@
 """What compiled code may ask of a player, of its model and of its seat."""
 
+import functools
 from typing import Any
 
 from numba import types
 
+from pgg_abm.compiler import texts
 from pgg_abm.compiler.attributes import Layout
-from pgg_abm.compiler.handles import Role
+from pgg_abm.compiler.flows import Trait
+from pgg_abm.compiler.handles import Primitive, Role
+from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.objects import Cast
-from pgg_abm.engines.compiled import desk, places, seats
+from pgg_abm.compiler.reach import attribute
+from pgg_abm.compiler.versions import helper
+from pgg_abm.engines.compiled import desk, places, sampling, seats
 from pgg_abm.engines.compiled import primitives as p
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
 from pgg_abm.engines.compiled.desk import BYTE, LINK, REAL, WHOLE
@@ -29,23 +35,33 @@ _OF_A_PLAYER = (
     "Declare any other number with state(...)."
 )
 _OF_THE_MODEL = (
-    "Of the model, compiled code knows the keywords, steps and cooperation. Make any other number "
-    "a parameter of your player."
+    "Of the model, compiled code knows the keywords, steps, cooperation, variance, mean_payoff, "
+    "the shares and the means of state. Make any other number a parameter of your player."
 )
 _OF_A_CELL = (
     "Of a cell, compiled code knows the coordinate on a lattice. Use self.neighbours, or "
     "self.unique_id."
 )
 
+# Python's own code for these distributions is compiled as it stands.
+_DISTRIBUTIONS = (
+    *("betavariate", "expovariate", "gammavariate", "lognormvariate"),
+    *("paretovariate", "weibullvariate"),
+)
 _DICE = Role(
     places.DICE,
-    {**_TO_SEAT, "random": seats.roll},
+    {
+        **_TO_SEAT,
+        "random": seats.roll,
+        **{"choices": sampling.choices, "sample": sampling.sample, "shuffle": sampling.shuffle},
+    },
     Dice,
-    "Draw with random, uniform, gauss, randrange, randint or choice.",
+    "Draw with random, uniform, gauss, randrange, randint, choice, choices, sample, shuffle or "
+    f"one of {', '.join(_DISTRIBUTIONS)}.",
 )
 
 
-def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
+def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, Role]:
     """Return an empty program for a class of players, and the role that its passes start from."""
     fields = list(zip(recipe.state, starts(recipe.state), strict=True))
     held = BYTE if recipe.kinds else REAL
@@ -62,7 +78,9 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
         "unique_id": property(seats.unique_id),
     }
     members = {
-        k: it for k, it in members.items() if getattr(cls, k, None) is getattr(Player, k, None)
+        name: member
+        for name, member in members.items()
+        if inputs.member(cls, name) is attribute(Player, name)
     }
     setter = seats.number_setter(strategy.fget, strategy.fset, check, p.mode("matters strategy"))
     members |= {
@@ -72,12 +90,21 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
         "payoff": property(seats.payoff),
         **{field.name: _state(field, start) for field, start in fields},
     }
-    player = Role(places.PLAYER, members | own | _TO_SEAT, cls, _OF_A_PLAYER)
+    player = Role(
+        places.PLAYER, members | own | dict(recipe.constants) | _TO_SEAT, cls, _OF_A_PLAYER
+    )
     clock = {
         "steps": p.slot("step", "read clock"),
         "cooperation": p.slot("cooperation", "read clock"),
     }
-    model = Role(places.MODEL, models | clock, None, _OF_THE_MODEL)
+    measures = {
+        name: property(p.measure(name, position))
+        for position, name in enumerate(recipe.measures)
+        if not (
+            recipe.names and name == "public_good"
+        )  # The engines add that up in different orders.
+    }
+    model = Role(places.MODEL, measures | models | clock, None, _OF_THE_MODEL)
     cell = Role(
         places.CELL,
         _TO_SEAT | ({"coordinate": property(seats.coordinate)} if recipe.on_lattice else {}),
@@ -85,8 +112,9 @@ def cast_for(cls: type[Player], recipe: Recipe) -> tuple[Cast, Role]:
         _OF_A_CELL,
     )
     seat = _seat(recipe, strategy, [it for it in fields if it[0].inherited])
-    cast = Cast(cls, [player, seat, model, cell, _desk(recipe), _DICE], {group_of: _GROUP})
-    cast.labelled = dict.fromkeys(("strategy", "imitate") if recipe.names else (), recipe.names)
+    cast = Cast(cls, inputs, [player, seat, model, cell, _desk(recipe), _DICE], {group_of: _GROUP})
+    cast.names = recipe.names
+    cast.borrowed = {getattr(Dice, name) for name in _DISTRIBUTIONS}
     for function, effect in (
         (seats.roll, "draw"),
         (seats.Seat.draw, "draw"),
@@ -131,6 +159,7 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
         "seen": property(places.crowd(role_models=True, with_centre=True)),
         "strategy": strategy,
         "is_named": bool(recipe.names),
+        "position_of": _position_of(recipe.names),
         "contributions": recipe.contributions,
         "is_coded": bool(recipe.kinds),
         "table_entry": p.table_entry(recipe.kinds),
@@ -145,6 +174,12 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
     return Role(places.SEAT, members, seats.Seat)
 
 
+@functools.cache
+def _position_of(names: tuple[str, ...]) -> Primitive:
+    convert = texts.to_positions(names)
+    return Primitive(helper(lambda seat, value: convert(value)), None, Trait.PLAIN, frozenset())
+
+
 def _state(field: StateField, start: int) -> property:
     if field.shape:
         view = p.state_array(field, start)
@@ -154,13 +189,13 @@ def _state(field: StateField, start: int) -> property:
     return property(get, seats.number_setter(get, put, _CHECKS[field.kind], matters))
 
 
-def _packed(layout: Layout, texts: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _packed(layout: Layout, text_names: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the player's parameters and the model's keywords."""
     own: dict[str, Any] = {}
     models: dict[str, Any] = {}
     for position, (name, kind) in enumerate(layout):
         owner = models if name.startswith(MODEL_PREFIX) else own
         owner[name.removeprefix(MODEL_PREFIX)] = property(
-            p.packed_value(position, kind, name in texts)
+            p.packed_value(position, kind, name in text_names)
         )
     return own, models

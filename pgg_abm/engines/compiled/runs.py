@@ -5,6 +5,7 @@ The players of a run lie evenly apart, and on a lattice their neighbours lie at 
 
 import enum
 import functools
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 # A run without players ends a part. The four directions hold the distance of one step that way.
 BEARINGS = ("row", "up", "down", "left", "right")
 FIELDS = ("first", "count", "stride", *BEARINGS)
+PLAYERS_BETWEEN_POLLS = 2**15  # A pass looks for a Ctrl-C between runs, so none is longer.
 
 
 class Order(enum.Enum):
@@ -59,7 +61,13 @@ def _cut(count: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
+def _pieces(first: int, count: int, stride: int, *bearings: int) -> Iterator[tuple[int, ...]]:
+    for done in range(0, count, PLAYERS_BETWEEN_POLLS):
+        yield first + done * stride, min(count - done, PLAYERS_BETWEEN_POLLS), stride, *bearings
+
+
 def _table(parts: list[Any]) -> Any:
+    parts = [[piece for run in runs for piece in _pieces(*run)] for runs in parts]
     table = np.zeros((len(parts), max(map(len, parts)) + 1, len(FIELDS)), dtype=np.int64)
     for rows, runs in zip(table, parts, strict=True):
         rows[: len(runs), : len(runs[0])] = runs

@@ -4,6 +4,7 @@ Where Python would raise, `require` or `expect` fails, and the step is taken aga
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from pgg_abm.compiler.versions import require
@@ -14,18 +15,35 @@ from pgg_abm.engines.compiled.payoff_table import GOOD_OF_TWO_LEVELS, place_of
 from pgg_abm.engines.compiled.places import only_first
 from pgg_abm.engines.compiled.primitives import (
     call_revise,
-    expect,
+    expect_of_player,
     expect_of_rule,
     formula,
+    has_failed,
     new_row,
+    use_counter,
     weighed,
     wrapping_sum,
 )
+from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game import ways
 from pgg_abm.game.numerics import either
 from pgg_abm.game.strategies import MAX_STRATEGIES
 
 _benefit, _probability = formula("benefit"), formula("rule")
+_count_update = use_counter(Shortcut.UPDATED_GOODS)
+_count_skip = use_counter(Shortcut.SKIP_EQUALS)
+
+
+def expect(seat: "Seat", holds: bool) -> None:
+    """Fail the pass unless a condition holds."""
+    expect_of_player(seat, holds)
+    _stop_at_fault(seat)
+
+
+def _stop_at_fault(seat: "Seat") -> None:
+    """A pass goes on after a fault, unless a wrong value could keep a loop from ending."""
+    if modes.stops_at_fault():
+        require(not has_failed(seat))
 
 
 def produced(player: Any) -> Any:
@@ -47,6 +65,7 @@ def _row_of(seat: Any) -> int:
     row = desk.finder[place_of(desk.finder, low, high) + 2] or new_row(seat, low, high)
     if row == 0:
         desk.fault |= BENEFIT_FAULT
+        _stop_at_fault(seat)
     return row
 
 
@@ -77,6 +96,7 @@ def payoff(player: Any) -> float:
 def mend(player: Any, before: Any) -> None:
     """Bring up to date the groups of a player, of whom one number was `before` until now."""
     seat = player.seat_
+    _count_update(seat)
     if seat.is_coded and modes.is_dense():
         change = weighed(seat, -weighed(seat, 0, int(before)), int(seat.strategy))
         for centre in seat.group:
@@ -101,7 +121,8 @@ def as_strategy(player: Any, value: Any) -> float:
     return float(value)
 
 
-def as_position(player: Any, value: Any) -> int:
+def as_position(player: Any, given: Any) -> int:
+    value = player.seat_.position_of(given)
     require(value == int(value) and 0 <= value < player.seat_.game.kinds)
     return int(value)
 
@@ -167,6 +188,7 @@ class Seat:
     group: Any
     is_named: bool
     is_coded: bool  # then a strategy is a byte, and what is kept of a group is a row's number
+    position_of: Callable[[float | str], float]
     inherit: Any
     table_entry: Any
     wide_good: Any
@@ -206,21 +228,25 @@ class Seat:
         if self.is_named:
             return total
         is_in_doubt = modes.own_total() or modes.own_good()
-        return _benefit(self, _finite(self, total) if is_in_doubt else total, group_size)
+        good = _benefit(self, _finite(self, total) if is_in_doubt else total, group_size)
+        _stop_at_fault(self)
+        return good
 
     def probability(self, own_payoff: float, other_payoff: float) -> float:
-        return _probability(self, own_payoff, other_payoff)
+        chance = _probability(self, own_payoff, other_payoff)
+        _stop_at_fault(self)
+        return chance
 
     def adoption_chance(self, other: Any) -> float:
         chance = self.player.adoption_chance(other)
         return _within_unit(self, chance) if modes.own_chance() else float(chance)
 
     def has_nothing_to_learn(self, other: Any) -> bool:
-        return (
-            modes.skips_alike()
-            and not self.game.is_ahead
-            and other.strategy == self.player.strategy
-        )
+        may_skip = modes.skips_alike() and not self.game.is_ahead
+        if may_skip and other.strategy == self.player.strategy:
+            _count_skip(self)
+            return True
+        return False
 
     def payoff_if(self, strategy: float) -> float:
         desk = self.game
@@ -255,6 +281,7 @@ class Seat:
         stream.draw_for_rule(lot, desk.step, desk.turn, random)
         has_ended = call_revise(self, len(seen))
         expect_of_rule(self, has_ended & (random[0] >= 0.0) & (random[0] <= max(1, desk.kinds - 1)))
+        _stop_at_fault(self)
         if self.is_named:
             require(labelled or random[0] == int(random[0]))
         return float(random[0])
@@ -264,9 +291,10 @@ class Seat:
 
     def choose(self, strategy: float) -> None:
         if self.is_named:  # the pass goes on, so a wrong position must not become an index
-            fits = (strategy == int(strategy)) & (strategy >= 0) & (strategy < self.game.kinds)
+            position = self.position_of(strategy)
+            fits = (position == int(position)) & (position >= 0) & (position < self.game.kinds)
             expect(self, fits)
-            self.game.chosen = either(fits, int(strategy), 0)
+            self.game.chosen = either(fits, int(position), 0)
         else:
             self.game.chosen = (
                 _within_unit(self, strategy) if modes.own_choice() else float(strategy)

@@ -1,14 +1,15 @@
 """From a class of players to the bodies of its passes, as LLVM's bitcode."""
 
-import inspect
 from typing import Any
 
 from llvmlite import ir
 
 from pgg_abm.compiler import linking
-from pgg_abm.compiler.obstacles import Obstacle
-from pgg_abm.compiler.reach import Reach
+from pgg_abm.compiler.inputs import Inputs
+from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
+from pgg_abm.compiler.reach import Reach, attribute
 from pgg_abm.compiler.translate import Translation
+from pgg_abm.compiler.views import follow_views
 from pgg_abm.engines.compiled import desk, places, turns
 from pgg_abm.engines.compiled.code import Code, Recipe
 from pgg_abm.engines.compiled.effects import OF_OTHERS, Survey
@@ -16,7 +17,7 @@ from pgg_abm.engines.compiled.roles import cast_for
 from pgg_abm.game import ways
 from pgg_abm.players.opting_in import checked_setattr
 from pgg_abm.players.overrides import overrides
-from pgg_abm.players.player import Player
+from pgg_abm.players.player import AS_WRITTEN, Player
 
 _IN_ON_START = "Declare its attributes with state(...), and set them in on_start."
 _BY_METHODS = "Override contribute, produce, play or imitate instead."
@@ -28,10 +29,12 @@ _NOT_COMPILED = {
 }
 
 
-def translate(player_class: Any, recipe: Recipe) -> Code:
-    """Raises an Obstacle if the class cannot be compiled."""
+def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
+    """Raises an Obstacle if the class cannot be compiled. All that is read goes into `inputs`."""
     cls = player_class or Player
-    _refuse_overrides(cls)
+    for name in AS_WRITTEN:  # These decide what `overrides` returns.
+        inputs.member(cls, name)
+    _refuse_overrides(cls, inputs)
     bodies = ["produce", "play", "advance"]
     bodies += (
         ["birth"]
@@ -39,26 +42,29 @@ def translate(player_class: Any, recipe: Recipe) -> Code:
         else ["step", "mutate", "line_up", "look_ahead", "turn"]
     )
     bodies += [it for it in ("on_start", "after_step") if it in overrides(cls)]
-    cast, seat = cast_for(cls, recipe)
+    cast, seat = cast_for(cls, recipe, inputs)
     try:
         for name in bodies:
             cast.read(getattr(turns, name), seat)
+        follow_views(cast, cast.array_state, Survey(cast).rebound_by)
         translation = Translation(cast, allocates=True, deciding=True)
         results = {it: translation.compiled(getattr(turns, it), (seat.kind,)) for it in bodies}
+    except CompilerFailure:
+        raise
     except Obstacle as obstacle:
         raise _in_users_code(obstacle, cls) from obstacle
     survey = Survey(cast)
     effects = {it: survey.effects(getattr(turns, it)) for it in bodies}
-    _refuse_misplaced(cls, effects, inherits=any(it.inherited for it in recipe.state))
+    certain = {name: survey.effects(getattr(turns, name), certain=True) for name in bodies}
+    _refuse_misplaced(cls, certain, inherits=any(it.inherited for it in recipe.state))
     module = linking.new_module()
     entries = [_body(module, name, result) for name, result in results.items()]
     bitcode = linking.gather(module, [it.library for it in results.values()], entries)
     reaches = {it: survey.reach(getattr(turns, it)) for it in bodies}
     if "look_ahead" in bodies:  # which is for lattices, where role models are near
         reaches["look_ahead"] = survey.reach(turns.look_ahead, afar=1)
-    return Code(
-        recipe, overrides(cls), {k: sorted(it) for k, it in effects.items()}, reaches, bitcode, cast
-    )
+    listed = {name: sorted(found) for name, found in effects.items()}
+    return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, cast)
 
 
 def _body(module: Any, name: str, result: Any) -> str:
@@ -73,13 +79,10 @@ def _body(module: Any, name: str, result: Any) -> str:
     return function.name
 
 
-def _refuse_overrides(cls: type[Player]) -> None:
+def _refuse_overrides(cls: type[Player], inputs: Inputs) -> None:
     for name, advice in _NOT_COMPILED.items():
-        member = inspect.getattr_static(cls, name, None)
-        if (
-            member is not inspect.getattr_static(Player, name, None)
-            and member is not checked_setattr
-        ):
+        member = inputs.member(cls, name)
+        if member is not attribute(Player, name) and member is not checked_setattr:
             raise Obstacle(
                 Reach(cls, name).start, f"A class with its own {name} is not compiled. {advice}"
             )
@@ -94,6 +97,13 @@ def _refuse_misplaced(cls: type[Player], effects: dict[str, set[str]], inherits:
             advice = (
                 "contribute, produce and play are called whenever their value is needed, so they "
                 "must not change state or draw random numbers. Do that in step or after_step."
+            )
+        elif name in ("produce", "play", "on_start") and any(
+            effect.startswith("measure ") for effect in found
+        ):
+            advice = (
+                "Of the model's measures, only cooperation is known before the payoffs are. Copy "
+                "any other into a field of state in after_step, and read that here."
             )
         elif found & {
             OF_OTHERS + "choose",

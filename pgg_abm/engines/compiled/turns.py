@@ -7,9 +7,14 @@ from pgg_abm.engines.compiled import modes
 from pgg_abm.engines.compiled.primitives import (
     is_deep,
     known_deep,
+    use_counter,
 )
 from pgg_abm.engines.compiled.seats import mutated, played, produced
+from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game import ways
+
+_count_interior = use_counter(Shortcut.INTERIOR)
+_count_local_update = use_counter(Shortcut.LOCAL_FITNESS)
 
 
 def produce(seat: Any) -> None:
@@ -74,7 +79,10 @@ def look_ahead(seat: Any) -> None:
 
 
 def turn(seat: Any) -> None:
-    if is_deep(seat):  # this copy of the update finds neighbours without a look at the seams
+    if modes.knows_interior() and is_deep(seat):
+        _count_interior(
+            seat
+        )  # This copy of the update finds neighbours without a look at the seams.
         _update(known_deep(seat))
     else:
         _update(seat)
@@ -100,6 +108,7 @@ def birth(any_seat: Any) -> None:
     before = child.strategy
     _move(child.seat_)
     if modes.is_local() and (modes.changes_state() or child.strategy != before):
+        _count_local_update(child)
         _regrow(child)
         for centre in child.neighbours:  # everyone within two links shares a group with the child
             for member in centre.seat_.group:

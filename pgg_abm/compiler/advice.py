@@ -1,0 +1,44 @@
+"""What to write in place of common functions and methods that are not compiled."""
+
+_IN_A_LOOP = "Write it as a `for` loop, or as a list comprehension."
+_FOR_FUNCTIONS = {
+    **dict.fromkeys(("statistics.mean", "statistics.fmean"), "Write np.mean of a list."),
+    "statistics.median": "Write np.median of a list.",
+    "statistics.pvariance": "Write np.var of a list.",
+    "statistics.pstdev": "Write np.std of a list.",
+    "statistics.variance": "For a list of n values, write np.var(values) * n / (n - 1).",
+    "statistics.stdev": "For a list of n values, write np.std(values) * math.sqrt(n / (n - 1)).",
+    "math.fsum": "Write sum.",
+    "math.prod": "Write np.prod of a list.",
+    "builtins.print": "Leave it out, or use engine='agents' while you need it.",
+    "builtins.tuple": "Write list(...).",
+    "builtins.set": "Use a list, and test with `not in` before you append.",
+    "builtins.isinstance": "All players are of one class. Tell them apart by a field of state.",
+    "builtins.getattr": "Write the attribute's name after a dot.",
+    "builtins.next": "Write a `for` loop that ends with `break`.",
+    **dict.fromkeys(("builtins.map", "builtins.filter", "functools.reduce"), _IN_A_LOOP),
+    **dict.fromkeys(
+        ("builtins.dict", "collections.Counter", "collections.defaultdict"),
+        "Keep the numbers in a list or an array, and look them up by position.",
+    ),
+    **dict.fromkeys(("copy.copy", "copy.deepcopy"), "Write list(...), or np.array(...)."),
+}
+_FOR_MODULES = {"itertools": _IN_A_LOOP, "operator": "Write the operator, or a lambda."}
+
+FOR_METHODS = {
+    "sort": "Write values = sorted(values), with the same `key`.",
+    "reverse": "Write values = values[::-1].",
+    "count": "Write sum(item == wanted for item in values).",
+    "index": "Find the position with `for position, item in enumerate(values)`.",
+    "remove": "Write values = [item for item in values if item != unwanted].",
+    "pop": "Read values[-1], and then write values = values[:-1].",
+    "fill": "Write values[:] = number.",
+    "value": "A member of an IntEnum is a number already. Leave out `.value`.",
+    "tolist": "Write list(values).",
+}
+
+
+def instead_of(function: object) -> str:
+    module, name = (getattr(function, part, "") or "" for part in ("__module__", "__name__"))
+    general = "Write it with arithmetic and `math`, or tabulate it once and use np.interp."
+    return _FOR_FUNCTIONS.get(f"{module}.{name}", _FOR_MODULES.get(module.lstrip("_"), general))

@@ -1,0 +1,202 @@
+"""All that the compiler reads from outside itself: code, globals, attributes and constants.
+
+The compiler gets these only through an `Inputs`, which notes how it came by each. Following the
+same steps later shows whether compiled code still stands for the Python. The key of cached code is
+the digest of what was read.
+"""
+
+import builtins
+import enum
+import functools
+import hashlib
+import types
+import weakref
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from numba.np.ufunc.dufunc import DUFunc
+
+from pgg_abm.compiler import supers
+from pgg_abm.compiler.reach import UNKNOWN, attribute, instructions, is_installed, is_method
+
+_MAX_DEPTH = 20  # A list may hold itself.
+_SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
+# For each of the user's Numba functions: how often it was compiled anew, and its last overloads.
+_recompilations: weakref.WeakKeyDictionary[Dispatcher, tuple[int, dict[object, object]]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
+class Step(NamedTuple):
+    """One read. It starts from the root, which is value 0, or from what an earlier step read."""
+
+    owner: int
+    kind: str  # the name of a method of `_Readers`
+    name: str | int
+
+
+class Inputs:
+    def __init__(self, root: object, steps: Iterable[Step] = (), cls: type | None = None) -> None:
+        """`root` is a class of players or a formula's component. Any `steps` are taken at once.
+
+        For our own code, which need not be watched, `root` is None and `cls` is its class.
+        """
+        self.steps: list[Step] = []
+        self.is_portable = True  # whether equal digests mean equal code in another process too
+        self._readers = _Readers(cls or (root if isinstance(root, type) else type(root)))
+        self._values = [root]
+        self._positions = {} if root is None else {id(root): 0}
+        self._results: dict[Step, object] = {}
+        self._descriptions: list[object] = []
+        for step in steps:
+            self._take(step)
+
+    @property
+    def digest(self) -> str:
+        read = ascii((self.steps, self._descriptions))
+        return hashlib.sha256(read.encode()).hexdigest()
+
+    def hold_for(self, root: object) -> bool:
+        """Say whether the same reads, made now and from this root, give the same values."""
+        return Inputs(root, self.steps)._descriptions == self._descriptions
+
+    def attribute(self, owner: object, name: str) -> object:
+        return self._read(owner, "attribute", name)
+
+    def member(self, cls: type, name: str) -> object:
+        """Return an attribute of a class. A static method stays wrapped."""
+        return self._read(cls, "member", name)
+
+    def entry(self, owner: dict[object, object], position: int) -> object:
+        """Return the value at a position in a dict."""
+        return self._read(owner, "entry", position)
+
+    def function(self, function: types.FunctionType) -> types.FunctionType:
+        """Return a copy of a function, without `super`, that reaches only what has been read."""
+        for kind in ("code", "defaults"):
+            self._read(function, kind, "")
+        code = supers.without_super(function, self._readers.cls).__code__
+        scope: dict[str, object] = {"__name__": function.__module__}
+        loads = (step.argval for step in instructions(code) if step.opname == "LOAD_GLOBAL")
+        for name in dict.fromkeys(loads):
+            kind = "inherited" if name.startswith(supers.PREFIX) else "global_name"
+            if (value := self._read(function, kind, name)) is not UNKNOWN:
+                scope[name] = value
+        contents = (self._read(function, "cell", name) for name in code.co_freevars)
+        cells = tuple(types.CellType(value) for value in contents)
+        return types.FunctionType(code, scope, closure=cells)
+
+    def _read(self, owner: object, kind: str, name: str | int) -> object:
+        position = self._positions.get(id(owner))
+        if position is None:  # Only our own source leads to it, and the cache watches that.
+            return getattr(self._readers, kind)(owner, name)
+        if (step := Step(position, kind, name)) not in self._results:
+            value = self._take(step)
+            for part in _parts_of(value):
+                self.attribute(value, part)
+        return self._results[step]
+
+    def _take(self, step: Step) -> object:
+        try:
+            value = getattr(self._readers, step.kind)(self._values[step.owner], step.name)
+        except (AttributeError, LookupError, TypeError, ValueError):  # The owner is another by now.
+            value = UNKNOWN
+        # Later steps from an object are noted once, however many names it has.
+        is_object = not (isinstance(value, _SCALARS) or value is UNKNOWN)
+        first = self._positions.setdefault(id(value), len(self._values)) if is_object else None
+        self.is_portable &= not isinstance(value, Dispatcher | DUFunc)
+        self.steps.append(step)
+        self._values.append(value)
+        self._descriptions.append((first, _described(value)))
+        self._results[step] = value
+        return value
+
+
+class _Readers:
+    def __init__(self, cls: type) -> None:
+        self.cls = cls
+
+    def attribute(self, owner: object, name: str) -> object:
+        return attribute(owner, name)
+
+    def member(self, cls: type, name: str) -> object:
+        declared = next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), None)
+        return declared if isinstance(declared, staticmethod) else attribute(cls, name)
+
+    def entry(self, owner: dict[object, object], position: int) -> object:
+        return list(owner.values())[position]
+
+    def code(self, function: types.FunctionType, _: str) -> object:
+        return _digest_of(function.__code__), is_method(function, self.cls)
+
+    def defaults(self, function: types.FunctionType, _: str) -> object:
+        return [function.__defaults__, function.__kwdefaults__]
+
+    def global_name(self, function: types.FunctionType, name: str) -> object:
+        return function.__globals__.get(name, vars(builtins).get(name, UNKNOWN))
+
+    def inherited(self, function: types.FunctionType, name: str) -> object:
+        return supers.without_super(function, self.cls).__globals__[name]
+
+    def cell(self, function: types.FunctionType, name: str) -> object:
+        position = function.__code__.co_freevars.index(name)
+        return attribute((function.__closure__ or ())[position], "cell_contents")
+
+
+def _parts_of(value: object) -> tuple[str, ...]:
+    """Name the attributes by which the compiler looks into a property or a method."""
+    if isinstance(value, property):
+        return "fget", "fset"
+    if isinstance(value, types.MethodType):
+        return "__func__", "__self__"
+    return ("__func__",) if isinstance(value, staticmethod) else ()
+
+
+def _described(value: object, depth: int = 0) -> object:
+    """Describe data by value, a library's object by name, and a user's object by its kind alone.
+
+    What the compiler reads of a user's function, class or module takes further steps.
+    """
+    kind = type(value).__name__
+    if value is UNKNOWN or depth > _MAX_DEPTH:
+        return None
+    if isinstance(value, _SCALARS):
+        return kind, hex(value) if type(value) is int else repr(value)
+    if isinstance(value, np.ndarray):
+        content = b"" if value.dtype.hasobject else value.tobytes()
+        return kind, value.dtype.str, value.shape, hashlib.sha256(content).hexdigest()
+    if isinstance(value, tuple | list | dict | enum.EnumType):
+        items = value.items() if isinstance(value, dict) else value
+        return kind, [_described(item, depth + 1) for item in items]
+    if isinstance(value, frozenset):
+        return kind, sorted(repr(_described(item, depth + 1)) for item in value)
+    if isinstance(value, types.CodeType):
+        return _digest_of(value)
+    if isinstance(value, Dispatcher | DUFunc):
+        return kind, id(value), _times_recompiled(getattr(value, "_dispatcher", value))
+    name = attribute(value, "__name__")
+    module = name if isinstance(value, types.ModuleType) else attribute(value, "__module__")
+    if not isinstance(name, str):
+        return kind
+    if isinstance(value, np.ufunc):  # SciPy's have the names of NumPy's.
+        return kind, name, attribute(np, name) is value
+    return (kind, module, name) if isinstance(module, str) and is_installed(module) else kind
+
+
+@functools.lru_cache(maxsize=1024)
+def _digest_of(code: types.CodeType) -> str:
+    """Line numbers and file names do not count."""
+    shape = (code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags)
+    names = (code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars)
+    parts = (code.co_code, code.co_exceptiontable, shape, names, _described(code.co_consts))
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()
+
+
+def _times_recompiled(function: Dispatcher) -> int:
+    """Numba fixes a function's globals when it compiles it, so only `recompile` changes them."""
+    count, earlier = _recompilations.get(function, (0, {}))
+    count += any(function.overloads.get(kinds) is not code for kinds, code in earlier.items())
+    _recompilations[function] = count, dict(function.overloads)
+    return count
