@@ -7,7 +7,6 @@ import warnings
 
 import networkx as nx
 import numpy as np
-import player_grammar
 import pytest
 from player_grammar import holdings, player
 from support import ENGINES, SCHEDULES, few, lesson, series
@@ -29,11 +28,6 @@ pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 
 ON_BOTH = pytest.mark.parametrize("engine", ENGINES)
 LINEAR = {"benefit_function": "linear", "synergy": 5, "cost": 1}  # so B is the group's total
-
-
-@pytest.mark.parametrize("seed", few(range(9), 0, 5, mesa=[0]))
-def test_generated_classes_mean_the_same_in_both_engines(seed):
-    assert not player_grammar.trial(seed)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)

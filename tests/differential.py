@@ -1,0 +1,48 @@
+"""Running one setting in Python, in plain mode and with some shortcuts, and comparing the ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pgg_abm import FormulaError
+from pgg_abm.engines.shortcuts import ALL, Shortcut
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.game.settings import resolve
+
+PYTHON = None  # in place of a set of shortcuts
+
+
+class Outcome(NamedTuple):
+    arrays: dict  # what the players hold and earn at the end
+    measures: np.ndarray  # after each step
+    taken: set[Shortcut]
+    error: str = ""
+
+
+def outcome(keywords, seed, steps, shortcuts=ALL):
+    """Take some steps with these shortcuts, or in Python. A class that is not compiled raises."""
+    in_python = shortcuts is PYTHON
+    settings = resolve({**keywords, "engine": "agents" if in_python else "fast"})
+    rows = []
+    try:
+        simulation = Simulation(
+            settings, seed, in_python=in_python, shortcuts=shortcuts or frozenset()
+        )
+        while len(rows) < steps:
+            rows += list(simulation.advance(steps - len(rows)))
+        goods, payoffs = simulation.outcomes()
+    except FormulaError as error:
+        return Outcome({}, np.array(rows), set(), str(error))
+    arrays = {"strategy": simulation.strategies, "public good": goods, "payoff": payoffs}
+    taken = simulation.engine.shortcuts_taken()
+    return Outcome(arrays | simulation.state.arrays, np.array(rows), taken)
+
+
+def differences(one, other):
+    """Name what differs. Players must agree to the bit; means may be added up in another order."""
+    if one.error or other.error:
+        return [] if one.error == other.error else [one.error, other.error]
+    found = [
+        name for name in one.arrays if not np.array_equal(one.arrays[name], other.arrays[name])
+    ]
+    return found + ["measures"] * (not np.allclose(one.measures, other.measures, 1e-11, 1e-12))

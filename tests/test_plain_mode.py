@@ -1,0 +1,259 @@
+"""Plain mode gives what Python gives, and each shortcut gives what plain mode gives, to the bit."""
+
+import functools
+
+import player_grammar
+import pytest
+from differential import PYTHON, differences, outcome
+from player_grammar import at_size, player
+from support import CLASSIC, few
+
+from pgg_abm import BenefitFunction, PairwiseRule
+from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcut
+
+pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
+
+# Turns far apart are told from those nearby by one byte of their rows and columns, hence 256.
+SIZES = (12, 13, 24, 50, 255, 256, 257, 300)
+IN_TURNS = {"schedule": "asynchronous"}
+BINARY = CLASSIC | {"initial": "binary", "benefit": 4}
+
+
+class Tabulated(BenefitFunction):
+    """It is not compiled."""
+
+    def __call__(self, total, group_size):
+        return max({0.0, total - 1.0})
+
+
+class Cautious(PairwiseRule):
+    def probability(self, own_payoff, other_payoff):
+        return 0.8 if other_payoff > own_payoff else 0.1
+
+
+CLASSES = {
+    "reputable": """
+        reputation = state(0.5)
+        def adoption_chance(self, other):
+            return super().adoption_chance(other) * other.reputation
+        def after_step(self):
+            self.reputation += 0.3 * (self.contribute() - self.reputation)
+    """,
+    "heir": """
+        wealth = state(0.0, inherited=True)
+        def on_start(self):
+            self.wealth = self.random.random()
+        def play(self):
+            return super().play() * self.wealth
+    """,
+    "far-sighted": """
+        def adoption_chance(self, other):
+            return super().adoption_chance(other) * other.level()
+        def level(self):
+            return max(friend.payoff for friend in self.neighbours) % 1
+    """,
+    "spender": """
+        wealth = state(1.0)
+        def contribute(self):
+            return self.strategy * self.wealth
+        def advance(self):
+            super().advance()
+            self.wealth = 0.5 * (self.wealth + self.random.random())
+            for other in self.neighbours:
+                other.wealth *= 0.99
+    """,
+    "counter": """
+        seen = state(0.0, shape=2)
+        total = state(0.0)
+        def after_step(self):
+            self.total += self.payoff
+            for other in self.neighbours:
+                self.seen[int(other.strategy > 0.5)] += 1
+    """,
+}
+SETTINGS = {
+    "paper": {},
+    "own rule": {"update_rule": Cautious(), "mutation_rate": 0.02},
+    "moore": {"topology": "moore", "mutation_rate": 0.02},
+    "triangular": {"topology": "triangular", "update_rule": "best-neighbour"},
+    "honeycomb": {"topology": "honeycomb", "update_rule": "myopic"},
+    "two lattices": {"topology": "triangular", "learning_topology": "honeycomb"},
+    "learning afar": {"learning_topology": "random-regular"},
+    "graph": {"topology": "graph", "payoff_mode": "averaged"},
+    "empty sites": {"density": 0.7, "update_rule": "death-birth"},
+    "well-mixed": {"topology": "well-mixed"},
+    "classic": {"game": "classic", "synergy": 4},
+    "voluntary": {"game": "voluntary", "topology": "moore", "payoff_mode": "averaged"},
+    "reputable": {"agent_class": "reputable"},
+    "counter": {"agent_class": "counter"},
+    "in Python": {"benefit_function": Tabulated(), "topology": "moore"},
+    "paper in turns": IN_TURNS,
+    "binary in turns": IN_TURNS | BINARY,
+    "binary moore in turns": IN_TURNS | BINARY | {"topology": "moore", "payoff_mode": "averaged"},
+    "classic in turns": IN_TURNS | {"game": "classic", "synergy": 4},
+    "mutants in turns": IN_TURNS | {"game": "voluntary", "mutation_rate": 0.02},
+    "triangular in turns": IN_TURNS | {"game": "reward", "topology": "triangular"},
+    "honeycomb in turns": IN_TURNS | {"game": "classic", "topology": "honeycomb"},
+    "two lattices in turns": IN_TURNS | {"game": "classic", "learning_topology": "moore"},
+    "learning afar in turns": IN_TURNS | {"game": "classic", "learning_topology": "small-world"},
+    "own group in turns": IN_TURNS | {"game": "classic", "payoff_mode": "own-group"},
+    "death-birth in turns": IN_TURNS | {"update_rule": "death-birth"},
+    "myopic in turns": IN_TURNS | {"update_rule": "myopic", "topology": "moore"},
+    "graph in turns": IN_TURNS | {"game": "classic", "topology": "graph"},
+    "empty sites in turns": IN_TURNS | {"density": 0.8},
+    "reputable in turns": IN_TURNS | {"agent_class": "reputable"},
+    "heir in turns": IN_TURNS | {"agent_class": "heir", "game": "classic"},
+    "far-sighted in turns": IN_TURNS | {"agent_class": "far-sighted"},
+    "spender in turns": IN_TURNS | {"agent_class": "spender"},
+    "births": IN_TURNS | {"update_rule": "birth-death"},
+    "heirs' births": IN_TURNS | {"update_rule": "birth-death", "agent_class": "heir"},
+}
+
+_AHEAD = {Shortcut.STENCIL, Shortcut.DRAW_AHEAD}
+_TABLE = {Shortcut.DENSE_TABLE}
+# For each shortcut: the others that it needs, and settings in which it acts.
+CASES = {
+    Shortcut.SQUARE_KERNEL: (set(), "paper", "own rule"),
+    Shortcut.TWO_LEVELS: (set(), "binary in turns", "binary moore in turns"),
+    Shortcut.CACHED_GOODS: (set(), "paper", "honeycomb", "well-mixed", "counter"),
+    Shortcut.CACHED_PAYOFFS: (set(), "paper", "empty sites", "well-mixed", "counter"),
+    Shortcut.UPDATED_GOODS: (
+        {Shortcut.CACHED_GOODS, *_TABLE},
+        *("classic in turns", "spender in turns", "graph in turns", "myopic in turns"),
+    ),
+    Shortcut.LOCAL_FITNESS: (set(), "births", "heirs' births"),
+    Shortcut.DENSE_TABLE: (set(), "classic", "voluntary"),
+    Shortcut.NARROW_ROWS: ({Shortcut.CACHED_GOODS, *_TABLE}, "classic", "voluntary"),
+    Shortcut.UNCHECKED_PAYOFFS: (_TABLE, "classic"),
+    Shortcut.GROUP_SUMS: (set(), "classic", "voluntary", "graph in turns"),
+    Shortcut.UNCHECKED_RULE: (set(), "paper"),
+    Shortcut.BATCHED_FORMULAS: ({Shortcut.CACHED_GOODS}, "in Python"),
+    Shortcut.STENCIL: (
+        set(),
+        *("paper", "moore", "triangular", "honeycomb", "two lattices", "learning afar"),
+    ),
+    Shortcut.INTERIOR: (
+        {Shortcut.STENCIL},
+        *(
+            "classic in turns",
+            "honeycomb in turns",
+            "learning afar in turns",
+            "far-sighted in turns",
+        ),
+    ),
+    Shortcut.NO_LINKS: (set(), "paper", "reputable"),
+    Shortcut.EDGES_LAST: ({Shortcut.STENCIL}, "paper", "honeycomb", "two lattices", "counter"),
+    Shortcut.JOINED_ROWS: ({Shortcut.STENCIL, Shortcut.EDGES_LAST}, "paper", "moore", "counter"),
+    Shortcut.DEGREE_ORDER: (set(), "graph", "empty sites"),
+    Shortcut.THREADS: (set(), "paper", "reputable", "empty sites", "honeycomb"),
+    Shortcut.DRAW_AHEAD: (set(), "classic in turns", "empty sites in turns", "spender in turns"),
+    Shortcut.CHOOSE_AHEAD: (
+        _AHEAD | _TABLE,
+        *("classic in turns", "paper in turns", "death-birth in turns", "myopic in turns"),
+        *("reputable in turns", "heir in turns", "far-sighted in turns", "mutants in turns"),
+    ),
+    Shortcut.DROP_EQUALS: (
+        {Shortcut.CHOOSE_AHEAD, *_AHEAD, *_TABLE},
+        *("classic in turns", "mutants in turns", "triangular in turns", "honeycomb in turns"),
+        *("two lattices in turns", "own group in turns", "binary moore in turns"),
+    ),
+    Shortcut.SKIP_EQUALS: (set(), "classic in turns", "mutants in turns", "graph in turns"),
+    Shortcut.PREFETCH: (_AHEAD, "paper in turns"),
+    Shortcut.SAVE_ONCE: (set(), "paper", "counter"),
+}
+PAIRS = [(shortcut, name) for shortcut, (_, *names) in CASES.items() for name in names]
+FIRST_OF_EACH = [PAIRS.index((shortcut, first)) for shortcut, (_, first, *_) in CASES.items()]
+STEPS = 3
+
+
+@functools.cache
+def class_named(name):
+    return player(CLASSES[name])
+
+
+def keywords_for(name, size):
+    keywords = at_size(SETTINGS[name], size) | {"threads": 2}
+    if "agent_class" in keywords:
+        keywords["agent_class"] = class_named(keywords["agent_class"])
+    return keywords
+
+
+def runs_of(name):
+    """Yield sizes and seeds. A fault at the edge is rare in one run, so small sizes have many."""
+    # Plain mode takes N**2 payoffs for births, and is as slow as a formula in Python.
+    is_slow = "births" in name or "Python" in name
+    for size in SIZES[:2] if is_slow else SIZES:
+        yield from ((size, seed) for seed in range(12 if size <= 50 and not is_slow else 1))
+
+
+@functools.cache
+def in_plain_mode(name, size, seed):
+    plain = outcome(keywords_for(name, size), seed, STEPS, PLAIN)
+    assert not plain.taken
+    assert not plain.error
+    return plain
+
+
+def shortcuts_that_act(name, allowed):
+    """Compare every run of a setting with plain mode. Return the shortcuts that acted, by size."""
+    acted = {}
+    for size, seed in runs_of(name):
+        ours = outcome(keywords_for(name, size), seed, STEPS, frozenset(allowed))
+        assert not differences(ours, in_plain_mode(name, size, seed)), (size, seed)
+        assert ours.taken <= allowed
+        acted[size] = ours.taken & acted.get(size, ALL)
+    return acted
+
+
+@pytest.fixture(autouse=True)
+def _formulas_may_run_in_python(recwarn):
+    yield
+    assert all("Tabulated" in str(warning.message) for warning in recwarn)
+
+
+def test_every_shortcut_has_a_case():
+    assert CASES.keys() == ALL
+
+
+@pytest.mark.parametrize("name", few(list(SETTINGS), 0, 7, 18, 33, mesa=[18]))
+def test_plain_mode_gives_what_python_gives(name):
+    for size in (4, 5) if "births" in name else (6, 9):
+        keywords = keywords_for(name, size)
+        plain, python = (outcome(keywords, size, 4, way) for way in (PLAIN, PYTHON))
+        assert not python.error
+        assert not differences(plain, python)
+
+
+@pytest.mark.xdist_group("plain mode")
+@pytest.mark.parametrize(
+    ("shortcut", "name"),
+    few(PAIRS, *FIRST_OF_EACH),
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_one_shortcut_acts_and_changes_nothing(shortcut, name):
+    acted = shortcuts_that_act(name, {shortcut, *CASES[shortcut][0]})
+    needs_many = shortcut in (Shortcut.THREADS, Shortcut.PREFETCH)
+    assert all(shortcut in taken for size, taken in acted.items() if size == 300 or not needs_many)
+
+
+@pytest.mark.xdist_group("plain mode")
+@pytest.mark.parametrize("name", few(list(SETTINGS), 0, 7, 10, 15, 16, 18, 33))
+def test_all_shortcuts_together_change_nothing(name):
+    acted = set().union(*shortcuts_that_act(name, ALL).values())
+    assert acted
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("shortcut", Shortcut, ids=lambda shortcut: shortcut.name)
+def test_one_shortcut_can_be_switched_off_alone(shortcut):
+    name, others = CASES[shortcut][1], ALL - {shortcut}
+    if shortcut is not Shortcut.SQUARE_KERNEL:  # That kernel would leave nothing to the others.
+        others -= {Shortcut.SQUARE_KERNEL}
+    assert all(shortcuts_that_act(name, others).values())
+
+
+@pytest.mark.parametrize("seed", few(range(16), 2, 7, mesa=[0]))
+def test_generated_classes_mean_the_same_at_real_sizes(seed):
+    report, taken = player_grammar.trial(seed, is_large=seed % 4 == 3)
+    assert not report
+    assert taken
