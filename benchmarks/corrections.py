@@ -7,14 +7,12 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import timing
+from releases import LAST_RELEASE, ROOT, source_of
 
-ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "0521f4e"
 SEEDS, STEPS, AVERAGED = 200, 1000, 500
 SIZES = (20, 50, 100)
 GAMES = {
@@ -58,10 +56,8 @@ def compare(released: Path, game: str, size: int) -> timing.Row:
 
 
 def averages() -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "pgg_abm"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        rows = [compare(Path(folder), game, size) for game in GAMES for size in SIZES]
+    with source_of(LAST_RELEASE) as folder:
+        rows = [compare(folder, game, size) for game in GAMES for size in SIZES]
     heading = ("Game", "L", f"Runs changed, of {SEEDS}", "Cooperation now", "Now less before")
     return timing.table((*heading, "Largest change in a run"), rows) + "\n" + timing.machine()
 

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
+from releases import ROOT, source_of
 from timing import against, best_of, table, targets
 
-RELEASED = "197c21f"
+FIRST_RELEASE = "197c21f"
 
 
 class Usage(NamedTuple):
@@ -43,12 +44,8 @@ def command(*arguments: object, status: int = 0) -> Usage:
 
 
 def cold_starts() -> dict[str, float]:
-    """Time a run with an empty cache against the last release, if the repository has that."""
-    with tempfile.TemporaryDirectory() as folder:
-        root, archive = Path(__file__).parent.parent, Path(folder, "released.tar")
-        if subprocess.run(["git", "archive", "-o", archive, RELEASED], cwd=root).returncode:
-            return {}
-        subprocess.run(["tar", "-xf", archive], cwd=folder, check=True)
+    """Time a run with an empty cache against the first release."""
+    with source_of(FIRST_RELEASE) as folder:
 
         def cold(source: object, schedule: str) -> float:
             with tempfile.TemporaryDirectory() as cache, contextlib.chdir(str(source)):
@@ -57,8 +54,8 @@ def cold_starts() -> dict[str, float]:
 
         ratios = {}
         for name, schedule in (("", "synchronous"), (", asynchronous", "asynchronous")):
-            times = best_of(3, {str(it): partial(cold, it, schedule) for it in (root, folder)})
-            ratios[f"{name} ({times[str(root)]:.1f} s)"] = times[str(root)] / times[folder]
+            times = best_of(3, {"now": partial(cold, ROOT, schedule), "then": partial(cold, folder, schedule)})
+            ratios[f"{name} ({times['now']:.1f} s)"] = times["now"] / times["then"]
         return ratios
 
 
@@ -81,7 +78,7 @@ def start_up() -> str:
             most=True,
         ),
         *(
-            against(f"A cold run{name}, over that of {RELEASED}", ratio, 1, most=True)
+            against(f"A cold run{name}, over that of {FIRST_RELEASE}", ratio, 1, most=True)
             for name, ratio in cold_starts().items()
         ),
         against(

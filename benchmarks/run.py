@@ -12,6 +12,7 @@ import networks
 import paths
 import players
 import processes
+import releases
 from timing import machine, report
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -22,6 +23,7 @@ if __name__ == "__main__":
         "machine": machine,
         "paths": paths.paths,
         "scaling": paths.scaling,
+        "last-release": releases.against_the_last_release,
         "speed": kernels.speed,
         "players": players.players,
         "games": games.games,

@@ -1,0 +1,103 @@
+"""Today's code against a release's, which git supplies.
+
+Run as a script, this file times the paths whose names it reads, on whichever package it imports.
+"""
+
+import contextlib
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, cast
+
+import networkx as nx
+from games import Eight
+from kernels import IN_TURNS, MODELS, ROUNDS, Hill, OwnFermi, Tanh, Trial, batch, ours
+from paths import AGAINST_CAREFUL, AGAINST_PLAIN, STEPS, VOLUNTARY
+from players import LESSONS, Unchanged
+from timing import against, best_of, seconds, table
+
+from pgg_abm import PublicGoodsModel
+
+ROOT = Path(__file__).resolve().parent.parent
+LAST_RELEASE = "0521f4e"
+
+
+@contextlib.contextmanager
+def source_of(commit: str) -> Iterator[Path]:
+    """Give a folder with the package as it was at a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "pgg_abm"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
+def against_the_last_release() -> str:
+    rows = []
+    with source_of(LAST_RELEASE) as folder, _timer(folder) as before, _timer(ROOT) as now:
+        for name in _trials():
+            timers = {"before": partial(_time, before, name), "now": partial(_time, now, name)}
+            cost = best_of(4 if "1600" in name else ROUNDS, timers)
+            rows.append(against(name, cost["now"] / cost["before"], 1.1, most=True))
+    return table(("Path", f"Cost over that at {LAST_RELEASE}", "Target", "Met"), rows)
+
+
+def _trials() -> dict[str, Trial]:
+    for file in LESSONS:
+        runpy.run_path(str(MODELS / f"{file}.py"))
+    graph = nx.barabasi_albert_graph(10_000, 2, seed=1)
+    hub = {"topology": nx.wheel_graph(1001), "mutation_rate": 0.01}
+    return {
+        **{
+            name: ours(100 if "schedule" in keywords else 1000, **keywords)
+            for name, (keywords, _) in AGAINST_PLAIN.items()
+        },
+        **{
+            f"{name}, asynchronous, L = {size}": ours(steps, size=size, **IN_TURNS, **keywords)
+            for size, steps in STEPS.items()
+            for name, (keywords, *_) in AGAINST_CAREFUL.items()
+        },
+        "`voluntary`, synchronous": ours(200, size=200, **VOLUNTARY),
+        "Eight strategies on a hub": ours(50, game=Eight, **hub, **IN_TURNS),
+        "Two threads, L = 1000": ours(40, size=1000, threads=2, topology="moore"),
+        "Own benefit with np.tanh": ours(1000, benefit_function=Tanh()),
+        "Own benefit with real powers": ours(500, benefit_function=Hill()),
+        "Own rule with np.exp": ours(1000, update_rule=OwnFermi()),
+        "Compiled `Player`": ours(500, agent_class=Unchanged),
+        **{f"Lesson {file}": ours(200, agent_class=name) for file, name in LESSONS.items()},
+        "Scale-free graph": ours(200, topology=graph),
+        "Scale-free graph, asynchronous": ours(20, topology=graph, **IN_TURNS),
+        "Agents engine": ours(1, engine="agents"),
+        "Within `batch_run`": batch(PublicGoodsModel, 200, 5),
+        "A player with state, by `step()`": partial(_by_single_steps, "reputable"),
+    }
+
+
+def _by_single_steps(agent_class: str) -> float:
+    model = PublicGoodsModel(agent_class=agent_class, rng=1).run(1)
+    return seconds(lambda: [model.step() for _ in range(200)])
+
+
+def _timer(source: Path) -> subprocess.Popen[str]:
+    return subprocess.Popen(
+        [sys.executable, __file__],
+        env=os.environ | {"PYTHONPATH": str(source)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def _time(timer: subprocess.Popen[str], name: str) -> float:
+    print(name, file=timer.stdin, flush=True)
+    return float(cast(IO[str], timer.stdout).readline())
+
+
+if __name__ == "__main__":
+    trials = _trials()
+    for line in sys.stdin:
+        print(trials[line.strip()](), flush=True)
