@@ -152,10 +152,16 @@ def _declared(cls: Any) -> dict[str, Parameter]:
 
 
 def set_default(cls: type, name: str, value: object) -> None:
-    """Give a keyword-only field of a dataclass another default."""
-    members = vars(cls)
-    members["__dataclass_fields__"][name].default = value
-    members["__init__"].__kwdefaults__ = {**(members["__init__"].__kwdefaults__ or {}), name: value}
+    """Give a field of a dataclass another default."""
+    vars(cls)["__dataclass_fields__"][name].default = value
+    init = vars(cls)["__init__"]
+    positional = init.__code__.co_varnames[: init.__code__.co_argcount]
+    if name in positional:
+        defaults = list(init.__defaults__)
+        defaults[positional.index(name) - len(positional)] = value
+        init.__defaults__ = tuple(defaults)
+    else:
+        init.__kwdefaults__ = {**init.__kwdefaults__, name: value}
     setattr(cls, name, value)
     _declared.cache_clear()
 

@@ -244,7 +244,16 @@ _add(
     passes=Trait.NUMPY,
 )
 _add(range, {"i ii iii": range}, needs=Trait.WHOLE, passes=NONE)
-_add(list, {"s L": list}, passes=_PICKED)
+
+
+@helper
+def _list_of_none(nothing: None) -> list[float]:
+    """Python raises on it. But a branch that is taken only for other values must compile."""
+    require(False)
+    return [0.0]
+
+
+_add(list, {"s L": list, "0": _list_of_none}, passes=_PICKED)
 _add(sorted, {"s": helper(lambda values: list(rows.ordered(arrayed(values))))}, passes=_PICKED)
 _add(
     reversed,

@@ -1,10 +1,12 @@
 """Loops that could go on without end, or for very long.
 
 A loop is *open* if the values that it meets decide when it ends: a `while`, a `for` over a list
-that grows meanwhile, or a `for` over a range with such a bound. Given a state that Python never
-meets, it might not end. Every open loop, and every long range, looks for a Ctrl-C as it goes.
+that grows meanwhile, a `for` over a range with such a bound, or one over a long range that it may
+leave early. Given a state that Python never meets, it might not end. Every open loop, and every
+long range, looks for a Ctrl-C as it goes.
 """
 
+import itertools
 from collections.abc import Iterator
 
 from numba import types
@@ -23,10 +25,13 @@ def loops_to_poll(state: StateDict) -> set[int]:
         sources = list(_parts(state.typemap[advancing.value.name])) if advancing else []
         lists = {source.container for source in sources if isinstance(source, types.ListIter)}
         grown = {kind for label in loop.body for kind in _grown_in(state, blocks[label])}
-        if advancing is None or lists & grown:
+        is_long = state.has_long_range and types.range_iter64_type in sources
+        targets = (blocks[label].terminator.get_targets() for label in loop.body - {header})
+        may_leave_early = not loop.body.issuperset(itertools.chain(*targets))
+        is_open = advancing is None or lists & grown or (is_long and may_leave_early)
+        if is_open:
             state.effects.add(OPEN_LOOP)
-            headers.add(header)
-        elif state.has_long_range and types.range_iter64_type in sources:
+        if is_open or is_long:
             headers.add(header)
     return headers
 

@@ -91,17 +91,28 @@ class Translation:
             pipeline.state[fact] = getattr(self.program, fact)
         try:
             return pipeline.compile_ir(code)
-        except (NumbaError, NotImplementedError) as error:
-            raise self._obstacle_in(error, function) from error
+        except Obstacle:
+            raise
+        except Exception as error:
+            # Numba refuses to add a tuple to an array with an AttributeError of its own.
+            if obstacle := self._joined_sequence(error, function):
+                raise obstacle from error
+            if isinstance(error, NumbaError | NotImplementedError):
+                raise self._obstacle_in(error, function) from error
+            raise
+
+    def _joined_sequence(self, error: Exception, function: pytypes.FunctionType) -> Obstacle | None:
+        place = frontend.place_of(error, function)
+        for operation, _, spot in self.program.operations:
+            is_near = spot == place or isinstance(error, AttributeError)
+            joins = is_near and operation.fn in (operator.add, operator.iadd, operator.imul)
+            if joins and any(Trait.SEQUENCE in traits for traits in operation.traits):
+                return Obstacle(spot, ON_SEQUENCES)
+        return None
 
     def _obstacle_in(self, error: Exception, function: pytypes.FunctionType) -> Obstacle:
         """Word Numba's refusal for the user."""
         place = frontend.place_of(error, function)
-        for operation, _, spot in self.program.operations:
-            is_near = spot == place or not hasattr(error, "loc")
-            joins = is_near and operation.fn in (operator.add, operator.iadd, operator.imul)
-            if joins and any(Trait.SEQUENCE in it for it in operation.traits):
-                return Obstacle(spot, ON_SEQUENCES)
         message = _COLOURS.sub("", str(error))
         if clash := re.search(r"Cannot unify (.+?) and (.+?) for '(\w+)", message):
             one, other = map(_in_words, clash.groups()[:2])

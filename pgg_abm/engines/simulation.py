@@ -155,10 +155,8 @@ class Simulation:
             return getattr(self.engine, method)(self.state, *arguments)
         except LeftToPython:
             pass
-        except (
-            Obstacle,
-            NumbaError,
-        ) as error:  # Passes and kernels are compiled when first needed.
+        except (Obstacle, NumbaError) as error:
+            # Passes and kernels are compiled when they are first needed.
             if self.in_python:
                 raise
             place = place_of_class(own_class(self.settings))

@@ -34,9 +34,8 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
         if program is None:
             return
         effects = {effect for found in code.effects.values() for effect in found}
-        if (
-            FOREIGN_WHILE in effects
-        ):  # If it did not end on the small population, nothing could end it.
+        # If such a loop did not end on the small population, nothing could end it.
+        if FOREIGN_WHILE in effects:
             code.accept()
             return
         start_at_random = named_start("uniform", settings.names) if settings.names else Uniform()

@@ -82,9 +82,8 @@ def _work(board: Board, leg: Leg, thread: int) -> None:
     task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
     if task == _ARRIVE:
         step = board.desk[_STEP] = leg.step + notice[3]
-        board.desk[_MEASURES] = (
-            row.ctypes.data
-        )  # The row is whole by the time the next step begins.
+        # The row is whole by the time the next step begins.
+        board.desk[_MEASURES] = row.ctypes.data
         for ring, links, lane in (
             (board.ring, board.groups, int64(stream.GROUPS)),
             (board.learning_ring, board.role_models, int64(stream.ROLE_MODELS)),

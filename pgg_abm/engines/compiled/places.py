@@ -6,6 +6,7 @@ model and the desk are the same under other types.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
@@ -170,6 +171,14 @@ _member_function, _number = _member.function, number.function
 @overloading(len)
 def _len(members: Any) -> Any:
     return (lambda members: _count(members)) if members == CROWD else None
+
+
+@overloading(bool)
+def _truth(value: types.Type) -> Callable[..., bool] | None:
+    if value == CROWD:
+        return lambda value: _count(value) > 0
+    is_player = value in (PLAYER, types.Optional(PLAYER))
+    return (lambda value: value is not None) if is_player else None
 
 
 @overloading(operator.getitem)

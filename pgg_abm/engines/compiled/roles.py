@@ -97,12 +97,11 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
         "steps": p.slot("step", "read clock"),
         "cooperation": p.slot("cooperation", "read clock"),
     }
+    # The engines add up a named game's public good in different orders.
     measures = {
         name: property(p.measure(name, position))
         for position, name in enumerate(recipe.measures)
-        if not (
-            recipe.names and name == "public_good"
-        )  # The engines add that up in different orders.
+        if not (recipe.names and name == "public_good")
     }
     model = Role(places.MODEL, measures | models | clock, None, _OF_THE_MODEL)
     cell = Role(

@@ -12,6 +12,10 @@ from typing import TypeVar
 from pgg_abm.compiler.versions import require
 
 Item = TypeVar("Item")
+ADVICE = (
+    "Give choices, sample and shuffle a list, tuple, range or flat array, and weights that are "
+    "numbers. Put `1.0 *` before a truth value."
+)
 
 
 def choices(
@@ -25,9 +29,9 @@ def choices(
     items = list(population)
     if cum_weights is not None:
         require(weights is None)
-        return _by_weight(dice, items, [1.0 * total for total in cum_weights], k)
+        return _by_weight(dice, items, [1.0 * total for total in list(cum_weights)], k)
     if weights is not None:
-        return _by_weight(dice, items, _running_totals(weights), k)
+        return _by_weight(dice, items, _running_totals(list(weights)), k)
     return [items[math.floor(dice.random() * len(items))] for _ in range(k)]
 
 

@@ -123,9 +123,8 @@ class Scheduler:
         needed = {
             name for name in kept & self._named(body, "read") if _CACHES[name] in self._allowed
         }
-        if (
-            self._payoffs_may_not_end
-        ):  # Only a state that is measured has all its payoffs in Python.
+        # Only a state that is measured has all its payoffs in Python.
+        if self._payoffs_may_not_end:
             needed &= self._current
         needed |= {"goods"} if Shortcut.UPDATED_GOODS in shortcuts else set()
         passes = self._refresh(needed)

@@ -10,7 +10,7 @@ from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
 from pgg_abm.compiler.reach import Reach, attribute
 from pgg_abm.compiler.translate import Translation
 from pgg_abm.compiler.views import follow_views
-from pgg_abm.engines.compiled import desk, places, turns
+from pgg_abm.engines.compiled import desk, places, sampling, turns
 from pgg_abm.engines.compiled.code import Code, Recipe
 from pgg_abm.engines.compiled.effects import OF_OTHERS, Survey
 from pgg_abm.engines.compiled.roles import cast_for
@@ -125,6 +125,10 @@ def _in_users_code(obstacle: Obstacle, cls: type[Player]) -> Obstacle:
     """Our own code fails to compile only on what one of the user's methods returns or calls."""
     if not (obstacle.place.is_ours and (changed := overrides(cls))):
         return obstacle
+    if obstacle.place.file == sampling.__file__:
+        uses = (use for name in changed for use in Reach(cls, name).uses)
+        draws = (use for use in uses if use.names[-1] in ("choices", "sample", "shuffle"))
+        return Obstacle(next((use.place for use in draws), obstacle.place), sampling.ADVICE)
     culprit = next((it for it in changed if it in str(obstacle.place)), changed[0])
     advice = (
         "Let each method take and return what Player's does, one number whichever way it goes, and "

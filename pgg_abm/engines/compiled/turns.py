@@ -80,9 +80,8 @@ def look_ahead(seat: Any) -> None:
 
 def turn(seat: Any) -> None:
     if modes.knows_interior() and is_deep(seat):
-        _count_interior(
-            seat
-        )  # This copy of the update finds neighbours without a look at the seams.
+        # This copy of the update finds neighbours without a look at the seams.
+        _count_interior(seat)
         _update(known_deep(seat))
     else:
         _update(seat)
