@@ -54,7 +54,9 @@ def cold_starts() -> dict[str, float]:
 
         ratios = {}
         for name, schedule in (("", "synchronous"), (", asynchronous", "asynchronous")):
-            times = best_of(3, {"now": partial(cold, ROOT, schedule), "then": partial(cold, folder, schedule)})
+            times = best_of(
+                3, {"now": partial(cold, ROOT, schedule), "then": partial(cold, folder, schedule)}
+            )
             ratios[f"{name} ({times['now']:.1f} s)"] = times["now"] / times["then"]
         return ratios
 

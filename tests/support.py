@@ -41,7 +41,7 @@ def python(*arguments, **options):
         [sys.executable, *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=200,
         **options,
     )
     assert done.returncode == 0, done.stderr

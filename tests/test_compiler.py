@@ -121,7 +121,7 @@ def test_a_function_chosen_by_a_property_is_the_one_that_is_called():
 
 
 def test_the_slow_path_hands_over_whole_arrays_only_where_that_means_the_same():
-    before = "ONE = {'a': 1}\nNARROW = np.float32(0.1)"
+    before = "import types\nONE = types.MappingProxyType({'a': 1})\nNARROW = np.float32(0.1)"
     bodies = ("total / np.max(np.abs([total - 1, total - 4]))", "total - np.mean(total)")
     bodies += ("total * NARROW",)
     for body in (*bodies, "(total > 1) + (total > 2)", "x = total; x += 1; return total"):

@@ -177,10 +177,10 @@ def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault,
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("self.mood = {1: 0.5}[1]", "by position"),
+        ("self.mood = {1: 0.5, 2: self.payoff}[1]", "by position"),
         ("self.mood = 0.125 * len(self.cell.neighborhood)", "Use self.neighbours"),
-        ("self.mood = 0.5 + 0 * self.model.variance", "a parameter of your player"),
-        ("self.mood = self.random.sample([0.5], 1)[0]", "Draw with"),
+        ("self.mood = 0.5 + 0 * len(self.model.agents)", "a parameter of your player"),
+        ("self.mood = self.random.triangular(0.5, 0.5)", "Draw with"),
         ("self.mood = 0.5; self.step()", "self.imitate"),
     ],
 )

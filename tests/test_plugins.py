@@ -42,9 +42,9 @@ def test_the_two_example_classes_are_compiled_and_work_on_both_engines(plugin, s
     assert (fast.strategies == agents.strategies).all()
     assert fast._simulation.engine.benefit.compiled
     assert fast._simulation.engine.rule.compiled
-    blocks = len(verified._compiled)
+    blocks = sum(map(len, verified._attempts.values()))
     PublicGoodsModel(**keywords | {"half": 3}, size=3).run(1)
-    assert len(verified._compiled) == blocks
+    assert sum(map(len, verified._attempts.values())) == blocks
 
 
 def test_a_plug_in_has_flags_and_a_theory(cli, plugin):

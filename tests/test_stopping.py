@@ -80,9 +80,10 @@ def test_an_old_store_keeps_its_rule_and_says_so(cli):
 def test_a_store_of_mixed_or_unknown_rules_takes_no_more_runs(rules, message):
     old_store()
     with closing(sqlite3.connect("old/results.sqlite")) as db, db:
-        study = json.loads(db.execute("SELECT study FROM sweeps").fetchone()[0])
+        text, versions = db.execute("SELECT study, versions FROM sweeps").fetchone()
+        study = json.loads(text)
         for number, rule in enumerate(rules, 1):
-            row = (number, json.dumps(study | {"stop_rule": rule}))
-            db.execute("INSERT OR REPLACE INTO sweeps (id, study) VALUES (?, ?)", row)
+            row = (number, json.dumps(study | {"stop_rule": rule}), versions)
+            db.execute("INSERT OR REPLACE INTO sweeps (id, study, versions) VALUES (?, ?, ?)", row)
     with pytest.raises(InputError, match=message):
         estimate_sweep(Study.from_file(RELEASED / "open-ended.toml"), "old")

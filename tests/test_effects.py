@@ -1,0 +1,256 @@
+"""What the analysis of effects cannot follow turns a shortcut off, and what it can leaves it on."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from differential import PYTHON, differences, outcome
+from player_grammar import player
+from support import few
+
+from pgg_abm import PublicGoodsModel
+from pgg_abm.engines.shortcuts import PLAIN, Shortcut
+
+pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
+
+IN_TURNS = {"schedule": "asynchronous"}
+BIRTHS = IN_TURNS | {"update_rule": "birth-death"}
+HELPERS = """
+    @numba.njit
+    def add(row, place, amount):
+        row[place] += amount
+    def put(rows, amount):
+        rows[0][0] += amount
+"""
+FIELDS = """
+        mood = state(0.5)
+        seen = state(0.5, shape=2)
+        def on_start(self):
+            self.mood, self.seen[0] = self.random.random(), self.random.random()
+        def best_of(self, players):
+            return 0.5 * (self.strategy + max(players, key=lambda x: x.payoff).strategy)
+"""
+
+
+class Case(NamedTuple):
+    body: str
+    keywords: dict
+    off: tuple = ()  # These shortcuts must not act,
+    on: tuple = ()  # and these must.
+
+
+CASES = {
+    "players appended to a list": Case(
+        """
+        def introduce(self, known):
+            for other in self.neighbours:
+                known.append(other)
+        def imitate(self):
+            known = [self]
+            for friend in self.neighbours:
+                friend.introduce(known)
+            return self.best_of(known)
+        """,
+        IN_TURNS,
+        off=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "a player stored in a list": Case(
+        """
+        def nominate(self, slate):
+            slate[0] = self.neighbours[0]
+        def imitate(self):
+            slate = [self]
+            for _ in range(4):
+                slate[0].nominate(slate)
+            return self.best_of(slate)
+        """,
+        IN_TURNS,
+        off=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "a player returned by a neighbour": Case(
+        """
+        def upper(self):
+            return self.neighbours[0]
+        def imitate(self):
+            return self.best_of([self.upper().upper().upper().upper()])
+        """,
+        IN_TURNS,
+        off=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "a number from a neighbour's neighbours": Case(
+        """
+        def best_payoff(self):
+            return max(other.payoff for other in self.neighbours)
+        def imitate(self):
+            return abs(sum(other.best_payoff() for other in self.neighbours)) % 1
+        """,
+        IN_TURNS,
+        on=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "a choice that writes": Case(
+        """
+        def imitate(self):
+            self.mood = 0.5 * (self.mood + self.neighbours[0].strategy)
+            return self.mood
+        """,
+        IN_TURNS,
+        off=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "a chance that writes between equals": Case(
+        """
+        def adoption_chance(self, other):
+            self.mood += 1
+            return super().adoption_chance(other)
+        """,
+        IN_TURNS | {"game": "classic"},
+        off=(Shortcut.DROP_EQUALS, Shortcut.SKIP_EQUALS),
+    ),
+    "own imitation between equals": Case(
+        """
+        def imitate(self):
+            return 0 if self.random.random() < 0.1 else super().imitate()
+        """,
+        IN_TURNS | {"game": "classic"},
+        off=(Shortcut.DROP_EQUALS,),
+        on=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "an array handed to Numba": Case(
+        """
+        def imitate(self):
+            add(self.seen, 1, self.neighbours[1].strategy)
+            return super().imitate()
+        """,
+        IN_TURNS,
+        off=(Shortcut.CHOOSE_AHEAD,),
+    ),
+    "a neighbour's array handed to Numba": Case(
+        """
+        def after_step(self):
+            add(self.neighbours[1].seen, 0, self.seen[0])
+        """,
+        {},
+    ),
+    "an array within a tuple": Case(
+        """
+        def after_step(self):
+            put((self.seen, self.seen), self.neighbours[1].strategy)
+        """,
+        {},
+    ),
+    "reading what a neighbour has written": Case(
+        """
+        def step(self):
+            self.mood = 0.5 * (self.neighbours[1].mood + self.strategy)
+            super().step()
+        """,
+        {},
+        off=(Shortcut.THREADS,),
+    ),
+    "viewing what a neighbour has written": Case(
+        """
+        def after_step(self):
+            self.seen[0] = 0.5 * (self.neighbours[1].seen[0] + self.strategy)
+        """,
+        {},
+    ),
+    "writing to a neighbour": Case(
+        """
+        def after_step(self):
+            self.neighbours[1].mood = self.neighbours[2].mood = self.strategy
+        """,
+        {},
+    ),
+    "a payoff that a pass changes": Case(
+        """
+        def contribute(self):
+            return self.mood * self.strategy
+        def after_step(self):
+            self.mood = abs(self.payoff) % 1
+        """,
+        {},
+    ),
+    "a group that reaches two links": Case(
+        """
+        def produce(self):
+            return super().produce() + self.neighbours[0].neighbours[0].strategy
+        """,
+        IN_TURNS,
+        off=(Shortcut.UPDATED_GOODS,),
+    ),
+    "a group that reads an array": Case(
+        """
+        def contribute(self):
+            return self.seen[0] * self.strategy
+        def advance(self):
+            super().advance()
+            self.seen[0] = self.random.random()
+        """,
+        IN_TURNS,
+        off=(Shortcut.UPDATED_GOODS,),
+    ),
+    "a payoff that reads the clock": Case(
+        """
+        def contribute(self):
+            return self.strategy / (1 + self.model.steps)
+        """,
+        IN_TURNS,
+        on=(Shortcut.UPDATED_GOODS,),
+    ),
+    "a fitness that reaches far": Case(
+        """
+        def play(self):
+            return super().play() + self.neighbours[0].neighbours[0].neighbours[0].strategy
+        """,
+        BIRTHS,
+        off=(Shortcut.LOCAL_FITNESS,),
+    ),
+    "a birth that changes a neighbour": Case(
+        """
+        def contribute(self):
+            return self.mood * self.strategy
+        def advance(self):
+            super().advance()
+            self.neighbours[0].mood = self.random.random()
+        """,
+        BIRTHS,
+        off=(Shortcut.LOCAL_FITNESS,),
+    ),
+    "a loop that neighbours end": Case(
+        """
+        def imitate(self):
+            other = self.random.choice(self.group)
+            while other.mood < self.mood:
+                other = self.random.choice(self.group)
+            return other.strategy
+        """,
+        IN_TURNS,
+        off=(Shortcut.CHOOSE_AHEAD,),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", few(list(CASES), 0, 7))
+def test_a_class_gets_only_the_shortcuts_that_leave_its_results(name):
+    case = CASES[name]
+    keywords = case.keywords | {"agent_class": player(FIELDS + case.body, HELPERS), "threads": 2}
+    small, *larger = (5, 12) if "update_rule" in keywords else (13, 24, 257)
+    runs = [(small, 0, PYTHON), *((size, seed, PLAIN) for size in larger for seed in range(3))]
+    for size, seed, reference in runs:
+        sized = keywords | {"size": size}
+        ours = outcome(sized, seed, 3)
+        assert not ours.error
+        assert not differences(ours, outcome(sized, seed, 3, reference)), (size, seed)
+        assert not ours.taken & {*case.off}
+    assert ours.taken >= {*case.on}
+
+
+def test_a_numba_helper_writes_once_for_each_player():
+    body = """
+        seen = state(0.0, shape=2)
+        def after_step(self):
+            if self.model.steps >= 5:
+                for other in self.neighbours:
+                    add(self.seen, int(other.strategy > 0.5), 1.0)
+    """
+    model = PublicGoodsModel(agent_class=player(body, HELPERS), size=12, engine="fast", rng=1)
+    assert np.unique(model.run(10).state["seen"].sum(axis=-1)).tolist() == [5 * 4]

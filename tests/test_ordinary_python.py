@@ -1,0 +1,117 @@
+"""Attributes, lists and arrays of a player behave as those of an ordinary Python object do."""
+
+import warnings
+
+import numpy as np
+import pytest
+from player_grammar import player
+from support import ENGINES, few
+
+from pgg_abm import InputError, Player, PublicGoodsModel, parameter, state
+
+pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
+
+ON_BOTH = pytest.mark.parametrize("engine", ENGINES)
+
+
+@ON_BOTH
+def test_an_assignment_on_the_class_changes_the_default_and_running_models(engine):
+    class Shock(Player, name="shock"):
+        onset: int = parameter(20, low=0)
+        share: float = 1.0
+        level: float = state(0.0)
+
+        def imitate(self):
+            return self.share * self.level if self.model.steps >= self.onset else self.strategy
+
+    class Heir(Shock, name="heir"):
+        pass
+
+    class Own(Shock, name="own"):
+        onset = 30
+
+    keywords = {"size": 3, "initial": 1.0, "engine": engine}
+    running = PublicGoodsModel(agent_class=Shock, **keywords).run(2)
+    Shock.onset, Shock.share, Shock.level = 5, 0.5, 0.5
+    models = [PublicGoodsModel(agent_class=cls, **keywords).run(6) for cls in (Shock, Heir, Own)]
+    assert [model.parameters["onset"] for model in models] == [5, 5, 30]
+    assert [model.cooperation for model in models] == [0.25, 0.25, 1]
+    assert (running.run(4).cooperation, running.parameters["onset"]) == (0, 5)
+    assert PublicGoodsModel(agent_class="shock", onset=7, **keywords).run(6).cooperation == 1
+    Shock.onset = -1
+    with pytest.raises(InputError, match="onset=-1"):
+        PublicGoodsModel(agent_class=Shock, **keywords)
+
+
+@pytest.mark.parametrize("view", ["neighbours", "group", "role_models"])
+@pytest.mark.parametrize("change", ["found.append(self)", "found += [self]", "found.clear()"])
+def test_changing_a_list_of_players_changes_no_link(view, change):
+    cls = player(f"def after_step(self):\n  found = self.{view}\n  {change}")
+    changing, plain = (
+        PublicGoodsModel(agent_class=given, size=4, engine="agents", rng=1).run(3)
+        for given in (cls, Player)
+    )
+    assert len(changing.agents[0].neighbours) == len(changing.agents[0].role_models) == 4
+    np.testing.assert_array_equal(changing.strategies, plain.strategies)
+
+
+ALIASES = [
+    "old = self.belief; self.belief = old + 1; self.moved = self.belief[0, 0] - old[0, 0]",
+    "row = self.belief[1]; self.belief = self.belief + 1; self.moved = row[0]",
+    "old = self.belief; self.belief += 1; self.moved = old[0, 0]",
+    "old = self.belief; self.belief = old; old[0, 0] = 7; self.moved = self.belief[0, 0]",
+    "old = self.belief; self.belief = old + 1; old[0, 0] = 7; self.moved = self.belief[0, 0]",
+    "self.belief[0, 1] = 3; self.belief = self.belief[::-1]; self.moved = self.belief[1, 1]",
+]
+
+
+@pytest.mark.parametrize("line", few(ALIASES, 0))
+@ON_BOTH
+def test_a_variable_keeps_the_array_that_it_was_given(engine, line):
+    cls = player(
+        f"belief = state(0.5, shape=(2, 2))\nmoved = state(0.0)\ndef after_step(self):\n  {line}"
+    )
+    ordinary = type("Ordinary", (), {"belief": np.full((2, 2), 0.5)})()
+    cls.after_step(ordinary)
+    model = PublicGoodsModel(agent_class=cls, size=3, engine=engine).run(1)
+    assert model.mean_moved == ordinary.moved
+    np.testing.assert_array_equal(model.state["belief"][1, 1], ordinary.belief)
+
+
+class Pooled(PublicGoodsModel):
+    def __init__(self, **keywords):
+        self.pool, self.ledger = 0.0, {"pool": 0.0}
+        super().__init__(**keywords)
+
+
+@pytest.mark.parametrize(
+    "pool", ["self.model.pool", "self.model.ledger['pool']", "POOL[0]", "Fund.pool"]
+)
+def test_a_payoff_follows_what_players_change_outside_their_state(pool):
+    body = f"""
+        lag = state(0.0)
+        def play(self):
+            return super().play() + {pool}
+        def after_step(self):
+            before = self.payoff
+            {pool} += 1
+            self.lag = before + 1 - self.payoff
+    """
+    cls = player(body, "POOL = [0.0]\nclass Fund:\n  pool = 0.0")
+    model = Pooled(agent_class=cls, size=3, engine="agents").run(2)
+    np.testing.assert_allclose(model.state["lag"], 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("view", "reader"),
+    [
+        ("group", "def produce(self):\n  return len(self.group)"),
+        ("role_models", "def imitate(self):\n  return self.role_models[0].strategy"),
+    ],
+)
+def test_an_override_that_the_game_does_not_ask_is_reported(view, reader):
+    override = f"@property\ndef {view}(self):\n  return [self]\n"
+    with pytest.warns(UserWarning, match=f"The game does not ask Mine.{view}"):
+        PublicGoodsModel(agent_class=player(override), size=3, engine="agents")
+    with warnings.catch_warnings(action="error"):
+        PublicGoodsModel(agent_class=player(override + reader), size=3, engine="agents")
