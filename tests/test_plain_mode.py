@@ -80,7 +80,7 @@ SETTINGS = {
     "two lattices": {"topology": "triangular", "learning_topology": "honeycomb"},
     "learning afar": {"learning_topology": "random-regular"},
     "graph": {"topology": "graph", "payoff_mode": "averaged"},
-    "empty sites": {"density": 0.7, "update_rule": "death-birth"},
+    "empty sites": {"density": 0.8, "update_rule": "death-birth"},
     "well-mixed": {"topology": "well-mixed"},
     "classic": {"game": "classic", "synergy": 4},
     "voluntary": {"game": "voluntary", "topology": "moore", "payoff_mode": "averaged"},
