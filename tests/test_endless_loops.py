@@ -86,6 +86,15 @@ ENDLESS = """
 """
 WHILE = ENDLESS.format("while self.model.steps > 4 and level < 2:")
 RANGE = ENDLESS.format("for _ in range(10**15 * (self.model.steps > 4)):")
+# This loop is not open, so threads share its players out, and each meets it.
+LONG = """
+    def imitate(self):
+        level = 0.5
+        if self.model.steps > 4:
+            for _ in range(10**15):
+                level = 3.9 * level * (1 - level)
+        return level
+"""
 SPINNING = """
 class Spinning(BenefitFunction):
     spins: bool = False
@@ -104,6 +113,7 @@ ENDLESS_RUNS = {
     "in turns": (f"agent_class=player({WHILE!r}), schedule='asynchronous'", "model.run(9)"),
     "over a range": (f"agent_class=player({RANGE!r}), engine='fast'", "model.run(9)"),
     "in a formula": ("benefit_function=Spinning()", "model.spins = True; model.run(9)"),
+    "on two threads": (f"agent_class=player({LONG!r}), size=300, threads=2", "model.run(9)"),
 }
 
 
@@ -112,7 +122,7 @@ ENDLESS_RUNS = {
 def test_two_ctrl_c_stop_an_endless_loop_and_leave_a_whole_step(name):
     keywords, call = ENDLESS_RUNS[name]
     program = f"""
-        model = PublicGoodsModel(size=12, rng=1, {keywords}).run(5)
+        model = PublicGoodsModel(**dict(size=12, rng=1) | dict({keywords})).run(5)
         before = model.strategies
         try:
             print("ready", flush=True)
@@ -127,5 +137,5 @@ def test_two_ctrl_c_stop_an_endless_loop_and_leave_a_whole_step(name):
         for _ in range(2):
             time.sleep(1)  # Signals that come close together count as one.
             process.send_signal(signal.SIGINT)
-        printed, errors = process.communicate(timeout=60)
+        printed, errors = process.communicate(timeout=30)
     assert printed == "5 True\n", errors

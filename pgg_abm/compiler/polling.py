@@ -104,9 +104,10 @@ def _define_poll(builder: ir.IRBuilder) -> None:
         with builder.if_then(condition):
             builder.ret(result)
 
+    # Only the main thread runs handlers, but those that share its pass must stop with it.
+    return_if(cgutils.is_not_null(builder, load("error_type")), cgutils.true_bit)
     thread = builder.zext(call("PyThread_get_thread_ident"), _WORD)
     return_if(builder.icmp_unsigned("!=", thread, load("main_thread")), cgutils.false_bit)
-    return_if(cgutils.is_not_null(builder, load("error_type")), cgutils.true_bit)
     now = builder.zext(call("clock"), _WORD)
     elapsed = builder.sub(now, load("last_poll"))
     return_if(builder.icmp_unsigned("<", elapsed, _WORD(_TICKS_BETWEEN_POLLS)), cgutils.false_bit)

@@ -12,6 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from pgg_abm.compiler.jit import at, inline
 
@@ -87,8 +88,13 @@ def take(board: Any) -> int:
 
 
 @inline
-def hand_in(board: Any, fault: int) -> None:
+def fail(board: NDArray[np.int64], fault: int) -> None:
     _or(at(board, FAULT), fault)
+
+
+@inline
+def hand_in(board: Any, fault: int) -> None:
+    fail(board, fault)
     _add(at(board, DONE), 1)
 
 

@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from pgg_abm.compiler.jit import at, inline, kernel, to_bits
+from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.engines import stream
 from pgg_abm.engines.compiled import crew, desk
 from pgg_abm.engines.measures import (
@@ -77,6 +78,9 @@ def _work(board: Board, leg: Leg, thread: int) -> None:
     """Do a part of the crew's job, if one is left."""
     part, fault = crew.take(board.crew), 0
     if part < 0:
+        # The thread that is waited for may be in a loop that only a Ctrl-C can end.
+        if not thread and is_interrupted():
+            crew.fail(board.crew, desk.PLAYER_FAULT)
         return
     notice, key = at(board.crew, crew.JOB), board.desk[_KEY]
     task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
