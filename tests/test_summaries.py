@@ -127,3 +127,14 @@ def test_a_parameter_that_only_the_second_store_has_stays_one():
     summary = pgg.summarise(pd.concat([runs_of(), theirs]))
     assert summary["runs"].tolist() == [3] * 4
     np.testing.assert_array_equal(summary["memory"], [np.nan, np.nan, 1, 2])
+
+
+@pytest.mark.parametrize("labels", [{}, {"store": [0, 1]}, {"store": [200, 600]}])
+@pytest.mark.parametrize("win", [1, 7])
+def test_a_result_with_as_many_values_as_there_are_stores_splits_no_point(labels, win):
+    runs = pd.concat([runs_of(f"seed-{seed}", seed=seed) for seed in range(2)])
+    runs = runs.assign(**{name: np.repeat(values, 6) for name, values in labels.items()})
+    runs["prize"] = win * (runs["replicate"] == 0)
+    summary = pgg.summarise(runs)
+    assert summary["runs"].tolist() == ([3] * 4 if labels else [6] * 2)
+    np.testing.assert_allclose(summary["prize"], win / 3)

@@ -29,24 +29,28 @@ def varying_among_replicates(
 ) -> list[str]:
     """Tell which added columns hold a result of each run, and not a parameter or a store's label.
 
-    Each value of a parameter or label brings replicates 0, 1, ... of its own. So at one point it
-    has no more values than there are runs with one replicate number.
+    Each store numbers its replicates 0, 1, ... So where two stores are joined, replicate 0 occurs
+    twice at a point, and a label has at most two values there. A column with more is a result.
     """
     if not added or "replicate" not in runs or runs.empty:
         return []
     runs = runs.drop_duplicates()
     points = point_numbers(runs, parameters)
 
-    def most_repeats(*columns: str) -> int:
-        return point_numbers(runs, [*parameters, *columns, "replicate"]).value_counts().max()
+    def repeats(*columns: str) -> pd.Series:
+        """Count the rows that agree in these columns, in the point and in the replicate."""
+        return point_numbers(runs, [*parameters, *columns, "replicate"]).value_counts()
 
-    repeats = most_repeats()
+    stores = repeats().max()
     values = {name: runs[name].groupby(points).nunique(dropna=False).max() for name in added}
-    labels = [name for name in added if values[name] <= repeats]
-    # Two values never outnumber the stores, so a yes or no is a label only if it is needed as one.
-    for name in [name for name in labels if runs[name].dtype.kind == "b" and values[name] > 1]:
+    labels = [name for name in added if values[name] <= stores]
+    # A result may have few values too, so a label must tell runs apart that nothing else does.
+    for name in [name for name in reversed(labels) if values[name] > 1]:
         others = [label for label in labels if label != name]
-        if not most_repeats(*labels) == 1 < most_repeats(*others):
+        is_needed = len(repeats(*labels)) > len(repeats(*others))
+        # A yes or no tells some runs apart by chance, so it must leave no repeat at all.
+        is_yes_or_no = runs[name].isin((0, 1)).all()
+        if not is_needed or (is_yes_or_no and repeats(*labels).max() > 1):
             labels = others
     return [name for name in added if name not in labels]
 
