@@ -18,6 +18,7 @@ from test_released import FIRST, HERE, SECOND, assert_same_table, stored
 
 import pgg_abm
 from pgg_abm import Study, estimate_sweep, load_boundaries, load_results
+from pgg_abm.paper.reproduction import reproduce
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.affected import affected_runs
 from pgg_abm.sweeps.conflicts import describe_study
@@ -285,3 +286,21 @@ def test_runs_that_need_another_studys_plugin_stay_with_a_warning(own_rule):
     with one_warning("holds 1 asynchronous run "):
         report = remake(study, "made-up")
     assert (report.remade, report.failed) == (0, 0)
+
+
+def test_a_reproduction_checks_its_earlier_verdicts_again(monkeypatch):
+    class Claim:
+        figure, text, verdict = None, "It rests on asynchronous runs.", "before"
+
+        def check(self, data):
+            return {"claim": self.text, "verdict": self.verdict}
+
+    monkeypatch.setattr("pgg_abm.paper.reproduction.CLAIMS", [Claim()])
+    monkeypatch.setattr("pgg_abm.paper.reproduction.FIGURES", [1])
+    for name in ("_write_figure", "report_html"):
+        monkeypatch.setattr(f"pgg_abm.paper.reproduction.{name}", lambda *_: "")
+    reproduce(Path("out"), "quick", [], None, False)
+    Claim.verdict = "after"
+    for remake, verdict in [(False, "before"), (True, "after")]:
+        [claim] = reproduce(Path("out"), "quick", [1], None, False, remake=remake)
+        assert claim["verdict"] == verdict

@@ -46,11 +46,14 @@ def reproduce(
     data = Data(out, replicates, plane_replicates or plane, **pool)
     for number in sorted(figures or FIGURES):
         record["figures"][str(number)] = _write_figure(number, data, out)
-    claims = [
-        claim.check(data) if not figures or claim.figure in figures else earlier[claim.text]
-        for claim in CLAIMS
-        if not figures or claim.figure in figures or claim.text in earlier
-    ]
+    claims = []
+    for claim in CLAIMS:
+        is_asked = not figures or claim.figure in figures
+        # An earlier verdict may rest on runs that are now remade.
+        if is_asked or (claim.text in earlier and pool.get("remake")):
+            claims.append(claim.check(data))
+        elif claim.text in earlier:
+            claims.append(earlier[claim.text])
     if compared := [number for number in PREDICTED if str(number) in record["figures"]]:
         names = [name for number in compared for name in PREDICTED[number]]
         record["prediction_error"] = {"figures": compared, **prediction_error(data, names)}
