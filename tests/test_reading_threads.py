@@ -1,5 +1,6 @@
 """One thread steps while another reads the collector, as in Mesa's SolaraViz."""
 
+import pickle
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -103,3 +104,10 @@ def test_a_thread_that_waits_goes_before_one_that_comes_back():
         order.append("stepper")
     reader.join()
     assert order == ["reader", "stepper"]
+
+
+def test_a_model_that_was_pickled_before_it_had_a_lock_goes_on():
+    model, expected = (PublicGoodsModel(size=4, engine="agents", rng=1).run(2) for _ in range(2))
+    del model.datacollector.lock, model._clock_checked_for
+    loaded = pickle.loads(pickle.dumps(model))
+    assert loaded.run(max_steps=5).cooperation == expected.run(max_steps=5).cooperation

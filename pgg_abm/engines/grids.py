@@ -58,7 +58,8 @@ class _ModelView:
         return self._simulation.cooperation
 
     def __getattr__(self, name: str) -> float:
-        names = measure_names(self._simulation.settings)
+        # A copy is asked for attributes before it has a simulation.
+        names = measure_names(self._simulation.settings) if "_simulation" in vars(self) else ()
         if name not in names:
             raise AttributeError(name)
         return self._simulation.measures[names.index(name)]

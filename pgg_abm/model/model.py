@@ -336,7 +336,7 @@ class PublicGoodsModel(mesa.Model):
 
     def _warn_of_clock(self) -> None:
         """A run that is taken in several calls warns once."""
-        if (settings := self._simulation.settings) is not self._clock_checked_for:
+        if (settings := self._simulation.settings) is not vars(self).get("_clock_checked_for"):
             if warning := clock_warning(settings, self):
                 warnings.warn(warning, stacklevel=3)
             self._clock_checked_for = settings

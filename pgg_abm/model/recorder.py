@@ -74,6 +74,10 @@ class Recorder(DataCollector):
     _agent_records = _UpToDate()
     _agenttype_records = _UpToDate()
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """One that was pickled by an earlier release has no lock."""
+        self.__dict__ = {"lock": FairLock()} | state
+
     def __init__(
         self, model: Any, simulation: Simulation, model_reporters: Any, agent_reporters: Any
     ) -> None:
