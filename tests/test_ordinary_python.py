@@ -115,3 +115,16 @@ def test_an_override_that_the_game_does_not_ask_is_reported(view, reader):
         PublicGoodsModel(agent_class=player(override), size=3, engine="agents")
     with warnings.catch_warnings(action="error"):
         PublicGoodsModel(agent_class=player(override + reader), size=3, engine="agents")
+
+
+def test_an_assignment_on_the_class_restarts_the_stop_rule():
+    class Fading(Player, name="fading"):
+        share: float = 1.0
+
+        def imitate(self):
+            return self.share * self.strategy
+
+    model = PublicGoodsModel(agent_class=Fading, size=3, initial=1.0, engine="agents").run()
+    assert (model.stop_reason, model.cooperation) == ("stationary", 1)
+    Fading.share = 0.5
+    assert model.run().cooperation < 1e-6

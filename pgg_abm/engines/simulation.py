@@ -307,9 +307,10 @@ class Simulation:
         cls = type(self.settings.agent_class)
         name = cls.__name__ if own_class(self.settings) else "The model"
         if self.settings.engine == "fast":
+            cause = obstacle.__cause__ if isinstance(obstacle, CompilerFailure) else None
             raise InputError(
                 f"{name} cannot be compiled, which engine='fast' asks for.\n{obstacle}"
-            ) from obstacle.__cause__ if isinstance(obstacle, CompilerFailure) else None
+            ) from cause
         text = f"{name} cannot be compiled, so it runs in Python, which is far slower."
         warn_once(cls, f"{text}\n{obstacle}", SlowPathWarning)
         self.in_python = True
@@ -331,10 +332,8 @@ class Simulation:
         """Python would see a new value of a global that a formula reads, so compiled code must."""
         assignments = assignments_to(self.settings.agent_class)
         if changes := dict(assignments[self._assignments_seen :]):
-            self.settings = self.settings.changed(changes)
+            self.reconfigure(self.settings.changed(changes))
             self._assignments_seen = len(assignments)
-            vars(self).pop("engine", None)
-            self.touched()
         if "engine" in vars(self) and (self.engine.is_stale() or self._own_measure(self.engine)):
             self.reconfigure(self.settings)
 
