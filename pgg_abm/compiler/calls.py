@@ -18,7 +18,7 @@ from pgg_abm.compiler.flows import ALL, DECIDES, NONE, Trait
 from pgg_abm.compiler.library import ARRAY_METHODS, CHOICES, CONVERSIONS, KNOWN, TAKE_DTYPE
 from pgg_abm.compiler.lookups import LookupReader
 from pgg_abm.compiler.names import Name, Refused, among, why_unusable
-from pgg_abm.compiler.program import FOREIGN_WHILE, OPEN_LOOP, LibraryCall
+from pgg_abm.compiler.program import HELPER, NJIT, NJIT_WHILE, OPEN_LOOP, LibraryCall
 from pgg_abm.compiler.reach import UNKNOWN, Reach, is_method
 
 _AS_THEY_ARE = {bool: DECIDES, slice: Trait.WHOLE, enumerate: NONE, zip: NONE}
@@ -77,8 +77,8 @@ class CallReader(LookupReader, ABC):
                 for original, copy in zip(given, arguments, strict=True):
                     self._link([original], copy, Trait.VIEW)
             if is_numbas and not self._place.is_ours:
-                self._note_foreign_loops(function)
-            label = "foreign" if is_numbas else function.__name__
+                self._note_njit_loops(function)
+            label = NJIT if is_numbas else function.__name__
             callee = self._add(ir.Global(label, function, self._loc))
             return ir.Expr.call(callee, arguments, (), self._loc)
         if isinstance(function, types.MethodType) and function.__self__ is self._program.instance:
@@ -99,13 +99,13 @@ class CallReader(LookupReader, ABC):
         value = name.value if name else None
         return value is len or (isinstance(value, int) and abs(value) <= _SHORT_RANGE)
 
-    def _note_foreign_loops(self, function: object) -> None:
+    def _note_njit_loops(self, function: object) -> None:
         """A Numba function is not read, so any loop in it may be open."""
         reach = Reach(getattr(function, "_dispatcher", function), "py_func")
         effects = self._program.effects[self._function]
         calls_itself = any(use.value is function for use in reach.uses)
         if reach.has_while or calls_itself:
-            effects |= {OPEN_LOOP, FOREIGN_WHILE}
+            effects |= {OPEN_LOOP, NJIT_WHILE}
         elif reach.has_loop or not reach.functions:
             effects.add(OPEN_LOOP)
 
@@ -198,7 +198,7 @@ class CallReader(LookupReader, ABC):
             else:
                 program.flows.link(self._node(argument), (function, position))
         program.flows.link((function, "return"), self._key(target))
-        callee = self._add(ir.Global("helper", function, self._loc))
+        callee = self._add(ir.Global(HELPER, function, self._loc))
         program.helper_calls.append(self._body[-1].value)
         return ir.Expr.call(callee, given, (), self._loc)
 

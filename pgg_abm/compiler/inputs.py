@@ -58,7 +58,7 @@ class Inputs:
         read = ascii((self.steps, self._descriptions))
         return hashlib.sha256(read.encode()).hexdigest()
 
-    def hold_for(self, root: object) -> bool:
+    def are_unchanged_for(self, root: object) -> bool:
         """Say whether the same reads, made now and from this root, give the same values."""
         return Inputs(root, self.steps)._descriptions == self._descriptions
 
@@ -101,15 +101,16 @@ class Inputs:
     def _take(self, step: Step) -> object:
         try:
             value = getattr(self._readers, step.kind)(self._values[step.owner], step.name)
-        except (AttributeError, LookupError, TypeError, ValueError):  # The owner is another by now.
+        except (AttributeError, LookupError, TypeError, ValueError):
+            # The owner has changed its type since the step was noted.
             value = UNKNOWN
         # Later steps from an object are noted once, however many names it has.
         is_object = not (isinstance(value, _SCALARS) or value is UNKNOWN)
-        first = self._positions.setdefault(id(value), len(self._values)) if is_object else None
+        position = self._positions.setdefault(id(value), len(self._values)) if is_object else None
         self.is_portable &= not isinstance(value, Dispatcher | DUFunc)
         self.steps.append(step)
         self._values.append(value)
-        self._descriptions.append((first, _described(value)))
+        self._descriptions.append((position, _described(value)))
         self._results[step] = value
         return value
 

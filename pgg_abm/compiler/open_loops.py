@@ -14,7 +14,7 @@ from numba.core import analysis, ir
 from numba.core.compiler import StateDict
 
 from pgg_abm.compiler import statements
-from pgg_abm.compiler.program import OPEN_LOOP
+from pgg_abm.compiler.program import HELPER, NJIT, OPEN_LOOP
 
 
 def loops_to_poll(state: StateDict) -> set[int]:
@@ -55,7 +55,7 @@ def _grown_in(state: StateDict, block: ir.Block) -> Iterator[types.Type]:
     for call in block.find_exprs("call"):
         callee = statements.sole_origin(code, call.func)
         if isinstance(callee, ir.Global):
-            handed_over += call.args if callee.name in ("helper", "foreign") else []
+            handed_over += call.args if callee.name in (HELPER, NJIT) else []
         elif statements.operation(callee) == "getattr" and not _is_being_built(code, callee.value):
             handed_over.append(callee.value)
     for variable in handed_over:

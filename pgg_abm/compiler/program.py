@@ -12,7 +12,11 @@ from pgg_abm.compiler.reach import Place, is_method, is_users
 
 # Effects that any function may have.
 OPEN_LOOP = "open loop"  # It has a loop whose end depends on the values that it meets.
-FOREIGN_WHILE = "foreign while"  # It calls a Numba function that nothing could stop.
+NJIT_WHILE = "njit while"  # It calls a Numba function that nothing could stop.
+
+# The names of callees in rewritten code, by which later passes know what is called.
+HELPER = "helper"  # a Python function that we translate
+NJIT = "njit"  # a function that Numba compiles, and that we do not read
 
 
 class LibraryCall(NamedTuple):

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.obstacles import Obstacle
-from pgg_abm.compiler.program import Program
+from pgg_abm.compiler.program import HELPER, NJIT, Program
 from pgg_abm.compiler.reach import Place
 from pgg_abm.compiler.versions import helper, overloading, require, type_check
 
@@ -102,7 +102,7 @@ class _Follower:
             verb, targets = "store", [statement.target]
         elif statements.operation(value) == "inplace_binop":
             verb, targets = "store", [value.lhs]
-        elif self._callee(statement, "foreign"):
+        elif self._callee(statement, NJIT):
             verb, targets = "may store", value.args
         else:
             return
@@ -113,7 +113,7 @@ class _Follower:
 
     def _refuse_held(self, statement: ir.Stmt, live: set[str]) -> Iterator[ir.Stmt]:
         """A function that is called cannot reach its caller's views, to copy them."""
-        if callee := self._callee(statement, "helper"):
+        if callee := self._callee(statement, HELPER):
             for field in sorted(self._rebound_by(callee)):
                 for variable in self._views_among(
                     live - {statement.target.name}, field, statement.loc

@@ -119,8 +119,8 @@ class AgentEngine(Engine):
         if not population.opted_in:  # What such a class keeps in attributes changes as it advances.
             return population.frozen() if method == "step" else nullcontext()
         called = {"step", "imitate", "adoption_chance"} if method == "step" else {method}
-        is_users = self.way is not ways.reproduce or method != "step"
-        may_change = is_users and called & {*self._overridden} and population.has_hidden_inputs
+        calls_players = self.way is not ways.reproduce or method != "step"
+        may_change = calls_players and called & {*self._overridden} and population.has_hidden_inputs
         return nullcontext() if may_change else population.frozen()
 
     def _call(self, player: Player, method: str, turn: int | None, phase: int) -> None:

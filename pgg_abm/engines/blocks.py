@@ -133,7 +133,8 @@ def compile_block(component: Component, layout: Layout, inputs: Inputs, exact: b
         raise _obstacle(component, "Write it as a plain method, with the base class's arguments.")
     with failures_as_obstacles(lambda: Reach(component, method).start):
         if method != "revise":
-            with contextlib.suppress(Exception):  # perhaps it needs arrays
+            # Perhaps it needs arrays. Any other error comes again in the second try.
+            with contextlib.suppress(Exception):
                 return _compile(component, layout, inputs, exact, allocates=False)
         return _compile(component, layout, inputs, exact, allocates=True)
 

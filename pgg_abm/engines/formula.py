@@ -127,7 +127,7 @@ class Formula:
         if self._block is None or is_built_in(type(self.component)):
             return False
         has_new_fields = packed_fields(self.python)[1].tobytes() != self._block.packed.tobytes()
-        return has_new_fields or not self._block.inputs.hold_for(self.component)
+        return has_new_fields or not self._block.inputs.are_unchanged_for(self.component)
 
     def _called_back(self, first: int, second: int, out: int, count: int, packed: int) -> int:
         if self._raised is not None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.compiler.obstacles import Obstacle
-from pgg_abm.compiler.program import FOREIGN_WHILE, OPEN_LOOP
+from pgg_abm.compiler.program import NJIT_WHILE, OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.engines.line_limit import TooManyLines, line_limit
@@ -35,7 +35,7 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
             return
         effects = {effect for found in code.effects.values() for effect in found}
         # If such a loop did not end on the small population, nothing could end it.
-        if FOREIGN_WHILE in effects:
+        if NJIT_WHILE in effects:
             code.accept()
             return
         start_at_random = named_start("uniform", settings.names) if settings.names else Uniform()

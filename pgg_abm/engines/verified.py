@@ -73,7 +73,7 @@ def _attempt(
     root = None if is_built_in(type(component)) else component
     with _compiling:
         for inputs, code in _attempts[key]:
-            if inputs.hold_for(root):
+            if inputs.are_unchanged_for(root):
                 return inputs, code
         inputs = Inputs(root, cls=type(component))
         try:

@@ -47,7 +47,8 @@ class Breed(Component, family="agent_class"):
             raise InputError(
                 f"agent_class={show(value)} must be a subclass of Player, or the name of one."
             )
-        assignments_to(breed := super()._interpret(value))  # They change its defaults.
+        breed = super()._interpret(value)
+        assignments_to(breed)  # Asking for them also makes them the breed's defaults.
         return breed
 
     def _keywords(self) -> dict[str, Any]:

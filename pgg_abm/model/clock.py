@@ -1,6 +1,8 @@
 """Whether users' code reads the model's clock. The stop rule cannot foresee what such code does.
 
-It is found in the bytecode, so the answer is the same for both engines and needs no run.
+It is found in the bytecode, so the answer is the same for both engines and needs no run. The
+walk of compiler/reach.py would not do: it starts from one method and stops at what is not compiled,
+whereas here a model's subclass, its attributes and objects of any class count too.
 """
 
 import contextlib
@@ -31,14 +33,14 @@ _KINDS = {
 
 def clock_warning(settings: Settings, model: object = None) -> str:
     """Return what to tell a user who gives no `steps`; nothing if no class reads the clock."""
-    reader = _first_reader(_Reached(settings, model).functions, type(model))
+    reader = _first_reader(_CalledFunctions(settings, model).functions, type(model))
     return reader and (
         f"{reader} reads the model's clock, so the stop rule cannot judge this run: it may end as "
         "settled before a change that is yet to come. Give steps."
     )
 
 
-class _Reached:
+class _CalledFunctions:
     """The users' functions that a step may call. A name stands for any member that has it."""
 
     def __init__(self, settings: Settings, model: object) -> None:
@@ -128,7 +130,8 @@ def _wrapped_by(value: object) -> Iterator[object]:
 def _first_reader(functions: list[FunctionType], model_class: type) -> str:
     """Name a function that reads the clock of what is, or else of what may be, the model.
 
-    Once the model is stored or passed on, any object of unknown kind may be the model.
+    `self.model.steps` certainly reads the clock. `world.steps` may do so if some function stores
+    the model or passes it on, as in `helper(self.model)`.
     """
     is_passed_on, suspect = False, ""
     model_names = {base.__name__ for base in model_class.__mro__}

@@ -27,7 +27,7 @@ class Player(FixedAgent):
 
     @classmethod
     def __assignments__(cls) -> list[tuple[str, object]]:
-        """The class's breed calls this, since its package cannot import ours."""
+        """The class's breed calls this, since `game` cannot import `players`."""
         return take_assignments(cls)
 
     def __init__(self, model: Any, cell: Cell) -> None:

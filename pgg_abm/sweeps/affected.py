@@ -7,10 +7,10 @@ import json
 import sqlite3
 from typing import NamedTuple
 
-_VERSION = "1.0.0"
+_FAULTY_VERSION = "1.0.0"
 _LATTICES = ("square", "moore", "triangular", "honeycomb")
 _RULES_THAT_SKIP_NO_TURN = ("best-neighbour", "death-birth", "birth-death", "myopic")
-# It took distances modulo 256, which at these sizes brings opposite edges within reach.
+# That release took distances modulo 256, which at these sizes brings opposite edges within reach.
 _PERIOD, _SAFE_REMAINDERS = 256, (254, 255, 0, 1, 2, 3, 4)
 
 
@@ -47,7 +47,7 @@ def faulty_sweeps(db: sqlite3.Connection) -> dict[int, str]:
     return {
         sweep: study
         for sweep, study, versions in rows
-        if json.loads(versions)["pgg-abm"] == _VERSION and "stop_rule" in json.loads(study)
+        if json.loads(versions)["pgg-abm"] == _FAULTY_VERSION and "stop_rule" in json.loads(study)
     }
 
 

@@ -19,10 +19,11 @@ from pgg_abm.sweeps.worker import Run, named_inputs
 
 
 class Remake:
-    """What one sweep or search does about a store's affected runs.
+    """Which affected runs of a store one sweep or boundary search replaces.
 
-    Those of the `lacking` sweeps are made again anyway, for a new measure. If it `is_asked`, so
-    are all others, even where the study does not name them: a search names no runs beforehand.
+    `lacking` holds the numbers of the stored sweeps that lack a measure which the study now wants.
+    Their runs are repeated anyway, so the affected ones are replaced. `is_asked` is the user's
+    `remake=True`, which replaces all other affected runs too, even at points outside the study.
     """
 
     def __init__(self, plan: Plan, store: Store, lacking: Collection[int], is_asked: bool) -> None:
@@ -31,14 +32,18 @@ class Remake:
         self._lacking = [group for group in affected if group.sweep in lacking]
         others = [group for group in affected if group.sweep not in lacking]
         self._named = self._points_of_the_study({group.key for group in others if is_asked})
-        self._asked = [group for group in others if is_asked and self._has_inputs(group)]
-        self.runs = _count(self._asked)
+        self._to_remake = [group for group in others if is_asked and self._has_inputs(group)]
+        self.runs = _count(self._to_remake)
 
     def prepare(self, searched: Collection[str] = ()) -> None:
-        """Warn, or let runs be replaced. The `searched` boundaries will be found again."""
+        """Back the store up, remove the boundaries that rest on affected runs, and let the store
+        replace those runs. If none is to be replaced, only warn of them.
+
+        The `searched` boundaries will be found again, so their removal needs no warning.
+        """
         if not (self._is_asked or self._lacking):
             self.store.warn_of_affected_runs()
-        if not (replaced := self._asked + self._lacking):
+        if not (replaced := self._to_remake + self._lacking):
             return
         backup = self._earlier_backup() or self._back_up()
         if self._lacking:
@@ -62,21 +67,21 @@ class Remake:
             self.store.warn_of_affected_runs(again=True)
 
     def counts(self) -> Iterator[tuple[Point, int]]:
-        return ((self._point(group), group.runs) for group in self._asked)
+        return ((self._point(group), group.runs) for group in self._to_remake)
 
     def batches(self) -> Iterator[tuple[bool, Iterator[Run], int]]:
         """Yield whether some runs end at fixation, as a search's do, the runs, and their number."""
-        if not self._asked:
+        if not self._to_remake:
             return
         # Given a number of steps, only a search stores this reason. Otherwise all runs end so.
         query = "SELECT DISTINCT sweep FROM runs WHERE stop_reason = 'fixation'"
         searches = {sweep for (sweep,) in self.store.db.execute(query)}
         for is_search in (False, True):
-            groups = [group for group in self._asked if (group.sweep in searches) == is_search]
+            groups = [group for group in self._to_remake if (group.sweep in searches) == is_search]
             yield is_search, self._runs_of(groups), _count(groups)
 
     def backup_bytes(self) -> int:
-        is_due = (self._asked or self._lacking) and not self._earlier_backup()
+        is_due = (self._to_remake or self._lacking) and not self._earlier_backup()
         return self.store.path.stat().st_size if is_due else 0
 
     def _runs_of(self, groups: list[AffectedRuns]) -> Iterator[Run]:

@@ -41,7 +41,8 @@ _TYPICAL_STEPS = 1200  # until stationary, on average over the paper's parameter
 class SweepReport:
     """Counts of runs: in the study, found in the store, finished now, and failed now.
 
-    `remade` counts the stored runs that `remake=True` has replaced.
+    `remade` counts the stored runs that `remake=True` has replaced. One that fails then keeps
+    its old result, so it counts as both `reused` and `failed`.
     """
 
     runs: int

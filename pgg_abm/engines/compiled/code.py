@@ -38,7 +38,7 @@ class Recipe(NamedTuple):
     constants: tuple[tuple[str, object], ...]  # the parameters that cannot be packed
     on_lattice: bool
     names: tuple[str, ...]  # of the strategies, if the class may speak of them; else blanks
-    measures: tuple[str, ...]  # likewise
+    measures: tuple[str, ...]  # the names that the class may read on the model
     contributions: tuple[float, ...]
     is_two_level: bool  # continuous strategies that are all 0 or 1
     way: Callable[..., Any]
@@ -75,7 +75,7 @@ class Code:
         return {name.removeprefix("measure ") for name in effects if name.startswith("measure ")}
 
     def key(self, with_way: bool = True) -> str:
-        return self.recipe.digest(with_way) + self.inputs.digest
+        return _key(self.recipe, self.inputs, with_way)
 
     def accept(self) -> None:
         """Keep the code for later processes."""
@@ -122,14 +122,14 @@ def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
             values[MODEL_PREFIX + name] = value
     texts = {name: code_of(it) for name, it in sorted(values.items()) if isinstance(it, str)}
     layout, packed = pack(SimpleNamespace(**values | texts), values)
-    unpacked = sorted(vars(settings.agent_class).items())
+    parameters = sorted(vars(settings.agent_class).items())
     recipe = Recipe(
         tuple(it._replace(default=None, help="") for it in settings.agent_class.definition.state),
         layout,
         tuple(texts),
         tuple(
             (name, _as_constant(name, value))
-            for name, value in unpacked
+            for name, value in parameters
             if name not in dict(layout)
         ),
         "coordinate" in names and len(settings.topology.shape) == 2,
@@ -141,7 +141,7 @@ def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
     )
     with compiling:
         attempts = _attempts[_index(cls, recipe)]
-        code = next((result for inputs, result in attempts if inputs.hold_for(cls)), None)
+        code = next((result for inputs, result in attempts if inputs.are_unchanged_for(cls)), None)
         if code is None:
             inputs, code = _stored(cls, recipe) or _translated(cls, recipe)
             attempts.insert(0, (inputs, code))
@@ -161,6 +161,10 @@ def _as_constant(name: str, value: object) -> object:
     )
 
 
+def _key(recipe: Recipe, inputs: Inputs, with_way: bool = True) -> str:
+    return recipe.digest(with_way) + inputs.digest
+
+
 def _index(cls: type | None, recipe: Recipe) -> str:
     """Say where to look for a class's code. Only its inputs tell whether what is there fits."""
     bytecode = b"".join(function.__code__.co_code for function in _methods(cls))
@@ -168,9 +172,11 @@ def _index(cls: type | None, recipe: Recipe) -> str:
 
 
 def _methods(cls: type | None) -> Iterator[FunctionType]:
-    for base in cls.__mro__ if cls else ():
+    if cls is None:
+        return
+    for base in cls.__mro__:
         for member in vars(base).values():
-            if cls and isinstance(member, FunctionType) and is_users(member.__module__, cls):
+            if isinstance(member, FunctionType) and is_users(member.__module__, cls):
                 yield member
 
 
@@ -183,7 +189,7 @@ def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
     """Read again what the compiler read for earlier code, and look for code of those values."""
     for steps in _stored_steps(_index(cls, recipe)):
         inputs = Inputs(cls, steps)
-        if inputs.is_portable and (content := cache.load(recipe.digest() + inputs.digest)):
+        if inputs.is_portable and (content := cache.load(_key(recipe, inputs))):
             facts, _, bitcode = content.partition(b"\n")
             overridden, effects, reaches = json.loads(facts)
             return inputs, Code(recipe, cls, inputs, overridden, effects, reaches, bitcode)

@@ -1,4 +1,20 @@
-"""What each of a player's methods reads and writes, and how far it looks."""
+"""What each of a player's methods reads and writes, and how far it looks.
+
+A function has its own effects and those of all that it calls. Each effect is a text:
+
+    read X, write X   X is a field, or one of strategy, goods, payoffs and clock.
+    view X            It takes array state, through which it could write.
+    store X           It writes into a view of X. This becomes "write X".
+    may store X       It passes a view of X to a Numba function. This also becomes "write X".
+    rebind X          It assigns a new array to X.
+    measure X         It reads a measure of the model.
+    call X            It calls the benefit or the rule.
+    parameter, draw   It reads a parameter, or draws a random number.
+    look around       It takes a player's neighbours or, with "look afar", its role models.
+    give object       It may return players, or put them into a list that it was given.
+
+compiler/program.py adds two for loops. "others " comes before an effect on another player.
+"""
 
 import functools
 import math
@@ -8,11 +24,11 @@ from pgg_abm.compiler.handles import Primitive
 from pgg_abm.compiler.objects import Cast
 from pgg_abm.engines.compiled import seats
 
-OF_OTHERS = "others "  # before an effect on any player but the method's own
+OF_OTHERS = "others "
 
 
 class Survey:
-    """Ask it once the types are known: only they tell a store in an array from one in a name."""
+    """`effects` and `reach` need the types, which tell a store in an array from one in a name."""
 
     def __init__(self, cast: Cast) -> None:
         self._cast = cast
@@ -60,4 +76,4 @@ class Survey:
         return reach
 
     def _callees(self, function: Any) -> list[tuple[Any, bool]]:
-        return [it for it in self._cast.calls[function] if it[0] is not seats.mend]
+        return [it for it in self._cast.calls[function] if it[0] is not seats.update_goods]

@@ -43,7 +43,7 @@ _PARTS_FOR_A_THREAD = 8
 # Whether these act depends on the state, so the compiled code counts their uses.
 _COUNTED = {
     *(Shortcut.UPDATED_GOODS, Shortcut.LOCAL_FITNESS, Shortcut.INTERIOR, Shortcut.PREFETCH),
-    *(Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS, Shortcut.SKIP_EQUALS),
+    *(Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS, Shortcut.SKIP_EQUALS, Shortcut.THREADS),
 }
 _AHEAD = {Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS}
 
@@ -92,7 +92,9 @@ class CompiledEngine(KernelEngine):
         return self.code.measures_read
 
     def is_stale(self) -> bool:
-        return not self.code.inputs.hold_for(own_class(self.settings)) or super().is_stale()
+        return (
+            not self.code.inputs.are_unchanged_for(own_class(self.settings)) or super().is_stale()
+        )
 
     def start(self, state: State, key: int) -> None:
         if not self._stages.starting:
@@ -175,7 +177,7 @@ class CompiledEngine(KernelEngine):
             "averages": settings.names and settings.averaged,
             "has gaps": settings.has_gaps,
             "mixed": structure.is_mixed,
-            # Then a role model of a player far from the seams may lie on one.
+            # Then a role model of a player far from the edges may lie on one.
             "learns afar": isinstance(structure.playing, Lattice)
             and not isinstance(structure.learning, Lattice),
         }
@@ -256,7 +258,7 @@ class CompiledEngine(KernelEngine):
     def _address(self, wanted: Pass) -> int:
         body, layout = wanted.body, self._layout(wanted.body)
         wanted = wanted._replace(shortcuts=wanted.shortcuts - self._ruled_out(layout))
-        self._taken |= wanted.shortcuts - _COUNTED | _shortcuts_in(layout)
+        self._taken |= (wanted.shortcuts - _COUNTED) | _shortcuts_in(layout)
         used = self._formulas_in(wanted)
         blocks = {name: block for name in used if (block := self._formulas[name].block)}
         address = address_of(self.code, wanted, layout, blocks)

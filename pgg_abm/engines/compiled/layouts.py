@@ -129,13 +129,13 @@ class Rows(NamedTuple):
             for name in BEARINGS:
                 desk.put(builder, at, name, run[name])
             is_inner = builder.icmp_signed("==", run["stride"], WHOLE(1))
-            with builder.if_else(is_inner) as (along_a_row, down_a_seam):
+            with builder.if_else(is_inner) as (along_a_row, down_an_edge):
                 with along_a_row:
                     for name, value in (("left", -1), ("right", 1), ("in_vectors", 1)):
                         desk.put(builder, at, name, WHOLE(value))
                     with in_vectors(builder, run["first"], run["count"]) as (index, turn):
                         visit(index, turn, 1)
-                with down_a_seam:
+                with down_an_edge:
                     desk.put(builder, at, "in_vectors", WHOLE(0))
                     with cgutils.for_range(builder, run["count"]) as loop:
                         index = builder.add(run["first"], builder.mul(loop.index, run["stride"]))

@@ -15,8 +15,8 @@ supposes, one_by_one, mutates = mode("supposes"), mode("one by one"), mode("muta
 changes_state, stops_at_fault = mode("changes state"), mode("stops at fault")
 # Of the shortcuts that it takes.
 is_dense, is_narrow = mode(Shortcut.DENSE_TABLE.name), mode(Shortcut.NARROW_ROWS.name)
-is_bounded = mode(Shortcut.UNCHECKED_PAYOFFS.name)
-keeps_goods, keeps_payoffs = mode(Shortcut.CACHED_GOODS.name), mode(Shortcut.CACHED_PAYOFFS.name)
-mends, is_local = mode(Shortcut.UPDATED_GOODS.name), mode(Shortcut.LOCAL_FITNESS.name)
-draws_ahead, skips_alike = mode(Shortcut.DRAW_AHEAD.name), mode(Shortcut.SKIP_EQUALS.name)
+unchecked_payoffs = mode(Shortcut.UNCHECKED_PAYOFFS.name)
+caches_goods, caches_payoffs = mode(Shortcut.CACHED_GOODS.name), mode(Shortcut.CACHED_PAYOFFS.name)
+updates_goods, local_fitness = mode(Shortcut.UPDATED_GOODS.name), mode(Shortcut.LOCAL_FITNESS.name)
+draws_ahead, skips_equals = mode(Shortcut.DRAW_AHEAD.name), mode(Shortcut.SKIP_EQUALS.name)
 knows_interior = mode(Shortcut.INTERIOR.name)

@@ -1,6 +1,6 @@
 """Players, and lists of them, as compiled code holds them.
 
-A player is its desk, its number, and its margin: how far it is known to be from a lattice's seam.
+A player is its desk, its number, and its margin: how far it is known to be from a lattice's edge.
 A neighbour also knows whose it is, by which route, and in which slot. A player's seat and dice, the
 model and the desk are the same under other types.
 """

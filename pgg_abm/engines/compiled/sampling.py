@@ -85,7 +85,10 @@ def _bisect(totals: list[float], lot: float) -> int:
 
 
 def _largest_pool(count: int) -> int:
-    """Return the size of population beyond which Python draws again where it meets a repeat."""
+    """Return the size of population beyond which Python draws again where it meets a repeat.
+
+    The constants are those of CPython's `random.sample`, whose draws we must repeat.
+    """
     room = 1
     while room < 3 * count:
         room *= 4

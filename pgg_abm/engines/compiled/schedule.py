@@ -1,8 +1,8 @@
 """Which passes make a step, and how each comes by public goods and payoffs.
 
-A payoff is what `play` returns now. A pass that writes nothing that payoffs read *keeps* them: it
-looks them up in an array. One that changes a player at a time *mends* the public goods around each
-change. Any other works them out whenever it needs them.
+A payoff is what `play` returns now. A pass that writes nothing that payoffs read *caches* them: it
+looks them up in an array. One that changes a player at a time *updates* the public goods around
+each change. Any other works them out whenever it needs them.
 """
 
 from collections.abc import Iterable
@@ -107,14 +107,14 @@ class Scheduler:
             modes |= {"mutates"} if self._settings.mutation_rate > 0 else set()
             shortcuts |= self._for_turns() if body == "turn" else self._for_births()
             mattering = writes & self._reads["goods"]
-            is_seen = code.reaches["produce"] <= 1 and not mattering & self._named(body, "view")
-            if is_seen and self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}:
+            # A write through a view calls no setter, so nothing would update the groups.
+            can_update = code.reaches["produce"] <= 1 and not mattering & self._named(body, "view")
+            if can_update and self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}:
                 shortcuts.add(Shortcut.UPDATED_GOODS)
                 modes |= {f"matters {name}" for name in mattering}
                 kept.add("goods")
-        if body == "birth" and self._named("advance", "write") & self._reads["payoffs"] - {
-            "strategy"
-        }:
+        state_in_payoffs = self._reads["payoffs"] - {"strategy"}
+        if body == "birth" and self._named("advance", "write") & state_in_payoffs:
             modes.add("changes state")
         if code.recipe.way is ways.try_out and "draw" in code.effects[body]:
             modes.add("supposes")
@@ -123,7 +123,7 @@ class Scheduler:
         needed = {
             name for name in kept & self._named(body, "read") if _CACHES[name] in self._allowed
         }
-        # Only a state that is measured has all its payoffs in Python.
+        # Python computes all payoffs only when it measures, so none is computed ahead.
         if self._payoffs_may_not_end:
             needed &= self._current
         needed |= {"goods"} if Shortcut.UPDATED_GOODS in shortcuts else set()

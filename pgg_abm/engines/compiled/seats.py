@@ -71,7 +71,7 @@ def _row_of(seat: Any) -> int:
 
 def played(player: Any) -> float:
     earned = player.play()
-    return float(earned) if modes.is_bounded() else _finite(player, earned)
+    return float(earned) if modes.unchecked_payoffs() else _finite(player, earned)
 
 
 def public_good(player: Any) -> float:
@@ -84,16 +84,16 @@ def public_good(player: Any) -> float:
 
 def _of_group(player: Any) -> Any:
     seat = player.seat_
-    if modes.keeps_goods() and not (modes.supposes() and seat.game.supposing):
+    if modes.caches_goods() and not (modes.supposes() and seat.game.supposing):
         return seat.kept_good
     return produced(player)
 
 
 def payoff(player: Any) -> float:
-    return player.seat_.kept_payoff if modes.keeps_payoffs() else played(player)
+    return player.seat_.kept_payoff if modes.caches_payoffs() else played(player)
 
 
-def mend(player: Any, before: Any) -> None:
+def update_goods(player: Any, before: Any) -> None:
     """Bring up to date the groups of a player, of whom one number was `before` until now."""
     seat = player.seat_
     _count_update(seat)
@@ -147,8 +147,8 @@ def number_setter(get: Any, put: Any, checked: Any, matters: Any) -> Any:
         number = checked(player, value)
         before = get(player)
         put(player, number)
-        if modes.mends() and matters() and number != before:
-            mend(player, before)
+        if modes.updates_goods() and matters() and number != before:
+            update_goods(player, before)
 
     return set_number
 
@@ -242,7 +242,7 @@ class Seat:
         return _within_unit(self, chance) if modes.own_chance() else float(chance)
 
     def has_nothing_to_learn(self, other: Any) -> bool:
-        may_skip = modes.skips_alike() and not self.game.is_ahead
+        may_skip = modes.skips_equals() and not self.game.is_ahead
         if may_skip and other.strategy == self.player.strategy:
             _count_skip(self)
             return True
@@ -316,8 +316,8 @@ class Seat:
             self.inherit()
             changes = True
         desk.chosen = -1
-        if modes.mends() and changes:
-            mend(self.player, before)
+        if modes.updates_goods() and changes:
+            update_goods(self.player, before)
 
 
 def mutated(seat: Any, strategy: Any) -> Any:

@@ -80,7 +80,7 @@ def look_ahead(seat: Any) -> None:
 
 def turn(seat: Any) -> None:
     if modes.knows_interior() and is_deep(seat):
-        # This copy of the update finds neighbours without a look at the seams.
+        # This copy of the update finds neighbours without a look at the edges.
         _count_interior(seat)
         _update(known_deep(seat))
     else:
@@ -98,7 +98,7 @@ def _update(seat: Any) -> None:
 
 def birth(any_seat: Any) -> None:
     desk = any_seat.game
-    if desk.turn == 0 or not modes.is_local() or fitness.has_drifted(desk.tree):
+    if desk.turn == 0 or not modes.local_fitness() or fitness.has_drifted(desk.tree):
         for number in range(desk.players):
             play(any_seat.numbered(number))
         desk.best = fitness.plant(desk.tree, desk.all_payoffs, desk.selection)
@@ -106,7 +106,7 @@ def birth(any_seat: Any) -> None:
     child = ways.reproduce(any_seat.numbered(fitness.pick(desk.tree, lot)))
     before = child.strategy
     _move(child.seat_)
-    if modes.is_local() and (modes.changes_state() or child.strategy != before):
+    if modes.local_fitness() and (modes.changes_state() or child.strategy != before):
         _count_local_update(child)
         _regrow(child)
         for centre in child.neighbours:  # everyone within two links shares a group with the child
