@@ -1,5 +1,6 @@
 """Adjacency matrices: as a table, or in the Matrix Market format."""
 
+import inspect
 import io
 import re
 from collections.abc import Iterable
@@ -78,7 +79,10 @@ def read_matrix_market(text: str, source: Source) -> Listing:
         if count > len(raw) * (1 if symmetry == "general" else 2):
             raise ValueError(f"it is too short for its {count:,} entries")
         source.check_declared(0, size)
-        matrix = coo_array(mmread(io.BytesIO(raw + b"\n")))
+        # SciPy 1.18 warns unless it is given this keyword, which 1.14 does not have.
+        has_keyword = "spmatrix" in inspect.signature(mmread).parameters
+        keywords = {"spmatrix": False} if has_keyword else {}
+        matrix = coo_array(mmread(io.BytesIO(raw + b"\n"), **keywords))
     except (ValueError, OverflowError, RuntimeError) as error:
         cause = str(error).removeprefix(f"{source.path}: ").rstrip(".")
         raise source.error(0, f"this Matrix Market file cannot be a network: {cause}.") from None
