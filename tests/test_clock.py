@@ -96,6 +96,21 @@ class ByGetattr(Player):
         return self.strategy * (getattr(self.model, "steps", 0) < 2000)
 
 
+TRIGGERS = {"late": [is_late]}
+
+
+class ByTable(Player):
+    def contribute(self):
+        return self.strategy * TRIGGERS["late"][0](self.model)
+
+
+class ByImport(Player):
+    def contribute(self):
+        from test_clock import is_late as has_begun
+
+        return self.strategy * has_begun(self.model)
+
+
 class WithOwnTime(Player):
     def __init__(self, model, cell):
         super().__init__(model, cell)
@@ -150,7 +165,10 @@ def begin(model):
 
 @pytest.mark.parametrize(
     "player",
-    [Direct, Heir, ThroughSuper, ByTime, ByAlias, ByFunction, ByNeighbour, ByObject, ByGetattr],
+    [
+        *(Direct, Heir, ThroughSuper, ByTime, ByAlias, ByFunction, ByNeighbour, ByObject),
+        *(ByGetattr, ByTable, ByImport),
+    ],
 )
 def test_a_player_that_reads_the_clock_is_found(player):
     with pytest.warns(UserWarning, match="reads the model's clock.*Give steps") as caught:

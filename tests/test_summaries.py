@@ -138,3 +138,34 @@ def test_a_result_with_as_many_values_as_there_are_stores_splits_no_point(labels
     summary = pgg.summarise(runs)
     assert summary["runs"].tolist() == ([3] * 4 if labels else [6] * 2)
     np.testing.assert_allclose(summary["prize"], win / 3)
+
+
+def through_csv(runs):
+    runs.to_csv("runs.csv")
+    return pd.read_csv("runs.csv")
+
+
+@pytest.mark.parametrize(
+    "rearrange",
+    [
+        pd.DataFrame.reset_index,
+        through_csv,
+        lambda runs: runs.sort_index(axis=1),
+        lambda runs: through_csv(runs.reset_index().reset_index().sort_index(axis=1)),
+    ],
+)
+def test_row_numbers_and_the_order_of_columns_split_no_point(rearrange):
+    runs = runs_of(measures=["gini"], average_last=2)
+    summary = pgg.summarise(rearrange(runs))
+    assert set(summary) == set(pgg.summarise(runs))
+    for column in ("cooperation", "gini", "cooperation_avg"):
+        assert_summarised(summary, runs, column)
+
+
+def test_a_result_among_the_parameters_warns_and_a_plug_ins_parameter_does_not():
+    runs = runs_of().rename(columns={"cost": "mean_income"})
+    assert pgg.summarise(runs)["mean_income"].tolist() == [0.1, 0.2]
+    runs.insert(0, "square", runs["cooperation"] ** 2)
+    with pytest.warns(UserWarning, match="square.*right end") as caught:
+        pgg.summarise(runs)
+    assert caught[0].filename == __file__

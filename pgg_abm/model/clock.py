@@ -9,6 +9,7 @@ import contextlib
 import dis
 import functools
 import inspect
+import sys
 from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import NamedTuple
@@ -28,6 +29,8 @@ _KINDS = {
     "LOAD_METHOD": "attribute",
     "LOAD_SUPER_ATTR": "attribute",
     "LOAD_CONST": "constant",
+    "IMPORT_NAME": "module",
+    "IMPORT_FROM": "imported",
 }
 
 
@@ -98,8 +101,10 @@ class _CalledFunctions:
     def _follow_function(self, function: FunctionType) -> None:
         self.functions.append(function)
         for kind, name in _operations(function.__code__):
-            if kind == "attribute":
+            if kind in ("attribute", "imported"):
                 self._names.add(name)
+            elif kind == "module":
+                self._follow(_imported_by(function, name))
             elif kind == "global":
                 self._follow(function.__globals__.get(name))
 
@@ -109,6 +114,12 @@ class _CalledFunctions:
     def _is_users(self, module: str | None) -> bool:
         is_ours = (module or "").startswith("pgg_abm.")
         return not is_ours and any(is_users(module, cls) for cls in self._classes)
+
+
+def _imported_by(function: FunctionType, name: str) -> ModuleType | None:
+    """Return a module that a function imports within its body, once that has been imported."""
+    package = function.__globals__.get("__package__")
+    return sys.modules.get(f"{package}.{name}".rstrip("."), sys.modules.get(name))
 
 
 def _wrapped_by(value: object) -> Iterator[object]:
@@ -123,6 +134,9 @@ def _wrapped_by(value: object) -> Iterator[object]:
         yield value.__func__
     elif isinstance(value, functools.partial | functools.partialmethod | functools.cached_property):
         yield value.func
+    elif isinstance(value, dict | list | tuple):
+        members = value.values() if isinstance(value, dict) else value
+        yield from (member for member in members if not isinstance(member, int | float | str))
     elif callable(value):
         yield inspect.getattr_static(value, "__wrapped__", None)
 
@@ -158,7 +172,7 @@ def _first_reader(functions: list[FunctionType], model_class: type) -> str:
 
 
 class _Operation(NamedTuple):
-    kind: str  # one of `_LOADS`, "constant" or "other"
+    kind: str  # A value of `_KINDS`, or "other".
     name: str
 
 

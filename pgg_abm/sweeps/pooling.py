@@ -41,8 +41,8 @@ def varying_among_replicates(
         """Count the rows that agree in these columns, in the point and in the replicate."""
         return point_numbers(runs, [*parameters, *columns, "replicate"]).value_counts()
 
+    values = {name: _most_values(runs[name], points) for name in added}
     stores = repeats().max()
-    values = {name: runs[name].groupby(points).nunique(dropna=False).max() for name in added}
     labels = [name for name in added if values[name] <= stores]
     # A result may have few values too, so a label must tell runs apart that nothing else does.
     for name in [name for name in reversed(labels) if values[name] > 1]:
@@ -53,6 +53,25 @@ def varying_among_replicates(
         if not is_needed or (is_yes_or_no and repeats(*labels).max() > 1):
             labels = others
     return [name for name in added if name not in labels]
+
+
+def warn_of_split_points(runs: pd.DataFrame, parameters: list[str], unknown: list[str]) -> None:
+    """Warn if an `unknown` parameter has more values at a point than a label could have."""
+    if not unknown or "replicate" not in runs or runs.empty:
+        return
+    others = [name for name in parameters if name not in unknown]
+    points = point_numbers(runs, others)
+    stores = point_numbers(runs, [*others, "replicate"]).value_counts().max()
+    if splitting := [name for name in unknown if _most_values(runs[name], points) > stores]:
+        warnings.warn(
+            f"The column {splitting[0]} stands among the parameters and keeps rows apart, though "
+            "it differs among replicates. If it is a result, move it to the table's right end.",
+            stacklevel=3,
+        )
+
+
+def _most_values(column: pd.Series, points: pd.Series) -> int:
+    return column.groupby(points).nunique(dropna=False).max()
 
 
 def refuse_mixed_lengths(runs: pd.DataFrame, points: pd.Series) -> None:

@@ -33,6 +33,7 @@ BOUNDARY_COLUMNS = (
     "note",
 )
 _FURTHER = re.compile(r"^(share|mean)_|_avg$")
+_ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")  # Pandas names them so.
 _ROWS_PER_READ = 50_000  # a read makes the writer wait, so each is kept short
 _BYTES_PER_ROW = 700
 
@@ -97,7 +98,10 @@ def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
         raise InputError(f"The table has no {min(missing)} column. Give that of load_results.")
     results = results.reset_index(drop=True)
     further = _further_measures(results)
+    results = results.drop(columns=[name for name in further if _is_row_number(name)])
+    further = [name for name in further if name in results]
     parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further)]
+    pooling.warn_of_split_points(results, parameters, _unknown_numbers(results[parameters]))
     numbers = pooling.point_numbers(results, parameters)
     pooling.refuse_mixed_lengths(results, numbers)
     results = pooling.without_repeats(results, numbers, further)
@@ -114,13 +118,27 @@ def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
 
 
 def _further_measures(results: pd.DataFrame) -> list[str]:
+    """Left of the outcome stand the parameters, so only a column with a telling name is not one."""
     later = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
     known = {*results.attrs.get("measures", ()), *Measure.available()}
-    further = [name for name in later if name in known or _FURTHER.search(str(name))]
-    taken = {*_RUN_COLUMNS, *further, *all_parameters()}
-    added = [name for name in later if name not in taken and results[name].dtype.kind in "biuf"]
+    named = [name for name in results if name in known or _FURTHER.search(str(name))]
+    further = [name for name in later if name in named and name not in _RUN_COLUMNS]
+    added = [
+        name
+        for name in _unknown_numbers(results.drop(columns=further))
+        if name in later or name in named or _is_row_number(name)
+    ]
     parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further, *added)]
     return further + pooling.varying_among_replicates(results, parameters, added)
+
+
+def _unknown_numbers(table: pd.DataFrame) -> list[str]:
+    known = {*_RUN_COLUMNS, *all_parameters()}
+    return [name for name in table if name not in known and table[name].dtype.kind in "biuf"]
+
+
+def _is_row_number(column: str) -> bool:
+    return bool(_ROW_NUMBERS.fullmatch(str(column)))
 
 
 def parameters_of(summary: pd.DataFrame) -> list[str]:
