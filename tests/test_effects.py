@@ -153,6 +153,25 @@ CASES = {
         """,
         {},
     ),
+    "a choice that views what any neighbour has written": Case(
+        """
+        def step(self):
+            self.seen[0] = sum(other.seen[0] for other in self.neighbours) / 4
+            super().step()
+        """,
+        {},
+        off=(Shortcut.THREADS,),
+    ),
+    "a choice that writes to all neighbours": Case(
+        """
+        def step(self):
+            for other in self.neighbours:
+                other.mood = self.strategy
+            super().step()
+        """,
+        {},
+        off=(Shortcut.THREADS,),
+    ),
     "writing to a neighbour": Case(
         """
         def after_step(self):
@@ -176,6 +195,38 @@ CASES = {
         """,
         IN_TURNS,
         off=(Shortcut.UPDATED_GOODS,),
+    ),
+    "a group that asks a neighbour about its own": Case(
+        """
+        def level(self):
+            return sum(other.strategy for other in self.neighbours)
+        def produce(self):
+            return super().produce() + sum(other.level() for other in self.neighbours)
+        """,
+        IN_TURNS,
+        off=(Shortcut.UPDATED_GOODS,),
+    ),
+    "a group that reads what is inherited between equals": Case(
+        """
+        zeal = state(0.0, inherited=True)
+        def on_start(self):
+            self.strategy, self.zeal = 0.5, self.random.random()
+        def contribute(self):
+            return self.zeal * self.strategy
+        """,
+        IN_TURNS,
+        on=(Shortcut.UPDATED_GOODS,),
+    ),
+    "a birth that changes state alone": Case(
+        """
+        zeal = state(0.0, inherited=True)
+        def on_start(self):
+            self.strategy, self.zeal = 0.5, self.random.random()
+        def play(self):
+            return super().play() + 5 * self.zeal
+        """,
+        BIRTHS,
+        on=(Shortcut.LOCAL_FITNESS,),
     ),
     "a group that reads an array": Case(
         """
