@@ -16,6 +16,7 @@ class Polling(ctypes.Structure):
         ("countdown", ctypes.c_int64),  # The turns of users' loops until the next poll.
         ("main_thread", ctypes.c_int64),
         ("last_poll", ctypes.c_int64),
+        ("last_second", ctypes.c_int64),
         # What a handler has raised, in the three parts of PyErr_Fetch.
         ("error_type", ctypes.c_void_p),
         ("error", ctypes.c_void_p),

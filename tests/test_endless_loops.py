@@ -86,6 +86,14 @@ ENDLESS = """
 """
 WHILE = ENDLESS.format("while self.model.steps > 4 and level < 2:")
 RANGE = ENDLESS.format("for _ in range(10**15 * (self.model.steps > 4)):")
+# Each turn takes some milliseconds.
+HEAVY = """
+    def imitate(self):
+        level = 0.5
+        while self.model.steps > 4 and level < 2:
+            level = np.median(np.arange(300_000) * level % 1)
+        return level
+"""
 # This loop is not open, so threads share its players out, and each meets it.
 LONG = """
     def imitate(self):
@@ -112,6 +120,7 @@ ENDLESS_RUNS = {
     "one step": (f"agent_class=player({WHILE!r}), engine='fast'", "model.step()"),
     "in turns": (f"agent_class=player({WHILE!r}), schedule='asynchronous'", "model.run(9)"),
     "over a range": (f"agent_class=player({RANGE!r}), engine='fast'", "model.run(9)"),
+    "with long turns": (f"agent_class=player({HEAVY!r}), engine='fast'", "model.run(9)"),
     "in a formula": ("benefit_function=Spinning()", "model.spins = True; model.run(9)"),
     "on two threads": (f"agent_class=player({LONG!r}), size=300, threads=2", "model.run(9)"),
 }

@@ -5,6 +5,7 @@ error with `interrupts.raise_if_interrupted`.
 """
 
 import ctypes
+import functools
 import sys
 
 from llvmlite import binding, ir
@@ -27,6 +28,7 @@ _TICKS_BETWEEN_POLLS = 20 if _IS_WINDOWS else 20_000
 
 _FUNCTIONS = {
     "clock": ir.FunctionType(_LONG, []),
+    "time": ir.FunctionType(_WORD, [_WORD]),
     "PyThread_get_thread_ident": ir.FunctionType(_LONG, []),
     "PyGILState_Ensure": ir.FunctionType(_INT, []),
     "PyGILState_Release": ir.FunctionType(ir.VoidType(), [_INT]),
@@ -37,7 +39,7 @@ _FUNCTIONS = {
 # Code on disk cannot hold addresses, so it knows these by name.
 for _name in _FUNCTIONS:
     _library = ctypes.pythonapi
-    if _name == "clock":
+    if _name in ("clock", "time"):
         _library = ctypes.PyDLL("msvcrt" if _IS_WINDOWS else None)
     binding.add_symbol(f"pgg_abm_{_name}", ctypes.cast(_library[_name], ctypes.c_void_p).value)
 binding.add_symbol("pgg_abm_polling", ctypes.addressof(POLLING))
@@ -83,7 +85,11 @@ def check_signals(typing: Context) -> tuple[Signature, object]:
         builder.store(builder.add(builder.load(turns), _WORD(1)), turns)
         is_due = cgutils.is_null(builder, builder.urem(builder.load(turns), _WORD(_TURNS_AT_ONCE)))
         with cgutils.if_unlikely(builder, is_due):
-            counter, work = _field(builder, "countdown"), _WORD(_TURNS_AT_ONCE)
+            # Turns may be long, so each new second ends the countdown. `time` is cheap to call.
+            second, last = _call(builder, "time", _WORD(0)), _field(builder, "last_second")
+            is_late = builder.icmp_signed("!=", second, builder.load(last))
+            work = builder.select(is_late, _WORD(_TURNS_BETWEEN_POLLS + 1), _WORD(_TURNS_AT_ONCE))
+            counter = _field(builder, "countdown")
             with builder.if_then(emit_countdown(builder, counter, work, _TURNS_BETWEEN_POLLS)):
                 context.call_conv.return_user_exc(builder, ArithmeticError)
         return context.get_dummy_value()
@@ -91,11 +97,13 @@ def check_signals(typing: Context) -> tuple[Signature, object]:
     return types.none(), emit
 
 
+def _call(builder: ir.IRBuilder, name: str, *arguments: ir.Value) -> ir.Value:
+    function = cgutils.get_or_insert_function(builder.module, _FUNCTIONS[name], f"pgg_abm_{name}")
+    return builder.call(function, arguments)
+
+
 def _define_poll(builder: ir.IRBuilder) -> None:
-    def call(name: str, *arguments: ir.Value) -> ir.Value:
-        symbol = f"pgg_abm_{name}"
-        function = cgutils.get_or_insert_function(builder.module, _FUNCTIONS[name], symbol)
-        return builder.call(function, arguments)
+    call = functools.partial(_call, builder)
 
     def load(name: str) -> ir.Value:
         return builder.load(_field(builder, name))
@@ -108,6 +116,7 @@ def _define_poll(builder: ir.IRBuilder) -> None:
     return_if(cgutils.is_not_null(builder, load("error_type")), cgutils.true_bit)
     thread = builder.zext(call("PyThread_get_thread_ident"), _WORD)
     return_if(builder.icmp_unsigned("!=", thread, load("main_thread")), cgutils.false_bit)
+    builder.store(call("time", _WORD(0)), _field(builder, "last_second"))
     now = builder.zext(call("clock"), _WORD)
     elapsed = builder.sub(now, load("last_poll"))
     return_if(builder.icmp_unsigned("<", elapsed, _WORD(_TICKS_BETWEEN_POLLS)), cgutils.false_bit)
