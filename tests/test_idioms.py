@@ -8,7 +8,7 @@ from differential import PYTHON, differences, outcome
 from player_grammar import player
 from support import few
 
-from pgg_abm import InputError, PublicGoodsModel
+from pgg_abm import InputError, PublicGoodsModel, SlowPathWarning
 from pgg_abm.players.dice import Dice
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -19,6 +19,7 @@ BEFORE = """
         LOW, HIGH = 1, 4
     def join(players, player):
         players.append(player)
+    KINDS = {"defector", "loner"}
     RATES = {0: 0.25, 1: 0.5}
     BY_TEXT = {"bold": 0.9, "shy": 0.1}
     BY_NAME = {"cooperator": 0.9, "defector": 0.1, "loner": 0.5}
@@ -71,6 +72,22 @@ IDIOMS = {
         'wanted == "loner"',
         NAMED,
     ),
+    "the name of what the rule chose": (
+        'chosen = self.imitate(); (chosen == "defector") + 2 * (chosen in ("loner", "defector"))',
+        NAMED,
+    ),
+    "a strategy or a name": (
+        'held = self.neighbours[0].strategy; held = "loner" if held == "defector" else held; '
+        'held == "loner"',
+        NAMED,
+    ),
+    "long rows in order": (
+        "draws = np.array([self.random.randrange(9) for _ in range(self.unique_id)]); "
+        "ranks = np.arange(len(draws)); np.median(draws) + (ranks * np.sort(draws)).sum() "
+        "+ (ranks * np.array(sorted(ranks, key=lambda n: draws[n]))).sum() "
+        "+ (ranks * np.array(sorted(ranks, key=lambda n: (draws[n], 1), reverse=True))).sum() / 7",
+        {},
+    ),
     "dict": ("RATES[self.unique_id % 2] + RATES.get(self.unique_id % 3, 7.0)", {}),
     "dict by text": ("BY_TEXT[self.style] * self.strategy", {}),
     "dict in place": ("{0: 0.25, 1: 0.5}[self.unique_id % 2]", {}),
@@ -104,6 +121,16 @@ def test_play_may_fill_an_array_of_its_own_beside_array_state():
     assert_compiles_to_pythons_results(noting("self.row[0] += 0.1; self.payoff", play), {})
 
 
+@pytest.mark.thorough
+def test_imitate_may_ask_for_the_name_of_the_rules_choice_and_return_another():
+    imitate = """def imitate(self):
+        chosen = super().imitate()
+        if chosen == "defector" and self.random.random() < 0.5:
+            chosen = "loner"
+        return chosen"""
+    assert assert_compiles_to_pythons_results(noting("self.strategy", imitate), NAMED).any()
+
+
 def test_the_python_engine_draws_as_the_standard_library_does():
     """Compiled draws equal those of `Dice`, so this ties both to code that is not ours."""
     for method in ("choices", "shuffle", "expovariate", "betavariate"):
@@ -132,6 +159,18 @@ ADVICE = [
         "values = sorted(values)",
         VALUES + "values = sorted(values); values[1]",
     ),
+    (
+        "row = self.row.copy(); row.sort(); (2 * row)[1]",
+        "np.sort(values)",
+        "row = self.row.copy(); row = np.sort(row); (2 * row)[1]",
+    ),
+    ("self.unique_id in {1, 5, 7}", "Write a tuple", "self.unique_id in (1, 5, 7)"),
+    (
+        "np.linspace(0.5, 2, 4)[self.unique_id % 4]",
+        "start + step * np.arange(count)",
+        "(0.5 + 0.5 * np.arange(4))[self.unique_id % 4]",
+    ),
+    ("np.dot(self.row, self.row)", "(a * b).sum()", "(self.row * self.row).sum()"),
     (
         VALUES + "values.reverse(); values[1]",
         "values = values[::-1]",
@@ -194,3 +233,19 @@ def test_advice_works_when_it_is_followed(written, advice, advised):
         for lines, engine in ((written, "agents"), (advised, "fast"))
     )
     np.testing.assert_allclose(got.state["noted"], wanted.state["noted"], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        'self.strategy in {"defector", "loner"}',
+        "self.strategy in KINDS",
+        "BY_NAME.get(self.strategy, 0.0)",
+        'self.last = self.strategy; self.last == "defector"',
+    ],
+)
+def test_a_name_that_can_never_match_a_strategy_is_pointed_out(lines):
+    cls = noting(lines, "last = state(0)")
+    with pytest.warns(SlowPathWarning, match="never .*name, in Python either"):
+        model = PublicGoodsModel(agent_class=cls, size=4, rng=1, **NAMED).run(1)
+    assert not model.state["noted"].any()

@@ -1,6 +1,11 @@
 """What to write in place of common functions and methods that are not compiled."""
 
 _IN_A_LOOP = "Write it as a `for` loop, or as a list comprehension."
+NAME_IS_NO_KEY = "In a set or as a dict's key, a strategy never matches its name, in Python either."
+_FOR_SETS = (
+    f"Write a tuple, or use a list and test with `not in` before you append. {NAME_IS_NO_KEY}"
+)
+SET = f"A set is not compiled. {_FOR_SETS}"
 _FOR_FUNCTIONS = {
     **dict.fromkeys(("statistics.mean", "statistics.fmean"), "Write np.mean of a list."),
     "statistics.median": "Write np.median of a list.",
@@ -12,7 +17,7 @@ _FOR_FUNCTIONS = {
     "math.prod": "Write np.prod of a list.",
     "builtins.print": "Leave it out, or use engine='agents' while you need it.",
     "builtins.tuple": "Write list(...).",
-    "builtins.set": "Use a list, and test with `not in` before you append.",
+    "builtins.set": _FOR_SETS,
     "builtins.isinstance": "All players are of one class. Tell them apart by a field of state.",
     "builtins.getattr": "Write the attribute's name after a dot.",
     "builtins.next": "Write a `for` loop that ends with `break`.",
@@ -26,7 +31,7 @@ _FOR_FUNCTIONS = {
 _FOR_MODULES = {"itertools": _IN_A_LOOP, "operator": "Write the operator, or a lambda."}
 
 FOR_METHODS = {
-    "sort": "Write values = sorted(values), with the same `key`.",
+    "sort": "Write values = sorted(values), with the same `key`, or np.sort(values) for an array.",
     "reverse": "Write values = values[::-1].",
     "count": "Write sum(item == wanted for item in values).",
     "index": "Find the position with `for position, item in enumerate(values)`.",
@@ -42,3 +47,12 @@ def instead_of(function: object) -> str:
     module, name = (getattr(function, part, "") or "" for part in ("__module__", "__name__"))
     general = "Write it with arithmetic and `math`, or tabulate it once and use np.interp."
     return _FOR_FUNCTIONS.get(f"{module}.{name}", _FOR_MODULES.get(module.lstrip("_"), general))
+
+
+def for_exact_digits(function_name: str) -> str:
+    """Say what to write for a function whose compiled version rounds otherwise."""
+    if function_name.endswith("linspace"):
+        return "Write start + step * np.arange(count)"
+    if function_name.endswith(("dot", "@")):
+        return "Write (a * b).sum()"
+    return "Write it out with arithmetic"

@@ -9,6 +9,7 @@ from typing import Any
 from numba.core import analysis, ir, ir_utils
 
 from pgg_abm.compiler import supers
+from pgg_abm.compiler.advice import SET
 from pgg_abm.compiler.inlining import Inliner, is_generator
 from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.reach import Place, line_of, with_inner
@@ -25,7 +26,7 @@ NO_STATE = "Compiled code stores nothing between calls. Use a local variable, or
 _REFUSED = {
     "PUSH_EXC_INFO": "`try` and `with` are not compiled. Test with `if` first, or leave them out.",
     "IMPORT_NAME": "An import is not compiled. Move it to the top of the file.",
-    "BUILD_SET": "A set is not compiled. Use a list, and test with `not in` before you append.",
+    "BUILD_SET": SET,
     **dict.fromkeys(("MAP_ADD", "DICT_UPDATE"), CHANGING_DICT),
     "LOAD_SUPER_ATTR": supers.ADVICE,
     "CALL_FUNCTION_EX": "A call with * or ** is not compiled. Write out its arguments.",
@@ -116,6 +117,8 @@ def _refuse_instructions(code: types.CodeType) -> None:
                 advice = _WALRUS if part.co_name.startswith("<") else NO_STATE
             elif step.opname == "RETURN_GENERATOR" and part.co_name != "<genexpr>":
                 advice = _GENERATOR
+            elif step.opname == "LOAD_CONST" and isinstance(step.argval, frozenset):
+                advice = SET
             if advice:
                 raise Obstacle(Place(code.co_filename, line_of(step, part)), advice)
 

@@ -226,6 +226,10 @@ _add(is_pythons_float, _float_tests, passes=Trait.NUMPY | Trait.PLAIN | Trait.EX
 _add(rounding_loss, {"nn": rows.rounding_loss, "yy": helper(lambda x, y: 0.0)}, passes=NONE)
 _add(with_loss, {"ff": rows.with_loss, "yf": helper(lambda x, _: x)}, passes=ALL)
 
+# The part of `sorted` with a key that compares.
+positions_in_order = stand_in({})
+_add(positions_in_order, {"s L": rows.order}, needs=DECIDES, passes=NONE)
+
 # Python's own.
 _add(sum, _sums, passes=COMPUTED | Trait.PLAIN)
 _add(min, rows.extreme(operator.lt), needs=Trait.CHECKED, passes=_PICKED)

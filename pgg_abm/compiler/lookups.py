@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from numba import types
 from numba.core import ir
 
+from pgg_abm.compiler.advice import NAME_IS_NO_KEY
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.names import Name
 from pgg_abm.compiler.obstacles import Obstacle
@@ -13,8 +14,8 @@ from pgg_abm.compiler.rewriter import Rewriter
 from pgg_abm.compiler.versions import helper, require, type_check
 
 _OTHER_KEYS = (
-    "The keys of this dict are of another kind than the value that is looked up. A strategy is "
-    "looked up by its position, not by its name: write {0: ..., 1: ...}."
+    "The keys of this dict are of another kind than the value that is looked up. "
+    f"{NAME_IS_NO_KEY} Write positions as keys: {{0: ..., 1: ...}}."
 )
 
 

@@ -6,7 +6,7 @@ They are written into the caller, so nothing is stored and `any` and `all` stop 
 import sys
 from typing import Any
 
-from pgg_abm.compiler.library import is_pythons_float, rounding_loss, with_loss
+from pgg_abm.compiler.library import is_pythons_float, positions_in_order, rounding_loss, with_loss
 
 
 def _plain_sum(items: Any, start: Any) -> Any:
@@ -53,23 +53,18 @@ def _sorted(items: Any) -> list[Any]:
 
 
 def sorted_by(items: Any, key: Any, reverse: bool) -> list[Any]:
-    """Rows are short, so each item is moved to its place. Equals keep their order."""
-    listed: list[Any] = []
+    """Equals keep their order, in reverse too."""
+    listed = []
     ranks = []
     for item in items:
-        rank = key(item)
-        if rank != rank:
-            raise ArithmeticError
-        place = len(listed)
         listed.append(item)
-        ranks.append(rank)
-        for _ in range(len(listed) - 1):  # A `while` would count as an open loop.
-            if not (ranks[place - 1] < rank if reverse else ranks[place - 1] > rank):
-                break
-            listed[place], ranks[place] = listed[place - 1], ranks[place - 1]
-            place -= 1
-        listed[place], ranks[place] = item, rank
-    return listed
+        ranks.append(key(item))
+    way = -1 if reverse else 1
+    listed = listed[::way]
+    result = []
+    for position in positions_in_order(ranks[::way]):
+        result.append(listed[position])
+    return result[::way]
 
 
 def extreme(items: Any, key: Any, beats: Any) -> Any:

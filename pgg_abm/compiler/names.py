@@ -11,6 +11,7 @@ import numpy as np
 from numba.core import ir
 
 from pgg_abm.compiler import statements
+from pgg_abm.compiler.advice import SET
 from pgg_abm.compiler.attributes import kind_of
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reach import UNKNOWN, is_method
@@ -161,6 +162,8 @@ def why_unusable(name: Name) -> str:
             f"{name.text} is a dict, which is compiled in [...], .get(key, default) and `in`. For "
             "anything else keep its keys and its values in two tuples."
         )
+    if isinstance(value, set | frozenset):
+        return SET
     if isinstance(value, enum.EnumType):
         return f"{name.text} is compiled through its members alone. List them in a tuple."
     if isinstance(value, enum.Enum):

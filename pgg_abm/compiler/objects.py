@@ -43,6 +43,7 @@ class Cast(Program):
         self.usual = roles[0]
         self.replaced = replaced
         self.names: tuple[str, ...] = ()  # of the strategies; each equals its position
+        self.giving_strategies: tuple[object, ...] = ()  # These functions return a strategy.
         self.array_state = ArrayState()
         self.argument_roles: dict[Any, list[Role]] = {}
         # What each function calls, and whether on its own first argument.
@@ -93,10 +94,22 @@ class _ObjectNames(Names):
 
     def is_strategy(self, variable: ir.Var) -> bool:
         """Say whether a variable is sure to hold some player's strategy, which equals its name."""
-        return all(
-            statements.operation(origin) == "getattr" and origin.attr == "strategy"
-            for origin in statements.origins(self._code, variable)
-        ) and not self.of(variable)
+        origins = statements.origins(self._code, variable)
+        return all(map(self._gives_strategy, origins)) and not self.of(variable)
+
+    def is_strategy_or_name(self, variable: ir.Var) -> bool:
+        origins = statements.origins(self._code, variable)
+        others = [origin for origin in origins if not self._gives_strategy(origin)]
+        return len(others) < len(origins) and all(map(self.is_text, others))
+
+    def is_text(self, value: ir.Var | ir.Expr) -> bool:
+        """Say whether it is a constant text, or a row of them."""
+        return texts.are_texts(getattr(self.of(value), "value", None))
+
+    def _gives_strategy(self, origin: ir.Expr) -> bool:
+        if statements.operation(origin) == "call":
+            return among(self.called(origin), self._cast.giving_strategies)
+        return statements.operation(origin) == "getattr" and origin.attr == "strategy"
 
     def role_of(self, variable: Any) -> Role:
         """A wrong guess is caught when the types are known."""
@@ -274,7 +287,11 @@ class ObjectReader(Reader):
     def _operation(self, value: Any, target: Any) -> Any:
         is_test = value.op == "binop" and value.fn in (operator.eq, operator.ne, operator.contains)
         if is_test and self._program.names and not self._dict_in(value.lhs):
-            if self._names.is_strategy(value.rhs):
+            names, sides = self._names, (value.lhs, value.rhs)
+            if any(map(names.is_strategy_or_name, sides)) and any(map(names.is_text, sides)):
+                left, right = map(self._as_positions, sides)
+                value = ir.Expr.binop(value.fn, left, right, self._loc)
+            elif self._names.is_strategy(value.rhs):
                 value = ir.Expr.binop(value.fn, self._as_positions(value.lhs), value.rhs, self._loc)
             elif self._names.is_strategy(value.lhs):
                 value = ir.Expr.binop(value.fn, value.lhs, self._as_positions(value.rhs), self._loc)

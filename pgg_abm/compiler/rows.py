@@ -1,6 +1,7 @@
 """Versions of functions on arrays, tuples and lists, where Numba's own would give another value."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from pgg_abm.compiler import fastmath
 from pgg_abm.compiler.exact import numpy_sum
 from pgg_abm.compiler.jit import select
 from pgg_abm.compiler.versions import helper, require
+
+_INSERTED = 16  # Stretches of this length are sorted by insertion.
 
 
 @helper
@@ -111,16 +114,40 @@ def weighted_mean(values: Any, axis: None, weights: Any) -> float:
 
 @helper
 def order(values: Any) -> Any:
-    """Return the positions from the least value to the greatest; equals keep their order."""
-    positions = np.arange(len(values))
-    for end in range(len(values)):  # rows are short, and Numba's sort takes seconds to compile
-        require(values[end] == values[end])  # Python leaves a NaN wherever it finds it
+    """Return the positions from the least value to the greatest; equals keep their order.
+
+    It is a merge sort, since Numba's own takes seconds to compile.
+    """
+    count = len(values)
+    positions = np.arange(count)
+    for end in range(count):  # Most rows are so short that these insertions are all it takes.
+        require(values[end] == values[end])  # Python leaves a NaN wherever it finds it.
         place = end
-        while place and values[positions[place - 1]] > values[end]:
+        while place % _INSERTED and values[positions[place - 1]] > values[end]:
             positions[place] = positions[place - 1]
             place -= 1
         positions[place] = end
+    width = _INSERTED
+    while width < count:
+        positions = _merged(values, positions, width)
+        width *= 2
     return positions
+
+
+@helper
+def _merged(values: Sequence[float], positions: np.ndarray, width: int) -> np.ndarray:
+    """Merge each two neighbouring stretches of `width` positions, which are in order."""
+    merged = np.empty_like(positions)
+    for start in range(0, len(positions), 2 * width):
+        middle, end = min(start + width, len(positions)), min(start + 2 * width, len(positions))
+        left, right = start, middle
+        for place in range(start, end):
+            takes_right = left == middle or (
+                right < end and values[positions[left]] > values[positions[right]]
+            )
+            merged[place] = positions[right if takes_right else left]
+            left, right = left + (not takes_right), right + takes_right
+    return merged
 
 
 @helper

@@ -15,6 +15,7 @@ from numba.core.typed_passes import NopythonRewrites, NopythonTypeInference
 from numba.extending import intrinsic
 
 from pgg_abm.compiler import frontend
+from pgg_abm.compiler.advice import for_exact_digits
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.inputs import Inputs
@@ -66,7 +67,7 @@ class Translation:
                 raise Obstacle(
                     call.place,
                     f"Compiled, {call.text} would round otherwise, and here its last digit counts. "
-                    "Write it out with arithmetic and `.sum()`, or work it out beforehand.",
+                    f"{for_exact_digits(call.text)}, or work it out beforehand.",
                 )
         for operation, operands, _ in program.operations:
             operation.traits = tuple(flows[operand] for operand in operands)

@@ -171,7 +171,8 @@ class Simulation:
             warn_once(
                 cls,
                 f"{cls.__name__} takes some steps in Python, which is slower. Write whole numbers "
-                "beyond 2**53 as floats, and test with `if` before a NaN or an infinity can arise.",
+                "beyond 2**53 as floats, test with `if` before a NaN or an infinity can arise, and "
+                "write round(x * 100) / 100 for round(x, 2), whose ties are left to Python.",
                 SlowPathWarning,
             )
         return result

@@ -113,6 +113,7 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
     seat = _seat(recipe, strategy, [it for it in fields if it[0].inherited])
     cast = Cast(cls, inputs, [player, seat, model, cell, _desk(recipe), _DICE], {group_of: _GROUP})
     cast.names = recipe.names
+    cast.giving_strategies = (Player.imitate,)
     cast.borrowed = {getattr(Dice, name) for name in _DISTRIBUTIONS}
     for function, effect in (
         (seats.roll, "draw"),
