@@ -44,7 +44,7 @@ def runs(source: Path, keywords: dict[str, str | float]) -> tuple[np.ndarray, np
 
 
 def with_error(values: np.ndarray) -> str:
-    return f"{values.mean():.4f} ± {values.std(ddof=1) / np.sqrt(len(values)):.4f}"
+    return f"{values.mean():z.4f} ± {values.std(ddof=1) / np.sqrt(len(values)):.4f}"
 
 
 def compare(released: Path, game: str, size: int) -> timing.Row:
