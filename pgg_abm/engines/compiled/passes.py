@@ -21,6 +21,7 @@ from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
 from pgg_abm.engines.compiled.desk import ADDRESS, REAL, WHOLE
 from pgg_abm.engines.compiled.layouts import Layout, poll_counter, stop_if_interrupted
 from pgg_abm.engines.compiled.queue import Queue
+from pgg_abm.engines.compiled.runs import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.rules import RANDOM_NUMBERS
@@ -89,7 +90,7 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
     if Shortcut.DRAW_AHEAD in wanted.shortcuts:
         chooses_ahead = Shortcut.CHOOSE_AHEAD in wanted.shortcuts
         reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
-        Queue(builder, at, wanted).take_turns(call, take_turn, reach)
+        Queue(builder, at, wanted).take_turns(call, take_turn, reach, start=runs)
     elif wanted.body in IN_TURNS:
         players, until_poll = desk.get(builder, at, "players"), poll_counter(builder)
         visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
@@ -109,16 +110,16 @@ def _begin(function: Any) -> tuple[Any, Any]:
 
 
 def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[Any, Any, Any]:
-    """Begin a pass, and return its own copy of the desk, and its runs.
+    """Begin a pass, and return its own copy of the desk, and its runs or first turn.
 
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
     """
-    kinds = [ADDRESS, WHOLE, *map(desk.llvm_type, desk.GIVEN)]
+    is_queued = Shortcut.DRAW_AHEAD in wanted.shortcuts
+    kinds = [WHOLE if is_queued else ADDRESS, WHOLE, *map(desk.llvm_type, desk.GIVEN)]
     inner = ir.Function(module, ir.FunctionType(WHOLE, kinds), "pgg.pass")
     inner.attributes.add("noinline")
     outer = ir.Function(module, ir.FunctionType(WHOLE, [ADDRESS, ADDRESS, WHOLE]), entry)
-    builder, (given, *rest) = _begin(outer)
-    builder.ret(builder.call(inner, [*rest, *(desk.get(builder, given, it) for it in desk.GIVEN)]))
+    _define_entry(outer, inner, is_queued)
     builder, (runs, thread, *arguments) = _begin(inner)
     at = builder.bitcast(cgutils.alloca_once(builder, desk.STRUCT, zfill=True), ADDRESS)
     changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else desk.OF_THE_TABLE
@@ -132,6 +133,26 @@ def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[
     builder.assume(builder.icmp_unsigned("<", desk.get(builder, at, "players"), WHOLE(2**31)))
     _make_room(builder, at, layout.learning.degree, thread)
     return builder, at, runs
+
+
+def _define_entry(entry: ir.Function, inner: ir.Function, is_queued: bool) -> None:
+    """A poll within the queue's own function would slow it by a sixth, so it is made here."""
+    builder, (given, runs, thread) = _begin(entry)
+
+    def call_inner(work: ir.Value) -> ir.Value:
+        arguments = (desk.get(builder, given, name) for name in desk.GIVEN)
+        return builder.call(inner, [work, thread, *arguments])
+
+    if not is_queued:
+        builder.ret(call_inner(runs))
+        return
+    players, turns = desk.get(builder, given, "players"), WHOLE(PLAYERS_BETWEEN_POLLS)
+    until_poll = poll_counter(builder)
+    with cgutils.for_range_slice(builder, WHOLE(0), players, turns) as (start, _):
+        stop_if_interrupted(builder, until_poll, turns)
+        with builder.if_then(cgutils.is_not_null(builder, fault := call_inner(start))):
+            builder.ret(fault)
+    builder.ret(WHOLE(0))
 
 
 def _make_room(builder: Any, at: Any, degree: int, thread: Any) -> None:

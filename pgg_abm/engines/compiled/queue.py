@@ -16,13 +16,8 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short
 from pgg_abm.engines.compiled import desk
 from pgg_abm.engines.compiled.desk import ADDRESS, BYTE, LINK, REAL, WHOLE
-from pgg_abm.engines.compiled.layouts import (
-    coordinate,
-    has_margin,
-    in_vectors,
-    poll_counter,
-    stop_if_interrupted,
-)
+from pgg_abm.engines.compiled.layouts import coordinate, has_margin, in_vectors
+from pgg_abm.engines.compiled.runs import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.compiled.schedule import Pass
 from pgg_abm.engines.shortcuts import Shortcut
 
@@ -51,12 +46,17 @@ class Queue:
         # It is read for every turn, though used only for those that are listed.
         cgutils.memset(builder, self._rows["position"], WHOLE(_BLOCK * LINK.width // 8), 0)
 
-    def take_turns(self, call: Call, take_turn: Call, reach: int) -> None:
-        """A choice depends on players up to `reach` links away. With 0 nobody chooses ahead."""
+    def take_turns(self, call: Call, take_turn: Call, reach: int, start: ir.Value) -> None:
+        """Take the turns from `start` to the next poll.
+
+        A choice depends on players up to `reach` links away. With 0 nobody chooses ahead.
+        """
         builder, players = self._builder, desk.get(self._builder, self._at, "players")
-        until_poll = poll_counter(builder)
-        with cgutils.for_range_slice(builder, WHOLE(0), players, WHOLE(_BLOCK)) as (first, _):
-            stop_if_interrupted(builder, until_poll, WHOLE(_BLOCK))
+        # This changes nothing, but tells LLVM that a turn's number is small and not negative.
+        start = builder.and_(start, WHOLE(2**31 - PLAYERS_BETWEEN_POLLS))
+        end = builder.add(start, WHOLE(PLAYERS_BETWEEN_POLLS))
+        end = builder.select(builder.icmp_signed("<", end, players), end, players)
+        with cgutils.for_range_slice(builder, start, end, WHOLE(_BLOCK)) as (first, _):
             left = builder.sub(players, first)
             is_whole = builder.icmp_signed(">=", left, WHOLE(_BLOCK))
             wanted = builder.select(is_whole, WHOLE(-1), builder.not_(builder.shl(WHOLE(-1), left)))

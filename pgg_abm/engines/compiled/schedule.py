@@ -90,7 +90,7 @@ class Scheduler:
 
     def order_of(self, body: str) -> Order:
         writes = self._named(body, "write")
-        seen = self._named(body, "others read") | self._named(body, "others view")
+        seen = self._named(body, "others read")
         if body in IN_TURNS or writes & seen or self._named(body, "others write"):
             return Order.STRICT
         if self.may_not_end(body):
