@@ -40,6 +40,11 @@ EDITS = {
         "pay()",
         "pay.__kwdefaults__['rate'] = 2.0",
     ),
+    "list as a default": (
+        "TABLE = [1.0]\ndef pay(rates=TABLE): return rates[0]",
+        "pay()",
+        "TABLE[0] = 2.0",
+    ),
     "closure": (
         "def paying(rate): return lambda: rate\npay = paying(1.0)",
         "pay()",
@@ -159,3 +164,12 @@ def test_the_disk_keeps_no_value_that_a_numba_helper_has_frozen():
     for bonuses, expected in [([1.0, 2.0], 1), ([2.0], 2)]:
         write("main.py", PROGRAM.format("bonus()", bonuses))
         assert float(python("-B", "main.py")) == expected
+
+
+@pytest.mark.thorough
+def test_a_class_with_a_numba_helper_is_not_saved(monkeypatch):
+    assert pay_under(earner("1.0")) == 1  # Our own passes may go to the disk.
+    saved = []
+    monkeypatch.setattr("pgg_abm.compiler.cache.save", lambda key, content: saved.append(key))
+    assert pay_under(earner("wage()", "wage = numba.njit(lambda: 3.0)")) == 3
+    assert not saved

@@ -11,7 +11,7 @@ import functools
 import hashlib
 import types
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from pgg_abm.compiler.reach import UNKNOWN, attribute, instructions, is_installe
 
 _MAX_DEPTH = 20  # A list may hold itself.
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
+_CHANGING_IN_PLACE = (tuple, list, dict, np.ndarray, Dispatcher, DUFunc)  # A tuple may hold a list.
+_OWNER_HAS_CHANGED = (AttributeError, LookupError, TypeError, ValueError)
 # For each of the user's Numba functions: how often it was compiled anew, and its last overloads.
 _recompilations: weakref.WeakKeyDictionary[Dispatcher, tuple[int, dict[object, object]]] = (
     weakref.WeakKeyDictionary()
@@ -35,6 +37,16 @@ class Step(NamedTuple):
     owner: int
     kind: str  # the name of a method of `_Readers`
     name: str | int
+
+
+class _Reread(NamedTuple):
+    """All that it takes to repeat a step on the same owner."""
+
+    read: Callable[[object, str | int], object]
+    owner: object
+    name: str | int
+    value: object
+    description: object  # It is None if the value cannot change in place.
 
 
 class Inputs:
@@ -50,6 +62,7 @@ class Inputs:
         self._positions = {} if root is None else {id(root): 0}
         self._results: dict[Step, object] = {}
         self._descriptions: list[object] = []
+        self._rereads: list[_Reread] = []
         for step in steps:
             self._take(step)
 
@@ -60,7 +73,22 @@ class Inputs:
 
     def are_unchanged_for(self, root: object) -> bool:
         """Say whether the same reads, made now and from this root, give the same values."""
+        if root is self._values[0] and self._reads_the_same_objects():
+            return True
         return Inputs(root, self.steps)._descriptions == self._descriptions
+
+    def _reads_the_same_objects(self) -> bool:
+        """This is asked before each `step()`, so it describes only what can change in place."""
+        try:
+            for read, owner, name, earlier, description in self._rereads:
+                value = read(owner, name)
+                if value is not earlier:
+                    return False
+                if description and _described(value) != description:
+                    return False
+        except _OWNER_HAS_CHANGED:
+            return False
+        return True
 
     def attribute(self, owner: object, name: str) -> object:
         return self._read(owner, "attribute", name)
@@ -75,7 +103,7 @@ class Inputs:
 
     def function(self, function: types.FunctionType) -> types.FunctionType:
         """Return a copy of a function, without `super`, that reaches only what has been read."""
-        for kind in ("code", "defaults"):
+        for kind in ("code", "is_method", "defaults", "keyword_defaults"):
             self._read(function, kind, "")
         code = supers.without_super(function, self._readers.cls).__code__
         scope: dict[str, object] = {"__name__": function.__module__}
@@ -99,10 +127,10 @@ class Inputs:
         return self._results[step]
 
     def _take(self, step: Step) -> object:
+        read, owner = getattr(self._readers, step.kind), self._values[step.owner]
         try:
-            value = getattr(self._readers, step.kind)(self._values[step.owner], step.name)
-        except (AttributeError, LookupError, TypeError, ValueError):
-            # The owner has changed its type since the step was noted.
+            value = read(owner, step.name)
+        except _OWNER_HAS_CHANGED:
             value = UNKNOWN
         # Later steps from an object are noted once, however many names it has.
         is_object = not (isinstance(value, _SCALARS) or value is UNKNOWN)
@@ -110,7 +138,9 @@ class Inputs:
         self.is_portable &= not isinstance(value, Dispatcher | DUFunc)
         self.steps.append(step)
         self._values.append(value)
-        self._descriptions.append((position, _described(value)))
+        self._descriptions.append((position, description := _described(value)))
+        watched = description if isinstance(value, _CHANGING_IN_PLACE) else None
+        self._rereads.append(_Reread(read, owner, step.name, value, watched))
         self._results[step] = value
         return value
 
@@ -130,16 +160,22 @@ class _Readers:
         return list(owner.values())[position]
 
     def code(self, function: types.FunctionType, _: str) -> object:
-        return _digest_of(function.__code__), is_method(function, self.cls)
+        return function.__code__
+
+    def is_method(self, function: types.FunctionType, _: str) -> bool:
+        return is_method(function, self.cls)
 
     def defaults(self, function: types.FunctionType, _: str) -> object:
-        return [function.__defaults__, function.__kwdefaults__]
+        return function.__defaults__
+
+    def keyword_defaults(self, function: types.FunctionType, _: str) -> object:
+        return function.__kwdefaults__
 
     def global_name(self, function: types.FunctionType, name: str) -> object:
         return function.__globals__.get(name, vars(builtins).get(name, UNKNOWN))
 
     def inherited(self, function: types.FunctionType, name: str) -> object:
-        return supers.without_super(function, self.cls).__globals__[name]
+        return {call[0]: call[1] for call in supers.inherited_calls(function, self.cls)}[name]
 
     def cell(self, function: types.FunctionType, name: str) -> object:
         position = function.__code__.co_freevars.index(name)

@@ -117,7 +117,7 @@ def is_unseeded(use: Use) -> bool:
 
 
 def is_method(function: object, cls: type) -> bool:
-    return any(member is function for base in cls.__mro__ for member in vars(base).values())
+    return any(id(function) in map(id, vars(base).values()) for base in cls.__mro__)
 
 
 def is_installed(module: str) -> bool:

@@ -1,8 +1,11 @@
 """`super().method(...)` as `Base.method(self, ...)`, which Numba can follow in bytecode."""
 
 import dis
+import functools
 import sys
 import types
+from collections import ChainMap
+from collections.abc import Iterator
 from typing import Any
 
 from pgg_abm.compiler.reach import attribute
@@ -12,46 +15,70 @@ PREFIX = "super()."  # of the global that stands for an inherited method
 
 _FILLERS = ("PRECALL", "PUSH_NULL")
 _LOAD_GLOBAL_BYTES = 12 if sys.version_info < (3, 12) else 10  # with its cache
+_LONGEST_USE = 6  # `super(Base, self).method` takes five instructions, and the next marks its end.
 _MAX_NAMES = 127  # beyond it an instruction's argument needs a second byte
 
 
 def without_super(function: types.FunctionType, cls: type) -> types.FunctionType:
     """Return the function as it runs for instances of `cls`. Other uses of `super` stay."""
-    code, scope = function.__code__, function.__globals__
-    if "super" not in code.co_names or "super" in scope or not code.co_argcount:
-        return function
-    steps = [it for it in dis.get_instructions(code) if it.opname not in _FILLERS]
+    code = function.__code__
     content, names, inherited = bytearray(code.co_code), list(code.co_names), {}
-    for start, step in enumerate(steps):
-        if (step.opname, step.argval) != ("LOAD_GLOBAL", "super") or len(names) > _MAX_NAMES:
-            continue
-        owner, count = _owner(function, steps[start + 1 :])
+    for name, method, first, end in inherited_calls(function, cls):
+        if len(names) > _MAX_NAMES:
+            break
+        names.append(name)
+        inherited[name] = method
+        patch = bytearray(_LOAD_GLOBAL_BYTES)
+        patch[:2] = dis.opmap["LOAD_GLOBAL"], (len(names) - 1) << 1
+        patch += bytes([dis.opmap["LOAD_FAST"], 0])
+        patch += bytes([dis.opmap["NOP"], 0]) * ((end - first - len(patch)) // 2)
+        content[first:end] = patch
+    if not inherited:
+        return function
+    code = code.replace(co_code=bytes(content), co_names=tuple(names))
+    scope = function.__globals__ | inherited
+    return types.FunctionType(
+        code, scope, argdefs=function.__defaults__, closure=function.__closure__
+    )
+
+
+def inherited_calls(
+    function: types.FunctionType, cls: type
+) -> Iterator[tuple[str, types.FunctionType, int, int]]:
+    """For each `super().method` yield its name, the method, and the bytes that load it."""
+    if "super" in function.__globals__:
+        return
+    for steps in _uses_of_super(function.__code__):
+        owner, count = _owner(function, steps[1:])
         if not (isinstance(owner, type) and issubclass(cls, owner)):
             continue
-        name = steps[start + count].argval
+        name = steps[count].argval
         later = cls.__mro__[cls.__mro__.index(owner) + 1 :]
         declared = next((vars(base)[name] for base in later if name in vars(base)), None)
         method = attribute(super(owner, cls), name)
         if isinstance(method, types.FunctionType) and not isinstance(declared, staticmethod):
-            names.append(PREFIX + name)
-            inherited[names[-1]] = method
-            first, end = step.offset, steps[start + count + 1].offset
-            patch = bytearray(_LOAD_GLOBAL_BYTES)
-            patch[:2] = dis.opmap["LOAD_GLOBAL"], (len(names) - 1) << 1
-            patch += bytes([dis.opmap["LOAD_FAST"], 0])
-            patch += bytes([dis.opmap["NOP"], 0]) * ((end - first - len(patch)) // 2)
-            content[first:end] = patch
-    code = code.replace(co_code=bytes(content), co_names=tuple(names))
-    return types.FunctionType(
-        code, scope | inherited, argdefs=function.__defaults__, closure=function.__closure__
-    )
+            yield PREFIX + name, method, steps[0].offset, steps[count + 1].offset
+
+
+@functools.lru_cache(maxsize=512)
+def _uses_of_super(code: types.CodeType) -> list[list[dis.Instruction]]:
+    """Return the instructions from each load of `super` on."""
+    if "super" not in code.co_names or not code.co_argcount:
+        return []
+    steps = [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
+    return [
+        steps[start : start + _LONGEST_USE]
+        for start, step in enumerate(steps)
+        if (step.opname, step.argval) == ("LOAD_GLOBAL", "super")
+    ]
 
 
 def _owner(function: types.FunctionType, steps: list[dis.Instruction]) -> tuple[Any, int]:
     """Return the class that a call of `super` starts after, and the instructions that it takes."""
     code = function.__code__
     cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-    known = function.__globals__ | {it: attribute(cells[it], "cell_contents") for it in cells}
+    contents = {name: attribute(cell, "cell_contents") for name, cell in cells.items()}
+    known = ChainMap(contents, function.__globals__)
     kinds = [it.opname for it in steps[:4]]
     if kinds[:2] == ["CALL", "LOAD_METHOD"]:  # Python 3.11
         return known.get("__class__"), 2
