@@ -4,6 +4,7 @@ Run as a script, this file times the paths whose names it reads, on whichever pa
 """
 
 import contextlib
+import itertools
 import os
 import runpy
 import subprocess
@@ -25,6 +26,7 @@ from pgg_abm import PublicGoodsModel
 
 ROOT = Path(__file__).resolve().parent.parent
 LAST_RELEASE = "0521f4e"
+_PROCESSES = 3  # The same code can be a fifth slower throughout one process than in another.
 
 
 @contextlib.contextmanager
@@ -38,10 +40,14 @@ def source_of(commit: str) -> Iterator[Path]:
 
 def against_the_last_release() -> str:
     rows = []
-    with source_of(LAST_RELEASE) as folder, _timer(folder) as before, _timer(ROOT) as now:
+    with source_of(LAST_RELEASE) as folder, contextlib.ExitStack() as stack:
+        before, now = (
+            itertools.cycle([stack.enter_context(_timer(source)) for _ in range(_PROCESSES)])
+            for source in (folder, ROOT)
+        )
         for name in _trials():
             timers = {"before": partial(_time, before, name), "now": partial(_time, now, name)}
-            cost = best_of(4 if "1600" in name else ROUNDS, timers)
+            cost = best_of(2 * _PROCESSES if "1600" in name else ROUNDS, timers)
             rows.append(against(name, cost["now"] / cost["before"], 1.1, most=True))
     return table(("Path", f"Cost over that at {LAST_RELEASE}", "Target", "Met"), rows)
 
@@ -92,7 +98,8 @@ def _timer(source: Path) -> subprocess.Popen[str]:
     )
 
 
-def _time(timer: subprocess.Popen[str], name: str) -> float:
+def _time(timers: Iterator[subprocess.Popen[str]], name: str) -> float:
+    timer = next(timers)
     print(name, file=timer.stdin, flush=True)
     return float(cast(IO[str], timer.stdout).readline())
 
