@@ -8,7 +8,7 @@ from differential import PYTHON, differences, outcome
 from player_grammar import at_size, player
 from support import CLASSIC, few
 
-from pgg_abm import BenefitFunction, PairwiseRule
+from pgg_abm import BenefitFunction, PairwiseRule, fixation
 from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcut
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -250,6 +250,32 @@ def test_one_shortcut_can_be_switched_off_alone(shortcut):
     if shortcut is not Shortcut.SQUARE_KERNEL:  # That kernel would leave nothing to the others.
         others -= {Shortcut.SQUARE_KERNEL}
     assert all(shortcuts_that_act(name, others).values())
+
+
+@pytest.mark.parametrize("last_step", [0, 9])
+def test_a_method_that_fails_on_the_starting_state_fails_there_in_both_engines(last_step):
+    # Players who keep their strategies ask for no payoffs, so only measuring meets the error.
+    body = f"""
+        def play(self):
+            return 1 / (self.model.steps > {last_step})
+        def step(self):
+            pass
+    """
+    keywords = {"agent_class": player(body), "size": 4}
+    for way in (PYTHON, ALL):
+        assert "Mine.play failed at step 0" in outcome(keywords, 1, 3, way).error
+
+
+@pytest.mark.parametrize("measure", few(["variance", "mean_payoff"], 0))
+def test_players_in_a_fixation_trial_read_the_measures_of_that_trial(measure):
+    body = f"""
+        def adoption_chance(self, other):
+            return 17.3 * self.model.{measure} % 1
+    """
+    keywords = {"agent_class": player(body), "size": 3, "trials": 40, "rng": 1}
+    compiled = fixation(engine="fast", **keywords)
+    assert compiled.fixed > 1
+    assert compiled == fixation(engine="agents", **keywords)
 
 
 @pytest.mark.parametrize("seed", few(range(16), 2, 7, mesa=[0]))

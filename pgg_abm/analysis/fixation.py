@@ -108,20 +108,21 @@ def fixation(
     with progress_bar("trials", trials, show=progress) as update:
         for trial in range(1, trials + 1):
             key, site = generator.integers(2**63), generator.integers(len(strategies))
+            simulation.key, simulation.step = int(key), 0
             strategies.fill(resident)
             if has_opted_in:
                 simulation.state.reset()
-                simulation.ask("start", int(key))
+                simulation.start()
                 if (strategies != resident).any():
                     raise InputError("Fixation sets the strategies, so on_start must leave them.")
             strategies[site] = mutant
-            step, mixed = 0, True
-            while mixed and step < max_steps:
-                rows = simulation.ask("advance", int(key), step, min(leg, max_steps - step), True)
-                step, mixed = step + len(rows), rows[-1, 1] > 0
+            mixed = True
+            while mixed and simulation.step < max_steps:
+                rows = simulation.advance_to_fixation(min(leg, max_steps - simulation.step))
+                mixed = rows[-1, 1] > 0
             undecided += bool(mixed)
             if not mixed and strategies[0] == mutant:
-                times.append(step)
+                times.append(simulation.step)
             if progress:
                 update(trial)
     return _estimate(times, undecided, trials, 1 / len(strategies), seed)

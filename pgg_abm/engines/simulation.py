@@ -165,6 +165,9 @@ class Simulation:
             vars(self).pop("engine", None)
             return self.ask(method, *arguments)
         engine = self._python_engine(self._new_population(None))
+        is_unmeasured = self._measures is None and self.settings.agent_class.definition.opted_in
+        if method == "advance" and is_unmeasured:
+            engine.measure(self.state, *arguments[:2])  # A run in Python would fail here first.
         result = getattr(engine, method)(self.state, *arguments)
         cls = type(self.settings.agent_class)
         if not self._is_trial:
@@ -230,10 +233,7 @@ class Simulation:
     def advance(self, count: int, until_uniform: bool = False) -> Floats:
         """Take up to `count` steps, and return the measures after each."""
         self._notice_edits()
-        if self.settings.agent_class.definition.opted_in and (
-            self.engine.measures_read or self.in_python
-        ):
-            self.measures  # noqa: B018  # players who read one get that of the step's start
+        self._measure_for_players()
         key, draws = self.key, self.draws
         if draws.adopted:  # users' code has moved players with this step's numbers already
             self.key, count = spare_key(key, -1), 1
@@ -245,6 +245,14 @@ class Simulation:
         if draws.adopted and len(rows):  # well-mixed groups depend on the key
             rows[0] = self.ask("measure", key, self.step + 1)
         self.count_steps(rows)
+        return rows
+
+    def advance_to_fixation(self, count: int) -> Floats:
+        """Do as `advance` until one strategy is left, without the cost of the stop rule."""
+        self._measure_for_players()
+        rows = self.ask("advance", self.key, self.step, count, True)
+        self.step += len(rows)
+        self.touched()
         return rows
 
     def count_steps(self, rows: Floats) -> None:
@@ -291,6 +299,13 @@ class Simulation:
             pace = _LEG_SECONDS * (self.step - start) / (time.perf_counter() - clock + 1e-9)
             if not go_on():
                 return "stopped"
+
+    def _measure_for_players(self) -> None:
+        """Players who read a measure in Python get that of the step's start."""
+        if self.settings.agent_class.definition.opted_in and (
+            self.engine.measures_read or self.in_python
+        ):
+            self.measures  # noqa: B018
 
     def _new_population(self, model: Any) -> Any:
         from pgg_abm.engines.population import Population  # Mesa takes seconds to import
