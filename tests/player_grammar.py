@@ -101,7 +101,7 @@ RULES = {
         P.neighbours[0]; min(C, key=lambda x: x.mood); (P if T else P);
         max(C, key=lambda x: (x.age, x.trait)); self.climb()""",
     "C": """self.neighbours; self.group; P.role_models; P.neighbours; [self, *self.neighbours];
-        self.group[1:]; sorted(C, key=lambda x: x.mood, reverse=T);
+        self.group[1:]; sorted(C, key=lambda x: x.mood, reverse=bool(T));
         ([self] + self.neighbours); [x for x in self.group if x is self or x.keen];
         self.circle()""",
     "S": """self.mood = F; self.mood += self.gain * (F - self.mood); self.trait = F; self.age += I;

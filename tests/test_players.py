@@ -210,6 +210,21 @@ def test_a_class_is_tried_against_its_python_before_it_is_trusted():
         assert PublicGoodsModel(agent_class=cls, size=3).run(1).mean_mood == 1
 
 
+def test_a_trial_that_fails_in_python_alone_quotes_the_error():
+    cls = player(
+        "mood = state(0.0)\ndef after_step(self):\n    self.mood = two_faced(0.5)",
+        before="""
+        import numba
+        class TwoFaced(numba.core.registry.CPUDispatcher):
+            def __call__(self, x):
+                raise TypeError("not in Python")
+        two_faced = TwoFaced(lambda x: x, targetoptions={"nopython": True})
+    """,
+    )
+    with pytest.raises(InputError, match=r"(?s)in Python alone.*after_step failed.*not in Python"):
+        PublicGoodsModel(agent_class=cls, size=3, engine="fast")
+
+
 def test_python_takes_a_step_that_compiled_code_is_not_sure_of():
     cls = player(
         "x = state(0.0)\ndef after_step(self):\n    self.x = (2**52 * self.model.steps + 1) % 2"

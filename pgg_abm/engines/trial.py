@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.program import NJIT_WHILE, OPEN_LOOP
@@ -25,6 +26,8 @@ _SIZE = 4
 _MAX_LINES = 100_000
 _DENSITY = 0.75
 _EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5), (5, 6), (6, 0), (6, 7))
+
+_Outcome = dict[str, NDArray[np.generic]] | FormulaError
 
 
 def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], Any]) -> None:
@@ -58,32 +61,41 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
         except BaseException:
             code.untried = program
             raise
-        differing = [
-            it
-            for it in python | compiled
-            if not np.array_equal(python.get(it, 0), compiled.get(it, 0))
-        ]
-        if not differing:
+        if not (difference := _difference(python, compiled)):
             code.accept()
             return
-        code.obstacle = Obstacle(
-            Reach(cls, next(iter(code.overridden), "step")).start,
-            f"After {_STEPS} steps its {differing[0]} differs between Python and compiled code. "
-            "Write it more plainly, with floats throughout and one name for each array.",
-        )
+        place = Reach(cls, next(iter(code.overridden), "step")).start
+        code.obstacle = Obstacle(place, difference)
         raise code.obstacle
+
+
+def _difference(python: _Outcome, compiled: _Outcome) -> str:
+    """Say how the two ends differ, if they do."""
+    if isinstance(python, FormulaError) and isinstance(compiled, FormulaError):
+        return ""
+    if isinstance(python, FormulaError):
+        return f"On a small population it fails in Python alone.\n{python}"
+    if isinstance(compiled, FormulaError):
+        return f"On a small population it fails in compiled code alone.\n{compiled}"
+    for name in python:
+        if not np.array_equal(python[name], compiled[name]):
+            return (
+                f"After {_STEPS} steps its {name} differs between Python and compiled code. "
+                "Write it more plainly, with floats throughout and one name for each array."
+            )
+    return ""
 
 
 def _outcome(
     start: Callable[[Settings, bool], Any], settings: Settings, in_python: bool
-) -> dict[str, Any]:
+) -> _Outcome:
     try:
         simulation = start(settings, in_python)
         for _ in range(_STEPS):
             simulation.advance(1)
-    except FormulaError:
-        return {"ending": "an error"}
-    return {"ending": "", "strategy": simulation.strategies, **simulation.state.arrays}
+    except FormulaError as error:
+        return error
+    return {"strategy": simulation.strategies, **simulation.state.arrays}
 
 
 def _small(topology: Any) -> Topology:
