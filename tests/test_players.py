@@ -195,32 +195,28 @@ def test_what_is_not_compiled_runs_in_python_after_one_warning(line, advice):
         PublicGoodsModel(agent_class=cls, size=3, engine="fast")
 
 
-def test_a_class_is_tried_against_its_python_before_it_is_trusted():
-    cls = player(
+def player_whose_helper_differs(in_python):
+    """Compiled, the helper returns its argument. In Python it runs the given line."""
+    return player(
         "mood = state(0.0)\ndef after_step(self):\n    self.mood = two_faced(0.5)",
-        before="""
+        before=f"""
         import numba
         class TwoFaced(numba.core.registry.CPUDispatcher):
             def __call__(self, x):
-                return 2 * x
-        two_faced = TwoFaced(lambda x: x, targetoptions={"nopython": True})
+                {in_python}
+        two_faced = TwoFaced(lambda x: x, targetoptions={{"nopython": True}})
     """,
     )
+
+
+def test_a_class_is_tried_against_its_python_before_it_is_trusted():
+    cls = player_whose_helper_differs("return 2 * x")
     with pytest.warns(SlowPathWarning, match="mood differs between Python and compiled"):
         assert PublicGoodsModel(agent_class=cls, size=3).run(1).mean_mood == 1
 
 
 def test_a_trial_that_fails_in_python_alone_quotes_the_error():
-    cls = player(
-        "mood = state(0.0)\ndef after_step(self):\n    self.mood = two_faced(0.5)",
-        before="""
-        import numba
-        class TwoFaced(numba.core.registry.CPUDispatcher):
-            def __call__(self, x):
-                raise TypeError("not in Python")
-        two_faced = TwoFaced(lambda x: x, targetoptions={"nopython": True})
-    """,
-    )
+    cls = player_whose_helper_differs("raise TypeError('not in Python')")
     with pytest.raises(InputError, match=r"(?s)in Python alone.*after_step failed.*not in Python"):
         PublicGoodsModel(agent_class=cls, size=3, engine="fast")
 
