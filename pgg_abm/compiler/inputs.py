@@ -175,7 +175,7 @@ class _Readers:
         return function.__globals__.get(name, vars(builtins).get(name, UNKNOWN))
 
     def inherited(self, function: types.FunctionType, name: str) -> object:
-        return {call[0]: call[1] for call in supers.inherited_calls(function, self.cls)}[name]
+        return {call.name: call.method for call in supers.inherited_calls(function, self.cls)}[name]
 
     def cell(self, function: types.FunctionType, name: str) -> object:
         position = function.__code__.co_freevars.index(name)

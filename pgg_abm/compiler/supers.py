@@ -6,7 +6,7 @@ import sys
 import types
 from collections import ChainMap
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from pgg_abm.compiler.reach import attribute
 
@@ -17,6 +17,15 @@ _FILLERS = ("PRECALL", "PUSH_NULL")
 _LOAD_GLOBAL_BYTES = 12 if sys.version_info < (3, 12) else 10  # with its cache
 _LONGEST_USE = 6  # `super(Base, self).method` takes five instructions, and the next marks its end.
 _MAX_NAMES = 127  # beyond it an instruction's argument needs a second byte
+
+
+class InheritedCall(NamedTuple):
+    """A `super().method` in a function, which the bytecode from `first` up to `end` loads."""
+
+    name: str
+    method: types.FunctionType
+    first: int
+    end: int
 
 
 def without_super(function: types.FunctionType, cls: type) -> types.FunctionType:
@@ -42,10 +51,8 @@ def without_super(function: types.FunctionType, cls: type) -> types.FunctionType
     )
 
 
-def inherited_calls(
-    function: types.FunctionType, cls: type
-) -> Iterator[tuple[str, types.FunctionType, int, int]]:
-    """For each `super().method` yield its name, the method, and the bytes that load it."""
+def inherited_calls(function: types.FunctionType, cls: type) -> Iterator[InheritedCall]:
+    """Yield each `super().method` in the function, as it resolves for instances of `cls`."""
     if "super" in function.__globals__:
         return
     for steps in _uses_of_super(function.__code__):
@@ -57,7 +64,7 @@ def inherited_calls(
         declared = next((vars(base)[name] for base in later if name in vars(base)), None)
         method = attribute(super(owner, cls), name)
         if isinstance(method, types.FunctionType) and not isinstance(declared, staticmethod):
-            yield PREFIX + name, method, steps[0].offset, steps[count + 1].offset
+            yield InheritedCall(PREFIX + name, method, steps[0].offset, steps[count + 1].offset)
 
 
 @functools.lru_cache(maxsize=512)

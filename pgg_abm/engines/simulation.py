@@ -167,7 +167,9 @@ class Simulation:
         engine = self._python_engine(self._new_population(None))
         is_unmeasured = self._measures is None and self.settings.agent_class.definition.opted_in
         if method == "advance" and is_unmeasured:
-            engine.measure(self.state, *arguments[:2])  # A run in Python would fail here first.
+            # A run in Python measures its starting state, and so raises any error in that first.
+            key, step = arguments[:2]
+            engine.measure(self.state, key, step)
         result = getattr(engine, method)(self.state, *arguments)
         cls = type(self.settings.agent_class)
         if not self._is_trial:

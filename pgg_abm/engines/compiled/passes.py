@@ -136,7 +136,11 @@ def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[
 
 
 def _define_entry(entry: ir.Function, inner: ir.Function, is_queued: bool) -> None:
-    """A poll within the queue's own function would slow it by a sixth, so it is made here."""
+    """Define the function that calls a pass.
+
+    Queued turns are taken in batches, with a check for Ctrl-C before each. A check within the
+    queue's own function would slow it by a sixth.
+    """
     builder, (given, runs, thread) = _begin(entry)
 
     def call_inner(work: ir.Value) -> ir.Value:
