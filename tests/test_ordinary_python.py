@@ -8,6 +8,7 @@ from player_grammar import player
 from support import ENGINES, few
 
 from pgg_abm import InputError, Player, PublicGoodsModel, parameter, state
+from pgg_abm.players.payoff_reads import reads_undeclared
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 
@@ -80,26 +81,73 @@ def test_a_variable_keeps_the_array_that_it_was_given(engine, line):
 
 class Pooled(PublicGoodsModel):
     def __init__(self, **keywords):
-        self.pool, self.ledger = 0.0, {"pool": 0.0}
+        self.pool, self.lag, self.ledger = 0.0, 0.0, {"pool": 0.0}
         super().__init__(**keywords)
 
 
+POOLS = """
+    POOL, FUNDS = [0.0], np.zeros(2)
+    NESTED, FIRST = (POOL,), POOL.__getitem__
+    class Fund:
+        pool = 0.0
+        def __call__(self):
+            return self.pool
+    FUND = Fund()
+    def lag_of(model):
+        return model.lag
+    def first(pool=POOL):
+        return pool[0]
+"""
+
+
 @pytest.mark.parametrize(
-    "pool", ["self.model.pool", "self.model.ledger['pool']", "POOL[0]", "Fund.pool"]
+    ("written", "read"),
+    [
+        *(
+            (pool, pool)
+            for pool in ("self.model.pool", "self.model.ledger['pool']", "POOL[0]", "Fund.pool")
+        ),
+        ("self.model.pool", "getattr(self.model, 'pool', 0.0)"),
+        ("self.model.lag", "self.model.lag"),  # The players have a field of that name too.
+        ("self.model.lag", "lag_of(self.model)"),
+        ("FUNDS[0]", "FUNDS.sum()"),
+        ("FUNDS[0]", "self.funds.sum()"),
+        ("Fund.pool", "FUND()"),
+        ("POOL[0]", "NESTED[0][0]"),
+        ("POOL[0]", "FIRST(0)"),
+        ("POOL[0]", "first()"),
+    ],
 )
-def test_a_payoff_follows_what_players_change_outside_their_state(pool):
+def test_a_payoff_follows_what_players_change_outside_their_state(written, read):
     body = f"""
         lag = state(0.0)
+        @property
+        def funds(self):
+            return FUNDS
         def play(self):
-            return super().play() + {pool}
+            return super().play() + {read}
         def after_step(self):
             before = self.payoff
-            {pool} += 1
+            {written} += 1
             self.lag = before + 1 - self.payoff
     """
-    cls = player(body, "POOL = [0.0]\nclass Fund:\n  pool = 0.0")
-    model = Pooled(agent_class=cls, size=3, engine="agents").run(2)
+    model = Pooled(agent_class=player(body, POOLS), size=3, engine="agents").run(2)
     np.testing.assert_allclose(model.state["lag"], 0, atol=1e-12)
+
+
+@pytest.mark.mesa
+def test_a_payoff_of_state_and_constants_is_known_to_read_nothing_else():
+    body = """
+        seen = state(0.5, shape=2)
+        @property
+        def level(self):
+            return self.seen.sum() * WEIGHTS[0]
+        def play(self):
+            best = max(other.level for other in self.neighbours)
+            return super().play() + halved(best) * math.exp(-self.model.cost) + np.tanh(best)
+    """
+    before = "WEIGHTS = (0.5, 2)\ndef halved(value, by=2):\n  return value / by"
+    assert not reads_undeclared(player(body, before), ["cost"])
 
 
 @pytest.mark.parametrize(

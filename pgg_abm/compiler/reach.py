@@ -39,6 +39,7 @@ class Use(NamedTuple):
     """A dotted name in the code, such as `np.exp`, `self.gain` or `total.max`."""
 
     names: tuple[str, ...]
+    root: object  # what the first name stands for
     value: Any
     place: Place
     called_bare: bool
@@ -93,9 +94,8 @@ class Reach:
                 found = value.__globals__.get(names[0], value.__builtins__.get(names[0], UNKNOWN))
             else:
                 found = (local if scope == "local" else sys.modules).get(names[0], UNKNOWN)
-            for name in names[1:]:
-                found = attribute(found, name)
-            self.uses.append(Use(names, found, Place(code.co_filename, line), called_bare))
+            root, found = found, functools.reduce(attribute, names[1:], found)
+            self.uses.append(Use(names, root, found, Place(code.co_filename, line), called_bare))
             self._follow(found)
             if found is UNKNOWN and len(names) > 1:  # perhaps through super()
                 for base in cls.__mro__:

@@ -1,16 +1,28 @@
 """Whether a class's payoffs can change in ways that the Python engine does not see."""
 
 import numbers
-from collections.abc import Collection
-from types import FunctionType
+from collections.abc import Collection, Iterator
+from types import FunctionType, ModuleType
+
+import numpy as np
 
 from pgg_abm.compiler.library import ARRAY_METHODS
-from pgg_abm.compiler.reach import UNKNOWN, Reach, Use, attribute, instructions
+from pgg_abm.compiler.reach import (
+    UNKNOWN,
+    Reach,
+    Use,
+    attribute,
+    instructions,
+    is_installed,
+    is_users,
+)
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import AS_WRITTEN, Player
 
-_UNCHANGING = (*AS_WRITTEN, *ARRAY_METHODS, "append", "unique_id", "cell", "coordinate", "model")
+_BEHIND_PAYOFFS = {"contribute", "produce", "play", "neighbours", "strategy"}
+_UNCHANGING = (*AS_WRITTEN, *ARRAY_METHODS, "append", "unique_id", "cell", "coordinate")
 _STORES = ("STORE_GLOBAL", "STORE_DEREF")
+_READING_BY_NAME = (getattr, hasattr, vars, globals, eval)
 
 
 def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
@@ -18,29 +30,73 @@ def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
 
     An attribute of the model is an example. Whatever is not known to be safe counts as such.
     """
-    reaches = {name: Reach(cls, name) for name in overrides(cls)}
-    codes = (function.__code__ for reach in reaches.values() for function in reach.functions)
-    stored = {
-        step.argval for code in codes for step in instructions(code) if step.opname in _STORES
-    }
-    safe = {*_UNCHANGING, *keywords, "steps", "cooperation", *vars(cls).get("__declared__", ())}
-    readers = reaches.keys() & {"contribute", "produce", "play", "neighbours", "strategy"}
-    uses = (use for name in readers for use in reaches[name].uses if not use.place.is_ours)
-    return not all(_is_safe(use, cls, safe, stored) for use in uses)
+    functions = (function for name in overrides(cls) for function in Reach(cls, name).functions)
+    steps = (step for function in functions for step in instructions(function.__code__))
+    stored = {step.argval for step in steps if step.opname in _STORES}
+    of_model = {*keywords, "steps", "cooperation"}
+    for reach in _reaches_of_payoffs(cls):
+        uses = [use for use in reach.uses if not use.place.is_ours]
+        is_reassigned = any(use.names[0] in stored for use in uses if not _is_local(use, cls))
+        if is_reassigned or not all(_is_safe(use, cls, of_model) for use in uses):
+            return True
+        for function in reach.functions:
+            defaults = (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values())
+            if not _is_fixed(defaults, cls):
+                return True
+    return False
 
 
-def _is_safe(use: Use, cls: type[Player], safe: set[str], stored: set[str]) -> bool:
-    first, *attributes = use.names
-    if not attributes:
-        is_constant = isinstance(use.value, numbers.Number | str | tuple) and first not in stored
-        return is_constant or use.value is UNKNOWN or callable(use.value)
-    if isinstance(use.value, FunctionType) or _is_of_library(first):
+def _reaches_of_payoffs(cls: type[Player]) -> Iterator[Reach]:
+    """Yield what the payoff's methods reach, and the same for each method that they mention."""
+    names = sorted(_BEHIND_PAYOFFS & {*overrides(cls)})
+    for name in names:
+        yield (reach := Reach(cls, name))
+        mentioned = {part for use in reach.uses if not use.place.is_ours for part in use.names[1:]}
+        further = mentioned - {*names, *AS_WRITTEN, *_declared(cls)}
+        names += sorted(part for part in further if _is_method(cls, part))
+
+
+def _is_safe(use: Use, cls: type[Player], of_model: set[str]) -> bool:
+    """A local variable is taken for a player or an array.
+
+    That holds because the model and every other object are unsafe as soon as they are handed on.
+    """
+    attributes = use.names[1:]
+    if isinstance(use.root, ModuleType) and is_installed(use.root.__name__):
         return True
-    return all(
-        name in safe or isinstance(attribute(cls, name), FunctionType | property)
-        for name in attributes
-    )
+    if not _is_local(use, cls):
+        # A player may assign to a number in a class or a module.
+        return isinstance(use.value, FunctionType) if attributes else _is_fixed(use.value, cls)
+    if "model" in attributes:
+        following = attributes[attributes.index("model") + 1 :]
+        return bool(following) and following[0] in of_model
+    known = {*_UNCHANGING, *_declared(cls)}
+    return all(name in known or _is_method(cls, name) for name in attributes)
 
 
-def _is_of_library(name: str) -> bool:
-    return name in ("math", "np", "numpy")
+def _is_local(use: Use, cls: type[Player]) -> bool:
+    """In a `Reach` of a class, the class stands for `self`."""
+    return use.root is UNKNOWN or use.root is cls
+
+
+def _is_fixed(value: object, cls: type[Player]) -> bool:
+    """Say whether a value cannot change in place. A user's function is checked on its own."""
+    if isinstance(value, tuple | frozenset):
+        return all(_is_fixed(item, cls) for item in value)
+    if value is None or isinstance(value, numbers.Number | str | FunctionType | np.ufunc):
+        return True
+    if any(value is base for base in cls.__mro__):
+        return True
+    module, owner = attribute(value, "__module__"), attribute(value, "__self__")
+    is_of_library = isinstance(module, str) and not is_users(module, cls)
+    is_unbound = owner is UNKNOWN or isinstance(owner, ModuleType) or isinstance(value, type)
+    is_named = attribute(value, "__name__") is not UNKNOWN  # A partial has arguments and no name.
+    return is_of_library and is_unbound and is_named and value not in _READING_BY_NAME
+
+
+def _is_method(cls: type[Player], name: str) -> bool:
+    return isinstance(attribute(cls, name), FunctionType | property)
+
+
+def _declared(cls: type[Player]) -> Collection[str]:
+    return vars(cls).get("__declared__", ())
