@@ -140,6 +140,24 @@ def test_a_result_with_as_many_values_as_there_are_stores_splits_no_point(labels
     np.testing.assert_allclose(summary["prize"], win / 3)
 
 
+@pytest.mark.parametrize("labels", [(0, 0, 1), (True, False, False)])
+def test_a_yes_or_no_that_stores_share_keeps_them_apart_with_a_warning(labels):
+    tables = [
+        runs_of(f"seed-{seed}", seed=seed).assign(treated=label)
+        for seed, label in enumerate(labels)
+    ]
+    with pytest.warns(UserWarning, match="treated is taken for a label") as caught:
+        summary = pgg.summarise(pd.concat(tables))
+    assert dict(zip(summary["treated"], summary["runs"], strict=True)) == {0: 6, 1: 3}
+    assert caught[0].filename == __file__
+
+
+def test_row_numbers_that_could_be_labels_bring_a_warning():
+    tables = [runs_of(f"seed-{seed}", seed=seed, replicates=1) for seed in range(3)]
+    with pytest.warns(UserWarning, match="index is taken for a label.*drop"):
+        pgg.summarise(pd.concat(tables, ignore_index=True).reset_index())
+
+
 def through_csv(runs):
     runs.to_csv("runs.csv")
     return pd.read_csv("runs.csv")

@@ -3,6 +3,7 @@
 Users join the tables of several stores and add columns, so the table itself has to tell.
 """
 
+import re
 import warnings
 from collections.abc import Collection
 
@@ -12,6 +13,7 @@ from pgg_abm.errors import InputError, counted
 from pgg_abm.sweeps.store import OUTCOME
 
 _DECIMALS = 9  # the last digits of one run's means differ between processors
+_ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
 _KEEP_APART = (
     'To keep stores apart, label them: pd.concat([one.assign(store="a"), other.assign(store="b")]).'
 )
@@ -35,24 +37,30 @@ def varying_among_replicates(
     if not added or "replicate" not in runs or runs.empty:
         return []
     runs = runs.drop_duplicates()
-    points = point_numbers(runs, parameters)
-
-    def repeats(*columns: str) -> pd.Series:
-        """Count the rows that agree in these columns, in the point and in the replicate."""
-        return point_numbers(runs, [*parameters, *columns, "replicate"]).value_counts()
-
+    points, stores = point_numbers(runs, parameters), _repeats(runs, parameters).max()
     values = {name: _most_values(runs[name], points) for name in added}
-    stores = repeats().max()
     labels = [name for name in added if values[name] <= stores]
     # A result may have few values too, so a label must tell runs apart that nothing else does.
     for name in [name for name in reversed(labels) if values[name] > 1]:
         others = [label for label in labels if label != name]
-        is_needed = len(repeats(*labels)) > len(repeats(*others))
-        # A yes or no tells some runs apart by chance, so it must leave no repeat at all.
-        is_yes_or_no = runs[name].isin((0, 1)).all()
-        if not is_needed or (is_yes_or_no and repeats(*labels).max() > 1):
+        repeats = _repeats(runs, [*parameters, *labels])
+        is_label = len(repeats) > len(_repeats(runs, [*parameters, *others]))
+        # A yes or no can tell some runs apart by chance, so it has to pass a further test.
+        may_be_chance = runs[name].isin((0, 1)).all() and repeats.max() > 1
+        if not is_label or (may_be_chance and not _fits_whole_stores(runs, [*parameters, name])):
             labels = others
+        elif may_be_chance or is_row_number(name):
+            warnings.warn(
+                f"The column {name} is taken for a label, and keeps rows apart. If it is one, make "
+                "it text. If it is a result, start its name with mean_. Otherwise drop it.",
+                stacklevel=4,
+            )
     return [name for name in added if name not in labels]
+
+
+def is_row_number(column: str) -> bool:
+    """Say whether a column has a name that pandas gives to a table's former index."""
+    return bool(_ROW_NUMBERS.fullmatch(str(column)))
 
 
 def warn_of_split_points(runs: pd.DataFrame, parameters: list[str], unknown: list[str]) -> None:
@@ -60,14 +68,27 @@ def warn_of_split_points(runs: pd.DataFrame, parameters: list[str], unknown: lis
     if not unknown or "replicate" not in runs or runs.empty:
         return
     others = [name for name in parameters if name not in unknown]
-    points = point_numbers(runs, others)
-    stores = point_numbers(runs, [*others, "replicate"]).value_counts().max()
+    points, stores = point_numbers(runs, others), _repeats(runs, others).max()
     if splitting := [name for name in unknown if _most_values(runs[name], points) > stores]:
         warnings.warn(
             f"The column {splitting[0]} stands among the parameters and keeps rows apart, though "
             "it differs among replicates. If it is a result, move it to the table's right end.",
             stacklevel=3,
         )
+
+
+def _repeats(runs: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """Count the rows that agree in these columns and in the replicate."""
+    return point_numbers(runs, [*columns, "replicate"]).value_counts()
+
+
+def _fits_whole_stores(runs: pd.DataFrame, columns: list[str]) -> bool:
+    """Say whether the rows that agree in these columns could be all the runs of some stores.
+
+    A store that has a replicate has all earlier ones, so no replicate occurs more often than those.
+    """
+    counts = pd.crosstab(point_numbers(runs, columns).to_numpy(), runs["replicate"].to_numpy())
+    return not (counts.diff(axis=1) > 0).any(axis=None)
 
 
 def _most_values(column: pd.Series, points: pd.Series) -> int:

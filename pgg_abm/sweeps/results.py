@@ -33,7 +33,6 @@ BOUNDARY_COLUMNS = (
     "note",
 )
 _FURTHER = re.compile(r"^(share|mean)_|_avg$")
-_ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")  # Pandas names them so.
 _ROWS_PER_READ = 50_000  # a read makes the writer wait, so each is kept short
 _BYTES_PER_ROW = 700
 
@@ -98,7 +97,7 @@ def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
         raise InputError(f"The table has no {min(missing)} column. Give that of load_results.")
     results = results.reset_index(drop=True)
     further = _further_measures(results)
-    results = results.drop(columns=[name for name in further if _is_row_number(name)])
+    results = results.drop(columns=[name for name in further if pooling.is_row_number(name)])
     further = [name for name in further if name in results]
     parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further)]
     pooling.warn_of_split_points(results, parameters, _unknown_numbers(results[parameters]))
@@ -118,27 +117,29 @@ def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
 
 
 def _further_measures(results: pd.DataFrame) -> list[str]:
-    """Left of the outcome stand the parameters, so only a column with a telling name is not one."""
-    later = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
+    """Name the columns, beyond those that every table has, that hold a result of each run.
+
+    The parameters stand left of the outcome, so a column there is a result only if its name is
+    that of a measure.
+    """
+    right_of_outcome = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
     known = {*results.attrs.get("measures", ()), *Measure.available()}
-    named = [name for name in results if name in known or _FURTHER.search(str(name))]
-    further = [name for name in later if name in named and name not in _RUN_COLUMNS]
-    added = [
-        name
-        for name in _unknown_numbers(results.drop(columns=further))
-        if name in later or name in named or _is_row_number(name)
+    like_measures = [name for name in results if name in known or _FURTHER.search(str(name))]
+    measures = [
+        name for name in right_of_outcome if name in like_measures and name not in _RUN_COLUMNS
     ]
-    parameters = [name for name in results if name not in (*_RUN_COLUMNS, *further, *added)]
-    return further + pooling.varying_among_replicates(results, parameters, added)
+    undecided = [
+        name
+        for name in _unknown_numbers(results.drop(columns=measures))
+        if name in right_of_outcome or name in like_measures or pooling.is_row_number(name)
+    ]
+    parameters = [name for name in results if name not in (*_RUN_COLUMNS, *measures, *undecided)]
+    return measures + pooling.varying_among_replicates(results, parameters, undecided)
 
 
 def _unknown_numbers(table: pd.DataFrame) -> list[str]:
     known = {*_RUN_COLUMNS, *all_parameters()}
     return [name for name in table if name not in known and table[name].dtype.kind in "biuf"]
-
-
-def _is_row_number(column: str) -> bool:
-    return bool(_ROW_NUMBERS.fullmatch(str(column)))
 
 
 def parameters_of(summary: pd.DataFrame) -> list[str]:
