@@ -188,6 +188,16 @@ def test_a_sweep_that_remakes_a_searchs_runs_removes_its_boundary(searched):
     assert "fixation" in {*load_results(searched)["stop_reason"]}
 
 
+def test_a_search_is_remade_as_a_search_after_an_interruption(searched):
+    with one_warning("boundaries"), pytest.raises(KeyboardInterrupt):
+        remake(SEARCH, searched, InterruptedPool)
+    # No run that is still to be remade now shows that it came from a search.
+    with closing(sqlite3.connect(Path(searched, "results.sqlite"))) as db, db:
+        db.execute("UPDATE runs SET sweep = 1, stop_reason = 'steps'")
+    remake(SEARCH, searched)
+    assert "fixation" in {*load_results(searched)["stop_reason"]}
+
+
 def test_a_boundary_on_sound_runs_stays(searched):
     with closing(sqlite3.connect(Path(searched, "results.sqlite"))) as db, db:
         [(text,)] = db.execute("SELECT boundary FROM boundaries")
@@ -260,6 +270,17 @@ def test_which_runs_are_affected(keywords, is_affected):
 def test_a_later_sweep_may_have_used_another_engine_than_its_point_names():
     assert add_as_released({"engine": "agents"}) == 0
     assert add_as_released({"engine": "auto"}, replicate=1) == 1
+
+
+def test_the_memory_check_covers_runs_that_the_study_does_not_name(monkeypatch):
+    for replicate in range(2):
+        add_as_released({"size": 1000}, replicate)
+    with closing(sqlite3.connect("made-up/results.sqlite")) as db, db:
+        db.execute("UPDATE sweeps SET study = json_remove(study, '$.fixed.size')")
+    monkeypatch.setattr("pgg_abm.sweeps.runner.shared_headroom", lambda: 10**8)
+    study = Study(model={"schedule": "asynchronous", "size": 20}, steps=1)
+    with pytest.raises(pgg_abm.InputError, match="Lower workers to 1"):
+        pgg_abm.run_sweep(study, "made-up", workers=2, remake=True, progress=False)
 
 
 @pytest.fixture

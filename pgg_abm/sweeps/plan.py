@@ -100,8 +100,7 @@ class Plan:
         """Check the point that has these keywords beside those that all share."""
         settings = self._resolve({**shared_keywords(self.study), **own})
         check_runnable(settings)
-        need = bytes_for_agents if settings.engine == "agents" else bytes_needed
-        self.bytes_per_run = max(self.bytes_per_run, need(settings))
+        self.note_memory(settings)
         parameters, watching = self._parameters(settings), self._watching(settings)
         self._note_clock(settings)
         identity = changed_keywords(settings)
@@ -116,6 +115,11 @@ class Plan:
         idle = (*EXECUTION, *watching)
         ignored = [name for name in idle if name not in self.axes]
         return Point(_digest(identity, ignored), _digest(identity, idle), parameters), settings
+
+    def note_memory(self, settings: Settings) -> None:
+        """Make `bytes_per_run` cover a run with these settings."""
+        need = bytes_for_agents if settings.engine == "agents" else bytes_needed
+        self.bytes_per_run = max(self.bytes_per_run, need(settings))
 
     def _spell_out(self) -> Iterator[tuple[str, str, str]]:
         for place, own in variations_of(self.study):

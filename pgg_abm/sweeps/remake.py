@@ -4,18 +4,18 @@ import json
 import sqlite3
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cached_property
 from pathlib import Path
 
-from pgg_abm.errors import counted
+from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import atomic_path, free_name
 from pgg_abm.game.settings import EXECUTION
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.affected import AffectedRuns, affected_runs, faulty_sweeps
 from pgg_abm.sweeps.plan import Plan, Point
 from pgg_abm.sweeps.store import BACKUP_STEM, Store
-from pgg_abm.sweeps.worker import Run, named_inputs
+from pgg_abm.sweeps.worker import Run, named_inputs, settings_of
 
 
 class Remake:
@@ -24,16 +24,24 @@ class Remake:
     `lacking` holds the numbers of the stored sweeps that lack a measure which the study now wants.
     Their runs are repeated anyway, so the affected ones are replaced. `is_asked` is the user's
     `remake=True`, which replaces all other affected runs too, even at points outside the study.
+
+    A replaced run belongs to the new sweep and is no longer affected, so a remake that was
+    interrupted goes on with the rest.
     """
 
     def __init__(self, plan: Plan, store: Store, lacking: Collection[int], is_asked: bool) -> None:
         self.plan, self.store, self._is_asked = plan, store, is_asked
         affected = affected_runs(store.db)
-        self._lacking = [group for group in affected if group.sweep in lacking]
+        self._for_measures = [group for group in affected if group.sweep in lacking]
         others = [group for group in affected if group.sweep not in lacking]
-        self._named = self._points_of_the_study({group.key for group in others if is_asked})
+        self._study_points = self._points_of_the_study({group.key for group in others if is_asked})
         self._to_remake = [group for group in others if is_asked and self._has_inputs(group)]
         self.runs = _count(self._to_remake)
+        self._searches: set[int] = set()
+        for group in self._to_remake:
+            if group.key not in self._study_points:  # The plan has counted the memory of its own.
+                with suppress(InputError):  # The run will fail with it, and so be reported.
+                    plan.note_memory(settings_of(self._point(group).parameters, plan.inputs))
 
     def prepare(self, searched: Collection[str] = ()) -> None:
         """Back the store up, remove the boundaries that rest on affected runs, and let the store
@@ -41,14 +49,15 @@ class Remake:
 
         The `searched` boundaries will be found again, so their removal needs no warning.
         """
-        if not (self._is_asked or self._lacking):
+        if not (self._is_asked or self._for_measures):
             self.store.warn_of_affected_runs()
-        if not (replaced := self._to_remake + self._lacking):
+        if not (replaced := self._to_remake + self._for_measures):
             return
         backup = self._earlier_backup() or self._back_up()
-        if self._lacking:
+        self._searches = _searches_in(backup)
+        if self._for_measures:
             warnings.warn(
-                f"{self.store.path}: {counted(_count(self._lacking), 'run')} that an earlier "
+                f"{self.store.path}: {counted(_count(self._for_measures), 'run')} that an earlier "
                 "pgg-abm may have computed wrongly will be made again for what the study keeps, "
                 f"and may end otherwise; see docs/upgrading.md. {backup} has the earlier results.",
                 stacklevel=3,
@@ -63,7 +72,7 @@ class Remake:
 
     def warn_of_the_rest(self) -> None:
         """A run stays as it was if it fails, or needs a plug-in or a file of another study."""
-        if self._is_asked or self._lacking:
+        if self._is_asked or self._for_measures:
             self.store.warn_of_affected_runs(again=True)
 
     def counts(self) -> Iterator[tuple[Point, int]]:
@@ -73,15 +82,14 @@ class Remake:
         """Yield whether some runs end at fixation, as a search's do, the runs, and their number."""
         if not self._to_remake:
             return
-        # Given a number of steps, only a search stores this reason. Otherwise all runs end so.
-        query = "SELECT DISTINCT sweep FROM runs WHERE stop_reason = 'fixation'"
-        searches = {sweep for (sweep,) in self.store.db.execute(query)}
         for is_search in (False, True):
-            groups = [group for group in self._to_remake if (group.sweep in searches) == is_search]
+            groups = [
+                group for group in self._to_remake if (group.sweep in self._searches) == is_search
+            ]
             yield is_search, self._runs_of(groups), _count(groups)
 
     def backup_bytes(self) -> int:
-        is_due = (self._to_remake or self._lacking) and not self._earlier_backup()
+        is_due = (self._to_remake or self._for_measures) and not self._earlier_backup()
         return self.store.path.stat().st_size if is_due else 0
 
     def _runs_of(self, groups: list[AffectedRuns]) -> Iterator[Run]:
@@ -96,7 +104,8 @@ class Remake:
 
     def _point(self, group: AffectedRuns) -> Point:
         """The study's own point comes first, since a file that it names may have moved."""
-        return self._named.get(group.key) or Point(group.key, "", json.loads(group.parameters))
+        own = self._study_points.get(group.key)
+        return own or Point(group.key, "", json.loads(group.parameters))
 
     def _has_inputs(self, group: AffectedRuns) -> bool:
         return not named_inputs(self._point(group).parameters) & self._missing_inputs
@@ -128,21 +137,32 @@ class Remake:
         rows = db.execute("SELECT key, boundary FROM boundaries")
         findings = {key: json.loads(boundary) for key, boundary in rows}
         lines = {
-            _line(json.loads(group.parameters), along)
+            _search_line(json.loads(group.parameters), along)
             for along in {finding["along"] for finding in findings.values()}
             for group in replaced
         }
         keys = {
             key
             for key, finding in findings.items()
-            if _line(finding["parameters"], finding["along"]) in lines
+            if _search_line(finding["parameters"], finding["along"]) in lines
         }
         with db:
             db.executemany("DELETE FROM boundaries WHERE key = ?", ((key,) for key in keys))
         return keys
 
 
-def _line(parameters: Mapping[str, object], along: str) -> tuple[str, str]:
+def _searches_in(backup: Path) -> set[int]:
+    """Return the sweeps whose runs end at fixation. The backup still has all their runs.
+
+    Given a number of steps, only a search stores that reason. Without one, all runs end so.
+    """
+    query = "SELECT DISTINCT sweep FROM runs WHERE stop_reason = 'fixation'"
+    with stores.reading(backup, warns=False) as store:
+        return {sweep for (sweep,) in store.db.execute(query)}
+
+
+def _search_line(parameters: Mapping[str, object], along: str) -> tuple[str, str]:
+    """Identify the points that a search along one parameter may meet."""
     held = {name: value for name, value in parameters.items() if name not in (along, *EXECUTION)}
     return along, json.dumps(held, sort_keys=True)
 
