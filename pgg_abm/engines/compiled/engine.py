@@ -39,11 +39,11 @@ _PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctype
 _PLAYERS_FOR_A_THREAD = 2**15  # with fewer, sharing them out costs more than it saves
 _PARTS_FOR_A_THREAD = 8
 
-
-# Whether these act depends on the state, so the compiled code counts their uses.
-_COUNTED = {
-    *(Shortcut.UPDATED_GOODS, Shortcut.LOCAL_FITNESS, Shortcut.INTERIOR, Shortcut.PREFETCH),
-    *(Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS, Shortcut.SKIP_EQUALS, Shortcut.THREADS),
+# These have acted once a pass is built with them. Any other must be counted where it acts.
+_ACTING_ALWAYS = {
+    *(Shortcut.CACHED_GOODS, Shortcut.CACHED_PAYOFFS, Shortcut.DENSE_TABLE, Shortcut.NARROW_ROWS),
+    *(Shortcut.UNCHECKED_PAYOFFS, Shortcut.GROUP_SUMS, Shortcut.UNCHECKED_RULE),
+    Shortcut.DRAW_AHEAD,
 }
 _AHEAD = {Shortcut.CHOOSE_AHEAD, Shortcut.DROP_EQUALS}
 
@@ -258,7 +258,7 @@ class CompiledEngine(KernelEngine):
     def _address(self, wanted: Pass) -> int:
         body, layout = wanted.body, self._layout(wanted.body)
         wanted = wanted._replace(shortcuts=wanted.shortcuts - self._ruled_out(layout))
-        self._taken |= (wanted.shortcuts - _COUNTED) | _shortcuts_in(layout)
+        self._taken |= (wanted.shortcuts & _ACTING_ALWAYS) | _shortcuts_in(layout)
         used = self._formulas_in(wanted)
         blocks = {name: block for name in used if (block := self._formulas[name].block)}
         address = address_of(self.code, wanted, layout, blocks)
