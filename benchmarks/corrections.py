@@ -58,7 +58,7 @@ def compare(released: Path, game: str, size: int) -> timing.Row:
 def averages() -> str:
     with source_of(LAST_RELEASE) as folder:
         rows = [compare(folder, game, size) for game in GAMES for size in SIZES]
-    heading = ("Game", "L", f"Runs changed, of {SEEDS}", "Cooperation now", "Now less before")
+    heading = ("Game", "L", f"Runs changed, of {SEEDS}", "Cooperation now", "Change in the mean")
     return timing.table((*heading, "Largest change in a run"), rows) + "\n" + timing.machine()
 
 

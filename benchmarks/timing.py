@@ -32,6 +32,8 @@ def against(
     if bound is None:
         return name, shown + unit, "", ""
     met = value <= bound if most else value >= bound
+    if shown == f"{bound:,g}":  # Rounding would hide on which side of the target it lies.
+        shown = f"{value:,.3f}"
     return (
         name,
         shown + unit,

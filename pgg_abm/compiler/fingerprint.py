@@ -38,7 +38,7 @@ class Fingerprint:
         self._namespaces: list[type | types.ModuleType] = []
         seen: dict[int, tuple[int, Any]] = {}
         # Stores of release 1.0 hold this one, which misses what `_in_namespaces` adds.
-        self.short_digest = self.digest = self._digest([cls, *more], seen)
+        self.digest_of_release_1_0 = self.digest = self._digest([cls, *more], seen)
         added: set[tuple[int, str]] = set()
         while further := list(self._in_namespaces(added)):
             self.digest = self._digest([self.digest, *further], seen)

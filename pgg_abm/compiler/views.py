@@ -134,7 +134,9 @@ class _Follower:
                     self._refuse(rebinding.field, loc)
 
             yield from statements.call(self._scope, type_check(check), [variable], loc)
-            lines = statements.call(self._scope, _counted, [variable, old, new, count.target], loc)
+            lines = statements.call(
+                self._scope, _count_replaced, [variable, old, new, count.target], loc
+            )
             count = lines[-1]
             yield from lines
             lines = statements.call(self._scope, _detached, [variable, old, new], loc)
@@ -224,7 +226,7 @@ def _choose_detached(view: types.Type, old: types.Type, new: types.Type) -> Call
 
 
 @helper
-def _counted(view: object, old: Array, new: object, count: int) -> int:
+def _count_replaced(view: object, old: Array, new: object, count: int) -> int:
     """Two views of one array would no longer be one once each is copied, so Python takes over."""
     count += _is_replaced(view, old, new)
     require(count <= 1)

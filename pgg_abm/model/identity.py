@@ -71,7 +71,7 @@ def require_plugin(plugin: Mapping[str, Any], source: object) -> None:
 def change_in(cls: type, stored: Mapping[str, Any], sample: Sampler) -> str:
     """Say why a class is not the one that was described; nothing if no difference shows."""
     fingerprint = Fingerprint(cls)
-    digests = (fingerprint.digest, fingerprint.short_digest)
+    digests = (fingerprint.digest, fingerprint.digest_of_release_1_0)
     if stored["fingerprint"] not in ([first_fingerprint(cls)] if is_shallow(stored) else digests):
         if stored["python"] != _PYTHON:
             return (
