@@ -129,6 +129,29 @@ def test_a_parameter_that_only_the_second_store_has_stays_one():
     np.testing.assert_array_equal(summary["memory"], [np.nan, np.nan, 1, 2])
 
 
+@pytest.mark.parametrize(("is_loaded", "replicates"), [(True, 1), (False, 3)])
+def test_such_a_parameter_may_be_named_like_a_measure(is_loaded, replicates):
+    if is_loaded:
+
+        class Giver(pgg.Player, name="giver"):
+            share_given: float = 0.1
+
+    theirs = runs_of("theirs", replicates=replicates, sweep={"cost": [0.3], "noise": [1, 2]})
+    theirs = theirs.assign(share_given=theirs["noise"], noise=0.5)
+    summary = pgg.summarise(pd.concat([runs_of(replicates=replicates), theirs]))
+    assert summary["runs"].tolist() == [replicates] * 4
+    np.testing.assert_array_equal(summary["share_given"], [np.nan, np.nan, 1, 2])
+
+
+@pytest.mark.parametrize("replicates", [1, 3])
+def test_a_measure_that_only_later_stores_have_stays_one(replicates):
+    tables = [runs_of(f"seed-{seed}", seed=seed, replicates=replicates) for seed in range(3)]
+    tables[1:] = [table.assign(mean_mood=table["cooperation"]) for table in tables[1:]]
+    summary = pgg.summarise(pd.concat(tables))
+    assert summary["runs"].tolist() == [3 * replicates] * 2
+    assert_summarised(summary, pd.concat(tables[1:]), "mean_mood")
+
+
 @pytest.mark.parametrize("labels", [{}, {"store": [0, 1]}, {"store": [200, 600]}])
 @pytest.mark.parametrize("win", [1, 7])
 def test_a_result_with_as_many_values_as_there_are_stores_splits_no_point(labels, win):

@@ -58,6 +58,22 @@ def varying_among_replicates(
     return [name for name in added if name not in labels]
 
 
+def is_joined_parameter(
+    runs: pd.DataFrame, parameters: list[str], name: str, is_declared: bool
+) -> bool:
+    """Say whether a column that is named like a measure is a parameter of a later store.
+
+    pandas puts a column that the first store lacks at the right end, among the measures. Each value
+    of a parameter has a whole set of replicates, which shows only if there are several.
+    """
+    if "replicate" not in runs or runs[name].notna().all() or runs[name].isna().all():
+        return False
+    runs, columns = runs.dropna(subset=name), [*parameters, name]
+    replicates = runs["replicate"].groupby(point_numbers(runs, columns)).nunique()
+    is_swept = _most_values(runs[name], point_numbers(runs, parameters)) > 1
+    return is_swept and (is_declared or replicates.min() > 1) and _fits_whole_stores(runs, columns)
+
+
 def is_row_number(column: str) -> bool:
     """Say whether a column has a name that pandas gives to a table's former index."""
     return bool(_ROW_NUMBERS.fullmatch(str(column)))

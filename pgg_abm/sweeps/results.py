@@ -134,7 +134,14 @@ def _further_measures(results: pd.DataFrame) -> list[str]:
         if name in right_of_outcome or name in like_measures or pooling.is_row_number(name)
     ]
     parameters = [name for name in results if name not in (*_RUN_COLUMNS, *measures, *undecided)]
-    return measures + pooling.varying_among_replicates(results, parameters, undecided)
+    declared = all_parameters()
+    joined = [
+        name
+        for name in measures
+        if pooling.is_joined_parameter(results, parameters, name, is_declared=name in declared)
+    ]
+    measures = [name for name in measures if name not in joined]
+    return measures + pooling.varying_among_replicates(results, parameters + joined, undecided)
 
 
 def _unknown_numbers(table: pd.DataFrame) -> list[str]:
