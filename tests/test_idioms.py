@@ -217,6 +217,17 @@ ADVICE = [
         "self.row.copy()",
         "old = self.row.copy(); self.renew(); old[0]",
     ),
+    (
+        "found = self.group; found.remove(self); found[0].strategy",
+        "if item != unwanted",
+        "found = self.group; found = [item for item in found if item != self]; found[0].strategy",
+    ),
+    ("math.hypot(self.strategy, 0.1)", "Write np.hypot", "np.hypot(self.strategy, 0.1)"),
+    (
+        "n = 1 + self.unique_id % 9; math.gamma(n)",
+        "math.factorial(n - 1)",
+        "n = 1 + self.unique_id % 9; math.factorial(n - 1)",
+    ),
 ]
 
 
@@ -233,6 +244,28 @@ def test_advice_works_when_it_is_followed(written, advice, advised):
         for lines, engine in ((written, "agents"), (advised, "fast"))
     )
     np.testing.assert_allclose(got.state["noted"], wanted.state["noted"], rtol=1e-12)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("written", "adding_up"),
+    [(VALUES + 'values.count("loner")', "sum"), (VALUES + '"loner" in values', "any")],
+)
+def test_advice_on_a_name_in_a_list_of_strategies_works(written, adding_up):
+    with pytest.raises(InputError, match=rf"{adding_up}\(other.strategy == name for other in"):
+        PublicGoodsModel(agent_class=noting(written), size=3, engine="fast", **NAMED)
+    advised = noting(f'{adding_up}(other.strategy == "loner" for other in self.group)')
+    wanted = outcome(NAMED | {"agent_class": noting(written), "size": 9}, 1, 3, PYTHON)
+    assert not differences(outcome(NAMED | {"agent_class": advised, "size": 9}, 1, 3), wanted)
+
+
+@pytest.mark.thorough
+def test_advice_on_slices_that_overlap_works():
+    written = noting("self.row[1:] += self.row[:-1]; self.row[2]")
+    with pytest.warns(SlowPathWarning, match=r"x\[1:\] \+= x\[:-1\].copy\(\)"):
+        wanted = PublicGoodsModel(agent_class=written, size=3).run(2).mean_noted
+    advised = noting("self.row[1:] += self.row[:-1].copy(); self.row[2]")
+    assert PublicGoodsModel(agent_class=advised, size=3).run(2).mean_noted == wanted
 
 
 @pytest.mark.parametrize(

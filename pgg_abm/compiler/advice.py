@@ -33,9 +33,12 @@ _FOR_MODULES = {"itertools": _IN_A_LOOP, "operator": "Write the operator, or a l
 FOR_METHODS = {
     "sort": "Write values = sorted(values), with the same `key`, or np.sort(values) for an array.",
     "reverse": "Write values = values[::-1].",
-    "count": "Write sum(item == wanted for item in values).",
+    "count": (
+        "Write sum(item == wanted for item in values). To count a strategy by its name, go over "
+        "the players: sum(other.strategy == name for other in players)."
+    ),
     "index": "Find the position with `for position, item in enumerate(values)`.",
-    "remove": "Write values = [item for item in values if item != unwanted].",
+    "remove": "For an item that occurs once, write [item for item in values if item != unwanted].",
     "pop": "Read values[-1], and then write values = values[:-1].",
     "fill": "Write values[:] = number.",
     "value": "A member of an IntEnum is a number already. Leave out `.value`.",
@@ -55,4 +58,8 @@ def for_exact_digits(function_name: str) -> str:
         return "Write start + step * np.arange(count)"
     if function_name.endswith(("dot", "@")):
         return "Write (a * b).sum()"
+    if function_name.endswith("hypot"):
+        return "Write np.hypot"
+    if function_name.endswith("gamma"):
+        return "Use that gamma(n) is math.factorial(n - 1), tabulate it for np.interp"
     return "Write it out with arithmetic"

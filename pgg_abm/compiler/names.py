@@ -171,7 +171,10 @@ def why_unusable(name: Name) -> str:
     if callable(value):
         return f"{name.text} is compiled only where it is called. Call it by name."
     if type(value) is int:
-        return f"{name.text} is too large a whole number to compile. Make it a float."
+        return (
+            f"{name.text} is too large a whole number to compile. Keep whole numbers below 2**53, "
+            "or make it a float if its last digits do not matter."
+        )
     what = "text" if isinstance(value, str) else f"of the type {type(value).__name__}"
     return (
         f"{name.text} is {what}, which is not compiled. Use a number, True or False, or a "

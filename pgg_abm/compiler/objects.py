@@ -237,6 +237,9 @@ class ObjectReader(Reader):
             return self._primitive_call(function, arguments, target)
         if not is_named and isinstance(function, types.FunctionType | Primitive):
             method = statements.sole_origin(self._code, value.func)
+            # Player has a `remove` too, but it takes no argument, so this is a list's.
+            if method.attr == "remove" and arguments and function.__module__.startswith("pgg_abm."):
+                self._refuse(f"`.remove` is not compiled. {FOR_METHODS['remove']}")
             arguments.insert(0, method.value)
             return self._member_call(function, method.attr, arguments, dict(value.kws), target)
         return super()._call(value, target)

@@ -39,8 +39,10 @@ _IDENTITY = {
 _ON_TRUTHS = "NumPy's truth values do not count as 0 and 1 here. Put `1.0 *` before each."
 ON_TEXTS = (
     "A text is compiled where it is handed on, or compared by ==, != or `in` with another text or "
-    "with `player.strategy`. For anything else use numbers, such as a strategy's position. A "
-    "strategy that was kept in state or in an array never equals its name, in Python either."
+    "with `player.strategy`. So in place of a list of strategies, go over the players: "
+    "any(other.strategy == name for other in players). For anything else use numbers, such as a "
+    "strategy's position. One that was kept in state or in a NumPy array is such a number, and "
+    "never equals its name, in Python either."
 )
 ON_SEQUENCES = (
     "This operator means another thing for a tuple or list than for an array. Write np.array(...) "

@@ -176,8 +176,9 @@ class Simulation:
             warn_once(
                 cls,
                 f"{cls.__name__} takes some steps in Python, which is slower. Write whole numbers "
-                "beyond 2**53 as floats, test with `if` before a NaN or an infinity can arise, and "
-                "write round(x * 100) / 100 for round(x, 2), whose ties are left to Python.",
+                "beyond 2**53 as floats, test with `if` before a NaN or an infinity can arise, "
+                "copy a slice that overlaps its target, as in x[1:] += x[:-1].copy(), and write "
+                "round(x * 100) / 100 for round(x, 2), whose ties are left to Python.",
                 SlowPathWarning,
             )
         return result
