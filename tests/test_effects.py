@@ -8,8 +8,8 @@ from differential import PYTHON, differences, outcome
 from player_grammar import player
 from support import few
 
-from pgg_abm import PublicGoodsModel
-from pgg_abm.engines.shortcuts import PLAIN, Shortcut
+from pgg_abm import BenefitFunction, Game, PublicGoodsModel
+from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcut
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 
@@ -30,6 +30,13 @@ FIELDS = """
         def best_of(self, players):
             return 0.5 * (self.strategy + max(players, key=lambda x: x.payoff).strategy)
 """
+
+
+class Halving(BenefitFunction):
+    def __call__(self, total, group_size):
+        while total > 1:
+            total /= 2
+        return total
 
 
 class Case(NamedTuple):
@@ -277,6 +284,41 @@ CASES = {
         IN_TURNS,
         off=(Shortcut.CHOOSE_AHEAD,),
     ),
+    "a formula with an open loop": Case(
+        "",
+        IN_TURNS | {"benefit_function": Halving()},
+        off=(Shortcut.CHOOSE_AHEAD, Shortcut.UPDATED_GOODS),
+    ),
+    "a payoff with an open loop": Case(
+        """
+        def play(self):
+            earned = super().play()
+            while earned > 1:
+                earned /= 2
+            return earned
+        """,
+        BIRTHS,
+        off=(Shortcut.LOCAL_FITNESS, Shortcut.UPDATED_GOODS),
+    ),
+    "a fitness that reaches three links": Case(
+        """
+        def goods_around(self):
+            return sum(other.public_good for other in self.neighbours)
+        def play(self):
+            return super().play() + sum(other.goods_around() for other in self.neighbours)
+        """,
+        BIRTHS,
+        off=(Shortcut.LOCAL_FITNESS,),
+    ),
+    "groups that are dealt anew": Case(
+        "", IN_TURNS | {"topology": "well-mixed"}, on=(Shortcut.UPDATED_GOODS,)
+    ),
+    "more kinds of group than a byte can number": Case(
+        "",
+        {"game": "voluntary", "topology": "well-mixed", "group_size": 13},
+        off=(Shortcut.NARROW_ROWS,),
+        on=(Shortcut.DENSE_TABLE,),
+    ),
 }
 
 
@@ -293,6 +335,33 @@ def test_a_class_gets_only_the_shortcuts_that_leave_its_results(name):
         assert not differences(ours, outcome(sized, seed, 3, reference)), (size, seed)
         assert not ours.taken & {*case.off}
     assert ours.taken >= {*case.on}
+
+
+class Vast(Game):
+    strategies = ("cooperator", "defector")
+
+    def payoff(self, own, others, group_size):
+        return 1e308
+
+
+FAILING = {
+    "a choice made ahead": (
+        "def imitate(self):\n  return self.strategy / (self.unique_id != 300)",
+        IN_TURNS,
+        "ZeroDivisionError",
+    ),
+    "a sum of tabulated payoffs": ("mood = state(0.0)", {"game": Vast()}, "play returned inf"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
+@pytest.mark.parametrize("name", few(list(FAILING)))
+def test_no_shortcut_hides_an_error(name):
+    body, keywords, message = FAILING[name]
+    keywords = keywords | {"agent_class": player(body), "size": 24}
+    ours, python = (outcome(keywords, 1, 9, way) for way in (ALL, PYTHON))
+    assert message in python.error
+    assert not differences(ours, python)
 
 
 def test_a_numba_helper_writes_once_for_each_player():

@@ -107,6 +107,8 @@ SETTINGS = {
     "spender in turns": IN_TURNS | {"agent_class": "spender"},
     "births": IN_TURNS | {"update_rule": "birth-death"},
     "heirs' births": IN_TURNS | {"update_rule": "birth-death", "agent_class": "heir"},
+    "binary mutants in turns": IN_TURNS | BINARY | {"mutation_rate": 0.02},
+    "myopic in Python": {"benefit_function": Tabulated(), "update_rule": "myopic"},
 }
 
 _AHEAD = {Shortcut.STENCIL, Shortcut.DRAW_AHEAD}
@@ -127,7 +129,7 @@ CASES = {
     Shortcut.UNCHECKED_PAYOFFS: (_TABLE, "classic"),
     Shortcut.GROUP_SUMS: (set(), "classic", "voluntary", "graph in turns"),
     Shortcut.UNCHECKED_RULE: (set(), "paper"),
-    Shortcut.BATCHED_FORMULAS: ({Shortcut.CACHED_GOODS}, "in Python"),
+    Shortcut.BATCHED_FORMULAS: ({Shortcut.CACHED_GOODS}, "in Python", "myopic in Python"),
     Shortcut.STENCIL: (
         set(),
         *("paper", "moore", "triangular", "honeycomb", "two lattices", "learning afar"),

@@ -7,7 +7,8 @@ import pytest
 from player_grammar import player
 from support import few, python, write
 
-from pgg_abm import BenefitFunction, PublicGoodsModel
+from pgg_abm import BenefitFunction, Game, PublicGoodsModel
+from pgg_abm.compiler import cache
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 
@@ -52,6 +53,21 @@ EDITS = {
     ),
     "constant in a helper": ("def pay(): return 1.0", "pay()", "def pay(): return 2.0"),
     "operator in a helper": ("def f(x): return x * x", "f(1.0)", "def f(x): return x + x"),
+    "name in a helper": (
+        "def f(x): return math.floor(x)",
+        "f(1.5)",
+        "def f(x): return math.ceil(x)",
+    ),
+    "order of a helper's parameters": (
+        "def f(a, b): return a",
+        "f(a=1.0, b=2.0)",
+        "def f(b, a): return b",
+    ),
+    "shape of an array": (
+        "TABLE = np.array([[0.0, 0, 2], [1, 0, 0]])",
+        "TABLE[1, 0]",
+        "TABLE = TABLE.reshape(3, 2)",
+    ),
     "function of a library": ("rounded = math.floor", "rounded(1.5)", "rounded = math.ceil"),
     "built-in that is shadowed": ("", "abs(1.0)", "def abs(x): return 2.0"),
     "Numba function": (
@@ -123,6 +139,39 @@ def test_a_value_that_was_not_read_compiles_nothing(monkeypatch):
     sys.modules[cls.__module__].Rates.unused = np.arange(3)
     monkeypatch.setattr("pgg_abm.compiler.linking.gather", None)
     assert pay_under(cls) == 1
+
+
+@pytest.mark.thorough
+def test_games_that_differ_in_their_contributions_alone_share_no_code():
+    cls = earner("self.contribute()")
+    for given in (1.0, 0.25):
+
+        class Giving(Game):
+            strategies, contributions = ("giver", "taker"), (given, 0)
+
+            def payoff(self, own, others, group_size):
+                return 0
+
+        model = PublicGoodsModel(agent_class=cls, game=Giving(), initial="giver", size=3)
+        assert model.run(1).mean_pay == given
+
+
+@pytest.mark.parametrize(
+    ("maker", "other"),
+    [
+        ("processor", lambda: "another"),
+        ("source_digest", lambda: "another"),
+        ("numba.__version__", "0.1"),
+        ("np.__version__", "0.1"),
+        ("sys.version", "0.1"),
+    ],
+)
+def test_code_on_the_disk_serves_only_what_made_it(maker, other, monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    cache.save("key", b"code")
+    assert cache.load("key") == b"code"
+    monkeypatch.setattr(f"pgg_abm.compiler.cache.{maker}", other)
+    assert cache.load("key") is None
 
 
 PROGRAM = """
