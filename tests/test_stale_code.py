@@ -53,11 +53,7 @@ EDITS = {
     ),
     "constant in a helper": ("def pay(): return 1.0", "pay()", "def pay(): return 2.0"),
     "operator in a helper": ("def f(x): return x * x", "f(1.0)", "def f(x): return x + x"),
-    "name in a helper": (
-        "def f(x): return math.floor(x)",
-        "f(1.5)",
-        "def f(x): return math.ceil(x)",
-    ),
+    "name in a helper": ("def f(x): return min(x, 2.0)", "f(1.0)", "def f(x): return max(x, 2.0)"),
     "order of a helper's parameters": (
         "def f(a, b): return a",
         "f(a=1.0, b=2.0)",
