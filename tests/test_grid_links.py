@@ -43,3 +43,12 @@ def test_an_edit_warns_once_and_changes_the_grid_alone(population, edit):
         assert [warning.filename for warning in caught] == [__file__]
         assert links_of(model.grid) != links
         assert model.agents[0].neighbours == neighbours
+
+
+def test_mesas_own_grid_links_our_cells_without_a_warning():
+    """A model that 0521f4e pickled holds such a grid, which links its cells as it is loaded."""
+    grid = PublicGoodsModel(size=5).grid
+    mesas = OrthogonalVonNeumannGrid(
+        (5, 5), torus=True, cell_klass=type(grid[0, 0]), random=grid.random
+    )
+    assert links_of(mesas) == [4] * 25

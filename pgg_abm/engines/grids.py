@@ -2,10 +2,9 @@
 
 import inspect
 import random
+import sys
 import warnings
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -18,8 +17,6 @@ from pgg_abm.engines.measures import measure_names
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Moore, Square, Topology, WellMixed
-
-_is_quiet = ContextVar("is_quiet", default=False)
 
 
 def make_grid(
@@ -66,22 +63,14 @@ class _ModelView:
 
 
 def _warn_of_edit(method: str) -> None:
-    if not _is_quiet.get():
+    """Warn unless Mesa is the caller, as it is when a space links its cells."""
+    caller = sys._getframe(2).f_globals.get("__name__", "")  # noqa: SLF001
+    if not caller.startswith("mesa.discrete_space"):
         warnings.warn(
             f"{method} changes Mesa's grid alone: the game's players and links stay as they are. "
             "For other links, make a new model with a graph as its topology.",
             stacklevel=3,
         )
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Let a space link its cells without a warning for each."""
-    token = _is_quiet.set(True)
-    try:
-        yield
-    finally:
-        _is_quiet.reset(token)
 
 
 class _Site(discrete_space.Cell):
@@ -108,22 +97,15 @@ class _View(discrete_space.DiscreteSpace):
 
     def remove_cell(self, cell: discrete_space.Cell) -> None:
         _warn_of_edit("remove_cell")
-        with _quietly():
-            super().remove_cell(cell)
+        super().remove_cell(cell)
 
     def add_connection(self, cell1: discrete_space.Cell, cell2: discrete_space.Cell) -> None:
         _warn_of_edit("add_connection")
-        with _quietly():
-            super().add_connection(cell1, cell2)
+        super().add_connection(cell1, cell2)
 
     def remove_connection(self, cell1: discrete_space.Cell, cell2: discrete_space.Cell) -> None:
         _warn_of_edit("remove_connection")
-        with _quietly():
-            super().remove_connection(cell1, cell2)
-
-    @_quietly()
-    def _connect_cells(self) -> None:
-        super()._connect_cells()
+        super().remove_connection(cell1, cell2)
 
 
 class _SquareGrid(_View, discrete_space.OrthogonalVonNeumannGrid):
@@ -148,7 +130,6 @@ class _LinkedGrid(_SquareGrid):
         self._topology = topology
         super().__init__(*args, **kwargs)
 
-    @_quietly()
     def _connect_cells(self) -> None:
         if isinstance(self._topology, WellMixed):  # there a cell is a seat and no more
             return
@@ -156,7 +137,7 @@ class _LinkedGrid(_SquareGrid):
         first, table = self._topology.adjacency()
         for index, cell in enumerate(cells):
             for other in table[first[index] : first[index + 1]]:
-                cell.connect(cells[other])
+                discrete_space.Cell.connect(cell, cells[other])  # Our own would warn.
 
 
 def _network(topology: Any, rng: random.Random) -> Any:
