@@ -170,6 +170,15 @@ def test_code_on_the_disk_serves_only_what_made_it(maker, other, monkeypatch, tm
     assert cache.load("key") is None
 
 
+def test_an_edit_anywhere_in_the_package_makes_cached_code_stale(monkeypatch):
+    monkeypatch.setattr(cache, "__file__", str(write("package/compiler/cache.py", "")))
+    digests = set()
+    for name in ("compiler/jit.py", "interrupts.py", "a/new/folder.py"):
+        write(f"package/{name}", "LIMIT = 1")
+        digests.add(cache.source_digest.__wrapped__())
+    assert len(digests) == 3
+
+
 PROGRAM = """
 import sys, numba, rates
 from pgg_abm import Player, PublicGoodsModel, state

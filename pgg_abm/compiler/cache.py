@@ -22,9 +22,8 @@ _MAX_FILES = 2000
 
 @functools.cache
 def source_digest() -> str:
-    package = Path(__file__).parent.parent
-    folders = ("compiler", "engines", "game", "players")
-    files = sorted(file for folder in folders for file in package.glob(f"{folder}/**/*.py"))
+    """Digest the whole package, since compiled code may take in a constant from any module."""
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
 
 
