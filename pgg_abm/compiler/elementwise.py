@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.compiler.reach import UNKNOWN, Reach, attribute, instructions
+from pgg_abm.game.component import is_built_in
 
 _OPERATIONS = (
     *("LOAD_", "STORE_FAST", "CALL", "KW_NAMES", "RESUME", "RETURN_VALUE", "RETURN_CONST", "COPY"),
@@ -30,7 +31,7 @@ _DISTRIBUTIONS = ("rv_continuous", "rv_continuous_frozen")
 
 
 def is_elementwise(reach: Reach, component: object) -> bool:
-    theirs = [it.__code__ for it in reach.functions if not _is_ours(it)]
+    theirs = [it.__code__ for it in reach.functions if not is_built_in(it)]
     for code in theirs:
         for step, following in itertools.pairwise(instructions(code)):
             # An array cannot decide a branch: it raises, and we go on one number at a time.
@@ -71,7 +72,3 @@ def _is_one_of(value: Any, classes: tuple[str, ...]) -> bool:
     """By name, since importing SciPy takes a second."""
     is_theirs = type(value).__module__.startswith(("scipy.", "numpy"))
     return is_theirs and any(base.__name__ in classes for base in type(value).__mro__)
-
-
-def _is_ours(function: types.FunctionType) -> bool:
-    return (function.__module__ or "").startswith("pgg_abm.game.")

@@ -6,6 +6,7 @@ import os
 import warnings
 from importlib import metadata
 from pathlib import Path
+from types import FunctionType
 from typing import Any, ClassVar, Self, TypeVar
 
 from pgg_abm.errors import InputError, show, suggest
@@ -109,8 +110,12 @@ def keywords_of(component: Component) -> dict[str, Any]:
     return component._keywords()
 
 
-def is_built_in(cls: type) -> bool:
-    return cls.__module__.startswith("pgg_abm.game.")
+def is_built_in(definition: type | FunctionType) -> bool:
+    """Say whether a component or one of its functions is ours, which is so anywhere in `game`.
+
+    Built-in formulas round otherwise than a user's, so moving one out would change trajectories.
+    """
+    return (definition.__module__ or "").startswith("pgg_abm.game.")
 
 
 def label(cls: type[Component]) -> str:
