@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgg_abm.engines import stream
-from pgg_abm.engines.fast import bytes_for_agents, describe_population
 from pgg_abm.engines.grids import make_grid, stand_ins
+from pgg_abm.engines.memory import bytes_for_agents, describe_population
 from pgg_abm.engines.seats import Seat
 from pgg_abm.engines.state import State
 from pgg_abm.errors import InputError

@@ -15,8 +15,9 @@ from pgg_abm.engines.base import Engine, LeftToPython
 from pgg_abm.engines.compiled.code import own_class, place_of_class
 from pgg_abm.engines.compiled.payoff_table import check_payoffs
 from pgg_abm.engines.draws import Draws
-from pgg_abm.engines.fast import bytes_needed, describe_population, fast_engine
+from pgg_abm.engines.fast import fast_engine
 from pgg_abm.engines.measures import MEASURES, UNIFORM_VARIANCE, tally_strategies
+from pgg_abm.engines.memory import bytes_needed, describe_population
 from pgg_abm.engines.payoffs import Payoffs
 from pgg_abm.engines.shortcuts import ALL, Shortcuts
 from pgg_abm.engines.state import State

@@ -17,15 +17,29 @@ from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.formulas import payoff
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import way_of
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.structure import Structure
 from pgg_abm.game.topologies import Square
+from pgg_abm.game.ways import compare_with_one
 from pgg_abm.interrupts import raise_if_interrupted
 
 _LINE = 8  # float64 values in a cache line
 _TILE_CELLS = 20_000
 _MIN_TILE_ROWS = 16  # a tile works out four rows of public goods beyond its own
 _MIN_TILES_PER_THREAD = 3  # with less work, waking a thread costs more than it saves
+
+
+def is_papers_case(settings: Settings) -> bool:
+    """Say whether these settings are those that the hand-written kernel covers."""
+    return (
+        type(settings.topology) is Square
+        and settings.topology_gives_all_links
+        and settings.synchronous
+        and way_of(settings.update_rule) is compare_with_one
+        and not (settings.names or settings.own_group)
+        and not settings.agent_class.definition.opted_in
+    )
 
 
 class SquareEngine(KernelEngine):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.program import NJIT_WHILE, OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
+from pgg_abm.engines.compiled.cache import accept
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.engines.line_limit import TooManyLines, line_limit
 from pgg_abm.errors import FormulaError
@@ -39,7 +40,7 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
         effects = {effect for found in code.effects.values() for effect in found}
         # If such a loop did not end on the small population, nothing could end it.
         if NJIT_WHILE in effects:
-            code.accept()
+            accept(code)
             return
         start_at_random = named_start("uniform", settings.names) if settings.names else Uniform()
         small = dataclasses.replace(
@@ -56,13 +57,13 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
                 python = _outcome(start, small, in_python=True)
             compiled = _outcome(start, small, in_python=False)
         except TooManyLines:
-            code.accept()
+            accept(code)
             return
         except BaseException:
             code.untried = program
             raise
         if not (difference := _difference(python, compiled)):
-            code.accept()
+            accept(code)
             return
         place = Reach(cls, next(iter(code.overridden), "step")).start
         code.obstacle = Obstacle(place, difference)

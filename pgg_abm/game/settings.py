@@ -31,7 +31,7 @@ from pgg_abm.game.families import (
 )
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import Given, InitialState
-from pgg_abm.game.learning import Learning
+from pgg_abm.game.learning import Learning, Same
 from pgg_abm.game.measures import Measure, check_strategy
 from pgg_abm.game.named_starts import NamedStripes
 from pgg_abm.game.networks import Supplied
@@ -169,6 +169,11 @@ class Settings:
         """Whether the seed decides who is linked to whom."""
         kinds = (type(self.topology), self.learning_topology.kind)
         return self.has_gaps or any(issubclass(it, RandomGraph) for it in kinds)
+
+    @property
+    def topology_gives_all_links(self) -> bool:
+        """Whether no link is drawn from the seed, and players learn from those they play with."""
+        return not self.is_drawn and isinstance(self.learning_topology, Same)
 
     @cached_property
     def names(self) -> Names:

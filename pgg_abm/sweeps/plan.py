@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
-from pgg_abm.engines.fast import bytes_for_agents, bytes_needed
+from pgg_abm.engines.memory import bytes_for_agents, bytes_needed
 from pgg_abm.engines.simulation import check_runnable
 from pgg_abm.errors import InputError
 from pgg_abm.game.breeds import Breed

@@ -13,7 +13,8 @@ import numpy as np
 from pgg_abm.engines.base import KernelEngine, LeftToPython
 from pgg_abm.engines.compiled import crew, desk, driver
 from pgg_abm.engines.compiled.board import lay_out
-from pgg_abm.engines.compiled.code import code_for, own_class
+from pgg_abm.engines.compiled.cache import code_for
+from pgg_abm.engines.compiled.code import own_class
 from pgg_abm.engines.compiled.layouts import (
     ALONE,
     Layout,

@@ -1,0 +1,133 @@
+"""Finding the compiled form of a class: in memory, on the disk, or by compiling it."""
+
+import copy
+import hashlib
+import json
+from collections import defaultdict
+from types import SimpleNamespace
+
+from pgg_abm.compiler import cache, linking
+from pgg_abm.compiler.attributes import pack
+from pgg_abm.compiler.inputs import Inputs, Step
+from pgg_abm.compiler.names import Refused
+from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle, failures_as_obstacles
+from pgg_abm.compiler.texts import are_texts, code_of
+from pgg_abm.engines.compiled.code import (
+    MODEL_PREFIX,
+    Code,
+    Recipe,
+    code_key,
+    compiling,
+    names_used_by,
+    own_class,
+    own_methods,
+    place_of_class,
+)
+from pgg_abm.engines.measures import measure_names
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import way_of
+from pgg_abm.game.settings import Settings
+from pgg_abm.game.strategies import contributions_of
+
+_MAX_VARIANTS = 8  # of the reads that are stored under one index
+# What has come of each attempt to compile, by `_index`.
+_attempts: dict[str, list[tuple[Inputs, Code | Obstacle]]] = defaultdict(list)
+
+
+def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
+    """Return the players' code and the values that it reads, or raise an Obstacle."""
+    cls, names = own_class(settings), names_used_by(settings)
+    values = dict(vars(settings.agent_class))
+    for name, value in settings.keywords().items():
+        if name in names and name not in (*settings.components(), "engine"):
+            values[MODEL_PREFIX + name] = value
+    texts = {name: code_of(it) for name, it in sorted(values.items()) if isinstance(it, str)}
+    layout, packed = pack(SimpleNamespace(**values | texts), values)
+    parameters = sorted(vars(settings.agent_class).items())
+    recipe = Recipe(
+        tuple(it._replace(default=None, help="") for it in settings.agent_class.definition.state),
+        layout,
+        tuple(texts),
+        tuple(
+            (name, _as_constant(name, value))
+            for name, value in parameters
+            if name not in dict(layout)
+        ),
+        "coordinate" in names and len(settings.topology.shape) == 2,
+        settings.names if cls else ("",) * len(settings.names),
+        measure_names(settings) if cls else (),
+        contributions_of(settings.game),
+        is_two_level,
+        way_of(settings.update_rule),
+    )
+    with compiling:
+        attempts = _attempts[_index(cls, recipe)]
+        code = next((result for inputs, result in attempts if inputs.are_unchanged_for(cls)), None)
+        if code is None:
+            inputs, code = _stored(cls, recipe) or _translated(cls, recipe)
+            attempts.insert(0, (inputs, code))
+    if isinstance(code, Obstacle):
+        raise copy.copy(code)
+    if code.obstacle:
+        raise copy.copy(code.obstacle)
+    return code, packed
+
+
+def _as_constant(name: str, value: object) -> object:
+    if value is None or are_texts(value):
+        return value
+    return Refused(
+        f"The parameter {name} is of the type {type(value).__name__}, which is not compiled. Make "
+        "it a number, a text or a tuple, or else a plain attribute of the class."
+    )
+
+
+def accept(code: Code) -> None:
+    """Trust newly compiled code, and keep it on the disk for later processes."""
+    code.untried = None
+    if not (code.inputs.is_portable and linking.is_portable(code.bitcode)):
+        return
+    facts = json.dumps([code.overridden, code.effects, code.reaches]).encode()
+    cache.save(code.key(), facts + b"\n" + code.bitcode)
+    index = _index(code.player_class, code.recipe)
+    others = [steps for steps in _stored_steps(index) if steps != code.inputs.steps]
+    cache.save(index, json.dumps([code.inputs.steps, *others][:_MAX_VARIANTS]).encode())
+
+
+def _index(cls: type | None, recipe: Recipe) -> str:
+    """Say where to look for a class's code. Only its inputs tell whether what is there fits."""
+    bytecode = b"".join(function.__code__.co_code for function in own_methods(cls))
+    return f"index {recipe.digest()} {cls is None} {hashlib.sha256(bytecode).hexdigest()}"
+
+
+def _stored_steps(index: str) -> list[list[Step]]:
+    variants = json.loads(cache.load(index) or "[]")
+    return [[Step(*step) for step in steps] for steps in variants]
+
+
+def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
+    """Read again what the compiler read for earlier code, and look for code of those values."""
+    for steps in _stored_steps(_index(cls, recipe)):
+        inputs = Inputs(cls, steps)
+        if inputs.is_portable and (content := cache.load(code_key(recipe, inputs))):
+            facts, _, bitcode = content.partition(b"\n")
+            overridden, effects, reaches = json.loads(facts)
+            return inputs, Code(recipe, cls, inputs, overridden, effects, reaches, bitcode)
+    return None
+
+
+def _translated(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code | Obstacle]:
+    """A failure of the compiler's own is raised and not kept, since it may not come again."""
+    from pgg_abm.engines.compiled.translation import translate  # it imports Mesa
+
+    inputs = Inputs(cls)
+    try:
+        with failures_as_obstacles(lambda: place_of_class(cls)):
+            code = translate(cls, recipe, inputs)
+    except CompilerFailure:
+        raise
+    except Obstacle as obstacle:
+        return inputs, obstacle
+    if cls is None:
+        accept(code)
+    return inputs, code

@@ -1,0 +1,37 @@
+"""How much memory a run needs, so that one that would not fit is refused before it starts."""
+
+from pgg_abm.engines.square import is_papers_case
+from pgg_abm.engines.state import words_per_player
+from pgg_abm.game.settings import Settings
+from pgg_abm.game.topologies import Lattice, WellMixed
+
+_BYTES_TO_LINK_UP = 100  # for each end of a link, while a run's own graph is made
+
+
+def bytes_needed(settings: Settings) -> int:
+    """Estimate the memory of a run on an engine of machine code."""
+    topology = settings.topology
+    if is_papers_case(settings):
+        return 40 * topology.players
+    each = (16 if settings.names else 56) + 16 * words_per_player(
+        settings.agent_class.definition.state
+    )
+    if not settings.topology_gives_all_links:
+        fields = vars(settings.learning_topology)
+        links = topology.links + settings.players * fields.get("degree", 0)
+        return each * topology.players + _BYTES_TO_LINK_UP * links
+    if settings.names and isinstance(topology, Lattice):
+        return each * topology.players
+    return each * topology.players + (12 if isinstance(topology, WellMixed) else 4) * topology.links
+
+
+def bytes_for_agents(settings: Settings) -> int:
+    """Estimate the memory of a run whose players are Mesa agents."""
+    return 2000 * settings.topology.players + 200 * settings.topology.links
+
+
+def describe_population(settings: Settings) -> str:
+    """Name the population for a message that says it does not fit."""
+    topology = settings.topology
+    size = f"size={topology.shape[0]}" if len(topology.shape) == 2 else "The graph"
+    return f"{size} ({settings.players:,} players)"
