@@ -7,7 +7,7 @@ import numpy as np
 from timing import table
 
 from pgg_abm import PublicGoodsModel
-from pgg_abm.engines.stationarity import STOP_RULE, Stationarity
+from pgg_abm.engines.stopping import STOP_RULE, Stationarity
 
 CLASSIC = {
     "benefit_function": "linear",

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.engines.formula import Formula, rule_formula
-from pgg_abm.engines.payoffs import Payoffs, compositions
+from pgg_abm.engines.formulas.formula import Formula, rule_formula
+from pgg_abm.engines.formulas.payoffs import Payoffs, compositions
 from pgg_abm.errors import FormulaError, InputError, show
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.games import Game

@@ -15,7 +15,7 @@ import numpy as np
 from written import HEADS, differences, in_plain_python, written
 
 from pgg_abm.compiler.obstacles import Obstacle
-from pgg_abm.engines.in_python import InPython
+from pgg_abm.engines.formulas.in_python import InPython
 
 FIELDS = """
 gain: float = 1.5

@@ -14,7 +14,7 @@ from written import differences, written
 
 from pgg_abm import FormulaError, InputError, Linear, PublicGoodsModel, SlowPathWarning, theory
 from pgg_abm.compiler import library
-from pgg_abm.engines.formula import Formula
+from pgg_abm.engines.formulas.formula import Formula
 from pgg_abm.game.methods import samples
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")

@@ -64,7 +64,7 @@ def test_a_formula_runs_in_python_after_one_warning(monkeypatch):
 
     keywords = {"benefit_function": Halved(), "size": 3, "initial": 0.5}
     PublicGoodsModel(size=3).run(1)  # The built-in rule compiles before the compiler is broken.
-    monkeypatch.setattr("pgg_abm.engines.blocks.translate_method", fail)
+    monkeypatch.setattr("pgg_abm.engines.formulas.blocks.translate_method", fail)
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert [PublicGoodsModel(**keywords).public_good for _ in range(2)] == [1.25] * 2
     assert [FAILURE in str(warning.message) for warning in caught] == [True]

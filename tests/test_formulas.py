@@ -12,7 +12,7 @@ import pgg_abm as pgg
 from pgg_abm import Archetti, Fermi, Sigmoid, testing
 from pgg_abm.compiler import fastmath
 from pgg_abm.compiler.jit import kernel
-from pgg_abm.engines.formula import Formula
+from pgg_abm.engines.formulas.formula import Formula
 
 INF = math.inf
 

@@ -23,7 +23,7 @@ from pgg_abm import (
     theory,
     track_front,
 )
-from pgg_abm.engines.compiled import payoff_table
+from pgg_abm.engines.compiled.runtime import payoff_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

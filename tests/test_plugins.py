@@ -23,7 +23,7 @@ from pgg_abm import (
     testing,
     theory,
 )
-from pgg_abm.engines import formula, verified
+from pgg_abm.engines.formulas import formula, verified
 from pgg_abm.files.plugins import load_plugin
 
 
@@ -126,7 +126,7 @@ def test_formulas_cached_by_different_processes_keep_apart(tmp_path):
     code = """
 import sys
 from pgg_abm import BenefitFunction
-from pgg_abm.engines.formula import Formula
+from pgg_abm.engines.formulas.formula import Formula
 print(*[Formula(BenefitFunction.available()[name]())(5.0, 5) for name in sys.argv[1:]])
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

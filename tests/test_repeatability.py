@@ -10,7 +10,7 @@ from support import SCHEDULES, series
 
 from pgg_abm import PublicGoodsModel, UpdateRule
 from pgg_abm.compiler.jit import kernel
-from pgg_abm.engines import stream
+from pgg_abm.engines.data import stream
 
 
 def assert_engines_agree(steps, **keywords):

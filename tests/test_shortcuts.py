@@ -7,7 +7,7 @@ from support import CLASSIC, ENGINES, few, lesson, series
 
 from pgg_abm import BenefitFunction, FormulaError, PublicGoodsModel
 from pgg_abm.engines.compiled import engine as compiled
-from pgg_abm.engines.compiled.layouts import divider
+from pgg_abm.engines.compiled.codegen.layouts import divider
 from pgg_abm.engines.compiled.runs import Order, lattice_runs
 from pgg_abm.game.topologies import MAX_SIZE
 

@@ -11,7 +11,7 @@ import pytest
 from support import CLASSIC, ROOT
 
 from pgg_abm import InputError, PublicGoodsModel, Study, estimate_sweep, load_results
-from pgg_abm.engines.stationarity import Stationarity
+from pgg_abm.engines.stopping import Stationarity
 
 RELEASED = ROOT / "tests" / "released"
 STEPS = np.arange(10, 4001, 10)

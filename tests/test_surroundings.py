@@ -14,8 +14,8 @@ from pgg_abm import InputError, PublicGoodsModel, memory
 # Prints the values of a kernel with two signatures and of a formula, and the kernel's compilations.
 CACHED = """
 from pgg_abm import Linear
-from pgg_abm.engines.formula import Formula
-from pgg_abm.engines.stream import draw_unit
+from pgg_abm.engines.formulas.formula import Formula
+from pgg_abm.engines.data.stream import draw_unit
 from numpy import int32
 values = [draw_unit(kind(1), 2, 3, 4) for kind in (int, int32)] + [Formula(Linear(4))(2.0, 5)]
 print(values, sum(draw_unit.stats.cache_misses.values()))

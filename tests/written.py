@@ -14,9 +14,9 @@ import numpy as np
 from pgg_abm.compiler.attributes import pack
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.reach import names_in
-from pgg_abm.engines.blocks import Block, compile_block
-from pgg_abm.engines.in_python import InPython
-from pgg_abm.engines.verified import is_pole
+from pgg_abm.engines.formulas.blocks import Block, compile_block
+from pgg_abm.engines.formulas.in_python import InPython
+from pgg_abm.engines.formulas.verified import is_pole
 from pgg_abm.game.methods import allows
 
 HEADS = {

@@ -175,7 +175,7 @@ def _advance(model: Any, keep_snapshots: bool) -> None:
 def _summary(model: Any) -> dict[str, Any]:
     import numpy as np
 
-    from pgg_abm.engines.measures import measure_names
+    from pgg_abm.engines.data.measures import measure_names
     from pgg_abm.model.model import simulation_of
 
     simulation = simulation_of(model)

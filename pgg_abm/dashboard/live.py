@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgg_abm.dashboard.series import Series
+from pgg_abm.engines.data.measures import measure_names
+from pgg_abm.engines.data.state import State
+from pgg_abm.engines.data.stream import links_at
 from pgg_abm.engines.frames import values_of
-from pgg_abm.engines.measures import measure_names
-from pgg_abm.engines.state import State
-from pgg_abm.engines.stream import links_at
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.component import label
 from pgg_abm.game.measures import Measure

@@ -13,7 +13,7 @@ from pgg_abm.dashboard.heat_maps import Axis
 from pgg_abm.dashboard.menus import Menu, Texts, name_of
 from pgg_abm.dashboard.playback import read_view
 from pgg_abm.dashboard.stored_planes import StoredSweep
-from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import Sigmoid
 from pgg_abm.game.settings import Settings

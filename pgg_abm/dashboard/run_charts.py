@@ -6,8 +6,8 @@ import numpy as np
 
 from pgg_abm.dashboard.charts import Chart, Drawing, Limits, round_limits, shade
 from pgg_abm.dashboard.live import Frame, LiveRun
-from pgg_abm.engines.in_python import InPython
-from pgg_abm.engines.measures import MEASURES
+from pgg_abm.engines.data.measures import MEASURES
+from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.engines.formula import Formula, rule_formula
-from pgg_abm.engines.payoffs import Payoffs
+from pgg_abm.engines.data.state import State
+from pgg_abm.engines.formulas.formula import Formula, rule_formula
+from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
-from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.games import Game
 from pgg_abm.game.numerics import Floats

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pgg_abm.engines.data.stream import links_at
 from pgg_abm.engines.simulation import Simulation, copy_of_strategies
-from pgg_abm.engines.stream import links_at
 from pgg_abm.errors import FormulaError, show
 from pgg_abm.game.component import label
 from pgg_abm.game.measures import Measure

@@ -1,7 +1,7 @@
 """How much memory a run needs, so that one that would not fit is refused before it starts."""
 
-from pgg_abm.engines.square import is_papers_case
-from pgg_abm.engines.state import words_per_player
+from pgg_abm.engines.data.state import words_per_player
+from pgg_abm.engines.special.square import is_papers_case
 from pgg_abm.game.settings import Settings
 from pgg_abm.game.topologies import Lattice, WellMixed
 

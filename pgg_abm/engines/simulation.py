@@ -13,16 +13,16 @@ from numba.core.errors import NumbaError
 from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
 from pgg_abm.engines.base import Engine, LeftToPython
 from pgg_abm.engines.compiled.code import own_class, place_of_class
-from pgg_abm.engines.compiled.payoff_table import check_payoffs
-from pgg_abm.engines.draws import Draws
-from pgg_abm.engines.fast import fast_engine
-from pgg_abm.engines.measures import MEASURES, UNIFORM_VARIANCE, tally_strategies
+from pgg_abm.engines.compiled.runtime.payoff_table import check_payoffs
+from pgg_abm.engines.data.draws import Draws
+from pgg_abm.engines.data.measures import MEASURES, UNIFORM_VARIANCE, tally_strategies
+from pgg_abm.engines.data.state import State
+from pgg_abm.engines.data.stream import seed_key, spare_key
+from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.engines.memory import bytes_needed, describe_population
-from pgg_abm.engines.payoffs import Payoffs
+from pgg_abm.engines.selection import fast_engine
 from pgg_abm.engines.shortcuts import ALL, Shortcuts
-from pgg_abm.engines.state import State
-from pgg_abm.engines.stationarity import STOP_RULE, Stationarity
-from pgg_abm.engines.stream import seed_key, spare_key
+from pgg_abm.engines.stopping import STOP_RULE, Stationarity
 from pgg_abm.engines.trial import try_out
 from pgg_abm.errors import InputError, SlowPathWarning, warn_once
 from pgg_abm.game.breeds import assignments_to
@@ -312,12 +312,12 @@ class Simulation:
             self.measures  # noqa: B018
 
     def _new_population(self, model: Any) -> Any:
-        from pgg_abm.engines.population import Population  # Mesa takes seconds to import
+        from pgg_abm.engines.python.population import Population  # Mesa takes seconds to import
 
         return Population(self, model)
 
     def _python_engine(self, population: Any) -> Engine:
-        from pgg_abm.engines.agents import AgentEngine
+        from pgg_abm.engines.python.agents import AgentEngine
 
         return AgentEngine(population)
 

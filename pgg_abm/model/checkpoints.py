@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgg_abm import __version__
-from pgg_abm.engines.draws import Draws
+from pgg_abm.engines.data.draws import Draws
+from pgg_abm.engines.data.state import State, checked_array
 from pgg_abm.engines.simulation import Simulation
-from pgg_abm.engines.state import State, checked_array
-from pgg_abm.engines.stationarity import Stationarity
+from pgg_abm.engines.stopping import Stationarity
 from pgg_abm.errors import InputError
 from pgg_abm.files import archive
 from pgg_abm.files.atomic import PathLike, atomic_path

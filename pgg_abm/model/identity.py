@@ -11,8 +11,8 @@ from typing import Any
 
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.first_fingerprint import first_fingerprint
-from pgg_abm.engines.in_python import InPython
-from pgg_abm.engines.payoffs import Payoffs
+from pgg_abm.engines.formulas.in_python import InPython
+from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component, knows, label

@@ -10,9 +10,9 @@ from typing import Any, Self
 import mesa
 import numpy as np
 
-from pgg_abm.engines.measures import MEASURES, measure_names
+from pgg_abm.engines.data.measures import MEASURES, measure_names
+from pgg_abm.engines.data.state import State
 from pgg_abm.engines.simulation import Simulation
-from pgg_abm.engines.state import State
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.breeds import Plain

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pgg_abm.engines.measures import MEASURES
+from pgg_abm.engines.data.measures import MEASURES
 from pgg_abm.game.benefits import Sigmoid
 from pgg_abm.paper import experiments as plan
 from pgg_abm.paper.accuracy import POINT

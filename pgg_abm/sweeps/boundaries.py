@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.component import label

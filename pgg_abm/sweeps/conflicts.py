@@ -5,7 +5,7 @@ import json
 import warnings
 from typing import Any
 
-from pgg_abm.engines.stationarity import STOP_RULE
+from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.runs import make_seed
 from pgg_abm.model.identity import Sampler, change_in, doubt_about, is_shallow, named

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.frames import values_of
-from pgg_abm.engines.measures import measure_names
 from pgg_abm.files.archive import write_archive
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pgg_abm.engines.measures import MEASURES
+from pgg_abm.engines.data.measures import MEASURES
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.model.starting import start_run
 from pgg_abm.sweeps.store import Store

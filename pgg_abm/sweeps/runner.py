@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.engines.frames import values_of
-from pgg_abm.engines.stationarity import STOP_RULE
+from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.interrupts import uninterrupted

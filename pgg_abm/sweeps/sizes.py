@@ -1,7 +1,7 @@
 """The bytes that a run takes in a store."""
 
-from pgg_abm.engines.measures import MEASURES, measure_names
-from pgg_abm.engines.state import words_per_player
+from pgg_abm.engines.data.measures import MEASURES, measure_names
+from pgg_abm.engines.data.state import words_per_player
 from pgg_abm.game.settings import Settings
 from pgg_abm.sweeps.study import Study
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.engines.in_python import InPython
+from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.numerics import Floats

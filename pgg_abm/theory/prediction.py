@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pgg_abm.engines.payoffs import Payoffs
+from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.initial import Uniform, checked_strategies

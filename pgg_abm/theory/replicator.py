@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from pgg_abm.engines.payoffs import Payoffs, compositions
+from pgg_abm.engines.formulas.payoffs import Payoffs, compositions
 from pgg_abm.game.numerics import Floats
 
 MAX_GROUPS = 10_000  # ways to make up the rest of a group

@@ -23,7 +23,7 @@ from pgg_abm.engines.compiled.code import (
     own_methods,
     place_of_class,
 )
-from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import way_of
 from pgg_abm.game.settings import Settings
@@ -118,7 +118,7 @@ def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
 
 def _translated(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code | Obstacle]:
     """A failure of the compiler's own is raised and not kept, since it may not come again."""
-    from pgg_abm.engines.compiled.translation import translate  # it imports Mesa
+    from pgg_abm.engines.compiled.frontend.translation import translate  # it imports Mesa
 
     inputs = Inputs(cls)
     try:

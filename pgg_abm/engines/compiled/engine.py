@@ -11,24 +11,25 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.engines.base import KernelEngine, LeftToPython
-from pgg_abm.engines.compiled import crew, desk, driver
-from pgg_abm.engines.compiled.board import lay_out
 from pgg_abm.engines.compiled.cache import code_for
 from pgg_abm.engines.compiled.code import own_class
-from pgg_abm.engines.compiled.layouts import (
+from pgg_abm.engines.compiled.codegen import desk
+from pgg_abm.engines.compiled.codegen.layouts import (
     ALONE,
     Layout,
     Rows,
     Table,
     layout_of,
 )
-from pgg_abm.engines.compiled.passes import FAULTS, address_of
-from pgg_abm.engines.compiled.payoff_table import PayoffTable, Source
+from pgg_abm.engines.compiled.codegen.passes import FAULTS, address_of
+from pgg_abm.engines.compiled.planner import IN_TURNS, Pass, Scheduler
 from pgg_abm.engines.compiled.runs import Order, lattice_runs, plain_runs
-from pgg_abm.engines.compiled.schedule import IN_TURNS, Pass, Scheduler
-from pgg_abm.engines.measures import measure_names
+from pgg_abm.engines.compiled.runtime import crew, driver
+from pgg_abm.engines.compiled.runtime.board import lay_out
+from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable, Source
+from pgg_abm.engines.data.measures import measure_names
+from pgg_abm.engines.data.state import State
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
-from pgg_abm.engines.state import State
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.settings import Settings

@@ -1,0 +1,246 @@
+"""Linking a pass: one body, a layout, the formulas and the modes become a function.
+
+It is called as `fault = pass(desk, runs, thread)`.
+"""
+
+import hashlib
+import math
+from functools import partial
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from pgg_abm.compiler import cache, linking
+from pgg_abm.compiler.attributes import PADDED_SLOTS
+from pgg_abm.compiler.obstacles import failures_as_obstacles
+from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
+from pgg_abm.engines.compiled.codegen import desk
+from pgg_abm.engines.compiled.codegen.desk import ADDRESS, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen.layouts import Layout, poll_counter, stop_if_interrupted
+from pgg_abm.engines.compiled.codegen.queue import Queue
+from pgg_abm.engines.compiled.planner import IN_TURNS, Pass
+from pgg_abm.engines.compiled.runs import PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.data import stream
+from pgg_abm.engines.formulas.blocks import Block, emit_block_call
+from pgg_abm.engines.shortcuts import Shortcut
+from pgg_abm.game.rules import RANDOM_NUMBERS
+
+FAULTS = {"benefit": desk.BENEFIT_FAULT, "rule": desk.RULE_FAULT}
+
+_PHASES = {"advance": stream.MOVING, "after_step": stream.AFTER_STEP, "on_start": stream.STARTING}
+_APART = ("mutated_", "plant_")  # seldom called, and long
+_addresses: dict[str, int] = {}
+
+
+def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> int:
+    """`blocks` are the formulas to write into the pass. It calls any other by its address."""
+    program = code.key(with_way="draw" in code.effects[wanted.body])
+    formulas = {name: block.key for name, block in blocks.items()}
+    facts = (program, wanted.body, sorted(wanted.switches), layout, formulas)
+    key = hashlib.sha256(repr(facts).encode()).hexdigest()
+    entry = f"pgg_pass_{key}"
+    is_portable = code.inputs.is_portable and all(block.is_portable for block in blocks.values())
+    with compiling, failures_as_obstacles(lambda: place_of_class(code.player_class)):
+        if key not in _addresses:
+            if not (is_portable and (object_file := cache.load(key))):
+                module = _module(entry, code, wanted, layout, blocks)
+                libraries = [block.for_linking()[1] for block in blocks.values()]
+                object_file, portable = linking.link(module, code.bitcode, libraries, entry, _APART)
+                if portable and is_portable:
+                    cache.save(key, object_file)
+            _addresses[key] = linking.load(object_file, entry)
+        return _addresses[key]
+
+
+def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> Any:
+    module = linking.new_module()
+    for name in linking.undefined(code.bitcode, "pgg.mode."):
+        desk.mode(module, name).initializer = desk.BYTE(int(name in wanted.switches))
+    for name in linking.undefined(code.bitcode, "pgg.read."):
+        _define_reader(module, layout, *map(int, name.split(".")))
+    for name, emit in (
+        ("degree", partial(layout.emit, "count_neighbours")),
+        ("neighbour", partial(layout.emit, "find_neighbour")),
+        ("is_deep", layout.playing.is_deep),
+    ):
+        builder, arguments = _begin(desk.function(module, name))
+        builder.ret(emit(builder, *arguments))
+    for name in FAULTS:
+        _define_formula(module, name, blocks.get(name), wanted)
+    _define_revise(module, blocks.get("rule"))
+    builder, at, runs = _begin_pass(module, entry, layout, wanted)
+    draws = WHOLE(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
+
+    def call(name: str, index: Any, turn: Any, margin: int = 0) -> Any:
+        fresh = {"turn": turn, "chosen": REAL(-1), "picked": WHOLE(-1), "teacher": WHOLE(-1)}
+        fresh |= {"supposing": WHOLE(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
+        for slot, value in fresh.items():
+            desk.put(builder, at, slot, value)
+        body = desk.function(module, f"body.{name}", desk.BODY)
+        return builder.call(body, [at, index, WHOLE(margin)])
+
+    def take_turn(index: Any, turn: Any, margin: int = 0) -> None:
+        desk.blame(builder, at, call(wanted.body, index, turn, margin), desk.PLAYER_FAULT)
+        if wanted.body in IN_TURNS or "stops at fault" in wanted.modes:  # this keeps vectors out
+            fault = desk.faults(builder, at)
+            with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
+                builder.ret(fault)
+
+    if Shortcut.DRAW_AHEAD in wanted.shortcuts:
+        chooses_ahead = Shortcut.CHOOSE_AHEAD in wanted.shortcuts
+        reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
+        Queue(builder, at, wanted).take_turns(call, take_turn, reach, start=runs)
+    elif wanted.body in IN_TURNS:
+        players, until_poll = desk.get(builder, at, "players"), poll_counter(builder)
+        visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
+        with cgutils.for_range(builder, players) as loop:
+            stop_if_interrupted(builder, until_poll, players if visits_all else WHOLE(1))
+            if wanted.body == "turn":
+                call("line_up", WHOLE(0), loop.index)
+            take_turn(desk.get(builder, at, "player"), loop.index)
+    else:
+        layout.playing.visit_all(builder, at, runs, take_turn)
+    builder.ret(desk.faults(builder, at))
+    return module
+
+
+def _begin(function: Any) -> tuple[Any, Any]:
+    return ir.IRBuilder(function.append_basic_block()), function.args
+
+
+def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[Any, Any, Any]:
+    """Begin a pass, and return its own copy of the desk, and its runs or first turn.
+
+    The arrays reach it as arguments, since only of those can one promise that they never overlap.
+    """
+    is_queued = Shortcut.DRAW_AHEAD in wanted.shortcuts
+    kinds = [WHOLE if is_queued else ADDRESS, WHOLE, *map(desk.llvm_type, desk.GIVEN)]
+    inner = ir.Function(module, ir.FunctionType(WHOLE, kinds), "pgg.pass")
+    inner.attributes.add("noinline")
+    outer = ir.Function(module, ir.FunctionType(WHOLE, [ADDRESS, ADDRESS, WHOLE]), entry)
+    _define_entry(outer, inner, is_queued)
+    builder, (runs, thread, *arguments) = _begin(inner)
+    at = builder.bitcast(cgutils.alloca_once(builder, desk.STRUCT, zfill=True), ADDRESS)
+    changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else desk.OF_THE_TABLE
+    for name, argument in zip(desk.GIVEN, arguments, strict=True):
+        if argument.type == ADDRESS and name not in changing:
+            argument.add_attribute("noalias")
+        if name in desk.PACKED:  # so that its numbers may be read before a loop that may need them
+            argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
+        desk.put(builder, at, name, argument)
+    # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
+    builder.assume(builder.icmp_unsigned("<", desk.get(builder, at, "players"), WHOLE(2**31)))
+    _make_room(builder, at, layout.learning.degree, thread)
+    return builder, at, runs
+
+
+def _define_entry(entry: ir.Function, inner: ir.Function, is_queued: bool) -> None:
+    """Define the function that calls a pass.
+
+    Queued turns are taken in batches, with a check for Ctrl-C before each. A check within the
+    queue's own function would slow it by a sixth.
+    """
+    builder, (given, runs, thread) = _begin(entry)
+
+    def call_inner(work: ir.Value) -> ir.Value:
+        arguments = (desk.get(builder, given, name) for name in desk.GIVEN)
+        return builder.call(inner, [work, thread, *arguments])
+
+    if not is_queued:
+        builder.ret(call_inner(runs))
+        return
+    players, turns = desk.get(builder, given, "players"), WHOLE(PLAYERS_BETWEEN_POLLS)
+    until_poll = poll_counter(builder)
+    with cgutils.for_range_slice(builder, WHOLE(0), players, turns) as (start, _):
+        stop_if_interrupted(builder, until_poll, turns)
+        with builder.if_then(cgutils.is_not_null(builder, fault := call_inner(start))):
+            builder.ret(fault)
+    builder.ret(WHOLE(0))
+
+
+def _make_room(builder: Any, at: Any, degree: int, thread: Any) -> None:
+    """Give `revise` its rows. Those of a known length can become registers."""
+    room = max(degree + 1, RANDOM_NUMBERS)
+    if degree:
+        desk.put(builder, at, "room", WHOLE(room))
+    for place, name in enumerate(desk.SEEN):
+        if degree:
+            row = cgutils.alloca_once(builder, ir.ArrayType(REAL, room))
+        else:
+            number = builder.add(builder.mul(thread, WHOLE(len(desk.SEEN))), WHOLE(place))
+            first = builder.mul(number, desk.get(builder, at, "room"))
+            row = desk.element(builder, at, "seen", REAL, first)
+        desk.put(builder, at, name, builder.bitcast(row, ADDRESS))
+
+
+def _define_reader(module: Any, layout: Layout, bits: int, below: int, scope: int) -> None:
+    reader = desk.reader(module, bits, below, scope)
+    builder, (at, array, index, origin, route, slot) = _begin(reader)
+
+    def load(index: Any) -> Any:
+        value = builder.load(builder.gep(array, [index], inbounds=True))
+        if below:
+            value.set_metadata("range", module.add_metadata([value.type(0), value.type(below)]))
+        return desk.apart(builder, value, scope) if scope else value
+
+    learns = builder.udiv(route, WHOLE(desk.LEARNS))
+    builder.ret(layout.emit("read", builder, at, index, learns, load, origin, route, slot))
+
+
+def _define_revise(module: Any, block: Block | None) -> None:
+    builder, (at, count) = _begin(desk.function(module, "revise"))
+    rows = (desk.element(builder, at, it, REAL, WHOLE(0)) for it in desk.SEEN)
+    builder.ret(_call_block(builder, at, "rule", block, *rows, count))
+
+
+def _call_block(builder: Any, at: Any, name: str, block: Block | None, *arguments: Any) -> Any:
+    """Say whether it ended."""
+    code = block.for_linking()[0] if block else desk.get(builder, at, f"{name}_code")
+    ended = emit_block_call(builder, code, desk.get(builder, at, f"{name}_values"), *arguments)
+    return builder.trunc(ended, cgutils.bool_t)
+
+
+def _define_formula(module: Any, name: str, block: Block | None, wanted: Pass) -> None:
+    builder, (at, *arguments) = _begin(desk.function(module, name))
+    if block is None:
+        _recall_noted(builder, at, name, arguments)
+    cells = [cgutils.alloca_once_value(builder, it) for it in (*arguments, REAL(0))]
+    has_ended = _call_block(builder, at, name, block, *cells, WHOLE(1))
+    value = builder.select(has_ended, builder.load(cells[2]), REAL(math.nan))
+    if name == "rule" and Shortcut.UNCHECKED_RULE in wanted.shortcuts:
+        is_sound = cgutils.true_bit
+    elif name == "benefit":
+        is_sound = _is_finite(builder, value)
+    else:
+        bounds = ((">=", REAL(0)), ("<=", REAL(1)))
+        is_sound = builder.and_(*(builder.fcmp_ordered(how, value, it) for how, it in bounds))
+    # A total that is not finite is the fault of a player, and has been noted.
+    is_in_doubt = name == "benefit" and wanted.modes & {"own contribute", "own produce"}
+    is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
+    desk.blame(builder, at, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
+    builder.ret(value)
+
+
+def _is_finite(builder: Any, value: Any) -> Any:
+    size = builder.call(builder.module.declare_intrinsic("llvm.fabs", [REAL]), [value])
+    return builder.fcmp_ordered("<", size, REAL(math.inf))
+
+
+def _recall_noted(builder: Any, at: Any, name: str, arguments: list[Any]) -> None:
+    """Python is quicker on arrays. So the engine first runs a pass only to note each player's
+    arguments, `noting` the formula's fault, and then again with the negative of that."""
+    noting, players = desk.get(builder, at, "noting"), desk.get(builder, at, "players")
+    places = [
+        builder.add(builder.mul(players, WHOLE(it)), desk.get(builder, at, "turn"))
+        for it in range(3)
+    ]
+    with builder.if_then(builder.icmp_signed("==", noting, WHOLE(FAULTS[name]))):
+        for place, argument in zip(places, arguments, strict=False):
+            desk.store(builder, at, "noted", place, argument)
+        builder.ret(REAL(math.nan))
+    with builder.if_then(builder.icmp_signed("==", noting, WHOLE(-FAULTS[name]))):
+        *noted, value = (desk.load(builder, at, "noted", REAL, it) for it in places)
+        same = (builder.fcmp_ordered("==", *pair) for pair in zip(noted, arguments, strict=True))
+        with builder.if_then(builder.and_(*same)):
+            builder.ret(value)

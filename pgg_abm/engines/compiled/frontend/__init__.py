@@ -1,0 +1,1 @@
+"""Translates a class of players to LLVM bitcode, and finds what its methods read and write."""

@@ -1,0 +1,138 @@
+"""From a class of players to the bodies of its passes, as LLVM's bitcode."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from pgg_abm.compiler import linking
+from pgg_abm.compiler.inputs import Inputs
+from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
+from pgg_abm.compiler.reach import Reach, attribute
+from pgg_abm.compiler.translate import Translation
+from pgg_abm.compiler.views import follow_views
+from pgg_abm.engines.compiled.code import Code, Recipe
+from pgg_abm.engines.compiled.codegen import desk, places
+from pgg_abm.engines.compiled.frontend.effects import OF_OTHERS, Survey
+from pgg_abm.engines.compiled.frontend.roles import cast_for
+from pgg_abm.engines.compiled.kernels import sampling, turns
+from pgg_abm.game import ways
+from pgg_abm.players.opting_in import checked_setattr
+from pgg_abm.players.overrides import overrides
+from pgg_abm.players.player import AS_WRITTEN, Player
+
+_IN_ON_START = "Declare its attributes with state(...), and set them in on_start."
+_BY_METHODS = "Override contribute, produce, play or imitate instead."
+_NOT_COMPILED = {
+    "__init__": _IN_ON_START,
+    **dict.fromkeys(("strategy", "public_good", "payoff", "neighbours"), _BY_METHODS),
+    **dict.fromkeys(("__getattr__", "__getattribute__", "__setattr__"), _IN_ON_START),
+    **dict.fromkeys(("__eq__", "__ne__"), "Leave it out, and compare with a method of your own."),
+}
+
+
+def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
+    """Raises an Obstacle if the class cannot be compiled. All that is read goes into `inputs`."""
+    cls = player_class or Player
+    for name in AS_WRITTEN:  # These decide what `overrides` returns.
+        inputs.member(cls, name)
+    _refuse_overrides(cls, inputs)
+    bodies = ["produce", "play", "advance"]
+    bodies += (
+        ["birth"]
+        if recipe.way is ways.reproduce
+        else ["step", "mutate", "line_up", "look_ahead", "turn"]
+    )
+    bodies += [it for it in ("on_start", "after_step") if it in overrides(cls)]
+    cast, seat = cast_for(cls, recipe, inputs)
+    try:
+        for name in bodies:
+            cast.read(getattr(turns, name), seat)
+        follow_views(cast, cast.array_state, Survey(cast).rebound_by)
+        translation = Translation(cast, allocates=True, deciding=True)
+        results = {it: translation.compiled(getattr(turns, it), (seat.kind,)) for it in bodies}
+    except CompilerFailure:
+        raise
+    except Obstacle as obstacle:
+        raise _in_users_code(obstacle, cls) from obstacle
+    survey = Survey(cast)
+    effects = {it: survey.effects(getattr(turns, it)) for it in bodies}
+    certain = {name: survey.effects(getattr(turns, name), certain=True) for name in bodies}
+    _refuse_misplaced(cls, certain, inherits=any(it.inherited for it in recipe.state))
+    module = linking.new_module()
+    entries = [_body(module, name, result) for name, result in results.items()]
+    bitcode = linking.gather(module, [it.library for it in results.values()], entries)
+    reaches = {it: survey.reach(getattr(turns, it)) for it in bodies}
+    if "look_ahead" in bodies:  # which is for lattices, where role models are near
+        reaches["look_ahead"] = survey.reach(turns.look_ahead, afar=1)
+    listed = {name: sorted(found) for name, found in effects.items()}
+    return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, cast)
+
+
+def _body(module: Any, name: str, result: Any) -> str:
+    function = desk.function(module, f"body.{name}", desk.BODY)
+    builder, context = ir.IRBuilder(function.append_basic_block()), linking.target()
+    callee, signature = context.declare_function(module, result.fndesc), result.signature
+    seat = places.place(builder, *function.args)
+    status, _ = context.call_conv.call_function(
+        builder, callee, signature.return_type, signature.args, [seat]
+    )
+    builder.ret(status.is_error)
+    return function.name
+
+
+def _refuse_overrides(cls: type[Player], inputs: Inputs) -> None:
+    for name, advice in _NOT_COMPILED.items():
+        member = inputs.member(cls, name)
+        if member is not attribute(Player, name) and member is not checked_setattr:
+            raise Obstacle(
+                Reach(cls, name).start, f"A class with its own {name} is not compiled. {advice}"
+            )
+
+
+def _refuse_misplaced(cls: type[Player], effects: dict[str, set[str]], inherits: bool) -> None:
+    """A pass holds one choice at a time: that of the player whose turn it is."""
+    for name in ("produce", "play", "on_start", "step", "advance", "after_step"):
+        found = effects.get(name, set())
+        advice = ""
+        if name in ("produce", "play") and any(it.startswith(("write ", "draw")) for it in found):
+            advice = (
+                "contribute, produce and play are called whenever their value is needed, so they "
+                "must not change state or draw random numbers. Do that in step or after_step."
+            )
+        elif name in ("produce", "play", "on_start") and any(
+            effect.startswith("measure ") for effect in found
+        ):
+            advice = (
+                "Of the model's measures, only cooperation is known before the payoffs are. Copy "
+                "any other into a field of state in after_step, and read that here."
+            )
+        elif found & {
+            OF_OTHERS + "choose",
+            OF_OTHERS + "take up",
+            OF_OTHERS + "inherit" * inherits,
+        }:
+            advice = "Another player's update is not compiled. Assign to its strategy instead."
+        elif ("choose" in found and name != "step") or ("take up" in found and name != "advance"):
+            advice = (
+                "step and advance are compiled only where the model calls them. Here write "
+                "self.strategy = self.imitate()."
+            )
+        if advice:
+            culprit = name if name in overrides(cls) else next(iter(overrides(cls)), name)
+            raise Obstacle(Reach(cls, culprit).start, advice)
+
+
+def _in_users_code(obstacle: Obstacle, cls: type[Player]) -> Obstacle:
+    """Our own code fails to compile only on what one of the user's methods returns or calls."""
+    if not (obstacle.place.is_ours and (changed := overrides(cls))):
+        return obstacle
+    if obstacle.place.file == sampling.__file__:
+        uses = (use for name in changed for use in Reach(cls, name).uses)
+        draws = (use for use in uses if use.names[-1] in ("choices", "sample", "shuffle"))
+        return Obstacle(next((use.place for use in draws), obstacle.place), sampling.ADVICE)
+    culprit = next((it for it in changed if it in str(obstacle.place)), changed[0])
+    advice = (
+        "Let each method take and return what Player's does, one number whichever way it goes, and "
+        "let neither produce nor play need its own result."
+    )
+    return Obstacle(Reach(cls, culprit).start, advice)

@@ -1,0 +1,1 @@
+"""What a run needs beside its passes: arrays, the table of payoffs, threads and the step loop."""

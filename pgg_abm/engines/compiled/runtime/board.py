@@ -1,0 +1,88 @@
+"""The compiled engine's memory: its arrays, and the desk that points to them."""
+
+from typing import Any
+
+import numpy as np
+
+from pgg_abm.engines.base import Engine
+from pgg_abm.engines.compiled.code import Code
+from pgg_abm.engines.compiled.codegen import desk
+from pgg_abm.engines.compiled.codegen.layouts import LEARNING, PLAYING, Rows, divider, layout_of
+from pgg_abm.engines.compiled.runtime import crew
+from pgg_abm.engines.compiled.runtime.driver import Board
+from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable
+from pgg_abm.engines.data.fitness import empty_tree
+from pgg_abm.engines.data.measures import field_table
+from pgg_abm.engines.data.state import words_per_player
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
+from pgg_abm.game import ways
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.rules import RANDOM_NUMBERS
+from pgg_abm.game.strategies import POSITION
+from pgg_abm.game.structure import Structure
+from pgg_abm.game.topologies import Graph, Mixed, group_sizes
+
+_NO_LINKS = np.zeros(0, dtype=np.uint32)
+
+
+def lay_out(
+    engine: Engine, code: Code, values: Floats, table: PayoffTable | None, threads: int
+) -> tuple[Board, dict[str, Any]]:
+    """Return the driver's arrays, and all that its desk points to. Untouched, one takes no room."""
+    structure, fields = engine.structure, code.recipe.state
+    players, playing = structure.players, structure.playing
+    links, rings = _links(structure, engine.shortcuts)
+    degrees: Any = playing.degrees if isinstance(playing, Graph) else []
+    room = max(group_sizes(structure.learning)[-1], RANDOM_NUMBERS)
+    held: Any = POSITION if table else float
+    kept: Any = (np.int8 if table.is_narrow else np.int32) if table else float
+    record = np.zeros(1, desk.RECORD)
+    board = Board(
+        desk=record.view(np.int64),
+        crew=crew.notice_board(),
+        goods=np.empty(players, dtype=kept),
+        payoffs=np.empty(players),
+        strategies_before=np.empty(players, dtype=held),
+        state_before=np.empty(players * words_per_player(fields)),
+        fields=field_table(fields, players),
+        contributions=np.array(table.contributions if table else (), dtype=float),
+        table=np.empty((0, 0)),
+        groups=links[PLAYING.table],
+        role_models=links[LEARNING.table],
+        ring=rings[0],
+        learning_ring=rings[1],
+        seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
+        uses=np.zeros(len(Shortcut), dtype=np.int64),
+    )
+    inherits = engine.settings.synchronous and any(it.inherited for it in fields)
+    arrays = {
+        **{name: getattr(board, name) for name in desk.ARRAYS if name in board._fields},
+        **links,
+        "following": np.empty(players, dtype=held),  # the strategies that are chosen
+        "sites": _NO_LINKS if structure.sites is None else structure.sites,
+        "order": np.argsort(degrees, kind="stable").astype(np.uint32),
+        "teachers": np.empty(players * inherits, dtype=np.int64),
+        "tree": empty_tree(players if engine.way is ways.reproduce else 1),
+        "seen": np.zeros((threads, len(desk.SEEN), room)),
+        "noted": np.empty((3, players)),
+        **dict.fromkeys(desk.PACKED, values),
+    }
+    sizes = {"players": players, "size": structure.shape[0], "room": room}
+    sizes |= {"leaves": len(arrays["tree"]), **divider(sizes["size"])}
+    addresses = {name: array.ctypes.data for name, array in arrays.items()}
+    for name, value in (engine.game._asdict() | sizes | addresses).items():
+        record[name] = value
+    return board, arrays
+
+
+def _links(structure: Structure, shortcuts: Shortcuts) -> tuple[dict[str, Any], list[Any]]:
+    """Return the layouts' arrays by name, and each one's ring if its links are dealt."""
+    arrays, rings = dict[str, Any](), []
+    topologies = (structure.playing, structure.learning)
+    layouts = layout_of(structure, shortcuts, in_runs=True)
+    for names, topology, layout in zip((PLAYING, LEARNING), topologies, layouts, strict=True):
+        is_read = not isinstance(layout, Rows) and layout.arrays is names
+        first, table = topology.adjacency() if is_read else (_NO_LINKS, _NO_LINKS)
+        rings.append(table.copy() if isinstance(topology, Mixed) else _NO_LINKS)
+        arrays |= zip(names, (first, table), strict=True)
+    return arrays, rings

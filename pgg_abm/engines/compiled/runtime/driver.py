@@ -1,0 +1,154 @@
+"""The kernel that takes steps by calling passes. It is the same for every class of players."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import int64, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from pgg_abm.compiler.jit import at, inline, kernel, to_bits
+from pgg_abm.compiler.polling import is_interrupted
+from pgg_abm.engines.compiled.codegen import desk
+from pgg_abm.engines.compiled.runtime import crew
+from pgg_abm.engines.data import stream
+from pgg_abm.engines.data.measures import (
+    UNIFORM_VARIANCE,
+    tally_goods,
+    tally_payoffs,
+    tally_state,
+    tally_strategies,
+)
+from pgg_abm.engines.shortcuts import Shortcut
+
+_STEP, _COOPERATION, _KEY, _MEASURES = map(
+    list(desk.SLOTS).index, ("step", "cooperation", "key", "measures")
+)
+# A job is a pass's address, where its runs start, the bytes of a part of them, and the parts.
+Job = tuple[int, int, int, int]
+_THREADS = int(Shortcut.THREADS)
+_ARRIVE, _TALLY = -1, -2  # in place of an address
+_OF_STRATEGIES, _OF_STATE, _OF_GOODS, _OF_PAYOFFS = range(4)
+ARRIVE: Job = (_ARRIVE, 0, 0, 1)  # set the clock, and deal the links of a well-mixed population
+TALLY_STRATEGIES: Job = (_TALLY, 0, 0, _OF_STRATEGIES + 1)
+TALLY_ALL: Job = (_TALLY, 0, 0, _OF_PAYOFFS + 1)
+
+
+class Board(NamedTuple):
+    """The engine's arrays. Those that a model does not need are empty."""
+
+    desk: Any
+    crew: Any
+    goods: Any
+    payoffs: Any
+    strategies_before: Any
+    state_before: Any
+    fields: Any
+    contributions: Any
+    table: Any
+    groups: Any
+    role_models: Any
+    ring: Any  # onto which the groups are dealt, if they are
+    learning_ring: Any
+    seats: Any
+    uses: NDArray[np.int64]  # how often each shortcut has acted, where compiled code counts that
+    weight: float = 0.0  # see tally_goods
+    saves_each_step: bool = True
+
+
+class Leg(NamedTuple):
+    """What one call works on."""
+
+    strategies: Any
+    memory: Any
+    measures: Any
+    step: int  # the first
+
+
+@intrinsic
+def _call_pass(typing: Any, address: Any, record: Any, runs: Any, thread: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(desk.WHOLE, [it.type for it in args[1:]])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.int64(types.int64, record, types.int64, types.int64), emit
+
+
+def _work(board: Board, leg: Leg, thread: int) -> None:
+    """Do a part of the crew's job, if one is left."""
+    part, fault = crew.take(board.crew), 0
+    if part < 0:
+        # The thread that is waited for may be in a loop that only a Ctrl-C can end.
+        if not thread and is_interrupted():
+            crew.fail(board.crew, desk.PLAYER_FAULT)
+        return
+    notice, key = at(board.crew, crew.JOB), board.desk[_KEY]
+    task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
+    if task == _ARRIVE:
+        step = board.desk[_STEP] = leg.step + notice[3]
+        # The row is whole by the time the next step begins.
+        board.desk[_MEASURES] = row.ctypes.data
+        for ring, links, lane in (
+            (board.ring, board.groups, int64(stream.GROUPS)),
+            (board.learning_ring, board.role_models, int64(stream.ROLE_MODELS)),
+        ):
+            if len(ring):
+                stream.deal(key, step, lane, ring, board.seats, links)
+    elif task != _TALLY:
+        fault = _call_pass(task, at(board.desk, 0), runs, thread)
+        if thread:
+            board.uses[_THREADS] += 1
+    elif part == _OF_STRATEGIES:
+        tally_strategies(leg.strategies, board.contributions, row)
+        board.desk[_COOPERATION] = to_bits(row[0])
+    elif part == _OF_STATE:
+        fault = 0 if tally_state(leg.memory, board.fields, row) else desk.PLAYER_FAULT
+    elif part == _OF_GOODS:
+        tally_goods(board.goods, board.table, board.weight, row)
+    elif not board.weight:
+        tally_payoffs(board.payoffs, row)
+    crew.hand_in(board.crew, fault)
+
+
+_work = kernel(_work, no_cpython_wrapper=True)
+
+
+@kernel
+def assist(board: Board, leg: Leg, thread: int) -> None:
+    while not crew.is_dismissed(board.crew):
+        _work(board, leg, thread)
+
+
+@inline
+def _copy(source: Any, target: Any) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@kernel
+def run(
+    board: Board, leg: Leg, opening: Any, stepping: Any, until_uniform: bool
+) -> tuple[int, int]:
+    """Step until the measures are full. Return the steps taken, and the fault of the next.
+
+    A fault puts back the state that was saved last.
+    """
+    for taken in range(len(leg.measures)):
+        for job in stepping if taken else opening:
+            crew.post(board.crew, job[3], (job[0], job[1], job[2], taken))
+            while not crew.is_done(board.crew):
+                _work(board, leg, int64(0))  # a literal would be compiled apart
+            fault = board.crew[crew.FAULT]
+            if fault and taken:
+                _copy(board.strategies_before, leg.strategies)
+                _copy(board.state_before, leg.memory)
+            if fault:
+                return max(0, taken - 1), fault
+        is_uniform = until_uniform and leg.measures[taken, 1] <= UNIFORM_VARIANCE
+        if is_uniform or taken == len(leg.measures) - 1:
+            return taken, 0
+        if board.saves_each_step or not taken:
+            _copy(leg.strategies, board.strategies_before)
+            _copy(leg.memory, board.state_before)
+    return 0, 0

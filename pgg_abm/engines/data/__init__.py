@@ -1,0 +1,1 @@
+"""What both engines share: the players' arrays, their random numbers and their measures."""

@@ -1,0 +1,24 @@
+"""Fresh random numbers for users' code that updates a player more than once in a step."""
+
+from dataclasses import dataclass, field
+
+from pgg_abm.engines.data.stream import spare_key
+
+
+@dataclass
+class Draws:
+    """What players' methods have taken from the stream at the present step."""
+
+    counts: dict[tuple[int, int], int] = field(default_factory=dict)  # by lane and index
+    adopted: bool = False  # whether a strategy has come of it
+
+    def key_for(self, key: int, lane: int, index: int) -> int:
+        """The first draw is the one that the fast engine makes."""
+        earlier = self.counts.get((lane, index), 0)
+        self.counts[lane, index] = earlier + 1
+        return spare_key(key, earlier)
+
+    def forget_unused(self) -> None:
+        """A look at what a player would do, by a reporter say, must not change the run."""
+        if not self.adopted:
+            self.counts.clear()

@@ -1,0 +1,113 @@
+"""Compiled code for a formula, but only if it gives what the formula's Python gives."""
+
+import math
+import threading
+import warnings
+from collections import defaultdict
+from typing import Any
+
+from numba.core.ccallback import CFunc
+
+from pgg_abm.compiler.attributes import Layout, pack
+from pgg_abm.compiler.inputs import Inputs
+from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
+from pgg_abm.compiler.reach import names_in
+from pgg_abm.engines.formulas.blocks import Block, compile_block
+from pgg_abm.engines.formulas.in_python import InPython
+from pgg_abm.engines.line_limit import TooManyLines
+from pgg_abm.errors import SlowPathWarning
+from pgg_abm.game.component import is_built_in
+from pgg_abm.game.methods import allows, samples
+from pgg_abm.game.numerics import Floats
+
+# What has come of each attempt to compile. Kernels hold the addresses, so no code is freed.
+_attempts: dict[tuple[object, ...], list[tuple[Inputs, CFunc | Obstacle]]] = defaultdict(list)
+_warned: set[tuple[Any, ...]] = set()
+_compiling = threading.Lock()
+
+
+def packed_fields(python: InPython) -> tuple[Layout, Floats]:
+    """Return the numbers that a formula may read from its component."""
+    names = {name for function in python.reach.functions for name in names_in(function.__code__)}
+    return pack(python.component, names)
+
+
+def verified_block(python: InPython, must_compile: bool = False) -> Block | None:
+    """Return the formula compiled; or nothing, with a warning that says why.
+
+    With `must_compile`, a failure of the compiler's own is raised.
+    """
+    cls = type(python.component)
+    layout, packed = packed_fields(python)
+    key: tuple[object, ...] = (cls.__module__, cls.__qualname__, python.method, layout)
+    obstacle: Obstacle | None
+    for exact in (False, True):
+        inputs, code = _attempt((*key, exact), python, layout, exact)
+        if isinstance(code, Obstacle):
+            obstacle = code
+            break
+        if is_built_in(cls):
+            return Block(code, python.method, packed, key)
+        block = Block(code, python.method, packed, (layout, inputs.digest, exact))
+        if not (obstacle := _difference(block, python)):
+            return block
+    if must_compile and isinstance(obstacle, CompilerFailure):
+        raise obstacle
+    text = f"cannot be compiled, so it runs in Python, which is slower.\n{obstacle}"
+    warn_of_python((*key, inputs.digest), python, text)
+    return None
+
+
+def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
+    if key not in _warned:
+        name = f"{type(python.component).__name__}.{python.method}"
+        warnings.warn(f"{name} {text}", SlowPathWarning, stacklevel=2)
+        _warned.add(key)
+
+
+def _attempt(
+    key: tuple[object, ...], python: InPython, layout: Layout, exact: bool
+) -> tuple[Inputs, CFunc | Obstacle]:
+    """A failure of the compiler's own is not kept, since it may not come again."""
+    component = python.component
+    root = None if is_built_in(type(component)) else component
+    with _compiling:
+        for inputs, code in _attempts[key]:
+            if inputs.are_unchanged_for(root):
+                return inputs, code
+        inputs = Inputs(root, cls=type(component))
+        try:
+            code = compile_block(component, layout, inputs, exact)
+        except CompilerFailure as failure:
+            return inputs, failure
+        except Obstacle as obstacle:
+            code = obstacle
+        _attempts[key].insert(0, (inputs, code))
+        return inputs, code
+
+
+def _difference(block: Block, python: InPython) -> Obstacle | None:
+    for arguments, expected in zip(samples(python.method), python.sampled, strict=True):
+        if isinstance(expected, TooManyLines):
+            continue
+        found = block(*arguments)
+        # Python has the last word on a value that is refused.
+        if not allows(python.method, found) or is_pole(expected):
+            continue
+        if isinstance(expected, BaseException):
+            outcome = f"raises {expected!r}"
+        elif not math.isclose(found, expected, rel_tol=1e-10, abs_tol=1e-13):
+            outcome = f"gives {expected}"
+        else:
+            continue
+        return Obstacle(
+            python.reach.start,
+            f"{python.call_text(arguments)} {outcome} in Python, but {found} when compiled. Write "
+            "it more plainly, with floats throughout and one name for each array.",
+        )
+    return None
+
+
+def is_pole(outcome: object) -> bool:
+    """After a division by zero, an overflow or log(0), compiled code may go on with infinity."""
+    return isinstance(outcome, ArithmeticError) or "math domain" in str(outcome)
