@@ -105,7 +105,7 @@ def test_threads_and_vectors_change_nothing(keywords, monkeypatch):
 )
 def test_a_pass_that_reads_what_it_writes_keeps_its_order(body, order):
     model = PublicGoodsModel(agent_class=player(GOSSIP), size=4)
-    assert model._simulation.engine._scheduler.order_of(body) is order
+    assert model._simulation.engine._planner.order_of(body) is order
 
 
 @pytest.mark.parametrize("order", Order)

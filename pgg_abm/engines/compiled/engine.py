@@ -22,7 +22,7 @@ from pgg_abm.engines.compiled.codegen.layouts import (
     layout_of,
 )
 from pgg_abm.engines.compiled.codegen.passes import FAULTS, address_of
-from pgg_abm.engines.compiled.planner import IN_TURNS, Pass, Scheduler
+from pgg_abm.engines.compiled.planner import IN_TURNS, Pass, Planner
 from pgg_abm.engines.compiled.runs import Order, lattice_runs, plain_runs
 from pgg_abm.engines.compiled.runtime import crew, driver
 from pgg_abm.engines.compiled.runtime.board import lay_out
@@ -70,8 +70,8 @@ class CompiledEngine(KernelEngine):
         weight = self._weight_of_a_group()
         looping = {name for name, formula in self._formulas.items() if formula.may_not_end}
         common = Pass("", self._common_modes(), self._common_shortcuts(weight))
-        self._scheduler = Scheduler(self.code, settings, common, shortcuts, looping)
-        self._stages = self._scheduler.stages()
+        self._planner = Planner(self.code, settings, common, shortcuts, looping)
+        self._stages = self._planner.stages()
         self._width = len(measure_names(settings)) + (2 if two_levels else 0)
         self._hurries = True  # until a fault, which may be that of a wrong neighbour: see runs.py
         self._held: list[Any] = []  # what jobs point to
@@ -81,7 +81,7 @@ class CompiledEngine(KernelEngine):
 
     @cached_property
     def threads(self) -> int:
-        is_choosing_at_once = self._scheduler.order_of(self._main_body) is not Order.STRICT
+        is_choosing_at_once = self._planner.order_of(self._main_body) is not Order.STRICT
         if self._calls_python or not is_choosing_at_once or Shortcut.THREADS not in self.shortcuts:
             return 1
         return max(1, min(self.settings.threads, self.structure.players // _PLAYERS_FOR_A_THREAD))
@@ -238,7 +238,7 @@ class CompiledEngine(KernelEngine):
 
     def _order(self, body: str) -> Order:
         """Python code sees the players in their order, and no wrong neighbour."""
-        return Order.STRICT if self._calls_python else self._scheduler.order_of(body)
+        return Order.STRICT if self._calls_python else self._planner.order_of(body)
 
     def _runs(self, body: str, hurries: bool) -> Any:
         order, layout = self._order(body), self._layout(body)
@@ -269,7 +269,7 @@ class CompiledEngine(KernelEngine):
         ]
         writes = any(it.startswith("write ") for it in self.code.effects[body])
         may_batch = Shortcut.BATCHED_FORMULAS in self.shortcuts and len(in_python) == 1
-        if writes or not may_batch or self._scheduler.may_not_end(body):
+        if writes or not may_batch or self._planner.may_not_end(body):
             return address
         self._held.append(_PASS(partial(self._in_batches, _PASS(address), in_python[0])))
         return ctypes.cast(self._held[-1], ctypes.c_void_p).value or 0
@@ -293,7 +293,7 @@ class CompiledEngine(KernelEngine):
         shortcuts = self.shortcuts
         if Shortcut.NO_LINKS in shortcuts and not self.code.reaches[body] and body not in IN_TURNS:
             return ALONE
-        if body not in ("produce", "play") or self._scheduler.may_not_end(body):
+        if body not in ("produce", "play") or self._planner.may_not_end(body):
             shortcuts -= {Shortcut.DEGREE_ORDER}
         return layout_of(self.structure, shortcuts, in_runs=body not in IN_TURNS)
 

@@ -41,7 +41,7 @@ class Stages(NamedTuple):
     outcomes: list[Pass]  # for each player's payoff as well
 
 
-class Scheduler:
+class Planner:
     def __init__(
         self,
         code: Code,
