@@ -142,6 +142,18 @@ def test_a_reproduction_takes_another_figure(cli):
     assert json.loads(Path("out/claims.json").read_bytes()) == pinned("claims")
 
 
+def test_pickle_finds_every_name_that_a_pickled_model_holds():
+    program = """
+import io, json, pickle, sys
+for name in json.loads(sys.argv[1]):
+    print(pickle.Unpickler(io.BytesIO()).find_class(*name.split(":")).__name__)
+"""
+    names = pinned("pickled-names", SECOND)
+    assert python("-c", program, json.dumps(names)).split() == [
+        name.split(":")[1] for name in names
+    ]
+
+
 @pytest.mark.mesa
 def test_a_program_keeps_the_names_that_it_owns():
     assert json.loads(python(HERE / "owner_of_names.py")) == pinned("owner_of_names")
