@@ -1,4 +1,4 @@
-"""The layers of the package, and the wheel as a stranger gets it."""
+"""The names that the examples import, and the wheel as a stranger gets it."""
 
 import ast
 import json
@@ -12,22 +12,6 @@ from pathlib import Path
 
 import pytest
 from support import DATA, ROOT, python, write
-
-LAYERS = [
-    {"", "errors", "parameters", "memory", "interrupts", "progress"},
-    {"files"},
-    {"game"},
-    {"compiler"},
-    {"players"},
-    {"engines"},
-    {"model"},
-    {"analysis", "theory", "sweeps", "testing"},
-    {"plots"},
-    {"paper", "dashboard"},
-    {"cli"},
-    {"__main__"},
-]
-LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
 def imported(file, root=ROOT):
@@ -47,15 +31,6 @@ def test_every_form_of_import_is_seen(tmp_path):
     forms = "import os, pgg_abm.cli as c; from ..model import model; from . import rules"
     found = imported(write("pgg_abm/game/low.py", f"def late():\n    {forms}"), tmp_path)
     assert list(found) == [["cli"], ["model", "model"], ["game", "rules"]]
-
-
-def test_imports_point_one_way():
-    for file in (ROOT / "pgg_abm").rglob("*.py"):
-        own = file.relative_to(ROOT / "pgg_abm").with_suffix("").parts[0].replace("__init__", "")
-        for name in imported(file):
-            assert name, f"{file} imports all of pgg_abm, and with it every layer"
-            part = name[0].replace("__version__", "")
-            assert part == own or LEVELS[part] < LEVELS[own] or LEVELS[part] == 0, (file, part)
 
 
 def test_examples_use_the_public_names_only():
