@@ -14,7 +14,7 @@ from collections import Counter
 import numpy as np
 from written import HEADS, differences, in_plain_python, written
 
-from pgg_abm.compiler.obstacles import Obstacle
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.engines.formulas.in_python import InPython
 
 FIELDS = """

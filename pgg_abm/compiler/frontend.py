@@ -10,8 +10,8 @@ from numba.core import analysis, ir, ir_utils
 
 from pgg_abm.compiler import supers
 from pgg_abm.compiler.advice import SET
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.compiler.inlining import Inliner, is_generator
-from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.reach import Place, line_of, with_inner
 from pgg_abm.compiler.statements import assignments, call, operation, origins, parsed, sole_origin
 from pgg_abm.compiler.versions import require

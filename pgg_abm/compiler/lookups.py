@@ -7,9 +7,9 @@ from numba import types
 from numba.core import ir
 
 from pgg_abm.compiler.advice import NAME_IS_NO_KEY
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.names import Name
-from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.rewriter import Rewriter
 from pgg_abm.compiler.versions import helper, require, type_check
 

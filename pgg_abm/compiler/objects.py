@@ -12,13 +12,13 @@ from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements, texts
 from pgg_abm.compiler.advice import FOR_METHODS
-from pgg_abm.compiler.handles import Handles, Primitive, Role, primitive
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.compiler.names import Name, Names, among
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reach import UNKNOWN, is_users
 from pgg_abm.compiler.reading import Reader
+from pgg_abm.compiler.references import Handles, Primitive, Role, primitive
 from pgg_abm.compiler.versions import helper, require, stand_in
 from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.core.base import BaseContext
 from numba.core.imputils import lower_cast
 
-from pgg_abm.compiler.handles import TEXT, TEXT_OR_POSITION, Text, primitive
+from pgg_abm.compiler.references import TEXT, TEXT_OR_POSITION, Text, primitive
 from pgg_abm.compiler.versions import overloading, require
 
 Implementation = Callable[..., object] | None

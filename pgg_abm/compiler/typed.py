@@ -13,12 +13,12 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.attributes import LARGEST_WHOLE
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.compiler.flows import NONE, Trait
-from pgg_abm.compiler.handles import TEXT, Handles, Text, identity_of, is_handle
-from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.open_loops import loops_to_poll
 from pgg_abm.compiler.polling import check_signals
 from pgg_abm.compiler.reach import Place
+from pgg_abm.compiler.references import TEXT, Handles, Text, identity_of, is_handle
 from pgg_abm.compiler.versions import helper, require
 
 _NUMBERS = (types.boolean, types.int64, types.float64)  # each holds the values of those before

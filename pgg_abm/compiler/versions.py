@@ -19,8 +19,8 @@ from numba import types
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload, register_jitable
 
-from pgg_abm.compiler.handles import Handles, Text
 from pgg_abm.compiler.jit import OPTIONS
+from pgg_abm.compiler.references import Handles, Text
 
 Versions = Mapping[str, Any]
 

@@ -16,8 +16,8 @@ from numba.core import analysis, ir
 from numpy.typing import NDArray
 
 from pgg_abm.compiler import statements
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.compiler.flows import Trait
-from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.program import HELPER, NJIT, Program
 from pgg_abm.compiler.reach import Place
 from pgg_abm.compiler.versions import helper, overloading, require, type_check

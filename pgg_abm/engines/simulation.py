@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.core.errors import NumbaError
 
-from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
+from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle
 from pgg_abm.engines.base import Engine, LeftToPython
 from pgg_abm.engines.compiled.code import own_class, place_of_class
 from pgg_abm.engines.compiled.runtime.payoff_table import check_payoffs

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pgg_abm.compiler.obstacles import Obstacle
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.compiler.program import NJIT_WHILE, OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.compiled.cache import accept

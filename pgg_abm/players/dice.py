@@ -16,7 +16,7 @@ _LEFT_OUT = -(2**53)  # compiled code takes no None for a number
 class Dice(random.Random):
     """Python's generator on the engine's numbers, each a hash of the seed, the step and the turn.
 
-    engines/compiled/frontend/roles.py says which methods are compiled.
+    engines/compiled/frontend/bindings.py says which methods are compiled.
     """
 
     def __init__(self, roll: Callable[[], float]) -> None:

@@ -8,7 +8,7 @@ from support import CLASSIC, ENGINES, few, lesson, series
 from pgg_abm import BenefitFunction, FormulaError, PublicGoodsModel
 from pgg_abm.engines.compiled import engine as compiled
 from pgg_abm.engines.compiled.codegen.layouts import divider
-from pgg_abm.engines.compiled.runs import Order, lattice_runs
+from pgg_abm.engines.compiled.spans import Order, lattice_runs
 from pgg_abm.game.topologies import MAX_SIZE
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")

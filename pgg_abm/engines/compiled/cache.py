@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.attributes import pack
+from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle, failures_as_obstacles
 from pgg_abm.compiler.inputs import Inputs, Step
 from pgg_abm.compiler.names import Refused
-from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle, failures_as_obstacles
 from pgg_abm.compiler.texts import are_texts, code_of
 from pgg_abm.engines.compiled.code import (
     MODEL_PREFIX,

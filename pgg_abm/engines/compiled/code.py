@@ -8,9 +8,9 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from pgg_abm.compiler.attributes import Layout
+from pgg_abm.compiler.compile_errors import Obstacle
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.obstacles import Obstacle
 from pgg_abm.compiler.reach import Place, is_users
 from pgg_abm.game.breeds import StateField
 from pgg_abm.game.settings import Settings

@@ -13,7 +13,7 @@ import numpy as np
 from pgg_abm.engines.base import KernelEngine, LeftToPython
 from pgg_abm.engines.compiled.cache import code_for
 from pgg_abm.engines.compiled.code import own_class
-from pgg_abm.engines.compiled.codegen import desk
+from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.layouts import (
     ALONE,
     Layout,
@@ -23,10 +23,10 @@ from pgg_abm.engines.compiled.codegen.layouts import (
 )
 from pgg_abm.engines.compiled.codegen.passes import FAULTS, address_of
 from pgg_abm.engines.compiled.planner import IN_TURNS, Pass, Planner
-from pgg_abm.engines.compiled.runs import Order, lattice_runs, plain_runs
-from pgg_abm.engines.compiled.runtime import crew, driver
-from pgg_abm.engines.compiled.runtime.board import lay_out
+from pgg_abm.engines.compiled.runtime import driver, work_queue
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable, Source
+from pgg_abm.engines.compiled.runtime.workspace import lay_out
+from pgg_abm.engines.compiled.spans import Order, lattice_runs, plain_runs
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.data.state import State
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
@@ -73,10 +73,13 @@ class CompiledEngine(KernelEngine):
         self._planner = Planner(self.code, settings, common, shortcuts, looping)
         self._stages = self._planner.stages()
         self._width = len(measure_names(settings)) + (2 if two_levels else 0)
-        self._hurries = True  # until a fault, which may be that of a wrong neighbour: see runs.py
+        self._hurries = True  # until a fault, which may be that of a wrong neighbour: see spans.py
         self._held: list[Any] = []  # what jobs point to
         board, self._arrays = lay_out(self, self.code, values, table, self.threads)
-        self._board, self._desk = board._replace(weight=weight), board.desk.view(desk.RECORD)
+        self._board, self._desk = (
+            board._replace(weight=weight),
+            board.desk.view(kernel_context.RECORD),
+        )
         self._point_at_formulas()
 
     @cached_property
@@ -140,14 +143,14 @@ class CompiledEngine(KernelEngine):
     @contextmanager
     def _assisted(self, leg: driver.Leg) -> Iterator[None]:
         notices = self._board.crew
-        notices[crew.DISMISSED] = 0
+        notices[work_queue.DISMISSED] = 0
         with ThreadPoolExecutor(self.threads) as pool:
             try:
                 for thread in range(1, self.threads):
                     pool.submit(driver.assist, self._board, leg, thread)
                 yield
             finally:
-                notices[crew.DISMISSED] = 1
+                notices[work_queue.DISMISSED] = 1
 
     def _recover(self, fault: int) -> None:
         """Prepare a more careful try, or raise."""

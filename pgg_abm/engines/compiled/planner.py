@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pgg_abm.compiler.program import OPEN_LOOP
 from pgg_abm.engines.compiled.code import Code
-from pgg_abm.engines.compiled.runs import Order
+from pgg_abm.engines.compiled.spans import Order
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
 from pgg_abm.game import ways
 from pgg_abm.game.settings import Settings

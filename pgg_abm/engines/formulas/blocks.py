@@ -28,10 +28,10 @@ from numba.extending import intrinsic
 
 from pgg_abm.compiler.attributes import Layout, unpacker
 from pgg_abm.compiler.cache import enable_cache
+from pgg_abm.compiler.compile_errors import Obstacle, failures_as_obstacles
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
 from pgg_abm.compiler.linking import target
-from pgg_abm.compiler.obstacles import Obstacle, failures_as_obstacles
 from pgg_abm.compiler.program import OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.compiler.translate import caller, lowered, translate_method

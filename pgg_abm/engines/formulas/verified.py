@@ -9,8 +9,8 @@ from typing import Any
 from numba.core.ccallback import CFunc
 
 from pgg_abm.compiler.attributes import Layout, pack
+from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
 from pgg_abm.compiler.reach import names_in
 from pgg_abm.engines.formulas.blocks import Block, compile_block
 from pgg_abm.engines.formulas.in_python import InPython

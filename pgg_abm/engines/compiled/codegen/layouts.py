@@ -9,9 +9,9 @@ from numba.core import cgutils
 
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
 from pgg_abm.compiler.polling import emit_countdown
-from pgg_abm.engines.compiled.codegen import desk
-from pgg_abm.engines.compiled.codegen.desk import LINK, WHOLE
-from pgg_abm.engines.compiled.runs import BEARINGS, FIELDS, PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.kernel_context import LINK, WHOLE
+from pgg_abm.engines.compiled.spans import BEARINGS, FIELDS, PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data.stream import STRIDE
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.game.structure import Structure
@@ -92,7 +92,7 @@ class Rows(NamedTuple):
         return WHOLE(self.degree)
 
     def find_neighbour(self, builder: Any, at: Any, index: Any, margin: Any, slot: Any) -> Any:
-        size = builder.trunc(desk.get(builder, at, "size"), LINK)
+        size = builder.trunc(kernel_context.get(builder, at, "size"), LINK)
         down, right = (_lookup(builder, it, slot) for it in zip(*self.offsets, strict=True))
         row, column = coordinate(builder, at, index)
         if self.is_brick:
@@ -114,29 +114,35 @@ class Rows(NamedTuple):
     ) -> Any:
         """In a vector it is quicker to load from every neighbour and choose, than to gather."""
         if self.in_runs:
-            needed = WHOLE(desk.NEAR if self.is_brick else desk.NEAR | desk.INDEXED)
+            needed = WHOLE(
+                kernel_context.NEAR
+                if self.is_brick
+                else kernel_context.NEAR | kernel_context.INDEXED
+            )
             varies = builder.icmp_signed("==", builder.and_(route, needed), needed)
-            in_vectors = builder.trunc(desk.get(builder, at, "in_vectors"), cgutils.bool_t)
+            in_vectors = builder.trunc(
+                kernel_context.get(builder, at, "in_vectors"), cgutils.bool_t
+            )
             with builder.if_then(builder.and_(varies, in_vectors)):
                 builder.ret(self._pick(builder, at, origin, slot, load))
         return load(index)
 
     def is_deep(self, builder: Any, at: Any, index: Any) -> Any:
-        return has_margin(builder, at, index, desk.DEEP)
+        return has_margin(builder, at, index, kernel_context.DEEP)
 
     def visit_all(self, builder: Any, at: Any, runs: Any, visit: Visit) -> None:
         with _each_run(builder, runs) as run:
             for name in BEARINGS:
-                desk.put(builder, at, name, run[name])
+                kernel_context.put(builder, at, name, run[name])
             is_inner = builder.icmp_signed("==", run["stride"], WHOLE(1))
             with builder.if_else(is_inner) as (along_a_row, down_an_edge):
                 with along_a_row:
                     for name, value in (("left", -1), ("right", 1), ("in_vectors", 1)):
-                        desk.put(builder, at, name, WHOLE(value))
+                        kernel_context.put(builder, at, name, WHOLE(value))
                     with in_vectors(builder, run["first"], run["count"]) as (index, turn):
                         visit(index, turn, 1)
                 with down_an_edge:
-                    desk.put(builder, at, "in_vectors", WHOLE(0))
+                    kernel_context.put(builder, at, "in_vectors", WHOLE(0))
                     with cgutils.for_range(builder, run["count"]) as loop:
                         index = builder.add(run["first"], builder.mul(loop.index, run["stride"]))
                         visit(_below_2_32(builder, index), index, 1)
@@ -149,11 +155,13 @@ class Rows(NamedTuple):
         def towards(down: int, right: int) -> Any:
             other = index
             for name in ((None, "down", "up")[down], (None, "right", "left")[right]):
-                other = builder.add(other, desk.get(builder, at, name)) if name else other
+                other = builder.add(other, kernel_context.get(builder, at, name)) if name else other
             value = load(other)
             if not (self.is_brick and down > 0):
                 return value
-            is_odd = builder.trunc(builder.add(index, desk.get(builder, at, "row")), cgutils.bool_t)
+            is_odd = builder.trunc(
+                builder.add(index, kernel_context.get(builder, at, "row")), cgutils.bool_t
+            )
             return without_branch(builder, is_odd, towards(-1, 0), value)
 
         values, bit = [towards(*it) for it in self.offsets], 1
@@ -234,7 +242,7 @@ def stop_if_interrupted(builder: ir.IRBuilder, counter: ir.Value, players: ir.Va
     with cgutils.if_unlikely(
         builder, emit_countdown(builder, counter, players, PLAYERS_BETWEEN_POLLS)
     ):
-        builder.ret(WHOLE(desk.PLAYER_FAULT))
+        builder.ret(WHOLE(kernel_context.PLAYER_FAULT))
 
 
 @contextmanager
@@ -265,14 +273,20 @@ def _below_2_32(builder: Any, number: Any) -> Any:
 
 
 def coordinate(builder: Any, at: Any, index: Any) -> tuple[Any, Any]:
-    factors = (_below_2_32(builder, it) for it in (index, desk.get(builder, at, "reciprocal")))
-    row = builder.trunc(builder.lshr(builder.mul(*factors), desk.get(builder, at, "shift")), LINK)
-    size = builder.trunc(desk.get(builder, at, "size"), LINK)
+    factors = (
+        _below_2_32(builder, it) for it in (index, kernel_context.get(builder, at, "reciprocal"))
+    )
+    row = builder.trunc(
+        builder.lshr(builder.mul(*factors), kernel_context.get(builder, at, "shift")), LINK
+    )
+    size = builder.trunc(kernel_context.get(builder, at, "size"), LINK)
     return row, builder.sub(builder.trunc(index, LINK), builder.mul(row, size))
 
 
 def has_margin(builder: Any, at: Any, index: Any, margin: int) -> Any:
-    inside = builder.sub(builder.trunc(desk.get(builder, at, "size"), LINK), LINK(2 * margin))
+    inside = builder.sub(
+        builder.trunc(kernel_context.get(builder, at, "size"), LINK), LINK(2 * margin)
+    )
     inside = builder.select(builder.icmp_signed(">", inside, LINK(0)), inside, LINK(0))
     tests = (
         builder.icmp_unsigned("<", builder.sub(it, LINK(margin)), inside)
@@ -282,7 +296,7 @@ def has_margin(builder: Any, at: Any, index: Any, margin: int) -> Any:
 
 
 def _link(builder: Any, at: Any, array: str, index: Any) -> Any:
-    return builder.zext(desk.load(builder, at, array, LINK, index), WHOLE)
+    return builder.zext(kernel_context.load(builder, at, array, LINK, index), WHOLE)
 
 
 def _lookup(builder: Any, steps: tuple[int, ...], slot: Any) -> Any:

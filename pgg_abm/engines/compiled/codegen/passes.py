@@ -13,20 +13,20 @@ from numba.core import cgutils
 
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.attributes import PADDED_SLOTS
-from pgg_abm.compiler.obstacles import failures_as_obstacles
+from pgg_abm.compiler.compile_errors import failures_as_obstacles
 from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
-from pgg_abm.engines.compiled.codegen import desk
-from pgg_abm.engines.compiled.codegen.desk import ADDRESS, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.asynchronous import Queue
+from pgg_abm.engines.compiled.codegen.kernel_context import ADDRESS, REAL, WHOLE
 from pgg_abm.engines.compiled.codegen.layouts import Layout, poll_counter, stop_if_interrupted
-from pgg_abm.engines.compiled.codegen.queue import Queue
 from pgg_abm.engines.compiled.planner import IN_TURNS, Pass
-from pgg_abm.engines.compiled.runs import PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.formulas.blocks import Block, emit_block_call
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.rules import RANDOM_NUMBERS
 
-FAULTS = {"benefit": desk.BENEFIT_FAULT, "rule": desk.RULE_FAULT}
+FAULTS = {"benefit": kernel_context.BENEFIT_FAULT, "rule": kernel_context.RULE_FAULT}
 
 _PHASES = {"advance": stream.MOVING, "after_step": stream.AFTER_STEP, "on_start": stream.STARTING}
 _APART = ("mutated_", "plant_")  # seldom called, and long
@@ -56,7 +56,9 @@ def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block
 def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> Any:
     module = linking.new_module()
     for name in linking.undefined(code.bitcode, "pgg.mode."):
-        desk.mode(module, name).initializer = desk.BYTE(int(name in wanted.switches))
+        kernel_context.mode(module, name).initializer = kernel_context.BYTE(
+            int(name in wanted.switches)
+        )
     for name in linking.undefined(code.bitcode, "pgg.read."):
         _define_reader(module, layout, *map(int, name.split(".")))
     for name, emit in (
@@ -64,7 +66,7 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
         ("neighbour", partial(layout.emit, "find_neighbour")),
         ("is_deep", layout.playing.is_deep),
     ):
-        builder, arguments = _begin(desk.function(module, name))
+        builder, arguments = _begin(kernel_context.function(module, name))
         builder.ret(emit(builder, *arguments))
     for name in FAULTS:
         _define_formula(module, name, blocks.get(name), wanted)
@@ -76,14 +78,16 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
         fresh = {"turn": turn, "chosen": REAL(-1), "picked": WHOLE(-1), "teacher": WHOLE(-1)}
         fresh |= {"supposing": WHOLE(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
         for slot, value in fresh.items():
-            desk.put(builder, at, slot, value)
-        body = desk.function(module, f"body.{name}", desk.BODY)
+            kernel_context.put(builder, at, slot, value)
+        body = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
         return builder.call(body, [at, index, WHOLE(margin)])
 
     def take_turn(index: Any, turn: Any, margin: int = 0) -> None:
-        desk.blame(builder, at, call(wanted.body, index, turn, margin), desk.PLAYER_FAULT)
+        kernel_context.blame(
+            builder, at, call(wanted.body, index, turn, margin), kernel_context.PLAYER_FAULT
+        )
         if wanted.body in IN_TURNS or "stops at fault" in wanted.modes:  # this keeps vectors out
-            fault = desk.faults(builder, at)
+            fault = kernel_context.faults(builder, at)
             with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
                 builder.ret(fault)
 
@@ -92,16 +96,16 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
         reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
         Queue(builder, at, wanted).take_turns(call, take_turn, reach, start=runs)
     elif wanted.body in IN_TURNS:
-        players, until_poll = desk.get(builder, at, "players"), poll_counter(builder)
+        players, until_poll = kernel_context.get(builder, at, "players"), poll_counter(builder)
         visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
         with cgutils.for_range(builder, players) as loop:
             stop_if_interrupted(builder, until_poll, players if visits_all else WHOLE(1))
             if wanted.body == "turn":
                 call("line_up", WHOLE(0), loop.index)
-            take_turn(desk.get(builder, at, "player"), loop.index)
+            take_turn(kernel_context.get(builder, at, "player"), loop.index)
     else:
         layout.playing.visit_all(builder, at, runs, take_turn)
-    builder.ret(desk.faults(builder, at))
+    builder.ret(kernel_context.faults(builder, at))
     return module
 
 
@@ -115,22 +119,30 @@ def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
     """
     is_queued = Shortcut.DRAW_AHEAD in wanted.shortcuts
-    kinds = [WHOLE if is_queued else ADDRESS, WHOLE, *map(desk.llvm_type, desk.GIVEN)]
+    kinds = [
+        WHOLE if is_queued else ADDRESS,
+        WHOLE,
+        *map(kernel_context.llvm_type, kernel_context.GIVEN),
+    ]
     inner = ir.Function(module, ir.FunctionType(WHOLE, kinds), "pgg.pass")
     inner.attributes.add("noinline")
     outer = ir.Function(module, ir.FunctionType(WHOLE, [ADDRESS, ADDRESS, WHOLE]), entry)
     _define_entry(outer, inner, is_queued)
     builder, (runs, thread, *arguments) = _begin(inner)
-    at = builder.bitcast(cgutils.alloca_once(builder, desk.STRUCT, zfill=True), ADDRESS)
-    changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else desk.OF_THE_TABLE
-    for name, argument in zip(desk.GIVEN, arguments, strict=True):
+    at = builder.bitcast(cgutils.alloca_once(builder, kernel_context.STRUCT, zfill=True), ADDRESS)
+    changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else kernel_context.OF_THE_TABLE
+    for name, argument in zip(kernel_context.GIVEN, arguments, strict=True):
         if argument.type == ADDRESS and name not in changing:
             argument.add_attribute("noalias")
-        if name in desk.PACKED:  # so that its numbers may be read before a loop that may need them
+        if (
+            name in kernel_context.PACKED
+        ):  # so that its numbers may be read before a loop that may need them
             argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
-        desk.put(builder, at, name, argument)
+        kernel_context.put(builder, at, name, argument)
     # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
-    builder.assume(builder.icmp_unsigned("<", desk.get(builder, at, "players"), WHOLE(2**31)))
+    builder.assume(
+        builder.icmp_unsigned("<", kernel_context.get(builder, at, "players"), WHOLE(2**31))
+    )
     _make_room(builder, at, layout.learning.degree, thread)
     return builder, at, runs
 
@@ -144,13 +156,13 @@ def _define_entry(entry: ir.Function, inner: ir.Function, is_queued: bool) -> No
     builder, (given, runs, thread) = _begin(entry)
 
     def call_inner(work: ir.Value) -> ir.Value:
-        arguments = (desk.get(builder, given, name) for name in desk.GIVEN)
+        arguments = (kernel_context.get(builder, given, name) for name in kernel_context.GIVEN)
         return builder.call(inner, [work, thread, *arguments])
 
     if not is_queued:
         builder.ret(call_inner(runs))
         return
-    players, turns = desk.get(builder, given, "players"), WHOLE(PLAYERS_BETWEEN_POLLS)
+    players, turns = kernel_context.get(builder, given, "players"), WHOLE(PLAYERS_BETWEEN_POLLS)
     until_poll = poll_counter(builder)
     with cgutils.for_range_slice(builder, WHOLE(0), players, turns) as (start, _):
         stop_if_interrupted(builder, until_poll, turns)
@@ -163,46 +175,48 @@ def _make_room(builder: Any, at: Any, degree: int, thread: Any) -> None:
     """Give `revise` its rows. Those of a known length can become registers."""
     room = max(degree + 1, RANDOM_NUMBERS)
     if degree:
-        desk.put(builder, at, "room", WHOLE(room))
-    for place, name in enumerate(desk.SEEN):
+        kernel_context.put(builder, at, "room", WHOLE(room))
+    for place, name in enumerate(kernel_context.SEEN):
         if degree:
             row = cgutils.alloca_once(builder, ir.ArrayType(REAL, room))
         else:
-            number = builder.add(builder.mul(thread, WHOLE(len(desk.SEEN))), WHOLE(place))
-            first = builder.mul(number, desk.get(builder, at, "room"))
-            row = desk.element(builder, at, "seen", REAL, first)
-        desk.put(builder, at, name, builder.bitcast(row, ADDRESS))
+            number = builder.add(builder.mul(thread, WHOLE(len(kernel_context.SEEN))), WHOLE(place))
+            first = builder.mul(number, kernel_context.get(builder, at, "room"))
+            row = kernel_context.element(builder, at, "seen", REAL, first)
+        kernel_context.put(builder, at, name, builder.bitcast(row, ADDRESS))
 
 
 def _define_reader(module: Any, layout: Layout, bits: int, below: int, scope: int) -> None:
-    reader = desk.reader(module, bits, below, scope)
+    reader = kernel_context.reader(module, bits, below, scope)
     builder, (at, array, index, origin, route, slot) = _begin(reader)
 
     def load(index: Any) -> Any:
         value = builder.load(builder.gep(array, [index], inbounds=True))
         if below:
             value.set_metadata("range", module.add_metadata([value.type(0), value.type(below)]))
-        return desk.apart(builder, value, scope) if scope else value
+        return kernel_context.apart(builder, value, scope) if scope else value
 
-    learns = builder.udiv(route, WHOLE(desk.LEARNS))
+    learns = builder.udiv(route, WHOLE(kernel_context.LEARNS))
     builder.ret(layout.emit("read", builder, at, index, learns, load, origin, route, slot))
 
 
 def _define_revise(module: Any, block: Block | None) -> None:
-    builder, (at, count) = _begin(desk.function(module, "revise"))
-    rows = (desk.element(builder, at, it, REAL, WHOLE(0)) for it in desk.SEEN)
+    builder, (at, count) = _begin(kernel_context.function(module, "revise"))
+    rows = (kernel_context.element(builder, at, it, REAL, WHOLE(0)) for it in kernel_context.SEEN)
     builder.ret(_call_block(builder, at, "rule", block, *rows, count))
 
 
 def _call_block(builder: Any, at: Any, name: str, block: Block | None, *arguments: Any) -> Any:
     """Say whether it ended."""
-    code = block.for_linking()[0] if block else desk.get(builder, at, f"{name}_code")
-    ended = emit_block_call(builder, code, desk.get(builder, at, f"{name}_values"), *arguments)
+    code = block.for_linking()[0] if block else kernel_context.get(builder, at, f"{name}_code")
+    ended = emit_block_call(
+        builder, code, kernel_context.get(builder, at, f"{name}_values"), *arguments
+    )
     return builder.trunc(ended, cgutils.bool_t)
 
 
 def _define_formula(module: Any, name: str, block: Block | None, wanted: Pass) -> None:
-    builder, (at, *arguments) = _begin(desk.function(module, name))
+    builder, (at, *arguments) = _begin(kernel_context.function(module, name))
     if block is None:
         _recall_noted(builder, at, name, arguments)
     cells = [cgutils.alloca_once_value(builder, it) for it in (*arguments, REAL(0))]
@@ -218,7 +232,7 @@ def _define_formula(module: Any, name: str, block: Block | None, wanted: Pass) -
     # A total that is not finite is the fault of a player, and has been noted.
     is_in_doubt = name == "benefit" and wanted.modes & {"own contribute", "own produce"}
     is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
-    desk.blame(builder, at, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
+    kernel_context.blame(builder, at, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
     builder.ret(value)
 
 
@@ -230,17 +244,20 @@ def _is_finite(builder: Any, value: Any) -> Any:
 def _recall_noted(builder: Any, at: Any, name: str, arguments: list[Any]) -> None:
     """Python is quicker on arrays. So the engine first runs a pass only to note each player's
     arguments, `noting` the formula's fault, and then again with the negative of that."""
-    noting, players = desk.get(builder, at, "noting"), desk.get(builder, at, "players")
+    noting, players = (
+        kernel_context.get(builder, at, "noting"),
+        kernel_context.get(builder, at, "players"),
+    )
     places = [
-        builder.add(builder.mul(players, WHOLE(it)), desk.get(builder, at, "turn"))
+        builder.add(builder.mul(players, WHOLE(it)), kernel_context.get(builder, at, "turn"))
         for it in range(3)
     ]
     with builder.if_then(builder.icmp_signed("==", noting, WHOLE(FAULTS[name]))):
         for place, argument in zip(places, arguments, strict=False):
-            desk.store(builder, at, "noted", place, argument)
+            kernel_context.store(builder, at, "noted", place, argument)
         builder.ret(REAL(math.nan))
     with builder.if_then(builder.icmp_signed("==", noting, WHOLE(-FAULTS[name]))):
-        *noted, value = (desk.load(builder, at, "noted", REAL, it) for it in places)
+        *noted, value = (kernel_context.load(builder, at, "noted", REAL, it) for it in places)
         same = (builder.fcmp_ordered("==", *pair) for pair in zip(noted, arguments, strict=True))
         with builder.if_then(builder.and_(*same)):
             builder.ret(value)

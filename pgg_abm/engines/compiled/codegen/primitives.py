@@ -12,14 +12,21 @@ from numba.np.arrayobj import populate_array
 
 from pgg_abm.compiler.attributes import NUMBA_TYPES, Kind, load_attribute, type_of
 from pgg_abm.compiler.flows import Trait
-from pgg_abm.compiler.handles import (
+from pgg_abm.compiler.references import (
     TEXT,
     Primitive,
     primitive,
 )
-from pgg_abm.engines.compiled.codegen import desk
-from pgg_abm.engines.compiled.codegen.desk import BYTE, REAL, WHOLE
-from pgg_abm.engines.compiled.codegen.places import PLAYER, SEAT, Place, on_place, place, read
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen.reference_types import (
+    PLAYER,
+    SEAT,
+    Place,
+    on_place,
+    place,
+    read,
+)
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.breeds import StateField
 
@@ -34,7 +41,7 @@ def seen_as(kind: Any) -> property:
 def mode(name: str) -> Primitive:
     @primitive(types.boolean)
     def is_on(context: Any, builder: Any) -> Any:
-        return desk.is_on(builder, name)
+        return kernel_context.is_on(builder, name)
 
     return is_on
 
@@ -44,21 +51,21 @@ def use_counter(shortcut: Shortcut) -> Primitive:
 
     @on_place(types.none)
     def count(context: BaseContext, builder: ir.IRBuilder, at: ir.Value, index: ir.Value) -> None:
-        desk.count_uses(builder, at, shortcut, WHOLE(1))
+        kernel_context.count_uses(builder, at, shortcut, WHOLE(1))
 
     return count
 
 
 def slot(name: str, *effects: str) -> property:
-    kind = desk.SLOTS[name]
+    kind = kernel_context.SLOTS[name]
 
     @on_place(NUMBA_TYPES[kind], effects=effects)
     def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
-        return _read(builder, desk.get(builder, at, name), kind)
+        return _read(builder, kernel_context.get(builder, at, name), kind)
 
     @on_place(types.none, NUMBA_TYPES[kind])
     def put(context: Any, builder: Any, at: Any, index: Any, value: Any) -> None:
-        desk.put(builder, at, name, builder.zext(value, WHOLE) if kind is bool else value)
+        kernel_context.put(builder, at, name, builder.zext(value, WHOLE) if kind is bool else value)
 
     return property(get, put)
 
@@ -76,13 +83,15 @@ def entry(
     @primitive(kind, Place, effects=effects)
     def get(context: Any, builder: Any, player: Any) -> Any:
         at, index = cgutils.unpack_tuple(builder, player, 2)
-        value = read(builder, player, desk.element(builder, at, array, held, WHOLE(0)), below)
+        value = read(
+            builder, player, kernel_context.element(builder, at, array, held, WHOLE(0)), below
+        )
         value = _as(builder, value, as_used)
         return _unless_supposed(builder, at, index, value) if array == "strategies" else value
 
     @on_place(types.none, kind)
     def put(context: Any, builder: Any, at: Any, index: Any, value: Any) -> None:
-        desk.store(builder, at, array, index, _as(builder, value, held))
+        kernel_context.store(builder, at, array, index, _as(builder, value, held))
 
     return property(get, put)
 
@@ -91,12 +100,12 @@ def _unless_supposed(builder: Any, at: Any, index: Any, strategy: Any) -> Any:
     """A strategy that is tried out stays on the desk, where no other thread sees it."""
     holds = builder.and_(
         builder.and_(
-            desk.is_on(builder, "supposes"),
-            _read(builder, desk.get(builder, at, "supposing"), bool),
+            kernel_context.is_on(builder, "supposes"),
+            _read(builder, kernel_context.get(builder, at, "supposing"), bool),
         ),
-        builder.icmp_signed("==", index, desk.get(builder, at, "supposer")),
+        builder.icmp_signed("==", index, kernel_context.get(builder, at, "supposer")),
     )
-    supposed = _as(builder, desk.get(builder, at, "supposed"), strategy.type)
+    supposed = _as(builder, kernel_context.get(builder, at, "supposed"), strategy.type)
     return builder.select(holds, supposed, strategy)
 
 
@@ -119,7 +128,7 @@ def state_number(field: StateField, start: int) -> tuple[Primitive, Primitive]:
     def put(context: Any, builder: Any, at: Any, index: Any, value: Any) -> None:
         held = builder.zext(value, BYTE) if field.kind is bool else value
         access = builder.store(held, _in_state(builder, at, "state", field, start, index))
-        desk.apart(builder, access, start + 1)
+        kernel_context.apart(builder, access, start + 1)
 
     return get, put
 
@@ -143,8 +152,8 @@ def inheritance(fields: list[tuple[StateField, int]]) -> Primitive:
 
     @on_place(types.none, effects=tuple(effects))
     def inherit(context: Any, builder: Any, at: Any, index: Any) -> None:
-        teacher = desk.get(builder, at, "teacher")
-        is_live = desk.is_on(builder, "one by one")
+        teacher = kernel_context.get(builder, at, "teacher")
+        is_live = kernel_context.is_on(builder, "one by one")
         for field, start in fields:
             both = (
                 _in_state(builder, at, it, field, start, teacher)
@@ -165,7 +174,7 @@ def packed_value(position: int, kind: Kind, is_text: bool) -> Primitive:
 
     @on_place(TEXT if is_text else type_of(kind), gives=gives, effects=("parameter",))
     def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
-        values = desk.element(builder, at, "values", REAL, WHOLE(0))
+        values = kernel_context.element(builder, at, "values", REAL, WHOLE(0))
         return load_attribute(context, builder, values, position, kind)
 
     return get
@@ -176,7 +185,7 @@ def measure(name: str, position: int) -> Primitive:
 
     @on_place(types.float64, effects=(f"measure {name}",))
     def get(context: BaseContext, builder: ir.IRBuilder, at: ir.Value, index: ir.Value) -> ir.Value:
-        return desk.load(builder, at, "measures", REAL, WHOLE(position))
+        return kernel_context.load(builder, at, "measures", REAL, WHOLE(position))
 
     return get
 
@@ -187,8 +196,8 @@ def row(array: str, length: str, element: type = float) -> property:
 
     @on_place(kind, gives=Trait.NUMPY)
     def get(context: Any, builder: Any, at: Any, index: Any) -> Any:
-        count = desk.get(builder, at, length)
-        data = desk.element(builder, at, array, _HELD[element], WHOLE(0))
+        count = kernel_context.get(builder, at, length)
+        data = kernel_context.element(builder, at, array, _HELD[element], WHOLE(0))
         return _array(context, builder, kind, data, [count])
 
     return property(get)
@@ -197,7 +206,7 @@ def row(array: str, length: str, element: type = float) -> property:
 @on_place(types.int64, types.int64, types.int64)
 def weighed(context: Any, builder: Any, at: Any, index: Any, code: Any, place: Any) -> Any:
     """Add a weight to a word of a group's code, which may use all its 64 bits."""
-    return builder.add(code, desk.load(builder, at, "weights", WHOLE, place))
+    return builder.add(code, kernel_context.load(builder, at, "weights", WHOLE, place))
 
 
 wrapping_sum = primitive(types.int64, types.int64, types.int64)(
@@ -208,13 +217,13 @@ wrapping_sum = primitive(types.int64, types.int64, types.int64)(
 @on_place(types.int64, types.int64, types.int64)
 def new_row(context: Any, builder: Any, at: Any, index: Any, *code: Any) -> Any:
     kind = ir.FunctionType(WHOLE, [WHOLE, WHOLE]).as_pointer()
-    return builder.call(builder.inttoptr(desk.get(builder, at, "fill_code"), kind), code)
+    return builder.call(builder.inttoptr(kernel_context.get(builder, at, "fill_code"), kind), code)
 
 
 def table_entry(kinds: int) -> Primitive:
     @on_place(types.float64, types.int64, types.int64)
     def get(context: Any, builder: Any, at: Any, index: Any, row: Any, strategy: Any) -> Any:
-        return desk.load(
+        return kernel_context.load(
             builder, at, "table", REAL, builder.add(builder.mul(row, WHOLE(kinds + 2)), strategy)
         )
 
@@ -223,18 +232,18 @@ def table_entry(kinds: int) -> Primitive:
 
 @on_place(types.boolean)
 def is_deep(context: Any, builder: Any, at: Any, index: Any) -> Any:
-    return builder.call(desk.function(builder.module, "is_deep"), [at, index])
+    return builder.call(kernel_context.function(builder.module, "is_deep"), [at, index])
 
 
 @on_place(SEAT)
 def known_deep(context: Any, builder: Any, at: Any, index: Any) -> Any:
-    return place(builder, at, index, WHOLE(desk.DEEP))
+    return place(builder, at, index, WHOLE(kernel_context.DEEP))
 
 
 def formula(name: str) -> Primitive:
     @on_place(types.float64, types.float64, types.float64, effects=(f"call {name}",))
     def call(context: Any, builder: Any, at: Any, index: Any, *values: Any) -> Any:
-        return builder.call(desk.function(builder.module, name), [at, *values])
+        return builder.call(kernel_context.function(builder.module, name), [at, *values])
 
     return call
 
@@ -242,18 +251,18 @@ def formula(name: str) -> Primitive:
 @on_place(types.boolean, types.int64, effects=("call rule",))
 def call_revise(context: Any, builder: Any, at: Any, index: Any, count: Any) -> Any:
     """Call the rule on the three rows of `seen`, and say whether it ended."""
-    return builder.call(desk.function(builder.module, "revise"), [at, count])
+    return builder.call(kernel_context.function(builder.module, "revise"), [at, count])
 
 
 @on_place(types.none, types.boolean)
 def expect_of_rule(context: Any, builder: Any, at: Any, index: Any, holds: Any) -> None:
-    desk.blame(builder, at, builder.not_(holds), desk.RULE_FAULT)
+    kernel_context.blame(builder, at, builder.not_(holds), kernel_context.RULE_FAULT)
 
 
 @on_place(types.none, types.boolean)
 def expect_of_player(context: Any, builder: Any, at: Any, index: Any, holds: Any) -> None:
     """Fail the pass, but go on with it: a branch would cost a vector loop more than the rest."""
-    desk.blame(builder, at, builder.not_(holds), desk.PLAYER_FAULT)
+    kernel_context.blame(builder, at, builder.not_(holds), kernel_context.PLAYER_FAULT)
 
 
 @on_place(types.boolean)
@@ -261,7 +270,7 @@ def has_failed(
     context: BaseContext, builder: ir.IRBuilder, at: ir.Value, index: ir.Value
 ) -> ir.Value:
     """Say whether the pass has met a fault."""
-    return cgutils.is_not_null(builder, desk.faults(builder, at))
+    return cgutils.is_not_null(builder, kernel_context.faults(builder, at))
 
 
 @on_place(SEAT, types.int64)
@@ -279,9 +288,9 @@ def _read(builder: Any, value: Any, kind: type) -> Any:
 
 
 def _in_state(builder: Any, at: Any, memory: str, field: StateField, start: int, index: Any) -> Any:
-    first = builder.mul(desk.get(builder, at, "players"), WHOLE(start))
+    first = builder.mul(kernel_context.get(builder, at, "players"), WHOLE(start))
     numbers = builder.bitcast(
-        desk.element(builder, at, memory, REAL, first), _HELD[field.kind].as_pointer()
+        kernel_context.element(builder, at, memory, REAL, first), _HELD[field.kind].as_pointer()
     )
     return builder.gep(numbers, [builder.mul(index, WHOLE(math.prod(field.shape)))], inbounds=True)
 

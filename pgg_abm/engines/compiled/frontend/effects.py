@@ -20,8 +20,8 @@ import functools
 import math
 from typing import Any
 
-from pgg_abm.compiler.handles import Primitive
 from pgg_abm.compiler.objects import Cast
+from pgg_abm.compiler.references import Primitive
 from pgg_abm.engines.compiled.kernels import seats
 
 OF_OTHERS = "others "

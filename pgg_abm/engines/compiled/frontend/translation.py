@@ -5,16 +5,16 @@ from typing import Any
 from llvmlite import ir
 
 from pgg_abm.compiler import linking
+from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.obstacles import CompilerFailure, Obstacle
 from pgg_abm.compiler.reach import Reach, attribute
 from pgg_abm.compiler.translate import Translation
 from pgg_abm.compiler.views import follow_views
 from pgg_abm.engines.compiled.code import Code, Recipe
-from pgg_abm.engines.compiled.codegen import desk, places
+from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
+from pgg_abm.engines.compiled.frontend.bindings import cast_for
 from pgg_abm.engines.compiled.frontend.effects import OF_OTHERS, Survey
-from pgg_abm.engines.compiled.frontend.roles import cast_for
-from pgg_abm.engines.compiled.kernels import sampling, turns
+from pgg_abm.engines.compiled.kernels import kernel_bodies, sampling
 from pgg_abm.game import ways
 from pgg_abm.players.opting_in import checked_setattr
 from pgg_abm.players.overrides import overrides
@@ -46,33 +46,35 @@ def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
     cast, seat = cast_for(cls, recipe, inputs)
     try:
         for name in bodies:
-            cast.read(getattr(turns, name), seat)
+            cast.read(getattr(kernel_bodies, name), seat)
         follow_views(cast, cast.array_state, Survey(cast).rebound_by)
         translation = Translation(cast, allocates=True, deciding=True)
-        results = {it: translation.compiled(getattr(turns, it), (seat.kind,)) for it in bodies}
+        results = {
+            it: translation.compiled(getattr(kernel_bodies, it), (seat.kind,)) for it in bodies
+        }
     except CompilerFailure:
         raise
     except Obstacle as obstacle:
         raise _in_users_code(obstacle, cls) from obstacle
     survey = Survey(cast)
-    effects = {it: survey.effects(getattr(turns, it)) for it in bodies}
-    certain = {name: survey.effects(getattr(turns, name), certain=True) for name in bodies}
+    effects = {it: survey.effects(getattr(kernel_bodies, it)) for it in bodies}
+    certain = {name: survey.effects(getattr(kernel_bodies, name), certain=True) for name in bodies}
     _refuse_misplaced(cls, certain, inherits=any(it.inherited for it in recipe.state))
     module = linking.new_module()
     entries = [_body(module, name, result) for name, result in results.items()]
     bitcode = linking.gather(module, [it.library for it in results.values()], entries)
-    reaches = {it: survey.reach(getattr(turns, it)) for it in bodies}
+    reaches = {it: survey.reach(getattr(kernel_bodies, it)) for it in bodies}
     if "look_ahead" in bodies:  # which is for lattices, where role models are near
-        reaches["look_ahead"] = survey.reach(turns.look_ahead, afar=1)
+        reaches["look_ahead"] = survey.reach(kernel_bodies.look_ahead, afar=1)
     listed = {name: sorted(found) for name, found in effects.items()}
     return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, cast)
 
 
 def _body(module: Any, name: str, result: Any) -> str:
-    function = desk.function(module, f"body.{name}", desk.BODY)
+    function = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
     builder, context = ir.IRBuilder(function.append_basic_block()), linking.target()
     callee, signature = context.declare_function(module, result.fndesc), result.signature
-    seat = places.place(builder, *function.args)
+    seat = reference_types.place(builder, *function.args)
     status, _ = context.call_conv.call_function(
         builder, callee, signature.return_type, signature.args, [seat]
     )

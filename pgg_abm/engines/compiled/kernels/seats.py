@@ -8,8 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pgg_abm.compiler.versions import require
-from pgg_abm.engines.compiled.codegen.desk import BENEFIT_FAULT
-from pgg_abm.engines.compiled.codegen.places import only_first
+from pgg_abm.engines.compiled.codegen.kernel_context import BENEFIT_FAULT
 from pgg_abm.engines.compiled.codegen.primitives import (
     call_revise,
     expect_of_player,
@@ -21,6 +20,7 @@ from pgg_abm.engines.compiled.codegen.primitives import (
     weighed,
     wrapping_sum,
 )
+from pgg_abm.engines.compiled.codegen.reference_types import only_first
 from pgg_abm.engines.compiled.kernels import modes
 from pgg_abm.engines.compiled.runtime.payoff_table import GOOD_OF_TWO_LEVELS, place_of
 from pgg_abm.engines.data import stream
@@ -178,7 +178,7 @@ def roll(dice: Any) -> float:
 
 
 class Seat:
-    """The members of game.ways.Seat and of Python's seat. roles.py adds those only declared."""
+    """The members of game.ways.Seat and of Python's seat. bindings.py adds those only declared."""
 
     strategy: Any
     number: int

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from pgg_abm.compiler.jit import at, inline, kernel, to_bits
 from pgg_abm.compiler.polling import is_interrupted
-from pgg_abm.engines.compiled.codegen import desk
-from pgg_abm.engines.compiled.runtime import crew
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.runtime import work_queue
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.measures import (
     UNIFORM_VARIANCE,
@@ -23,7 +23,7 @@ from pgg_abm.engines.data.measures import (
 from pgg_abm.engines.shortcuts import Shortcut
 
 _STEP, _COOPERATION, _KEY, _MEASURES = map(
-    list(desk.SLOTS).index, ("step", "cooperation", "key", "measures")
+    list(kernel_context.SLOTS).index, ("step", "cooperation", "key", "measures")
 )
 # A job is a pass's address, where its runs start, the bytes of a part of them, and the parts.
 Job = tuple[int, int, int, int]
@@ -69,7 +69,7 @@ class Leg(NamedTuple):
 @intrinsic
 def _call_pass(typing: Any, address: Any, record: Any, runs: Any, thread: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(desk.WHOLE, [it.type for it in args[1:]])
+        kind = ir.FunctionType(kernel_context.WHOLE, [it.type for it in args[1:]])
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
 
     return types.int64(types.int64, record, types.int64, types.int64), emit
@@ -77,13 +77,13 @@ def _call_pass(typing: Any, address: Any, record: Any, runs: Any, thread: Any) -
 
 def _work(board: Board, leg: Leg, thread: int) -> None:
     """Do a part of the crew's job, if one is left."""
-    part, fault = crew.take(board.crew), 0
+    part, fault = work_queue.take(board.crew), 0
     if part < 0:
         # The thread that is waited for may be in a loop that only a Ctrl-C can end.
         if not thread and is_interrupted():
-            crew.fail(board.crew, desk.PLAYER_FAULT)
+            work_queue.fail(board.crew, kernel_context.PLAYER_FAULT)
         return
-    notice, key = at(board.crew, crew.JOB), board.desk[_KEY]
+    notice, key = at(board.crew, work_queue.JOB), board.desk[_KEY]
     task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
     if task == _ARRIVE:
         step = board.desk[_STEP] = leg.step + notice[3]
@@ -103,12 +103,12 @@ def _work(board: Board, leg: Leg, thread: int) -> None:
         tally_strategies(leg.strategies, board.contributions, row)
         board.desk[_COOPERATION] = to_bits(row[0])
     elif part == _OF_STATE:
-        fault = 0 if tally_state(leg.memory, board.fields, row) else desk.PLAYER_FAULT
+        fault = 0 if tally_state(leg.memory, board.fields, row) else kernel_context.PLAYER_FAULT
     elif part == _OF_GOODS:
         tally_goods(board.goods, board.table, board.weight, row)
     elif not board.weight:
         tally_payoffs(board.payoffs, row)
-    crew.hand_in(board.crew, fault)
+    work_queue.hand_in(board.crew, fault)
 
 
 _work = kernel(_work, no_cpython_wrapper=True)
@@ -116,7 +116,7 @@ _work = kernel(_work, no_cpython_wrapper=True)
 
 @kernel
 def assist(board: Board, leg: Leg, thread: int) -> None:
-    while not crew.is_dismissed(board.crew):
+    while not work_queue.is_dismissed(board.crew):
         _work(board, leg, thread)
 
 
@@ -136,10 +136,10 @@ def run(
     """
     for taken in range(len(leg.measures)):
         for job in stepping if taken else opening:
-            crew.post(board.crew, job[3], (job[0], job[1], job[2], taken))
-            while not crew.is_done(board.crew):
+            work_queue.post(board.crew, job[3], (job[0], job[1], job[2], taken))
+            while not work_queue.is_done(board.crew):
                 _work(board, leg, int64(0))  # a literal would be compiled apart
-            fault = board.crew[crew.FAULT]
+            fault = board.crew[work_queue.FAULT]
             if fault and taken:
                 _copy(board.strategies_before, leg.strategies)
                 _copy(board.state_before, leg.memory)

@@ -9,7 +9,7 @@ import numpy as np
 from llvmlite import ir
 
 from pgg_abm.engines.base import Terms
-from pgg_abm.engines.compiled.runs import BEARINGS
+from pgg_abm.engines.compiled.spans import BEARINGS
 from pgg_abm.engines.shortcuts import Shortcut
 
 WHOLE, REAL, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)

@@ -8,15 +8,15 @@ from numba import types
 from pgg_abm.compiler import texts
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import Trait
-from pgg_abm.compiler.handles import Primitive, Role
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.objects import Cast
 from pgg_abm.compiler.reach import attribute
+from pgg_abm.compiler.references import Primitive, Role
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
-from pgg_abm.engines.compiled.codegen import desk, places
+from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
 from pgg_abm.engines.compiled.codegen import primitives as p
-from pgg_abm.engines.compiled.codegen.desk import BYTE, LINK, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, LINK, REAL, WHOLE
 from pgg_abm.engines.compiled.kernels import sampling, seats
 from pgg_abm.engines.compiled.runtime.payoff_table import MAX_NARROW
 from pgg_abm.engines.data.state import starts
@@ -26,9 +26,12 @@ from pgg_abm.players.opting_in import SEAT
 from pgg_abm.players.player import Player, group_of
 
 _CHECKS = {float: seats.as_float, int: seats.as_int, bool: seats.as_bool}
-_GROUP, _ROLE_MODELS = places.crowd(with_centre=True), places.crowd(role_models=True)
+_GROUP, _ROLE_MODELS = (
+    reference_types.crowd(with_centre=True),
+    reference_types.crowd(role_models=True),
+)
 # Player's own code goes by the first name, and that of seats.py by the second.
-_TO_SEAT = dict.fromkeys((SEAT, "seat_"), p.seen_as(places.SEAT))
+_TO_SEAT = dict.fromkeys((SEAT, "seat_"), p.seen_as(reference_types.SEAT))
 
 _OF_A_PLAYER = (
     "Of a player, compiled code knows your class's fields and methods, and strategy, payoff, "
@@ -50,7 +53,7 @@ _DISTRIBUTIONS = (
     *("paretovariate", "weibullvariate"),
 )
 _DICE = Role(
-    places.DICE,
+    reference_types.DICE,
     {
         **_TO_SEAT,
         "random": seats.roll,
@@ -73,9 +76,9 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
     members = {
         "group": property(_GROUP),
         "role_models": property(_ROLE_MODELS),
-        "random": p.seen_as(places.DICE),
-        "model": p.seen_as(places.MODEL),
-        "cell": p.seen_as(places.CELL),
+        "random": p.seen_as(reference_types.DICE),
+        "model": p.seen_as(reference_types.MODEL),
+        "cell": p.seen_as(reference_types.CELL),
         "unique_id": property(seats.unique_id),
     }
     members = {
@@ -86,13 +89,13 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
     setter = seats.number_setter(strategy.fget, strategy.fset, check, p.mode("matters strategy"))
     members |= {
         "strategy": property(strategy.fget, setter),
-        "neighbours": property(places.crowd()),
+        "neighbours": property(reference_types.crowd()),
         "public_good": property(seats.public_good),
         "payoff": property(seats.payoff),
         **{field.name: _state(field, start) for field, start in fields},
     }
     player = Role(
-        places.PLAYER, members | own | dict(recipe.constants) | _TO_SEAT, cls, _OF_A_PLAYER
+        reference_types.PLAYER, members | own | dict(recipe.constants) | _TO_SEAT, cls, _OF_A_PLAYER
     )
     clock = {
         "steps": p.slot("step", "read clock"),
@@ -104,9 +107,9 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
         for position, name in enumerate(recipe.measures)
         if not (recipe.names and name == "public_good")
     }
-    model = Role(places.MODEL, measures | models | clock, None, _OF_THE_MODEL)
+    model = Role(reference_types.MODEL, measures | models | clock, None, _OF_THE_MODEL)
     cell = Role(
-        places.CELL,
+        reference_types.CELL,
         _TO_SEAT | ({"coordinate": property(seats.coordinate)} if recipe.on_lattice else {}),
         None,
         _OF_A_CELL,
@@ -132,10 +135,10 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
 
 def _desk(recipe: Recipe) -> Role:
     members: dict[str, Any] = {
-        name: p.slot(name) for name, kind in desk.SLOTS.items() if kind is not object
+        name: p.slot(name) for name, kind in kernel_context.SLOTS.items() if kind is not object
     }
     members |= {
-        **{name: p.row(name, "room") for name in desk.SEEN},
+        **{name: p.row(name, "room") for name in kernel_context.SEEN},
         "chosen": members["picked" if recipe.names else "chosen"],  # below 0 while there is none
         "chosen_ahead": members["picked ahead" if recipe.names else "chosen ahead"],
         "teacher_ahead": members["teacher ahead"],
@@ -144,20 +147,20 @@ def _desk(recipe: Recipe) -> Role:
         "all_payoffs": p.row("payoffs", "players"),
         "finder": p.row("finder", "finder_length", element=int),
     }
-    return Role(places.DESK, members)
+    return Role(reference_types.DESK, members)
 
 
 def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, int]]) -> Role:
     members = {
-        "player": p.seen_as(places.PLAYER),
-        "game": p.seen_as(places.DESK),
-        "number": property(places.number),
+        "player": p.seen_as(reference_types.PLAYER),
+        "game": p.seen_as(reference_types.DESK),
+        "number": property(reference_types.number),
         "numbered": p.seat_numbered,
         "of": p.seat_of,
         "group": property(_GROUP),
         "role_models": property(_ROLE_MODELS),
         "site": p.entry("sites", LINK),
-        "seen": property(places.crowd(role_models=True, with_centre=True)),
+        "seen": property(reference_types.crowd(role_models=True, with_centre=True)),
         "strategy": strategy,
         "is_named": bool(recipe.names),
         "position_of": _position_of(recipe.names),
@@ -172,7 +175,7 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
         "inherit": p.inheritance(inherited),
         "update": recipe.way,
     }
-    return Role(places.SEAT, members, seats.Seat)
+    return Role(reference_types.SEAT, members, seats.Seat)
 
 
 @functools.cache

@@ -6,9 +6,9 @@ import numpy as np
 
 from pgg_abm.engines.base import Engine
 from pgg_abm.engines.compiled.code import Code
-from pgg_abm.engines.compiled.codegen import desk
+from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.layouts import LEARNING, PLAYING, Rows, divider, layout_of
-from pgg_abm.engines.compiled.runtime import crew
+from pgg_abm.engines.compiled.runtime import work_queue
 from pgg_abm.engines.compiled.runtime.driver import Board
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable
 from pgg_abm.engines.data.fitness import empty_tree
@@ -36,10 +36,10 @@ def lay_out(
     room = max(group_sizes(structure.learning)[-1], RANDOM_NUMBERS)
     held: Any = POSITION if table else float
     kept: Any = (np.int8 if table.is_narrow else np.int32) if table else float
-    record = np.zeros(1, desk.RECORD)
+    record = np.zeros(1, kernel_context.RECORD)
     board = Board(
         desk=record.view(np.int64),
-        crew=crew.notice_board(),
+        crew=work_queue.notice_board(),
         goods=np.empty(players, dtype=kept),
         payoffs=np.empty(players),
         strategies_before=np.empty(players, dtype=held),
@@ -56,16 +56,16 @@ def lay_out(
     )
     inherits = engine.settings.synchronous and any(it.inherited for it in fields)
     arrays = {
-        **{name: getattr(board, name) for name in desk.ARRAYS if name in board._fields},
+        **{name: getattr(board, name) for name in kernel_context.ARRAYS if name in board._fields},
         **links,
         "following": np.empty(players, dtype=held),  # the strategies that are chosen
         "sites": _NO_LINKS if structure.sites is None else structure.sites,
         "order": np.argsort(degrees, kind="stable").astype(np.uint32),
         "teachers": np.empty(players * inherits, dtype=np.int64),
         "tree": empty_tree(players if engine.way is ways.reproduce else 1),
-        "seen": np.zeros((threads, len(desk.SEEN), room)),
+        "seen": np.zeros((threads, len(kernel_context.SEEN), room)),
         "noted": np.empty((3, players)),
-        **dict.fromkeys(desk.PACKED, values),
+        **dict.fromkeys(kernel_context.PACKED, values),
     }
     sizes = {"players": players, "size": structure.shape[0], "room": room}
     sizes |= {"leaves": len(arrays["tree"]), **divider(sizes["size"])}

@@ -14,11 +14,11 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from pgg_abm.compiler.jit import interleave, keep_short
-from pgg_abm.engines.compiled.codegen import desk
-from pgg_abm.engines.compiled.codegen.desk import ADDRESS, BYTE, LINK, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.kernel_context import ADDRESS, BYTE, LINK, REAL, WHOLE
 from pgg_abm.engines.compiled.codegen.layouts import coordinate, has_margin, in_vectors
 from pgg_abm.engines.compiled.planner import Pass
-from pgg_abm.engines.compiled.runs import PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.shortcuts import Shortcut
 
 _BLOCK = WHOLE.width  # a set of turns is a bit for each
@@ -51,7 +51,7 @@ class Queue:
 
         A choice depends on players up to `reach` links away. With 0 nobody chooses ahead.
         """
-        builder, players = self._builder, desk.get(self._builder, self._at, "players")
+        builder, players = self._builder, kernel_context.get(self._builder, self._at, "players")
         # This changes nothing, but tells LLVM that a turn's number is small and not negative.
         start = builder.and_(start, WHOLE(2**31 - PLAYERS_BETWEEN_POLLS))
         end = builder.add(start, WHOLE(PLAYERS_BETWEEN_POLLS))
@@ -86,7 +86,7 @@ class Queue:
         builder, at = self._builder, self._at
         with in_vectors(builder, first, WHOLE(_BLOCK), 2) as (index, turn):
             call("line_up", WHOLE(0), turn)
-            drawn = {name: desk.get(builder, at, name) for name in _DRAWN}
+            drawn = {name: kernel_context.get(builder, at, name) for name in _DRAWN}
             if reach:
                 drawn["row"], drawn["column"] = coordinate(builder, at, drawn["player"])
                 drawn["is_inside"] = has_margin(builder, at, drawn["player"], reach)
@@ -108,12 +108,17 @@ class Queue:
             has_raised = call(
                 "look_ahead", self._get("player", place), builder.add(first, place), reach
             )
-            desk.blame(builder, at, has_raised, desk.PLAYER_FAULT)
+            kernel_context.blame(builder, at, has_raised, kernel_context.PLAYER_FAULT)
             # The fault may be that of a state that will have changed by then.
-            has_failed = builder.zext(cgutils.is_not_null(builder, desk.faults(builder, at)), WHOLE)
-            self._put(is_ahead=WHOLE(0), **dict.fromkeys(desk.FAULT_SLOTS, WHOLE(0)))
-            self._set(loop.index, **{it: desk.get(builder, at, it) for it in _CHOSEN})
-            for cell, bit in ((changing, desk.get(builder, at, "is_due")), (failed, has_failed)):
+            has_failed = builder.zext(
+                cgutils.is_not_null(builder, kernel_context.faults(builder, at)), WHOLE
+            )
+            self._put(is_ahead=WHOLE(0), **dict.fromkeys(kernel_context.FAULT_SLOTS, WHOLE(0)))
+            self._set(loop.index, **{it: kernel_context.get(builder, at, it) for it in _CHOSEN})
+            for cell, bit in (
+                (changing, kernel_context.get(builder, at, "is_due")),
+                (failed, has_failed),
+            ):
                 builder.store(builder.or_(builder.load(cell), builder.shl(bit, place)), cell)
             latch = builder.block
         interleave(latch, 1)
@@ -126,7 +131,9 @@ class Queue:
         builder, held = self._builder, BYTE if "coded" in self._modes else WHOLE
         with cgutils.for_range(builder, WHOLE(_BLOCK)) as loop:
             pair = (self._get(it, loop.index) for it in ("player", "other"))
-            strategies = (desk.load(builder, self._at, "strategies", held, it) for it in pair)
+            strategies = (
+                kernel_context.load(builder, self._at, "strategies", held, it) for it in pair
+            )
             is_due = builder.zext(builder.icmp_signed("!=", *strategies), WHOLE)
             if "mutates" in self._modes:
                 is_due = builder.or_(is_due, self._get("is_due", loop.index))
@@ -136,7 +143,7 @@ class Queue:
         return due
 
     def _count(self, shortcut: Shortcut, turns: ir.Value) -> None:
-        desk.count_uses(self._builder, self._at, shortcut, self._builder.ctpop(turns))
+        kernel_context.count_uses(self._builder, self._at, shortcut, self._builder.ctpop(turns))
 
     def _list(self, turns: Any) -> Any:
         """List a set, and repeat its first to fill the last vector. Return the length."""
@@ -185,15 +192,23 @@ class Queue:
             BYTE if Shortcut.NARROW_ROWS in self._shortcuts else LINK if is_coded else REAL
         )
         fitting = _CACHE_BYTES // sum(getattr(it, "width", 64) // 8 for it in held.values())
-        is_large = builder.icmp_signed(">", desk.get(builder, at, "players"), WHOLE(fitting))
+        is_large = builder.icmp_signed(
+            ">", kernel_context.get(builder, at, "players"), WHOLE(fitting)
+        )
         prefetch = cgutils.get_or_insert_function(builder.module, _PREFETCH, "llvm.prefetch")
         self._count(Shortcut.PREFETCH, builder.select(is_large, turns, WHOLE(0)))
         with builder.if_then(is_large), self._each(turns) as (place, _):
-            start = builder.bitcast(desk.get(builder, at, array), held[array].as_pointer())
+            start = builder.bitcast(
+                kernel_context.get(builder, at, array), held[array].as_pointer()
+            )
             centre = builder.gep(start, [self._get("player", place)])
-            for down in range(-desk.DEEP, desk.DEEP + 1):
-                row = builder.gep(centre, [builder.mul(desk.get(builder, at, "size"), WHOLE(down))])
-                side = (desk.DEEP - abs(down)) * (held[array] != BYTE)  # a row may span two lines
+            for down in range(-kernel_context.DEEP, kernel_context.DEEP + 1):
+                row = builder.gep(
+                    centre, [builder.mul(kernel_context.get(builder, at, "size"), WHOLE(down))]
+                )
+                side = (kernel_context.DEEP - abs(down)) * (
+                    held[array] != BYTE
+                )  # a row may span two lines
                 for right in sorted({-side, side}):
                     address = builder.bitcast(builder.gep(row, [WHOLE(right)]), ADDRESS)
                     builder.call(prefetch, [address, *_TO_READ_AND_KEEP])
@@ -229,7 +244,7 @@ class Queue:
 
     def _put(self, **values: Any) -> None:
         for name, value in values.items():
-            desk.put(self._builder, self._at, name, value)
+            kernel_context.put(self._builder, self._at, name, value)
 
     def _whole(self, name: str) -> Any:
         kind = ir.VectorType(self._rows[name].type.pointee, _BLOCK).as_pointer()

@@ -16,7 +16,7 @@ from numba.core.datamodel import models
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, register_model
 
-from pgg_abm.compiler.handles import (
+from pgg_abm.compiler.references import (
     Handle,
     Handles,
     Primitive,
@@ -25,8 +25,8 @@ from pgg_abm.compiler.handles import (
     primitive,
 )
 from pgg_abm.compiler.versions import overloading, require
-from pgg_abm.engines.compiled.codegen import desk
-from pgg_abm.engines.compiled.codegen.desk import WHOLE
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.kernel_context import WHOLE
 
 # Numba emits each of the overloads below on its own as well, though nothing calls that copy.
 for _symbol in ("pgg.neighbour", "pgg.mode.learns afar"):
@@ -81,7 +81,7 @@ def read(builder: Any, player: Any, array: Any, below: int = 0, scope: int = 0) 
     """Return a player's number in an array, in the way that suits the layout."""
     at, index, _, *route = cgutils.unpack_tuple(builder, player, 1 + len(_NUMBERS))
     held = array.type.pointee
-    reader = desk.reader(builder.module, getattr(held, "width", 64), below, scope)
+    reader = kernel_context.reader(builder.module, getattr(held, "width", 64), below, scope)
     value = builder.call(reader, [at, builder.bitcast(array, reader.args[1].type), index, *route])
     return builder.bitcast(value, held)
 
@@ -107,7 +107,7 @@ def crowd(*, role_models: bool = False, with_centre: bool = False) -> Primitive:
     @primitive(CROWD, Place, effects=("look around", *["look afar"] * role_models))
     def get(context: Any, builder: Any, at: Any) -> Any:
         where = [*cgutils.unpack_tuple(builder, at, 3)[:2], WHOLE(int(role_models))]
-        degree = builder.call(desk.function(builder.module, "degree"), where)
+        degree = builder.call(kernel_context.function(builder.module, "degree"), where)
         count = builder.add(degree, WHOLE(int(with_centre)), flags=("nsw",))
         return _struct(builder, at, WHOLE(int(role_models)), WHOLE(-with_centre), count)
 
@@ -121,7 +121,7 @@ def only_first(context: Any, builder: Any, members: Any) -> Any:
 
 @primitive(PLAYER, CROWD, types.int64)
 def _member(context: Any, builder: Any, members: Any, position: Any) -> Any:
-    return _member_at(builder, members, position, desk.INDEXED)
+    return _member_at(builder, members, position, kernel_context.INDEXED)
 
 
 def _member_at(builder: Any, members: Any, position: Any, route: int = 0) -> Any:
@@ -131,13 +131,13 @@ def _member_at(builder: Any, members: Any, position: Any, route: int = 0) -> Any
     is_centre = builder.icmp_signed("<", wanted, WHOLE(0))
     slot = builder.select(is_centre, WHOLE(0), wanted)
     arguments = [at, index, role_models, margin, slot]
-    other = builder.call(desk.function(builder.module, "neighbour"), arguments)
+    other = builder.call(kernel_context.function(builder.module, "neighbour"), arguments)
     learns = builder.trunc(role_models, cgutils.bool_t)
-    is_afar = builder.and_(desk.is_on(builder, "learns afar"), learns)
+    is_afar = builder.and_(kernel_context.is_on(builder, "learns afar"), learns)
     nearer = builder.select(is_afar, WHOLE(0), builder.sub(margin, WHOLE(1)))
     is_near = builder.icmp_signed(">", margin, WHOLE(0))
     flags = WHOLE(route)
-    for holds, flag in ((is_near, desk.NEAR), (learns, desk.LEARNS)):
+    for holds, flag in ((is_near, kernel_context.NEAR), (learns, kernel_context.LEARNS)):
         flags = builder.or_(flags, builder.select(holds, WHOLE(flag), WHOLE(0)))
     ways = zip(
         cgutils.unpack_tuple(builder, centre, 1 + len(_NUMBERS))[1:],
