@@ -14,7 +14,7 @@ from collections import Counter
 import numpy as np
 from written import HEADS, differences, in_plain_python, written
 
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.engines.formulas.in_python import InPython
 
 FIELDS = """
@@ -187,8 +187,8 @@ def trial(seed):
         component = written(body, writer.kind, FIELDS, f"{BEFORE}LEVELS = {(0.0, *levels)}")
     try:
         found, left = differences(component, arguments(writer.kind), _is_close)
-    except Obstacle as obstacle:
-        return body, "slow path", [str(obstacle)]
+    except CompileError as compile_error:
+        return body, "slow path", [str(compile_error)]
     if found:
         return body, "different", found
     return body, "partly in Python" if left else "compiled", []

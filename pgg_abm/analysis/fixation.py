@@ -21,7 +21,7 @@ from pgg_abm.progress import progress_bar
 _TRIALS = Parameter("trials", int, 1000, low=1, high=10**9)
 _MUTANT, _RESIDENT = (Parameter(name, float, 0, low=0, high=1) for name in ("mutant", "resident"))
 _CONFIDENCE = 0.95
-_LEG_UPDATES = 2_000_000
+_CHUNK_UPDATES = 2_000_000
 
 
 class _LeftOut(float):
@@ -103,7 +103,10 @@ def fixation(
             raise InputError(f"{cause} Take a connected one: more links, or another seed.")
         warnings.warn(f"{cause} Trials that win a part will be undecided.", stacklevel=2)
     strategies, has_opted_in = simulation.strategies, settings.agent_class.definition.opted_in
-    generator, leg = np.random.default_rng(seed), max(1, min(_LEG_UPDATES // len(strategies), 4096))
+    generator, chunk = (
+        np.random.default_rng(seed),
+        max(1, min(_CHUNK_UPDATES // len(strategies), 4096)),
+    )
     times, undecided = [], 0
     with progress_bar("trials", trials, show=progress) as update:
         for trial in range(1, trials + 1):
@@ -118,7 +121,7 @@ def fixation(
             strategies[site] = mutant
             mixed = True
             while mixed and simulation.step < max_steps:
-                rows = simulation.advance_to_fixation(min(leg, max_steps - simulation.step))
+                rows = simulation.advance_to_fixation(min(chunk, max_steps - simulation.step))
                 mixed = rows[-1, 1] > 0
             undecided += bool(mixed)
             if not mixed and strategies[0] == mutant:

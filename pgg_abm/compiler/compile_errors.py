@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pgg_abm.compiler.reach import Place
 
 
-class Obstacle(Exception):
+class CompileError(Exception):
     """`advice` names the cause and says what to write."""
 
     def __init__(self, place: Place, advice: str) -> None:
@@ -18,7 +18,7 @@ class Obstacle(Exception):
         return f"{self.place}\n{self.advice}"
 
 
-class CompilerFailure(Obstacle):
+class CompilerFailure(CompileError):
     """The compiler itself has failed, on code that may well be sound."""
 
     def __init__(self, place: Place, cause: str) -> None:
@@ -36,11 +36,11 @@ class CompilerFailure(Obstacle):
 
 
 @contextmanager
-def failures_as_obstacles(place: Callable[[], Place]) -> Iterator[None]:
-    """Let any error of the compiler's be an obstacle, which leaves the run to Python."""
+def failures_as_compile_errors(place: Callable[[], Place]) -> Iterator[None]:
+    """Let any error of the compiler's be a CompileError, which leaves the run to Python."""
     try:
         yield
-    except Obstacle:
+    except CompileError:
         raise
     except Exception as error:
         raise CompilerFailure.from_error(place(), error) from error

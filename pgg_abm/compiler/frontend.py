@@ -10,7 +10,7 @@ from numba.core import analysis, ir, ir_utils
 
 from pgg_abm.compiler import supers
 from pgg_abm.compiler.advice import SET
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.inlining import Inliner, is_generator
 from pgg_abm.compiler.reach import Place, line_of, with_inner
 from pgg_abm.compiler.statements import assignments, call, operation, origins, parsed, sole_origin
@@ -50,17 +50,17 @@ def statements_of(function: types.FunctionType) -> Any:
         result._definitions = ir_utils.build_definitions(result.blocks)
         _drop_leftovers(result)
     except Exception as error:  # Numba refuses code in many ways
-        raise Obstacle(place_of(error, function), UNFAMILIAR) from error
+        raise CompileError(place_of(error, function), UNFAMILIAR) from error
     for _, statement in assignments(result):
         if is_generator(statement.value):
-            raise Obstacle(Place(code.co_filename, statement.loc.line), _GENERATOR)
+            raise CompileError(Place(code.co_filename, statement.loc.line), _GENERATOR)
     _leave_failures_to_python(result)
     result._definitions = ir_utils.build_definitions(result.blocks)
     _join_tuples_anew(result)
     used = (it for b in result.blocks.values() for line in b.body for it in line.list_vars())
     for variable in used:
         if variable.is_temp and variable.name not in result._definitions:  # Numba has lost it
-            raise Obstacle(Place(code.co_filename, variable.loc.line), _WALRUS)
+            raise CompileError(Place(code.co_filename, variable.loc.line), _WALRUS)
     _define(result)
     return result
 
@@ -120,7 +120,7 @@ def _refuse_instructions(code: types.CodeType) -> None:
             elif step.opname == "LOAD_CONST" and isinstance(step.argval, frozenset):
                 advice = SET
             if advice:
-                raise Obstacle(Place(code.co_filename, line_of(step, part)), advice)
+                raise CompileError(Place(code.co_filename, line_of(step, part)), advice)
 
 
 def _join_tuples_anew(code: Any) -> None:

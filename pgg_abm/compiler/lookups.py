@@ -7,7 +7,7 @@ from numba import types
 from numba.core import ir
 
 from pgg_abm.compiler.advice import NAME_IS_NO_KEY
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.names import Name
 from pgg_abm.compiler.rewriter import Rewriter
@@ -49,7 +49,7 @@ class LookupReader(Rewriter):
 
         def check(row: types.Type, wanted: types.Type) -> None:
             if _sort_of(getattr(row, "dtype", row)) != _sort_of(wanted):
-                raise Obstacle(place, _OTHER_KEYS)
+                raise CompileError(place, _OTHER_KEYS)
 
         self._call_to(type_check(check), keys, key)
         return self._call_to(_search, keys, key)

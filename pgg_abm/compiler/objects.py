@@ -18,7 +18,7 @@ from pgg_abm.compiler.names import Name, Names, among
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reach import UNKNOWN, is_users
 from pgg_abm.compiler.reading import Reader
-from pgg_abm.compiler.references import Handles, Primitive, Role, primitive
+from pgg_abm.compiler.references import Bindings, Primitive, ReferenceList, primitive
 from pgg_abm.compiler.versions import helper, require, stand_in
 from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
 
@@ -27,25 +27,31 @@ _POWERS = (operator.pow, operator.ipow, pow)
 _finite = stand_in({"f": helper(lambda x: require(math.isfinite(x))), "y": helper(lambda x: None)})
 
 
-class Cast(Program):
-    """A program whose objects play roles. One of unknown origin is taken to play the first."""
+class ObjectProgram(Program):
+    """A program that works on objects. One of unknown origin gets the first bindings."""
 
     is_strict = True
 
     def __init__(
-        self, cls: type, inputs: Inputs, roles: Sequence[Role], replaced: Mapping[Any, Primitive]
+        self,
+        cls: type,
+        inputs: Inputs,
+        all_bindings: Sequence[Bindings],
+        replaced: Mapping[Any, Primitive],
     ) -> None:
         super().__init__(cls, inputs)
         own_truth = (inputs.member(cls, name) for name in ("__bool__", "__len__"))
         self.objects_are_true = all(method is UNKNOWN for method in own_truth)
         self.borrowed: set[types.FunctionType] = set()  # a library's functions that may be read
-        self.roles: dict[Any, Role] = {role.kind: role for role in roles}
-        self.usual = roles[0]
+        self.bindings_by_type: dict[Any, Bindings] = {
+            bindings.kind: bindings for bindings in all_bindings
+        }
+        self.usual = all_bindings[0]
         self.replaced = replaced
         self.names: tuple[str, ...] = ()  # of the strategies; each equals its position
         self.giving_strategies: tuple[object, ...] = ()  # These functions return a strategy.
         self.array_state = ArrayState()
-        self.argument_roles: dict[Any, list[Role]] = {}
+        self.argument_bindings: dict[Any, list[Bindings]] = {}
         # What each function calls, and whether on its own first argument.
         self.calls: dict[Any, set[tuple[Any, bool]]] = defaultdict(set)
 
@@ -57,16 +63,16 @@ class Cast(Program):
             or among(function, self.borrowed)
         )
 
-    def read(self, function: types.FunctionType, *roles: Role) -> None:
+    def read(self, function: types.FunctionType, *arguments: Bindings) -> None:
         if function not in self.code:
-            self.argument_roles[function] = list(roles)
+            self.argument_bindings[function] = list(arguments)
             ObjectReader(self, function).read()
 
 
 class _ObjectNames(Names):
-    def __init__(self, program: Cast, function: types.FunctionType, code: Any) -> None:
+    def __init__(self, program: ObjectProgram, function: types.FunctionType, code: Any) -> None:
         super().__init__(program, function, code)
-        self._cast = program
+        self._objects = program
         self._pending: set[str] = set()
 
     def of(self, value: Any) -> Name | None:
@@ -82,8 +88,8 @@ class _ObjectNames(Names):
         return name
 
     def member(self, access: ir.Expr) -> object:
-        """Return what an attribute stands for in the role of its owner."""
-        return self.role_of(access.value).find(access.attr, self._cast.inputs)
+        """Return what an attribute stands for in the bindings of its owner."""
+        return self.bindings_of(access.value).find(access.attr, self._objects.inputs)
 
     def effects_of(self, access: ir.Expr) -> frozenset[str]:
         """Return the effects of reading an attribute that is a primitive."""
@@ -108,14 +114,14 @@ class _ObjectNames(Names):
 
     def _gives_strategy(self, origin: ir.Expr) -> bool:
         if statements.operation(origin) == "call":
-            return among(self.called(origin), self._cast.giving_strategies)
+            return among(self.called(origin), self._objects.giving_strategies)
         return statements.operation(origin) == "getattr" and origin.attr == "strategy"
 
-    def role_of(self, variable: Any) -> Role:
+    def bindings_of(self, variable: Any) -> Bindings:
         """A wrong guess is caught when the types are known."""
         found = statements.origins(self._code, variable)
         if not found or variable.name in self._pending:
-            return self._cast.usual
+            return self._objects.usual
         self._pending.add(variable.name)
         member = None
         if statements.operation(origin := found[0]) == "getattr":
@@ -124,8 +130,10 @@ class _ObjectNames(Names):
             member = self.called(origin)
         self._pending.remove(variable.name)
         if isinstance(origin, ir.Arg):
-            return self._cast.argument_roles[self._function][origin.index]
-        return self._cast.roles.get(getattr(member, "result", None), self._cast.usual)
+            return self._objects.argument_bindings[self._function][origin.index]
+        return self._objects.bindings_by_type.get(
+            getattr(member, "result", None), self._objects.usual
+        )
 
     def called(self, call: Any) -> Any:
         if name := self.of(call.func):
@@ -135,7 +143,7 @@ class _ObjectNames(Names):
         return self.member(method) if is_member else UNKNOWN
 
     def is_own(self, variable: Any) -> bool:
-        """Say whether a variable is the function's first argument, in whichever role."""
+        """Say whether a variable is the function's first argument, under whichever type."""
         origin = statements.sole_origin(self._code, variable)
         if statements.operation(origin) == "getattr":
             return "same" in self.effects_of(origin) and self.is_own(origin.value)
@@ -143,7 +151,7 @@ class _ObjectNames(Names):
 
 
 class ObjectReader(Reader):
-    _program: Cast
+    _program: ObjectProgram
     _names: _ObjectNames
     _names_class = _ObjectNames
 
@@ -186,11 +194,11 @@ class ObjectReader(Reader):
         if not isinstance(statement, ir.SetAttr):
             super()._read(statement)
             return
-        role = self._names.role_of(statement.target)
-        is_other = self._names.of(statement.target) or role is not self._program.usual
+        bindings = self._names.bindings_of(statement.target)
+        is_other = self._names.of(statement.target) or bindings is not self._program.usual
         if is_other and not self._place.is_ours:
             self._refuse("Compiled code changes only players' strategies and declared state.")
-        member = role.find(statement.attr, self._program.inputs)
+        member = bindings.find(statement.attr, self._program.inputs)
         setter = getattr(member, "fset", None)
         if setter is None:  # Python will say what is wrong with that
             call = statements.call(
@@ -212,20 +220,20 @@ class ObjectReader(Reader):
         self._body.append(ir.Assign(call, result, self._loc))
 
     def _attribute(self, value: Any, target: Any) -> Any:
-        role = self._names.role_of(value.value)
+        bindings = self._names.bindings_of(value.value)
         member = self._names.member(value)
         if isinstance(member, property):
             call = self._member_call(member.fget, value.attr, [value.value], {}, target)
-            is_crowd = isinstance(getattr(member.fget, "result", None), Handles)
-            if is_crowd and among(value, self._changed):  # In Python it is a new list each time.
+            is_list = isinstance(getattr(member.fget, "result", None), ReferenceList)
+            if is_list and among(value, self._changed):  # In Python it is a new list each time.
                 return self._library_call(Name(list, "list"), [self._add(call)], target)
             return call
         if isinstance(member, types.FunctionType | Primitive):
             return value.value  # the call takes it as its first argument
-        if role is self._program.usual and value.attr in _OF_ROWS and member is UNKNOWN:
+        if bindings is self._program.usual and value.attr in _OF_ROWS and member is UNKNOWN:
             return super()._attribute(value, target)
-        is_unknown = role is self._program.usual and member is UNKNOWN
-        advice = FOR_METHODS.get(value.attr, role.advice) if is_unknown else role.advice
+        is_unknown = bindings is self._program.usual and member is UNKNOWN
+        advice = FOR_METHODS.get(value.attr, bindings.advice) if is_unknown else bindings.advice
         self._refuse(f"`.{value.attr}` is not compiled. {advice}")
 
     def _call(self, value: Any, target: Any) -> Any:
@@ -247,10 +255,10 @@ class ObjectReader(Reader):
     def _member_call(
         self, member: Any, text: str, arguments: list[Any], keywords: dict[str, Any], target: Any
     ) -> Any:
-        role = self._names.role_of(arguments[0])
+        bindings = self._names.bindings_of(arguments[0])
         if not (isinstance(member, Primitive) or self._program.may_read(member)):
-            self._refuse(f"`.{text}` is not compiled. {role.advice}")
-        checked = self._add(self._compiled_call(_as(role.kind), arguments[:1]))
+            self._refuse(f"`.{text}` is not compiled. {bindings.advice}")
+        checked = self._add(self._compiled_call(_as(bindings.kind), arguments[:1]))
         # For the questions that are asked about it, it is still the same variable.
         self._code._definitions[checked.name] = [arguments[0]]
         if isinstance(member, Primitive):
@@ -272,7 +280,7 @@ class ObjectReader(Reader):
 
     def _read_helper(self, function: Any, given: list[Any]) -> None:
         self._program.calls[self._function].add((function, self._acts_on_own(given)))
-        self._program.read(function, *map(self._names.role_of, given))
+        self._program.read(function, *map(self._names.bindings_of, given))
 
     def _acts_on_own(self, arguments: list[Any]) -> bool:
         return not arguments or self._names.is_own(arguments[0])
@@ -316,4 +324,4 @@ class ObjectReader(Reader):
 
 @functools.cache
 def _as(kind: Any) -> Primitive:
-    return primitive(kind, kind)(lambda context, builder, handle: handle)
+    return primitive(kind, kind)(lambda context, builder, reference: reference)

@@ -1,4 +1,4 @@
-"""Reading a method and its helpers by a list of what is safe. The rest raises an Obstacle."""
+"""Reading a method and its helpers by a list of what is safe. The rest raises a CompileError."""
 
 import operator
 from typing import Any

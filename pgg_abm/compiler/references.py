@@ -1,4 +1,4 @@
-"""Objects in compiled code. Whoever has them says what their members are, in roles."""
+"""References to objects in compiled code, and the bindings that say what their members mean."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,11 +16,11 @@ from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.reach import UNKNOWN
 
 
-class Handle(types.Type):
-    """An object, whose members are those of its role."""
+class Reference(types.Type):
+    """The type of an object whose members are looked up in its `Bindings`."""
 
 
-class Handles(types.IterableType):
+class ReferenceList(types.IterableType):
     """A list of such objects that is not stored."""
 
 
@@ -61,10 +61,13 @@ class Primitive:
 
 
 @dataclass(frozen=True, eq=False)
-class Role:
-    """A member is a property or a method, made of primitives or of functions that can be read."""
+class Bindings:
+    """What the members of one type of reference stand for in compiled code.
 
-    kind: Handle
+    Each is a property or a method, made of primitives or of functions that the compiler can read.
+    """
+
+    kind: Reference
     members: Mapping[str, Any]
     cls: type | None = None  # which has the other members
     advice: str = ""  # for a name that is not among them
@@ -98,18 +101,18 @@ def primitive(
     return decorate
 
 
-def identity_of(handle: Any) -> int:
-    """Overload this for a role whose objects may be compared."""
+def identity_of(reference: Any) -> int:
+    """Overload this for a type whose objects may be compared."""
     raise NotImplementedError
 
 
-def is_handle(kind: Any) -> bool:
-    return isinstance(kind.type if isinstance(kind, types.Optional) else kind, Handle)
+def is_reference(kind: Any) -> bool:
+    return isinstance(kind.type if isinstance(kind, types.Optional) else kind, Reference)
 
 
 def _fitted(typing: Any, given: Any, wanted: Any) -> Any:
     given = types.unliteral(given)
-    if is_handle(given) and isinstance(given, types.Optional):  # the cast raises on None
+    if is_reference(given) and isinstance(given, types.Optional):  # the cast raises on None
         given = given.type
     if isinstance(wanted, type):
         return given if isinstance(given, wanted) else None

@@ -10,7 +10,7 @@ from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements
 from pgg_abm.compiler.attributes import Kind, kind_of
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import ALL, DECIDES, NONE, Trait
 from pgg_abm.compiler.names import SELF, Name, Names, is_data, why_unusable
 from pgg_abm.compiler.program import Program
@@ -124,7 +124,7 @@ class Rewriter:
         return Place(self._function.__code__.co_filename, self._loc.line)
 
     def _refuse(self, advice: str) -> NoReturn:
-        raise Obstacle(self._place, advice)
+        raise CompileError(self._place, advice)
 
 
 def _holds_numpy(value: Any) -> bool:

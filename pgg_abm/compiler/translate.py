@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from pgg_abm.compiler import frontend
 from pgg_abm.compiler.advice import for_exact_digits
 from pgg_abm.compiler.attributes import Layout
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS
@@ -58,13 +58,13 @@ class Translation:
                     advice = (
                         f"{call.text} is not compiled for a truth value. Put `1.0 *` before it."
                     )
-                    raise Obstacle(call.place, advice)
+                    raise CompileError(call.place, advice)
             traits = flows[call.result]
             if deciding is not None:
                 traits = traits | DECIDES if deciding else traits & ~DECIDES
             call.callee.value = call.known.stand_in(traits)
             if call.callee.value is None:
-                raise Obstacle(
+                raise CompileError(
                     call.place,
                     f"Compiled, {call.text} would round otherwise, and here its last digit counts. "
                     f"{for_exact_digits(call.text)}, or work it out beforehand.",
@@ -92,54 +92,58 @@ class Translation:
             pipeline.state[fact] = getattr(self.program, fact)
         try:
             return pipeline.compile_ir(code)
-        except Obstacle:
+        except CompileError:
             raise
         except Exception as error:
             # Numba refuses to add a tuple to an array with an AttributeError of its own.
-            if obstacle := self._joined_sequence(error, function):
-                raise obstacle from error
+            if compile_error := self._joined_sequence(error, function):
+                raise compile_error from error
             if isinstance(error, NumbaError | NotImplementedError):
-                raise self._obstacle_in(error, function) from error
+                raise self._in_users_terms(error, function) from error
             raise
 
-    def _joined_sequence(self, error: Exception, function: pytypes.FunctionType) -> Obstacle | None:
+    def _joined_sequence(
+        self, error: Exception, function: pytypes.FunctionType
+    ) -> CompileError | None:
         place = frontend.place_of(error, function)
         for operation, _, spot in self.program.operations:
             is_near = spot == place or isinstance(error, AttributeError)
             joins = is_near and operation.fn in (operator.add, operator.iadd, operator.imul)
             if joins and any(Trait.SEQUENCE in traits for traits in operation.traits):
-                return Obstacle(spot, ON_SEQUENCES)
+                return CompileError(spot, ON_SEQUENCES)
         return None
 
-    def _obstacle_in(self, error: Exception, function: pytypes.FunctionType) -> Obstacle:
+    def _in_users_terms(self, error: Exception, function: pytypes.FunctionType) -> CompileError:
         """Word Numba's refusal for the user."""
         place = frontend.place_of(error, function)
         message = _COLOURS.sub("", str(error))
         if clash := re.search(r"Cannot unify (.+?) and (.+?) for '(\w+)", message):
             one, other = map(_in_words, clash.groups()[:2])
             advice = "Give each its own name, or put list(...) around both if they are rows."
-            return Obstacle(place, f"`{clash[3]}` holds {one} and also {other}. {advice}")
+            return CompileError(place, f"`{clash[3]}` holds {one} and also {other}. {advice}")
         if "unify return type" in message:
             advice = "Return the same kind of value everywhere, such as 0.0 in place of None."
-            return Obstacle(
+            return CompileError(
                 place, f"{function.__name__} returns values of different kinds. {advice}"
             )
         if re.search(r"[(, ]text( or position)?[,) ]", message):
-            return Obstacle(place, ON_TEXTS)
+            return CompileError(place, ON_TEXTS)
         if re.search(r"of type players|setitem>.*\(players", message, re.DOTALL):
             advice = "Write list(self.neighbours) for a list that you may change."
-            return Obstacle(place, f"This changes a list of neighbours. {advice}")
+            return CompileError(place, f"This changes a list of neighbours. {advice}")
         if "imprecise type" in message or "list(undefined)" in message:
             advice = "Begin it with its first item, or write it as a comprehension."
-            return Obstacle(place, f"It is not clear what an empty list here will hold. {advice}")
+            return CompileError(
+                place, f"It is not clear what an empty list here will hold. {advice}"
+            )
         for call in self.program.library_calls:
             if call.place == place and call.callee.value.__name__ in str(error):
-                return Obstacle(
+                return CompileError(
                     place,
                     f"{call.text} is not compiled for these arguments. Give it only those that it "
                     "needs, as numbers or flat arrays, and put `1.0 *` before a truth value.",
                 )
-        return Obstacle(
+        return CompileError(
             place,
             "The values here are not of kinds that compile together. Let each name hold one kind "
             "throughout: a number, or a flat array, list or tuple of numbers.",

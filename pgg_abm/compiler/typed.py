@@ -13,18 +13,18 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.attributes import LARGEST_WHOLE
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import NONE, Trait
 from pgg_abm.compiler.open_loops import loops_to_poll
 from pgg_abm.compiler.polling import check_signals
 from pgg_abm.compiler.reach import Place
-from pgg_abm.compiler.references import TEXT, Handles, Text, identity_of, is_handle
+from pgg_abm.compiler.references import TEXT, ReferenceList, Text, identity_of, is_reference
 from pgg_abm.compiler.versions import helper, require
 
 _NUMBERS = (types.boolean, types.int64, types.float64)  # each holds the values of those before
 _INERT = (
     *(types.NoneType, types.Callable, types.RangeType, types.IteratorType, types.Pair),
-    *(types.SliceType, types.UndefVar, Handles, Text),
+    *(types.SliceType, types.UndefVar, ReferenceList, Text),
 )
 _ARITHMETIC = (
     *(operator.add, operator.sub, operator.mul),
@@ -186,7 +186,7 @@ class _Checker:
     def _check_truth(self, kind: types.Type) -> None:
         if isinstance(kind, types.Array):
             self._refuse("An array is not true or false. Write len(...) > 0, or np.any(...).")
-        if is_handle(kind) and not self._state.objects_are_true:
+        if is_reference(kind) and not self._state.objects_are_true:
             self._refuse("Your __bool__ or __len__ is not compiled. Write `is not None`.")
 
     def _check_unary(self, value: Any) -> None:
@@ -205,10 +205,10 @@ class _Checker:
         left, right = kinds = list(map(self._type, operands))
         if function in (operator.is_, operator.is_not) and types.none in kinds:
             return
-        if function in _IDENTITY and all(map(is_handle, kinds)):
+        if function in _IDENTITY and all(map(is_reference, kinds)):
             self._compare_objects(value, _IDENTITY[function])
             return
-        is_among = function is operator.contains and isinstance(left, Handles | types.List)
+        is_among = function is operator.contains and isinstance(left, ReferenceList | types.List)
         if (is_among or function is operator.add) and all(map(_holds_objects, kinds)):
             return
         if function in _COMPARISONS and all(map(_is_tuple_of_numbers, kinds)):
@@ -307,7 +307,7 @@ class _Checker:
             self._refuse("This changes an array that outlives the call. Work on a .copy() of it.")
         if isinstance(kind, types.List) and stored == kind.dtype:
             return
-        if isinstance(kind, types.List) and not (stored in _NUMBERS or is_handle(stored)):
+        if isinstance(kind, types.List) and not (stored in _NUMBERS or is_reference(stored)):
             self._refuse("Only single numbers are stored in a compiled list. Use an array.")
         self._check_fit(_element(stored), kind.dtype)
 
@@ -338,7 +338,7 @@ class _Checker:
         return isinstance(self._type(variable), types.Array)
 
     def _refuse(self, advice: str) -> NoReturn:
-        raise Obstacle(Place(self._state.func_id.filename, self._loc.line), advice)
+        raise CompileError(Place(self._state.func_id.filename, self._loc.line), advice)
 
 
 def _is_allowed(kind: Any, has_state: bool) -> bool:
@@ -348,15 +348,15 @@ def _is_allowed(kind: Any, has_state: bool) -> bool:
         return kind.dtype in _NUMBERS and 1 <= kind.ndim <= (3 if has_state else 2 - kind.mutable)
     if isinstance(kind, types.List):
         is_plain = kind.dtype in _NUMBERS or _is_tuple_of_numbers(kind.dtype)
-        return is_plain or is_handle(kind.dtype) or isinstance(kind.dtype, Text)
-    return kind in _NUMBERS or isinstance(kind, _INERT) or is_handle(kind)
+        return is_plain or is_reference(kind.dtype) or isinstance(kind.dtype, Text)
+    return kind in _NUMBERS or isinstance(kind, _INERT) or is_reference(kind)
 
 
 def _holds_objects(kind: Any) -> bool:
     if isinstance(kind, types.BaseTuple):
         return any(map(_holds_objects, kind))
     is_lazy = isinstance(kind, types.IteratorType) and _holds_objects(kind.yield_type)
-    return is_lazy or isinstance(kind, Handles) or is_handle(_element(kind))
+    return is_lazy or isinstance(kind, ReferenceList) or is_reference(_element(kind))
 
 
 def _may_take_objects(kind: types.Type) -> bool:

@@ -20,7 +20,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload, register_jitable
 
 from pgg_abm.compiler.jit import OPTIONS
-from pgg_abm.compiler.references import Handles, Text
+from pgg_abm.compiler.references import ReferenceList, Text
 
 Versions = Mapping[str, Any]
 
@@ -119,7 +119,7 @@ def _letters(kind: Any) -> str:
         return _ARRAYS.get(kind.dtype, "") if kind.ndim == 1 else "t" * (kind.layout == "C")
     if isinstance(kind, types.RangeType):
         return "sR"
-    if isinstance(kind, Handles):
+    if isinstance(kind, ReferenceList):
         return "s"
     if isinstance(kind, _ROWS) and isinstance(kind.dtype, Text):
         return "L"

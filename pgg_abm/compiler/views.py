@@ -16,7 +16,7 @@ from numba.core import analysis, ir
 from numpy.typing import NDArray
 
 from pgg_abm.compiler import statements
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.program import HELPER, NJIT, Program
 from pgg_abm.compiler.reach import Place
@@ -143,7 +143,7 @@ class _Follower:
             yield from (*lines, ir.Assign(lines[-1].target, variable, loc))
 
     def _refuse(self, field: str, loc: ir.Loc) -> None:
-        raise Obstacle(
+        raise CompileError(
             Place(self._function.__code__.co_filename, loc.line),
             f"This gives {field} a new array, while the old one is still in use. Take a copy of "
             f"the old one where you read it: self.{field}.copy().",

@@ -81,7 +81,7 @@ class Engine(ABC):
         """Say whether a global that compiled code or a table has taken in has changed."""
         formulas = (vars(self).get("benefit"), self.rule)
         is_edited = _fingerprint_of(self.settings.game) != self._fingerprint
-        return is_edited or any(it and it.is_stale() for it in formulas)
+        return is_edited or any(formula and formula.is_stale() for formula in formulas)
 
     def start(self, state: State, key: int) -> None:  # noqa: B027
         """Call each player's `on_start`."""

@@ -38,7 +38,9 @@ class Frame:
 
     @cached_property
     def state(self) -> dict[str, Any]:
-        return {name: _frozen(it.copy()) for name, it in self._simulation.state.arrays.items()}
+        return {
+            name: _frozen(array.copy()) for name, array in self._simulation.state.arrays.items()
+        }
 
     @cached_property
     def links(self) -> Any:

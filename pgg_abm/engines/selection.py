@@ -10,7 +10,7 @@ from pgg_abm.game.structure import Structure
 
 
 def fast_engine(settings: Settings, structure: Structure, shortcuts: Shortcuts) -> Engine:
-    """Raises an Obstacle if the players' class cannot be compiled."""
+    """Raises a CompileError if the players' class cannot be compiled."""
     if Shortcut.SQUARE_KERNEL in shortcuts and is_papers_case(settings):
         engine = SquareEngine(settings, structure, shortcuts)
         # Its kernels also feed formulas the values in their border, which no player has.

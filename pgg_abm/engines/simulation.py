@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.core.errors import NumbaError
 
-from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle
+from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.engines.base import Engine, LeftToPython
 from pgg_abm.engines.compiled.code import own_class, place_of_class
 from pgg_abm.engines.compiled.runtime.payoff_table import check_payoffs
@@ -37,10 +37,10 @@ from pgg_abm.game.topologies import group_sizes
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory
 
-# A run goes in legs, between which it can report progress and be interrupted.
-_LEG_SECONDS = 0.2
-_FIRST_LEG_UPDATES = 2_000_000
-_MAX_LEG_STEPS = 100_000
+# A run goes in chunks, between which it can report progress and be interrupted.
+_CHUNK_SECONDS = 0.2
+_FIRST_CHUNK_UPDATES = 2_000_000
+_MAX_CHUNK_STEPS = 100_000
 _INITIAL_STATE_STREAM = 1
 
 
@@ -99,11 +99,11 @@ class Simulation:
             try:
                 engine: Any = fast_engine(self.settings, self.structure, self.shortcuts)
                 if self.settings.agent_class.definition.opted_in:
-                    if obstacle := self._own_measure(engine):
-                        raise obstacle
+                    if compile_error := self._own_measure(engine):
+                        raise compile_error
                     try_out(engine.code, self.settings, _start_trial)
-            except Obstacle as obstacle:
-                self._leave_to_python(obstacle)
+            except CompileError as compile_error:
+                self._leave_to_python(compile_error)
             else:
                 return engine
         return self._python_engine(self.population)
@@ -156,12 +156,12 @@ class Simulation:
             return getattr(self.engine, method)(self.state, *arguments)
         except LeftToPython:
             pass
-        except (Obstacle, NumbaError) as error:
+        except (CompileError, NumbaError) as error:
             # Passes and kernels are compiled when they are first needed.
             if self.in_python:
                 raise
             place = place_of_class(own_class(self.settings))
-            is_worded = isinstance(error, Obstacle)
+            is_worded = isinstance(error, CompileError)
             self._leave_to_python(error if is_worded else CompilerFailure.from_error(place, error))
             vars(self).pop("engine", None)
             return self.ask(method, *arguments)
@@ -279,14 +279,14 @@ class Simulation:
     ) -> str:
         """Take `steps` more steps or, without a number, run until stationary; say why it ended.
 
-        `take` stands in for `advance`, and `go_on` is asked after each leg. While `must_wait`
+        `take` stands in for `advance`, and `go_on` is asked after each chunk. While `must_wait`
         says so, a state that has settled does not end the run.
         """
         self._notice_edits()
         take = take or self.advance
         open_ended = steps is None
         end = max_steps if steps is None else self.step + steps
-        pace = float(_FIRST_LEG_UPDATES // len(self.strategies))
+        pace = float(_FIRST_CHUNK_UPDATES // len(self.strategies))
         while True:
             may_end = open_ended and not must_wait()
             if may_end and self.fixated:
@@ -297,10 +297,10 @@ class Simulation:
                 return "max_steps" if open_ended else "steps"
             target = min(end, self.stationarity.next_check(self.step)) if open_ended else end
             start, clock = self.step, time.perf_counter()
-            count = min(target - start, max(1, math.ceil(pace)), _MAX_LEG_STEPS)
+            count = min(target - start, max(1, math.ceil(pace)), _MAX_CHUNK_STEPS)
             with uninterrupted():
                 take(count, may_end and self.can_fixate)
-            pace = _LEG_SECONDS * (self.step - start) / (time.perf_counter() - clock + 1e-9)
+            pace = _CHUNK_SECONDS * (self.step - start) / (time.perf_counter() - clock + 1e-9)
             if not go_on():
                 return "stopped"
 
@@ -321,27 +321,27 @@ class Simulation:
 
         return AgentEngine(population)
 
-    def _leave_to_python(self, obstacle: Obstacle) -> None:
+    def _leave_to_python(self, compile_error: CompileError) -> None:
         if self._is_trial:
-            raise obstacle
+            raise compile_error
         cls = type(self.settings.agent_class)
         name = cls.__name__ if own_class(self.settings) else "The model"
         if self.settings.engine == "fast":
-            cause = obstacle.__cause__ if isinstance(obstacle, CompilerFailure) else None
+            cause = compile_error.__cause__ if isinstance(compile_error, CompilerFailure) else None
             raise InputError(
-                f"{name} cannot be compiled, which engine='fast' asks for.\n{obstacle}"
+                f"{name} cannot be compiled, which engine='fast' asks for.\n{compile_error}"
             ) from cause
         text = f"{name} cannot be compiled, so it runs in Python, which is far slower."
-        warn_once(cls, f"{text}\n{obstacle}", SlowPathWarning)
+        warn_once(cls, f"{text}\n{compile_error}", SlowPathWarning)
         self.in_python = True
 
-    def _own_measure(self, engine: Engine) -> Obstacle | None:
+    def _own_measure(self, engine: Engine) -> CompileError | None:
         """Compiled players would read our measure, where the user's model has one of that name."""
         for name in sorted(engine.measures_read) if self._model else ():
             owners = (base for base in type(self._model).__mro__ if name in vars(base))
             is_ours = next(owners, Simulation).__module__.startswith("pgg_abm.")
             if name in vars(self._model) or not is_ours:
-                return Obstacle(
+                return CompileError(
                     place_of_class(own_class(self.settings)),
                     f"It reads model.{name}, which {type(self._model).__name__} defines anew. Make "
                     "that number a parameter of your player.",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.program import NJIT_WHILE, OPEN_LOOP
 from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.compiled.cache import accept
@@ -32,7 +32,7 @@ _Outcome = dict[str, NDArray[np.generic]] | FormulaError
 
 
 def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], Any]) -> None:
-    """Raise an Obstacle if the engines differ. `start` makes a simulation, in Python or not."""
+    """Raise a CompileError if the engines differ. `start` makes a simulation, in Python or not."""
     with compiling:
         program, code.untried = code.untried, None
         if program is None:
@@ -66,8 +66,8 @@ def try_out(code: Code, settings: Settings, start: Callable[[Settings, bool], An
             accept(code)
             return
         place = Reach(cls, next(iter(code.overridden), "step")).start
-        code.obstacle = Obstacle(place, difference)
-        raise code.obstacle
+        code.compile_error = CompileError(place, difference)
+        raise code.compile_error
 
 
 def _difference(python: _Outcome, compiled: _Outcome) -> str:

@@ -347,7 +347,7 @@ class PublicGoodsModel(mesa.Model):
             self._edited()
 
     def _take(self, count: int, until_uniform: bool) -> None:
-        """Take one leg of a run: in bulk, unless users' code must see each step."""
+        """Take one chunk of a run: in bulk, unless users' code must see each step."""
         simulation = self._simulation
         if (due := mesa_versions.next_event(self)) < math.inf:
             count = min(count, math.ceil(due) - 1 - simulation.step)

@@ -50,7 +50,7 @@ class Kept(NamedTuple):
 
 
 class Watch:
-    """Takes a run in legs that end wherever a Measure is due. The trajectory is the same."""
+    """Takes a run in chunks that end wherever a Measure is due. The trajectory is the same."""
 
     def __init__(self, settings: Settings, seed: int, procedure: Procedure) -> None:
         self._measures, self._procedure = settings.measures, procedure

@@ -8,7 +8,7 @@ from support import CLASSIC, ENGINES, few, lesson, series
 from pgg_abm import BenefitFunction, FormulaError, PublicGoodsModel
 from pgg_abm.engines.compiled import engine as compiled
 from pgg_abm.engines.compiled.codegen.layouts import divider
-from pgg_abm.engines.compiled.spans import Order, lattice_runs
+from pgg_abm.engines.compiled.spans import Order, lattice_spans
 from pgg_abm.game.topologies import MAX_SIZE
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -114,8 +114,8 @@ def test_each_player_has_its_last_turn_with_its_own_neighbours(order, is_brick):
     for size in (4, 6, 10) if is_brick else (3, 4, 7):
         for parts in (1, 2, 3, 50):
             last, turns = {}, []
-            for part, runs in enumerate(lattice_runs(size, order, parts, is_brick).tolist()):
-                for first, count, stride, row, *steps in filter(any, runs):
+            for part, spans in enumerate(lattice_spans(size, order, parts, is_brick).tolist()):
+                for first, count, stride, row, *steps in filter(any, spans):
                     for site in range(first, first + count * stride, stride):
                         assert last.get(site, [part])[0] == part
                         last[site] = (part, [site + it for it in steps], is_brick and row % 2)

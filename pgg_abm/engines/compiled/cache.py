@@ -8,7 +8,11 @@ from types import SimpleNamespace
 
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.attributes import pack
-from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle, failures_as_obstacles
+from pgg_abm.compiler.compile_errors import (
+    CompileError,
+    CompilerFailure,
+    failures_as_compile_errors,
+)
 from pgg_abm.compiler.inputs import Inputs, Step
 from pgg_abm.compiler.names import Refused
 from pgg_abm.compiler.texts import are_texts, code_of
@@ -31,21 +35,25 @@ from pgg_abm.game.strategies import contributions_of
 
 _MAX_VARIANTS = 8  # of the reads that are stored under one index
 # What has come of each attempt to compile, by `_index`.
-_attempts: dict[str, list[tuple[Inputs, Code | Obstacle]]] = defaultdict(list)
+_attempts: dict[str, list[tuple[Inputs, Code | CompileError]]] = defaultdict(list)
 
 
 def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
-    """Return the players' code and the values that it reads, or raise an Obstacle."""
+    """Return the players' code and the values that it reads, or raise a CompileError."""
     cls, names = own_class(settings), names_used_by(settings)
     values = dict(vars(settings.agent_class))
     for name, value in settings.keywords().items():
         if name in names and name not in (*settings.components(), "engine"):
             values[MODEL_PREFIX + name] = value
-    texts = {name: code_of(it) for name, it in sorted(values.items()) if isinstance(it, str)}
+    texts = {
+        name: code_of(value) for name, value in sorted(values.items()) if isinstance(value, str)
+    }
     layout, packed = pack(SimpleNamespace(**values | texts), values)
     parameters = sorted(vars(settings.agent_class).items())
     recipe = Recipe(
-        tuple(it._replace(default=None, help="") for it in settings.agent_class.definition.state),
+        tuple(
+            field._replace(default=None, help="") for field in settings.agent_class.definition.state
+        ),
         layout,
         tuple(texts),
         tuple(
@@ -66,10 +74,10 @@ def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
         if code is None:
             inputs, code = _stored(cls, recipe) or _translated(cls, recipe)
             attempts.insert(0, (inputs, code))
-    if isinstance(code, Obstacle):
+    if isinstance(code, CompileError):
         raise copy.copy(code)
-    if code.obstacle:
-        raise copy.copy(code.obstacle)
+    if code.compile_error:
+        raise copy.copy(code.compile_error)
     return code, packed
 
 
@@ -116,18 +124,18 @@ def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
     return None
 
 
-def _translated(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code | Obstacle]:
+def _translated(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code | CompileError]:
     """A failure of the compiler's own is raised and not kept, since it may not come again."""
     from pgg_abm.engines.compiled.frontend.translation import translate  # it imports Mesa
 
     inputs = Inputs(cls)
     try:
-        with failures_as_obstacles(lambda: place_of_class(cls)):
+        with failures_as_compile_errors(lambda: place_of_class(cls)):
             code = translate(cls, recipe, inputs)
     except CompilerFailure:
         raise
-    except Obstacle as obstacle:
-        return inputs, obstacle
+    except CompileError as compile_error:
+        return inputs, compile_error
     if cls is None:
         accept(code)
     return inputs, code

@@ -8,7 +8,7 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from pgg_abm.compiler.attributes import Layout
-from pgg_abm.compiler.compile_errors import Obstacle
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.reach import Place, is_users
@@ -52,7 +52,7 @@ class Code:
     reaches: dict[str, float]
     bitcode: bytes
     untried: Any = None  # the program, until it has been compared with Python
-    obstacle: Obstacle | None = None  # if it failed that comparison
+    compile_error: CompileError | None = None  # if it failed that comparison
 
     def __post_init__(self) -> None:
         self._program = self.untried  # it holds any large array that the code points to

@@ -25,8 +25,8 @@ from pgg_abm.engines.compiled.codegen.passes import FAULTS, address_of
 from pgg_abm.engines.compiled.planner import IN_TURNS, Pass, Planner
 from pgg_abm.engines.compiled.runtime import driver, work_queue
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable, Source
-from pgg_abm.engines.compiled.runtime.workspace import lay_out
-from pgg_abm.engines.compiled.spans import Order, lattice_runs, plain_runs
+from pgg_abm.engines.compiled.runtime.workspace import allocate
+from pgg_abm.engines.compiled.spans import Order, lattice_spans, plain_spans
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.data.state import State
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
@@ -75,10 +75,10 @@ class CompiledEngine(KernelEngine):
         self._width = len(measure_names(settings)) + (2 if two_levels else 0)
         self._hurries = True  # until a fault, which may be that of a wrong neighbour: see spans.py
         self._held: list[Any] = []  # what jobs point to
-        board, self._arrays = lay_out(self, self.code, values, table, self.threads)
-        self._board, self._desk = (
-            board._replace(weight=weight),
-            board.desk.view(kernel_context.RECORD),
+        workspace, self._arrays = allocate(self, self.code, values, table, self.threads)
+        self._workspace, self._record = (
+            workspace._replace(weight=weight),
+            workspace.record.view(kernel_context.RECORD),
         )
         self._point_at_formulas()
 
@@ -90,7 +90,7 @@ class CompiledEngine(KernelEngine):
         return max(1, min(self.settings.threads, self.structure.players // _PLAYERS_FOR_A_THREAD))
 
     def shortcuts_taken(self) -> set[Shortcut]:
-        return self._taken | {shortcut for shortcut in Shortcut if self._board.uses[shortcut]}
+        return self._taken | {shortcut for shortcut in Shortcut if self._workspace.uses[shortcut]}
 
     @cached_property
     def measures_read(self) -> set[str]:
@@ -107,8 +107,8 @@ class CompiledEngine(KernelEngine):
         before, starting = state.copy(), self._jobs(self._stages.starting, hurries=False)
         jobs = np.array([driver.ARRIVE, driver.TALLY_STRATEGIES, *starting])
         self._point_at(state, key)
-        _, fault = driver.run(self._board, self._leg(state, 0, 0), jobs, jobs, False)
-        if fault or any(np.isnan(it).any() for it in state.arrays.values()):
+        _, fault = driver.run(self._workspace, self._chunk(state, 0, 0), jobs, jobs, False)
+        if fault or any(np.isnan(array).any() for array in state.arrays.values()):
             state.restore(before)
             raise_if_interrupted()
             self._forget_errors()
@@ -117,46 +117,53 @@ class CompiledEngine(KernelEngine):
     def run(self, state: State, key: int, step: int, count: int, until_uniform: bool) -> Floats:
         while True:
             raise_if_interrupted()
-            jobs, leg = self._stepping if count else self._measuring, self._leg(state, step, count)
+            jobs, chunk = (
+                self._stepping if count else self._measuring,
+                self._chunk(state, step, count),
+            )
             self._point_at(state, key)
-            with self._assisted(leg) if self.threads > 1 else nullcontext():
-                taken, fault = driver.run(self._board, leg, *jobs, until_uniform)
-            if taken > 1 and not self._board.saves_each_step:
+            with self._assisted(chunk) if self.threads > 1 else nullcontext():
+                taken, fault = driver.run(self._workspace, chunk, *jobs, until_uniform)
+            if taken > 1 and not self._workspace.saves_each_step:
                 self._taken.add(Shortcut.SAVE_ONCE)
-            if fault and taken and not self._board.saves_each_step:
+            if fault and taken and not self._workspace.saves_each_step:
                 count = taken  # it is back at the start
             elif taken or not fault:  # the next call meets the fault again, with nothing to lose
                 self._forget_errors()
-                return leg.measures[: taken + 1]
+                return chunk.measures[: taken + 1]
             else:
                 raise_if_interrupted()
                 self._recover(fault)
 
     def outcomes(self, state: State, key: int, step: int) -> tuple[Floats, Floats]:
         self.measure(state, key, step)
-        goods, table = self._board.goods, self._payoff_table
-        return table.rows[goods, -2] if table else goods.copy(), self._board.payoffs.copy()
+        goods, table = self._workspace.goods, self._payoff_table
+        return table.rows[goods, -2] if table else goods.copy(), self._workspace.payoffs.copy()
 
-    def _leg(self, state: State, step: int, count: int) -> driver.Leg:
-        return driver.Leg(state.strategies, state.memory, np.empty((count + 1, self._width)), step)
+    def _chunk(self, state: State, step: int, count: int) -> driver.Chunk:
+        return driver.Chunk(
+            state.strategies, state.memory, np.empty((count + 1, self._width)), step
+        )
 
     @contextmanager
-    def _assisted(self, leg: driver.Leg) -> Iterator[None]:
-        notices = self._board.crew
-        notices[work_queue.DISMISSED] = 0
+    def _assisted(self, chunk: driver.Chunk) -> Iterator[None]:
+        queue = self._workspace.queue
+        queue[work_queue.DISMISSED] = 0
         with ThreadPoolExecutor(self.threads) as pool:
             try:
                 for thread in range(1, self.threads):
-                    pool.submit(driver.assist, self._board, leg, thread)
+                    pool.submit(driver.assist, self._workspace, chunk, thread)
                 yield
             finally:
-                notices[work_queue.DISMISSED] = 1
+                queue[work_queue.DISMISSED] = 1
 
     def _recover(self, fault: int) -> None:
         """Prepare a more careful try, or raise."""
         if self._hurries and not self._calls_python:
             self._hurries = False
-        elif culprits := [it for name, it in self._suspects().items() if fault & FAULTS[name]]:
+        elif culprits := [
+            suspect for name, suspect in self._suspects().items() if fault & FAULTS[name]
+        ]:
             culprits[0].recover()
         else:
             self._forget_errors()
@@ -167,12 +174,14 @@ class CompiledEngine(KernelEngine):
 
     @property
     def _main_body(self) -> str:
-        return next(it.body for it in self._stages.stepping if it.body in ("step", *IN_TURNS))
+        return next(
+            planned.body for planned in self._stages.stepping if planned.body in ("step", *IN_TURNS)
+        )
 
     @cached_property
     def _calls_python(self) -> bool:
         is_filled_as_needed = self._payoff_table and not self._payoff_table.is_dense
-        return is_filled_as_needed or not all(it.block for it in self._formulas.values())
+        return is_filled_as_needed or not all(formula.block for formula in self._formulas.values())
 
     def _common_modes(self) -> frozenset[str]:
         settings, structure = self.settings, self.structure
@@ -228,28 +237,28 @@ class CompiledEngine(KernelEngine):
         return (jobs := np.array(self._observing(self._stages.outcomes))), jobs
 
     def _observing(self, passes: list[Pass]) -> list[driver.Job]:
-        reads_level = any("read clock" in self.code.effects[it.body] for it in passes)
+        reads_level = any("read clock" in self.code.effects[planned.body] for planned in passes)
         first = [driver.ARRIVE, *[driver.TALLY_STRATEGIES] * reads_level]
         return [*first, *self._jobs(passes, self._hurries), driver.TALLY_ALL]
 
     def _jobs(self, passes: list[Pass], hurries: bool) -> list[driver.Job]:
         jobs = []
         for wanted in passes:
-            self._held.append(runs := self._runs(wanted.body, hurries))
-            jobs.append((self._address(wanted), runs.ctypes.data, runs.strides[0], len(runs)))
+            self._held.append(spans := self._spans(wanted.body, hurries))
+            jobs.append((self._address(wanted), spans.ctypes.data, spans.strides[0], len(spans)))
         return jobs
 
     def _order(self, body: str) -> Order:
         """Python code sees the players in their order, and no wrong neighbour."""
         return Order.STRICT if self._calls_python else self._planner.order_of(body)
 
-    def _runs(self, body: str, hurries: bool) -> Any:
+    def _spans(self, body: str, hurries: bool) -> Any:
         order, layout = self._order(body), self._layout(body)
         is_shared = self.threads > 1 and order is not Order.STRICT
         parts = self.threads * _PARTS_FOR_A_THREAD if is_shared else 1
-        if not (isinstance(layout.playing, Rows) and layout.playing.in_runs):
-            return plain_runs(self.structure.players, parts)
-        is_brick = any(isinstance(it, Rows) and it.is_brick for it in layout)
+        if not (isinstance(layout.playing, Rows) and layout.playing.in_spans):
+            return plain_spans(self.structure.players, parts)
+        is_brick = any(isinstance(links, Rows) and links.is_brick for links in layout)
         may_join = hurries and not is_brick and Shortcut.JOINED_ROWS in self.shortcuts
         if order is Order.STRICT or Shortcut.EDGES_LAST not in self.shortcuts:
             order = Order.STRICT
@@ -258,7 +267,7 @@ class CompiledEngine(KernelEngine):
         else:
             order = Order.FREE
             self._taken.add(Shortcut.EDGES_LAST)
-        return lattice_runs(self.structure.shape[0], order, parts, is_brick)
+        return lattice_spans(self.structure.shape[0], order, parts, is_brick)
 
     def _address(self, wanted: Pass) -> int:
         body, layout = wanted.body, self._layout(wanted.body)
@@ -268,9 +277,9 @@ class CompiledEngine(KernelEngine):
         blocks = {name: block for name in used if (block := self._formulas[name].block)}
         address = address_of(self.code, wanted, layout, blocks)
         in_python = [
-            it for it in used if it not in blocks and self._formulas[it].method != "revise"
+            name for name in used if name not in blocks and self._formulas[name].method != "revise"
         ]
-        writes = any(it.startswith("write ") for it in self.code.effects[body])
+        writes = any(effect.startswith("write ") for effect in self.code.effects[body])
         may_batch = Shortcut.BATCHED_FORMULAS in self.shortcuts and len(in_python) == 1
         if writes or not may_batch or self._planner.may_not_end(body):
             return address
@@ -298,19 +307,19 @@ class CompiledEngine(KernelEngine):
             return ALONE
         if body not in ("produce", "play") or self._planner.may_not_end(body):
             shortcuts -= {Shortcut.DEGREE_ORDER}
-        return layout_of(self.structure, shortcuts, in_runs=body not in IN_TURNS)
+        return layout_of(self.structure, shortcuts, in_spans=body not in IN_TURNS)
 
     def _in_batches(self, run_pass: Any, name: str, *arguments: int) -> int:
         """Run a pass whose formula is in Python, with one call of that for all players."""
         self._taken.add(Shortcut.BATCHED_FORMULAS)
         noted = self._arrays["noted"]
         noted[:2] = np.nan
-        self._desk["noting"] = FAULTS[name]
+        self._record["noting"] = FAULTS[name]
         run_pass(*arguments)
         self._formulas[name].prepare(*noted)
-        self._desk["noting"] = -FAULTS[name]
+        self._record["noting"] = -FAULTS[name]
         fault = run_pass(*arguments)
-        self._desk["noting"] = 0
+        self._record["noting"] = 0
         return fault
 
     def _forget_errors(self) -> None:
@@ -318,7 +327,7 @@ class CompiledEngine(KernelEngine):
             formula.forget_error()
 
     def _point_at(self, state: State, key: int) -> None:
-        record = self._desk[0]
+        record = self._record[0]
         record["key"] = key
         record["strategies"], record["state"] = (
             state.strategies.ctypes.data,
@@ -326,15 +335,15 @@ class CompiledEngine(KernelEngine):
         )
 
     def _point_at_formulas(self) -> None:
-        record = self._desk[0]
+        record = self._record[0]
         for name, formula in self._formulas.items():
             record[f"{name}_code"], record[f"{name}_values"] = formula.handle
         # Saving takes time, and so does stepping again up to a fault. Teachers are read as saved.
         saves = self._calls_python or not self._hurries or len(self._arrays["teachers"]) > 0
         saves = saves or Shortcut.SAVE_ONCE not in self.shortcuts
-        self._board = self._board._replace(saves_each_step=bool(saves))
+        self._workspace = self._workspace._replace(saves_each_step=bool(saves))
         if table := self._payoff_table:
-            self._board = self._board._replace(table=table.rows)
+            self._workspace = self._workspace._replace(table=table.rows)
             for name, value in table.slots.items():
                 record[name] = value
 

@@ -75,7 +75,7 @@ class Planner:
         else:
             due = ["birth" if "birth" in bodies else "turn"]
         due += ["after_step"] * ("after_step" in bodies)
-        stepping = [it for body in due for it in self._passes(body)]
+        stepping = [planned for body in due for planned in self._passes(body)]
         if "mixed" in self._common.modes or "clock" in self._reads["payoffs"]:
             self._current.clear()
         return Stages(opening, stepping, self._refresh(self._measured), starting, outcomes)
@@ -100,7 +100,7 @@ class Planner:
     def _passes(self, body: str) -> list[Pass]:
         """Return a pass, after those that it needs."""
         code, writes = self._code, self._named(body, "write")
-        kept = {it for it, reads in self._reads.items() if not writes & reads}
+        still_valid = {name for name, reads in self._reads.items() if not writes & reads}
         modes, shortcuts = set(), set[Shortcut]()
         if body in IN_TURNS:
             modes.add("one by one")
@@ -112,28 +112,30 @@ class Planner:
             if can_update and self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}:
                 shortcuts.add(Shortcut.UPDATED_GOODS)
                 modes |= {f"matters {name}" for name in mattering}
-                kept.add("goods")
+                still_valid.add("goods")
         state_in_payoffs = self._reads["payoffs"] - {"strategy"}
         if body == "birth" and self._named("advance", "write") & state_in_payoffs:
             modes.add("changes state")
         if code.recipe.way is ways.try_out and "draw" in code.effects[body]:
             modes.add("supposes")
-        if any(it.inherited for it in code.recipe.state):
+        if any(field.inherited for field in code.recipe.state):
             modes.add("inherits")
         needed = {
-            name for name in kept & self._named(body, "read") if _CACHES[name] in self._allowed
+            name
+            for name in still_valid & self._named(body, "read")
+            if _CACHES[name] in self._allowed
         }
         # Python computes all payoffs only when it measures, so none is computed ahead.
         if self._payoffs_may_not_end:
             needed &= self._current
         needed |= {"goods"} if Shortcut.UPDATED_GOODS in shortcuts else set()
         passes = self._refresh(needed)
-        self._current &= kept - ({"payoffs"} if body == "birth" else set())
+        self._current &= still_valid - ({"payoffs"} if body == "birth" else set())
         return [*passes, self._pass(body, modes, shortcuts | {_CACHES[name] for name in needed})]
 
     def _for_turns(self) -> Shortcuts:
         code, allowed = self._code, self._allowed
-        copies_more = any(it.inherited for it in code.recipe.state)
+        copies_more = any(field.inherited for field in code.recipe.state)
         must_ask = copies_more or "adoption_chance" in code.overridden
         copies = "imitate" not in code.overridden and code.recipe.way is ways.compare_with_one
         chooses_ahead = (
@@ -163,7 +165,7 @@ class Planner:
         if cached and "payoffs" in needed - self._current:
             needed = needed | {"goods"}
         passes = {"goods": self._pass("produce"), "payoffs": self._pass("play", shortcuts=cached)}
-        due = [it for name, it in passes.items() if name in needed - self._current]
+        due = [refreshing for name, refreshing in passes.items() if name in needed - self._current]
         self._current |= needed
         return due
 
@@ -176,4 +178,6 @@ class Planner:
 
     def _named(self, body: str, verb: str) -> set[str]:
         effects = self._code.effects[body]
-        return {it.removeprefix(f"{verb} ") for it in effects if it.startswith(f"{verb} ")}
+        return {
+            effect.removeprefix(f"{verb} ") for effect in effects if effect.startswith(f"{verb} ")
+        }

@@ -1,6 +1,6 @@
-"""The runs in which a pass goes over the players, and their parts, which threads share out.
+"""The spans in which a pass goes over the players. A part is some spans that one thread takes.
 
-The players of a run lie evenly apart, and on a lattice their neighbours lie at the same distances.
+The players of a span lie evenly apart, and on a lattice their neighbours lie at the same offsets.
 """
 
 import enum
@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-# A run without players ends a part. The four directions hold the distance of one step that way.
-BEARINGS = ("row", "up", "down", "left", "right")
-FIELDS = ("first", "count", "stride", *BEARINGS)
-PLAYERS_BETWEEN_POLLS = 2**15  # A pass looks for a Ctrl-C between runs, so none is longer.
+# A span without players ends a part. The four directions hold the distance of one step that way.
+OFFSETS = ("row", "up", "down", "left", "right")
+FIELDS = ("first", "count", "stride", *OFFSETS)
+PLAYERS_BETWEEN_POLLS = 2**15  # A pass looks for a Ctrl-C between spans, so none is longer.
 
 
 class Order(enum.Enum):
@@ -24,34 +24,38 @@ class Order(enum.Enum):
 
 
 @functools.lru_cache(16)
-def plain_runs(players: int, parts: int) -> Any:
+def plain_spans(players: int, parts: int) -> Any:
     return _table([[(first, end - first, 1)] for first, end in _cut(players, parts)])
 
 
 @functools.lru_cache(16)
-def lattice_runs(size: int, order: Order, parts: int, is_brick: bool) -> Any:
+def lattice_spans(size: int, order: Order, parts: int, is_brick: bool) -> Any:
     """A stride of 1 is for the inner columns alone, so that their vector loop knows its sides."""
 
-    def run(row: int, column: int, count: int, stride: int) -> tuple[int, ...]:
-        up, down = (((row + it) % size - row) * size for it in (-1, 1))
-        left, right = ((column + it) % size - column for it in (-1, 1))
+    def span(row: int, column: int, count: int, stride: int) -> tuple[int, ...]:
+        up, down = (((row + step) % size - row) * size for step in (-1, 1))
+        left, right = ((column + step) % size - column for step in (-1, 1))
         return row * size + column, count, stride, row, up, down, left, right
 
     def in_order(row: int) -> list[tuple[int, ...]]:
-        return [run(row, 0, 1, size), run(row, 1, size - 2, 1), run(row, size - 1, 1, size)]
+        return [span(row, 0, 1, size), span(row, 1, size - 2, 1), span(row, size - 1, 1, size)]
 
     def part(top: int, end: int) -> list[tuple[int, ...]]:
         rows = range(max(top, 1), min(end, size - 1))
         if order is Order.STRICT or not rows:
-            return [it for row in range(top, end) for it in in_order(row)]
+            return [piece for row in range(top, end) for piece in in_order(row)]
         if order is Order.REPEATABLE and not is_brick:
             # One long loop is quicker, though it gives the outer columns wrong neighbours at first.
-            runs = [run(rows[0], 1, len(rows) * size - 2, 1)]
+            spans = [span(rows[0], 1, len(rows) * size - 2, 1)]
         else:
-            runs = [run(row, 1, size - 2, 1) for row in rows]
+            spans = [span(row, 1, size - 2, 1) for row in rows]
         for alike in filter(None, (rows[::2], rows[1::2]) if is_brick else (rows,)):
-            runs += [run(alike[0], it, len(alike), alike.step * size) for it in (0, size - 1)]
-        return runs + [it for row in (0, size - 1) if top <= row < end for it in in_order(row)]
+            spans += [
+                span(alike[0], column, len(alike), alike.step * size) for column in (0, size - 1)
+            ]
+        return spans + [
+            piece for row in (0, size - 1) if top <= row < end for piece in in_order(row)
+        ]
 
     return _table([part(top, end) for top, end in _cut(size, parts)])
 
@@ -61,14 +65,14 @@ def _cut(count: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
-def _pieces(first: int, count: int, stride: int, *bearings: int) -> Iterator[tuple[int, ...]]:
+def _pieces(first: int, count: int, stride: int, *offsets: int) -> Iterator[tuple[int, ...]]:
     for done in range(0, count, PLAYERS_BETWEEN_POLLS):
-        yield first + done * stride, min(count - done, PLAYERS_BETWEEN_POLLS), stride, *bearings
+        yield first + done * stride, min(count - done, PLAYERS_BETWEEN_POLLS), stride, *offsets
 
 
 def _table(parts: list[Any]) -> Any:
-    parts = [[piece for run in runs for piece in _pieces(*run)] for runs in parts]
+    parts = [[piece for span in spans for piece in _pieces(*span)] for spans in parts]
     table = np.zeros((len(parts), max(map(len, parts)) + 1, len(FIELDS)), dtype=np.int64)
-    for rows, runs in zip(table, parts, strict=True):
-        rows[: len(runs), : len(runs[0])] = runs
+    for rows, spans in zip(table, parts, strict=True):
+        rows[: len(spans), : len(spans[0])] = spans
     return table

@@ -27,15 +27,15 @@ _FLOAT, _INT = KINDS.index(float), KINDS.index(int)
 
 
 def measure_names(settings: Settings) -> tuple[str, ...]:
-    means = (f"mean_{it.name}" for it in settings.agent_class.definition.state)
+    means = (f"mean_{field.name}" for field in settings.agent_class.definition.state)
     return (*MEASURES, *(f"share_{name}" for name in settings.names), *means)
 
 
 def field_table(fields: Sequence[StateField], players: int) -> Any:
     """Return each field's first word, its count of numbers and their kind, for `tally_state`."""
     rows = [
-        (start * players, math.prod(it.shape) * players, KINDS.index(it.kind))
-        for it, start in zip(fields, starts(fields), strict=True)
+        (start * players, math.prod(field.shape) * players, KINDS.index(field.kind))
+        for field, start in zip(fields, starts(fields), strict=True)
     ]
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
@@ -55,9 +55,9 @@ def _sums_in_lanes(typing: Any, values: Any, blocks: Any, origin: Any) -> Any:
         sums = [
             reduce(
                 builder.fadd,
-                (builder.extract_element(it, cgutils.int32_t(n)) for n in range(_LANES)),
+                (builder.extract_element(vector, cgutils.int32_t(n)) for n in range(_LANES)),
             )
-            for it in map(builder.load, cells)
+            for vector in map(builder.load, cells)
         ]
         return context.make_tuple(builder, signature.return_type, sums)
 
@@ -87,7 +87,7 @@ def _sums_of_pairs(typing: Any, pairs: Any, apart: Any, places: Any, count: Any)
         with cgutils.for_range(builder, count, start=fours) as loop:
             add(cells[0], loop.index)
         total = reduce(builder.fadd, map(builder.load, cells))
-        sums = [builder.extract_element(total, cgutils.int32_t(it)) for it in range(2)]
+        sums = [builder.extract_element(total, cgutils.int32_t(lane)) for lane in range(2)]
         return context.make_tuple(builder, signature.return_type, sums)
 
     return types.UniTuple(types.float64, 2)(pairs, types.int64, places, types.int64), emit

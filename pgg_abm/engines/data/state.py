@@ -22,7 +22,7 @@ class State:
 
     def __init__(self, strategies: Floats, fields: Sequence[StateField] = ()) -> None:
         self.strategies = strategies
-        self.fields = {it.name: it for it in fields}
+        self.fields = {field.name: field for field in fields}
         self.memory = np.zeros(len(strategies) * words_per_player(fields))
         self.reset()
 
@@ -53,7 +53,7 @@ class State:
 
 
 def words_per_player(fields: Sequence[StateField]) -> int:
-    return sum(math.prod(it.shape) for it in fields)
+    return sum(math.prod(field.shape) for field in fields)
 
 
 def starts(fields: Any) -> list[int]:

@@ -28,7 +28,7 @@ from numba.extending import intrinsic
 
 from pgg_abm.compiler.attributes import Layout, unpacker
 from pgg_abm.compiler.cache import enable_cache
-from pgg_abm.compiler.compile_errors import Obstacle, failures_as_obstacles
+from pgg_abm.compiler.compile_errors import CompileError, failures_as_compile_errors
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
 from pgg_abm.compiler.linking import target
@@ -62,7 +62,7 @@ def emit_block_call(builder: Any, code: Any, packed: Any, *arguments: Any) -> An
     floats, size = ir.DoubleType().as_pointer(), cgutils.intp_t
     arguments = (*arguments, builder.bitcast(packed, floats))
     if not isinstance(code, str):
-        kind = ir.FunctionType(size, [it.type for it in arguments])
+        kind = ir.FunctionType(size, [argument.type for argument in arguments])
         return builder.call(builder.inttoptr(code, kind.as_pointer()), arguments)
     convention, signature = target().call_conv, (_SIGNATURE.return_type, _SIGNATURE.args)
     kind = convention.get_function_type(*signature)
@@ -101,7 +101,9 @@ class Block:
     def __call__(self, *arguments: Any) -> float:
         """Return the value for one set of arguments, or NaN if the code raised."""
         if self._revises:
-            arrays = [np.array(it, dtype=float) for it in arguments]  # the rule may write to them
+            arrays = [
+                np.array(values, dtype=float) for values in arguments
+            ]  # the rule may write to them
             return float(arrays[2][0]) if self.fill(*arrays) else math.nan
         self._cells[0], self._cells[1] = arguments
         if self._call(*self._cell_addresses, 1, self.handle[1]):
@@ -125,13 +127,15 @@ class Block:
 
 
 def compile_block(component: Component, layout: Layout, inputs: Inputs, exact: bool = False) -> Any:
-    """Compile a formula, or raise an Obstacle. Only built-ins are cached on disk."""
+    """Compile a formula, or raise a CompileError. Only built-ins are cached on disk."""
     method = method_of(component)
     inputs.attribute(component, method)  # The compiler starts from this method.
     function = inspect.getattr_static(component, method)
     if not inspect.isfunction(function) or function.__code__.co_argcount != _ARGUMENTS[method]:
-        raise _obstacle(component, "Write it as a plain method, with the base class's arguments.")
-    with failures_as_obstacles(lambda: Reach(component, method).start):
+        raise _compile_error(
+            component, "Write it as a plain method, with the base class's arguments."
+        )
+    with failures_as_compile_errors(lambda: Reach(component, method).start):
         if method != "revise":
             # Perhaps it needs arrays. Any other error comes again in the second try.
             with contextlib.suppress(Exception):
@@ -169,14 +173,16 @@ def _compile(
     try:
         block.compile()
     except TypingError as error:
-        raise _obstacle(component, "Let it return one number, whichever way it goes.") from error
+        raise _compile_error(
+            component, "Let it return one number, whichever way it goes."
+        ) from error
     effects = () if is_built_in(cls) else translation().program.effects.values()
     block.inputs, block.has_open_loop = inputs, any(OPEN_LOOP in found for found in effects)
     return block
 
 
-def _obstacle(component: Component, advice: str) -> Obstacle:
-    return Obstacle(Reach(component, method_of(component)).start, advice)
+def _compile_error(component: Component, advice: str) -> CompileError:
+    return CompileError(Reach(component, method_of(component)).start, advice)
 
 
 def _block(first: Pointer, second: Pointer, out: Pointer, count: int, packed: Pointer) -> int:

@@ -20,9 +20,9 @@ from pgg_abm.game.numerics import Floats
 
 # A formula is tried on Python's floats, then NumPy's, which divide by zero, then arrays of one.
 _FORMS: tuple[Callable[[Any], Any], ...] = (
-    lambda it: it,
-    lambda it: np.float64(it) if isinstance(it, float) else it,
-    lambda it: np.array([it]) if isinstance(it, float) else it,
+    lambda value: value,
+    lambda value: np.float64(value) if isinstance(value, float) else value,
+    lambda value: np.array([value]) if isinstance(value, float) else value,
 )
 _MAX_LINES = 1_000_000  # for one sample
 _ADVICE = {
@@ -45,7 +45,9 @@ class InPython:
         self._takes_arrays = self.method != "revise" and is_elementwise(self.reach, component)
         codes = (function.__code__ for function in self.reach.functions)
         # On Python's own truth values, ~ is not "not".
-        inverts = any(it.opname == "UNARY_INVERT" for code in codes for it in instructions(code))
+        inverts = any(
+            step.opname == "UNARY_INVERT" for code in codes for step in instructions(code)
+        )
         self._forms = (np.copy,) if self.method == "revise" else _FORMS[inverts:]
         if not is_built_in(type(component)):
             self._refuse_chance()
@@ -121,7 +123,9 @@ class InPython:
         for arguments, *twice in zip(
             samples(self.method), self.sampled, self._on_samples(), strict=True
         ):
-            first, second = (math.nan if isinstance(it, BaseException) else it for it in twice)
+            first, second = (
+                math.nan if isinstance(result, BaseException) else result for result in twice
+            )
             if first < second or first > second:
                 raise InputError(
                     f"{self.call_text(arguments)} gives {first} and then {second}, so a seed "

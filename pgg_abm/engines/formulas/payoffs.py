@@ -32,7 +32,7 @@ class Payoffs:
 
     def of(self, own: int, counts: Counts) -> float:
         """Return what a member with the strategy `own` earns in a group."""
-        others = {name: counts[it] - (it == own) for it, name in enumerate(self.names)}
+        others = {name: counts[kind] - (kind == own) for kind, name in enumerate(self.names)}
         arguments = (self.names[own], others, sum(counts))
         try:
             value = self.game.payoff(arguments[0], dict(others), arguments[2])
@@ -64,9 +64,11 @@ class Payoffs:
         if math.comb(size + kinds - 1, size) <= 10**4:
             groups = list(compositions(size, kinds))
         else:  # nearly pure ones
-            eye = [[int(it == one) for it in range(kinds)] for one in range(kinds)]
+            eye = [[int(kind == one) for kind in range(kinds)] for one in range(kinds)]
             pairs = itertools.product(eye, repeat=2)
-            groups = [tuple(a + (size - 1) * b for a, b in zip(*it, strict=True)) for it in pairs]
+            groups = [
+                tuple(a + (size - 1) * b for a, b in zip(*pair, strict=True)) for pair in pairs
+            ]
         spread = groups[:: -(-len(groups) // _SAMPLES)]
         return [(own, counts) for counts in spread for own, held in enumerate(counts) if held]
 
@@ -77,14 +79,18 @@ class Payoffs:
             return
         reach = Reach(self.game, "payoff")
         drawn = next(filter(is_unseeded, reach.uses), None)
-        if drawn or any(self.of(*it) != self.of(*it) for it in self.samples(size)):
+        if drawn or any(
+            self.of(*arguments) != self.of(*arguments) for arguments in self.samples(size)
+        ):
             raise InputError(
                 f"{cls.__name__}.payoff depends on more than its arguments and fields, so a seed "
                 f"would not repeat a run.\n{drawn.place if drawn else reach.start}\nReturn the "
                 "expected payoff, or draw in a player's after_step."
             )
-        constants = (it for code in reach.codes() for it in code.co_consts)
-        for text in (it for value in constants for it in _texts(value) if it not in self.names):
+        constants = (constant for code in reach.codes() for constant in code.co_consts)
+        for text in (
+            text for value in constants for text in _texts(value) if text not in self.names
+        ):
             if near := difflib.get_close_matches(text.lower(), self.names, 1, 0.8):
                 warn_once(
                     cls,
@@ -104,4 +110,4 @@ def compositions(size: int, kinds: int) -> Iterator[Counts]:
 
 def _texts(constant: object) -> list[str]:
     items = constant if isinstance(constant, tuple | frozenset) else [constant]
-    return [it for it in items if isinstance(it, str)]
+    return [item for item in items if isinstance(item, str)]

@@ -9,7 +9,7 @@ from typing import Any
 from numba.core.ccallback import CFunc
 
 from pgg_abm.compiler.attributes import Layout, pack
-from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle
+from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.reach import names_in
 from pgg_abm.engines.formulas.blocks import Block, compile_block
@@ -21,7 +21,7 @@ from pgg_abm.game.methods import allows, samples
 from pgg_abm.game.numerics import Floats
 
 # What has come of each attempt to compile. Kernels hold the addresses, so no code is freed.
-_attempts: dict[tuple[object, ...], list[tuple[Inputs, CFunc | Obstacle]]] = defaultdict(list)
+_attempts: dict[tuple[object, ...], list[tuple[Inputs, CFunc | CompileError]]] = defaultdict(list)
 _warned: set[tuple[Any, ...]] = set()
 _compiling = threading.Lock()
 
@@ -40,20 +40,20 @@ def verified_block(python: InPython, must_compile: bool = False) -> Block | None
     cls = type(python.component)
     layout, packed = packed_fields(python)
     key: tuple[object, ...] = (cls.__module__, cls.__qualname__, python.method, layout)
-    obstacle: Obstacle | None
+    compile_error: CompileError | None
     for exact in (False, True):
         inputs, code = _attempt((*key, exact), python, layout, exact)
-        if isinstance(code, Obstacle):
-            obstacle = code
+        if isinstance(code, CompileError):
+            compile_error = code
             break
         if is_built_in(cls):
             return Block(code, python.method, packed, key)
         block = Block(code, python.method, packed, (layout, inputs.digest, exact))
-        if not (obstacle := _difference(block, python)):
+        if not (compile_error := _difference(block, python)):
             return block
-    if must_compile and isinstance(obstacle, CompilerFailure):
-        raise obstacle
-    text = f"cannot be compiled, so it runs in Python, which is slower.\n{obstacle}"
+    if must_compile and isinstance(compile_error, CompilerFailure):
+        raise compile_error
+    text = f"cannot be compiled, so it runs in Python, which is slower.\n{compile_error}"
     warn_of_python((*key, inputs.digest), python, text)
     return None
 
@@ -67,7 +67,7 @@ def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
 
 def _attempt(
     key: tuple[object, ...], python: InPython, layout: Layout, exact: bool
-) -> tuple[Inputs, CFunc | Obstacle]:
+) -> tuple[Inputs, CFunc | CompileError]:
     """A failure of the compiler's own is not kept, since it may not come again."""
     component = python.component
     root = None if is_built_in(type(component)) else component
@@ -80,13 +80,13 @@ def _attempt(
             code = compile_block(component, layout, inputs, exact)
         except CompilerFailure as failure:
             return inputs, failure
-        except Obstacle as obstacle:
-            code = obstacle
+        except CompileError as compile_error:
+            code = compile_error
         _attempts[key].insert(0, (inputs, code))
         return inputs, code
 
 
-def _difference(block: Block, python: InPython) -> Obstacle | None:
+def _difference(block: Block, python: InPython) -> CompileError | None:
     for arguments, expected in zip(samples(python.method), python.sampled, strict=True):
         if isinstance(expected, TooManyLines):
             continue
@@ -100,7 +100,7 @@ def _difference(block: Block, python: InPython) -> Obstacle | None:
             outcome = f"gives {expected}"
         else:
             continue
-        return Obstacle(
+        return CompileError(
             python.reach.start,
             f"{python.call_text(arguments)} {outcome} in Python, but {found} when compiled. Write "
             "it more plainly, with floats throughout and one name for each array.",

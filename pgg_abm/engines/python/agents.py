@@ -134,7 +134,7 @@ class AgentEngine(Engine):
             seat.forget_choice()
         if population.opted_in and not self._spoiler:
             arrays = population.simulation.state.arrays.values()
-            if any(it.ndim > 1 and np.isnan(it[seat.index]).any() for it in arrays):
+            if any(array.ndim > 1 and np.isnan(array[seat.index]).any() for array in arrays):
                 self._spoiler = method
 
     def _refuse_nan(self, state: State) -> None:
@@ -221,7 +221,7 @@ def _explained(error: Exception, cls: type, step: int) -> Exception:
     method, place = "", ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         path = frame.f_code.co_qualname.split(".")
-        if found := [path[at + 1] for at, it in enumerate(path[:-1]) if it in own]:
+        if found := [path[at + 1] for at, caller in enumerate(path[:-1]) if caller in own]:
             method, place = f".{found[0]}", f"\n{Place(frame.f_code.co_filename, line)}"
     cause = str(error) if isinstance(error, InputError) else repr(error)
     return FormulaError(f"{cls.__name__}{method} failed at step {step:,}: {cause}{place}")

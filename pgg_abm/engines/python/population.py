@@ -43,7 +43,7 @@ class Population:
         self.agent_class = class_of_players(breed)
         self.opted_in = breed.definition.opted_in
         self.names = simulation.settings.names
-        self.inherited = [it.name for it in breed.definition.state if it.inherited]
+        self.inherited = [field.name for field in breed.definition.state if field.inherited]
         self.players: list[Player] = []
         self.grid: Any = None
         self.is_whole = False

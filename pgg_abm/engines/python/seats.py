@@ -166,7 +166,9 @@ class Seat:
     def revise(self, lot: tuple[int, int, int], labelled: bool) -> float:
         seen, random = [self.player, *self.role_models], np.empty(RANDOM_NUMBERS)
         stream.draw_for_rule(*lot, random)
-        strategies = [ways.label_of(i) if labelled else it.strategy for i, it in enumerate(seen)]
+        strategies = [
+            ways.label_of(i) if labelled else other.strategy for i, other in enumerate(seen)
+        ]
         payoffs = np.array([player.payoff for player in seen], dtype=float)
         rule = self._population.engine.rule
         chosen = rule(np.array(strategies, dtype=float), payoffs, random)

@@ -71,7 +71,9 @@ class TwoLevelEngine(KernelEngine):
 
     def row(self, counts: Counts) -> list[float]:
         good, game = float(self._goods[counts[1]]), self.game
-        payoffs = [payoff(game.benefit, game.cost, False, good, 1, it) for it in self.contributions]
+        payoffs = [
+            payoff(game.benefit, game.cost, False, good, 1, given) for given in self.contributions
+        ]
         return [*payoffs, good, np.dot(counts, payoffs)]
 
     def _narrowed(self, state: State) -> State | None:
@@ -91,7 +93,7 @@ class TwoLevelEngine(KernelEngine):
         """NaN where only Python can tell, which is asked about no total that does not arise."""
         size = group_sizes(self.structure.playing)[0]
         block = self.benefit.block if self.benefit.takes_any_value else None
-        return np.array([block(it, size) if block else np.nan for it in range(size + 1)])
+        return np.array([block(total, size) if block else np.nan for total in range(size + 1)])
 
     @cached_property
     def _narrow(self) -> CompiledEngine:

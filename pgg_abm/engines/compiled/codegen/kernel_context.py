@@ -1,21 +1,20 @@
-"""The desk: the one record that a pass is given, and how its code reads what that points to.
+"""The kernel context: one record with the settings, the arrays' addresses and a turn's values.
 
-A pass works on a copy of its own, which LLVM keeps in registers.
+A pass is given the context and works on a copy of its own, which LLVM keeps in registers. The
+functions here write the instructions that read and change it. Their `record` is its address.
 """
-
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
 from pgg_abm.engines.base import Terms
-from pgg_abm.engines.compiled.spans import BEARINGS
+from pgg_abm.engines.compiled.spans import OFFSETS
 from pgg_abm.engines.shortcuts import Shortcut
 
-WHOLE, REAL, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)
+INT64, FLOAT64, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)
 ADDRESS = BYTE.as_pointer()
 
-DEEP = 2  # an update reads what is kept of the groups that a neighbour belongs to
+INTERIOR_MARGIN = 2  # an update reads the cached goods of the groups that a neighbour belongs to
 BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = KINDS_OF_FAULT = 1, 2, 4
 # The route to a neighbour: from a player with a margin, as a role model, and not in a loop.
 NEAR, LEARNS, INDEXED = 1, 2, 4
@@ -50,112 +49,123 @@ OF_A_TURN: dict[str, type] = {
     **{"chosen": float, "picked": int, "teacher": int},
     **{"supposing": bool, "supposer": int, "supposed": float},
 }
-OF_THE_QUEUE: dict[str, type] = {
+OF_TURNS_DRAWN_AHEAD: dict[str, type] = {
     **{"player": int, "other": int, "word": int, "is_due": bool},
     **{"is_ahead": bool, "is_ready": bool},
     **{"chosen ahead": float, "picked ahead": int, "teacher ahead": int},
 }
-FAULT_SLOTS = ("fault", *(f"fault {it}" for it in KINDS_OF_FAULT))
-OF_A_RUN = dict.fromkeys((*BEARINGS, "in_vectors"), int)
+FAULT_SLOTS = ("fault", *(f"fault {kind}" for kind in KINDS_OF_FAULT))
+OF_A_SPAN = dict.fromkeys((*OFFSETS, "in_vectors"), int)
 OF_A_PASS = {"best": float} | dict.fromkeys(SEEN, object) | dict.fromkeys(FAULT_SLOTS, int)
-SLOTS = GIVEN | OF_A_TURN | OF_THE_QUEUE | OF_A_RUN | OF_A_PASS
+SLOTS = GIVEN | OF_A_TURN | OF_TURNS_DRAWN_AHEAD | OF_A_SPAN | OF_A_PASS
 RECORD = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in SLOTS.items()])
 
 
-def llvm_type(name: str) -> Any:
-    return REAL if SLOTS[name] is float else ADDRESS if SLOTS[name] is object else WHOLE
+def llvm_type(name: str) -> ir.Type:
+    return FLOAT64 if SLOTS[name] is float else ADDRESS if SLOTS[name] is object else INT64
 
 
 STRUCT = ir.LiteralStructType(list(map(llvm_type, SLOTS)))
 
 # What is filled in when a pass is linked, by the types of its result and its arguments.
 LINKED = {
-    "degree": (WHOLE, ADDRESS, WHOLE, WHOLE),  # desk, player, whether of role models
-    "neighbour": (WHOLE, ADDRESS, WHOLE, WHOLE, WHOLE, WHOLE),  # and margin, slot
-    "is_deep": (ir.IntType(1), ADDRESS, WHOLE),  # whether its margin is at least DEEP
-    "benefit": (REAL, ADDRESS, REAL, REAL),
-    "rule": (REAL, ADDRESS, REAL, REAL),
-    "revise": (ir.IntType(1), ADDRESS, WHOLE),  # whether it ended; desk, players seen
+    "degree": (INT64, ADDRESS, INT64, INT64),  # context, player, whether of role models
+    "neighbour": (INT64, ADDRESS, INT64, INT64, INT64, INT64),  # and margin, slot
+    "is_interior": (ir.IntType(1), ADDRESS, INT64),  # whether it has INTERIOR_MARGIN
+    "benefit": (FLOAT64, ADDRESS, FLOAT64, FLOAT64),
+    "rule": (FLOAT64, ADDRESS, FLOAT64, FLOAT64),
+    "revise": (ir.IntType(1), ADDRESS, INT64),  # whether it ended; context, players seen
 }
-BODY = (ir.IntType(1), ADDRESS, WHOLE, WHOLE)  # it says whether it failed; desk, player, margin
+BODY = (ir.IntType(1), ADDRESS, INT64, INT64)  # whether it failed; context, player, margin
 
 
-def function(module: Any, name: str, kinds: tuple[Any, ...] = ()) -> Any:
+def function(module: ir.Module, name: str, kinds: tuple[ir.Type, ...] = ()) -> ir.Function:
+    """Declare a function that is defined when a pass is linked, unless it is declared already."""
     result, *arguments = kinds or LINKED[name]
     symbol = f"pgg.{name}"
     known = module.globals.get(symbol)
     return known or ir.Function(module, ir.FunctionType(result, arguments), symbol)
 
 
-def reader(module: Any, bits: int, below: int, scope: int) -> Any:
-    """Return the function that reads a player's number: from the desk, the array, the player,
+def reader(module: ir.Module, bits: int, below: int, scope: int) -> ir.Function:
+    """Return the function that reads a player's number: from the context, the array, the player,
     and its origin, route and slot. Unless they are 0, `below` bounds it and `scope` is `apart`'s.
     """
     held = ir.IntType(bits)
-    kinds = (held, ADDRESS, held.as_pointer(), *[WHOLE] * 4)
+    kinds = (held, ADDRESS, held.as_pointer(), *[INT64] * 4)
     return function(module, f"read.{bits}.{below}.{scope}", kinds)
 
 
-def mode(module: Any, name: str) -> Any:
+def mode(module: ir.Module, name: str) -> ir.Value:
     """Return a truth value that is fixed when a pass is linked."""
     if (symbol := f"pgg.mode.{name}") not in module.globals:
         ir.GlobalVariable(module, BYTE, symbol).global_constant = True
     return module.globals[symbol]
 
 
-def slot(builder: Any, desk: Any, name: str) -> Any:
-    record = builder.bitcast(desk, STRUCT.as_pointer())
-    return builder.gep(record, [LINK(0), LINK(list(SLOTS).index(name))], inbounds=True)
+def slot(builder: ir.IRBuilder, record: ir.Value, name: str) -> ir.Value:
+    """Return the address of one of the context's fields."""
+    fields = builder.bitcast(record, STRUCT.as_pointer())
+    return builder.gep(fields, [LINK(0), LINK(list(SLOTS).index(name))], inbounds=True)
 
 
-def get(builder: Any, desk: Any, name: str) -> Any:
-    return builder.load(slot(builder, desk, name))
+def get(builder: ir.IRBuilder, record: ir.Value, name: str) -> ir.Value:
+    return builder.load(slot(builder, record, name))
 
 
-def put(builder: Any, desk: Any, name: str, value: Any) -> None:
-    builder.store(value, slot(builder, desk, name))
+def put(builder: ir.IRBuilder, record: ir.Value, name: str, value: ir.Value) -> None:
+    builder.store(value, slot(builder, record, name))
 
 
-def blame(builder: Any, desk: Any, failed: Any, fault: int) -> None:
+def blame(builder: ir.IRBuilder, record: ir.Value, failed: ir.Value, fault: int) -> None:
     """Each kind is counted apart, since a vector's comparison can be added as it is."""
     name = f"fault {fault}"
-    put(builder, desk, name, builder.add(get(builder, desk, name), builder.zext(failed, WHOLE)))
+    put(builder, record, name, builder.add(get(builder, record, name), builder.zext(failed, INT64)))
 
 
-def faults(builder: Any, desk: Any) -> Any:
-    found = get(builder, desk, "fault")
+def faults(builder: ir.IRBuilder, record: ir.Value) -> ir.Value:
+    """Return the faults that the pass has met so far, as a sum of their kinds."""
+    found = get(builder, record, "fault")
     for fault in KINDS_OF_FAULT:
-        has_failed = builder.icmp_signed("!=", get(builder, desk, f"fault {fault}"), WHOLE(0))
-        found = builder.or_(found, builder.select(has_failed, WHOLE(fault), WHOLE(0)))
+        has_failed = builder.icmp_signed("!=", get(builder, record, f"fault {fault}"), INT64(0))
+        found = builder.or_(found, builder.select(has_failed, INT64(fault), INT64(0)))
     return found
 
 
-def count_uses(builder: ir.IRBuilder, desk: ir.Value, shortcut: Shortcut, uses: ir.Value) -> None:
+def count_uses(builder: ir.IRBuilder, record: ir.Value, shortcut: Shortcut, uses: ir.Value) -> None:
     """Add to the number of times that a shortcut has acted."""
-    counter = element(builder, desk, "uses", WHOLE, WHOLE(int(shortcut)))
+    counter = element(builder, record, "uses", INT64, INT64(int(shortcut)))
     builder.store(builder.add(builder.load(counter), uses), counter)
 
 
-def is_on(builder: Any, name: str) -> Any:
+def is_on(builder: ir.IRBuilder, name: str) -> ir.Value:
+    """Return the value of a mode, which becomes a constant when the pass is linked."""
     return builder.trunc(builder.load(mode(builder.module, name)), ir.IntType(1))
 
 
-def element(builder: Any, desk: Any, array: str, kind: Any, index: Any) -> Any:
-    start = builder.bitcast(get(builder, desk, array), kind.as_pointer())
+def element(
+    builder: ir.IRBuilder, record: ir.Value, array: str, kind: ir.Type, index: ir.Value
+) -> ir.Value:
+    """Return the address of an element in one of the arrays that the context points to."""
+    start = builder.bitcast(get(builder, record, array), kind.as_pointer())
     return builder.gep(start, [index], inbounds=True)
 
 
-def load(builder: Any, desk: Any, array: str, kind: Any, index: Any) -> Any:
-    return builder.load(element(builder, desk, array, kind, index))
+def load(
+    builder: ir.IRBuilder, record: ir.Value, array: str, kind: ir.Type, index: ir.Value
+) -> ir.Value:
+    return builder.load(element(builder, record, array, kind, index))
 
 
-def store(builder: Any, desk: Any, array: str, index: Any, value: Any) -> None:
-    builder.store(value, element(builder, desk, array, value.type, index))
+def store(
+    builder: ir.IRBuilder, record: ir.Value, array: str, index: ir.Value, value: ir.Value
+) -> None:
+    builder.store(value, element(builder, record, array, value.type, index))
 
 
-def apart(builder: Any, access: Any, scope: int) -> Any:
+def apart(builder: ir.IRBuilder, access: ir.Value, scope: int) -> ir.Value:
     """Promise that accesses to one array in different scopes never meet."""
     add = builder.module.add_metadata
-    kind = add([f"scope {scope}", add(["pgg-abm"]), WHOLE(0)])
-    access.set_metadata("tbaa", add([kind, kind, WHOLE(0)]))
+    kind = add([f"scope {scope}", add(["pgg-abm"]), INT64(0)])
+    access.set_metadata("tbaa", add([kind, kind, INT64(0)]))
     return access

@@ -10,8 +10,8 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
 from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.kernel_context import LINK, WHOLE
-from pgg_abm.engines.compiled.spans import BEARINGS, FIELDS, PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.compiled.codegen.kernel_context import INT64, LINK
+from pgg_abm.engines.compiled.spans import FIELDS, OFFSETS, PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data.stream import STRIDE
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.game.structure import Structure
@@ -32,7 +32,7 @@ _MAX_UNROLLED = 8
 
 
 class Arrays(NamedTuple):
-    """The names on the desk of what a layout reads."""
+    """The names in the context of what a layout reads."""
 
     first: str
     table: str
@@ -49,31 +49,48 @@ class Table(NamedTuple):
     by_degree: bool = False  # in that order the processor can predict where each sum ends
     arrays: Arrays = PLAYING
 
-    def count_neighbours(self, builder: Any, at: Any, index: Any) -> Any:
+    def count_neighbours(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
         if self.degree:
-            return WHOLE(self.degree)
-        places = (builder.add(index, WHOLE(1)), index)
-        degree = builder.sub(*(_link(builder, at, self.arrays.first, it) for it in places))
-        builder.assume(builder.icmp_signed(">=", degree, WHOLE(0)))
+            return INT64(self.degree)
+        places = (builder.add(index, INT64(1)), index)
+        degree = builder.sub(
+            *(_link(builder, record, self.arrays.first, place) for place in places)
+        )
+        builder.assume(builder.icmp_signed(">=", degree, INT64(0)))
         return degree
 
-    def find_neighbour(self, builder: Any, at: Any, index: Any, margin: Any, slot: Any) -> Any:
+    def find_neighbour(
+        self,
+        builder: ir.IRBuilder,
+        record: ir.Value,
+        index: ir.Value,
+        margin: ir.Value,
+        slot: ir.Value,
+    ) -> Any:
         first = (
-            builder.mul(index, WHOLE(self.degree))
+            builder.mul(index, INT64(self.degree))
             if self.degree
-            else _link(builder, at, self.arrays.first, index)
+            else _link(builder, record, self.arrays.first, index)
         )
-        return _link(builder, at, self.arrays.table, builder.add(first, slot))
+        return _link(builder, record, self.arrays.table, builder.add(first, slot))
 
-    def read(self, builder: Any, at: Any, index: Any, load: Load, *route: Any) -> Any:
+    def read(
+        self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value, load: Load, *route: ir.Value
+    ) -> Any:
         return load(index)
 
-    def is_deep(self, builder: Any, at: Any, index: Any) -> Any:
+    def is_interior(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
         return cgutils.false_bit
 
-    def visit_all(self, builder: Any, at: Any, runs: Any, visit: Visit) -> None:
-        with _each_run(builder, runs) as run, in_vectors(builder, run["first"], run["count"]) as it:
-            index, turn = [_link(builder, at, "order", it[0])] * 2 if self.by_degree else it
+    def visit_all(
+        self, builder: ir.IRBuilder, record: ir.Value, spans: ir.Value, visit: Visit
+    ) -> None:
+        with (
+            _each_span(builder, spans) as span,
+            in_vectors(builder, span["first"], span["count"]) as (index, turn),
+        ):
+            if self.by_degree:
+                index = turn = _link(builder, record, "order", index)
             visit(index, turn, 0)
 
 
@@ -81,131 +98,163 @@ class Rows(NamedTuple):
     """Neighbours lie at fixed offsets, so a loop along a row vectorizes."""
 
     offsets: tuple[tuple[int, int], ...]
-    in_runs: bool  # if not, players take their turns at random
+    in_spans: bool  # if not, players take their turns at random
     is_brick: bool  # then every other player's step down is one up
 
     @property
     def degree(self) -> int:
         return len(self.offsets)
 
-    def count_neighbours(self, builder: Any, at: Any, index: Any) -> Any:
-        return WHOLE(self.degree)
+    def count_neighbours(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
+        return INT64(self.degree)
 
-    def find_neighbour(self, builder: Any, at: Any, index: Any, margin: Any, slot: Any) -> Any:
-        size = builder.trunc(kernel_context.get(builder, at, "size"), LINK)
-        down, right = (_lookup(builder, it, slot) for it in zip(*self.offsets, strict=True))
-        row, column = coordinate(builder, at, index)
+    def find_neighbour(
+        self,
+        builder: ir.IRBuilder,
+        record: ir.Value,
+        index: ir.Value,
+        margin: ir.Value,
+        slot: ir.Value,
+    ) -> Any:
+        size = builder.trunc(kernel_context.get(builder, record, "size"), LINK)
+        down, right = (_lookup(builder, steps, slot) for steps in zip(*self.offsets, strict=True))
+        row, column = coordinate(builder, record, index)
         if self.is_brick:
             is_odd = builder.trunc(builder.add(row, column), cgutils.bool_t)
             down = builder.select(is_odd, builder.neg(down), down)
-        with builder.if_then(builder.icmp_signed(">", margin, WHOLE(0))):
-            if self.in_runs:
-                builder.ret(self._pick(builder, at, index, slot, lambda it: it))
+        with builder.if_then(builder.icmp_signed(">", margin, INT64(0))):
+            if self.in_spans:
+                builder.ret(self._pick(builder, record, index, slot, lambda other: other))
             else:
                 exactly = {"flags": ("nsw",)}
                 away = builder.add(builder.mul(down, size, **exactly), right, **exactly)
-                builder.ret(builder.add(index, builder.sext(away, WHOLE)))
+                builder.ret(builder.add(index, builder.sext(away, INT64)))
         row = _wrapped(builder, builder.add(row, down), size)
         column = _wrapped(builder, builder.add(column, right), size)
-        return builder.zext(builder.add(builder.mul(row, size), column), WHOLE)
+        return builder.zext(builder.add(builder.mul(row, size), column), INT64)
 
     def read(
-        self, builder: Any, at: Any, index: Any, load: Load, origin: Any, route: Any, slot: Any
+        self,
+        builder: ir.IRBuilder,
+        record: ir.Value,
+        index: ir.Value,
+        load: Load,
+        origin: ir.Value,
+        route: ir.Value,
+        slot: ir.Value,
     ) -> Any:
         """In a vector it is quicker to load from every neighbour and choose, than to gather."""
-        if self.in_runs:
-            needed = WHOLE(
+        if self.in_spans:
+            needed = INT64(
                 kernel_context.NEAR
                 if self.is_brick
                 else kernel_context.NEAR | kernel_context.INDEXED
             )
             varies = builder.icmp_signed("==", builder.and_(route, needed), needed)
             in_vectors = builder.trunc(
-                kernel_context.get(builder, at, "in_vectors"), cgutils.bool_t
+                kernel_context.get(builder, record, "in_vectors"), cgutils.bool_t
             )
             with builder.if_then(builder.and_(varies, in_vectors)):
-                builder.ret(self._pick(builder, at, origin, slot, load))
+                builder.ret(self._pick(builder, record, origin, slot, load))
         return load(index)
 
-    def is_deep(self, builder: Any, at: Any, index: Any) -> Any:
-        return has_margin(builder, at, index, kernel_context.DEEP)
+    def is_interior(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
+        return has_margin(builder, record, index, kernel_context.INTERIOR_MARGIN)
 
-    def visit_all(self, builder: Any, at: Any, runs: Any, visit: Visit) -> None:
-        with _each_run(builder, runs) as run:
-            for name in BEARINGS:
-                kernel_context.put(builder, at, name, run[name])
-            is_inner = builder.icmp_signed("==", run["stride"], WHOLE(1))
+    def visit_all(
+        self, builder: ir.IRBuilder, record: ir.Value, spans: ir.Value, visit: Visit
+    ) -> None:
+        with _each_span(builder, spans) as span:
+            for name in OFFSETS:
+                kernel_context.put(builder, record, name, span[name])
+            is_inner = builder.icmp_signed("==", span["stride"], INT64(1))
             with builder.if_else(is_inner) as (along_a_row, down_an_edge):
                 with along_a_row:
                     for name, value in (("left", -1), ("right", 1), ("in_vectors", 1)):
-                        kernel_context.put(builder, at, name, WHOLE(value))
-                    with in_vectors(builder, run["first"], run["count"]) as (index, turn):
+                        kernel_context.put(builder, record, name, INT64(value))
+                    with in_vectors(builder, span["first"], span["count"]) as (index, turn):
                         visit(index, turn, 1)
                 with down_an_edge:
-                    kernel_context.put(builder, at, "in_vectors", WHOLE(0))
-                    with cgutils.for_range(builder, run["count"]) as loop:
-                        index = builder.add(run["first"], builder.mul(loop.index, run["stride"]))
+                    kernel_context.put(builder, record, "in_vectors", INT64(0))
+                    with cgutils.for_range(builder, span["count"]) as loop:
+                        index = builder.add(span["first"], builder.mul(loop.index, span["stride"]))
                         visit(_below_2_32(builder, index), index, 1)
                         latch = builder.block
                     keep_short(latch)
 
-    def _pick(self, builder: Any, at: Any, index: Any, slot: Any, load: Load) -> Any:
-        """Load from each neighbour of a player in a run, and choose by the bits of a slot."""
+    def _pick(
+        self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value, slot: ir.Value, load: Load
+    ) -> Any:
+        """Load from each neighbour of a player in a span, and choose by the bits of a slot."""
 
         def towards(down: int, right: int) -> Any:
             other = index
             for name in ((None, "down", "up")[down], (None, "right", "left")[right]):
-                other = builder.add(other, kernel_context.get(builder, at, name)) if name else other
+                other = (
+                    builder.add(other, kernel_context.get(builder, record, name)) if name else other
+                )
             value = load(other)
             if not (self.is_brick and down > 0):
                 return value
             is_odd = builder.trunc(
-                builder.add(index, kernel_context.get(builder, at, "row")), cgutils.bool_t
+                builder.add(index, kernel_context.get(builder, record, "row")), cgutils.bool_t
             )
             return without_branch(builder, is_odd, towards(-1, 0), value)
 
-        values, bit = [towards(*it) for it in self.offsets], 1
+        values, bit = [towards(*offset) for offset in self.offsets], 1
         while len(values) > 1:
-            is_set = builder.icmp_signed("!=", builder.and_(slot, WHOLE(bit)), WHOLE(0))
-            pairs = (values[it : it + 2] for it in range(0, len(values), 2))
-            values = [without_branch(builder, is_set, it[-1], it[0]) for it in pairs]
+            is_set = builder.icmp_signed("!=", builder.and_(slot, INT64(bit)), INT64(0))
+            pairs = (values[start : start + 2] for start in range(0, len(values), 2))
+            values = [without_branch(builder, is_set, pair[-1], pair[0]) for pair in pairs]
             bit *= 2
         return values[0]
 
 
 class Layout(NamedTuple):
-    """A pass goes over the players as the first does. The two are one where the links are."""
+    """How a pass finds those whom a player plays with, and those whom it learns from.
+
+    The two are the same object when players learn from their neighbours. A pass goes over the
+    players in the order that suits `playing`.
+    """
 
     playing: Table | Rows
     learning: Table | Rows
 
-    def emit(self, method: str, builder: Any, at: Any, index: Any, learns: Any, *more: Any) -> Any:
+    def emit(
+        self,
+        method: str,
+        builder: ir.IRBuilder,
+        record: ir.Value,
+        index: ir.Value,
+        learns: Any,
+        *more: Any,
+    ) -> Any:
         """Call a method of the second if `learns` holds, and otherwise of the first."""
         if self.learning != self.playing:
             with builder.if_then(builder.trunc(learns, cgutils.bool_t)):
-                builder.ret(getattr(self.learning, method)(builder, at, index, *more))
-        return getattr(self.playing, method)(builder, at, index, *more)
+                builder.ret(getattr(self.learning, method)(builder, record, index, *more))
+        return getattr(self.playing, method)(builder, record, index, *more)
 
 
 ALONE = Layout(Table(0), Table(0))  # for a pass in which nobody looks at anyone else
 
 
-def layout_of(structure: Structure, shortcuts: Shortcuts, *, in_runs: bool) -> Layout:
-    playing = _for_topology(structure.playing, shortcuts, in_runs, PLAYING)
+def layout_of(structure: Structure, shortcuts: Shortcuts, *, in_spans: bool) -> Layout:
+    playing = _for_topology(structure.playing, shortcuts, in_spans, PLAYING)
     if not structure.learns_apart:
         return Layout(playing, playing)
-    return Layout(playing, _for_topology(structure.learning, shortcuts, in_runs, LEARNING))
+    return Layout(playing, _for_topology(structure.learning, shortcuts, in_spans, LEARNING))
 
 
 def _for_topology(
-    topology: Topology, shortcuts: Shortcuts, in_runs: bool, arrays: Arrays
+    topology: Topology, shortcuts: Shortcuts, in_spans: bool, arrays: Arrays
 ) -> Table | Rows:
     if isinstance(topology, Graph):
         return Table(0, Shortcut.DEGREE_ORDER in shortcuts, arrays)
     if Shortcut.STENCIL not in shortcuts:
         return Table(0, arrays=arrays)
     if isinstance(topology, Square | Moore | Triangular | Honeycomb):
-        return Rows(topology.offsets, in_runs, isinstance(topology, Honeycomb))
+        return Rows(topology.offsets, in_spans, isinstance(topology, Honeycomb))
     degree = group_sizes(topology)[0] - 1
     return Table(degree if degree <= _MAX_UNROLLED else 0, arrays=arrays)
 
@@ -217,13 +266,15 @@ def divider(size: int) -> dict[str, int]:
 
 
 @contextmanager
-def in_vectors(builder: Any, first: Any, count: Any, vectors: int = 4) -> Iterator[tuple[Any, Any]]:
+def in_vectors(
+    builder: ir.IRBuilder, first: ir.Value, count: ir.Value, vectors: int = 4
+) -> Iterator[tuple[Any, Any]]:
     """Loop over some numbers, and give each twice: the second is for drawing random numbers.
 
     These multiply it by the stream's stride, which takes AVX2 seven instructions. So the loop
     counts in strides and divides by that, modulo 2**64, and LLVM cancels the two.
     """
-    stride, inverse = (WHOLE(pow(int(STRIDE), it, 2**64)) for it in (1, -1))
+    stride, inverse = (INT64(pow(int(STRIDE), power, 2**64)) for power in (1, -1))
     strides = cgutils.alloca_once_value(builder, builder.mul(first, stride))
     with cgutils.for_range(builder, builder.add(first, count, flags=("nsw",)), start=first) as loop:
         yield loop.index, builder.mul(builder.load(strides), inverse)
@@ -234,7 +285,7 @@ def in_vectors(builder: Any, first: Any, count: Any, vectors: int = 4) -> Iterat
 
 def poll_counter(builder: ir.IRBuilder) -> ir.Value:
     """Return a counter of the players that may be visited before the next look for a Ctrl-C."""
-    return cgutils.alloca_once_value(builder, WHOLE(PLAYERS_BETWEEN_POLLS))
+    return cgutils.alloca_once_value(builder, INT64(PLAYERS_BETWEEN_POLLS))
 
 
 def stop_if_interrupted(builder: ir.IRBuilder, counter: ir.Value, players: ir.Value) -> None:
@@ -242,71 +293,72 @@ def stop_if_interrupted(builder: ir.IRBuilder, counter: ir.Value, players: ir.Va
     with cgutils.if_unlikely(
         builder, emit_countdown(builder, counter, players, PLAYERS_BETWEEN_POLLS)
     ):
-        builder.ret(WHOLE(kernel_context.PLAYER_FAULT))
+        builder.ret(INT64(kernel_context.PLAYER_FAULT))
 
 
 @contextmanager
-def _each_run(builder: Any, runs: Any) -> Iterator[dict[str, Any]]:
-    cell = cgutils.alloca_once_value(builder, builder.bitcast(runs, WHOLE.as_pointer()))
+def _each_span(builder: ir.IRBuilder, spans: ir.Value) -> Iterator[dict[str, Any]]:
+    cell = cgutils.alloca_once_value(builder, builder.bitcast(spans, INT64.as_pointer()))
     until_poll = poll_counter(builder)
     head, body, end = (builder.append_basic_block() for _ in range(3))
     builder.branch(head)
     builder.position_at_end(head)
     start = builder.load(cell)
-    run = {
-        name: builder.load(builder.gep(start, [WHOLE(place)])) for place, name in enumerate(FIELDS)
+    span = {
+        name: builder.load(builder.gep(start, [INT64(place)])) for place, name in enumerate(FIELDS)
     }
     for name in ("first", "count"):
-        run[name] = _below_2_32(builder, run[name])
-    builder.cbranch(builder.icmp_signed(">", run["count"], WHOLE(0)), body, end)
+        span[name] = _below_2_32(builder, span[name])
+    builder.cbranch(builder.icmp_signed(">", span["count"], INT64(0)), body, end)
     builder.position_at_end(body)
-    stop_if_interrupted(builder, until_poll, run["count"])
-    yield run
-    builder.store(builder.gep(start, [WHOLE(len(FIELDS))]), cell)
+    stop_if_interrupted(builder, until_poll, span["count"])
+    yield span
+    builder.store(builder.gep(start, [INT64(len(FIELDS))]), cell)
     builder.branch(head)
     builder.position_at_end(end)
 
 
-def _below_2_32(builder: Any, number: Any) -> Any:
+def _below_2_32(builder: ir.IRBuilder, number: Any) -> Any:
     """This lets LLVM drop the checks for overflow in arithmetic with a player's number."""
-    return builder.zext(builder.trunc(number, LINK), WHOLE)
+    return builder.zext(builder.trunc(number, LINK), INT64)
 
 
-def coordinate(builder: Any, at: Any, index: Any) -> tuple[Any, Any]:
+def coordinate(builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> tuple[Any, Any]:
     factors = (
-        _below_2_32(builder, it) for it in (index, kernel_context.get(builder, at, "reciprocal"))
+        _below_2_32(builder, factor)
+        for factor in (index, kernel_context.get(builder, record, "reciprocal"))
     )
     row = builder.trunc(
-        builder.lshr(builder.mul(*factors), kernel_context.get(builder, at, "shift")), LINK
+        builder.lshr(builder.mul(*factors), kernel_context.get(builder, record, "shift")), LINK
     )
-    size = builder.trunc(kernel_context.get(builder, at, "size"), LINK)
+    size = builder.trunc(kernel_context.get(builder, record, "size"), LINK)
     return row, builder.sub(builder.trunc(index, LINK), builder.mul(row, size))
 
 
-def has_margin(builder: Any, at: Any, index: Any, margin: int) -> Any:
+def has_margin(builder: ir.IRBuilder, record: ir.Value, index: ir.Value, margin: int) -> Any:
     inside = builder.sub(
-        builder.trunc(kernel_context.get(builder, at, "size"), LINK), LINK(2 * margin)
+        builder.trunc(kernel_context.get(builder, record, "size"), LINK), LINK(2 * margin)
     )
     inside = builder.select(builder.icmp_signed(">", inside, LINK(0)), inside, LINK(0))
     tests = (
-        builder.icmp_unsigned("<", builder.sub(it, LINK(margin)), inside)
-        for it in coordinate(builder, at, index)
+        builder.icmp_unsigned("<", builder.sub(position, LINK(margin)), inside)
+        for position in coordinate(builder, record, index)
     )
     return builder.and_(*tests)
 
 
-def _link(builder: Any, at: Any, array: str, index: Any) -> Any:
-    return builder.zext(kernel_context.load(builder, at, array, LINK, index), WHOLE)
+def _link(builder: ir.IRBuilder, record: ir.Value, array: str, index: ir.Value) -> Any:
+    return builder.zext(kernel_context.load(builder, record, array, LINK, index), INT64)
 
 
-def _lookup(builder: Any, steps: tuple[int, ...], slot: Any) -> Any:
+def _lookup(builder: ir.IRBuilder, steps: tuple[int, ...], slot: ir.Value) -> Any:
     """Return one of some steps of -1, 0 or 1, which a constant holds in two bits each."""
     bits = LINK(sum(step + 1 << 2 * place for place, step in enumerate(steps)))
     shifted = builder.lshr(bits, builder.shl(builder.trunc(slot, LINK), LINK(1)))
     return builder.sub(builder.and_(shifted, LINK(3)), LINK(1))
 
 
-def _wrapped(builder: Any, position: ir.Value, size: ir.Value) -> Any:
+def _wrapped(builder: ir.IRBuilder, position: ir.Value, size: ir.Value) -> Any:
     below = builder.select(
         builder.icmp_signed("<", position, LINK(0)), builder.sub(size, LINK(1)), position
     )

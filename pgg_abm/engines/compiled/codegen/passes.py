@@ -1,6 +1,6 @@
 """Linking a pass: one body, a layout, the formulas and the modes become a function.
 
-It is called as `fault = pass(desk, runs, thread)`.
+It is called as `fault = pass(context, spans, thread)`.
 """
 
 import hashlib
@@ -13,11 +13,11 @@ from numba.core import cgutils
 
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.attributes import PADDED_SLOTS
-from pgg_abm.compiler.compile_errors import failures_as_obstacles
+from pgg_abm.compiler.compile_errors import failures_as_compile_errors
 from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.asynchronous import Queue
-from pgg_abm.engines.compiled.codegen.kernel_context import ADDRESS, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen.asynchronous import AsynchronousLoop
+from pgg_abm.engines.compiled.codegen.kernel_context import ADDRESS, FLOAT64, INT64
 from pgg_abm.engines.compiled.codegen.layouts import Layout, poll_counter, stop_if_interrupted
 from pgg_abm.engines.compiled.planner import IN_TURNS, Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
@@ -41,7 +41,7 @@ def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block
     key = hashlib.sha256(repr(facts).encode()).hexdigest()
     entry = f"pgg_pass_{key}"
     is_portable = code.inputs.is_portable and all(block.is_portable for block in blocks.values())
-    with compiling, failures_as_obstacles(lambda: place_of_class(code.player_class)):
+    with compiling, failures_as_compile_errors(lambda: place_of_class(code.player_class)):
         if key not in _addresses:
             if not (is_portable and (object_file := cache.load(key))):
                 module = _module(entry, code, wanted, layout, blocks)
@@ -64,48 +64,48 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
     for name, emit in (
         ("degree", partial(layout.emit, "count_neighbours")),
         ("neighbour", partial(layout.emit, "find_neighbour")),
-        ("is_deep", layout.playing.is_deep),
+        ("is_interior", layout.playing.is_interior),
     ):
         builder, arguments = _begin(kernel_context.function(module, name))
         builder.ret(emit(builder, *arguments))
     for name in FAULTS:
         _define_formula(module, name, blocks.get(name), wanted)
     _define_revise(module, blocks.get("rule"))
-    builder, at, runs = _begin_pass(module, entry, layout, wanted)
-    draws = WHOLE(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
+    builder, record, spans = _begin_pass(module, entry, layout, wanted)
+    draws = INT64(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
 
-    def call(name: str, index: Any, turn: Any, margin: int = 0) -> Any:
-        fresh = {"turn": turn, "chosen": REAL(-1), "picked": WHOLE(-1), "teacher": WHOLE(-1)}
-        fresh |= {"supposing": WHOLE(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
+    def call(name: str, index: ir.Value, turn: ir.Value, margin: int = 0) -> Any:
+        fresh = {"turn": turn, "chosen": FLOAT64(-1), "picked": INT64(-1), "teacher": INT64(-1)}
+        fresh |= {"supposing": INT64(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
         for slot, value in fresh.items():
-            kernel_context.put(builder, at, slot, value)
+            kernel_context.put(builder, record, slot, value)
         body = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
-        return builder.call(body, [at, index, WHOLE(margin)])
+        return builder.call(body, [record, index, INT64(margin)])
 
-    def take_turn(index: Any, turn: Any, margin: int = 0) -> None:
+    def take_turn(index: ir.Value, turn: ir.Value, margin: int = 0) -> None:
         kernel_context.blame(
-            builder, at, call(wanted.body, index, turn, margin), kernel_context.PLAYER_FAULT
+            builder, record, call(wanted.body, index, turn, margin), kernel_context.PLAYER_FAULT
         )
         if wanted.body in IN_TURNS or "stops at fault" in wanted.modes:  # this keeps vectors out
-            fault = kernel_context.faults(builder, at)
+            fault = kernel_context.faults(builder, record)
             with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
                 builder.ret(fault)
 
     if Shortcut.DRAW_AHEAD in wanted.shortcuts:
         chooses_ahead = Shortcut.CHOOSE_AHEAD in wanted.shortcuts
         reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
-        Queue(builder, at, wanted).take_turns(call, take_turn, reach, start=runs)
+        AsynchronousLoop(builder, record, wanted).take_turns(call, take_turn, reach, start=spans)
     elif wanted.body in IN_TURNS:
-        players, until_poll = kernel_context.get(builder, at, "players"), poll_counter(builder)
+        players, until_poll = kernel_context.get(builder, record, "players"), poll_counter(builder)
         visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
         with cgutils.for_range(builder, players) as loop:
-            stop_if_interrupted(builder, until_poll, players if visits_all else WHOLE(1))
+            stop_if_interrupted(builder, until_poll, players if visits_all else INT64(1))
             if wanted.body == "turn":
-                call("line_up", WHOLE(0), loop.index)
-            take_turn(kernel_context.get(builder, at, "player"), loop.index)
+                call("line_up", INT64(0), loop.index)
+            take_turn(kernel_context.get(builder, record, "player"), loop.index)
     else:
-        layout.playing.visit_all(builder, at, runs, take_turn)
-    builder.ret(kernel_context.faults(builder, at))
+        layout.playing.visit_all(builder, record, spans, take_turn)
+    builder.ret(kernel_context.faults(builder, record))
     return module
 
 
@@ -113,23 +113,27 @@ def _begin(function: Any) -> tuple[Any, Any]:
     return ir.IRBuilder(function.append_basic_block()), function.args
 
 
-def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[Any, Any, Any]:
-    """Begin a pass, and return its own copy of the desk, and its runs or first turn.
+def _begin_pass(
+    module: ir.Module, entry: str, layout: Layout, wanted: Pass
+) -> tuple[Any, Any, Any]:
+    """Begin a pass, and return its own copy of the context, and its spans or first turn.
 
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
     """
-    is_queued = Shortcut.DRAW_AHEAD in wanted.shortcuts
+    draws_ahead = Shortcut.DRAW_AHEAD in wanted.shortcuts
     kinds = [
-        WHOLE if is_queued else ADDRESS,
-        WHOLE,
+        INT64 if draws_ahead else ADDRESS,
+        INT64,
         *map(kernel_context.llvm_type, kernel_context.GIVEN),
     ]
-    inner = ir.Function(module, ir.FunctionType(WHOLE, kinds), "pgg.pass")
+    inner = ir.Function(module, ir.FunctionType(INT64, kinds), "pgg.pass")
     inner.attributes.add("noinline")
-    outer = ir.Function(module, ir.FunctionType(WHOLE, [ADDRESS, ADDRESS, WHOLE]), entry)
-    _define_entry(outer, inner, is_queued)
-    builder, (runs, thread, *arguments) = _begin(inner)
-    at = builder.bitcast(cgutils.alloca_once(builder, kernel_context.STRUCT, zfill=True), ADDRESS)
+    outer = ir.Function(module, ir.FunctionType(INT64, [ADDRESS, ADDRESS, INT64]), entry)
+    _define_entry(outer, inner, draws_ahead)
+    builder, (spans, thread, *arguments) = _begin(inner)
+    record = builder.bitcast(
+        cgutils.alloca_once(builder, kernel_context.STRUCT, zfill=True), ADDRESS
+    )
     changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else kernel_context.OF_THE_TABLE
     for name, argument in zip(kernel_context.GIVEN, arguments, strict=True):
         if argument.type == ADDRESS and name not in changing:
@@ -138,126 +142,135 @@ def _begin_pass(module: Any, entry: str, layout: Layout, wanted: Pass) -> tuple[
             name in kernel_context.PACKED
         ):  # so that its numbers may be read before a loop that may need them
             argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
-        kernel_context.put(builder, at, name, argument)
+        kernel_context.put(builder, record, name, argument)
     # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
     builder.assume(
-        builder.icmp_unsigned("<", kernel_context.get(builder, at, "players"), WHOLE(2**31))
+        builder.icmp_unsigned("<", kernel_context.get(builder, record, "players"), INT64(2**31))
     )
-    _make_room(builder, at, layout.learning.degree, thread)
-    return builder, at, runs
+    _make_room(builder, record, layout.learning.degree, thread)
+    return builder, record, spans
 
 
-def _define_entry(entry: ir.Function, inner: ir.Function, is_queued: bool) -> None:
+def _define_entry(entry: ir.Function, inner: ir.Function, draws_ahead: bool) -> None:
     """Define the function that calls a pass.
 
-    Queued turns are taken in batches, with a check for Ctrl-C before each. A check within the
-    queue's own function would slow it by a sixth.
+    Turns that are drawn ahead are taken in batches, with a check for Ctrl-C before each. A check
+    within their own loop would slow it by a sixth.
     """
-    builder, (given, runs, thread) = _begin(entry)
+    builder, (given, spans, thread) = _begin(entry)
 
     def call_inner(work: ir.Value) -> ir.Value:
         arguments = (kernel_context.get(builder, given, name) for name in kernel_context.GIVEN)
         return builder.call(inner, [work, thread, *arguments])
 
-    if not is_queued:
-        builder.ret(call_inner(runs))
+    if not draws_ahead:
+        builder.ret(call_inner(spans))
         return
-    players, turns = kernel_context.get(builder, given, "players"), WHOLE(PLAYERS_BETWEEN_POLLS)
+    players, turns = kernel_context.get(builder, given, "players"), INT64(PLAYERS_BETWEEN_POLLS)
     until_poll = poll_counter(builder)
-    with cgutils.for_range_slice(builder, WHOLE(0), players, turns) as (start, _):
+    with cgutils.for_range_slice(builder, INT64(0), players, turns) as (start, _):
         stop_if_interrupted(builder, until_poll, turns)
         with builder.if_then(cgutils.is_not_null(builder, fault := call_inner(start))):
             builder.ret(fault)
-    builder.ret(WHOLE(0))
+    builder.ret(INT64(0))
 
 
-def _make_room(builder: Any, at: Any, degree: int, thread: Any) -> None:
+def _make_room(builder: ir.IRBuilder, record: ir.Value, degree: int, thread: ir.Value) -> None:
     """Give `revise` its rows. Those of a known length can become registers."""
     room = max(degree + 1, RANDOM_NUMBERS)
     if degree:
-        kernel_context.put(builder, at, "room", WHOLE(room))
+        kernel_context.put(builder, record, "room", INT64(room))
     for place, name in enumerate(kernel_context.SEEN):
         if degree:
-            row = cgutils.alloca_once(builder, ir.ArrayType(REAL, room))
+            row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, room))
         else:
-            number = builder.add(builder.mul(thread, WHOLE(len(kernel_context.SEEN))), WHOLE(place))
-            first = builder.mul(number, kernel_context.get(builder, at, "room"))
-            row = kernel_context.element(builder, at, "seen", REAL, first)
-        kernel_context.put(builder, at, name, builder.bitcast(row, ADDRESS))
+            number = builder.add(builder.mul(thread, INT64(len(kernel_context.SEEN))), INT64(place))
+            first = builder.mul(number, kernel_context.get(builder, record, "room"))
+            row = kernel_context.element(builder, record, "seen", FLOAT64, first)
+        kernel_context.put(builder, record, name, builder.bitcast(row, ADDRESS))
 
 
-def _define_reader(module: Any, layout: Layout, bits: int, below: int, scope: int) -> None:
+def _define_reader(module: ir.Module, layout: Layout, bits: int, below: int, scope: int) -> None:
     reader = kernel_context.reader(module, bits, below, scope)
-    builder, (at, array, index, origin, route, slot) = _begin(reader)
+    builder, (record, array, index, origin, route, slot) = _begin(reader)
 
-    def load(index: Any) -> Any:
+    def load(index: ir.Value) -> Any:
         value = builder.load(builder.gep(array, [index], inbounds=True))
         if below:
             value.set_metadata("range", module.add_metadata([value.type(0), value.type(below)]))
         return kernel_context.apart(builder, value, scope) if scope else value
 
-    learns = builder.udiv(route, WHOLE(kernel_context.LEARNS))
-    builder.ret(layout.emit("read", builder, at, index, learns, load, origin, route, slot))
+    learns = builder.udiv(route, INT64(kernel_context.LEARNS))
+    builder.ret(layout.emit("read", builder, record, index, learns, load, origin, route, slot))
 
 
-def _define_revise(module: Any, block: Block | None) -> None:
-    builder, (at, count) = _begin(kernel_context.function(module, "revise"))
-    rows = (kernel_context.element(builder, at, it, REAL, WHOLE(0)) for it in kernel_context.SEEN)
-    builder.ret(_call_block(builder, at, "rule", block, *rows, count))
+def _define_revise(module: ir.Module, block: Block | None) -> None:
+    builder, (record, count) = _begin(kernel_context.function(module, "revise"))
+    rows = (
+        kernel_context.element(builder, record, name, FLOAT64, INT64(0))
+        for name in kernel_context.SEEN
+    )
+    builder.ret(_call_block(builder, record, "rule", block, *rows, count))
 
 
-def _call_block(builder: Any, at: Any, name: str, block: Block | None, *arguments: Any) -> Any:
+def _call_block(
+    builder: ir.IRBuilder, record: ir.Value, name: str, block: Block | None, *arguments: Any
+) -> Any:
     """Say whether it ended."""
-    code = block.for_linking()[0] if block else kernel_context.get(builder, at, f"{name}_code")
+    code = block.for_linking()[0] if block else kernel_context.get(builder, record, f"{name}_code")
     ended = emit_block_call(
-        builder, code, kernel_context.get(builder, at, f"{name}_values"), *arguments
+        builder, code, kernel_context.get(builder, record, f"{name}_values"), *arguments
     )
     return builder.trunc(ended, cgutils.bool_t)
 
 
-def _define_formula(module: Any, name: str, block: Block | None, wanted: Pass) -> None:
-    builder, (at, *arguments) = _begin(kernel_context.function(module, name))
+def _define_formula(module: ir.Module, name: str, block: Block | None, wanted: Pass) -> None:
+    builder, (record, *arguments) = _begin(kernel_context.function(module, name))
     if block is None:
-        _recall_noted(builder, at, name, arguments)
-    cells = [cgutils.alloca_once_value(builder, it) for it in (*arguments, REAL(0))]
-    has_ended = _call_block(builder, at, name, block, *cells, WHOLE(1))
-    value = builder.select(has_ended, builder.load(cells[2]), REAL(math.nan))
+        _recall_noted(builder, record, name, arguments)
+    cells = [cgutils.alloca_once_value(builder, value) for value in (*arguments, FLOAT64(0))]
+    has_ended = _call_block(builder, record, name, block, *cells, INT64(1))
+    value = builder.select(has_ended, builder.load(cells[2]), FLOAT64(math.nan))
     if name == "rule" and Shortcut.UNCHECKED_RULE in wanted.shortcuts:
         is_sound = cgutils.true_bit
     elif name == "benefit":
         is_sound = _is_finite(builder, value)
     else:
-        bounds = ((">=", REAL(0)), ("<=", REAL(1)))
-        is_sound = builder.and_(*(builder.fcmp_ordered(how, value, it) for how, it in bounds))
+        bounds = ((">=", FLOAT64(0)), ("<=", FLOAT64(1)))
+        is_sound = builder.and_(*(builder.fcmp_ordered(how, value, bound) for how, bound in bounds))
     # A total that is not finite is the fault of a player, and has been noted.
     is_in_doubt = name == "benefit" and wanted.modes & {"own contribute", "own produce"}
     is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
-    kernel_context.blame(builder, at, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
+    kernel_context.blame(
+        builder, record, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name]
+    )
     builder.ret(value)
 
 
-def _is_finite(builder: Any, value: Any) -> Any:
-    size = builder.call(builder.module.declare_intrinsic("llvm.fabs", [REAL]), [value])
-    return builder.fcmp_ordered("<", size, REAL(math.inf))
+def _is_finite(builder: ir.IRBuilder, value: Any) -> Any:
+    size = builder.call(builder.module.declare_intrinsic("llvm.fabs", [FLOAT64]), [value])
+    return builder.fcmp_ordered("<", size, FLOAT64(math.inf))
 
 
-def _recall_noted(builder: Any, at: Any, name: str, arguments: list[Any]) -> None:
+def _recall_noted(builder: ir.IRBuilder, record: ir.Value, name: str, arguments: list[Any]) -> None:
     """Python is quicker on arrays. So the engine first runs a pass only to note each player's
     arguments, `noting` the formula's fault, and then again with the negative of that."""
     noting, players = (
-        kernel_context.get(builder, at, "noting"),
-        kernel_context.get(builder, at, "players"),
+        kernel_context.get(builder, record, "noting"),
+        kernel_context.get(builder, record, "players"),
     )
     places = [
-        builder.add(builder.mul(players, WHOLE(it)), kernel_context.get(builder, at, "turn"))
-        for it in range(3)
+        builder.add(builder.mul(players, INT64(row)), kernel_context.get(builder, record, "turn"))
+        for row in range(3)
     ]
-    with builder.if_then(builder.icmp_signed("==", noting, WHOLE(FAULTS[name]))):
+    with builder.if_then(builder.icmp_signed("==", noting, INT64(FAULTS[name]))):
         for place, argument in zip(places, arguments, strict=False):
-            kernel_context.store(builder, at, "noted", place, argument)
-        builder.ret(REAL(math.nan))
-    with builder.if_then(builder.icmp_signed("==", noting, WHOLE(-FAULTS[name]))):
-        *noted, value = (kernel_context.load(builder, at, "noted", REAL, it) for it in places)
+            kernel_context.store(builder, record, "noted", place, argument)
+        builder.ret(FLOAT64(math.nan))
+    with builder.if_then(builder.icmp_signed("==", noting, INT64(-FAULTS[name]))):
+        *noted, value = (
+            kernel_context.load(builder, record, "noted", FLOAT64, place) for place in places
+        )
         same = (builder.fcmp_ordered("==", *pair) for pair in zip(noted, arguments, strict=True))
         with builder.if_then(builder.and_(*same)):
             builder.ret(value)

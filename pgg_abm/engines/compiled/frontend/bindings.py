@@ -9,14 +9,14 @@ from pgg_abm.compiler import texts
 from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.objects import Cast
+from pgg_abm.compiler.objects import ObjectProgram
 from pgg_abm.compiler.reach import attribute
-from pgg_abm.compiler.references import Primitive, Role
+from pgg_abm.compiler.references import Bindings, Primitive
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
 from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
 from pgg_abm.engines.compiled.codegen import primitives as p
-from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, LINK, REAL, WHOLE
+from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, FLOAT64, INT64, LINK
 from pgg_abm.engines.compiled.kernels import sampling, seats
 from pgg_abm.engines.compiled.runtime.payoff_table import MAX_NARROW
 from pgg_abm.engines.data.state import starts
@@ -27,8 +27,8 @@ from pgg_abm.players.player import Player, group_of
 
 _CHECKS = {float: seats.as_float, int: seats.as_int, bool: seats.as_bool}
 _GROUP, _ROLE_MODELS = (
-    reference_types.crowd(with_centre=True),
-    reference_types.crowd(role_models=True),
+    reference_types.neighbour_list(with_centre=True),
+    reference_types.neighbour_list(role_models=True),
 )
 # Player's own code goes by the first name, and that of seats.py by the second.
 _TO_SEAT = dict.fromkeys((SEAT, "seat_"), p.seen_as(reference_types.SEAT))
@@ -52,7 +52,7 @@ _DISTRIBUTIONS = (
     *("betavariate", "expovariate", "gammavariate", "lognormvariate"),
     *("paretovariate", "weibullvariate"),
 )
-_DICE = Role(
+_DICE = Bindings(
     reference_types.DICE,
     {
         **_TO_SEAT,
@@ -65,10 +65,12 @@ _DICE = Role(
 )
 
 
-def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, Role]:
-    """Return an empty program for a class of players, and the role that its passes start from."""
+def program_for(
+    cls: type[Player], recipe: Recipe, inputs: Inputs
+) -> tuple[ObjectProgram, Bindings]:
+    """Return an empty program for a player class, and the bindings of a kernel body's seat."""
     fields = list(zip(recipe.state, starts(recipe.state), strict=True))
-    held = BYTE if recipe.kinds else REAL
+    held = BYTE if recipe.kinds else FLOAT64
     check = seats.as_position if recipe.names else seats.as_strategy
     kind = types.float64 if recipe.is_two_level else None
     strategy = p.entry("strategies", held, "read strategy", below=recipe.kinds, kind=kind)
@@ -89,12 +91,12 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
     setter = seats.number_setter(strategy.fget, strategy.fset, check, p.mode("matters strategy"))
     members |= {
         "strategy": property(strategy.fget, setter),
-        "neighbours": property(reference_types.crowd()),
+        "neighbours": property(reference_types.neighbour_list()),
         "public_good": property(seats.public_good),
         "payoff": property(seats.payoff),
         **{field.name: _state(field, start) for field, start in fields},
     }
-    player = Role(
+    player = Bindings(
         reference_types.PLAYER, members | own | dict(recipe.constants) | _TO_SEAT, cls, _OF_A_PLAYER
     )
     clock = {
@@ -107,18 +109,20 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
         for position, name in enumerate(recipe.measures)
         if not (recipe.names and name == "public_good")
     }
-    model = Role(reference_types.MODEL, measures | models | clock, None, _OF_THE_MODEL)
-    cell = Role(
+    model = Bindings(reference_types.MODEL, measures | models | clock, None, _OF_THE_MODEL)
+    cell = Bindings(
         reference_types.CELL,
         _TO_SEAT | ({"coordinate": property(seats.coordinate)} if recipe.on_lattice else {}),
         None,
         _OF_A_CELL,
     )
-    seat = _seat(recipe, strategy, [it for it in fields if it[0].inherited])
-    cast = Cast(cls, inputs, [player, seat, model, cell, _desk(recipe), _DICE], {group_of: _GROUP})
-    cast.names = recipe.names
-    cast.giving_strategies = (Player.imitate,)
-    cast.borrowed = {getattr(Dice, name) for name in _DISTRIBUTIONS}
+    seat = _seat(recipe, strategy, [placed for placed in fields if placed[0].inherited])
+    program = ObjectProgram(
+        cls, inputs, [player, seat, model, cell, _kernel_context(recipe), _DICE], {group_of: _GROUP}
+    )
+    program.names = recipe.names
+    program.giving_strategies = (Player.imitate,)
+    program.borrowed = {getattr(Dice, name) for name in _DISTRIBUTIONS}
     for function, effect in (
         (seats.roll, "draw"),
         (seats.Seat.draw, "draw"),
@@ -129,11 +133,11 @@ def cast_for(cls: type[Player], recipe: Recipe, inputs: Inputs) -> tuple[Cast, R
         (seats.Seat.inherit_from, "inherit"),
         (setter, "write strategy"),
     ):
-        cast.effects[function].add(effect)
-    return cast, seat
+        program.effects[function].add(effect)
+    return program, seat
 
 
-def _desk(recipe: Recipe) -> Role:
+def _kernel_context(recipe: Recipe) -> Bindings:
     members: dict[str, Any] = {
         name: p.slot(name) for name, kind in kernel_context.SLOTS.items() if kind is not object
     }
@@ -147,35 +151,35 @@ def _desk(recipe: Recipe) -> Role:
         "all_payoffs": p.row("payoffs", "players"),
         "finder": p.row("finder", "finder_length", element=int),
     }
-    return Role(reference_types.DESK, members)
+    return Bindings(reference_types.CONTEXT, members)
 
 
-def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, int]]) -> Role:
+def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, int]]) -> Bindings:
     members = {
         "player": p.seen_as(reference_types.PLAYER),
-        "game": p.seen_as(reference_types.DESK),
+        "game": p.seen_as(reference_types.CONTEXT),
         "number": property(reference_types.number),
         "numbered": p.seat_numbered,
         "of": p.seat_of,
         "group": property(_GROUP),
         "role_models": property(_ROLE_MODELS),
         "site": p.entry("sites", LINK),
-        "seen": property(reference_types.crowd(role_models=True, with_centre=True)),
+        "seen": property(reference_types.neighbour_list(role_models=True, with_centre=True)),
         "strategy": strategy,
         "is_named": bool(recipe.names),
         "position_of": _position_of(recipe.names),
         "contributions": recipe.contributions,
         "is_coded": bool(recipe.kinds),
         "table_entry": p.table_entry(recipe.kinds),
-        "wide_good": p.entry("goods", LINK if recipe.kinds else REAL, "read goods"),
+        "wide_good": p.entry("goods", LINK if recipe.kinds else FLOAT64, "read goods"),
         "narrow_good": p.entry("goods", BYTE, "read goods", below=MAX_NARROW),
-        "kept_payoff": p.entry("payoffs", REAL, "read payoffs"),
-        "following": p.entry("following", BYTE if recipe.names else REAL),
-        "teacher": p.entry("teachers", WHOLE),
+        "cached_payoff": p.entry("payoffs", FLOAT64, "read payoffs"),
+        "following": p.entry("following", BYTE if recipe.names else FLOAT64),
+        "teacher": p.entry("teachers", INT64),
         "inherit": p.inheritance(inherited),
         "update": recipe.way,
     }
-    return Role(reference_types.SEAT, members, seats.Seat)
+    return Bindings(reference_types.SEAT, members, seats.Seat)
 
 
 @functools.cache

@@ -20,7 +20,7 @@ import functools
 import math
 from typing import Any
 
-from pgg_abm.compiler.objects import Cast
+from pgg_abm.compiler.objects import ObjectProgram
 from pgg_abm.compiler.references import Primitive
 from pgg_abm.engines.compiled.kernels import seats
 
@@ -30,8 +30,8 @@ OF_OTHERS = "others "
 class Survey:
     """`effects` and `reach` need the types, which tell a store in an array from one in a name."""
 
-    def __init__(self, cast: Cast) -> None:
-        self._cast = cast
+    def __init__(self, program: ObjectProgram) -> None:
+        self._program = program
         self._found = functools.cache(self._find)
         self.reach = functools.cache(self._reach)
 
@@ -54,11 +54,11 @@ class Survey:
     def _find(self, function: Any) -> frozenset[str]:
         if isinstance(function, Primitive):
             return function.effects
-        found = set(self._cast.effects[function])
+        found = set(self._program.effects[function])
         for callee, is_own in self._callees(function):
             found |= (effects := self._found(callee))
             if not is_own:
-                found |= {OF_OTHERS + it.removeprefix(OF_OTHERS) for it in effects}
+                found |= {OF_OTHERS + effect.removeprefix(OF_OTHERS) for effect in effects}
         return frozenset(found)
 
     def _reach(self, function: Any, afar: float = math.inf) -> float:
@@ -69,11 +69,13 @@ class Survey:
         for callee, is_own in self._callees(function):
             further = self.reach(callee, afar)
             # From a player that comes of that, code could go on without end.
-            leads_on = isinstance(callee, Primitive) or "give object" in self._cast.effects[callee]
+            leads_on = (
+                isinstance(callee, Primitive) or "give object" in self._program.effects[callee]
+            )
             if further and not is_own:
                 further = math.inf if leads_on else further + 1
             reach = max(reach, further)
         return reach
 
     def _callees(self, function: Any) -> list[tuple[Any, bool]]:
-        return [it for it in self._cast.calls[function] if it[0] is not seats.update_goods]
+        return [call for call in self._program.calls[function] if call[0] is not seats.update_goods]

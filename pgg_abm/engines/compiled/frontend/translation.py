@@ -5,14 +5,14 @@ from typing import Any
 from llvmlite import ir
 
 from pgg_abm.compiler import linking
-from pgg_abm.compiler.compile_errors import CompilerFailure, Obstacle
+from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.reach import Reach, attribute
 from pgg_abm.compiler.translate import Translation
 from pgg_abm.compiler.views import follow_views
 from pgg_abm.engines.compiled.code import Code, Recipe
 from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
-from pgg_abm.engines.compiled.frontend.bindings import cast_for
+from pgg_abm.engines.compiled.frontend.bindings import program_for
 from pgg_abm.engines.compiled.frontend.effects import OF_OTHERS, Survey
 from pgg_abm.engines.compiled.kernels import kernel_bodies, sampling
 from pgg_abm.game import ways
@@ -31,7 +31,7 @@ _NOT_COMPILED = {
 
 
 def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
-    """Raises an Obstacle if the class cannot be compiled. All that is read goes into `inputs`."""
+    """Translate a class, or raise a CompileError. All that is read is noted in `inputs`."""
     cls = player_class or Player
     for name in AS_WRITTEN:  # These decide what `overrides` returns.
         inputs.member(cls, name)
@@ -42,39 +42,40 @@ def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
         if recipe.way is ways.reproduce
         else ["step", "mutate", "line_up", "look_ahead", "turn"]
     )
-    bodies += [it for it in ("on_start", "after_step") if it in overrides(cls)]
-    cast, seat = cast_for(cls, recipe, inputs)
+    bodies += [name for name in ("on_start", "after_step") if name in overrides(cls)]
+    program, seat = program_for(cls, recipe, inputs)
     try:
         for name in bodies:
-            cast.read(getattr(kernel_bodies, name), seat)
-        follow_views(cast, cast.array_state, Survey(cast).rebound_by)
-        translation = Translation(cast, allocates=True, deciding=True)
+            program.read(getattr(kernel_bodies, name), seat)
+        follow_views(program, program.array_state, Survey(program).rebound_by)
+        translation = Translation(program, allocates=True, deciding=True)
         results = {
-            it: translation.compiled(getattr(kernel_bodies, it), (seat.kind,)) for it in bodies
+            name: translation.compiled(getattr(kernel_bodies, name), (seat.kind,))
+            for name in bodies
         }
     except CompilerFailure:
         raise
-    except Obstacle as obstacle:
-        raise _in_users_code(obstacle, cls) from obstacle
-    survey = Survey(cast)
-    effects = {it: survey.effects(getattr(kernel_bodies, it)) for it in bodies}
+    except CompileError as compile_error:
+        raise _in_users_code(compile_error, cls) from compile_error
+    survey = Survey(program)
+    effects = {name: survey.effects(getattr(kernel_bodies, name)) for name in bodies}
     certain = {name: survey.effects(getattr(kernel_bodies, name), certain=True) for name in bodies}
-    _refuse_misplaced(cls, certain, inherits=any(it.inherited for it in recipe.state))
+    _refuse_misplaced(cls, certain, inherits=any(field.inherited for field in recipe.state))
     module = linking.new_module()
     entries = [_body(module, name, result) for name, result in results.items()]
-    bitcode = linking.gather(module, [it.library for it in results.values()], entries)
-    reaches = {it: survey.reach(getattr(kernel_bodies, it)) for it in bodies}
+    bitcode = linking.gather(module, [result.library for result in results.values()], entries)
+    reaches = {name: survey.reach(getattr(kernel_bodies, name)) for name in bodies}
     if "look_ahead" in bodies:  # which is for lattices, where role models are near
         reaches["look_ahead"] = survey.reach(kernel_bodies.look_ahead, afar=1)
     listed = {name: sorted(found) for name, found in effects.items()}
-    return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, cast)
+    return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, program)
 
 
 def _body(module: Any, name: str, result: Any) -> str:
     function = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
     builder, context = ir.IRBuilder(function.append_basic_block()), linking.target()
     callee, signature = context.declare_function(module, result.fndesc), result.signature
-    seat = reference_types.place(builder, *function.args)
+    seat = reference_types.new_reference(builder, *function.args)
     status, _ = context.call_conv.call_function(
         builder, callee, signature.return_type, signature.args, [seat]
     )
@@ -86,7 +87,7 @@ def _refuse_overrides(cls: type[Player], inputs: Inputs) -> None:
     for name, advice in _NOT_COMPILED.items():
         member = inputs.member(cls, name)
         if member is not attribute(Player, name) and member is not checked_setattr:
-            raise Obstacle(
+            raise CompileError(
                 Reach(cls, name).start, f"A class with its own {name} is not compiled. {advice}"
             )
 
@@ -96,7 +97,9 @@ def _refuse_misplaced(cls: type[Player], effects: dict[str, set[str]], inherits:
     for name in ("produce", "play", "on_start", "step", "advance", "after_step"):
         found = effects.get(name, set())
         advice = ""
-        if name in ("produce", "play") and any(it.startswith(("write ", "draw")) for it in found):
+        if name in ("produce", "play") and any(
+            effect.startswith(("write ", "draw")) for effect in found
+        ):
             advice = (
                 "contribute, produce and play are called whenever their value is needed, so they "
                 "must not change state or draw random numbers. Do that in step or after_step."
@@ -121,20 +124,22 @@ def _refuse_misplaced(cls: type[Player], effects: dict[str, set[str]], inherits:
             )
         if advice:
             culprit = name if name in overrides(cls) else next(iter(overrides(cls)), name)
-            raise Obstacle(Reach(cls, culprit).start, advice)
+            raise CompileError(Reach(cls, culprit).start, advice)
 
 
-def _in_users_code(obstacle: Obstacle, cls: type[Player]) -> Obstacle:
+def _in_users_code(compile_error: CompileError, cls: type[Player]) -> CompileError:
     """Our own code fails to compile only on what one of the user's methods returns or calls."""
-    if not (obstacle.place.is_ours and (changed := overrides(cls))):
-        return obstacle
-    if obstacle.place.file == sampling.__file__:
+    if not (compile_error.place.is_ours and (changed := overrides(cls))):
+        return compile_error
+    if compile_error.place.file == sampling.__file__:
         uses = (use for name in changed for use in Reach(cls, name).uses)
         draws = (use for use in uses if use.names[-1] in ("choices", "sample", "shuffle"))
-        return Obstacle(next((use.place for use in draws), obstacle.place), sampling.ADVICE)
-    culprit = next((it for it in changed if it in str(obstacle.place)), changed[0])
+        return CompileError(
+            next((use.place for use in draws), compile_error.place), sampling.ADVICE
+        )
+    culprit = next((name for name in changed if name in str(compile_error.place)), changed[0])
     advice = (
         "Let each method take and return what Player's does, one number whichever way it goes, and "
         "let neither produce nor play need its own result."
     )
-    return Obstacle(Reach(cls, culprit).start, advice)
+    return CompileError(Reach(cls, culprit).start, advice)

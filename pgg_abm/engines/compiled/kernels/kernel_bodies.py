@@ -3,8 +3,8 @@
 from typing import Any
 
 from pgg_abm.engines.compiled.codegen.primitives import (
-    is_deep,
-    known_deep,
+    is_interior,
+    known_interior,
     use_counter,
 )
 from pgg_abm.engines.compiled.kernels import modes
@@ -18,11 +18,11 @@ _count_local_update = use_counter(Shortcut.LOCAL_FITNESS)
 
 
 def produce(seat: Any) -> None:
-    seat.kept_good = produced(seat.player)
+    seat.cached_good = produced(seat.player)
 
 
 def play(seat: Any) -> None:
-    seat.kept_payoff = played(seat.player)
+    seat.cached_payoff = played(seat.player)
 
 
 def on_start(seat: Any) -> None:
@@ -41,8 +41,8 @@ def mutate(seat: Any) -> None:
         seat.following = mutated(seat, seat.following)
 
 
-def _is_due_to_mutate(desk: Any) -> bool:
-    return stream.mutates(desk.mutation_rate, desk.key, desk.step, desk.turn)
+def _is_due_to_mutate(context: Any) -> bool:
+    return stream.mutates(context.mutation_rate, context.key, context.step, context.turn)
 
 
 def advance(seat: Any) -> None:
@@ -58,52 +58,54 @@ def after_step(seat: Any) -> None:
 
 def line_up(any_seat: Any) -> None:
     """Draw whose turn it will be under the asynchronous schedule, and whom that player meets."""
-    desk = any_seat.game
-    desk.player = desk.other = stream.draw_player(desk.key, desk.step, desk.turn, desk.players)
-    desk.word = stream.pairing_word(desk.key, desk.step, desk.turn)
-    desk.is_due = modes.mutates() and _is_due_to_mutate(desk)
-    role_models = any_seat.numbered(desk.player).role_models
+    context = any_seat.game
+    context.player = context.other = stream.draw_player(
+        context.key, context.step, context.turn, context.players
+    )
+    context.word = stream.pairing_word(context.key, context.step, context.turn)
+    context.is_due = modes.mutates() and _is_due_to_mutate(context)
+    role_models = any_seat.numbered(context.player).role_models
     if len(role_models) > 0:
-        desk.other = role_models[stream.cut(desk.word, len(role_models))[0]].seat_.number
+        context.other = role_models[stream.cut(context.word, len(role_models))[0]].seat_.number
 
 
 def look_ahead(seat: Any) -> None:
-    desk = seat.game
+    context = seat.game
     seat.player.step()
-    inherits_now = modes.inherits() and desk.teacher >= 0
-    desk.is_due = (
-        (desk.chosen != seat.strategy)
+    inherits_now = modes.inherits() and context.teacher >= 0
+    context.is_due = (
+        (context.chosen != seat.strategy)
         | inherits_now
-        | (modes.mutates() and _is_due_to_mutate(desk))
+        | (modes.mutates() and _is_due_to_mutate(context))
     )
 
 
 def turn(seat: Any) -> None:
-    if modes.knows_interior() and is_deep(seat):
+    if modes.knows_interior() and is_interior(seat):
         # This copy of the update finds neighbours without a look at the edges.
         _count_interior(seat)
-        _update(known_deep(seat))
+        _update(known_interior(seat))
     else:
         _update(seat)
 
 
 def _update(seat: Any) -> None:
-    desk = seat.game
-    if desk.is_ready:
-        desk.chosen, desk.teacher = desk.chosen_ahead, desk.teacher_ahead
+    context = seat.game
+    if context.is_ready:
+        context.chosen, context.teacher = context.chosen_ahead, context.teacher_ahead
     else:
         seat.player.step()
     _move(seat)
 
 
 def birth(any_seat: Any) -> None:
-    desk = any_seat.game
-    if desk.turn == 0 or not modes.local_fitness() or fitness.has_drifted(desk.tree):
-        for number in range(desk.players):
+    context = any_seat.game
+    if context.turn == 0 or not modes.local_fitness() or fitness.has_drifted(context.tree):
+        for number in range(context.players):
             play(any_seat.numbered(number))
-        desk.best = fitness.plant(desk.tree, desk.all_payoffs, desk.selection)
-    lot = stream.draw_unit(desk.key, desk.step, stream.PLAYER, desk.turn)
-    child = ways.reproduce(any_seat.numbered(fitness.pick(desk.tree, lot)))
+        context.best = fitness.plant(context.tree, context.all_payoffs, context.selection)
+    lot = stream.draw_unit(context.key, context.step, stream.PLAYER, context.turn)
+    child = ways.reproduce(any_seat.numbered(fitness.pick(context.tree, lot)))
     before = child.strategy
     _move(child.seat_)
     if modes.local_fitness() and (modes.changes_state() or child.strategy != before):
@@ -116,11 +118,13 @@ def birth(any_seat: Any) -> None:
 
 
 def _regrow(player: Any) -> None:
-    desk = player.seat_.game
-    fitness.regrow(desk.tree, player.seat_.number, played(player) - desk.best, desk.selection)
+    context = player.seat_.game
+    fitness.regrow(
+        context.tree, player.seat_.number, played(player) - context.best, context.selection
+    )
 
 
 def _move(seat: Any) -> None:
-    desk = seat.game
-    desk.pairings = desk.lots = desk.rolls = stream.MOVING * stream.DRAWS_IN_A_PHASE
+    context = seat.game
+    context.pairings = context.lots = context.rolls = stream.MOVING * stream.DRAWS_IN_A_PHASE
     seat.player.advance()

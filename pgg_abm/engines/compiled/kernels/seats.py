@@ -47,7 +47,7 @@ def _stop_at_fault(seat: "Seat") -> None:
 
 
 def produced(player: Any) -> Any:
-    """Return what is kept of a group: its public good, or its row in the table of payoffs."""
+    """Return what is cached for a group: its public good, or its row in the table of payoffs."""
     if player.seat_.is_coded:
         return _row_of(player.seat_)
     good = player.produce()
@@ -61,10 +61,10 @@ def _row_of(seat: Any) -> int:
         high = weighed(seat, high, MAX_STRATEGIES + int(member.strategy))
     if modes.is_dense():
         return low
-    desk = seat.game
-    row = desk.finder[place_of(desk.finder, low, high) + 2] or new_row(seat, low, high)
+    context = seat.game
+    row = context.finder[place_of(context.finder, low, high) + 2] or new_row(seat, low, high)
     if row == 0:
-        desk.fault |= BENEFIT_FAULT
+        context.fault |= BENEFIT_FAULT
         _stop_at_fault(seat)
     return row
 
@@ -85,12 +85,12 @@ def public_good(player: Any) -> float:
 def _of_group(player: Any) -> Any:
     seat = player.seat_
     if modes.caches_goods() and not (modes.supposes() and seat.game.supposing):
-        return seat.kept_good
+        return seat.cached_good
     return produced(player)
 
 
 def payoff(player: Any) -> float:
-    return player.seat_.kept_payoff if modes.caches_payoffs() else played(player)
+    return player.seat_.cached_payoff if modes.caches_payoffs() else played(player)
 
 
 def update_goods(player: Any, before: Any) -> None:
@@ -100,10 +100,10 @@ def update_goods(player: Any, before: Any) -> None:
     if seat.is_coded and modes.is_dense():
         change = weighed(seat, -weighed(seat, 0, int(before)), int(seat.strategy))
         for centre in seat.group:
-            centre.seat_.kept_good = wrapping_sum(centre.seat_.kept_good, change)
+            centre.seat_.cached_good = wrapping_sum(centre.seat_.cached_good, change)
         return
     for centre in seat.group:
-        centre.seat_.kept_good = produced(centre)
+        centre.seat_.cached_good = produced(centre)
 
 
 def _finite(seat: Any, value: Any) -> float:
@@ -171,10 +171,10 @@ def coordinate(cell: Any) -> tuple[int, int]:
 
 
 def roll(dice: Any) -> float:
-    desk = dice.seat_.game
-    key = stream.spare_key(desk.key, desk.rolls)
-    desk.rolls += 1
-    return float(stream.draw_unit(key, desk.step, stream.DICE, desk.turn))
+    context = dice.seat_.game
+    key = stream.spare_key(context.key, context.rolls)
+    context.rolls += 1
+    return float(stream.draw_unit(key, context.step, stream.DICE, context.turn))
 
 
 class Seat:
@@ -187,7 +187,7 @@ class Seat:
     seen: Any
     group: Any
     is_named: bool
-    is_coded: bool  # then a strategy is a byte, and what is kept of a group is a row's number
+    is_coded: bool  # then a strategy is a byte, and what is cached for a group is a row's number
     position_of: Callable[[float | str], float]
     inherit: Any
     table_entry: Any
@@ -195,13 +195,13 @@ class Seat:
     narrow_good: Any
 
     @property
-    def kept_good(self) -> Any:
+    def cached_good(self) -> Any:
         if self.is_coded:
             return self.narrow_good if modes.is_narrow() else self.wide_good
         return self.wide_good
 
-    @kept_good.setter
-    def kept_good(self, value: Any) -> None:
+    @cached_good.setter
+    def cached_good(self, value: Any) -> None:
         if not self.is_coded:
             self.wide_good = value
         elif modes.is_narrow():
@@ -249,38 +249,44 @@ class Seat:
         return False
 
     def payoff_if(self, strategy: float) -> float:
-        desk = self.game
-        desk.supposing, desk.supposer, desk.supposed = True, self.number, 1.0 * strategy
+        context = self.game
+        context.supposing, context.supposer, context.supposed = True, self.number, 1.0 * strategy
         earned = played(self.player)
-        desk.supposing = False
+        context.supposing = False
         return earned
 
     def draw(self, choices: int) -> tuple[int, float, float]:
-        desk = self.game
-        if modes.draws_ahead() and desk.pairings == 0:
-            word = desk.word
+        context = self.game
+        if modes.draws_ahead() and context.pairings == 0:
+            word = context.word
         else:
             word = stream.pairing_word(
-                stream.spare_key(desk.key, desk.pairings), desk.step, desk.turn
+                stream.spare_key(context.key, context.pairings), context.step, context.turn
             )
-        desk.pairings += 1
+        context.pairings += 1
         slot, chance, jitter = stream.cut(word, choices)
         return slot, float(chance), float(jitter)
 
     def draw_for_rule(self) -> int:
-        desk = self.game
-        desk.lots += 1
-        return stream.spare_key(desk.key, desk.lots - 1)
+        context = self.game
+        context.lots += 1
+        return stream.spare_key(context.key, context.lots - 1)
 
     def revise(self, lot: int, labelled: bool) -> float:
-        desk, seen = self.game, self.seen
-        strategies, payoffs, random = desk.seen_strategies, desk.seen_payoffs, desk.seen_random
+        context, seen = self.game, self.seen
+        strategies, payoffs, random = (
+            context.seen_strategies,
+            context.seen_payoffs,
+            context.seen_random,
+        )
         for place, other in enumerate(seen):
             strategies[place] = ways.label_of(place) if labelled else other.strategy
             payoffs[place] = other.payoff
-        stream.draw_for_rule(lot, desk.step, desk.turn, random)
+        stream.draw_for_rule(lot, context.step, context.turn, random)
         has_ended = call_revise(self, len(seen))
-        expect_of_rule(self, has_ended & (random[0] >= 0.0) & (random[0] <= max(1, desk.kinds - 1)))
+        expect_of_rule(
+            self, has_ended & (random[0] >= 0.0) & (random[0] <= max(1, context.kinds - 1))
+        )
         _stop_at_fault(self)
         if self.is_named:
             require(labelled or random[0] == int(random[0]))
@@ -301,8 +307,8 @@ class Seat:
             )
 
     def take_up(self) -> None:
-        desk = self.game
-        strategy = desk.chosen
+        context = self.game
+        strategy = context.chosen
         has_chosen = not (modes.own_step() or modes.own_advance()) or strategy >= 0
         before = self.strategy
         # When all move at once a pass of its own does this, where it holds up no vectors.
@@ -312,18 +318,25 @@ class Seat:
         changes = strategy != before
         if changes or not modes.one_by_one():
             self.strategy = strategy
-        if modes.inherits() and has_chosen and desk.teacher >= 0:
+        if modes.inherits() and has_chosen and context.teacher >= 0:
             self.inherit()
             changes = True
-        desk.chosen = -1
+        context.chosen = -1
         if modes.updates_goods() and changes:
             update_goods(self.player, before)
 
 
 def mutated(seat: Any, strategy: Any) -> Any:
-    desk = seat.game
-    rate, gaussian, width = desk.mutation_rate, desk.gaussian, desk.mutation_width
+    context = seat.game
+    rate, gaussian, width = context.mutation_rate, context.gaussian, context.mutation_width
     mutant = stream.mutated(
-        1.0 * strategy, rate, gaussian, width, desk.kinds, desk.key, desk.step, desk.turn
+        1.0 * strategy,
+        rate,
+        gaussian,
+        width,
+        context.kinds,
+        context.key,
+        context.step,
+        context.turn,
     )
     return int(mutant) if seat.is_named else mutant

@@ -25,7 +25,7 @@ from pgg_abm.engines.shortcuts import Shortcut
 _STEP, _COOPERATION, _KEY, _MEASURES = map(
     list(kernel_context.SLOTS).index, ("step", "cooperation", "key", "measures")
 )
-# A job is a pass's address, where its runs start, the bytes of a part of them, and the parts.
+# A job is a pass's address, where its spans start, the bytes of a part of them, and the parts.
 Job = tuple[int, int, int, int]
 _THREADS = int(Shortcut.THREADS)
 _ARRIVE, _TALLY = -1, -2  # in place of an address
@@ -35,11 +35,11 @@ TALLY_STRATEGIES: Job = (_TALLY, 0, 0, _OF_STRATEGIES + 1)
 TALLY_ALL: Job = (_TALLY, 0, 0, _OF_PAYOFFS + 1)
 
 
-class Board(NamedTuple):
+class Workspace(NamedTuple):
     """The engine's arrays. Those that a model does not need are empty."""
 
-    desk: Any
-    crew: Any
+    record: Any
+    queue: Any
     goods: Any
     payoffs: Any
     strategies_before: Any
@@ -57,8 +57,8 @@ class Board(NamedTuple):
     saves_each_step: bool = True
 
 
-class Leg(NamedTuple):
-    """What one call works on."""
+class Chunk(NamedTuple):
+    """The steps that one call takes: the state to advance, and a row of measures for each step."""
 
     strategies: Any
     memory: Any
@@ -67,57 +67,59 @@ class Leg(NamedTuple):
 
 
 @intrinsic
-def _call_pass(typing: Any, address: Any, record: Any, runs: Any, thread: Any) -> Any:
+def _call_pass(typing: Any, address: Any, record: Any, spans: Any, thread: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(kernel_context.WHOLE, [it.type for it in args[1:]])
+        kind = ir.FunctionType(kernel_context.INT64, [argument.type for argument in args[1:]])
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
 
     return types.int64(types.int64, record, types.int64, types.int64), emit
 
 
-def _work(board: Board, leg: Leg, thread: int) -> None:
-    """Do a part of the crew's job, if one is left."""
-    part, fault = work_queue.take(board.crew), 0
+def _work(workspace: Workspace, chunk: Chunk, thread: int) -> None:
+    """Do a part of the job in the work queue, if one is left."""
+    part, fault = work_queue.take(workspace.queue), 0
     if part < 0:
         # The thread that is waited for may be in a loop that only a Ctrl-C can end.
         if not thread and is_interrupted():
-            work_queue.fail(board.crew, kernel_context.PLAYER_FAULT)
+            work_queue.fail(workspace.queue, kernel_context.PLAYER_FAULT)
         return
-    notice, key = at(board.crew, work_queue.JOB), board.desk[_KEY]
-    task, runs, row = notice[0], notice[1] + part * notice[2], leg.measures[notice[3]]
+    job, key = at(workspace.queue, work_queue.JOB), workspace.record[_KEY]
+    task, spans, row = job[0], job[1] + part * job[2], chunk.measures[job[3]]
     if task == _ARRIVE:
-        step = board.desk[_STEP] = leg.step + notice[3]
+        step = workspace.record[_STEP] = chunk.step + job[3]
         # The row is whole by the time the next step begins.
-        board.desk[_MEASURES] = row.ctypes.data
+        workspace.record[_MEASURES] = row.ctypes.data
         for ring, links, lane in (
-            (board.ring, board.groups, int64(stream.GROUPS)),
-            (board.learning_ring, board.role_models, int64(stream.ROLE_MODELS)),
+            (workspace.ring, workspace.groups, int64(stream.GROUPS)),
+            (workspace.learning_ring, workspace.role_models, int64(stream.ROLE_MODELS)),
         ):
             if len(ring):
-                stream.deal(key, step, lane, ring, board.seats, links)
+                stream.deal(key, step, lane, ring, workspace.seats, links)
     elif task != _TALLY:
-        fault = _call_pass(task, at(board.desk, 0), runs, thread)
+        fault = _call_pass(task, at(workspace.record, 0), spans, thread)
         if thread:
-            board.uses[_THREADS] += 1
+            workspace.uses[_THREADS] += 1
     elif part == _OF_STRATEGIES:
-        tally_strategies(leg.strategies, board.contributions, row)
-        board.desk[_COOPERATION] = to_bits(row[0])
+        tally_strategies(chunk.strategies, workspace.contributions, row)
+        workspace.record[_COOPERATION] = to_bits(row[0])
     elif part == _OF_STATE:
-        fault = 0 if tally_state(leg.memory, board.fields, row) else kernel_context.PLAYER_FAULT
+        fault = (
+            0 if tally_state(chunk.memory, workspace.fields, row) else kernel_context.PLAYER_FAULT
+        )
     elif part == _OF_GOODS:
-        tally_goods(board.goods, board.table, board.weight, row)
-    elif not board.weight:
-        tally_payoffs(board.payoffs, row)
-    work_queue.hand_in(board.crew, fault)
+        tally_goods(workspace.goods, workspace.table, workspace.weight, row)
+    elif not workspace.weight:
+        tally_payoffs(workspace.payoffs, row)
+    work_queue.hand_in(workspace.queue, fault)
 
 
 _work = kernel(_work, no_cpython_wrapper=True)
 
 
 @kernel
-def assist(board: Board, leg: Leg, thread: int) -> None:
-    while not work_queue.is_dismissed(board.crew):
-        _work(board, leg, thread)
+def assist(workspace: Workspace, chunk: Chunk, thread: int) -> None:
+    while not work_queue.is_dismissed(workspace.queue):
+        _work(workspace, chunk, thread)
 
 
 @inline
@@ -128,27 +130,27 @@ def _copy(source: Any, target: Any) -> None:
 
 @kernel
 def run(
-    board: Board, leg: Leg, opening: Any, stepping: Any, until_uniform: bool
+    workspace: Workspace, chunk: Chunk, opening: Any, stepping: Any, until_uniform: bool
 ) -> tuple[int, int]:
     """Step until the measures are full. Return the steps taken, and the fault of the next.
 
     A fault puts back the state that was saved last.
     """
-    for taken in range(len(leg.measures)):
+    for taken in range(len(chunk.measures)):
         for job in stepping if taken else opening:
-            work_queue.post(board.crew, job[3], (job[0], job[1], job[2], taken))
-            while not work_queue.is_done(board.crew):
-                _work(board, leg, int64(0))  # a literal would be compiled apart
-            fault = board.crew[work_queue.FAULT]
+            work_queue.post(workspace.queue, job[3], (job[0], job[1], job[2], taken))
+            while not work_queue.is_done(workspace.queue):
+                _work(workspace, chunk, int64(0))  # a literal would be compiled apart
+            fault = workspace.queue[work_queue.FAULT]
             if fault and taken:
-                _copy(board.strategies_before, leg.strategies)
-                _copy(board.state_before, leg.memory)
+                _copy(workspace.strategies_before, chunk.strategies)
+                _copy(workspace.state_before, chunk.memory)
             if fault:
                 return max(0, taken - 1), fault
-        is_uniform = until_uniform and leg.measures[taken, 1] <= UNIFORM_VARIANCE
-        if is_uniform or taken == len(leg.measures) - 1:
+        is_uniform = until_uniform and chunk.measures[taken, 1] <= UNIFORM_VARIANCE
+        if is_uniform or taken == len(chunk.measures) - 1:
             return taken, 0
-        if board.saves_each_step or not taken:
-            _copy(leg.strategies, board.strategies_before)
-            _copy(leg.memory, board.state_before)
+        if workspace.saves_each_step or not taken:
+            _copy(chunk.strategies, workspace.strategies_before)
+            _copy(chunk.memory, workspace.state_before)
     return 0, 0

@@ -72,7 +72,7 @@ class PayoffTable:
 
     @property
     def slots(self) -> dict[str, int]:
-        """Its part of the desk."""
+        """The values that the kernel context holds for this table."""
         return {
             "weights": self._weights.ctypes.data,
             "table": self.rows.ctypes.data,
@@ -112,9 +112,11 @@ class PayoffTable:
         if self._raised is not None or self._used == len(self.rows):
             return 0
         each = 64 // self._bits
-        words = ((low, high)[it // each] >> it % each * self._bits for it in range(self._kinds))
+        words = (
+            (low, high)[kind // each] >> kind % each * self._bits for kind in range(self._kinds)
+        )
         try:
-            self.rows[self._used] = self._payoffs.row(tuple(it % 2**self._bits for it in words))
+            self.rows[self._used] = self._payoffs.row(tuple(word % 2**self._bits for word in words))
         except BaseException as error:  # it cannot pass through the pass, Ctrl-C included
             self._raised = error
             return 0
@@ -144,7 +146,7 @@ def check_payoffs(payoffs: Payoffs, sizes: list[int]) -> None:
             f"With {kinds} strategies a group has at most {2 ** _bits(kinds) - 1:,} members, and "
             f"one here has {sizes[-1]:,}. Use fewer strategies, or a graph with smaller hubs."
         )
-    payoffs.check(min(it for it in (*sizes, sizes[-1] + 1) if it > 1))
+    payoffs.check(min(size for size in (*sizes, sizes[-1] + 1) if size > 1))
     for size in {*sizes[:4], sizes[-1]}:
         if _are_few(kinds, size) and (len(sizes) == 1 or size <= 5):
             for counts in compositions(size, kinds):

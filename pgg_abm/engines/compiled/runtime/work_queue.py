@@ -1,4 +1,4 @@
-"""Threads that share out the parts of one job after another, without a return to Python.
+"""A queue from which threads take the parts of one job after another, without a return to Python.
 
 The parts of all jobs are numbered on and on. Whoever is free takes the next, so a slow core holds
 nobody up, and a thread that never starts is not missed.
@@ -16,19 +16,19 @@ from numpy.typing import NDArray
 
 from pgg_abm.compiler.jit import at, inline
 
-# The crew's notice board. What is written often has a cache line to itself.
+# These are the places in a queue's array. What is written often has a cache line to itself.
 POSTED, TAKEN, DONE, FAULT, DISMISSED, YIELD, FIRST, JOB = range(0, 128, 16)
 _JOB_WORDS = 4
 
 
-def notice_board() -> Any:
-    board = np.zeros(JOB + _JOB_WORDS, dtype=np.int64)
+def new_queue() -> Any:
+    queue = np.zeros(JOB + _JOB_WORDS, dtype=np.int64)
     if sys.platform == "win32":
         give_way = ctypes.windll.kernel32.SwitchToThread
     else:
         give_way = ctypes.CDLL(None).sched_yield
-    board[YIELD] = ctypes.cast(give_way, ctypes.c_void_p).value or 0
-    return board
+    queue[YIELD] = ctypes.cast(give_way, ctypes.c_void_p).value or 0
+    return queue
 
 
 def _atomic(operation: str) -> Any:
@@ -68,41 +68,41 @@ def _call(typing: Any, address: Any) -> Any:
 
 
 @inline
-def post(board: Any, parts: int, job: tuple[int, ...]) -> None:
-    """Only when the last job is done."""
-    board[FIRST], board[FAULT] = board[POSTED], 0
+def post(queue: NDArray[np.int64], parts: int, job: tuple[int, ...]) -> None:
+    """Offer the parts of a job to the threads. The job before it must be done."""
+    queue[FIRST], queue[FAULT] = queue[POSTED], 0
     for place, word in enumerate(job):
-        board[JOB + place] = word
-    _add(at(board, POSTED), parts)
+        queue[JOB + place] = word
+    _add(at(queue, POSTED), parts)
 
 
 @inline
-def take(board: Any) -> int:
+def take(queue: NDArray[np.int64]) -> int:
     """Return a part of the job, or -1 after a short wait if there is none."""
-    number = _look(at(board, TAKEN))
-    if number >= _look(at(board, POSTED)):
-        _call(board[YIELD])
-    elif _replace(at(board, TAKEN), number, number + 1):
-        return number - board[FIRST]
+    number = _look(at(queue, TAKEN))
+    if number >= _look(at(queue, POSTED)):
+        _call(queue[YIELD])
+    elif _replace(at(queue, TAKEN), number, number + 1):
+        return number - queue[FIRST]
     return -1
 
 
 @inline
-def fail(board: NDArray[np.int64], fault: int) -> None:
-    _or(at(board, FAULT), fault)
+def fail(queue: NDArray[np.int64], fault: int) -> None:
+    _or(at(queue, FAULT), fault)
 
 
 @inline
-def hand_in(board: Any, fault: int) -> None:
-    fail(board, fault)
-    _add(at(board, DONE), 1)
+def hand_in(queue: NDArray[np.int64], fault: int) -> None:
+    fail(queue, fault)
+    _add(at(queue, DONE), 1)
 
 
 @inline
-def is_done(board: Any) -> bool:
-    return _look(at(board, DONE)) == board[POSTED]
+def is_done(queue: NDArray[np.int64]) -> bool:
+    return _look(at(queue, DONE)) == queue[POSTED]
 
 
 @inline
-def is_dismissed(board: Any) -> bool:
-    return _look(at(board, DISMISSED)) != 0
+def is_dismissed(queue: NDArray[np.int64]) -> bool:
+    return _look(at(queue, DISMISSED)) != 0
