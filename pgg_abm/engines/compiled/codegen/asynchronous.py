@@ -8,20 +8,26 @@ is that of one turn after another, without a branch for each that the processor 
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
 from pgg_abm.compiler.jit import interleave, keep_short
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.kernel_context import ADDRESS, BYTE, FLOAT64, INT64, LINK
+from pgg_abm.engines.compiled.codegen.kernel_context import (
+    ADDRESS,
+    BYTE,
+    FLOAT64,
+    INT64,
+    LINK,
+    KernelContext,
+)
 from pgg_abm.engines.compiled.codegen.layouts import coordinate, has_margin, in_vectors
 from pgg_abm.engines.compiled.planner import Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.shortcuts import Shortcut
 
-_BLOCK = INT64.width  # a set of turns is a bit for each
+_BLOCK = INT64.width
 _LANES = 4
 _CACHE_BYTES = 2**19  # the second level of a small core
 _PREFETCH = ir.FunctionType(ir.VoidType(), [ADDRESS, LINK, LINK, LINK])
@@ -32,12 +38,16 @@ _PLACED = {"row": BYTE, "column": BYTE, "is_inside": BYTE}
 _CHOSEN = {"chosen": FLOAT64, "picked": INT64, "teacher": INT64}
 _LISTED = {"listed": LINK, "position": LINK}
 
-Call = Callable[..., Any]  # writes a call of a body, for a player's number, a turn's and a margin
+# This writes a call of a kernel body, given a player's number, the turn's number and a margin.
+Call = Callable[..., ir.Value | None]
 
 
 class AsynchronousLoop:
-    def __init__(self, builder: ir.IRBuilder, record: ir.Value, wanted: Pass) -> None:
-        self._builder, self._record = builder, record
+    """Writes the loop. A set of a block's turns is an integer with a bit for each."""
+
+    def __init__(self, context: KernelContext, wanted: Pass) -> None:
+        self._context = context
+        self._builder = builder = context.builder
         self._modes, self._shortcuts = wanted.modes, wanted.shortcuts
         self._rows = {
             name: cgutils.alloca_once(builder, kind, _BLOCK + _LANES)
@@ -51,7 +61,7 @@ class AsynchronousLoop:
 
         A choice depends on players up to `reach` links away. With 0 nobody chooses ahead.
         """
-        builder, players = self._builder, kernel_context.get(self._builder, self._record, "players")
+        builder, players = self._builder, self._context.get("players")
         # This changes nothing, but tells LLVM that a turn's number is small and not negative.
         start = builder.and_(start, INT64(2**31 - PLAYERS_BETWEEN_POLLS))
         end = builder.add(start, INT64(PLAYERS_BETWEEN_POLLS))
@@ -83,18 +93,18 @@ class AsynchronousLoop:
                         builder.store(builder.or_(builder.load(cell), woken), cell)
 
     def _draw(self, call: Call, first: ir.Value, reach: int) -> None:
-        builder, record = self._builder, self._record
+        builder, context = self._builder, self._context
         with in_vectors(builder, first, INT64(_BLOCK), 2) as (index, turn):
             call("line_up", INT64(0), turn)
-            drawn = {name: kernel_context.get(builder, record, name) for name in _DRAWN}
+            drawn = {name: context.get(name) for name in _DRAWN}
             if reach:
-                drawn["row"], drawn["column"] = coordinate(builder, record, drawn["player"])
-                drawn["is_inside"] = has_margin(builder, record, drawn["player"], reach)
+                drawn["row"], drawn["column"] = coordinate(context, drawn["player"])
+                drawn["is_inside"] = has_margin(context, drawn["player"], reach)
             self._set(builder.sub(index, first), **drawn)
 
     def _choose_ahead(self, call: Call, first: ir.Value, reach: int) -> tuple[ir.Value, ir.Value]:
         """Return the turns that change something, and those whose choice is yet to be made."""
-        builder, record = self._builder, self._record
+        builder, context = self._builder, self._context
         due, inside = self._due(), self._equal("is_inside", BYTE(1))
         ahead = builder.and_(due, inside)
         self._ask_for_memory(ahead, "goods")
@@ -108,19 +118,12 @@ class AsynchronousLoop:
             has_raised = call(
                 "look_ahead", self._get("player", place), builder.add(first, place), reach
             )
-            kernel_context.blame(builder, record, has_raised, kernel_context.PLAYER_FAULT)
+            context.blame(has_raised, kernel_context.PLAYER_FAULT)
             # The fault may be that of a state that will have changed by then.
-            has_failed = builder.zext(
-                cgutils.is_not_null(builder, kernel_context.faults(builder, record)), INT64
-            )
+            has_failed = builder.zext(cgutils.is_not_null(builder, context.faults()), INT64)
             self._put(is_ahead=INT64(0), **dict.fromkeys(kernel_context.FAULT_SLOTS, INT64(0)))
-            self._set(
-                loop.index, **{name: kernel_context.get(builder, record, name) for name in _CHOSEN}
-            )
-            for cell, bit in (
-                (changing, kernel_context.get(builder, record, "is_due")),
-                (failed, has_failed),
-            ):
+            self._set(loop.index, **{name: context.get(name) for name in _CHOSEN})
+            for cell, bit in ((changing, context.get("is_due")), (failed, has_failed)):
                 builder.store(builder.or_(builder.load(cell), builder.shl(bit, place)), cell)
             latch = builder.block
         interleave(latch, 1)
@@ -133,10 +136,7 @@ class AsynchronousLoop:
         builder, held = self._builder, BYTE if "coded" in self._modes else INT64
         with cgutils.for_range(builder, INT64(_BLOCK)) as loop:
             pair = (self._get(name, loop.index) for name in ("player", "other"))
-            strategies = (
-                kernel_context.load(builder, self._record, "strategies", held, player)
-                for player in pair
-            )
+            strategies = (self._context.load("strategies", held, player) for player in pair)
             is_due = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
             if "mutates" in self._modes:
                 is_due = builder.or_(is_due, self._get("is_due", loop.index))
@@ -146,7 +146,7 @@ class AsynchronousLoop:
         return due
 
     def _count(self, shortcut: Shortcut, turns: ir.Value) -> None:
-        kernel_context.count_uses(self._builder, self._record, shortcut, self._builder.ctpop(turns))
+        self._context.count_uses(shortcut, self._builder.ctpop(turns))
 
     def _list(self, turns: ir.Value) -> ir.Value:
         """List a set, and repeat its first to fill the last vector. Return the length."""
@@ -189,26 +189,20 @@ class AsynchronousLoop:
         """Prefetch what lies around some players. An address beyond an array does no harm."""
         if Shortcut.PREFETCH not in self._shortcuts:
             return
-        builder, record, is_coded = self._builder, self._record, "coded" in self._modes
+        builder, context, is_coded = self._builder, self._context, "coded" in self._modes
         held = {"strategies": BYTE if is_coded else FLOAT64}
         held["goods"] = (
             BYTE if Shortcut.NARROW_ROWS in self._shortcuts else LINK if is_coded else FLOAT64
         )
         fitting = _CACHE_BYTES // sum(getattr(kind, "width", 64) // 8 for kind in held.values())
-        is_large = builder.icmp_signed(
-            ">", kernel_context.get(builder, record, "players"), INT64(fitting)
-        )
+        is_large = builder.icmp_signed(">", context.get("players"), INT64(fitting))
         prefetch = cgutils.get_or_insert_function(builder.module, _PREFETCH, "llvm.prefetch")
         self._count(Shortcut.PREFETCH, builder.select(is_large, turns, INT64(0)))
         with builder.if_then(is_large), self._each(turns) as (place, _):
-            start = builder.bitcast(
-                kernel_context.get(builder, record, array), held[array].as_pointer()
-            )
+            start = builder.bitcast(context.get(array), held[array].as_pointer())
             centre = builder.gep(start, [self._get("player", place)])
             for down in range(-kernel_context.INTERIOR_MARGIN, kernel_context.INTERIOR_MARGIN + 1):
-                row = builder.gep(
-                    centre, [builder.mul(kernel_context.get(builder, record, "size"), INT64(down))]
-                )
+                row = builder.gep(centre, [builder.mul(context.get("size"), INT64(down))])
                 side = (kernel_context.INTERIOR_MARGIN - abs(down)) * (
                     held[array] != BYTE
                 )  # a row may span two lines
@@ -247,7 +241,7 @@ class AsynchronousLoop:
 
     def _put(self, **values: ir.Value) -> None:
         for name, value in values.items():
-            kernel_context.put(self._builder, self._record, name, value)
+            self._context.put(name, value)
 
     def _whole(self, name: str) -> ir.Value:
         kind = ir.VectorType(self._rows[name].type.pointee, _BLOCK).as_pointer()

@@ -1,8 +1,9 @@
 """The kernel context: one record with the settings, the arrays' addresses and a turn's values.
 
-A pass is given the context and works on a copy of its own, which LLVM keeps in registers. The
-functions here write the instructions that read and change it. Their `record` is its address.
+A pass is given the context and works on a copy of its own, which LLVM keeps in registers.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -79,6 +80,59 @@ LINKED = {
 BODY = (ir.IntType(1), ADDRESS, INT64, INT64)  # whether it failed; context, player, margin
 
 
+class KernelContext(NamedTuple):
+    """The kernel context within one LLVM function. Each method writes instructions there."""
+
+    builder: ir.IRBuilder
+    address: ir.Value
+
+    def get(self, name: str) -> ir.Value:
+        return self.builder.load(self._slot(name))
+
+    def put(self, name: str, value: ir.Value) -> None:
+        self.builder.store(value, self._slot(name))
+
+    def element(self, array: str, kind: ir.Type, index: ir.Value) -> ir.Value:
+        """Return the address of an element in one of the arrays that the context points to."""
+        start = self.builder.bitcast(self.get(array), kind.as_pointer())
+        return self.builder.gep(start, [index], inbounds=True)
+
+    def load(self, array: str, kind: ir.Type, index: ir.Value) -> ir.Value:
+        return self.builder.load(self.element(array, kind, index))
+
+    def store(self, array: str, index: ir.Value, value: ir.Value) -> None:
+        self.builder.store(value, self.element(array, value.type, index))
+
+    def call(self, name: str, *arguments: ir.Value) -> ir.Value:
+        """Call one of the functions in `LINKED`."""
+        return self.builder.call(function(self.builder.module, name), [self.address, *arguments])
+
+    def blame(self, failed: ir.Value, fault: int) -> None:
+        """Note a fault if `failed` holds.
+
+        Each kind is counted apart, since a vector's comparison can be added as it is.
+        """
+        name = f"fault {fault}"
+        self.put(name, self.builder.add(self.get(name), self.builder.zext(failed, INT64)))
+
+    def faults(self) -> ir.Value:
+        """Return the faults that the pass has met so far, as a sum of their kinds."""
+        builder, found = self.builder, self.get("fault")
+        for fault in KINDS_OF_FAULT:
+            has_failed = builder.icmp_signed("!=", self.get(f"fault {fault}"), INT64(0))
+            found = builder.or_(found, builder.select(has_failed, INT64(fault), INT64(0)))
+        return found
+
+    def count_uses(self, shortcut: Shortcut, uses: ir.Value) -> None:
+        """Add to the number of times that a shortcut has acted."""
+        counter = self.element("uses", INT64, INT64(int(shortcut)))
+        self.builder.store(self.builder.add(self.builder.load(counter), uses), counter)
+
+    def _slot(self, name: str) -> ir.Value:
+        fields = self.builder.bitcast(self.address, STRUCT.as_pointer())
+        return self.builder.gep(fields, [LINK(0), LINK(list(SLOTS).index(name))], inbounds=True)
+
+
 def function(module: ir.Module, name: str, kinds: tuple[ir.Type, ...] = ()) -> ir.Function:
     """Declare a function that is defined when a pass is linked, unless it is declared already."""
     result, *arguments = kinds or LINKED[name]
@@ -103,64 +157,9 @@ def mode(module: ir.Module, name: str) -> ir.Value:
     return module.globals[symbol]
 
 
-def slot(builder: ir.IRBuilder, record: ir.Value, name: str) -> ir.Value:
-    """Return the address of one of the context's fields."""
-    fields = builder.bitcast(record, STRUCT.as_pointer())
-    return builder.gep(fields, [LINK(0), LINK(list(SLOTS).index(name))], inbounds=True)
-
-
-def get(builder: ir.IRBuilder, record: ir.Value, name: str) -> ir.Value:
-    return builder.load(slot(builder, record, name))
-
-
-def put(builder: ir.IRBuilder, record: ir.Value, name: str, value: ir.Value) -> None:
-    builder.store(value, slot(builder, record, name))
-
-
-def blame(builder: ir.IRBuilder, record: ir.Value, failed: ir.Value, fault: int) -> None:
-    """Each kind is counted apart, since a vector's comparison can be added as it is."""
-    name = f"fault {fault}"
-    put(builder, record, name, builder.add(get(builder, record, name), builder.zext(failed, INT64)))
-
-
-def faults(builder: ir.IRBuilder, record: ir.Value) -> ir.Value:
-    """Return the faults that the pass has met so far, as a sum of their kinds."""
-    found = get(builder, record, "fault")
-    for fault in KINDS_OF_FAULT:
-        has_failed = builder.icmp_signed("!=", get(builder, record, f"fault {fault}"), INT64(0))
-        found = builder.or_(found, builder.select(has_failed, INT64(fault), INT64(0)))
-    return found
-
-
-def count_uses(builder: ir.IRBuilder, record: ir.Value, shortcut: Shortcut, uses: ir.Value) -> None:
-    """Add to the number of times that a shortcut has acted."""
-    counter = element(builder, record, "uses", INT64, INT64(int(shortcut)))
-    builder.store(builder.add(builder.load(counter), uses), counter)
-
-
 def is_on(builder: ir.IRBuilder, name: str) -> ir.Value:
     """Return the value of a mode, which becomes a constant when the pass is linked."""
     return builder.trunc(builder.load(mode(builder.module, name)), ir.IntType(1))
-
-
-def element(
-    builder: ir.IRBuilder, record: ir.Value, array: str, kind: ir.Type, index: ir.Value
-) -> ir.Value:
-    """Return the address of an element in one of the arrays that the context points to."""
-    start = builder.bitcast(get(builder, record, array), kind.as_pointer())
-    return builder.gep(start, [index], inbounds=True)
-
-
-def load(
-    builder: ir.IRBuilder, record: ir.Value, array: str, kind: ir.Type, index: ir.Value
-) -> ir.Value:
-    return builder.load(element(builder, record, array, kind, index))
-
-
-def store(
-    builder: ir.IRBuilder, record: ir.Value, array: str, index: ir.Value, value: ir.Value
-) -> None:
-    builder.store(value, element(builder, record, array, value.type, index))
 
 
 def apart(builder: ir.IRBuilder, access: ir.Value, scope: int) -> ir.Value:

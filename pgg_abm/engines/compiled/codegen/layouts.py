@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -10,7 +10,7 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
 from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.kernel_context import INT64, LINK
+from pgg_abm.engines.compiled.codegen.kernel_context import INT64, LINK, KernelContext
 from pgg_abm.engines.compiled.spans import FIELDS, OFFSETS, PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data.stream import STRIDE
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
@@ -25,8 +25,9 @@ from pgg_abm.game.topologies import (
     group_sizes,
 )
 
-Visit = Callable[[Any, Any, int], None]  # writes a turn for a player, a turn's number and a margin
-Load = Callable[[Any], Any]  # writes a load for a player's number
+# This writes a turn, given a player's number, the turn's number and a margin.
+Visit = Callable[[ir.Value, ir.Value, int], None]
+Load = Callable[[ir.Value], ir.Value]  # This writes a load, given a player's number.
 
 _MAX_UNROLLED = 8
 
@@ -49,48 +50,42 @@ class Table(NamedTuple):
     by_degree: bool = False  # in that order the processor can predict where each sum ends
     arrays: Arrays = PLAYING
 
-    def count_neighbours(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
+    def count_neighbours(self, context: KernelContext, index: ir.Value) -> ir.Value:
+        builder = context.builder
         if self.degree:
             return INT64(self.degree)
         places = (builder.add(index, INT64(1)), index)
-        degree = builder.sub(
-            *(_link(builder, record, self.arrays.first, place) for place in places)
-        )
+        degree = builder.sub(*(_link(context, self.arrays.first, place) for place in places))
         builder.assume(builder.icmp_signed(">=", degree, INT64(0)))
         return degree
 
     def find_neighbour(
-        self,
-        builder: ir.IRBuilder,
-        record: ir.Value,
-        index: ir.Value,
-        margin: ir.Value,
-        slot: ir.Value,
-    ) -> Any:
+        self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
+    ) -> ir.Value:
+        builder = context.builder
         first = (
             builder.mul(index, INT64(self.degree))
             if self.degree
-            else _link(builder, record, self.arrays.first, index)
+            else _link(context, self.arrays.first, index)
         )
-        return _link(builder, record, self.arrays.table, builder.add(first, slot))
+        return _link(context, self.arrays.table, builder.add(first, slot))
 
     def read(
-        self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value, load: Load, *route: ir.Value
-    ) -> Any:
+        self, context: KernelContext, index: ir.Value, load: Load, *route: ir.Value
+    ) -> ir.Value:
         return load(index)
 
-    def is_interior(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
+    def is_interior(self, context: KernelContext, index: ir.Value) -> ir.Value:
         return cgutils.false_bit
 
-    def visit_all(
-        self, builder: ir.IRBuilder, record: ir.Value, spans: ir.Value, visit: Visit
-    ) -> None:
+    def visit_all(self, context: KernelContext, spans: ir.Value, visit: Visit) -> None:
+        builder = context.builder
         with (
             _each_span(builder, spans) as span,
             in_vectors(builder, span["first"], span["count"]) as (index, turn),
         ):
             if self.by_degree:
-                index = turn = _link(builder, record, "order", index)
+                index = turn = _link(context, "order", index)
             visit(index, turn, 0)
 
 
@@ -105,26 +100,22 @@ class Rows(NamedTuple):
     def degree(self) -> int:
         return len(self.offsets)
 
-    def count_neighbours(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
+    def count_neighbours(self, context: KernelContext, index: ir.Value) -> ir.Value:
         return INT64(self.degree)
 
     def find_neighbour(
-        self,
-        builder: ir.IRBuilder,
-        record: ir.Value,
-        index: ir.Value,
-        margin: ir.Value,
-        slot: ir.Value,
-    ) -> Any:
-        size = builder.trunc(kernel_context.get(builder, record, "size"), LINK)
+        self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
+    ) -> ir.Value:
+        builder = context.builder
+        size = builder.trunc(context.get("size"), LINK)
         down, right = (_lookup(builder, steps, slot) for steps in zip(*self.offsets, strict=True))
-        row, column = coordinate(builder, record, index)
+        row, column = coordinate(context, index)
         if self.is_brick:
             is_odd = builder.trunc(builder.add(row, column), cgutils.bool_t)
             down = builder.select(is_odd, builder.neg(down), down)
         with builder.if_then(builder.icmp_signed(">", margin, INT64(0))):
             if self.in_spans:
-                builder.ret(self._pick(builder, record, index, slot, lambda other: other))
+                builder.ret(self._pick(context, index, slot, lambda other: other))
             else:
                 exactly = {"flags": ("nsw",)}
                 away = builder.add(builder.mul(down, size, **exactly), right, **exactly)
@@ -135,47 +126,40 @@ class Rows(NamedTuple):
 
     def read(
         self,
-        builder: ir.IRBuilder,
-        record: ir.Value,
+        context: KernelContext,
         index: ir.Value,
         load: Load,
         origin: ir.Value,
         route: ir.Value,
         slot: ir.Value,
-    ) -> Any:
+    ) -> ir.Value:
         """In a vector it is quicker to load from every neighbour and choose, than to gather."""
+        builder = context.builder
         if self.in_spans:
-            needed = INT64(
-                kernel_context.NEAR
-                if self.is_brick
-                else kernel_context.NEAR | kernel_context.INDEXED
-            )
+            needed = INT64(kernel_context.NEAR | (0 if self.is_brick else kernel_context.INDEXED))
             varies = builder.icmp_signed("==", builder.and_(route, needed), needed)
-            in_vectors = builder.trunc(
-                kernel_context.get(builder, record, "in_vectors"), cgutils.bool_t
-            )
+            in_vectors = builder.trunc(context.get("in_vectors"), cgutils.bool_t)
             with builder.if_then(builder.and_(varies, in_vectors)):
-                builder.ret(self._pick(builder, record, origin, slot, load))
+                builder.ret(self._pick(context, origin, slot, load))
         return load(index)
 
-    def is_interior(self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
-        return has_margin(builder, record, index, kernel_context.INTERIOR_MARGIN)
+    def is_interior(self, context: KernelContext, index: ir.Value) -> ir.Value:
+        return has_margin(context, index, kernel_context.INTERIOR_MARGIN)
 
-    def visit_all(
-        self, builder: ir.IRBuilder, record: ir.Value, spans: ir.Value, visit: Visit
-    ) -> None:
+    def visit_all(self, context: KernelContext, spans: ir.Value, visit: Visit) -> None:
+        builder = context.builder
         with _each_span(builder, spans) as span:
             for name in OFFSETS:
-                kernel_context.put(builder, record, name, span[name])
+                context.put(name, span[name])
             is_inner = builder.icmp_signed("==", span["stride"], INT64(1))
             with builder.if_else(is_inner) as (along_a_row, down_an_edge):
                 with along_a_row:
                     for name, value in (("left", -1), ("right", 1), ("in_vectors", 1)):
-                        kernel_context.put(builder, record, name, INT64(value))
+                        context.put(name, INT64(value))
                     with in_vectors(builder, span["first"], span["count"]) as (index, turn):
                         visit(index, turn, 1)
                 with down_an_edge:
-                    kernel_context.put(builder, record, "in_vectors", INT64(0))
+                    context.put("in_vectors", INT64(0))
                     with cgutils.for_range(builder, span["count"]) as loop:
                         index = builder.add(span["first"], builder.mul(loop.index, span["stride"]))
                         visit(_below_2_32(builder, index), index, 1)
@@ -183,22 +167,19 @@ class Rows(NamedTuple):
                     keep_short(latch)
 
     def _pick(
-        self, builder: ir.IRBuilder, record: ir.Value, index: ir.Value, slot: ir.Value, load: Load
-    ) -> Any:
+        self, context: KernelContext, index: ir.Value, slot: ir.Value, load: Load
+    ) -> ir.Value:
         """Load from each neighbour of a player in a span, and choose by the bits of a slot."""
+        builder = context.builder
 
-        def towards(down: int, right: int) -> Any:
+        def towards(down: int, right: int) -> ir.Value:
             other = index
             for name in ((None, "down", "up")[down], (None, "right", "left")[right]):
-                other = (
-                    builder.add(other, kernel_context.get(builder, record, name)) if name else other
-                )
+                other = builder.add(other, context.get(name)) if name else other
             value = load(other)
             if not (self.is_brick and down > 0):
                 return value
-            is_odd = builder.trunc(
-                builder.add(index, kernel_context.get(builder, record, "row")), cgutils.bool_t
-            )
+            is_odd = builder.trunc(builder.add(index, context.get("row")), cgutils.bool_t)
             return without_branch(builder, is_odd, towards(-1, 0), value)
 
         values, bit = [towards(*offset) for offset in self.offsets], 1
@@ -223,23 +204,24 @@ class Layout(NamedTuple):
     def emit(
         self,
         method: str,
-        builder: ir.IRBuilder,
-        record: ir.Value,
+        context: KernelContext,
         index: ir.Value,
-        learns: Any,
-        *more: Any,
-    ) -> Any:
-        """Call a method of the second if `learns` holds, and otherwise of the first."""
+        learns: ir.Value,
+        *more: ir.Value | Load,
+    ) -> ir.Value:
+        """Call a method of `learning` if `learns` holds, and otherwise of `playing`."""
+        builder = context.builder
         if self.learning != self.playing:
             with builder.if_then(builder.trunc(learns, cgutils.bool_t)):
-                builder.ret(getattr(self.learning, method)(builder, record, index, *more))
-        return getattr(self.playing, method)(builder, record, index, *more)
+                builder.ret(getattr(self.learning, method)(context, index, *more))
+        return getattr(self.playing, method)(context, index, *more)
 
 
 ALONE = Layout(Table(0), Table(0))  # for a pass in which nobody looks at anyone else
 
 
 def layout_of(structure: Structure, shortcuts: Shortcuts, *, in_spans: bool) -> Layout:
+    """Choose a pass's layout. `in_spans` is false if players take their turns at random."""
     playing = _for_topology(structure.playing, shortcuts, in_spans, PLAYING)
     if not structure.learns_apart:
         return Layout(playing, playing)
@@ -268,7 +250,7 @@ def divider(size: int) -> dict[str, int]:
 @contextmanager
 def in_vectors(
     builder: ir.IRBuilder, first: ir.Value, count: ir.Value, vectors: int = 4
-) -> Iterator[tuple[Any, Any]]:
+) -> Iterator[tuple[ir.Value, ir.Value]]:
     """Loop over some numbers, and give each twice: the second is for drawing random numbers.
 
     These multiply it by the stream's stride, which takes AVX2 seven instructions. So the loop
@@ -297,7 +279,7 @@ def stop_if_interrupted(builder: ir.IRBuilder, counter: ir.Value, players: ir.Va
 
 
 @contextmanager
-def _each_span(builder: ir.IRBuilder, spans: ir.Value) -> Iterator[dict[str, Any]]:
+def _each_span(builder: ir.IRBuilder, spans: ir.Value) -> Iterator[dict[str, ir.Value]]:
     cell = cgutils.alloca_once_value(builder, builder.bitcast(spans, INT64.as_pointer()))
     until_poll = poll_counter(builder)
     head, body, end = (builder.append_basic_block() for _ in range(3))
@@ -318,47 +300,44 @@ def _each_span(builder: ir.IRBuilder, spans: ir.Value) -> Iterator[dict[str, Any
     builder.position_at_end(end)
 
 
-def _below_2_32(builder: ir.IRBuilder, number: Any) -> Any:
+def _below_2_32(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
     """This lets LLVM drop the checks for overflow in arithmetic with a player's number."""
     return builder.zext(builder.trunc(number, LINK), INT64)
 
 
-def coordinate(builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> tuple[Any, Any]:
-    factors = (
-        _below_2_32(builder, factor)
-        for factor in (index, kernel_context.get(builder, record, "reciprocal"))
-    )
-    row = builder.trunc(
-        builder.lshr(builder.mul(*factors), kernel_context.get(builder, record, "shift")), LINK
-    )
-    size = builder.trunc(kernel_context.get(builder, record, "size"), LINK)
+def coordinate(context: KernelContext, index: ir.Value) -> tuple[ir.Value, ir.Value]:
+    """Return a player's row and column on a lattice."""
+    builder = context.builder
+    factors = (_below_2_32(builder, factor) for factor in (index, context.get("reciprocal")))
+    row = builder.trunc(builder.lshr(builder.mul(*factors), context.get("shift")), LINK)
+    size = builder.trunc(context.get("size"), LINK)
     return row, builder.sub(builder.trunc(index, LINK), builder.mul(row, size))
 
 
-def has_margin(builder: ir.IRBuilder, record: ir.Value, index: ir.Value, margin: int) -> Any:
-    inside = builder.sub(
-        builder.trunc(kernel_context.get(builder, record, "size"), LINK), LINK(2 * margin)
-    )
+def has_margin(context: KernelContext, index: ir.Value, margin: int) -> ir.Value:
+    """Return whether at least `margin` sites lie between a player and each edge of the lattice."""
+    builder = context.builder
+    inside = builder.sub(builder.trunc(context.get("size"), LINK), LINK(2 * margin))
     inside = builder.select(builder.icmp_signed(">", inside, LINK(0)), inside, LINK(0))
     tests = (
         builder.icmp_unsigned("<", builder.sub(position, LINK(margin)), inside)
-        for position in coordinate(builder, record, index)
+        for position in coordinate(context, index)
     )
     return builder.and_(*tests)
 
 
-def _link(builder: ir.IRBuilder, record: ir.Value, array: str, index: ir.Value) -> Any:
-    return builder.zext(kernel_context.load(builder, record, array, LINK, index), INT64)
+def _link(context: KernelContext, array: str, index: ir.Value) -> ir.Value:
+    return context.builder.zext(context.load(array, LINK, index), INT64)
 
 
-def _lookup(builder: ir.IRBuilder, steps: tuple[int, ...], slot: ir.Value) -> Any:
+def _lookup(builder: ir.IRBuilder, steps: tuple[int, ...], slot: ir.Value) -> ir.Value:
     """Return one of some steps of -1, 0 or 1, which a constant holds in two bits each."""
     bits = LINK(sum(step + 1 << 2 * place for place, step in enumerate(steps)))
     shifted = builder.lshr(bits, builder.shl(builder.trunc(slot, LINK), LINK(1)))
     return builder.sub(builder.and_(shifted, LINK(3)), LINK(1))
 
 
-def _wrapped(builder: ir.IRBuilder, position: ir.Value, size: ir.Value) -> Any:
+def _wrapped(builder: ir.IRBuilder, position: ir.Value, size: ir.Value) -> ir.Value:
     below = builder.select(
         builder.icmp_signed("<", position, LINK(0)), builder.sub(size, LINK(1)), position
     )

@@ -6,7 +6,6 @@ It is called as `fault = pass(context, spans, thread)`.
 import hashlib
 import math
 from functools import partial
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -17,7 +16,13 @@ from pgg_abm.compiler.compile_errors import failures_as_compile_errors
 from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.asynchronous import AsynchronousLoop
-from pgg_abm.engines.compiled.codegen.kernel_context import ADDRESS, FLOAT64, INT64
+from pgg_abm.engines.compiled.codegen.kernel_context import (
+    ADDRESS,
+    BYTE,
+    FLOAT64,
+    INT64,
+    KernelContext,
+)
 from pgg_abm.engines.compiled.codegen.layouts import Layout, poll_counter, stop_if_interrupted
 from pgg_abm.engines.compiled.planner import IN_TURNS, Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
@@ -34,7 +39,10 @@ _addresses: dict[str, int] = {}
 
 
 def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> int:
-    """`blocks` are the formulas to write into the pass. It calls any other by its address."""
+    """Return the address of a pass's machine code, which is linked unless a cache holds it.
+
+    `blocks` are the formulas to write into the pass. It calls any other by its address.
+    """
     program = code.key(with_way="draw" in code.effects[wanted.body])
     formulas = {name: block.key for name, block in blocks.items()}
     facts = (program, wanted.body, sorted(wanted.switches), layout, formulas)
@@ -53,12 +61,13 @@ def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block
         return _addresses[key]
 
 
-def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> Any:
+def _module(
+    entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]
+) -> ir.Module:
+    """Write a pass's loop, and define all that the bitcode of its body leaves open."""
     module = linking.new_module()
     for name in linking.undefined(code.bitcode, "pgg.mode."):
-        kernel_context.mode(module, name).initializer = kernel_context.BYTE(
-            int(name in wanted.switches)
-        )
+        kernel_context.mode(module, name).initializer = BYTE(int(name in wanted.switches))
     for name in linking.undefined(code.bitcode, "pgg.read."):
         _define_reader(module, layout, *map(int, name.split(".")))
     for name, emit in (
@@ -66,89 +75,83 @@ def _module(entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[s
         ("neighbour", partial(layout.emit, "find_neighbour")),
         ("is_interior", layout.playing.is_interior),
     ):
-        builder, arguments = _begin(kernel_context.function(module, name))
-        builder.ret(emit(builder, *arguments))
+        linked, arguments = _begin(kernel_context.function(module, name))
+        linked.builder.ret(emit(linked, *arguments))
     for name in FAULTS:
         _define_formula(module, name, blocks.get(name), wanted)
     _define_revise(module, blocks.get("rule"))
-    builder, record, spans = _begin_pass(module, entry, layout, wanted)
+    context, spans = _begin_pass(module, entry, layout, wanted)
+    builder = context.builder
     draws = INT64(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
 
-    def call(name: str, index: ir.Value, turn: ir.Value, margin: int = 0) -> Any:
+    def call(name: str, index: ir.Value, turn: ir.Value, margin: int = 0) -> ir.Value:
         fresh = {"turn": turn, "chosen": FLOAT64(-1), "picked": INT64(-1), "teacher": INT64(-1)}
         fresh |= {"supposing": INT64(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
         for slot, value in fresh.items():
-            kernel_context.put(builder, record, slot, value)
+            context.put(slot, value)
         body = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
-        return builder.call(body, [record, index, INT64(margin)])
+        return builder.call(body, [context.address, index, INT64(margin)])
 
     def take_turn(index: ir.Value, turn: ir.Value, margin: int = 0) -> None:
-        kernel_context.blame(
-            builder, record, call(wanted.body, index, turn, margin), kernel_context.PLAYER_FAULT
-        )
+        context.blame(call(wanted.body, index, turn, margin), kernel_context.PLAYER_FAULT)
         if wanted.body in IN_TURNS or "stops at fault" in wanted.modes:  # this keeps vectors out
-            fault = kernel_context.faults(builder, record)
+            fault = context.faults()
             with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
                 builder.ret(fault)
 
     if Shortcut.DRAW_AHEAD in wanted.shortcuts:
         chooses_ahead = Shortcut.CHOOSE_AHEAD in wanted.shortcuts
         reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
-        AsynchronousLoop(builder, record, wanted).take_turns(call, take_turn, reach, start=spans)
+        AsynchronousLoop(context, wanted).take_turns(call, take_turn, reach, start=spans)
     elif wanted.body in IN_TURNS:
-        players, until_poll = kernel_context.get(builder, record, "players"), poll_counter(builder)
+        players, until_poll = context.get("players"), poll_counter(builder)
         visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
         with cgutils.for_range(builder, players) as loop:
             stop_if_interrupted(builder, until_poll, players if visits_all else INT64(1))
             if wanted.body == "turn":
                 call("line_up", INT64(0), loop.index)
-            take_turn(kernel_context.get(builder, record, "player"), loop.index)
+            take_turn(context.get("player"), loop.index)
     else:
-        layout.playing.visit_all(builder, record, spans, take_turn)
-    builder.ret(kernel_context.faults(builder, record))
+        layout.playing.visit_all(context, spans, take_turn)
+    builder.ret(context.faults())
     return module
 
 
-def _begin(function: Any) -> tuple[Any, Any]:
-    return ir.IRBuilder(function.append_basic_block()), function.args
+def _begin(function: ir.Function) -> tuple[KernelContext, list[ir.Value]]:
+    """Begin a function whose first argument is the context, and return its other arguments too."""
+    address, *arguments = function.args
+    return KernelContext(ir.IRBuilder(function.append_basic_block()), address), arguments
 
 
 def _begin_pass(
     module: ir.Module, entry: str, layout: Layout, wanted: Pass
-) -> tuple[Any, Any, Any]:
+) -> tuple[KernelContext, ir.Value]:
     """Begin a pass, and return its own copy of the context, and its spans or first turn.
 
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
     """
     draws_ahead = Shortcut.DRAW_AHEAD in wanted.shortcuts
-    kinds = [
-        INT64 if draws_ahead else ADDRESS,
-        INT64,
-        *map(kernel_context.llvm_type, kernel_context.GIVEN),
-    ]
+    given = map(kernel_context.llvm_type, kernel_context.GIVEN)
+    kinds = [INT64 if draws_ahead else ADDRESS, INT64, *given]
     inner = ir.Function(module, ir.FunctionType(INT64, kinds), "pgg.pass")
     inner.attributes.add("noinline")
     outer = ir.Function(module, ir.FunctionType(INT64, [ADDRESS, ADDRESS, INT64]), entry)
     _define_entry(outer, inner, draws_ahead)
-    builder, (spans, thread, *arguments) = _begin(inner)
-    record = builder.bitcast(
-        cgutils.alloca_once(builder, kernel_context.STRUCT, zfill=True), ADDRESS
-    )
+    builder, (spans, thread, *arguments) = ir.IRBuilder(inner.append_basic_block()), inner.args
+    record = cgutils.alloca_once(builder, kernel_context.STRUCT, zfill=True)
+    context = KernelContext(builder, builder.bitcast(record, ADDRESS))
     changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else kernel_context.OF_THE_TABLE
     for name, argument in zip(kernel_context.GIVEN, arguments, strict=True):
         if argument.type == ADDRESS and name not in changing:
             argument.add_attribute("noalias")
-        if (
-            name in kernel_context.PACKED
-        ):  # so that its numbers may be read before a loop that may need them
+        if name in kernel_context.PACKED:
+            # This lets LLVM read its numbers before a loop that may not need them.
             argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
-        kernel_context.put(builder, record, name, argument)
+        context.put(name, argument)
     # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
-    builder.assume(
-        builder.icmp_unsigned("<", kernel_context.get(builder, record, "players"), INT64(2**31))
-    )
-    _make_room(builder, record, layout.learning.degree, thread)
-    return builder, record, spans
+    builder.assume(builder.icmp_unsigned("<", context.get("players"), INT64(2**31)))
+    _make_room(context, layout.learning.degree, thread)
+    return context, spans
 
 
 def _define_entry(entry: ir.Function, inner: ir.Function, draws_ahead: bool) -> None:
@@ -157,16 +160,17 @@ def _define_entry(entry: ir.Function, inner: ir.Function, draws_ahead: bool) -> 
     Turns that are drawn ahead are taken in batches, with a check for Ctrl-C before each. A check
     within their own loop would slow it by a sixth.
     """
-    builder, (given, spans, thread) = _begin(entry)
+    context, (spans, thread) = _begin(entry)
+    builder = context.builder
 
     def call_inner(work: ir.Value) -> ir.Value:
-        arguments = (kernel_context.get(builder, given, name) for name in kernel_context.GIVEN)
+        arguments = (context.get(name) for name in kernel_context.GIVEN)
         return builder.call(inner, [work, thread, *arguments])
 
     if not draws_ahead:
         builder.ret(call_inner(spans))
         return
-    players, turns = kernel_context.get(builder, given, "players"), INT64(PLAYERS_BETWEEN_POLLS)
+    players, turns = context.get("players"), INT64(PLAYERS_BETWEEN_POLLS)
     until_poll = poll_counter(builder)
     with cgutils.for_range_slice(builder, INT64(0), players, turns) as (start, _):
         stop_if_interrupted(builder, until_poll, turns)
@@ -175,61 +179,60 @@ def _define_entry(entry: ir.Function, inner: ir.Function, draws_ahead: bool) -> 
     builder.ret(INT64(0))
 
 
-def _make_room(builder: ir.IRBuilder, record: ir.Value, degree: int, thread: ir.Value) -> None:
+def _make_room(context: KernelContext, degree: int, thread: ir.Value) -> None:
     """Give `revise` its rows. Those of a known length can become registers."""
+    builder = context.builder
     room = max(degree + 1, RANDOM_NUMBERS)
     if degree:
-        kernel_context.put(builder, record, "room", INT64(room))
+        context.put("room", INT64(room))
     for place, name in enumerate(kernel_context.SEEN):
         if degree:
             row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, room))
         else:
             number = builder.add(builder.mul(thread, INT64(len(kernel_context.SEEN))), INT64(place))
-            first = builder.mul(number, kernel_context.get(builder, record, "room"))
-            row = kernel_context.element(builder, record, "seen", FLOAT64, first)
-        kernel_context.put(builder, record, name, builder.bitcast(row, ADDRESS))
+            first = builder.mul(number, context.get("room"))
+            row = context.element("seen", FLOAT64, first)
+        context.put(name, builder.bitcast(row, ADDRESS))
 
 
 def _define_reader(module: ir.Module, layout: Layout, bits: int, below: int, scope: int) -> None:
     reader = kernel_context.reader(module, bits, below, scope)
-    builder, (record, array, index, origin, route, slot) = _begin(reader)
+    context, (array, index, origin, route, slot) = _begin(reader)
+    builder = context.builder
 
-    def load(index: ir.Value) -> Any:
+    def load(index: ir.Value) -> ir.Value:
         value = builder.load(builder.gep(array, [index], inbounds=True))
         if below:
             value.set_metadata("range", module.add_metadata([value.type(0), value.type(below)]))
         return kernel_context.apart(builder, value, scope) if scope else value
 
     learns = builder.udiv(route, INT64(kernel_context.LEARNS))
-    builder.ret(layout.emit("read", builder, record, index, learns, load, origin, route, slot))
+    builder.ret(layout.emit("read", context, index, learns, load, origin, route, slot))
 
 
 def _define_revise(module: ir.Module, block: Block | None) -> None:
-    builder, (record, count) = _begin(kernel_context.function(module, "revise"))
-    rows = (
-        kernel_context.element(builder, record, name, FLOAT64, INT64(0))
-        for name in kernel_context.SEEN
-    )
-    builder.ret(_call_block(builder, record, "rule", block, *rows, count))
+    context, (count,) = _begin(kernel_context.function(module, "revise"))
+    rows = (context.element(name, FLOAT64, INT64(0)) for name in kernel_context.SEEN)
+    context.builder.ret(_call_block(context, "rule", block, *rows, count))
 
 
 def _call_block(
-    builder: ir.IRBuilder, record: ir.Value, name: str, block: Block | None, *arguments: Any
-) -> Any:
-    """Say whether it ended."""
-    code = block.for_linking()[0] if block else kernel_context.get(builder, record, f"{name}_code")
-    ended = emit_block_call(
-        builder, code, kernel_context.get(builder, record, f"{name}_values"), *arguments
-    )
+    context: KernelContext, name: str, block: Block | None, *arguments: ir.Value
+) -> ir.Value:
+    """Call a formula, and return whether it ended without an error."""
+    builder = context.builder
+    code = block.for_linking()[0] if block else context.get(f"{name}_code")
+    ended = emit_block_call(builder, code, context.get(f"{name}_values"), *arguments)
     return builder.trunc(ended, cgutils.bool_t)
 
 
 def _define_formula(module: ir.Module, name: str, block: Block | None, wanted: Pass) -> None:
-    builder, (record, *arguments) = _begin(kernel_context.function(module, name))
+    context, arguments = _begin(kernel_context.function(module, name))
+    builder = context.builder
     if block is None:
-        _recall_noted(builder, record, name, arguments)
+        _recall_noted(context, name, arguments)
     cells = [cgutils.alloca_once_value(builder, value) for value in (*arguments, FLOAT64(0))]
-    has_ended = _call_block(builder, record, name, block, *cells, INT64(1))
+    has_ended = _call_block(context, name, block, *cells, INT64(1))
     value = builder.select(has_ended, builder.load(cells[2]), FLOAT64(math.nan))
     if name == "rule" and Shortcut.UNCHECKED_RULE in wanted.shortcuts:
         is_sound = cgutils.true_bit
@@ -241,36 +244,29 @@ def _define_formula(module: ir.Module, name: str, block: Block | None, wanted: P
     # A total that is not finite is the fault of a player, and has been noted.
     is_in_doubt = name == "benefit" and wanted.modes & {"own contribute", "own produce"}
     is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
-    kernel_context.blame(
-        builder, record, builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name]
-    )
+    context.blame(builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
     builder.ret(value)
 
 
-def _is_finite(builder: ir.IRBuilder, value: Any) -> Any:
+def _is_finite(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     size = builder.call(builder.module.declare_intrinsic("llvm.fabs", [FLOAT64]), [value])
     return builder.fcmp_ordered("<", size, FLOAT64(math.inf))
 
 
-def _recall_noted(builder: ir.IRBuilder, record: ir.Value, name: str, arguments: list[Any]) -> None:
+def _recall_noted(context: KernelContext, name: str, arguments: list[ir.Value]) -> None:
     """Python is quicker on arrays. So the engine first runs a pass only to note each player's
     arguments, `noting` the formula's fault, and then again with the negative of that."""
-    noting, players = (
-        kernel_context.get(builder, record, "noting"),
-        kernel_context.get(builder, record, "players"),
-    )
+    builder = context.builder
+    noting, players = context.get("noting"), context.get("players")
     places = [
-        builder.add(builder.mul(players, INT64(row)), kernel_context.get(builder, record, "turn"))
-        for row in range(3)
+        builder.add(builder.mul(players, INT64(row)), context.get("turn")) for row in range(3)
     ]
     with builder.if_then(builder.icmp_signed("==", noting, INT64(FAULTS[name]))):
         for place, argument in zip(places, arguments, strict=False):
-            kernel_context.store(builder, record, "noted", place, argument)
+            context.store("noted", place, argument)
         builder.ret(FLOAT64(math.nan))
     with builder.if_then(builder.icmp_signed("==", noting, INT64(-FAULTS[name]))):
-        *noted, value = (
-            kernel_context.load(builder, record, "noted", FLOAT64, place) for place in places
-        )
+        *noted, value = (context.load("noted", FLOAT64, place) for place in places)
         same = (builder.fcmp_ordered("==", *pair) for pair in zip(noted, arguments, strict=True))
         with builder.if_then(builder.and_(*same)):
             builder.ret(value)

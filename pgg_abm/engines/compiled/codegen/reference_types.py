@@ -7,6 +7,7 @@ hold the same values under other types.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding, ir
@@ -15,8 +16,10 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.datamodel import models
 from numba.core.imputils import RefType, iternext_impl
+from numba.core.typing import Signature
 from numba.extending import lower_builtin, register_model
 
+from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.references import (
     Primitive,
     Reference,
@@ -28,7 +31,9 @@ from pgg_abm.compiler.references import (
 from pgg_abm.compiler.texts import Implementation
 from pgg_abm.compiler.versions import overloading, require
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.kernel_context import INT64
+from pgg_abm.engines.compiled.codegen.kernel_context import INT64, KernelContext
+
+Emit = Callable[..., ir.Value | None]
 
 # Numba emits each of the overloads below on its own as well, though nothing calls that copy.
 for _symbol in ("pgg.neighbour", "pgg.mode.learns afar"):
@@ -43,7 +48,7 @@ class _NeighbourList(ReferenceList):
     """A player's neighbours or role models, from slot 0, or from slot -1 which is the player."""
 
     @property
-    def iterator_type(self) -> Any:
+    def iterator_type(self) -> types.Type:
         return _ITERATOR
 
 
@@ -61,7 +66,7 @@ _ITERATOR = _Iterator("iterator", PLAYER)
 def _register(cls: type, **members: types.Type) -> None:
     @register_model(cls)
     class Model(models.StructModel):
-        def __init__(self, manager: Any, kind: Any) -> None:
+        def __init__(self, manager: Any, kind: types.Type) -> None:
             super().__init__(manager, kind, list(members.items()))
 
 
@@ -73,19 +78,24 @@ _register(
 _register(_Iterator, neighbour_list=NEIGHBOUR_LIST, position=types.EphemeralPointer(types.int64))
 
 
-def new_reference(
-    builder: ir.IRBuilder, record: ir.Value, index: ir.Value, margin: ir.Value
-) -> Any:
-    return _struct(builder, record, index, margin, index, INT64(0), INT64(0))
+def new_reference(context: KernelContext, index: ir.Value, margin: ir.Value) -> ir.Value:
+    """Refer to a player that was not reached as another's neighbour."""
+    return _struct(context.builder, context.address, index, margin, index, INT64(0), INT64(0))
 
 
-def _struct(builder: ir.IRBuilder, *parts: Any) -> Any:
+def unpacked(builder: ir.IRBuilder, reference: ir.Value) -> tuple[KernelContext, ir.Value]:
+    """Return the kernel context and the player's number that a reference holds."""
+    address, index = cgutils.unpack_tuple(builder, reference, 2)
+    return KernelContext(builder, address), index
+
+
+def _struct(builder: ir.IRBuilder, *parts: ir.Value) -> ir.Value:
     return cgutils.make_anonymous_struct(builder, parts)
 
 
 def read(
-    builder: ir.IRBuilder, player: ir.Value, array: Any, below: int = 0, scope: int = 0
-) -> Any:
+    builder: ir.IRBuilder, player: ir.Value, array: ir.Value, below: int = 0, scope: int = 0
+) -> ir.Value:
     """Return a player's number in an array, in the way that suits the layout."""
     record, index, _, *route = cgutils.unpack_tuple(builder, player, 1 + len(_NUMBERS))
     held = array.type.pointee
@@ -96,22 +106,23 @@ def read(
     return builder.bitcast(value, held)
 
 
-def on_reference(result: Any, *more: Any, **options: Any) -> Any:
-    """Decorate `emit(context, builder, record, index, *more)` as a primitive of a reference."""
+def on_reference(
+    result: types.Type, *more: types.Type, gives: Trait = Trait.PLAIN, effects: tuple[str, ...] = ()
+) -> Callable[[Emit], Primitive]:
+    """Decorate `emit(context, index, *more)` as a primitive whose first argument is a reference."""
 
-    def decorate(emit: Any) -> Primitive:
-        def unpacked(
-            context: BaseContext, builder: ir.IRBuilder, owner: ir.Value, *values: ir.Value
-        ) -> Any:
-            return emit(context, builder, *cgutils.unpack_tuple(builder, owner, 3)[:2], *values)
+    def decorate(emit: Emit) -> Primitive:
+        @primitive(result, KernelReference, *more, gives=gives, effects=effects)
+        def lower(target: BaseContext, builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+            return emit(*unpacked(builder, values[0]), *values[1:])
 
-        return primitive(result, KernelReference, *more, **options)(unpacked)
+        return lower
 
     return decorate
 
 
 @on_reference(types.int64)
-def number(context: BaseContext, builder: ir.IRBuilder, record: ir.Value, index: ir.Value) -> Any:
+def number(context: KernelContext, index: ir.Value) -> ir.Value:
     return index
 
 
@@ -121,7 +132,7 @@ def neighbour_list(*, role_models: bool = False, with_centre: bool = False) -> P
     @primitive(
         NEIGHBOUR_LIST, KernelReference, effects=("look around", *["look afar"] * role_models)
     )
-    def get(context: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> Any:
+    def get(target: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> ir.Value:
         where = [*cgutils.unpack_tuple(builder, player, 3)[:2], INT64(int(role_models))]
         degree = builder.call(kernel_context.function(builder.module, "degree"), where)
         count = builder.add(degree, INT64(int(with_centre)), flags=("nsw",))
@@ -131,18 +142,20 @@ def neighbour_list(*, role_models: bool = False, with_centre: bool = False) -> P
 
 
 @primitive(NEIGHBOUR_LIST, NEIGHBOUR_LIST)
-def only_first(context: BaseContext, builder: ir.IRBuilder, members: ir.Value) -> Any:
+def only_first(target: BaseContext, builder: ir.IRBuilder, members: ir.Value) -> ir.Value:
     return builder.insert_value(members, INT64(1), 3)
 
 
 @primitive(PLAYER, NEIGHBOUR_LIST, types.int64)
 def _member(
-    context: BaseContext, builder: ir.IRBuilder, members: ir.Value, position: ir.Value
-) -> Any:
+    target: BaseContext, builder: ir.IRBuilder, members: ir.Value, position: ir.Value
+) -> ir.Value:
     return _member_at(builder, members, position, kernel_context.INDEXED)
 
 
-def _member_at(builder: ir.IRBuilder, members: ir.Value, position: ir.Value, route: int = 0) -> Any:
+def _member_at(
+    builder: ir.IRBuilder, members: ir.Value, position: ir.Value, route: int = 0
+) -> ir.Value:
     centre, role_models, start, _ = cgutils.unpack_tuple(builder, members, 4)
     record, index, margin = cgutils.unpack_tuple(builder, centre, 3)
     wanted = builder.add(position, start, flags=("nsw",))
@@ -166,14 +179,20 @@ def _member_at(builder: ir.IRBuilder, members: ir.Value, position: ir.Value, rou
 
 
 @lower_builtin("getiter", _NeighbourList)
-def _start_iterating(context: BaseContext, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+def _start_iterating(
+    target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+) -> ir.Value:
     return _struct(builder, args[0], cgutils.alloca_once_value(builder, INT64(0)))
 
 
 @lower_builtin("iternext", _Iterator)
 @iternext_impl(RefType.UNTRACKED)
 def _next_member(
-    context: BaseContext, builder: ir.IRBuilder, signature: Any, args: Any, result: Any
+    target: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    args: list[ir.Value],
+    result: Any,
 ) -> None:
     members, counter = cgutils.unpack_tuple(builder, args[0], 2)
     position = builder.load(counter)

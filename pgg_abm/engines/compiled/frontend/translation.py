@@ -12,6 +12,7 @@ from pgg_abm.compiler.translate import Translation
 from pgg_abm.compiler.views import follow_views
 from pgg_abm.engines.compiled.code import Code, Recipe
 from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
+from pgg_abm.engines.compiled.codegen.kernel_context import KernelContext
 from pgg_abm.engines.compiled.frontend.bindings import program_for
 from pgg_abm.engines.compiled.frontend.effects import OF_OTHERS, Survey
 from pgg_abm.engines.compiled.kernels import kernel_bodies, sampling
@@ -71,12 +72,13 @@ def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
     return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, program)
 
 
-def _body(module: Any, name: str, result: Any) -> str:
+def _body(module: ir.Module, name: str, result: Any) -> str:
     function = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
-    builder, context = ir.IRBuilder(function.append_basic_block()), linking.target()
-    callee, signature = context.declare_function(module, result.fndesc), result.signature
-    seat = reference_types.new_reference(builder, *function.args)
-    status, _ = context.call_conv.call_function(
+    builder, target = ir.IRBuilder(function.append_basic_block()), linking.target()
+    callee, signature = target.declare_function(module, result.fndesc), result.signature
+    address, index, margin = function.args
+    seat = reference_types.new_reference(KernelContext(builder, address), index, margin)
+    status, _ = target.call_conv.call_function(
         builder, callee, signature.return_type, signature.args, [seat]
     )
     builder.ret(status.is_error)
