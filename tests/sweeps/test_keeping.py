@@ -127,11 +127,13 @@ KILLED_AT_EACH_STATEMENT = """
 import dataclasses, itertools, os, shutil, signal, sqlite3, sys
 from concurrent.futures import ThreadPoolExecutor
 import pgg_abm as pgg
+from pgg_abm.sweeps import dispatch
 
+dispatch._JOBS_PER_WORKER = 1  # Otherwise timing decides how many runs the first commit holds.
 study = dataclasses.replace(pgg.Study.from_file(sys.argv[1]), average_last=1, series_every=9)
 def sweep(out):
     with ThreadPoolExecutor(1) as executor:
-        pgg.run_sweep(study, out, executor=executor, progress=False)
+        pgg.run_sweep(study, out, executor=executor, workers=1, progress=False)
 shutil.copytree("old", "whole")
 sweep("whole")
 connect = sqlite3.connect
