@@ -48,6 +48,7 @@ def wheel():
     return next(Path("dist").glob("*.whl"))
 
 
+@pytest.mark.thorough
 def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info" not in name}

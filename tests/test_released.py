@@ -50,7 +50,7 @@ def share_of(keywords):
     return "sigmoid" if benefit == "sigmoid" else rule
 
 
-@pytest.mark.parametrize("share", few(["the paper's", "sigmoid", *observe.RULES], 0, 1, mesa=[0]))
+@pytest.mark.parametrize("share", few(["the paper's", "sigmoid", *observe.RULES], 0, mesa=[0]))
 def test_a_seed_keeps_its_trajectory(share):
     cases, count = observe.cases(), 0
     for name, (digest, *measures) in pinned("trajectories").items():
@@ -204,7 +204,7 @@ def test_compiled_runs_are_those_of_the_released_python_engine(name):
 
 
 @pytest.mark.filterwarnings("ignore::pgg_abm.SlowPathWarning")
-@pytest.mark.parametrize("name", usually(real_sizes.IDIOMS, "sampling asynchronous"))
+@pytest.mark.parametrize("name", usually(real_sizes.IDIOMS))
 def test_natural_code_keeps_its_runs_on_whichever_engine(name):
     assert_keeps_its_runs(name, real_sizes.CASES[name].runs)
 

@@ -28,6 +28,7 @@ def cached(before=""):
     return values, int(misses)
 
 
+@pytest.mark.thorough
 def test_a_damaged_cache_costs_a_compilation_and_nothing_else():
     def flip_a_bit(content):
         return content[:3000] + bytes([content[3000] ^ 1]) + content[3001:]

@@ -381,6 +381,7 @@ def test_mouse_finger_and_keys_point_and_paint(server, visit):
     expect(page.get_by_role("button", name="Play")).to_be_visible()
 
 
+@pytest.mark.thorough
 def test_a_graph_plays_in_its_strategies_colours(server, visit):
     page = visit(server, "game=voluntary&topology=scale-free&players=30")
     expect(page.get_by_role("list", name="Legend")).to_have_text(re.compile("cooperator.*loner"))
@@ -401,6 +402,7 @@ def test_a_graph_plays_in_its_strategies_colours(server, visit):
         click(page, "Step")
 
 
+@pytest.mark.thorough
 def test_every_page_fits_a_phone_and_names_its_controls(server, visit):
     page = visit(server, "game=voluntary&size=10")
     page.set_viewport_size({"width": 390, "height": 844})

@@ -280,7 +280,7 @@ def test_players_in_a_fixation_trial_read_the_measures_of_that_trial(measure):
     assert compiled == fixation(engine="agents", **keywords)
 
 
-@pytest.mark.parametrize("seed", few(range(16), 2, 7, mesa=[0]))
+@pytest.mark.parametrize("seed", few(range(16), 7, mesa=[0]))
 def test_generated_classes_mean_the_same_at_real_sizes(seed):
     report, taken = player_grammar.trial(seed, is_large=seed % 4 == 3)
     assert not report

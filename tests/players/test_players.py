@@ -151,7 +151,7 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("method", "fault", "message"), few(FAULTS, 1, 3, 6, 9, 10, 12))
+@pytest.mark.parametrize(("method", "fault", "message"), few(FAULTS, 1, 3, 10))
 @pytest.mark.parametrize("engine", ["auto", "agents"])
 def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault, message):
     other = ", other" * (method == "adoption_chance")
@@ -366,6 +366,7 @@ def test_a_patch_on_player_itself_is_seen(monkeypatch):
         assert (model.engine, model.cooperation) == ("agents", 0.25)
 
 
+@pytest.mark.thorough
 def test_a_neutral_mutant_among_endowed_players_fixes_once_in_n():
     endowed, graph = lesson("unequal_endowments").Endowed, nx.cycle_graph(5)
     result = fixation(agent_class=endowed, topology=graph, benefit=0, cost=0, trials=1600, rng=1)

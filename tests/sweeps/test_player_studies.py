@@ -116,6 +116,7 @@ def test_a_sweep_over_players_on_local_workers(cli):
     assert cli("plot", "out", "--measure", "mean_reputation").status == 0
 
 
+@pytest.mark.thorough
 def test_a_sweep_over_players_with_a_measure_on_dask_workers():
     distributed = pytest.importorskip("distributed")
     load_plugin(REPUTATION)

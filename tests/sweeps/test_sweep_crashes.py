@@ -106,6 +106,7 @@ class Flaky(BenefitFunction, name="flaky"):
 """
 
 
+@pytest.mark.thorough
 def test_failed_runs_are_recorded_and_retried(cli):
     write("flaky.py", FLAKY)
     write(
