@@ -20,7 +20,7 @@ from games import Eight
 from kernels import IN_TURNS, MODELS, ROUNDS, Hill, OwnFermi, Tanh, Trial, batch, ours
 from paths import AGAINST_CAREFUL, AGAINST_PLAIN, STEPS, VOLUNTARY
 from players import LESSONS, Unchanged
-from timing import against, best_of, seconds, table
+from timing import against, best_of, machine, seconds, table
 
 from pgg_abm import PublicGoodsModel
 
@@ -49,7 +49,11 @@ def against_the_last_release() -> str:
             timers = {"before": partial(_time, before, name), "now": partial(_time, now, name)}
             cost = best_of(2 * _PROCESSES if "1600" in name else ROUNDS, timers)
             rows.append(against(name, cost["now"] / cost["before"], 1.1, most=True))
-    return table(("Path", f"Cost over that at {LAST_RELEASE}", "Target", "Met"), rows)
+    return (
+        table(("Path", f"Cost over that at {LAST_RELEASE}", "Target", "Met"), rows)
+        + "\n"
+        + machine()
+    )
 
 
 def _trials() -> dict[str, Trial]:
