@@ -61,5 +61,8 @@ def for_exact_digits(function_name: str) -> str:
     if function_name.endswith("hypot"):
         return "Write np.hypot"
     if function_name.endswith("gamma"):
-        return "Use that gamma(n) is math.factorial(n - 1), tabulate it for np.interp"
+        return (
+            "For a whole number n, gamma(n) is math.factorial(n - 1). For other numbers, tabulate "
+            "the function and use np.interp"
+        )
     return "Write it out with arithmetic"

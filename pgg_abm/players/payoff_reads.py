@@ -57,9 +57,10 @@ def _reaches_of_payoffs(cls: type[Player]) -> Iterator[Reach]:
 
 
 def _is_safe(use: Use, cls: type[Player], of_model: set[str]) -> bool:
-    """A local variable is taken for a player or an array.
+    """Say whether a dotted name reads only declared state, or what players cannot change.
 
-    That holds because the model and every other object are unsafe as soon as they are handed on.
+    A local variable is taken for a player or an array. Code that puts the model or any other
+    object into one has already counted as unsafe where it named that object.
     """
     attributes = use.names[1:]
     if isinstance(use.root, ModuleType) and is_installed(use.root.__name__):

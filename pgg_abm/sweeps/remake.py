@@ -32,6 +32,7 @@ class Remake:
     def __init__(self, plan: Plan, store: Store, lacking: Collection[int], is_asked: bool) -> None:
         self.plan, self.store, self._is_asked = plan, store, is_asked
         affected = affected_runs(store.db)
+        # These are made again for what the study now keeps, whether or not the user asked.
         self._for_measures = [group for group in affected if group.sweep in lacking]
         others = [group for group in affected if group.sweep not in lacking]
         self._study_points = self._points_of_the_study({group.key for group in others if is_asked})
