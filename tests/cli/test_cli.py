@@ -2,7 +2,6 @@ import json
 import os
 import shlex
 import signal
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -125,11 +124,22 @@ for words in ["--help"], ["run", "--help"]:
     assert "--steepness" in printed
 
 
-def test_a_missing_extra_names_its_command(cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    assert 'pip install ".[parquet]"' in cli("export", DATA / "store-1.sqlite", "out.parquet").err
-    assert (
-        'pip install ".[dask]"'
-        in cli("sweep", DATA / "study-1.toml", "--out", "out", "--scheduler", "unused").err
-    )
+@pytest.mark.parametrize(
+    ("extra", "module", "arguments"),
+    [
+        ("parquet", "pyarrow", ["export", DATA / "store-1.sqlite", "out.parquet"]),
+        ("dask", "distributed", ["sweep", DATA / "study-1.toml", "--out", "o", "--scheduler", "x"]),
+    ],
+)
+def test_a_missing_extra_names_its_command(extra, module, arguments):
+    """The module is hidden in a new process, since pandas looks for pyarrow when it is imported."""
+    code = f"""
+import sys
+sys.modules[{module!r}], sys.stderr = None, sys.stdout
+from pgg_abm.cli import main
+try:
+    main(sys.argv[1:])
+except SystemExit as ending:
+    assert ending.code
+"""
+    assert f'pip install ".[{extra}]"' in python("-c", code, *arguments)
