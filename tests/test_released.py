@@ -1,13 +1,17 @@
 """Programs and files from the releases work as they did. Their own code made the stored files."""
 
 import json
+import pickle
 import shutil
 import sys
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import mesa
 import observe
 import pandas as pd
+import private_names
 import pytest
 import real_sizes
 import user_classes
@@ -142,16 +146,27 @@ def test_a_reproduction_takes_another_figure(cli):
     assert json.loads(Path("out/claims.json").read_bytes()) == pinned("claims")
 
 
-def test_pickle_finds_every_name_that_a_pickled_model_holds():
-    program = """
-import io, json, pickle, sys
-for name in json.loads(sys.argv[1]):
-    print(pickle.Unpickler(io.BytesIO()).find_class(*name.split(":")).__name__)
-"""
-    names = pinned("pickled-names", SECOND)
-    assert python("-c", program, json.dumps(names)).split() == [
-        name.split(":")[1] for name in names
-    ]
+@pytest.mark.mesa
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", private_names.PICKLED)
+def test_a_pickled_model_goes_on_as_it_would_have(name):
+    path = HERE / SECOND / f"pickles-mesa-{mesa.__version__}.zip"
+    if not path.exists():
+        pytest.skip("A pickle holds Mesa's own objects, and none was made with this Mesa.")
+    with zipfile.ZipFile(path) as file:
+        model = pickle.loads(file.read(name))
+    for found, expected in zip(
+        private_names.ending(model), pinned("pickles", SECOND)[name], strict=True
+    ):
+        assert found == pytest.approx(expected, abs=1e-12)
+    model.save("again.npz")  # It would warn of an attribute of ours that it took for the user's.
+
+
+@pytest.mark.mesa
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_class_with_a_mixin_keeps_its_fingerprint():
+    path = HERE / SECOND / f"mixin-{PYTHON}.npz"
+    assert pgg_abm.PublicGoodsModel.load(path, agent_class=private_names.Forgetful).steps == 2
 
 
 @pytest.mark.mesa

@@ -7,15 +7,19 @@ Files that exist are kept. Run it on each Python, since a fingerprint is of one 
 
 import contextlib
 import json
+import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import mesa
 import observe
+import private_names
 import real_sizes
 import user_classes
 
@@ -94,6 +98,7 @@ def record_0521f4e(folder):
     stores()
     stores_with_wrong_runs()
     checkpoints()
+    with_private_names()
     if (folder / "trajectories.json").exists():  # the rest takes minutes, and suits every Python
         return
     write_json("outputs.json", observe.later_outputs("named-games", "boundary"))
@@ -145,6 +150,16 @@ def checkpoints():
         assert observe.digest(model.strategies) == observe.digest(saved.strategies), name
         outcomes[name] = real_sizes.outcome(model.run(10))
     write_json("checkpoints.json", outcomes)
+
+
+def with_private_names():
+    private_names.started("declaring").save(f"mixin-{PYTHON}.npz")
+    endings = {}
+    with zipfile.ZipFile(f"pickles-mesa-{mesa.__version__}.zip", "w", zipfile.ZIP_DEFLATED) as file:
+        for name in private_names.PICKLED:
+            file.writestr(name, pickle.dumps(model := private_names.started(name)))
+            endings[name] = private_names.ending(model)
+    write_json("pickles.json", endings)
 
 
 def model_file():
