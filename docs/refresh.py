@@ -9,10 +9,10 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
-from pgg_abm.game.families import ALL_FAMILIES
-from pgg_abm.game.learning import Twin
-from pgg_abm.game.reference import choices_of, default_of, owners_of
-from pgg_abm.game.settings import all_parameters
+from pgg_abm.game.config.families import ALL_FAMILIES
+from pgg_abm.game.config.reference import choices_of, default_of, owners_of
+from pgg_abm.game.config.settings import all_parameters
+from pgg_abm.game.space.learning import Twin
 
 DOCS = Path(__file__).parent
 sys.path.append(str(DOCS.parent / "benchmarks"))

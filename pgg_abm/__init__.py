@@ -6,5 +6,8 @@ line and sweep workers start quickly.
 
 import lazy_loader
 
+from pgg_abm.legacy import pickles as _pickles
+
 __version__ = "1.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_pickles.forward_moved_modules()

@@ -19,11 +19,11 @@ from pgg_abm.engines.formulas.formula import Formula, rule_formula
 from pgg_abm.engines.formulas.payoffs import Payoffs, compositions
 from pgg_abm.errors import FormulaError, InputError, show
 from pgg_abm.game.benefits import BenefitFunction
+from pgg_abm.game.config.keywords import with_defaults
+from pgg_abm.game.config.settings import resolve
 from pgg_abm.game.games import Game
-from pgg_abm.game.keywords import with_defaults
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule
-from pgg_abm.game.settings import resolve
 from pgg_abm.game.strategies import names_of
 from pgg_abm.model.model import PublicGoodsModel, simulation_of
 from pgg_abm.players.opting_in import how_to_opt_in

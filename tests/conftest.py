@@ -8,7 +8,7 @@ from support import DATA
 
 from pgg_abm.cli import main
 from pgg_abm.files.plugins import load_plugin
-from pgg_abm.game.families import ALL_FAMILIES
+from pgg_abm.game.config.families import ALL_FAMILIES
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

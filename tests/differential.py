@@ -7,7 +7,7 @@ import numpy as np
 from pgg_abm import FormulaError
 from pgg_abm.engines.shortcuts import ALL, Shortcut
 from pgg_abm.engines.simulation import Simulation
-from pgg_abm.game.settings import resolve
+from pgg_abm.game.config.settings import resolve
 
 PYTHON = None  # in place of a set of shortcuts
 

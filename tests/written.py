@@ -11,13 +11,13 @@ import warnings
 
 import numpy as np
 
-from pgg_abm.compiler.attributes import pack
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.reach import names_in
+from pgg_abm.compiler.packing import pack
 from pgg_abm.engines.formulas.blocks import Block, compile_block
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.formulas.verified import is_pole
 from pgg_abm.game.methods import allows
+from pgg_abm.introspection import names_in
 
 HEADS = {
     "benefit": ("BenefitFunction", "__call__(self, total, group_size)"),

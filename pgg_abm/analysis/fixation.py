@@ -9,11 +9,11 @@ import numpy as np
 from scipy import stats
 
 from pgg_abm.errors import InputError
-from pgg_abm.game.keywords import names_in_game, with_defaults, with_links_read
-from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, make_seed
-from pgg_abm.game.settings import resolve
+from pgg_abm.game.config.keywords import names_in_game, with_defaults, with_links_read
+from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS, MAX_STEPS, make_seed
+from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.space.structure import count_parts
 from pgg_abm.game.strategies import position_of
-from pgg_abm.game.structure import count_parts
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 from pgg_abm.progress import progress_bar

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pgg_abm.errors import InputError
-from pgg_abm.game.keywords import with_defaults
+from pgg_abm.game.config.keywords import with_defaults
+from pgg_abm.game.config.run_options import make_seed, spawn_seeds
+from pgg_abm.game.config.settings import resolve
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.runs import make_seed, spawn_seeds
-from pgg_abm.game.settings import resolve
+from pgg_abm.game.space.structure import are_empty
 from pgg_abm.game.strategies import position_of
-from pgg_abm.game.structure import are_empty
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 

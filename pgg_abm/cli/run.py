@@ -82,9 +82,9 @@ def run(
 
 def _with_files_told(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
-    from pgg_abm.game.keywords import with_links_read
-    from pgg_abm.game.networks import Supplied
-    from pgg_abm.game.settings import resolve
+    from pgg_abm.game.config.keywords import with_links_read
+    from pgg_abm.game.config.settings import resolve
+    from pgg_abm.game.space.networks import Supplied
 
     for part in resolve(keywords := with_links_read(keywords)).components().values():
         if isinstance(part, Supplied):
@@ -123,7 +123,7 @@ def _started(keywords: dict[str, Any], length: dict[str, Any]) -> Any:
 
 
 def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> Any:
-    from pgg_abm.game.settings import UNSAID, resolve
+    from pgg_abm.game.config.settings import UNSAID, resolve
     from pgg_abm.model.model import PublicGoodsModel
 
     free = {name: keywords.pop(name) for name in ("engine", "threads") if name in keywords}
@@ -147,7 +147,7 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> An
 
 def _advance(model: Any, keep_snapshots: bool) -> None:
     """Run to the end, with a snapshot at step 0 and each power of ten unless others are asked."""
-    from pgg_abm.game.runs import DEFAULT_MAX_STEPS
+    from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
     from pgg_abm.progress import progress_bar
 
     steps = model.requested_length.get("steps")

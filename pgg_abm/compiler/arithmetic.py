@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.compiler import fastmath
-from pgg_abm.compiler.attributes import LARGEST_WHOLE
 from pgg_abm.compiler.exact import from_c_library, from_numpy
 from pgg_abm.compiler.jit import select
+from pgg_abm.compiler.packing import LARGEST_WHOLE
 from pgg_abm.compiler.versions import helper, require
 
 c_power = from_c_library("pow", 2)

@@ -19,7 +19,7 @@ from pgg_abm.compiler.library import ARRAY_METHODS, CHOICES, CONVERSIONS, KNOWN,
 from pgg_abm.compiler.lookups import LookupReader
 from pgg_abm.compiler.names import Name, Refused, among, why_unusable
 from pgg_abm.compiler.program import HELPER, NJIT, NJIT_WHILE, OPEN_LOOP, LibraryCall
-from pgg_abm.compiler.reach import UNKNOWN, Reach, is_method
+from pgg_abm.introspection import UNKNOWN, Reach, is_method
 
 _AS_THEY_ARE = {bool: DECIDES, slice: Trait.WHOLE, enumerate: NONE, zip: NONE}
 _SHORT_RANGE = 32

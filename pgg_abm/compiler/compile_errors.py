@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pgg_abm.compiler.reach import Place
+from pgg_abm.introspection import Place
 
 
 class CompileError(Exception):

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.compiler.reach import UNKNOWN, Reach, attribute, instructions
 from pgg_abm.game.component import is_built_in
+from pgg_abm.introspection import UNKNOWN, Reach, attribute, instructions
 
 _OPERATIONS = (
     *("LOAD_", "STORE_FAST", "CALL", "KW_NAMES", "RESUME", "RETURN_VALUE", "RETURN_CONST", "COPY"),

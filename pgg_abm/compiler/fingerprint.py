@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.compiler.reach import attribute, instructions, is_installed, is_users, names_in
 from pgg_abm.game.component import Component
+from pgg_abm.introspection import attribute, instructions, is_installed, is_users, names_in
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), type(...), np.generic)
 # SciPy's distributions hold NumPy's global generator, whose state differs in every process.

@@ -12,9 +12,9 @@ from pgg_abm.compiler import supers
 from pgg_abm.compiler.advice import SET
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.inlining import Inliner, is_generator
-from pgg_abm.compiler.reach import Place, line_of, with_inner
 from pgg_abm.compiler.statements import assignments, call, operation, origins, parsed, sole_origin
 from pgg_abm.compiler.versions import require
+from pgg_abm.introspection import Place, line_of, with_inner
 
 UNFAMILIAR = "This is not among what is compiled. Write it with arithmetic, `if` and `for`."
 

@@ -19,7 +19,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.np.ufunc.dufunc import DUFunc
 
 from pgg_abm.compiler import supers
-from pgg_abm.compiler.reach import UNKNOWN, attribute, instructions, is_installed, is_method
+from pgg_abm.introspection import UNKNOWN, attribute, instructions, is_installed, is_method
 
 _MAX_DEPTH = 20  # A list may hold itself.
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)

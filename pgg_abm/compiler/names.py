@@ -12,9 +12,9 @@ from numba.core import ir
 
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.advice import SET
-from pgg_abm.compiler.attributes import kind_of
+from pgg_abm.compiler.packing import kind_of
 from pgg_abm.compiler.program import Program
-from pgg_abm.compiler.reach import UNKNOWN, is_method
+from pgg_abm.introspection import UNKNOWN, is_method
 
 SELF: Any = object()
 

@@ -16,11 +16,11 @@ from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.compiler.names import Name, Names, among
 from pgg_abm.compiler.program import Program
-from pgg_abm.compiler.reach import UNKNOWN, is_users
 from pgg_abm.compiler.reading import Reader
 from pgg_abm.compiler.references import Bindings, Primitive, ReferenceList, primitive
 from pgg_abm.compiler.versions import helper, require, stand_in
 from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
+from pgg_abm.introspection import UNKNOWN, is_users
 
 _OF_ROWS = (*ARRAY_METHODS, "astype", "size", "shape", "append", "extend")
 _POWERS = (operator.pow, operator.ipow, pow)

@@ -4,11 +4,11 @@ import types
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import Flows
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import Known
-from pgg_abm.compiler.reach import Place, is_method, is_users
+from pgg_abm.compiler.packing import Layout
+from pgg_abm.introspection import Place, is_method, is_users
 
 # Effects that any function may have.
 OPEN_LOOP = "open loop"  # It has a loop whose end depends on the values that it meets.

@@ -13,7 +13,7 @@ from numba.extending import intrinsic, register_model
 
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.reach import UNKNOWN
+from pgg_abm.introspection import UNKNOWN
 
 
 class Reference(types.Type):

@@ -9,13 +9,13 @@ import numpy as np
 from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements
-from pgg_abm.compiler.attributes import Kind, kind_of
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import ALL, DECIDES, NONE, Trait
 from pgg_abm.compiler.names import SELF, Name, Names, is_data, why_unusable
+from pgg_abm.compiler.packing import Kind, kind_of
 from pgg_abm.compiler.program import Program
-from pgg_abm.compiler.reach import Place
 from pgg_abm.compiler.versions import uniform
+from pgg_abm.introspection import Place
 
 _LONGEST_TUPLE = 100
 

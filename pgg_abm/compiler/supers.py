@@ -8,7 +8,7 @@ from collections import ChainMap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pgg_abm.compiler.reach import attribute
+from pgg_abm.introspection import attribute
 
 ADVICE = "`super()` is compiled in calls of methods alone. Write super().method(...)."
 PREFIX = "super()."  # of the global that stands for an inherited method

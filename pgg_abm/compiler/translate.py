@@ -16,12 +16,12 @@ from numba.extending import intrinsic
 
 from pgg_abm.compiler import frontend
 from pgg_abm.compiler.advice import for_exact_digits
-from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS
 from pgg_abm.compiler.linking import Unlinked, target
+from pgg_abm.compiler.packing import Layout
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
 from pgg_abm.compiler.typed import ON_SEQUENCES, ON_TEXTS, CheckTypes

@@ -12,14 +12,14 @@ from numba.core import ir, ir_utils
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from pgg_abm.compiler import statements
-from pgg_abm.compiler.attributes import LARGEST_WHOLE
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import NONE, Trait
 from pgg_abm.compiler.open_loops import loops_to_poll
+from pgg_abm.compiler.packing import LARGEST_WHOLE
 from pgg_abm.compiler.polling import check_signals
-from pgg_abm.compiler.reach import Place
 from pgg_abm.compiler.references import TEXT, ReferenceList, Text, identity_of, is_reference
 from pgg_abm.compiler.versions import helper, require
+from pgg_abm.introspection import Place
 
 _NUMBERS = (types.boolean, types.int64, types.float64)  # each holds the values of those before
 _INERT = (

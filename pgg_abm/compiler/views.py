@@ -19,8 +19,8 @@ from pgg_abm.compiler import statements
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.program import HELPER, NJIT, Program
-from pgg_abm.compiler.reach import Place
 from pgg_abm.compiler.versions import helper, overloading, require, type_check
+from pgg_abm.introspection import Place
 
 Array = NDArray[np.float64]
 

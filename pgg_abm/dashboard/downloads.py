@@ -13,7 +13,7 @@ from pgg_abm.dashboard.pictures import Layer
 from pgg_abm.files.export import csv_text
 from pgg_abm.files.plugins import plugin_file
 from pgg_abm.game.component import Component
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.model.model_files import model_toml
 from pgg_abm.plots import graphs, shares, style
 from pgg_abm.plots.images import gif_bytes, png_bytes

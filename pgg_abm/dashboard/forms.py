@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from pgg_abm.errors import FormulaError, InputError, show
-from pgg_abm.game.reference import text_of
+from pgg_abm.game.config.reference import text_of
 from pgg_abm.parameters import Parameter
 
 REFUSALS = (InputError, FormulaError)

@@ -15,11 +15,11 @@ from pgg_abm.dashboard.pictures import Ground, Layer
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import knows, named
-from pgg_abm.game.keywords import with_defaults
-from pgg_abm.game.random_graphs import RandomGraph
-from pgg_abm.game.reference import text_of
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Topology
+from pgg_abm.game.config.keywords import with_defaults
+from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.random_graphs import RandomGraph
+from pgg_abm.game.space.topologies import Topology
 from pgg_abm.model.model_files import command_line
 from pgg_abm.parameters import Parameter
 

@@ -15,10 +15,10 @@ from pgg_abm.dashboard.pictures import Ground, Layer, entries_of
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
 from pgg_abm.dashboard.presets import PRESETS, preset_of, preset_settings
 from pgg_abm.dashboard.run_charts import charts_of, predicted_levels
-from pgg_abm.game.reference import text_of
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.structure import EMPTY
 from pgg_abm.game.strategies import position_of
-from pgg_abm.game.structure import EMPTY
 from pgg_abm.parameters import Parameter
 
 _PRESET = Parameter(

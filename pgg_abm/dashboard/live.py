@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgg_abm.dashboard.series import Series
+from pgg_abm.engines.data.columns import State
+from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.data.stream import links_at
-from pgg_abm.engines.frames import values_of
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.component import label
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.measures import Measure
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Adjacency, Mixed
+from pgg_abm.game.space.topologies import Adjacency, Mixed
 from pgg_abm.model.starting import start_run
 
 HISTORY_BYTES = 48 * 2**20

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 from pgg_abm.dashboard.stories import summary_of
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label, named
-from pgg_abm.game.families import ALL_FAMILIES, FAMILIES, class_of
-from pgg_abm.game.initial import Constant
-from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
-from pgg_abm.game.reference import text_of
-from pgg_abm.game.settings import (
+from pgg_abm.game.config.families import ALL_FAMILIES, FAMILIES, class_of
+from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.settings import (
     EXECUTION,
     Chooser,
     Settings,
@@ -22,6 +20,8 @@ from pgg_abm.game.settings import (
     parameter_owners,
     resolve,
 )
+from pgg_abm.game.initial import Constant
+from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
 from pgg_abm.game.strategies import Names
 from pgg_abm.parameters import Parameter, declared, fold
 

@@ -15,7 +15,7 @@ from pgg_abm.dashboard.pictures import Ground, Layer, lattice
 from pgg_abm.dashboard.site import PAGES, Site
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
 
 _grounds: weakref.WeakKeyDictionary[Any, Ground] = weakref.WeakKeyDictionary()
 

@@ -12,7 +12,7 @@ from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
 from pgg_abm.dashboard.playback import Page
 from pgg_abm.dashboard.widgets import packed
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.model.model_files import command_line
 
 _FRAME_MILLISECONDS = 20

@@ -16,8 +16,8 @@ from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import Sigmoid
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import group_sizes
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.parameters import Parameter, declared
 
 _AXES = (f"{VIEW}across", f"{VIEW}up")

@@ -11,7 +11,7 @@ import numpy as np
 from pgg_abm.dashboard.forms import REFUSALS
 from pgg_abm.dashboard.heat_maps import Axis, Finding, Point
 from pgg_abm.engines.stopping import STOP_RULE
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.sweeps.recording import Procedure, Watch
 from pgg_abm.theory.prediction import predict_levels
 

@@ -8,7 +8,7 @@ from pgg_abm.dashboard import address
 from pgg_abm.dashboard.forms import REFUSALS, VIEW, Field, Form
 from pgg_abm.dashboard.menus import Texts
 from pgg_abm.errors import InputError, suggest
-from pgg_abm.game.runs import SEED, make_seed
+from pgg_abm.game.config.run_options import SEED, make_seed
 from pgg_abm.parameters import Parameter
 
 STEPS_PER_FRAME = Parameter(

@@ -4,8 +4,8 @@ import functools
 from typing import Any, NamedTuple
 
 from pgg_abm.dashboard.menus import texts_in_controls, watchable
-from pgg_abm.game.families import stored_choice
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.families import stored_choice
+from pgg_abm.game.config.settings import Settings
 
 _IN_TURNS = {"schedule": "asynchronous"}
 

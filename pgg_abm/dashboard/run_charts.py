@@ -9,8 +9,8 @@ from pgg_abm.dashboard.live import Frame, LiveRun
 from pgg_abm.engines.data.measures import MEASURES
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.errors import FormulaError
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.settings import Settings
 from pgg_abm.plots.panels import name_of
 from pgg_abm.plots.shares import COLOURS, CORNERS
 from pgg_abm.theory.prediction import predict_levels

@@ -10,8 +10,8 @@ from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
 from pgg_abm.dashboard.playback import Page, read_view
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.runs import make_seed
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.run_options import make_seed
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
 
 PAGES = (LatticeState.name, FrontsState.name, PhaseState.name)

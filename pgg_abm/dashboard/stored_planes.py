@@ -7,8 +7,8 @@ from pgg_abm.dashboard.heat_maps import Axis, Point
 from pgg_abm.dashboard.menus import CAPS, Menu
 from pgg_abm.dashboard.planes import Plane
 from pgg_abm.errors import InputError
-from pgg_abm.game.reference import text_of
-from pgg_abm.game.settings import EXECUTION, UNSAID, Settings, default_of, resolve
+from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.settings import EXECUTION, UNSAID, Settings, default_of, resolve
 from pgg_abm.plots.panels import is_gap
 from pgg_abm.plots.phases import of_line
 from pgg_abm.sweeps import store as stores

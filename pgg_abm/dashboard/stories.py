@@ -3,8 +3,8 @@
 import inspect
 
 from pgg_abm.game.component import is_built_in, label
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.rules import Fermi
-from pgg_abm.game.settings import Settings
 
 _MAX_SUMMARY = 300
 ANY_RUN = (

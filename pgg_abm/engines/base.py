@@ -5,16 +5,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.engines.data.state import State
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.formulas.formula import Formula, rule_formula
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.game.component import is_built_in
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.games import Game
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import Myopic, selection_of, way_of
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.structure import Structure
+from pgg_abm.game.space.structure import Structure
 
 
 class Terms(NamedTuple):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import TYPE_CHECKING
 
-from pgg_abm.compiler.reach import is_users
+from pgg_abm.introspection import is_users
 
 if TYPE_CHECKING:
     from _typeshed import TraceFunction

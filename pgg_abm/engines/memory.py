@@ -1,9 +1,9 @@
 """How much memory a run needs, so that one that would not fit is refused before it starts."""
 
-from pgg_abm.engines.data.state import words_per_player
+from pgg_abm.engines.data.columns import words_per_player
 from pgg_abm.engines.special.square import is_papers_case
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Lattice, WellMixed
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.topologies import Lattice, WellMixed
 
 _BYTES_TO_LINK_UP = 100  # for each end of a link, while a run's own graph is made
 

@@ -5,8 +5,8 @@ from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.special.square import SquareEngine, is_papers_case
 from pgg_abm.engines.special.two_levels import TwoLevelEngine, keeps_two_levels
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.structure import Structure
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.structure import Structure
 
 
 def fast_engine(settings: Settings, structure: Structure, shortcuts: Shortcuts) -> Engine:

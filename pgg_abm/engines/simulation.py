@@ -14,9 +14,9 @@ from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.engines.base import Engine, LeftToPython
 from pgg_abm.engines.compiled.code import own_class, place_of_class
 from pgg_abm.engines.compiled.runtime.payoff_table import check_payoffs
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.data.draws import Draws
 from pgg_abm.engines.data.measures import MEASURES, UNIFORM_VARIANCE, tally_strategies
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.data.stream import seed_key, spare_key
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.engines.memory import bytes_needed, describe_population
@@ -25,15 +25,15 @@ from pgg_abm.engines.shortcuts import ALL, Shortcuts
 from pgg_abm.engines.stopping import STOP_RULE, Stationarity
 from pgg_abm.engines.trial import try_out
 from pgg_abm.errors import InputError, SlowPathWarning, warn_once
-from pgg_abm.game.breeds import assignments_to
+from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import checked_strategies
 from pgg_abm.game.methods import has_formula, method_of
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.runs import DEFAULT_MAX_STEPS
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.player_specs import assignments_to
+from pgg_abm.game.space.structure import EMPTY, Structure, likely_group_sizes
+from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.game.strategies import contributions_of, positions_of
-from pgg_abm.game.structure import EMPTY, Structure, likely_group_sizes
-from pgg_abm.game.topologies import group_sizes
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory
 

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.program import NJIT_WHILE, OPEN_LOOP
-from pgg_abm.compiler.reach import Reach
 from pgg_abm.engines.compiled.cache import accept
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.engines.line_limit import TooManyLines, line_limit
 from pgg_abm.errors import FormulaError
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Uniform
-from pgg_abm.game.learning import Learning, learning_choice
 from pgg_abm.game.named_starts import named_start
-from pgg_abm.game.networks import Network
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Lattice, Mixed, Topology, WellMixed
+from pgg_abm.game.space.learning import Learning, learning_choice
+from pgg_abm.game.space.networks import Network
+from pgg_abm.game.space.topologies import Lattice, Mixed, Topology, WellMixed
+from pgg_abm.introspection import Reach
 
 _STEPS = 3
 _SIZE = 4

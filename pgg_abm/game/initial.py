@@ -13,8 +13,8 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.grids import first_invalid, read_grid
 from pgg_abm.game.component import Component, is_path
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.space.topologies import MAX_SIZE
 from pgg_abm.game.strategies import full_array
-from pgg_abm.game.topologies import MAX_SIZE
 from pgg_abm.parameters import Parameter, parameter
 
 _LEVEL = Parameter("initial", float, 0.5, low=0, high=1)

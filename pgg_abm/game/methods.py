@@ -10,8 +10,8 @@ import numpy as np
 from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component
+from pgg_abm.game.protocols import reproduce
 from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule, way_of
-from pgg_abm.game.ways import reproduce
 
 PROMISES = {
     "__call__": "A public good must be a finite number.",

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pgg_abm.errors import InputError
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
 from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import STEEPEST, Floats, either, logistic
 from pgg_abm.parameters import parameter
@@ -22,7 +22,7 @@ class UpdateRule(Component, family="update_rule"):
 
     # True if a uniform population stays as it is, so that a run may stop at fixation.
     copies_only: ClassVar[bool] = False
-    _way: ClassVar[Callable[[ways.Seat], Any]] = ways.survey_all
+    _way: ClassVar[Callable[[protocols.Seat], Any]] = protocols.survey_all
 
     imitation_error: float = parameter(
         0.1,
@@ -47,7 +47,7 @@ class PairwiseRule(UpdateRule):
     """A rule that compares with one random neighbour. Subclass it and write `probability`."""
 
     copies_only = True
-    _way = ways.compare_with_one
+    _way = protocols.compare_with_one
 
     def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
         """Return the probability of adopting the other's strategy."""
@@ -132,7 +132,7 @@ class BirthDeath(_Noisy, name="birth-death"):
     """
 
     copies_only = True
-    _way = ways.reproduce
+    _way = protocols.reproduce
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -148,16 +148,16 @@ class Myopic(Fermi, name="myopic"):
     """
 
     copies_only = False
-    _way = ways.try_out
+    _way = protocols.try_out
     imitation_error: ClassVar[float] = 0.0  # type: ignore[misc]  # nobody is copied
     radius: float = parameter(0.1, "Farthest that a trial strategy lies", low=0, high=1)
 
 
-def way_of(rule: UpdateRule) -> Callable[[ways.Seat], Any]:
+def way_of(rule: UpdateRule) -> Callable[[protocols.Seat], Any]:
     """Return a rule's way of updating. Birth-death with a `revise` of its own follows that."""
     cls = type(rule)
-    revises = cls._way is ways.reproduce and cls.revise is not UpdateRule.revise
-    return ways.survey_all if revises else cls._way
+    revises = cls._way is protocols.reproduce and cls.revise is not UpdateRule.revise
+    return protocols.survey_all if revises else cls._way
 
 
 def selection_of(rule: UpdateRule) -> float:

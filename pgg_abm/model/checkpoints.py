@@ -11,22 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgg_abm import __version__
+from pgg_abm.engines.data.columns import State, checked_array
 from pgg_abm.engines.data.draws import Draws
-from pgg_abm.engines.data.state import State, checked_array
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.engines.stopping import Stationarity
 from pgg_abm.errors import InputError
 from pgg_abm.files import archive
 from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.files.text import checked_file
-from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import interpret, is_path, knows, label
-from pgg_abm.game.families import FAMILIES, interpret_choice, stored_choice
+from pgg_abm.game.config.families import FAMILIES, interpret_choice, stored_choice
+from pgg_abm.game.config.run_options import SEED
+from pgg_abm.game.config.settings import Settings, resolve
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.named_starts import lists_shares
-from pgg_abm.game.runs import SEED
-from pgg_abm.game.settings import Settings, resolve
-from pgg_abm.game.structure import Structure
+from pgg_abm.game.player_specs import Breed
+from pgg_abm.game.space.structure import Structure
 from pgg_abm.model import identity, records
 from pgg_abm.model.mesa_versions import next_event, set_clock
 from pgg_abm.players.opting_in import SEAT, seat_of

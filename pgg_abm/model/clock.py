@@ -14,10 +14,10 @@ from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import NamedTuple
 
-from pgg_abm.compiler.reach import is_users
-from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import is_built_in
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.player_specs import Breed
+from pgg_abm.introspection import is_users
 
 _CLOCKS = ("steps", "time")
 _FILLERS = ("EXTENDED_ARG", "PUSH_NULL", "NOP")

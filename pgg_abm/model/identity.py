@@ -10,16 +10,16 @@ from itertools import zip_longest
 from typing import Any
 
 from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.compiler.first_fingerprint import first_fingerprint
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component, knows, label
-from pgg_abm.game.families import ALL_FAMILIES
+from pgg_abm.game.config.families import ALL_FAMILIES
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import UpdateRule
+from pgg_abm.legacy.first_fingerprint import first_fingerprint
 from pgg_abm.parameters import declared
 
 Values = list[float | None]  # on a method's samples; None where it fails

@@ -10,25 +10,31 @@ from typing import Any, Self
 import mesa
 import numpy as np
 
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.data.measures import MEASURES, measure_names
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.breeds import Plain
-from pgg_abm.game.families import FAMILIES, class_of
+from pgg_abm.game.config.families import FAMILIES, class_of
+from pgg_abm.game.config.run_options import (
+    DEFAULT_MAX_STEPS,
+    MAX_STEPS,
+    SEED_BITS,
+    STEPS,
+    make_seed,
+)
+from pgg_abm.game.config.settings import EXECUTION, NEW_NAMES, YIELDING, Settings, resolve
 from pgg_abm.game.games import Game
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.measures import Measure
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.runs import DEFAULT_MAX_STEPS, MAX_STEPS, SEED_BITS, STEPS, make_seed
-from pgg_abm.game.settings import EXECUTION, NEW_NAMES, YIELDING, Settings, resolve
+from pgg_abm.game.player_specs import Plain
 from pgg_abm.game.strategies import full_array
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.memory import require_memory
 from pgg_abm.model import checkpoints, mesa_versions
-from pgg_abm.model.attributes import refuse_shadows, warn_if_mistaken, yielding_names
 from pgg_abm.model.clock import clock_warning
+from pgg_abm.model.own_attributes import refuse_shadows, warn_if_mistaken, yielding_names
 from pgg_abm.model.recorder import Recorder
 from pgg_abm.model.state_view import StateView
 from pgg_abm.players.opting_in import SEAT, how_to_opt_in

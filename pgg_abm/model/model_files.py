@@ -12,12 +12,12 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.plugins import plugin_file
 from pgg_abm.files.text import read_toml
 from pgg_abm.game.component import Component, is_path, knows
-from pgg_abm.game.families import FAMILIES, takers
-from pgg_abm.game.keywords import changed_keywords
+from pgg_abm.game.config.families import FAMILIES, takers
+from pgg_abm.game.config.keywords import changed_keywords
+from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.run_options import MAX_STEPS, SEED, STEPS
+from pgg_abm.game.config.settings import YIELDING, Settings, all_parameters
 from pgg_abm.game.named_starts import lists_shares
-from pgg_abm.game.reference import text_of
-from pgg_abm.game.runs import MAX_STEPS, SEED, STEPS
-from pgg_abm.game.settings import YIELDING, Settings, all_parameters
 from pgg_abm.parameters import flag_of, fold
 
 FORMAT_VERSION = 1

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from mesa import DataCollector
 
+from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.frames import values_of
 from pgg_abm.engines.simulation import Simulation, copy_of_strategies
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.component import label

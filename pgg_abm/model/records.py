@@ -4,9 +4,9 @@ from typing import Any
 
 from pgg_abm.files.archive import can_store
 from pgg_abm.game.initial import Given
-from pgg_abm.game.learning import LearningNetwork
 from pgg_abm.game.named_starts import Placed
-from pgg_abm.game.networks import Network
+from pgg_abm.game.space.learning import LearningNetwork
+from pgg_abm.game.space.networks import Network
 
 
 def to_record(value: Any) -> Any:

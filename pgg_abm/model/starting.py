@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pgg_abm.engines.simulation import Simulation
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
 
 
 def start_run(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from pgg_abm.engines.data.state import checked_array, spread_to
+from pgg_abm.engines.data.columns import checked_array, spread_to
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.errors import suggest
 

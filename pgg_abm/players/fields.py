@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.errors import InputError, show
-from pgg_abm.game.breeds import StateField
+from pgg_abm.game.player_specs import StateField
 
 MAX_DIMENSIONS = 3
 

@@ -5,7 +5,7 @@ import inspect
 from typing import Any, Generic, TypeVar
 
 from pgg_abm.errors import InputError
-from pgg_abm.game.breeds import Definition, StateField, make_breed
+from pgg_abm.game.player_specs import Definition, StateField, make_breed
 from pgg_abm.parameters import set_default
 from pgg_abm.players.fields import declared_in, has_declaration, with_default
 

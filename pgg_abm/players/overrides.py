@@ -4,13 +4,13 @@ import dataclasses
 import inspect
 from types import CodeType, FunctionType
 
-from pgg_abm.compiler.reach import Place, Reach, is_unseeded, is_users
 from pgg_abm.errors import InputError, warn_once
-from pgg_abm.game import ways
-from pgg_abm.game.breeds import Breed
-from pgg_abm.game.learning import Same
+from pgg_abm.game import protocols
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.player_specs import Breed
 from pgg_abm.game.rules import way_of
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.space.learning import Same
+from pgg_abm.introspection import Place, Reach, is_unseeded, is_users
 from pgg_abm.players.opting_in import has_opted_in, how_to_opt_in
 from pgg_abm.players.player import AS_WRITTEN, Player
 
@@ -49,7 +49,7 @@ def check_class(settings: Settings) -> None:
     rule = settings.update_rule
     cls, way = class_of_players(settings.agent_class), way_of(rule)
     changed = set(overrides(cls))
-    if way is ways.reproduce and (unused := changed & {"imitate", "step"}):
+    if way is protocols.reproduce and (unused := changed & {"imitate", "step"}):
         raise InputError(
             f"Under birth-death no player chooses its strategy, so {min(unused)} of "
             f"{cls.__name__} would be ignored. Choose another update_rule, or override advance."
@@ -96,7 +96,7 @@ def check_class(settings: Settings) -> None:
     is_called = any(
         "adoption_chance" in it.__code__.co_names for it in others if is_users(it.__module__, cls)
     )
-    if "adoption_chance" in changed and way is not ways.compare_with_one and not is_called:
+    if "adoption_chance" in changed and way is not protocols.compare_with_one and not is_called:
         warn_once(
             cls,
             f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which does "

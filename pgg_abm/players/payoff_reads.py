@@ -7,7 +7,7 @@ from types import FunctionType, ModuleType
 import numpy as np
 
 from pgg_abm.compiler.library import ARRAY_METHODS
-from pgg_abm.compiler.reach import (
+from pgg_abm.introspection import (
     UNKNOWN,
     Reach,
     Use,

@@ -6,7 +6,7 @@ from mesa.discrete_space import Cell, FixedAgent
 
 from pgg_abm.errors import InputError
 from pgg_abm.game import formulas
-from pgg_abm.game.breeds import Plain
+from pgg_abm.game.player_specs import Plain
 from pgg_abm.players.opting_in import enrol, once_opted_in, take_assignments
 
 

@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 from scipy.spatial import distance
 
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.structure import sparse_matrix
-from pgg_abm.game.topologies import Graph
+from pgg_abm.game.space.structure import sparse_matrix
+from pgg_abm.game.space.topologies import Graph
 from pgg_abm.plots import style
 
 _MAX_SPRUNG = 2000  # springs take time quadratic in the nodes

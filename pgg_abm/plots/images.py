@@ -12,7 +12,7 @@ from PIL import Image
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.structure import are_empty
+from pgg_abm.game.space.structure import are_empty
 from pgg_abm.memory import require_memory
 from pgg_abm.parameters import Parameter
 from pgg_abm.plots.shares import COLOURS

@@ -14,8 +14,8 @@ from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.component import label
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Binary, Stripes
-from pgg_abm.game.settings import Settings
 from pgg_abm.game.strategies import contributions_of
 from pgg_abm.model.model_files import spellings
 from pgg_abm.parameters import Parameter, fold

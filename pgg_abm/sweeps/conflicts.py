@@ -7,7 +7,7 @@ from typing import Any
 
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.errors import InputError, show
-from pgg_abm.game.runs import make_seed
+from pgg_abm.game.config.run_options import make_seed
 from pgg_abm.model.identity import Sampler, change_in, doubt_about, is_shallow, named
 from pgg_abm.sweeps.plan import Plan
 from pgg_abm.sweeps.replay import runs_repeat

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple, Self
 from pgg_abm.engines.memory import bytes_for_agents, bytes_needed
 from pgg_abm.engines.simulation import check_runnable
 from pgg_abm.errors import InputError
-from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import Component, is_built_in
-from pgg_abm.game.families import interpret_choice, takers
-from pgg_abm.game.keywords import changed_keywords
-from pgg_abm.game.runs import SEED_BITS
-from pgg_abm.game.settings import (
+from pgg_abm.game.config.families import interpret_choice, takers
+from pgg_abm.game.config.keywords import changed_keywords
+from pgg_abm.game.config.run_options import SEED_BITS
+from pgg_abm.game.config.settings import (
     EXECUTION,
     UNSAID,
     Settings,
@@ -28,6 +27,7 @@ from pgg_abm.game.settings import (
     parameter_owners,
     resolve,
 )
+from pgg_abm.game.player_specs import Breed
 from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared

@@ -6,7 +6,7 @@ from typing import Any
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.tables import Row, Table, is_number
-from pgg_abm.game.keywords import parse_keywords
+from pgg_abm.game.config.keywords import parse_keywords
 from pgg_abm.model.model_files import located, spellings
 from pgg_abm.parameters import fold
 

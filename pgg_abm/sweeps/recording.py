@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.frames import values_of
 from pgg_abm.files.archive import write_archive
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.settings import Settings
 from pgg_abm.game.strategies import POSITION
 from pgg_abm.model.starting import start_run
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import atomic_path, free_name
-from pgg_abm.game.settings import EXECUTION
+from pgg_abm.game.config.settings import EXECUTION
+from pgg_abm.legacy.affected_runs import AffectedRuns, affected_runs, faulty_sweeps
 from pgg_abm.sweeps import store as stores
-from pgg_abm.sweeps.affected import AffectedRuns, affected_runs, faulty_sweeps
 from pgg_abm.sweeps.plan import Plan, Point
 from pgg_abm.sweeps.store import BACKUP_STEM, Store
 from pgg_abm.sweeps.worker import Run, named_inputs, settings_of

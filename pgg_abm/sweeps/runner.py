@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.engines.frames import values_of
+from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike

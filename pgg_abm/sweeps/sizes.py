@@ -1,8 +1,8 @@
 """The bytes that a run takes in a store."""
 
+from pgg_abm.engines.data.columns import words_per_player
 from pgg_abm.engines.data.measures import MEASURES, measure_names
-from pgg_abm.engines.data.state import words_per_player
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.sweeps.study import Study
 
 # Each passes through the sweep's own process in one piece.

@@ -18,7 +18,7 @@ from typing import Any
 from pgg_abm import __version__
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike, writable_folder
-from pgg_abm.sweeps.affected import affected_runs
+from pgg_abm.legacy.affected_runs import affected_runs
 
 FILE_NAME = "results.sqlite"
 BACKUP_STEM = "before-remake"

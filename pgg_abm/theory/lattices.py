@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.topologies import Honeycomb, WellMixed, group_sizes
+from pgg_abm.game.space.topologies import Honeycomb, WellMixed, group_sizes
 
 _MAX_SIDE = 512  # beyond this the sums change by less than 1e-4
 

@@ -7,13 +7,13 @@ from typing import Any
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in
+from pgg_abm.game.config.keywords import with_links_read
+from pgg_abm.game.config.settings import Settings, resolve
 from pgg_abm.game.initial import Uniform, checked_strategies
-from pgg_abm.game.keywords import with_links_read
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.random_graphs import RandomGraph, RandomRegular
 from pgg_abm.game.rules import Fermi
-from pgg_abm.game.settings import Settings, resolve
-from pgg_abm.game.topologies import group_sizes
+from pgg_abm.game.space.random_graphs import RandomGraph, RandomRegular
+from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.theory.curves import Curve
 from pgg_abm.theory.lattices import gamma
 from pgg_abm.theory.replicator import MAX_GROUPS, RestPoint, rest_points

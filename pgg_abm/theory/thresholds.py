@@ -11,14 +11,14 @@ import numpy as np
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import Linear
+from pgg_abm.game.config.keywords import with_defaults, with_links_read
+from pgg_abm.game.config.run_options import make_seed
+from pgg_abm.game.config.settings import Settings, resolve
 from pgg_abm.game.games import Classic
-from pgg_abm.game.keywords import with_defaults, with_links_read
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import BirthDeath, DeathBirth, Fermi
-from pgg_abm.game.runs import make_seed
-from pgg_abm.game.settings import Settings, resolve
-from pgg_abm.game.structure import Structure, count_parts, sparse_matrix
-from pgg_abm.game.topologies import Lattice, group_sizes
+from pgg_abm.game.space.structure import Structure, count_parts, sparse_matrix
+from pgg_abm.game.space.topologies import Lattice, group_sizes
 from pgg_abm.memory import require_memory
 from pgg_abm.theory.coalescence import meeting_times
 from pgg_abm.theory.lattices import sum_over_modes

@@ -9,7 +9,7 @@ from player_grammar import player
 from support import few
 
 from pgg_abm import InputError, PublicGoodsModel, SlowPathWarning
-from pgg_abm.players.dice import Dice
+from pgg_abm.players.player_rng import Dice
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 

@@ -7,9 +7,9 @@ from support import CLASSIC, ENGINES, few, lesson, series
 
 from pgg_abm import BenefitFunction, FormulaError, PublicGoodsModel
 from pgg_abm.engines.compiled import engine as compiled
-from pgg_abm.engines.compiled.codegen.layouts import divider
+from pgg_abm.engines.compiled.codegen.addressing import divider
 from pgg_abm.engines.compiled.spans import Order, lattice_spans
-from pgg_abm.game.topologies import MAX_SIZE
+from pgg_abm.game.space.topologies import MAX_SIZE
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 

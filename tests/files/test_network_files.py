@@ -17,7 +17,7 @@ from support import python, write
 
 from pgg_abm import InputError, PublicGoodsModel
 from pgg_abm.files.networks import rows
-from pgg_abm.game.settings import resolve
+from pgg_abm.game.config.settings import resolve
 
 KITE = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 4)]
 
@@ -296,7 +296,7 @@ UNDER_A_CAP = """
 import resource, sys
 import networkx, pandas, psutil, scipy.io, scipy.sparse
 from pgg_abm import InputError
-from pgg_abm.game.settings import resolve
+from pgg_abm.game.config.settings import resolve
 room = psutil.Process().memory_info().vms + 200 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (room, room))
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))

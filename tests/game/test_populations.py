@@ -27,8 +27,8 @@ from pgg_abm import (
     state,
     theory,
 )
-from pgg_abm.game.settings import resolve
-from pgg_abm.game.structure import Structure
+from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.space.structure import Structure
 from pgg_abm.model.model import simulation_of
 from pgg_abm.plots.runs import plot_degrees
 

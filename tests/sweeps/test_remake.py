@@ -18,9 +18,9 @@ from test_released import FIRST, HERE, SECOND, assert_same_table, stored
 
 import pgg_abm
 from pgg_abm import Study, estimate_sweep, load_boundaries, load_results
+from pgg_abm.legacy.affected_runs import affected_runs
 from pgg_abm.paper.reproduction import reproduce
 from pgg_abm.sweeps import store as stores
-from pgg_abm.sweeps.affected import affected_runs
 from pgg_abm.sweeps.conflicts import describe_study
 from pgg_abm.sweeps.plan import Plan
 

@@ -7,7 +7,6 @@ from collections import defaultdict
 from types import SimpleNamespace
 
 from pgg_abm.compiler import cache, linking
-from pgg_abm.compiler.attributes import pack
 from pgg_abm.compiler.compile_errors import (
     CompileError,
     CompilerFailure,
@@ -15,6 +14,7 @@ from pgg_abm.compiler.compile_errors import (
 )
 from pgg_abm.compiler.inputs import Inputs, Step
 from pgg_abm.compiler.names import Refused
+from pgg_abm.compiler.packing import pack
 from pgg_abm.compiler.texts import are_texts, code_of
 from pgg_abm.engines.compiled.code import (
     MODEL_PREFIX,
@@ -28,9 +28,9 @@ from pgg_abm.engines.compiled.code import (
     place_of_class,
 )
 from pgg_abm.engines.data.measures import measure_names
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import way_of
-from pgg_abm.game.settings import Settings
 from pgg_abm.game.strategies import contributions_of
 
 _MAX_VARIANTS = 8  # of the reads that are stored under one index

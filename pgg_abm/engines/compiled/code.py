@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, NamedTuple
 
-from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.reach import Place, is_users
-from pgg_abm.game.breeds import StateField
-from pgg_abm.game.settings import Settings
+from pgg_abm.compiler.packing import Layout
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.player_specs import StateField
+from pgg_abm.introspection import Place, is_users
 
 MODEL_PREFIX = "model."
 

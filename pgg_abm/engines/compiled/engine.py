@@ -14,7 +14,7 @@ from pgg_abm.engines.base import KernelEngine, LeftToPython
 from pgg_abm.engines.compiled.cache import code_for
 from pgg_abm.engines.compiled.code import own_class
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.layouts import (
+from pgg_abm.engines.compiled.codegen.addressing import (
     ALONE,
     Layout,
     Rows,
@@ -27,14 +27,14 @@ from pgg_abm.engines.compiled.runtime import driver, work_queue
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable, Source
 from pgg_abm.engines.compiled.runtime.workspace import allocate
 from pgg_abm.engines.compiled.spans import Order, lattice_spans, plain_spans
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
 from pgg_abm.game.component import is_built_in
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import Lattice, group_sizes
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Lattice, group_sizes
 from pgg_abm.interrupts import raise_if_interrupted
 
 _PASS = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)

@@ -12,8 +12,8 @@ from pgg_abm.compiler.program import OPEN_LOOP
 from pgg_abm.engines.compiled.code import Code
 from pgg_abm.engines.compiled.spans import Order
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
-from pgg_abm.game import ways
-from pgg_abm.game.settings import Settings
+from pgg_abm.game import protocols
+from pgg_abm.game.config.settings import Settings
 
 IN_TURNS = ("turn", "birth")
 _MAX_REACH = 6  # beyond it most choices that are made ahead would have to be made again
@@ -116,7 +116,7 @@ class Planner:
         state_in_payoffs = self._reads["payoffs"] - {"strategy"}
         if body == "birth" and self._named("advance", "write") & state_in_payoffs:
             modes.add("changes state")
-        if code.recipe.way is ways.try_out and "draw" in code.effects[body]:
+        if code.recipe.way is protocols.try_out and "draw" in code.effects[body]:
             modes.add("supposes")
         if any(field.inherited for field in code.recipe.state):
             modes.add("inherits")
@@ -137,7 +137,7 @@ class Planner:
         code, allowed = self._code, self._allowed
         copies_more = any(field.inherited for field in code.recipe.state)
         must_ask = copies_more or "adoption_chance" in code.overridden
-        copies = "imitate" not in code.overridden and code.recipe.way is ways.compare_with_one
+        copies = "imitate" not in code.overridden and code.recipe.way is protocols.compare_with_one
         chooses_ahead = (
             allowed >= {Shortcut.DRAW_AHEAD, Shortcut.CHOOSE_AHEAD}
             and code.reaches["look_ahead"] <= _MAX_REACH

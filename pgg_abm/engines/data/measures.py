@@ -14,9 +14,9 @@ from numba.extending import intrinsic
 from pgg_abm.compiler import fastmath
 from pgg_abm.compiler.jit import at, inline, kernel
 from pgg_abm.compiler.versions import helper, stand_in
-from pgg_abm.engines.data.state import KINDS, starts
-from pgg_abm.game.breeds import StateField
-from pgg_abm.game.settings import Settings
+from pgg_abm.engines.data.columns import KINDS, starts
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.player_specs import StateField
 
 MEASURES = ("cooperation", "variance", "public_good", "mean_payoff")
 # Imitation error shrinks differences without end, so strategies within 1e-12 count as equal.

@@ -15,7 +15,7 @@ from pgg_abm.compiler.jit import from_bits, inline, kernel, select
 from pgg_abm.compiler.versions import helper, overloading
 from pgg_abm.game import formulas
 from pgg_abm.game.rules import RANDOM_NUMBERS
-from pgg_abm.game.topologies import Adjacency, Mixed, Topology
+from pgg_abm.game.space.topologies import Adjacency, Mixed, Topology
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 

@@ -26,14 +26,13 @@ from numba.core.ccallback import CFunc
 from numba.core.errors import TypingError
 from numba.extending import intrinsic
 
-from pgg_abm.compiler.attributes import Layout, unpacker
 from pgg_abm.compiler.cache import enable_cache
 from pgg_abm.compiler.compile_errors import CompileError, failures_as_compile_errors
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
 from pgg_abm.compiler.linking import target
+from pgg_abm.compiler.packing import Layout, unpacker
 from pgg_abm.compiler.program import OPEN_LOOP
-from pgg_abm.compiler.reach import Reach
 from pgg_abm.compiler.translate import caller, lowered, translate_method
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.game.component import Component, is_built_in
@@ -41,6 +40,7 @@ from pgg_abm.game.methods import method_of
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.interrupts import raise_if_interrupted
+from pgg_abm.introspection import Reach
 
 _ADDRESS = ctypes.c_void_p
 BLOCK = ctypes.CFUNCTYPE(ctypes.c_ssize_t, _ADDRESS, _ADDRESS, _ADDRESS, ctypes.c_ssize_t, _ADDRESS)

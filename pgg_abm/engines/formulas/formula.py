@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.compiler.attributes import PADDED_SLOTS
+from pgg_abm.compiler.packing import PADDED_SLOTS
 from pgg_abm.engines.formulas.blocks import BLOCK, Block
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.formulas.verified import packed_fields, verified_block, warn_of_python

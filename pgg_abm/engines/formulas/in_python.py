@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.compiler.elementwise import is_elementwise
-from pgg_abm.compiler.reach import Reach, instructions, is_unseeded
 from pgg_abm.engines.line_limit import TooManyLines, line_limit
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import method_of, samples
 from pgg_abm.game.numerics import Floats
+from pgg_abm.introspection import Reach, instructions, is_unseeded
 
 # A formula is tried on Python's floats, then NumPy's, which divide by zero, then arrays of one.
 _FORMS: tuple[Callable[[Any], Any], ...] = (

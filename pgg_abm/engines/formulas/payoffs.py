@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pgg_abm.compiler.reach import Reach, is_unseeded
 from pgg_abm.errors import InputError, PayoffError, suggest, warn_once
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.games import Game
 from pgg_abm.game.strategies import contributions_of, names_of
+from pgg_abm.introspection import Reach, is_unseeded
 
 Counts = tuple[int, ...]  # of a whole group's members, by strategy
 

@@ -8,10 +8,9 @@ from typing import Any
 
 from numba.core.ccallback import CFunc
 
-from pgg_abm.compiler.attributes import Layout, pack
 from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.reach import names_in
+from pgg_abm.compiler.packing import Layout, pack
 from pgg_abm.engines.formulas.blocks import Block, compile_block
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.line_limit import TooManyLines
@@ -19,6 +18,7 @@ from pgg_abm.errors import SlowPathWarning
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.methods import allows, samples
 from pgg_abm.game.numerics import Floats
+from pgg_abm.introspection import names_in
 
 # What has come of each attempt to compile. Kernels hold the addresses, so no code is freed.
 _attempts: dict[tuple[object, ...], list[tuple[Inputs, CFunc | CompileError]]] = defaultdict(list)

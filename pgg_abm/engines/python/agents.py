@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.compiler.reach import Place, is_installed
 from pgg_abm.engines.base import Engine
 from pgg_abm.engines.data import fitness, stream
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.data.measures import (
     field_table,
     measure_names,
@@ -18,13 +18,13 @@ from pgg_abm.engines.data.measures import (
     tally_state,
     tally_strategies,
 )
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.python.population import Population
 from pgg_abm.engines.shortcuts import PLAIN
 from pgg_abm.errors import FormulaError, InputError
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.strategies import contributions_of
+from pgg_abm.introspection import Place, is_installed
 from pgg_abm.players.opting_in import seat_of
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import Player
@@ -92,10 +92,10 @@ class AgentEngine(Engine):
         population, players = self._population, self._players
         for event in range(len(players)):
             with self._remembering_payoffs("step"):
-                if self.way is ways.reproduce:
+                if self.way is protocols.reproduce:
                     parent = self._parent(stream.draw_unit(key, step, stream.PLAYER, event))
                     population.begin(event, stream.CHOOSING)
-                    player = ways.reproduce(seat_of(parent))
+                    player = protocols.reproduce(seat_of(parent))
                 else:
                     player = players[stream.draw_player(key, step, event, len(players))]
                     self._call(player, "step", event, stream.CHOOSING)
@@ -119,7 +119,7 @@ class AgentEngine(Engine):
         if not population.opted_in:  # What such a class keeps in attributes changes as it advances.
             return population.frozen() if method == "step" else nullcontext()
         called = {"step", "imitate", "adoption_chance"} if method == "step" else {method}
-        calls_players = self.way is not ways.reproduce or method != "step"
+        calls_players = self.way is not protocols.reproduce or method != "step"
         may_change = calls_players and called & {*self._overridden} and population.has_hidden_inputs
         return nullcontext() if may_change else population.frozen()
 

@@ -14,9 +14,9 @@ import numpy as np
 from mesa import discrete_space
 
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import Moore, Square, Topology, WellMixed
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Moore, Square, Topology, WellMixed
 
 
 def make_grid(

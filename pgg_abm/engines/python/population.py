@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgg_abm.engines.data import stream
-from pgg_abm.engines.data.state import State
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.memory import bytes_for_agents, describe_population
 from pgg_abm.engines.python.grids import make_grid, stand_ins
-from pgg_abm.engines.python.seats import Seat
+from pgg_abm.engines.python.player_context import Seat
 from pgg_abm.errors import InputError
 from pgg_abm.memory import require_memory
 from pgg_abm.players.opting_in import SEAT

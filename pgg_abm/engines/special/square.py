@@ -9,8 +9,8 @@ import numpy as np
 from pgg_abm.engines.base import KernelEngine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.data import stream
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.data.measures import MEASURES
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.special import square_kernels as kernels
 from pgg_abm.engines.special.square_kernels import (
@@ -21,13 +21,13 @@ from pgg_abm.engines.special.square_kernels import (
     Plan,
 )
 from pgg_abm.game.component import is_built_in
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.formulas import payoff
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.protocols import compare_with_one
 from pgg_abm.game.rules import way_of
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import Square
-from pgg_abm.game.ways import compare_with_one
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Square
 from pgg_abm.interrupts import raise_if_interrupted
 
 _LINE = 8  # float64 values in a cache line

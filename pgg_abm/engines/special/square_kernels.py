@@ -18,7 +18,7 @@ from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.measures import UNIFORM_VARIANCE, write_moments
 from pgg_abm.engines.formulas.blocks import call_block
 from pgg_abm.game.formulas import copy_with_error, payoff
-from pgg_abm.game.topologies import Square, group_sizes
+from pgg_abm.game.space.topologies import Square, group_sizes
 
 # A new strategy depends on those three rows away. Sideways we wrap the payoffs, so two will do.
 BORDER_ROWS = 3

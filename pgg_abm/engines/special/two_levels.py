@@ -12,18 +12,18 @@ from pgg_abm.compiler.jit import kernel
 from pgg_abm.engines.base import KernelEngine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.compiled.runtime.payoff_table import is_dense
+from pgg_abm.engines.data.columns import State
 from pgg_abm.engines.data.measures import MEASURES
-from pgg_abm.engines.data.state import State
 from pgg_abm.engines.formulas.payoffs import Counts
 from pgg_abm.engines.shortcuts import Shortcut
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.formulas import payoff
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.protocols import compare_with_one
 from pgg_abm.game.rules import way_of
-from pgg_abm.game.settings import Settings
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.game.strategies import POSITION
-from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import group_sizes
-from pgg_abm.game.ways import compare_with_one
 
 
 def keeps_two_levels(settings: Settings, structure: Structure) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.errors import counted, show
-from pgg_abm.files.networks import attributes, headers, names
+from pgg_abm.files.networks import headers, link_attributes, names
 from pgg_abm.files.networks.headers import Has, Start
 from pgg_abm.files.networks.listing import Listing, Nodes
 from pgg_abm.files.networks.rows import LinkTable
@@ -25,9 +25,9 @@ def read_edge_list(table: LinkTable) -> Listing:
     headers.judge_start(table, start, listing, has)
     _judge_comments(table, start, listing, has)
     named = dict(enumerate(zip(start.header, columns, strict=False)))
-    attributes.take_named(listing, dict(it for k, it in named.items() if k not in start.ends))
+    link_attributes.take_named(listing, dict(it for k, it in named.items() if k not in start.ends))
     if further := columns[max(len(start.header), 2) :]:
-        attributes.take_unnamed(listing, further, table)
+        link_attributes.take_unnamed(listing, further, table)
         if not start.header and _counts_rows(listing):
             listing.weights_hint = "If the first column only numbers the rows, remove it. Else: "
     listing.directed |= table.konect == "asym"

@@ -11,7 +11,7 @@ from xml.parsers import expat
 import numpy as np
 
 from pgg_abm.errors import InputError
-from pgg_abm.files.networks import attributes, names
+from pgg_abm.files.networks import link_attributes, names
 from pgg_abm.files.networks.listing import Listing, Source
 from pgg_abm.memory import require_memory
 
@@ -143,7 +143,7 @@ def _listing(
     places = dict(zip(keys, positions.tolist(), strict=True))
     links, ignored = list(graph.edges(data=True)), set[str]()
     defaults = graph.graph.get("edge_default") if kind != "GML" else None
-    weights = [attributes.weight_among((defaults or {}) | it, ignored) for _, _, it in links]
+    weights = [link_attributes.weight_among((defaults or {}) | it, ignored) for _, _, it in links]
     ends = np.array([(places[one], places[other]) for one, other, _ in links], dtype=np.int64)
     # In GML, Gephi says so of each link.
     directed = np.array([it.get("directed", graph.is_directed()) == 1 for _, _, it in links])
@@ -154,5 +154,5 @@ def _listing(
         return next((it[2] for it in listed() if it[:2] in wanted), 0)
 
     listing = Listing(nodes, ends, line_of, kind, np.array(weights), directed)
-    attributes.note_ignored(listing, ignored - {"directed"})
+    link_attributes.note_ignored(listing, ignored - {"directed"})
     return listing

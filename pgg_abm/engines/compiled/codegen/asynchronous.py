@@ -14,6 +14,7 @@ from numba.core import cgutils
 
 from pgg_abm.compiler.jit import interleave, keep_short
 from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.addressing import coordinate, has_margin, in_vectors
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     ADDRESS,
     BYTE,
@@ -22,7 +23,6 @@ from pgg_abm.engines.compiled.codegen.kernel_context import (
     LINK,
     KernelContext,
 )
-from pgg_abm.engines.compiled.codegen.layouts import coordinate, has_margin, in_vectors
 from pgg_abm.engines.compiled.planner import Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.shortcuts import Shortcut

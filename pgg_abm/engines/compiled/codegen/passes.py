@@ -11,10 +11,11 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from pgg_abm.compiler import cache, linking
-from pgg_abm.compiler.attributes import PADDED_SLOTS
 from pgg_abm.compiler.compile_errors import failures_as_compile_errors
+from pgg_abm.compiler.packing import PADDED_SLOTS
 from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
 from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.addressing import Layout, poll_counter, stop_if_interrupted
 from pgg_abm.engines.compiled.codegen.asynchronous import AsynchronousLoop
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     ADDRESS,
@@ -23,7 +24,6 @@ from pgg_abm.engines.compiled.codegen.kernel_context import (
     INT64,
     KernelContext,
 )
-from pgg_abm.engines.compiled.codegen.layouts import Layout, poll_counter, stop_if_interrupted
 from pgg_abm.engines.compiled.planner import IN_TURNS, Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data import stream

@@ -10,8 +10,8 @@ from numba.core.base import BaseContext
 from numba.np.arrayobj import populate_array
 
 from pgg_abm.compiler import linking
-from pgg_abm.compiler.attributes import NUMBA_TYPES, Kind, load_attribute, type_of
 from pgg_abm.compiler.flows import Trait
+from pgg_abm.compiler.packing import NUMBA_TYPES, Kind, load_attribute, type_of
 from pgg_abm.compiler.references import TEXT, Primitive, primitive
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, FLOAT64, INT64, KernelContext
@@ -25,7 +25,7 @@ from pgg_abm.engines.compiled.codegen.reference_types import (
     unpacked,
 )
 from pgg_abm.engines.shortcuts import Shortcut
-from pgg_abm.game.breeds import StateField
+from pgg_abm.game.player_specs import StateField
 
 _HELD = {float: FLOAT64, int: INT64, bool: BYTE}
 

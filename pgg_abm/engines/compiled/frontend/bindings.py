@@ -6,26 +6,26 @@ from typing import Any
 from numba import types
 
 from pgg_abm.compiler import texts
-from pgg_abm.compiler.attributes import Layout
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.objects import ObjectProgram
-from pgg_abm.compiler.reach import attribute
+from pgg_abm.compiler.packing import Layout
 from pgg_abm.compiler.references import Bindings, Primitive
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
 from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
 from pgg_abm.engines.compiled.codegen import primitives as p
 from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, FLOAT64, INT64, LINK
-from pgg_abm.engines.compiled.kernels import sampling, seats
+from pgg_abm.engines.compiled.kernels import player_context, sampling
 from pgg_abm.engines.compiled.runtime.payoff_table import MAX_NARROW
-from pgg_abm.engines.data.state import starts
-from pgg_abm.game.breeds import StateField
-from pgg_abm.players.dice import Dice
+from pgg_abm.engines.data.columns import starts
+from pgg_abm.game.player_specs import StateField
+from pgg_abm.introspection import attribute
 from pgg_abm.players.opting_in import SEAT
 from pgg_abm.players.player import Player, group_of
+from pgg_abm.players.player_rng import Dice
 
-_CHECKS = {float: seats.as_float, int: seats.as_int, bool: seats.as_bool}
+_CHECKS = {float: player_context.as_float, int: player_context.as_int, bool: player_context.as_bool}
 _GROUP, _ROLE_MODELS = (
     reference_types.neighbour_list(with_centre=True),
     reference_types.neighbour_list(role_models=True),
@@ -56,7 +56,7 @@ _DICE = Bindings(
     reference_types.DICE,
     {
         **_TO_SEAT,
-        "random": seats.roll,
+        "random": player_context.roll,
         **{"choices": sampling.choices, "sample": sampling.sample, "shuffle": sampling.shuffle},
     },
     Dice,
@@ -71,7 +71,7 @@ def program_for(
     """Return an empty program for a player class, and the bindings of a kernel body's seat."""
     fields = list(zip(recipe.state, starts(recipe.state), strict=True))
     held = BYTE if recipe.kinds else FLOAT64
-    check = seats.as_position if recipe.names else seats.as_strategy
+    check = player_context.as_position if recipe.names else player_context.as_strategy
     kind = types.float64 if recipe.is_two_level else None
     strategy = p.entry("strategies", held, "read strategy", below=recipe.kinds, kind=kind)
     own, models = _packed(recipe.layout, recipe.texts)
@@ -81,19 +81,21 @@ def program_for(
         "random": p.seen_as(reference_types.DICE),
         "model": p.seen_as(reference_types.MODEL),
         "cell": p.seen_as(reference_types.CELL),
-        "unique_id": property(seats.unique_id),
+        "unique_id": property(player_context.unique_id),
     }
     members = {
         name: member
         for name, member in members.items()
         if inputs.member(cls, name) is attribute(Player, name)
     }
-    setter = seats.number_setter(strategy.fget, strategy.fset, check, p.mode("matters strategy"))
+    setter = player_context.number_setter(
+        strategy.fget, strategy.fset, check, p.mode("matters strategy")
+    )
     members |= {
         "strategy": property(strategy.fget, setter),
         "neighbours": property(reference_types.neighbour_list()),
-        "public_good": property(seats.public_good),
-        "payoff": property(seats.payoff),
+        "public_good": property(player_context.public_good),
+        "payoff": property(player_context.payoff),
         **{field.name: _state(field, start) for field, start in fields},
     }
     player = Bindings(
@@ -112,7 +114,8 @@ def program_for(
     model = Bindings(reference_types.MODEL, measures | models | clock, None, _OF_THE_MODEL)
     cell = Bindings(
         reference_types.CELL,
-        _TO_SEAT | ({"coordinate": property(seats.coordinate)} if recipe.on_lattice else {}),
+        _TO_SEAT
+        | ({"coordinate": property(player_context.coordinate)} if recipe.on_lattice else {}),
         None,
         _OF_A_CELL,
     )
@@ -124,13 +127,13 @@ def program_for(
     program.giving_strategies = (Player.imitate,)
     program.borrowed = {getattr(Dice, name) for name in _DISTRIBUTIONS}
     for function, effect in (
-        (seats.roll, "draw"),
-        (seats.Seat.draw, "draw"),
-        (seats.Seat.draw_for_rule, "draw"),
-        (seats.Seat.choose, "choose"),
-        (seats.Seat.take_up, "take up"),
-        (seats.Seat.take_up, "write strategy"),
-        (seats.Seat.inherit_from, "inherit"),
+        (player_context.roll, "draw"),
+        (player_context.Seat.draw, "draw"),
+        (player_context.Seat.draw_for_rule, "draw"),
+        (player_context.Seat.choose, "choose"),
+        (player_context.Seat.take_up, "take up"),
+        (player_context.Seat.take_up, "write strategy"),
+        (player_context.Seat.inherit_from, "inherit"),
         (setter, "write strategy"),
     ):
         program.effects[function].add(effect)
@@ -179,7 +182,7 @@ def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, 
         "inherit": p.inheritance(inherited),
         "update": recipe.way,
     }
-    return Bindings(reference_types.SEAT, members, seats.Seat)
+    return Bindings(reference_types.SEAT, members, player_context.Seat)
 
 
 @functools.cache
@@ -191,10 +194,10 @@ def _position_of(names: tuple[str, ...]) -> Primitive:
 def _state(field: StateField, start: int) -> property:
     if field.shape:
         view = p.state_array(field, start)
-        return property(view, seats.array_setter(view))
+        return property(view, player_context.array_setter(view))
     get, put = p.state_number(field, start)
     matters = p.mode(f"matters {field.name}")
-    return property(get, seats.number_setter(get, put, _CHECKS[field.kind], matters))
+    return property(get, player_context.number_setter(get, put, _CHECKS[field.kind], matters))
 
 
 def _packed(layout: Layout, text_names: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, Any]]:

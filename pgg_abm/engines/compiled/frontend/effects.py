@@ -22,7 +22,7 @@ from typing import Any
 
 from pgg_abm.compiler.objects import ObjectProgram
 from pgg_abm.compiler.references import Primitive
-from pgg_abm.engines.compiled.kernels import seats
+from pgg_abm.engines.compiled.kernels import player_context
 
 OF_OTHERS = "others "
 
@@ -78,4 +78,8 @@ class Survey:
         return reach
 
     def _callees(self, function: Any) -> list[tuple[Any, bool]]:
-        return [call for call in self._program.calls[function] if call[0] is not seats.update_goods]
+        return [
+            call
+            for call in self._program.calls[function]
+            if call[0] is not player_context.update_goods
+        ]

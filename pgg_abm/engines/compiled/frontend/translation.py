@@ -7,7 +7,6 @@ from llvmlite import ir
 from pgg_abm.compiler import linking
 from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.reach import Reach, attribute
 from pgg_abm.compiler.translate import Translation
 from pgg_abm.compiler.views import follow_views
 from pgg_abm.engines.compiled.code import Code, Recipe
@@ -16,7 +15,8 @@ from pgg_abm.engines.compiled.codegen.kernel_context import KernelContext
 from pgg_abm.engines.compiled.frontend.bindings import program_for
 from pgg_abm.engines.compiled.frontend.effects import OF_OTHERS, Survey
 from pgg_abm.engines.compiled.kernels import kernel_bodies, sampling
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
+from pgg_abm.introspection import Reach, attribute
 from pgg_abm.players.opting_in import checked_setattr
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import AS_WRITTEN, Player
@@ -40,7 +40,7 @@ def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
     bodies = ["produce", "play", "advance"]
     bodies += (
         ["birth"]
-        if recipe.way is ways.reproduce
+        if recipe.way is protocols.reproduce
         else ["step", "mutate", "line_up", "look_ahead", "turn"]
     )
     bodies += [name for name in ("on_start", "after_step") if name in overrides(cls)]

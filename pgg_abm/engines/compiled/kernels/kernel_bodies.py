@@ -8,10 +8,10 @@ from pgg_abm.engines.compiled.codegen.primitives import (
     use_counter,
 )
 from pgg_abm.engines.compiled.kernels import modes
-from pgg_abm.engines.compiled.kernels.seats import mutated, played, produced
+from pgg_abm.engines.compiled.kernels.player_context import mutated, played, produced
 from pgg_abm.engines.data import fitness, stream
 from pgg_abm.engines.shortcuts import Shortcut
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
 
 _count_interior = use_counter(Shortcut.INTERIOR)
 _count_local_update = use_counter(Shortcut.LOCAL_FITNESS)
@@ -105,7 +105,7 @@ def birth(any_seat: Any) -> None:
             play(any_seat.numbered(number))
         context.best = fitness.plant(context.tree, context.all_payoffs, context.selection)
     lot = stream.draw_unit(context.key, context.step, stream.PLAYER, context.turn)
-    child = ways.reproduce(any_seat.numbered(fitness.pick(context.tree, lot)))
+    child = protocols.reproduce(any_seat.numbered(fitness.pick(context.tree, lot)))
     before = child.strategy
     _move(child.seat_)
     if modes.local_fitness() and (modes.changes_state() or child.strategy != before):

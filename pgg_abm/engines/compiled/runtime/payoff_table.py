@@ -15,8 +15,8 @@ from pgg_abm.engines.data import stream
 from pgg_abm.engines.formulas.payoffs import Counts, Payoffs, compositions
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.errors import InputError
+from pgg_abm.game.space.topologies import Topology, group_sizes
 from pgg_abm.game.strategies import MAX_STRATEGIES
-from pgg_abm.game.topologies import Topology, group_sizes
 from pgg_abm.interrupts import put_aside
 
 _FILL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)

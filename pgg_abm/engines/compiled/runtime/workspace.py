@@ -7,20 +7,20 @@ import numpy as np
 from pgg_abm.engines.base import Engine
 from pgg_abm.engines.compiled.code import Code
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.layouts import LEARNING, PLAYING, Rows, divider, layout_of
+from pgg_abm.engines.compiled.codegen.addressing import LEARNING, PLAYING, Rows, divider, layout_of
 from pgg_abm.engines.compiled.runtime import work_queue
 from pgg_abm.engines.compiled.runtime.driver import Workspace
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable
+from pgg_abm.engines.data.columns import words_per_player
 from pgg_abm.engines.data.fitness import empty_tree
 from pgg_abm.engines.data.measures import field_table
-from pgg_abm.engines.data.state import words_per_player
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Graph, Mixed, group_sizes
 from pgg_abm.game.strategies import POSITION
-from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import Graph, Mixed, group_sizes
 
 _NO_LINKS = np.zeros(0, dtype=np.uint32)
 
@@ -69,7 +69,7 @@ def allocate(
         "sites": _NO_LINKS if structure.sites is None else structure.sites,
         "order": np.argsort(degrees, kind="stable").astype(np.uint32),
         "teachers": np.empty(players * inherits, dtype=np.int64),
-        "tree": empty_tree(players if engine.way is ways.reproduce else 1),
+        "tree": empty_tree(players if engine.way is protocols.reproduce else 1),
         "seen": np.zeros((threads, len(kernel_context.SEEN), room)),
         "noted": np.empty((3, players)),
         **dict.fromkeys(kernel_context.PACKED, values),

@@ -14,8 +14,8 @@ from pgg_abm.engines.compiled.codegen.kernel_context import INT64, LINK, KernelC
 from pgg_abm.engines.compiled.spans import FIELDS, OFFSETS, PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data.stream import STRIDE
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
-from pgg_abm.game.structure import Structure
-from pgg_abm.game.topologies import (
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import (
     Graph,
     Honeycomb,
     Moore,

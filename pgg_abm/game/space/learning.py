@@ -13,9 +13,9 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.networks import read_network
 from pgg_abm.game.component import Component, interpret, is_path, named
-from pgg_abm.game.networks import Network, Supplied, is_graph
-from pgg_abm.game.random_graphs import RandomGraph
-from pgg_abm.game.topologies import Anyone, Graph, Lattice, Mixed, Topology
+from pgg_abm.game.space.networks import Network, Supplied, is_graph
+from pgg_abm.game.space.random_graphs import RandomGraph
+from pgg_abm.game.space.topologies import Anyone, Graph, Lattice, Mixed, Topology
 
 _OF_THE_POPULATION = ("size", "players", "group_size")
 

@@ -9,7 +9,6 @@ from typing import Any
 from pgg_abm.errors import InputError, KeywordError, show, suggest
 from pgg_abm.files.networks.listing import WORDS, words_of
 from pgg_abm.game.benefits import BenefitFunction
-from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import (
     Component,
     check_definition,
@@ -18,7 +17,7 @@ from pgg_abm.game.component import (
     keywords_of,
     label,
 )
-from pgg_abm.game.families import (
+from pgg_abm.game.config.families import (
     ALL_FAMILIES,
     FAMILIES,
     build,
@@ -31,14 +30,15 @@ from pgg_abm.game.families import (
 )
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import Given, InitialState
-from pgg_abm.game.learning import Learning, Same
 from pgg_abm.game.measures import Measure, check_strategy
 from pgg_abm.game.named_starts import NamedStripes
-from pgg_abm.game.networks import Supplied
-from pgg_abm.game.random_graphs import RandomGraph, SmallWorld
+from pgg_abm.game.player_specs import Breed
 from pgg_abm.game.rules import BirthDeath, Myopic, UpdateRule
+from pgg_abm.game.space.learning import Learning, Same
+from pgg_abm.game.space.networks import Supplied
+from pgg_abm.game.space.random_graphs import RandomGraph, SmallWorld
+from pgg_abm.game.space.topologies import Lattice, Topology
 from pgg_abm.game.strategies import Names, contributions_of, names_of
-from pgg_abm.game.topologies import Lattice, Topology
 from pgg_abm.parameters import Parameter, check_fields, declared, parameter
 
 # These say how a run is computed and recorded; they never change its trajectory.

@@ -9,8 +9,8 @@ from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from pgg_abm.compiler.reach import attribute
 from pgg_abm.game.numerics import Floats
+from pgg_abm.introspection import attribute
 
 # Up to here floats hold every whole number, so mixing the two changes no value.
 LARGEST_WHOLE = 2**53

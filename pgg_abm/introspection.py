@@ -27,7 +27,7 @@ class Place(NamedTuple):
 
     @property
     def is_ours(self) -> bool:
-        return Path(__file__).parent.parent in Path(self.file).parents
+        return Path(__file__).parent in Path(self.file).parents
 
     def __str__(self) -> str:
         linecache.checkcache(self.file)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.compiler.attributes import LARGEST_WHOLE
+from pgg_abm.compiler.packing import LARGEST_WHOLE
 from pgg_abm.errors import InputError, show
-from pgg_abm.game.breeds import StateField
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.player_specs import StateField
 
 KINDS = (float, int, bool)
 _ALLOWED = {float: "a number", int: "a whole number up to 2**53", bool: "True or False"}

@@ -8,18 +8,18 @@ from pgg_abm.game.component import (
     knows,
     named,
 )
-from pgg_abm.game.families import FAMILIES, class_of
-from pgg_abm.game.games import Continuous
-from pgg_abm.game.measures import measure_choices
-from pgg_abm.game.named_starts import NamedStripes
-from pgg_abm.game.networks import Supplied
-from pgg_abm.game.settings import (
+from pgg_abm.game.config.families import FAMILIES, class_of
+from pgg_abm.game.config.settings import (
     Settings,
     all_parameters,
     choose_components,
     own_parameters,
     parameter_owners,
 )
+from pgg_abm.game.games import Continuous
+from pgg_abm.game.measures import measure_choices
+from pgg_abm.game.named_starts import NamedStripes
+from pgg_abm.game.space.networks import Supplied
 from pgg_abm.game.strategies import Names, names_of
 from pgg_abm.parameters import declared
 

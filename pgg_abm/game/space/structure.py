@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.game.learning import LearningNetwork, Twin
-from pgg_abm.game.random_graphs import ErdosRenyi, RandomGraph
-from pgg_abm.game.settings import Settings
-from pgg_abm.game.topologies import Graph, Lattice, Mixed, Topology, edges_of, group_sizes
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.space.learning import LearningNetwork, Twin
+from pgg_abm.game.space.random_graphs import ErdosRenyi, RandomGraph
+from pgg_abm.game.space.topologies import Graph, Lattice, Mixed, Topology, edges_of, group_sizes
 
 EMPTY = -1  # among the positions of named strategies
 _STREAMS = {"sites": 2, "topology": 3, "learning_topology": 4}  # the start has the first

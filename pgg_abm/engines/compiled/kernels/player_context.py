@@ -25,7 +25,7 @@ from pgg_abm.engines.compiled.kernels import modes
 from pgg_abm.engines.compiled.runtime.payoff_table import GOOD_OF_TWO_LEVELS, place_of
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.shortcuts import Shortcut
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
 from pgg_abm.game.numerics import either
 from pgg_abm.game.strategies import MAX_STRATEGIES
 
@@ -280,7 +280,7 @@ class Seat:
             context.seen_random,
         )
         for place, other in enumerate(seen):
-            strategies[place] = ways.label_of(place) if labelled else other.strategy
+            strategies[place] = protocols.label_of(place) if labelled else other.strategy
             payoffs[place] = other.payoff
         stream.draw_for_rule(lot, context.step, context.turn, random)
         has_ended = call_revise(self, len(seen))

@@ -8,8 +8,8 @@ from typing import Any
 from pgg_abm.engines.compiled.code import names_used_by
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in, knows
-from pgg_abm.game.families import FAMILIES, takers
-from pgg_abm.game.settings import NEW_NAMES, UNSAID, Settings, misplaced
+from pgg_abm.game.config.families import FAMILIES, takers
+from pgg_abm.game.config.settings import NEW_NAMES, UNSAID, Settings, misplaced
 from pgg_abm.parameters import declared
 
 

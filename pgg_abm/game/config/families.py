@@ -6,7 +6,6 @@ from typing import Any
 
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.benefits import BenefitFunction
-from pgg_abm.game.breeds import Breed
 from pgg_abm.game.component import (
     Component,
     interpret,
@@ -16,12 +15,13 @@ from pgg_abm.game.component import (
 )
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import InitialState
-from pgg_abm.game.learning import Learning, learning_choice
 from pgg_abm.game.measures import Measure, measure_choices
 from pgg_abm.game.named_starts import named_start
-from pgg_abm.game.networks import network_or_name
+from pgg_abm.game.player_specs import Breed
 from pgg_abm.game.rules import Myopic, UpdateRule
-from pgg_abm.game.topologies import Topology
+from pgg_abm.game.space.learning import Learning, learning_choice
+from pgg_abm.game.space.networks import network_or_name
+from pgg_abm.game.space.topologies import Topology
 from pgg_abm.parameters import declared
 
 FAMILIES: dict[str, type[Component]] = {

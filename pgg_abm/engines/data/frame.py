@@ -13,8 +13,8 @@ from pgg_abm.engines.simulation import Simulation, copy_of_strategies
 from pgg_abm.errors import FormulaError, show
 from pgg_abm.game.component import label
 from pgg_abm.game.measures import Measure
-from pgg_abm.game.structure import EMPTY
-from pgg_abm.game.topologies import Mixed, edges_in
+from pgg_abm.game.space.structure import EMPTY
+from pgg_abm.game.space.topologies import Mixed, edges_in
 
 
 class Frame:

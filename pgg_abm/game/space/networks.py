@@ -12,7 +12,7 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.networks import read_network
 from pgg_abm.files.networks.listing import Reading
 from pgg_abm.game.component import interpret, is_path
-from pgg_abm.game.topologies import Graph, Topology
+from pgg_abm.game.space.topologies import Graph, Topology
 
 
 class Supplied:

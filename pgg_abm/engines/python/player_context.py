@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pgg_abm.engines.data import stream
-from pgg_abm.engines.data.state import checked_array, checked_number
+from pgg_abm.engines.data.columns import checked_array, checked_number
 from pgg_abm.errors import FormulaError, InputError, show
-from pgg_abm.game import ways
+from pgg_abm.game import protocols
 from pgg_abm.game.methods import PROMISES
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.strategies import Strategy, position_of
-from pgg_abm.players.dice import Dice
 from pgg_abm.players.opting_in import seat_of
 from pgg_abm.players.player import Player, group_of
+from pgg_abm.players.player_rng import Dice
 
 if TYPE_CHECKING:
     from pgg_abm.engines.python.population import Population
@@ -167,7 +167,7 @@ class Seat:
         seen, random = [self.player, *self.role_models], np.empty(RANDOM_NUMBERS)
         stream.draw_for_rule(*lot, random)
         strategies = [
-            ways.label_of(i) if labelled else other.strategy for i, other in enumerate(seen)
+            protocols.label_of(i) if labelled else other.strategy for i, other in enumerate(seen)
         ]
         payoffs = np.array([player.payoff for player in seen], dtype=float)
         rule = self._population.engine.rule
@@ -177,7 +177,7 @@ class Seat:
         return chosen
 
     def update(self) -> float:
-        if (way := self._population.engine.way) is ways.reproduce:
+        if (way := self._population.engine.way) is protocols.reproduce:
             raise InputError("Under birth-death no player chooses its strategy, so none imitates.")
         return Strategy(way(self), self._population.names) if self.is_named else way(self)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pgg_abm.game.families import ALL_FAMILIES, takers
+from pgg_abm.game.config.families import ALL_FAMILIES, takers
 from pgg_abm.parameters import Parameter
 
 

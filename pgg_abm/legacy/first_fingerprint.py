@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.compiler.reach import is_users, names_in
+from pgg_abm.introspection import is_users, names_in
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _BEHAVIOUR = ("__call__", "__init__", "__post_init__")

@@ -11,7 +11,7 @@ from random import Random
 from typing import ClassVar
 
 from pgg_abm.errors import InputError
-from pgg_abm.game.topologies import Graph, Topology
+from pgg_abm.game.space.topologies import Graph, Topology
 from pgg_abm.parameters import parameter
 
 MAX_LINKS = 10**7

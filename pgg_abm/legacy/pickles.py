@@ -10,9 +10,16 @@ _MOVED_MODULES = {
     "pgg_abm.engines.draws": "pgg_abm.engines.data.draws",
     "pgg_abm.engines.grids": "pgg_abm.engines.python.grids",
     "pgg_abm.engines.population": "pgg_abm.engines.python.population",
-    "pgg_abm.engines.seats": "pgg_abm.engines.python.seats",
-    "pgg_abm.engines.state": "pgg_abm.engines.data.state",
+    "pgg_abm.engines.seats": "pgg_abm.engines.python.player_context",
+    "pgg_abm.engines.state": "pgg_abm.engines.data.columns",
     "pgg_abm.engines.stationarity": "pgg_abm.engines.stopping",
+    "pgg_abm.game.topologies": "pgg_abm.game.space.topologies",
+    "pgg_abm.game.networks": "pgg_abm.game.space.networks",
+    "pgg_abm.game.random_graphs": "pgg_abm.game.space.random_graphs",
+    "pgg_abm.game.learning": "pgg_abm.game.space.learning",
+    "pgg_abm.game.structure": "pgg_abm.game.space.structure",
+    "pgg_abm.game.settings": "pgg_abm.game.config.settings",
+    "pgg_abm.game.breeds": "pgg_abm.game.player_specs",
 }
 
 

@@ -1,0 +1,1 @@
+"""A model's settings, and their way from and to flat keywords."""

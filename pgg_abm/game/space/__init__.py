@@ -1,0 +1,1 @@
+"""Where the players are, and who is linked to whom."""

@@ -1,0 +1,1 @@
+"""All that exists only for the programs and files of earlier releases."""
