@@ -14,7 +14,7 @@ from scipy.special import expit
 from timing import against, best_of, seconds, table, targets
 
 import pgg_abm as pgg
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.sweeps.recording import Procedure, Watch
 from pgg_abm.sweeps.search import Search
 

@@ -15,7 +15,7 @@ import pandas as pd
 from timing import against, best_of, seconds, table, targets
 
 from pgg_abm import theory
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 
 LINKS = 10**6
 # By who writes it: the first lines, each link's line, and what pandas must be told.

@@ -10,9 +10,9 @@ import nbformat
 from PIL import Image
 
 from pgg_abm.game.config.families import ALL_FAMILIES
-from pgg_abm.game.config.reference import choices_of, default_of, owners_of
-from pgg_abm.game.config.settings import all_parameters
-from pgg_abm.game.space.learning import Twin
+from pgg_abm.game.config.ownership import all_parameters
+from pgg_abm.game.config.reference import choices_of, default_text, owners_of
+from pgg_abm.game.space.learning import NamedLearning
 
 DOCS = Path(__file__).parent
 sys.path.append(str(DOCS.parent / "benchmarks"))
@@ -25,7 +25,7 @@ def parameters() -> str:
     rows = [
         (
             f"`{name}`",
-            default_of(it),
+            default_text(it),
             ", ".join(choices_of(it)) or it.allowed,
             it.help,
             owners_of(it),
@@ -40,7 +40,7 @@ def components() -> str:
         (f"`{family}`", f"`{name}`", " ".join((cls.__doc__ or "").split("\n\n")[0].split()))
         for family, base in ALL_FAMILIES.items()
         for name, cls in base.available().items()
-        if not issubclass(cls, Twin)
+        if not issubclass(cls, NamedLearning)
     ]
     return table(("Keyword", "Name", "Definition"), rows)
 

@@ -21,7 +21,7 @@ _SEEDLESS = (np.random.default_rng, np.random.RandomState, random.Random, random
 UNKNOWN: Any = object()  # the value of a name that only running the code would tell
 
 
-class Place(NamedTuple):
+class SourceLine(NamedTuple):
     file: str
     line: int
 
@@ -41,11 +41,11 @@ class Use(NamedTuple):
     names: tuple[str, ...]
     root: object  # what the first name stands for
     value: Any
-    place: Place
+    place: SourceLine
     called_bare: bool
 
 
-class Reach:
+class Dependencies:
     """A class may stand for an instance whose attributes are not known yet."""
 
     def __init__(self, instance: object, method: str) -> None:
@@ -56,12 +56,12 @@ class Reach:
         self._follow(getattr(instance, method))
 
     @property
-    def start(self) -> Place:
+    def start(self) -> SourceLine:
         """The method's `def` line."""
         if not self.functions:
-            return Place(self._cls.__name__, 1)
+            return SourceLine(self._cls.__name__, 1)
         code = self.functions[0].__code__
-        return Place(code.co_filename, code.co_firstlineno)
+        return SourceLine(code.co_filename, code.co_firstlineno)
 
     def codes(self) -> Iterator[types.CodeType]:
         return (it for function in self.functions for it in with_inner(function.__code__))
@@ -95,7 +95,9 @@ class Reach:
             else:
                 found = (local if scope == "local" else sys.modules).get(names[0], UNKNOWN)
             root, found = found, functools.reduce(attribute, names[1:], found)
-            self.uses.append(Use(names, root, found, Place(code.co_filename, line), called_bare))
+            self.uses.append(
+                Use(names, root, found, SourceLine(code.co_filename, line), called_bare)
+            )
             self._follow(found)
             if found is UNKNOWN and len(names) > 1:  # perhaps through super()
                 for base in cls.__mro__:

@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.engines.formulas.formula import Formula, rule_formula
+from pgg_abm.engines.formulas.formula import Formula
 from pgg_abm.engines.formulas.payoffs import Payoffs, compositions
 from pgg_abm.errors import FormulaError, InputError, show
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.config.keywords import with_defaults
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule
@@ -62,7 +62,7 @@ def check_update_rule(rule: UpdateRule) -> None:
     promise of `copies_only`, and gives one trajectory on both engines and through a checkpoint."""
     _require(isinstance(rule, UpdateRule), rule, "is not an instance of UpdateRule")
     with _as_assertion():
-        formula = rule_formula(rule)
+        formula = Formula(rule) if has_formula(rule) else None
     rng = np.random.default_rng(0)
     if formula and isinstance(rule, PairwiseRule):
         for payoffs in itertools.product(_PAYOFFS, repeat=2):
@@ -111,7 +111,7 @@ def check_player(agent_class: Any, *, compiled: bool = True, **keywords: Any) ->
         keywords = with_defaults(keywords, size=6)
         settings = resolve({"schedule": "asynchronous", **keywords})
         cls = class_of_players(settings.agent_class)
-    is_component = settings.agent_class.is_plain or settings.agent_class.definition.opted_in
+    is_component = settings.agent_class.is_default or settings.agent_class.definition.opted_in
     _require(is_component, cls, f"has no name and no declared field. {how_to_opt_in(cls)[:-1]}")
     schedules = ["synchronous"] * has_formula(settings.update_rule) + ["asynchronous"]
     for schedule in [keywords["schedule"]] if "schedule" in keywords else schedules:
@@ -163,8 +163,7 @@ def _check_runs(
 
 
 def _holdings(model: PublicGoodsModel) -> Any:
-    state = simulation_of(model).state
-    return np.concatenate([state.strategies, *(it.ravel() for it in state.arrays.values())])
+    return np.concatenate([array.ravel() for array in simulation_of(model).columns.arrays.values()])
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from pgg_abm import FormulaError
 from pgg_abm.engines.shortcuts import ALL, Shortcut
 from pgg_abm.engines.simulation import Simulation
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 
 PYTHON = None  # in place of a set of shortcuts
 
@@ -35,7 +35,7 @@ def outcome(keywords, seed, steps, shortcuts=ALL):
         return Outcome({}, np.array(rows), set(), str(error))
     arrays = {"strategy": simulation.strategies, "public good": goods, "payoff": payoffs}
     taken = simulation.engine.shortcuts_taken()
-    return Outcome(arrays | simulation.state.arrays, np.array(rows), taken)
+    return Outcome(arrays | simulation.columns.state, np.array(rows), taken)
 
 
 def differences(one, other):

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from pgg_abm.engines.data.measures import Basic
 from pgg_abm.errors import InputError
-from pgg_abm.game.config.keywords import names_in_game, with_defaults, with_links_read
+from pgg_abm.game.config.keywords import strategy_space_for, with_defaults, with_links_read
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS, MAX_STEPS, make_seed
-from pgg_abm.game.config.settings import resolve
 from pgg_abm.game.space.structure import count_parts
-from pgg_abm.game.strategies import position_of
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 from pgg_abm.progress import progress_bar
 
 _TRIALS = Parameter("trials", int, 1000, low=1, high=10**9)
-_MUTANT, _RESIDENT = (Parameter(name, float, 0, low=0, high=1) for name in ("mutant", "resident"))
 _CONFIDENCE = 0.95
 _CHUNK_UPDATES = 2_000_000
 
@@ -71,27 +70,29 @@ def fixation(
     if "initial" in keywords:
         raise InputError("initial is set by mutant and resident here. Leave it out.")
     keywords = with_links_read(keywords)
-    if names := names_in_game(keywords):
-        mutant = 0 if mutant is _FIRST else position_of(mutant, names, "mutant")
-        resident = 1 if resident is _SECOND else position_of(resident, names, "resident")
-    else:
-        mutant, resident = float(_MUTANT.read(mutant)), float(_RESIDENT.read(resident))
+    space = strategy_space_for(keywords)
+    mutant = 0 if mutant is _FIRST and space.is_named else space.read(mutant, "mutant")
+    resident = 1 if resident is _SECOND and space.is_named else space.read(resident, "resident")
     trials, max_steps, seed = _TRIALS.check(trials), MAX_STEPS.check(max_steps), make_seed(rng)
     if abs(mutant - resident) < 1e-6:
-        fix = "Name two strategies." if names else "For neutral drift, set benefit=0 and cost=0."
-        raise InputError(
-            f"mutant and resident are both {names[int(mutant)] if names else f'{mutant:g}'}. {fix}"
+        fix = (
+            "Name two strategies."
+            if space.is_named
+            else "For neutral drift, set benefit=0 and cost=0."
         )
+        raise InputError(f"mutant and resident are both {space.text_of(mutant)}. {fix}")
     settings = resolve(
         {**with_defaults(keywords, size=10, imitation_error=0.0), "initial": resident}
     )
     simulation = simulation_for(settings, seed)
-    if not simulation.plain:
+    if not simulation.rests_when_uniform:
         raise InputError(
             f"Fixation needs players who only copy, and {type(settings.agent_class).__name__} can "
             "still change when all hold one strategy."
         )
-    if not simulation.can_fixate or (settings.update_rule.imitation_error and not names):
+    if not (
+        simulation.can_fixate and space.is_copied_exactly(settings.update_rule.imitation_error)
+    ):
         raise InputError(
             "Fixation needs a rule that only copies, with imitation_error=0 and mutation_rate=0. "
             "In your own UpdateRule, set copies_only = True."
@@ -114,7 +115,7 @@ def fixation(
             simulation.key, simulation.step = int(key), 0
             strategies.fill(resident)
             if has_opted_in:
-                simulation.state.reset()
+                simulation.columns.reset_state()
                 simulation.start()
                 if (strategies != resident).any():
                     raise InputError("Fixation sets the strategies, so on_start must leave them.")
@@ -122,7 +123,7 @@ def fixation(
             mixed = True
             while mixed and simulation.step < max_steps:
                 rows = simulation.advance_to_fixation(min(chunk, max_steps - simulation.step))
-                mixed = rows[-1, 1] > 0
+                mixed = rows[-1, Basic.VARIANCE] > 0
             undecided += bool(mixed)
             if not mixed and strategies[0] == mutant:
                 times.append(simulation.step)

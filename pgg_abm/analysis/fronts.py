@@ -11,8 +11,8 @@ import pandas as pd
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.config.keywords import with_defaults
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import make_seed, spawn_seeds
-from pgg_abm.game.config.settings import resolve
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.space.structure import are_empty
 from pgg_abm.game.strategies import position_of
@@ -161,7 +161,7 @@ def front_speed(
     settings = resolve({**keywords, "initial": "stripes", "stripes": (invader, resident)})
     if settings.has_gaps:
         raise InputError(_NO_GAPS)
-    if names := settings.names:
+    if names := settings.strategy_space.names:
         invader, resident = (position_of(it, names, "strategy") for it in (invader, resident))
     moments = np.unique(np.linspace(0, _STEPS.check(steps), _SAMPLES + 1).astype(int)).tolist()
     found = []

@@ -64,7 +64,7 @@ class ModelCommand(Command):
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         own = super().get_params(ctx)
         if self.name not in ctx.meta:
-            from pgg_abm.game.config.settings import all_parameters
+            from pgg_abm.game.config.ownership import all_parameters
             from pgg_abm.model.model_files import RUN_KEYS
 
             taken = {flag for parameter in own for flag in parameter.opts}
@@ -84,7 +84,7 @@ def read_model(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the model's keywords, and the seed and length. Flags win over the file."""
     from pgg_abm.game.config.keywords import parse_keywords, with_links_read
-    from pgg_abm.game.config.settings import resolve
+    from pgg_abm.game.config.resolution import resolve
     from pgg_abm.model.model_files import RUN_KEYS, read_model_file
 
     run = read_model_file(model_file) if model_file else {"model": {}}

@@ -83,7 +83,7 @@ def run(
 def _with_files_told(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
     from pgg_abm.game.config.keywords import with_links_read
-    from pgg_abm.game.config.settings import resolve
+    from pgg_abm.game.config.resolution import resolve
     from pgg_abm.game.space.networks import Supplied
 
     for part in resolve(keywords := with_links_read(keywords)).components().values():
@@ -96,9 +96,9 @@ def _further_outputs(model: Any) -> list[str]:
     from pgg_abm.model.model import simulation_of
 
     simulation = simulation_of(model)
-    is_graph = len(simulation.structure.shape) == 1
+    is_graph = not simulation.structure.space.is_grid
     wanted = {
-        _STATE: simulation.state.fields,
+        _STATE: simulation.columns.state,
         _DEGREES: is_graph or simulation.settings.has_gaps,
         _MEASURES: simulation.settings.measures,
         _NODES: is_graph,
@@ -123,7 +123,8 @@ def _started(keywords: dict[str, Any], length: dict[str, Any]) -> Any:
 
 
 def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> Any:
-    from pgg_abm.game.config.settings import UNSAID, resolve
+    from pgg_abm.game.config.resolution import resolve
+    from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
     from pgg_abm.model.model import PublicGoodsModel
 
     free = {name: keywords.pop(name) for name in ("engine", "threads") if name in keywords}
@@ -131,7 +132,7 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> An
     saved = model.parameters | {"seed": model.seed}
     asked = (
         resolve(model.parameters | keywords).keywords()
-        if keywords.keys() <= {*saved, *UNSAID}
+        if keywords.keys() <= {*saved, *OMITTED_AT_DEFAULT}
         else keywords
     )
     for name, value in (asked | {"seed": length.pop("seed", model.seed)}).items():

@@ -14,12 +14,13 @@ from numba.np.ufunc.dufunc import DUFunc
 
 from pgg_abm.compiler import statements, supers
 from pgg_abm.compiler.advice import instead_of
+from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import ALL, DECIDES, NONE, Trait
 from pgg_abm.compiler.library import ARRAY_METHODS, CHOICES, CONVERSIONS, KNOWN, TAKE_DTYPE
 from pgg_abm.compiler.lookups import LookupReader
 from pgg_abm.compiler.names import Name, Refused, among, why_unusable
-from pgg_abm.compiler.program import HELPER, NJIT, NJIT_WHILE, OPEN_LOOP, LibraryCall
-from pgg_abm.introspection import UNKNOWN, Reach, is_method
+from pgg_abm.compiler.program import HELPER, NJIT, LibraryCall
+from pgg_abm.introspection import UNKNOWN, Dependencies, is_method
 
 _AS_THEY_ARE = {bool: DECIDES, slice: Trait.WHOLE, enumerate: NONE, zip: NONE}
 _SHORT_RANGE = 32
@@ -90,7 +91,7 @@ class CallReader(LookupReader, ABC):
         if self._place.is_ours:
             return
         if not all(map(self._names.is_fixed, bounds)):
-            self._program.effects[self._function].add(OPEN_LOOP)
+            self._program.effects[self._function].add(Effect(Verb.OPEN_LOOP))
         self._program.has_long_range |= not all(map(self._is_small, bounds))
 
     def _is_small(self, bound: ir.Var) -> bool:
@@ -101,13 +102,13 @@ class CallReader(LookupReader, ABC):
 
     def _note_njit_loops(self, function: object) -> None:
         """A Numba function is not read, so any loop in it may be open."""
-        reach = Reach(getattr(function, "_dispatcher", function), "py_func")
+        reach = Dependencies(getattr(function, "_dispatcher", function), "py_func")
         effects = self._program.effects[self._function]
         calls_itself = any(use.value is function for use in reach.uses)
         if reach.has_while or calls_itself:
-            effects |= {OPEN_LOOP, NJIT_WHILE}
+            effects |= {Effect(Verb.OPEN_LOOP), Effect(Verb.NJIT_WHILE)}
         elif reach.has_loop or not reach.functions:
-            effects.add(OPEN_LOOP)
+            effects.add(Effect(Verb.OPEN_LOOP))
 
     def _listed_call(
         self, name: Name, arguments: list[Any], keywords: dict[str, Any], target: Any

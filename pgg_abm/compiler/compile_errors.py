@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pgg_abm.introspection import Place
+from pgg_abm.introspection import SourceLine
 
 
 class CompileError(Exception):
     """`advice` names the cause and says what to write."""
 
-    def __init__(self, place: Place, advice: str) -> None:
+    def __init__(self, place: SourceLine, advice: str) -> None:
         super().__init__(place, advice)
         self.place = place
         self.advice = advice
@@ -21,12 +21,12 @@ class CompileError(Exception):
 class CompilerFailure(CompileError):
     """The compiler itself has failed, on code that may well be sound."""
 
-    def __init__(self, place: Place, cause: str) -> None:
+    def __init__(self, place: SourceLine, cause: str) -> None:
         super().__init__(place, f"The compiler failed with {cause}")
         self.args = place, cause
 
     @classmethod
-    def from_error(cls, place: Place, error: BaseException) -> "CompilerFailure":
+    def from_error(cls, place: SourceLine, error: BaseException) -> "CompilerFailure":
         lines = [line for line in str(error).splitlines() if line.strip()]
         return cls(
             place,
@@ -36,7 +36,7 @@ class CompilerFailure(CompileError):
 
 
 @contextmanager
-def failures_as_compile_errors(place: Callable[[], Place]) -> Iterator[None]:
+def failures_as_compile_errors(place: Callable[[], SourceLine]) -> Iterator[None]:
     """Let any error of the compiler's be a CompileError, which leaves the run to Python."""
     try:
         yield

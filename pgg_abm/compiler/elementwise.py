@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.game.component import is_built_in
-from pgg_abm.introspection import UNKNOWN, Reach, attribute, instructions
+from pgg_abm.introspection import UNKNOWN, Dependencies, attribute, instructions
 
 _OPERATIONS = (
     *("LOAD_", "STORE_FAST", "CALL", "KW_NAMES", "RESUME", "RETURN_VALUE", "RETURN_CONST", "COPY"),
@@ -30,7 +30,7 @@ _CURVES = ("PPoly", "BPoly", "BSpline", "interp1d", "UnivariateSpline", "poly1d"
 _DISTRIBUTIONS = ("rv_continuous", "rv_continuous_frozen")
 
 
-def is_elementwise(reach: Reach, component: object) -> bool:
+def is_elementwise(reach: Dependencies, component: object) -> bool:
     theirs = [it.__code__ for it in reach.functions if not is_built_in(it)]
     for code in theirs:
         for step, following in itertools.pairwise(instructions(code)):
@@ -50,7 +50,7 @@ def is_elementwise(reach: Reach, component: object) -> bool:
     )
 
 
-def _is_known(value: Any, reach: Reach) -> bool:
+def _is_known(value: Any, reach: Dependencies) -> bool:
     if isinstance(value, dict | tuple | list):
         items = value.values() if isinstance(value, dict) else value
         return all(isinstance(item, _SCALARS) for item in items)

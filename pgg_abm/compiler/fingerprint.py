@@ -15,6 +15,7 @@ import numpy as np
 
 from pgg_abm.game.component import Component
 from pgg_abm.introspection import attribute, instructions, is_installed, is_users, names_in
+from pgg_abm.legacy.fingerprints import released_name
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), type(...), np.generic)
 # SciPy's distributions hold NumPy's global generator, whose state differs in every process.
@@ -93,9 +94,8 @@ class Fingerprint:
             self._namespaces.append(value)
             return []
         if isinstance(value, type):
-            return (
-                self._class_parts(value) if self._is_users(value.__module__) else [value.__name__]
-            )
+            is_users = self._is_users(value.__module__)
+            return self._class_parts(value) if is_users else [released_name(value)]
         if isinstance(value, types.FunctionType):
             return self._function_parts(value)
         return _wrapped_parts(value) or self._object_parts(value)

@@ -14,7 +14,7 @@ from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.inlining import Inliner, is_generator
 from pgg_abm.compiler.statements import assignments, call, operation, origins, parsed, sole_origin
 from pgg_abm.compiler.versions import require
-from pgg_abm.introspection import Place, line_of, with_inner
+from pgg_abm.introspection import SourceLine, line_of, with_inner
 
 UNFAMILIAR = "This is not among what is compiled. Write it with arithmetic, `if` and `for`."
 
@@ -53,14 +53,14 @@ def statements_of(function: types.FunctionType) -> Any:
         raise CompileError(place_of(error, function), UNFAMILIAR) from error
     for _, statement in assignments(result):
         if is_generator(statement.value):
-            raise CompileError(Place(code.co_filename, statement.loc.line), _GENERATOR)
+            raise CompileError(SourceLine(code.co_filename, statement.loc.line), _GENERATOR)
     _leave_failures_to_python(result)
     result._definitions = ir_utils.build_definitions(result.blocks)
     _join_tuples_anew(result)
     used = (it for b in result.blocks.values() for line in b.body for it in line.list_vars())
     for variable in used:
         if variable.is_temp and variable.name not in result._definitions:  # Numba has lost it
-            raise CompileError(Place(code.co_filename, variable.loc.line), _WALRUS)
+            raise CompileError(SourceLine(code.co_filename, variable.loc.line), _WALRUS)
     _define(result)
     return result
 
@@ -83,11 +83,11 @@ def _define(code: Any) -> None:
         code._definitions[name].append(ir.Expr.undef(code.loc))  # so it is no constant
 
 
-def place_of(error: Exception, function: types.FunctionType) -> Place:
+def place_of(error: Exception, function: types.FunctionType) -> SourceLine:
     """Return the line of a function that Numba's error is about, or else its first."""
     code, where = function.__code__, getattr(error, "loc", None)
     is_theirs = getattr(where, "filename", None) == code.co_filename
-    return Place(code.co_filename, where.line if where and is_theirs else code.co_firstlineno)
+    return SourceLine(code.co_filename, where.line if where and is_theirs else code.co_firstlineno)
 
 
 def check_unset_variables(code: Any) -> None:
@@ -120,7 +120,7 @@ def _refuse_instructions(code: types.CodeType) -> None:
             elif step.opname == "LOAD_CONST" and isinstance(step.argval, frozenset):
                 advice = SET
             if advice:
-                raise CompileError(Place(code.co_filename, line_of(step, part)), advice)
+                raise CompileError(SourceLine(code.co_filename, line_of(step, part)), advice)
 
 
 def _join_tuples_anew(code: Any) -> None:

@@ -8,6 +8,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache, source_digest
@@ -20,6 +21,8 @@ if numba.config.DISABLE_JIT:
         "method yourself. To step through the game, use engine='agents'."
     )
 
+# An intrinsic returns its signature, and the function that writes its instructions.
+Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]
 Pointer = Any  # a raw C pointer inside compiled code
 
 # With NumPy's error model a division needs no branch, which would keep loops from vectorizing.

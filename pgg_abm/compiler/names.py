@@ -90,8 +90,8 @@ class Names:
             return value.attr in ("size", "shape") or self._is_parameter(value)
         if operation == "call":
             function = getattr(self.of(value.func), "value", None)
-            is_plain = among(function, (int, min, max, abs)) and not value.kws
-            return function is len or (is_plain and all(map(self.is_fixed, value.args)))
+            is_default = among(function, (int, min, max, abs)) and not value.kws
+            return function is len or (is_default and all(map(self.is_fixed, value.args)))
         if operation in ("binop", "unary", "getitem"):
             return all(map(self.is_fixed, value.list_vars()))
         return isinstance(value, ir.Const)

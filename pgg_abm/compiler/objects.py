@@ -12,6 +12,7 @@ from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements, texts
 from pgg_abm.compiler.advice import FOR_METHODS
+from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.compiler.names import Name, Names, among
@@ -91,12 +92,12 @@ class _ObjectNames(Names):
         """Return what an attribute stands for in the bindings of its owner."""
         return self.bindings_of(access.value).find(access.attr, self._objects.inputs)
 
-    def effects_of(self, access: ir.Expr) -> frozenset[str]:
+    def effects_of(self, access: ir.Expr) -> Effects:
         """Return the effects of reading an attribute that is a primitive."""
-        return getattr(getattr(self.member(access), "fget", None), "effects", frozenset())
+        return getattr(getattr(self.member(access), "fget", None), "effects", Effects())
 
     def _is_parameter(self, access: ir.Expr) -> bool:
-        return "parameter" in self.effects_of(access)
+        return self.effects_of(access).has(Verb.PARAMETER)
 
     def is_strategy(self, variable: ir.Var) -> bool:
         """Say whether a variable is sure to hold some player's strategy, which equals its name."""
@@ -146,7 +147,7 @@ class _ObjectNames(Names):
         """Say whether a variable is the function's first argument, under whichever type."""
         origin = statements.sole_origin(self._code, variable)
         if statements.operation(origin) == "getattr":
-            return "same" in self.effects_of(origin) and self.is_own(origin.value)
+            return self.effects_of(origin).has(Verb.SAME_OBJECT) and self.is_own(origin.value)
         return isinstance(origin, ir.Arg) and origin.index == 0
 
 
@@ -212,7 +213,7 @@ class ObjectReader(Reader):
             self._body.append(reading := ir.Assign(view, current, self._loc))
             rebinding = Rebinding(self._function, reading, field, statement.value)
             self._program.array_state.rebindings.append(rebinding)
-            self._program.effects[self._function].add(f"rebind {field}")
+            self._program.effects[self._function].add(Effect(Verb.REBIND, field))
         result = self._scope.redefine("$added", self._loc)
         call = self._member_call(
             setter, statement.attr, [statement.target, statement.value], {}, result

@@ -14,7 +14,8 @@ from numba.core import analysis, ir
 from numba.core.compiler import StateDict
 
 from pgg_abm.compiler import statements
-from pgg_abm.compiler.program import HELPER, NJIT, OPEN_LOOP
+from pgg_abm.compiler.effects import Effect, Verb
+from pgg_abm.compiler.program import HELPER, NJIT
 
 
 def loops_to_poll(state: StateDict) -> set[int]:
@@ -30,7 +31,7 @@ def loops_to_poll(state: StateDict) -> set[int]:
         may_leave_early = not loop.body.issuperset(itertools.chain(*targets))
         is_open = advancing is None or lists & grown or (is_long and may_leave_early)
         if is_open:
-            state.effects.add(OPEN_LOOP)
+            state.effects.add(Effect(Verb.OPEN_LOOP))
         if is_open or is_long:
             headers.add(header)
     return headers

@@ -27,7 +27,7 @@ class Kind(NamedTuple):
 
 
 # The attributes that compiled code reads from `self`.
-Layout = tuple[tuple[str, Kind], ...]
+Packing = tuple[tuple[str, Kind], ...]
 
 
 def kind_of(value: Any) -> Kind | None:
@@ -48,19 +48,19 @@ def kind_of(value: Any) -> Kind | None:
     return Kind(element, tuple if items is value else None, not classes <= NUMBA_TYPES.keys())
 
 
-def pack(instance: object, names: Iterable[str]) -> tuple[Layout, Floats]:
+def pack(instance: object, names: Iterable[str]) -> tuple[Packing, Floats]:
     """Give each numeric attribute two slots: a number and a blank, or a row's start and length."""
     values = {name: attribute(instance, name) for name in sorted(names)}
-    layout = tuple((name, kind) for name, value in values.items() if (kind := kind_of(value)))
+    packing = tuple((name, kind) for name, value in values.items() if (kind := kind_of(value)))
     slots: list[float] = []
     rows = [np.zeros(PADDED_SLOTS)]
-    for name, kind in layout:
+    for name, kind in packing:
         if kind.holder:
-            slots += [2 * len(layout) + sum(map(len, rows)), len(values[name])]
+            slots += [2 * len(packing) + sum(map(len, rows)), len(values[name])]
             rows.append(np.array(values[name], dtype=kind.element).view(np.float64))
         else:
             slots += [values[name], 0]
-    return layout, np.concatenate([np.array(slots, dtype=np.float64), *rows])
+    return packing, np.concatenate([np.array(slots, dtype=np.float64), *rows])
 
 
 def type_of(kind: Kind) -> Any:
@@ -83,15 +83,15 @@ def load_attribute(context: Any, builder: Any, packed: Any, position: int, kind:
     return array._getvalue()
 
 
-def unpacker(layout: Layout) -> Any:
+def unpacker(packing: Packing) -> Any:
     """Return the compiled function that turns packed values into the tuple for `self`."""
     # Numba has no use for an empty tuple.
-    result = types.Tuple([types.float64, *(type_of(kind) for _, kind in layout)])
+    result = types.Tuple([types.float64, *(type_of(kind) for _, kind in packing)])
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = [
             load_attribute(context, builder, args[0], position, kind)
-            for position, (_, kind) in enumerate(layout)
+            for position, (_, kind) in enumerate(packing)
         ]
         return context.make_tuple(builder, result, [context.get_constant(result[0], 0), *values])
 

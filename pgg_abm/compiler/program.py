@@ -4,15 +4,12 @@ import types
 from collections import defaultdict
 from typing import Any, NamedTuple
 
+from pgg_abm.compiler.effects import Effect
 from pgg_abm.compiler.flows import Flows
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import Known
-from pgg_abm.compiler.packing import Layout
-from pgg_abm.introspection import Place, is_method, is_users
-
-# Effects that any function may have.
-OPEN_LOOP = "open loop"  # It has a loop whose end depends on the values that it meets.
-NJIT_WHILE = "njit while"  # It calls a Numba function that nothing could stop.
+from pgg_abm.compiler.packing import Packing
+from pgg_abm.introspection import SourceLine, is_method, is_users
 
 # The names of callees in rewritten code, by which later passes know what is called.
 HELPER = "helper"  # a Python function that we translate
@@ -25,25 +22,25 @@ class LibraryCall(NamedTuple):
     arguments: list[Any]
     result: Any
     text: str
-    place: Place
+    place: SourceLine
 
 
 class Program:
     is_strict = False  # whether a pole is left to Python, as other errors are
 
     def __init__(
-        self, cls: type, inputs: Inputs, instance: object = None, layout: Layout = ()
+        self, cls: type, inputs: Inputs, instance: object = None, packing: Packing = ()
     ) -> None:
         self.cls = cls
         self.inputs = inputs
         self.instance = instance
-        self.attributes = {name: (place, kind) for place, (name, kind) in enumerate(layout, 1)}
+        self.attributes = {name: (place, kind) for place, (name, kind) in enumerate(packing, 1)}
         self.flows = Flows()
         self.code: dict[types.FunctionType, Any] = {}  # each helper comes before its callers
         self.library_calls: list[LibraryCall] = []
         self.helper_calls: list[Any] = []
-        self.operations: list[tuple[Any, list[Any], Place]] = []
-        self.effects: dict[Any, set[str]] = defaultdict(set)
+        self.operations: list[tuple[Any, list[Any], SourceLine]] = []
+        self.effects: dict[Any, set[Effect]] = defaultdict(set)
         self.under_way: set[types.FunctionType] = set()
         self.fixed_arguments: set[tuple[types.FunctionType, int]] = set()  # see `is_fixed`
         self.has_long_range = False

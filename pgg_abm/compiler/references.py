@@ -1,6 +1,6 @@
 """References to objects in compiled code, and the bindings that say what their members mean."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing import Context
 from numba.extending import intrinsic, register_model
 
+from pgg_abm.compiler.effects import Effect, Effects
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.introspection import UNKNOWN
@@ -54,7 +55,7 @@ class Primitive:
     function: Any
     result: Any
     gives: Trait
-    effects: frozenset[str]
+    effects: Effects
 
     def __call__(self, *arguments: Any) -> Any:
         raise TypeError("A primitive exists in compiled code alone.")
@@ -79,7 +80,7 @@ class Bindings:
 
 
 def primitive(
-    result: Any, *arguments: Any, gives: Trait = Trait.PLAIN, effects: tuple[str, ...] = ()
+    result: Any, *arguments: Any, gives: Trait = Trait.PLAIN, effects: Iterable[Effect] = ()
 ) -> Callable[[Callable[..., Any]], Primitive]:
     """Decorate `emit(context, builder, *values)`. A class as an argument stands for its types."""
 
@@ -96,7 +97,7 @@ def primitive(
             return result(types.StarArgTuple.from_types(kinds)), lower
 
         truth = Trait.TRUTH if getattr(result, "dtype", result) == types.boolean else gives
-        return Primitive(function, result, gives | truth, frozenset(effects))
+        return Primitive(function, result, gives | truth, Effects(effects))
 
     return decorate
 

@@ -15,7 +15,7 @@ from pgg_abm.compiler.names import SELF, Name, Names, is_data, why_unusable
 from pgg_abm.compiler.packing import Kind, kind_of
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.versions import uniform
-from pgg_abm.introspection import Place
+from pgg_abm.introspection import SourceLine
 
 _LONGEST_TUPLE = 100
 
@@ -120,8 +120,8 @@ class Rewriter:
         return self._body[-1].target
 
     @property
-    def _place(self) -> Place:
-        return Place(self._function.__code__.co_filename, self._loc.line)
+    def _place(self) -> SourceLine:
+        return SourceLine(self._function.__code__.co_filename, self._loc.line)
 
     def _refuse(self, advice: str) -> NoReturn:
         raise CompileError(self._place, advice)

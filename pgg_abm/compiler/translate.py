@@ -21,7 +21,7 @@ from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS
 from pgg_abm.compiler.linking import Unlinked, target
-from pgg_abm.compiler.packing import Layout
+from pgg_abm.compiler.packing import Packing
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
 from pgg_abm.compiler.typed import ON_SEQUENCES, ON_TEXTS, CheckTypes
@@ -161,7 +161,7 @@ def _in_words(kind: str) -> str:
 def translate_method(
     instance: object,
     function: pytypes.FunctionType,
-    layout: Layout,
+    packing: Packing,
     inputs: Inputs,
     *,
     takes_arrays: bool,
@@ -173,7 +173,7 @@ def translate_method(
     `exact` asks for Python's last bit in the result (True), nowhere (False) or where it decides
     something (None).
     """
-    program = Program(type(instance), inputs, instance, layout)
+    program = Program(type(instance), inputs, instance, packing)
     if function.__name__ == "__call__":  # A benefit's second argument is the size of a group.
         program.fixed_arguments.add((function, 2))
     Reader(program, function).read()

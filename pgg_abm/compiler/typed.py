@@ -13,13 +13,14 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.compile_errors import CompileError
+from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import NONE, Trait
 from pgg_abm.compiler.open_loops import loops_to_poll
 from pgg_abm.compiler.packing import LARGEST_WHOLE
 from pgg_abm.compiler.polling import check_signals
 from pgg_abm.compiler.references import TEXT, ReferenceList, Text, identity_of, is_reference
 from pgg_abm.compiler.versions import helper, require
-from pgg_abm.introspection import Place
+from pgg_abm.introspection import SourceLine
 
 _NUMBERS = (types.boolean, types.int64, types.float64)  # each holds the values of those before
 _INERT = (
@@ -125,13 +126,13 @@ class CheckTypes(FunctionPass):
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
-        is_ours = Place(state.func_id.filename, 0).is_ours
+        is_ours = SourceLine(state.func_id.filename, 0).is_ours
         polling = set() if is_ours else loops_to_poll(state)
         for label, block in state.func_ir.blocks.items():
             _Checker(state, block).check(polls=label in polling)
         # A function can hand players out through its result, or through a list that it is given.
         if _holds_objects(state.return_type) or any(map(_may_take_objects, state.args)):
-            state.effects.add("give object")
+            state.effects.add(Effect(Verb.GIVE_OBJECT))
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         return True
 
@@ -338,7 +339,7 @@ class _Checker:
         return isinstance(self._type(variable), types.Array)
 
     def _refuse(self, advice: str) -> NoReturn:
-        raise CompileError(Place(self._state.func_id.filename, self._loc.line), advice)
+        raise CompileError(SourceLine(self._state.func_id.filename, self._loc.line), advice)
 
 
 def _is_allowed(kind: Any, has_state: bool) -> bool:
@@ -347,8 +348,8 @@ def _is_allowed(kind: Any, has_state: bool) -> bool:
     if isinstance(kind, types.Array):
         return kind.dtype in _NUMBERS and 1 <= kind.ndim <= (3 if has_state else 2 - kind.mutable)
     if isinstance(kind, types.List):
-        is_plain = kind.dtype in _NUMBERS or _is_tuple_of_numbers(kind.dtype)
-        return is_plain or is_reference(kind.dtype) or isinstance(kind.dtype, Text)
+        is_default = kind.dtype in _NUMBERS or _is_tuple_of_numbers(kind.dtype)
+        return is_default or is_reference(kind.dtype) or isinstance(kind.dtype, Text)
     return kind in _NUMBERS or isinstance(kind, _INERT) or is_reference(kind)
 
 

@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.compile_errors import CompileError
+from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.program import HELPER, NJIT, Program
 from pgg_abm.compiler.versions import helper, overloading, require, type_check
-from pgg_abm.introspection import Place
+from pgg_abm.introspection import SourceLine
 
 Array = NDArray[np.float64]
 
@@ -43,8 +44,8 @@ class ArrayState:
 
 
 def field_viewed_by(getter: object) -> str:
-    effects = getattr(getter, "effects", ())
-    return next((name.removeprefix("view ") for name in effects if name.startswith("view ")), "")
+    """Return the name of the column of which a getter gives a view, if it gives one."""
+    return min(getattr(getter, "effects", Effects()).subjects(Verb.VIEW), default="")
 
 
 def follow_views(
@@ -99,15 +100,15 @@ class _Follower:
         """Only its type tells whether a variable is a view, or a number that was read from one."""
         value: ir.Expr = getattr(statement, "value", None)
         if isinstance(statement, ir.SetItem):
-            verb, targets = "store", [statement.target]
+            verb, targets = Verb.STORE, [statement.target]
         elif statements.operation(value) == "inplace_binop":
-            verb, targets = "store", [value.lhs]
+            verb, targets = Verb.STORE, [value.lhs]
         elif self._callee(statement, NJIT):
-            verb, targets = "may store", value.args
+            verb, targets = Verb.MAY_STORE, value.args
         else:
             return
         for target in targets:
-            if effects := {f"{verb} {field}" for field in self._fields_of(target.name)}:
+            if effects := {Effect(verb, field) for field in self._fields_of(target.name)}:
                 note = functools.partial(self._effects.update, effects)
                 yield from self._if_array(target, note, statement.loc)
 
@@ -144,7 +145,7 @@ class _Follower:
 
     def _refuse(self, field: str, loc: ir.Loc) -> None:
         raise CompileError(
-            Place(self._function.__code__.co_filename, loc.line),
+            SourceLine(self._function.__code__.co_filename, loc.line),
             f"This gives {field} a new array, while the old one is still in use. Take a copy of "
             f"the old one where you read it: self.{field}.copy().",
         )

@@ -52,8 +52,8 @@ def caveats(state: LatticeState) -> list[str]:
 
 def notes_on(settings: Settings, in_python: bool) -> list[str]:
     """Say what a command lacks for these settings, and why a run is slow."""
-    breed, keywords = settings.agent_class, settings.keywords()
-    parts = [*settings.plugins(), *[breed] * (not (breed.is_plain or breed.definition.opted_in))]
+    spec, keywords = settings.agent_class, settings.keywords()
+    parts = [*settings.plugins(), *[spec] * (not (spec.is_default or spec.definition.opted_in))]
     nameless = [type(it).__name__ for it in parts if not it.name]
     nameless += [
         f"your {name.replace('_', ' ')}"
@@ -65,7 +65,7 @@ def notes_on(settings: Settings, in_python: bool) -> list[str]:
         f"A command cannot name {', '.join(nameless)}: repeat this run in Python.": nameless,
         f"The command needs --plugin with the file of {', '.join(elsewhere)}, unless that is "
         "an installed plug-in.": elsewhere,
-        f"{type(breed).__name__} is not compiled, so it is slow.": in_python,
+        f"{type(spec).__name__} is not compiled, so it is slow.": in_python,
     }
     return [note for note, applies in notes.items() if applies]
 
@@ -87,7 +87,7 @@ def _animation(state: LatticeState) -> bytes:
 
 
 def _strategies_in(frame: Frame) -> Layer:
-    return Layer("strategy", frame.state.strategies, names=frame.settings.names)
+    return Layer("strategy", frame.columns.strategies, names=frame.settings.strategy_space.names)
 
 
 def _series(state: LatticeState) -> str:
@@ -108,7 +108,10 @@ def _settings(state: LatticeState) -> str:
 
 def _strategies(state: LatticeState) -> str:
     frame, structure = state.frame, state.run.structure
-    values, names = structure.spread(frame.state.strategies, 0), frame.settings.names
+    values, names = (
+        structure.spread(frame.columns.strategies, 0),
+        frame.settings.strategy_space.names,
+    )
     cells = np.array(names)[values] if names else values
     lines = [",".join(map(str, row)) for row in cells.reshape(len(cells), -1).tolist()]
     if structure.sites is not None:
@@ -122,7 +125,7 @@ def _checkpoint(state: LatticeState) -> bytes:
 
     frame = state.frame
     with tempfile.TemporaryDirectory() as folder:
-        model_at(frame.settings, state.seed, frame.step, frame.state).save(
+        model_at(frame.settings, state.seed, frame.step, frame.columns).save(
             path := Path(folder, "c")
         )
         return path.read_bytes()

@@ -37,7 +37,7 @@ _MAX_OBSERVATIONS = 1000
 
 class Race:
     def __init__(self, settings: Settings, seed: int) -> None:
-        stripes, names = settings.keywords()["stripes"], settings.names
+        stripes, names = settings.keywords()["stripes"], settings.strategy_space.names
         if not 2 <= len(set(stripes)) == len(stripes) <= _MAX_STRIPES:
             raise InputError(f"Give 2 to {_MAX_STRIPES} different values.")
         self.run = LiveRun(settings, seed)
@@ -97,7 +97,11 @@ class Race:
         return command_line(self.run.settings, self.run.simulation.seed, self.run.latest.step)
 
     def _layer(self) -> Layer:
-        return Layer("strategy", self.run.latest.state.strategies, names=self.run.settings.names)
+        return Layer(
+            "strategy",
+            self.run.latest.columns.strategies,
+            names=self.run.settings.strategy_space.names,
+        )
 
 
 class FrontsState(Playback):

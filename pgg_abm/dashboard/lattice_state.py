@@ -17,8 +17,7 @@ from pgg_abm.dashboard.presets import PRESETS, preset_of, preset_settings
 from pgg_abm.dashboard.run_charts import charts_of, predicted_levels
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.space.structure import EMPTY
-from pgg_abm.game.strategies import position_of
+from pgg_abm.game.strategies import EMPTY, position_of
 from pgg_abm.parameters import Parameter
 
 _PRESET = Parameter(
@@ -91,7 +90,7 @@ class LatticeState(Playback):
         self.pointed = site if site in range(self.ground.sites) else None
         if not stroke or (brush := self.view[_BRUSH]) == _NO_BRUSH:
             return
-        names, self.scrubbed = self.settings.names, None
+        names, self.scrubbed = self.settings.strategy_space.names, None
         strategy = position_of(brush, names, "brush") if names else float(brush)
         points = np.array(stroke[-_MAX_STROKE:], dtype=float).clip(-0.1, 1.1)
         players = self.ground.players_along(points, self.view[_RADIUS.name])
@@ -138,7 +137,7 @@ class LatticeState(Playback):
     def layer(self) -> Layer:
         frame, name = self.frame, self.view[_LAYER]
         if name == "strategy":
-            return Layer(name, frame.state.strategies, names=frame.settings.names)
+            return Layer(name, frame.columns.strategies, names=frame.settings.strategy_space.names)
         return Layer.of_numbers(name, _numbers_in(frame)[name])
 
     def picture(self) -> Drawing:
@@ -157,7 +156,11 @@ class LatticeState(Playback):
 
     def readout(self) -> str:
         frame = self.frame
-        others = ("mean_payoff",) if frame.settings.names else ("variance", "public_good")
+        others = (
+            ("mean_payoff",)
+            if frame.settings.strategy_space.is_named
+            else ("variance", "public_good")
+        )
         numbers = (
             f"{it.replace('_', ' ')} {frame.measures[it]:.6f}" for it in ("cooperation", *others)
         )
@@ -174,8 +177,8 @@ class LatticeState(Playback):
             title = "Row {}, column {}".format(*divmod(site, structure.shape[0]))
         if (player := int(self.ground.players_at[site])) == EMPTY:
             return {"title": f"{title}: empty", "group": [site], "rows": []}
-        group, names = self.run.group(frame, player), frame.settings.names
-        strategy = frame.state.strategies[player]
+        group, names = self.run.group(frame, player), frame.settings.strategy_space.names
+        strategy = frame.columns.strategies[player]
         rows = {"strategy": names[strategy] if names else f"{strategy:.4g}"}
         rows |= {name: _short(it[player].item()) for name, it in _numbers_in(frame).items()}
         rows["group size"] = str(len(group))
@@ -184,7 +187,7 @@ class LatticeState(Playback):
 
     def _view_controls(self) -> list[Parameter]:
         layers = ("strategy", *_numbers_in(self.run.latest))
-        brushes = (_NO_BRUSH, *(self.settings.names or _LEVELS))
+        brushes = (_NO_BRUSH, *(self.settings.strategy_space.names or _LEVELS))
         how = "Drag over the picture to give players this strategy, playing or paused"
         return [
             Parameter(_LAYER, str, "", "What the picture shows of each player", choices=layers),
@@ -207,7 +210,7 @@ class LatticeState(Playback):
 
 
 def _numbers_in(frame: Frame) -> dict[str, Any]:
-    return {"payoff": frame.payoffs, "public good": frame.goods, **entries_of(frame.state.arrays)}
+    return {"payoff": frame.payoffs, "public good": frame.goods, **entries_of(frame.columns.state)}
 
 
 def _short(value: Any) -> str:

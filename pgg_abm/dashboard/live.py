@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgg_abm.dashboard.series import Series
-from pgg_abm.engines.data.columns import State
+from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.data.stream import links_at
+from pgg_abm.engines.data.relations import Relation
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.component import label
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.measures import Measure
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.space.topologies import Adjacency, Mixed
+from pgg_abm.game.space.topologies import Adjacency
 from pgg_abm.model.starting import start_run
 
 HISTORY_BYTES = 48 * 2**20
@@ -35,7 +35,7 @@ class Frame:
     """Arrays have an entry for each player."""
 
     step: int
-    state: State
+    columns: Columns
     goods: Any  # in single precision, which is enough to show
     payoffs: Any
     measures: dict[str, float]
@@ -45,7 +45,7 @@ class Frame:
 
     @property
     def size(self) -> int:
-        arrays = (self.state.strategies, self.state.memory, self.goods, self.payoffs)
+        arrays = (self.columns.memory, self.goods, self.payoffs)
         return sum(it.nbytes for it in arrays)
 
 
@@ -63,7 +63,7 @@ class LiveRun:
         self._gap = 1
         self._series = Series(len(self.columns))
         self._further: dict[str, tuple[Measure, Series]] = {}
-        self._links: tuple[int, Adjacency] | None = None
+        self._links: tuple[tuple[int, ...], Adjacency] | None = None
         self._steps_per_second = 0.0
         self._capture()
 
@@ -141,10 +141,10 @@ class LiveRun:
         return found
 
     def links(self, frame: Frame) -> Adjacency:
-        playing = self.structure.playing
-        step = frame.step if isinstance(playing, Mixed) else 0
-        if self._links is None or self._links[0] != step:
-            self._links = (step, links_at(playing, self.simulation.key, step))
+        links, key = self.simulation.relations[Relation.NEIGHBOURS], self.simulation.key
+        moment = links.moment(key, frame.step)
+        if self._links is None or self._links[0] != moment:
+            self._links = (moment, links.at(key, frame.step))
         return self._links[1]
 
     def group(self, frame: Frame, player: int) -> list[int]:
@@ -153,7 +153,7 @@ class LiveRun:
 
     def totals(self, frame: Frame) -> Floats:
         """Return the sum of the strategies in each player's group."""
-        (first, table), strategies = self.links(frame), frame.state.strategies
+        (first, table), strategies = self.links(frame), frame.columns.strategies
         sums = np.add.reduceat(np.append(strategies[table], 0), first[:-1])
         return strategies + np.where(np.diff(first), sums, 0)
 
@@ -167,7 +167,7 @@ class LiveRun:
             self._further[name] = known if known and is_known else (measure, Series(1))
         goods, payoffs = (it.astype(np.float32) for it in simulation.outcomes())
         measures = dict(zip(self.columns, simulation.measures, strict=True))
-        held = (simulation.state.copy(), goods, payoffs, measures, self.settings)
+        held = (simulation.columns.copy(), goods, payoffs, measures, self.settings)
         self.latest = Frame(simulation.step, *held, self._changed_at, self._painted_at)
         measures |= values_of(self.settings.measures, simulation)
 

@@ -8,18 +8,12 @@ from typing import Any, NamedTuple
 from pgg_abm.dashboard.stories import summary_of
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label, named
+from pgg_abm.game.config.declarations import EXECUTION
 from pgg_abm.game.config.families import ALL_FAMILIES, FAMILIES, class_of
+from pgg_abm.game.config.ownership import misplaced, own_parameters, parameter_owners
 from pgg_abm.game.config.reference import text_of
-from pgg_abm.game.config.settings import (
-    EXECUTION,
-    Chooser,
-    Settings,
-    choose_components,
-    misplaced,
-    own_parameters,
-    parameter_owners,
-    resolve,
-)
+from pgg_abm.game.config.resolution import Chooser, choose_components, resolve
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Constant
 from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
 from pgg_abm.game.strategies import Names
@@ -60,7 +54,7 @@ class Menu:
         for family, part in offer.chosen.items():
             told = "" if family == "measures" else summary_of(type(part))
             help = f"{_FAMILY_HELP.get(family, controls[family].help)}. {told}"
-            choices = self._choices(family, settings.names)
+            choices = self._choices(family, settings.strategy_space.names)
             controls[family] = replace(controls[family], choices=choices, help=help)
         return controls
 
@@ -82,7 +76,7 @@ class Menu:
     def texts_of(self, settings: Settings) -> dict[str, str]:
         """Return the fewest texts that change the opening settings into these."""
         values, opening = values_of(settings), values_of(self.opening)
-        opening["initial"] = _start_among(settings.names, self.opening)
+        opening["initial"] = _start_among(settings.strategy_space.names, self.opening)
         texts = {
             name: values[name]
             for name in settings.parts()
@@ -101,7 +95,7 @@ class Menu:
         return tuple(dict.fromkeys([*listed, *self._own_among(family, names)]))
 
     def _own_among(self, family: str, names: Names) -> dict[str, Any]:
-        is_of_another_game = family == "initial" and names != self.opening.names
+        is_of_another_game = family == "initial" and names != self.opening.strategy_space.names
         return {} if is_of_another_game else self._own[family]
 
     def _carried(self, settings: Settings, texts: Texts) -> tuple[_Offer, dict[str, Any]]:
@@ -229,7 +223,7 @@ def _defaults(offer: _Offer) -> dict[str, Any]:
 def _start_among(names: Names, settings: Settings) -> str:
     """Name the start that is kept when the game changes to one with these strategies."""
     start = name_of(settings.initial)
-    return start if names == settings.names or start == "stripes" else "uniform"
+    return start if names == settings.strategy_space.names or start == "stripes" else "uniform"
 
 
 def _level_or_start(text: str) -> Any:
@@ -248,7 +242,7 @@ def _named_start(text: str, names: Names) -> Any:
 
 def within_limits(settings: Settings) -> Settings:
     topology, most = settings.topology, CAPS["players"]
-    if len(topology.shape) == 1 and (
+    if not topology.space.is_grid and (
         topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS
     ):
         raise InputError(

@@ -92,7 +92,9 @@ def LatticeView(model: Any) -> Any:
     """A model's strategies with their key; pass it to Mesa's SolaraViz as a component."""
     if simulation := getattr(model, "_simulation", None):
         ground = _grounds.setdefault(simulation, Ground(simulation.structure))
-        layer = Layer("strategy", simulation.strategies, names=simulation.settings.names)
+        layer = Layer(
+            "strategy", simulation.strategies, names=simulation.settings.strategy_space.names
+        )
         shown, outline = ground.picture(layer), ground.outline
     else:
         shown = Layer("strategy", model.strategies).key(False) | lattice(model.strategies)

@@ -18,6 +18,7 @@ from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.resolution import changed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
 from pgg_abm.plots.panels import is_share
@@ -139,6 +140,6 @@ def _plane_of(view: PhaseView, seed: int) -> Plane:
         return view.sweep.plane(view.names, view.stored_points(view.sweep))
 
     def settings_at(point: Point) -> Settings:
-        return within_limits(view.settings.changed(dict(zip(view.names, point, strict=True))))
+        return within_limits(changed(view.settings, dict(zip(view.names, point, strict=True))))
 
     return SimulatedPlane(view.axes(), settings_at, seed)

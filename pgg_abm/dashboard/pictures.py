@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from pgg_abm.dashboard.charts import Drawing, colour_bar, round_limits, shade
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.space.structure import EMPTY, Structure
+from pgg_abm.game.space.structure import Structure
 from pgg_abm.game.space.topologies import Graph
-from pgg_abm.game.strategies import Names
+from pgg_abm.game.strategies import EMPTY, Names
 from pgg_abm.plots.graphs import layout
 from pgg_abm.plots.images import png_bytes
 from pgg_abm.plots.shares import COLOURS
@@ -47,7 +47,7 @@ class Ground:
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self.is_graph = len(structure.shape) == 1
+        self.is_graph = not structure.space.is_grid
         self.sites = int(np.prod(structure.shape))
 
     @cached_property

@@ -46,7 +46,7 @@ class Plane:
             self.predicted[point] = math.nan
             try:
                 settings = self.settings_at(point)
-                prediction = None if settings.names else predict_levels(settings)
+                prediction = None if settings.strategy_space.is_named else predict_levels(settings)
             except REFUSALS as error:
                 self.refusal = self.refusal or str(error)
                 continue

@@ -6,7 +6,7 @@ import numpy as np
 
 from pgg_abm.dashboard.charts import Chart, Drawing, Limits, round_limits, shade
 from pgg_abm.dashboard.live import Frame, LiveRun
-from pgg_abm.engines.data.measures import MEASURES
+from pgg_abm.engines.data.measures import Basic
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.config.settings import Settings
@@ -21,10 +21,10 @@ _PATH_ROWS = 400
 
 def charts_of(run: LiveRun, frame: Frame, levels: Sequence[float]) -> Iterator[Drawing]:
     """`levels` are those that the theory predicts."""
-    names, rows = frame.settings.names, run.series(frame)
+    names, rows = frame.settings.strategy_space.names, run.series(frame)
     steps, columns = rows[:, 0], dict(zip(run.columns, rows[:, 1:].T, strict=True))
     if names:
-        shares = rows[:, 1 + len(MEASURES) :][:, : len(names)]
+        shares = rows[:, 1 + len(Basic) :][:, : len(names)]
         chart = _over_time(run, frame, "Shares", (0, 1))
         for name, colour, share in zip(names, COLOURS, shares.T, strict=False):
             chart.line(steps, share, f"{name} {share[-1]:.3f}", colour)
@@ -43,7 +43,7 @@ def charts_of(run: LiveRun, frame: Frame, levels: Sequence[float]) -> Iterator[D
         yield chart.drawing | {"note": "" if levels else "no prediction here"}
         yield _benefit(run, frame)
         yield _histogram(frame)
-    means = run.columns[len(MEASURES) + len(names) :]
+    means = run.columns[len(Basic) + len(names) :]
     further = {name: np.column_stack([steps, columns[name]]) for name in means}
     for name, series in (further | run.further_series(frame)).items():
         chart = _over_time(run, frame, name_of(name), round_limits(series[:, 1]))
@@ -53,7 +53,9 @@ def charts_of(run: LiveRun, frame: Frame, levels: Sequence[float]) -> Iterator[D
 
 def predicted_levels(settings: Settings) -> list[float]:
     try:
-        return [] if settings.names else predict_levels(settings).stable_levels or []
+        return (
+            [] if settings.strategy_space.is_named else predict_levels(settings).stable_levels or []
+        )
     except FormulaError:
         return []
 
@@ -85,7 +87,7 @@ def _simplex(run: LiveRun, names: Sequence[str], steps: Floats, shares: Floats) 
 
 
 def _earnings(frame: Frame) -> Drawing:
-    names, strategies = frame.settings.names, frame.state.strategies
+    names, strategies = frame.settings.strategy_space.names, frame.columns.strategies
     counts = np.bincount(strategies, minlength=len(names))
     means = np.bincount(strategies, frame.payoffs, len(names)) / np.maximum(counts, 1)
     means = np.nan_to_num(means)
@@ -124,7 +126,7 @@ def _benefit(run: LiveRun, frame: Frame) -> Drawing:
 
 
 def _gives_its_strategy(settings: Settings) -> bool:
-    if settings.agent_class.is_plain:
+    if settings.agent_class.is_default:
         return True
     from pgg_abm.players.overrides import class_of_players, overrides  # these import Mesa
 
@@ -132,7 +134,7 @@ def _gives_its_strategy(settings: Settings) -> bool:
 
 
 def _histogram(frame: Frame) -> Drawing:
-    counts, edges = np.histogram(frame.state.strategies, _BINS, (0, 1))
+    counts, edges = np.histogram(frame.columns.strategies, _BINS, (0, 1))
     shares = counts / counts.sum()
     chart = Chart("Share of players", "strategy", (0, 1), (0, np.ceil(shares.max() * 10) / 10))
     chart.bars(shares, [shade(it) for it in (edges[1:] + edges[:-1]) / 2])

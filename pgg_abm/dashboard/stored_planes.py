@@ -7,8 +7,11 @@ from pgg_abm.dashboard.heat_maps import Axis, Point
 from pgg_abm.dashboard.menus import CAPS, Menu
 from pgg_abm.dashboard.planes import Plane
 from pgg_abm.errors import InputError
+from pgg_abm.game.config.declarations import EXECUTION, default_of
 from pgg_abm.game.config.reference import text_of
-from pgg_abm.game.config.settings import EXECUTION, UNSAID, Settings, default_of, resolve
+from pgg_abm.game.config.resolution import resolve
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
 from pgg_abm.plots.panels import is_gap
 from pgg_abm.plots.phases import of_line
 from pgg_abm.sweeps import store as stores
@@ -83,6 +86,6 @@ class StoredSweep:
         for name in values.keys() & {"size", "players"}:
             if isinstance(values[name], int | float):
                 values[name] = min(values[name], CAPS[name])
-        unsaid = [it for it in UNSAID if values.get(it) == default_of(it)]
+        unsaid = [it for it in OMITTED_AT_DEFAULT if values.get(it) == default_of(it)]
         texts = {name: text_of(it) for name, it in values.items() if name not in unsaid}
         return self._menu.changed(self._defaults, texts)

@@ -15,16 +15,16 @@ ANY_RUN = (
 
 def game_of(settings: Settings) -> str:
     groups = "in its own group and in those of its neighbours"
-    if settings.names:
-        *names, last = settings.names
+    if settings.strategy_space.is_named:
+        *names, last = settings.strategy_space.names
         told = [f"Each player, as {', '.join(names)} or {last}, plays {groups}."]
         told.append(summary_of(type(settings.game)))
     else:
         told = [f"Each player gives from 0 to 1 {groups}."]
         told.append("A group turns its total into a benefit for all its members.")
-    rule, breed = type(settings.update_rule), type(settings.agent_class)
-    if not is_built_in(breed) or not settings.agent_class.is_plain:
-        told.append(f"The players are {breed.__name__}. {summary_of(breed)}")
+    rule, spec = type(settings.update_rule), type(settings.agent_class)
+    if not is_built_in(spec) or not settings.agent_class.is_default:
+        told.append(f"The players are {spec.__name__}. {summary_of(spec)}")
     elif rule is Fermi:
         told.append("Players tend to copy those who earn more.")
     else:
@@ -33,7 +33,7 @@ def game_of(settings: Settings) -> str:
 
 
 def colours_of(settings: Settings, layer: str = "strategy") -> str:
-    is_graph = len(settings.topology.shape) == 1
+    is_graph = not settings.topology.space.is_grid
     told = [
         "Each dot is a player, larger if it has more links."
         if is_graph
@@ -41,7 +41,7 @@ def colours_of(settings: Settings, layer: str = "strategy") -> str:
     ]
     if layer != "strategy":
         told.append(f"Yellow marks the highest {layer}, and violet the lowest.")
-    elif settings.names:
+    elif settings.strategy_space.is_named:
         told.append("Its colour is its strategy, as in the legend.")
     else:
         told.append("Yellow gives all, and violet nothing.")

@@ -1,6 +1,6 @@
 """How much memory a run needs, so that one that would not fit is refused before it starts."""
 
-from pgg_abm.engines.data.columns import words_per_player
+from pgg_abm.engines.data.columns import declared_columns
 from pgg_abm.engines.special.square import is_papers_case
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.space.topologies import Lattice, WellMixed
@@ -13,16 +13,21 @@ def bytes_needed(settings: Settings) -> int:
     topology = settings.topology
     if is_papers_case(settings):
         return 40 * topology.players
-    each = (16 if settings.names else 56) + 16 * words_per_player(
-        settings.agent_class.definition.state
-    )
+    is_named = settings.strategy_space.is_named
+    # Each column is held twice, so that a step can be undone. The rest is the engine's scratch.
+    each = 2 * bytes_per_player(settings) + (14 if is_named else 40)
     if not settings.topology_gives_all_links:
         fields = vars(settings.learning_topology)
         links = topology.links + settings.players * fields.get("degree", 0)
         return each * topology.players + _BYTES_TO_LINK_UP * links
-    if settings.names and isinstance(topology, Lattice):
+    if is_named and isinstance(topology, Lattice):
         return each * topology.players
     return each * topology.players + (12 if isinstance(topology, WellMixed) else 4) * topology.links
+
+
+def bytes_per_player(settings: Settings) -> int:
+    """Return the size of one player's strategy and state."""
+    return sum(column.entry_size for column in declared_columns(settings))
 
 
 def bytes_for_agents(settings: Settings) -> int:
@@ -32,6 +37,4 @@ def bytes_for_agents(settings: Settings) -> int:
 
 def describe_population(settings: Settings) -> str:
     """Name the population for a message that says it does not fit."""
-    topology = settings.topology
-    size = f"size={topology.shape[0]}" if len(topology.shape) == 2 else "The graph"
-    return f"{size} ({settings.players:,} players)"
+    return f"{settings.topology.space.describe()} ({settings.players:,} players)"

@@ -1,21 +1,64 @@
-"""The choice among the engines that run as machine code."""
+"""The choice of an engine, and what users are told when it is the slow one."""
 
+from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.engines.base import Engine
+from pgg_abm.engines.compiled.code import line_of_class, own_class
 from pgg_abm.engines.compiled.engine import CompiledEngine
+from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.engines.special.square import SquareEngine, is_papers_case
 from pgg_abm.engines.special.two_levels import TwoLevelEngine, keeps_two_levels
+from pgg_abm.errors import InputError, SlowPathWarning, warn_once
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.space.structure import Structure
 
 
-def fast_engine(settings: Settings, structure: Structure, shortcuts: Shortcuts) -> Engine:
-    """Raises a CompileError if the players' class cannot be compiled."""
-    if Shortcut.SQUARE_KERNEL in shortcuts and is_papers_case(settings):
-        engine = SquareEngine(settings, structure, shortcuts)
+def fast_engine(formulas: ModelFormulas, structure: Structure, shortcuts: Shortcuts) -> Engine:
+    """Return the fastest engine of machine code, or raise a CompileError if there is none."""
+    if Shortcut.SQUARE_KERNEL in shortcuts and is_papers_case(formulas.settings):
         # Its kernels also feed formulas the values in their border, which no player has.
-        if engine.benefit.takes_any_value and engine.rule and engine.rule.takes_any_value:
-            return engine
-    if Shortcut.TWO_LEVELS in shortcuts and keeps_two_levels(settings, structure):
-        return TwoLevelEngine(settings, structure, shortcuts)
-    return CompiledEngine(settings, structure, shortcuts)
+        if all(formula.takes_any_value for formula in formulas.in_kernels().values()):
+            return SquareEngine(formulas, structure, shortcuts)
+    elif Shortcut.TWO_LEVELS in shortcuts and keeps_two_levels(formulas.settings, structure):
+        return TwoLevelEngine(formulas, structure, shortcuts)
+    return CompiledEngine(formulas, structure, shortcuts)
+
+
+def shadowed_measure(engine: Engine, model: object) -> CompileError | None:
+    """Return an error if compiled players would read our measure, and not the model's own."""
+    for name in sorted(engine.measures_read):
+        owners = (base for base in type(model).__mro__ if name in vars(base))
+        is_ours = next(owners, Engine).__module__.startswith("pgg_abm.")
+        if name in vars(model) or not is_ours:
+            return CompileError(
+                line_of_class(own_class(engine.settings)),
+                f"It reads model.{name}, which {type(model).__name__} defines anew. Make that "
+                "number a parameter of your player.",
+            )
+    return None
+
+
+def report_compile_error(settings: Settings, compile_error: CompileError) -> None:
+    """Warn that the run goes on in Python, or raise if the user has asked for the fast engine."""
+    cls = type(settings.agent_class)
+    name = cls.__name__ if own_class(settings) else "The model"
+    if settings.engine == "fast":
+        cause = compile_error.__cause__ if isinstance(compile_error, CompilerFailure) else None
+        raise InputError(
+            f"{name} cannot be compiled, which engine='fast' asks for.\n{compile_error}"
+        ) from cause
+    text = f"{name} cannot be compiled, so it runs in Python, which is far slower."
+    warn_once(cls, f"{text}\n{compile_error}", SlowPathWarning)
+
+
+def warn_of_steps_in_python(settings: Settings) -> None:
+    """Say once that compiled code has left a step to Python, and what usually causes that."""
+    cls = type(settings.agent_class)
+    warn_once(
+        cls,
+        f"{cls.__name__} takes some steps in Python, which is slower. Write whole numbers "
+        "beyond 2**53 as floats, test with `if` before a NaN or an infinity can arise, "
+        "copy a slice that overlaps its target, as in x[1:] += x[:-1].copy(), and write "
+        "round(x * 100) / 100 for round(x, 2), whose ties are left to Python.",
+        SlowPathWarning,
+    )

@@ -26,14 +26,14 @@ class Shortcut(enum.IntEnum):
     UNCHECKED_RULE = enum.auto()  # A built-in rule's probabilities are not tested.
     BATCHED_FORMULAS = enum.auto()  # A formula in Python is called once for all players.
     # Finding neighbours, and the order of the players.
-    STENCIL = enum.auto()  # On a lattice, neighbours are found at fixed offsets.
+    STENCIL = enum.auto()  # Neighbours lie at fixed offsets, or their number is fixed.
     INTERIOR = enum.auto()  # A turn far from the lattice's edge does not test for it.
     NO_LINKS = enum.auto()  # A pass in which nobody looks at another ignores the topology.
     EDGES_LAST = enum.auto()  # Where order does not matter, the outer columns come last.
     JOINED_ROWS = enum.auto()  # One loop runs across the edges, which are then done again.
     DEGREE_ORDER = enum.auto()  # On a graph, players are taken by their number of neighbours.
     THREADS = enum.auto()  # Threads share the players out.
-    # The asynchronous schedule.
+    # Updates that happen one after another.
     DRAW_AHEAD = enum.auto()  # Who meets whom is drawn for a block of turns at once.
     CHOOSE_AHEAD = enum.auto()  # Players choose from the state at the start of their block.
     DROP_EQUALS = enum.auto()  # Turns between equal strategies are dropped from a block.

@@ -24,9 +24,9 @@ def trial_strategy(own: float, radius: float, jitter: float) -> float:
     return clip(own + radius * jitter)
 
 
-def another(own: int, kinds: int, choice: int) -> int:
-    """Return one of the other named strategies, by a choice among `kinds - 1`."""
-    return (own + 1 + choice) % kinds
+def another(own: int, name_count: int, choice: int) -> int:
+    """Return one of the other named strategies, by a choice among `name_count - 1`."""
+    return (own + 1 + choice) % name_count
 
 
 def mutant(strategy: float, gaussian: bool, width: float, first: float, second: float) -> float:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.errors import InputError, show
-from pgg_abm.files.grids import first_invalid, read_grid
+from pgg_abm.files.grids import read_grid
 from pgg_abm.game.component import Component, is_path
 from pgg_abm.game.numerics import Floats
+from pgg_abm.game.space.spaces import space_of
 from pgg_abm.game.space.topologies import MAX_SIZE
-from pgg_abm.game.strategies import full_array
+from pgg_abm.game.strategies import checked_strategies
 from pgg_abm.parameters import Parameter, parameter
 
 _LEVEL = Parameter("initial", float, 0.5, low=0, high=1)
@@ -71,7 +72,7 @@ class Stripes(InitialState, name="stripes"):
     )
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
-        if len(shape) != 2:
+        if not space_of(shape).is_grid:
             raise InputError("initial='stripes' needs a lattice. On a graph, give an array.")
         if not 1 <= len(self.stripes) <= shape[1]:
             raise InputError(
@@ -120,20 +121,6 @@ class Given(InitialState):
 
     def __repr__(self) -> str:
         return self.source or f"<array {self.digest[:8]}>"
-
-
-def checked_strategies(values: Any, name: str) -> Floats:
-    """Return a float64 copy of `values`, all of which lie in [0, 1]."""
-    given = full_array(values, name)
-    if given.dtype.kind not in "biuf" or given.size == 0:
-        raise InputError(f"{name}={show(values)} is not an array of numbers from 0 to 1.")
-    strategies = np.array(given, dtype=np.float64, order="C")
-    if not (strategies.min() >= 0 and strategies.max() <= 1):
-        place = first_invalid(strategies)
-        raise InputError(
-            f"{name} holds {strategies[place]} at {list(place)}. Strategies must lie in [0, 1]."
-        )
-    return strategies
 
 
 def check_fit(strategies: Floats, shape: tuple[int, ...], name: str) -> None:

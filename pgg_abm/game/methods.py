@@ -11,7 +11,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.component import Component
 from pgg_abm.game.protocols import reproduce
-from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule, way_of
+from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule, protocol_of
 
 PROMISES = {
     "__call__": "A public good must be a finite number.",
@@ -43,7 +43,7 @@ def method_of(component: Component) -> str:
 
 def has_formula(component: Component) -> bool:
     """Birth-death alone has none."""
-    return not isinstance(component, UpdateRule) or way_of(component) is not reproduce
+    return not isinstance(component, UpdateRule) or protocol_of(component) is not reproduce
 
 
 def allows(method: str, value: Any, highest: int = 1) -> Any:

@@ -1,10 +1,12 @@
 """Numerical helpers that the formulas share. They take scalars or arrays."""
 
-from typing import Any
+import numbers
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
+Array = NDArray[Any]  # Its type of element depends on the game or the column.
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 
@@ -24,3 +26,8 @@ def logistic(x: Any) -> Any:
 def either(condition: bool, if_true: float, if_false: float) -> float:
     """Choose between two numbers. Compiled, this takes no branch, so a loop of it vectorizes."""
     return if_true if condition else if_false
+
+
+def is_within(value: object, low: float, high: float) -> TypeGuard[float]:
+    """Say whether a value is a number within bounds, as NaN never is."""
+    return isinstance(value, float | numbers.Real | np.bool_) and low <= float(value) <= high

@@ -11,7 +11,13 @@ from pgg_abm.game.component import Component
 _TAKEN = ("name", "family", "available", "definition")
 
 
+# A user's fingerprint holds the names and fields of the next two classes, and the names of the
+# members of a spec. To change one, see legacy/fingerprints.py.
+
+
 class StateField(NamedTuple):
+    """What `state(...)` declares."""
+
     name: str
     kind: type  # float, int or bool
     default: Any
@@ -27,29 +33,29 @@ class Definition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Breed(Component, family="agent_class"):
+class PlayerSpec(Component, family="agent_class"):
     """Each subclass of Player has one, as `__breed__`. Its fields are that class's parameters."""
 
     definition: ClassVar[Definition]
 
     @property
-    def is_plain(self) -> bool:
+    def is_default(self) -> bool:
         return self.definition.player_class is None
 
     @classmethod
     def _interpret(cls, value: Any) -> Any:
-        if isinstance(value, type) and hasattr(value, "__breed__"):
-            value = value.__breed__
-        is_breed = isinstance(value, Breed) or (
-            isinstance(value, type) and issubclass(value, Breed)
+        if isinstance(value, type) and hasattr(value, "__player_spec__"):
+            value = value.__player_spec__
+        is_spec = isinstance(value, PlayerSpec) or (
+            isinstance(value, type) and issubclass(value, PlayerSpec)
         )
-        if not (is_breed or isinstance(value, str)):
+        if not (is_spec or isinstance(value, str)):
             raise InputError(
                 f"agent_class={show(value)} must be a subclass of Player, or the name of one."
             )
-        breed = super()._interpret(value)
-        assignments_to(breed)  # Asking for them also makes them the breed's defaults.
-        return breed
+        spec = super()._interpret(value)
+        assignments_to(spec)  # Asking for them also makes them the breed's defaults.
+        return spec
 
     def _keywords(self) -> dict[str, Any]:
         """Stores and checkpoints from before players had names hold no such keyword."""
@@ -60,16 +66,16 @@ class Breed(Component, family="agent_class"):
 
 
 @dataclass(frozen=True)
-class Plain(Breed, name="player"):
+class DefaultSpec(PlayerSpec, name="player"):
     """The paper's player."""
 
     definition = Definition(None)
 
 
-def make_breed(definition: Definition, name: str, parameters: Mapping[str, Any]) -> type[Breed]:
+def make_spec(definition: Definition, name: str, parameters: Mapping[str, Any]) -> type[PlayerSpec]:
     """`parameters` gives each one's annotation and dataclass field."""
     cls = definition.player_class
-    if taken := [it for it in parameters if it in _TAKEN or hasattr(Breed, it)]:
+    if taken := [it for it in parameters if it in _TAKEN or hasattr(PlayerSpec, it)]:
         raise InputError(f"{cls.__name__} cannot call a parameter {taken[0]!r}. Rename it.")
     # Its module says whose code it is: a class that has not opted in is no plug-in.
     module = cls.__module__ if definition.opted_in else __name__
@@ -80,15 +86,15 @@ def make_breed(definition: Definition, name: str, parameters: Mapping[str, Any])
         "definition": definition,
         **{it: field for it, (_, field) in parameters.items()},
     }
-    breed: Any = type(cls.__name__, (Breed,), members, name=name)
-    return dataclasses.dataclass(frozen=True, kw_only=True)(breed)
+    spec: Any = type(cls.__name__, (PlayerSpec,), members, name=name)
+    return dataclasses.dataclass(frozen=True, kw_only=True)(spec)
 
 
-def assignments_to(breed: Breed | type[Breed]) -> Sequence[tuple[str, object]]:
+def assignments_to(spec: PlayerSpec | type[PlayerSpec]) -> Sequence[tuple[str, object]]:
     """Return every value that has been assigned to a parameter on the class, the oldest first."""
-    definition = breed.definition
+    definition = spec.definition
     return definition.player_class.__assignments__() if definition.opted_in else ()
 
 
-def _remade(player_class: Any, fields: dict[str, Any]) -> Breed:
-    return player_class.__breed__(**fields) if player_class else Plain()
+def _remade(player_class: Any, fields: dict[str, Any]) -> PlayerSpec:
+    return player_class.__player_spec__(**fields) if player_class else DefaultSpec()

@@ -1,7 +1,6 @@
 """Update rules: how a player comes by its next strategy."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,6 +10,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.game import protocols
 from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import STEEPEST, Floats, either, logistic
+from pgg_abm.game.protocols import RevisionProtocol
 from pgg_abm.parameters import parameter
 
 RANDOM_NUMBERS = 4
@@ -22,7 +22,7 @@ class UpdateRule(Component, family="update_rule"):
 
     # True if a uniform population stays as it is, so that a run may stop at fixation.
     copies_only: ClassVar[bool] = False
-    _way: ClassVar[Callable[[protocols.Seat], Any]] = protocols.survey_all
+    _protocol: ClassVar[RevisionProtocol] = protocols.choose_among_all
 
     imitation_error: float = parameter(
         0.1,
@@ -47,7 +47,7 @@ class PairwiseRule(UpdateRule):
     """A rule that compares with one random neighbour. Subclass it and write `probability`."""
 
     copies_only = True
-    _way = protocols.compare_with_one
+    _protocol = protocols.compare_pairwise
 
     def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
         """Return the probability of adopting the other's strategy."""
@@ -132,7 +132,7 @@ class BirthDeath(_Noisy, name="birth-death"):
     """
 
     copies_only = True
-    _way = protocols.reproduce
+    _protocol = protocols.reproduce
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -148,18 +148,18 @@ class Myopic(Fermi, name="myopic"):
     """
 
     copies_only = False
-    _way = protocols.try_out
+    _protocol = protocols.try_alternative
     imitation_error: ClassVar[float] = 0.0  # type: ignore[misc]  # nobody is copied
     radius: float = parameter(0.1, "Farthest that a trial strategy lies", low=0, high=1)
 
 
-def way_of(rule: UpdateRule) -> Callable[[protocols.Seat], Any]:
-    """Return a rule's way of updating. Birth-death with a `revise` of its own follows that."""
+def protocol_of(rule: UpdateRule) -> RevisionProtocol:
+    """Return a rule's revision protocol. Birth-death with a `revise` of its own follows that."""
     cls = type(rule)
-    revises = cls._way is protocols.reproduce and cls.revise is not UpdateRule.revise
-    return protocols.survey_all if revises else cls._way
+    revises = cls._protocol is protocols.reproduce and cls.revise is not UpdateRule.revise
+    return protocols.choose_among_all if revises else cls._protocol
 
 
 def selection_of(rule: UpdateRule) -> float:
-    """Return 1 / noise for birth-death, whose lottery the engines hold; 0 for any other rule."""
+    """Return 1 / noise for birth-death, whose parents the engines draw; 0 for any other rule."""
     return rule._selection if isinstance(rule, BirthDeath) else 0.0

@@ -1,4 +1,4 @@
-"""Named strategies: checking a game's own, and reading those that users give."""
+"""Checking the strategies that a game names, and reading those that users give."""
 
 import numbers
 import re
@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.files.grids import first_invalid
 from pgg_abm.game.games import Continuous, Game
+from pgg_abm.game.numerics import Floats
 from pgg_abm.parameters import declared, fold
 
 MAX_STRATEGIES = 8
-POSITION = np.int8
+POSITION = np.int8  # A named strategy is stored as its position among the game's names.
+EMPTY = -1  # This stands at an empty site in an array of positions.
 
 Names = tuple[str, ...]
 
@@ -101,6 +104,20 @@ def full_array(values: Any, what: str) -> Any:
         return np.asarray(values)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths. Give a full array.") from None
+
+
+def checked_strategies(values: Any, name: str) -> Floats:
+    """Return a float64 copy of `values`, all of which lie in [0, 1]."""
+    given = full_array(values, name)
+    if given.dtype.kind not in "biuf" or given.size == 0:
+        raise InputError(f"{name}={show(values)} is not an array of numbers from 0 to 1.")
+    strategies = np.array(given, dtype=np.float64, order="C")
+    if not (strategies.min() >= 0 and strategies.max() <= 1):
+        place = first_invalid(strategies)
+        raise InputError(
+            f"{name} holds {strategies[place]} at {list(place)}. Strategies must lie in [0, 1]."
+        )
+    return strategies
 
 
 def positions_of(values: Any, names: Names, what: str) -> Any:

@@ -1,1 +1,4 @@
-"""All that exists only for the programs and files of earlier releases."""
+"""All that exists only for the programs and files of earlier releases.
+
+Today's code calls into this package, which imports none of it.
+"""

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgg_abm import __version__
-from pgg_abm.engines.data.columns import State, checked_array
+from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.data.draws import Draws
+from pgg_abm.engines.python.building import built
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.engines.stopping import Stationarity
 from pgg_abm.errors import InputError
@@ -21,15 +22,17 @@ from pgg_abm.files.atomic import PathLike, atomic_path
 from pgg_abm.files.text import checked_file
 from pgg_abm.game.component import interpret, is_path, knows, label
 from pgg_abm.game.config.families import FAMILIES, interpret_choice, stored_choice
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import SEED
-from pgg_abm.game.config.settings import Settings, resolve
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import check_fit
 from pgg_abm.game.named_starts import lists_shares
-from pgg_abm.game.player_specs import Breed
+from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.space.structure import Structure
+from pgg_abm.legacy.pickles import FORMER_CONTEXT
 from pgg_abm.model import identity, records
 from pgg_abm.model.mesa_versions import next_event, set_clock
-from pgg_abm.players.opting_in import SEAT, seat_of
+from pgg_abm.players.opting_in import CONTEXT, context_of
 from pgg_abm.players.overrides import class_of_players
 from pgg_abm.players.player import Player
 
@@ -37,7 +40,7 @@ FORMAT = "pgg-abm checkpoint"
 FORMAT_VERSION = 2  # written only for a run that the first release could not have made
 MAX_CHECKPOINT_BYTES = 64 * 2**30
 
-_PLAYERS_OWN = {SEAT, "_mesa_cell", "model", "unique_id", "pos"}
+_PLAYERS_OWN = {CONTEXT, FORMER_CONTEXT, "_mesa_cell", "model", "unique_id", "pos"}
 
 
 class Parts(NamedTuple):
@@ -75,7 +78,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         "stop_reason": model.stop_reason,
         "running": model.running,
         "strategies": simulation.strategies,
-        "state": dict(simulation.state.arrays),
+        "state": simulation.columns.state,
         "stationarity": (simulation.stationarity.origin, np.array(simulation.stationarity.samples)),
         "state_means": simulation.stationarity.means,
         "draws": vars(simulation.draws),
@@ -129,7 +132,7 @@ class Checkpoint:
         """`players` holds the `agent_class` that the model was given, if any."""
         with self._reading():
             if players or "agent_class" not in self.keywords:
-                self._check_players(interpret(Breed, players.get("agent_class", Player)))
+                self._check_players(interpret(PlayerSpec, players.get("agent_class", Player)))
             self.settings = self._settings({**self._changes, **players})
         return self.settings
 
@@ -139,7 +142,7 @@ class Checkpoint:
         if drawn and "topology" in self._changes:
             raise InputError(f"{self.path} holds its own links. Leave topology out.")
         with self._reading():
-            structure = Structure(self.settings, self.seed, drawn)
+            structure = self.settings.structure(self.seed, drawn)
             if structure.drawn.keys() != drawn.keys():
                 raise ValueError("its links are missing")
         return structure
@@ -148,11 +151,13 @@ class Checkpoint:
         contents, (model, simulation, snapshots, own_attributes) = self._contents, parts
         with self._reading():
             self._check_classes(simulation.population.agent_class)
-            self._restore_state(simulation.state)
-            strategies = simulation.checked(contents["strategies"], str(self.path))
+            self._restore_state(simulation.columns)
+            strategies = self.settings.strategy_space.checked_array(
+                contents["strategies"], str(self.path)
+            )
             check_fit(strategies, simulation.strategies.shape, str(self.path))
             if contents["player_states"]:
-                simulation.population.build()
+                built(simulation.population)
             players = simulation.population.players
             for index, state in contents["player_states"].items():
                 vars(players[index]).update(self._state(state, _PLAYERS_OWN, players))
@@ -199,20 +204,20 @@ class Checkpoint:
                 f"{self.path}: {change}, and the run may go on differently.", stacklevel=5
             )
 
-    def _restore_state(self, state: State) -> None:
+    def _restore_state(self, columns: Columns) -> None:
         saved = self._contents.get("state", {})
-        if unmatched := saved.keys() ^ state.arrays.keys():
+        if unmatched := saved.keys() ^ columns.state.keys():
             raise InputError(
                 f"{self.path} and {self._contents['agent_class']} do not both have the state "
                 f"{min(unmatched)!r}. Load it with the class as it was."
             )
-        for name, live in state.arrays.items():
+        for name, live in columns.state.items():
             if saved[name].shape != live.shape:
                 raise InputError(f"{self.path} holds {name} in another shape than is declared now.")
-            live[...] = checked_array(state.fields[name], saved[name], live.shape)
+            columns.assign(name, saved[name])
 
-    def _check_players(self, breed: Any) -> None:
-        if (saved := self._contents["agent_class"]) != class_of_players(breed).__name__:
+    def _check_players(self, spec: Any) -> None:
+        if (saved := self._contents["agent_class"]) != class_of_players(spec).__name__:
             raise InputError(
                 f"{self.path} was saved with {saved} agents. Pass agent_class={saved}."
             )
@@ -241,7 +246,7 @@ class Checkpoint:
 
 
 def _is_new(settings: Settings) -> bool:
-    return settings.is_drawn or bool(settings.said())
+    return settings.is_drawn or bool(settings.later_keywords_in_use())
 
 
 def _classes(parts: Parts) -> dict[str, type]:
@@ -252,7 +257,7 @@ def _classes(parts: Parts) -> dict[str, type]:
 
 
 def _refer(value: Any) -> archive.Reference | None:
-    return archive.Reference(seat_of(value).index) if isinstance(value, Player) else None
+    return archive.Reference(context_of(value).index) if isinstance(value, Player) else None
 
 
 def _own(instance: Any, ours: Any) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.player_specs import Breed
+from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.introspection import is_users
 
 _CLOCKS = ("steps", "time")
@@ -51,10 +51,12 @@ class _CalledFunctions:
         self._names = {"step"}
         self._members: list[Mapping[str, object]] = []
         self._seen: dict[int, object] = {}
-        breed = settings.agent_class
-        parts = [part for part in settings.components().values() if not isinstance(part, Breed)]
+        spec = settings.agent_class
+        parts = [
+            part for part in settings.components().values() if not isinstance(part, PlayerSpec)
+        ]
         self._classes = [type(part) for part in parts if not is_built_in(type(part))]
-        self._classes += [] if breed.is_plain else [breed.definition.player_class]
+        self._classes += [] if spec.is_default else [spec.definition.player_class]
         self._classes += [] if model is None else [type(model)]
         for cls in self._classes:
             if cls is not type(model):  # of a model only `step` acts, and what players ask of it
@@ -63,7 +65,7 @@ class _CalledFunctions:
         if model is not None:
             self._seen[id(model)] = self._seen[id(type(model))] = model
             self._members += [vars(model), *map(vars, self._own_bases(type(model)))]
-        for value in (*self._classes, *parts, *vars(breed).values()):
+        for value in (*self._classes, *parts, *vars(spec).values()):
             self._follow(value)
         self._follow_names()
 

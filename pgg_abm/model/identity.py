@@ -19,7 +19,7 @@ from pgg_abm.game.config.families import ALL_FAMILIES
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import UpdateRule
-from pgg_abm.legacy.first_fingerprint import first_fingerprint
+from pgg_abm.legacy.fingerprints import first_fingerprint
 from pgg_abm.parameters import declared
 
 Values = list[float | None]  # on a method's samples; None where it fails

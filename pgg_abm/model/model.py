@@ -1,76 +1,40 @@
-"""PublicGoodsModel: a Mesa model around a simulation."""
+"""PublicGoodsModel: how one is made, configured, saved and loaded. Its bases do the rest."""
 
-import math
-import warnings
-from collections.abc import Callable, Mapping
-from copy import deepcopy
-from functools import partial
+from collections.abc import Mapping
 from typing import Any, Self
 
-import mesa
-import numpy as np
-
-from pgg_abm.engines.data.columns import State
-from pgg_abm.engines.data.measures import MEASURES, measure_names
-from pgg_abm.engines.simulation import Simulation
+from pgg_abm.engines.data.columns import Columns
+from pgg_abm.engines.data.measures import measure_names
+from pgg_abm.engines.python.building import built
+from pgg_abm.engines.simulation import Simulation, TakeSteps
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.declarations import EXECUTION
 from pgg_abm.game.config.families import FAMILIES, class_of
+from pgg_abm.game.config.resolution import changed, resolve
 from pgg_abm.game.config.run_options import (
-    DEFAULT_MAX_STEPS,
-    MAX_STEPS,
-    SEED_BITS,
-    STEPS,
     make_seed,
 )
-from pgg_abm.game.config.settings import EXECUTION, NEW_NAMES, YIELDING, Settings, resolve
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.games import Game
-from pgg_abm.game.initial import check_fit
 from pgg_abm.game.measures import Measure
-from pgg_abm.game.numerics import Floats
-from pgg_abm.game.player_specs import Plain
-from pgg_abm.game.strategies import full_array
-from pgg_abm.interrupts import uninterrupted
-from pgg_abm.memory import require_memory
+from pgg_abm.game.player_specs import DefaultSpec
+from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_NAMES
 from pgg_abm.model import checkpoints, mesa_versions
-from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.own_attributes import refuse_shadows, warn_if_mistaken, yielding_names
 from pgg_abm.model.recorder import Recorder
 from pgg_abm.model.state_view import StateView
-from pgg_abm.players.opting_in import SEAT, how_to_opt_in
+from pgg_abm.model.stepping import SteppingModel
+from pgg_abm.players.opting_in import how_to_opt_in
 from pgg_abm.players.overrides import class_of_players, overrides, rests_when_uniform
 from pgg_abm.players.player import Player
 
 
-def _measure(name: str, doc: str) -> Any:
-    position = MEASURES.index(name)
-    return property(lambda model: model._simulation.measures[position], doc=doc)
-
-
-def _needs_agents(name: str) -> Any:
-    inherited = getattr(mesa.Model, name)
-
-    def get(model: "PublicGoodsModel") -> Any:
-        model._simulation.population.build()
-        return inherited.fget(model)
-
-    return property(get, inherited.fset, doc=inherited.__doc__)
-
-
-class PublicGoodsModel(mesa.Model):
+class PublicGoodsModel(SteppingModel):
     """The spatial public goods game. Its keywords are listed in docs/reference.md.
 
     Each keyword is also an attribute, and those of the game can be set while it runs.
     """
-
-    steps: int
-    cooperation = property(lambda model: model._simulation.cooperation, doc="The mean strategy.")
-    variance = _measure("variance", "The variance of the strategies.")
-    public_good = _measure("public_good", "The mean of B over all groups.")
-    mean_payoff = _measure("mean_payoff", "The mean payoff.")
-    agents = _needs_agents("agents")
-    agent_types = _needs_agents("agent_types")
-    agents_by_type = _needs_agents("agents_by_type")
 
     def __init__(
         self,
@@ -87,7 +51,8 @@ class PublicGoodsModel(mesa.Model):
         if (seed := kwargs.pop("seed", None)) is not None and rng is not None:
             raise KeywordError(f"seed={show(seed)} and rng={show(rng)} are one thing. Give one.")
         scenario = kwargs.pop("scenario", None)  # Mesa 3.5's SolaraViz always passes one
-        seed = next((it for it in (seed, rng) if it is not None), getattr(scenario, "rng", None))
+        if seed is None:
+            seed = getattr(scenario, "rng", None) if rng is None else rng
         given = {} if agent_class is Player else {"agent_class": agent_class}
         settings = saved.settings_with(given) if saved else resolve(kwargs | given)
         seed = saved.seed if saved else make_seed(seed)
@@ -95,146 +60,40 @@ class PublicGoodsModel(mesa.Model):
         super().__init__(rng=seed)
         if scenario is not None:
             self.scenario = scenario
-        in_python, structure = self._needs_python(settings), saved and saved.structure()
+        in_python, structure = _needs_python(type(self), settings), saved and saved.structure()
         simulation = Simulation(settings, seed, self, in_python=in_python, structure=structure)
-        simulation.plain &= type(self).step is PublicGoodsModel.step and rests_when_uniform(Plain())
+        has_our_step = type(self).step is PublicGoodsModel.step
+        simulation.rests_when_uniform &= has_our_step and rests_when_uniform(DefaultSpec())
         self._simulation = simulation
         self._measure_names = measure_names(settings)
         self._recorder = Recorder(self, simulation, model_reporters, agent_reporters)
-        self._snapshots: dict[int, Floats] = {}
-        self._own_step: Callable[..., None] = vars(self)["_user_step"]
+        self._snapshots = {}
+        self._own_step = vars(self)["_user_step"]
         self._user_step = self._whole_step
         self._called_off = False
         self._in_run = False
-        self._clock_checked_for: Settings | None = None
-        self.stop_reason: str | None = None
+        self._clock_checked_for = None
+        self.stop_reason = None
         self._own_attributes = set(vars(self)) - users_attributes | {
             "_own_attributes",
             "_agents_made",
         }
-        breed = settings.agent_class
-        if self.engine == "agents" or not (breed.is_plain or breed.definition.opted_in):
-            simulation.population.build()
+        spec = settings.agent_class
+        if self.engine == "agents" or not (spec.is_default or spec.definition.opted_in):
+            built(simulation.population)
         if not saved:
             simulation.start()
-
-    @property
-    def seed(self) -> int:
-        """The number that repeats this run when it is given as `rng`."""
-        return self._simulation.seed
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The keywords that make a model with the present settings."""
         return self._simulation.settings.keywords()
 
-    @property
-    def strategies(self) -> Floats:
-        """A read-only copy of the strategies. Assign an array to change them."""
-        return self._simulation.shaped_strategies()
-
-    @strategies.setter
-    def strategies(self, values: Any) -> None:
-        simulation, structure = self._simulation, self._simulation.structure
-        if structure.sites is not None:  # what stands at an empty site plays no part
-            check_fit(given := full_array(values, "strategies"), structure.shape, "strategies")
-            values = structure.gathered(given.reshape(structure.shape))
-        strategies = simulation.checked(values, "strategies")
-        check_fit(strategies, structure.playing.shape, "strategies")
-        simulation.strategies[:] = strategies.ravel()
-        self._edited()
-
-    @property
-    def public_goods(self) -> Floats:
-        """B of the group that each player centres."""
-        return self._simulation.shaped(self._simulation.outcomes()[0])
-
-    @property
-    def payoffs(self) -> Floats:
-        """What each player earns with the present strategies."""
-        return self._simulation.shaped(self._simulation.outcomes()[1])
-
-    @property
-    def snapshots(self) -> dict[int, Floats]:
-        """Copies of the strategies by step: those that were stored, and the present ones."""
-        return {**self._snapshots, self._simulation.step: self.strategies}
-
-    @property
-    def grid(self) -> Any:
-        self._simulation.population.build()
-        return self._simulation.population.grid
-
-    @property
-    def datacollector(self) -> Any:
-        return self._recorder
-
-    @datacollector.setter
-    def datacollector(self, collector: mesa.DataCollector) -> None:
-        self._recorder.adopt(collector)
-
-    def step(self) -> None:
-        """Update every player once, or as often as there are players if asynchronous."""
-        self._simulation.advance(1)
-
-    def run(
-        self,
-        steps: int | None = None,
-        *,
-        max_steps: int = DEFAULT_MAX_STEPS,
-        on_progress: Callable[[Self], Any] | None = None,
-    ) -> Self:
-        """Take `steps` more steps or, without a number, go on until the state has settled.
-
-        `stop_reason` then says "steps", "fixation", "stationary", "max_steps" (which counts from
-        step 0) or "stopped" (your code set `running` to False). `on_progress` is called with the
-        model several times a second. Ctrl-C leaves the model at a whole step.
-        """
-        steps = None if steps is None else STEPS.check(steps)
-        self._recorder.check_room(steps or 0)
-        if steps is None:
-            self._warn_of_clock()
-
-        def go_on() -> bool:
-            if on_progress is not None:
-                self.running, running = True, self.running
-                on_progress(self)
-                self._called_off |= not self.running
-                self.running = running
-            return not self._called_off
-
-        def take(count: int, until_uniform: bool) -> None:
-            with self._recorder.lock:
-                self._take(count, until_uniform)
-
-        self.stop_reason, self._called_off = None, False
-        max_steps = MAX_STEPS.check(max_steps)
-        must_wait = partial(mesa_versions.awaits_event, self, max_steps)
-        reason = self._simulation.run(steps, max_steps, take, go_on, must_wait)
-        due = mesa_versions.next_event(self)
-        if reason in ("fixation", "stationary") and due < math.inf:
-            warnings.warn(
-                f"The run ended ({reason}) at step {self.steps:,}, before an event that is due at "
-                f"time {due:,g}. To go on past it, give run a number of steps.",
-                stacklevel=2,
-            )
-        self.stop_reason, self.running = reason, reason in ("steps", "max_steps")
-        return self
-
-    def run_model(self) -> None:
-        self.run()
-
-    def snapshot(self) -> None:
-        """Store a copy of the present strategies in `snapshots`."""
-        size = 8 * self._simulation.settings.topology.players
-        if size * (len(self._snapshots) + 1) > 2**28:
-            require_memory(size + 2**27, "Another snapshot", "Raise snapshot_every.")
-        self._snapshots[self._simulation.step] = self.strategies
-
     def configure(self, **changes: Any) -> None:
         """Change parameters of the game, from the next step on. A refusal changes nothing."""
         if refused := self._simulation.settings.structural() & changes.keys():
             raise InputError(f"{min(refused)} cannot change once a model exists. Make a new model.")
-        settings = self._simulation.settings.changed(changes)
+        settings = changed(self._simulation.settings, changes)
         refuse_shadows(self, settings)
         self._simulation.reconfigure(settings)
         self._edited()
@@ -260,54 +119,37 @@ class PublicGoodsModel(mesa.Model):
         changes = {name: kwargs.pop(name) for name in changeable & kwargs.keys()}
         model = cls.__new__(cls)
         saved = model.__dict__["_checkpoint"] = checkpoints.Checkpoint(path, cls, changes)
-        unsaid = YIELDING if cls is PublicGoodsModel else ()
+        unsaid = LATER_KEYWORDS if cls is PublicGoodsModel else ()
         if fixed := kwargs.keys() & {"rng", "seed", *saved.keywords, *unsaid} - {"agent_class"}:
-            is_for_good = fixed & {"rng", "seed", *EXECUTION, *NEW_NAMES}
+            is_for_good = fixed & {"rng", "seed", *EXECUTION, *LATER_NAMES}
             fix = "Leave it out." if is_for_good else "Load, then configure."
             raise KeywordError(f"{min(fixed)} comes from the checkpoint. {fix}")
         model.__init__(**kwargs)  # type: ignore[misc]
         saved.restore(model._parts())
         return model
 
-    def reset_rng(self, rng: Any = None) -> None:
-        """Seed `self.rng` as Mesa does, and take the game's numbers from that seed from now on."""
-        keeps_seed = rng is None and mesa_versions.HAS_EVENTS
-        seed = self.seed if keeps_seed else make_seed(deepcopy(rng))
-        super().reset_rng(rng)
-        self._reseed(seed)
-
-    def reset_randomizer(self, seed: Any = None) -> None:
-        """Seed `self.random` as Mesa does, and the game too."""
-        super().reset_randomizer(seed)
-        if seed is not None:
-            is_ours = isinstance(seed, int) and seed >= 0
-            self._reseed(int(seed) if is_ours else deepcopy(self.random).getrandbits(SEED_BITS))
-
-    def register_agent(self, agent: mesa.Agent) -> None:
-        if isinstance(agent, Player):
-            if SEAT not in vars(agent):
-                self._simulation.population.admit(agent)
-        elif "_simulation" in vars(self) and self._has_opted_in():  # they count on their numbers
-            self._simulation.population.build()
-        mesa_versions.number_agent(self, agent)
-        super().register_agent(agent)
-
     def __getattr__(self, name: str) -> Any:
-        """These names yield to those that a user's model has."""
+        """Give the keywords, measures, `shares` and `state`, unless a subclass has those names."""
         if self._has_keyword(name):
             return self._keyword(name)
         if name in vars(self).get("_measure_names", ()):
             return self._simulation.measures[self._measure_names.index(name)]
         if "_recorder" in vars(self) and name in self._recorder.further:
             return self._recorder.value_of(name)
-        if name == "shares" and "_simulation" in vars(self) and self._simulation.settings.names:
-            shares = self._simulation.measures[len(MEASURES) :]
-            return dict(zip(self._simulation.settings.names, shares, strict=False))
-        if name == "state" and "_simulation" in vars(self) and self._has_opted_in():
+        simulation = vars(self).get("_simulation")
+        if (
+            name == "shares"
+            and simulation
+            and (space := simulation.settings.strategy_space).is_named
+        ):
+            return dict(
+                zip(space.names, simulation.measures[simulation.measure_row.shares], strict=True)
+            )
+        if name == "state" and simulation and simulation.opted_in:
             return StateView(self._simulation, self._edited)
         return object.__getattribute__(self, name)  # to raise the error that Python had
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if self._has_keyword(name) and not self._may_own(name):
             self.configure(**{name: value})
             return
@@ -322,7 +164,7 @@ class PublicGoodsModel(mesa.Model):
     def _keyword(self, name: str) -> Any:
         simulation = self._simulation
         if name == "engine":
-            if self._has_opted_in():
+            if self._simulation.opted_in:
                 simulation.engine  # noqa: B018  # only compiling tells
             return "agents" if simulation.in_python else "fast"
         if name == "agent_class":
@@ -334,149 +176,45 @@ class PublicGoodsModel(mesa.Model):
         is_subclass = type(self) is not PublicGoodsModel
         return is_subclass and name in yielding_names(self._simulation.settings)
 
-    def _has_opted_in(self) -> bool:
-        return self._simulation.settings.agent_class.definition.opted_in
-
     def _parts(self) -> checkpoints.Parts:
         return checkpoints.Parts(self, self._simulation, self._snapshots, self._own_attributes)
 
-    def _warn_of_clock(self) -> None:
-        """A run that is taken in several calls warns once."""
-        if (settings := self._simulation.settings) is not vars(self).get("_clock_checked_for"):
-            if warning := clock_warning(settings, self):
-                warnings.warn(warning, stacklevel=3)
-            self._clock_checked_for = settings
 
-    def _reseed(self, seed: int) -> None:
-        if seed != self.seed:
-            self._simulation.reseed(seed)
-            self._edited()
-
-    def _take(self, count: int, until_uniform: bool) -> None:
-        """Take one chunk of a run: in bulk, unless users' code must see each step."""
-        simulation = self._simulation
-        if (due := mesa_versions.next_event(self)) < math.inf:
-            count = min(count, math.ceil(due) - 1 - simulation.step)
-        if simulation.in_python or self._is_customised() or count < 1:
-            self.running = self._in_run = True
-            try:
-                self.step()
-            finally:
-                self._in_run = False
-            self._called_off = not self.running
-            return
-        self._before_step()
-        settings = simulation.settings
-        for interval in (
-            settings.snapshot_every,
-            self._recorder.needs_model * settings.record_every,
-        ):
-            if interval:
-                count = min(count, interval - simulation.step % interval)
-        rows = simulation.advance(count, until_uniform)
-        mesa_versions.set_clock(self, simulation.step)
-        self._recorder.extend(rows)
-
-    def _wrapped_step(self, *args: object, **kwargs: object) -> None:
-        """Mesa moves its clock in here, and reporters may read that."""
-        with self._recorder.lock:
-            super()._wrapped_step(*args, **kwargs)
-
-    def _do_step(self) -> None:
-        """Mesa 3.5's `run_for` and `run_until` come here without `_wrapped_step`."""
-        with self._recorder.lock:
-            super()._do_step()
-
-    def _whole_step(self, *args: Any, **kwargs: Any) -> None:
-        """Run a step, with whatever a subclass adds to it, and record the state that it leaves."""
-        simulation = self._simulation
-        start = simulation.step
-        with uninterrupted():
-            try:
-                self._before_step()
-                simulation.draws.forget_unused()
-                simulation.stepping = True
-                self._own_step(*args, **kwargs)
-                self._count_step(start)
-                self._recorder.after_step()
-            except BaseException:
-                mesa_versions.set_clock(self, simulation.step)
-                raise
-            finally:
-                simulation.stepping = False
-            is_over = simulation.fixated and not self._in_run
-            if is_over and not mesa_versions.awaits_event(self, math.inf):
-                is_news = self.stop_reason != "fixation"
-                self.running = self.running and is_news and mesa_versions.needs_another_step()
-            self.stop_reason = "fixation" if simulation.fixated else None
-
-    def _before_step(self) -> None:
-        """Record the state that is about to be left, now that nobody can edit it any more."""
-        step, settings = self._simulation.step, self._simulation.settings
-        # In a step Mesa's counter is one ahead, and reporters may read it.
-        ahead, self.steps = self.steps, step
-        try:
-            if step % settings.record_every == 0:
-                self._recorder.catch_up()
-        finally:
-            self.steps = ahead
-        if settings.snapshot_every and step % settings.snapshot_every == 0:
-            self.snapshot()
-
-    def _count_step(self, start: int) -> None:
-        simulation = self._simulation
-        if simulation.step > start + 1:
-            raise InputError(f"{type(self).__name__}.step must call super().step() only once.")
-        if self._is_customised():  # it may have changed what payoffs depend on
-            simulation.edited()
-        if simulation.step == start:  # the subclass moved the players itself
-            simulation.count_steps(np.array([simulation.measures]))
-
-    def _edited(self) -> None:
-        self._simulation.edited()
-        if self.stop_reason is not None and not (self._simulation.stepping or self._in_run):
-            self.stop_reason, self.running = None, True
-
-    def _needs_python(self, settings: Settings) -> bool:
-        """Say whether it is clear without compiling that the players must run in Python."""
-        cls = class_of_players(settings.agent_class)
-        if not settings.agent_class.definition.opted_in:
-            changed, fix = overrides(cls), how_to_opt_in(cls)
-        elif type(self).cooperation is not PublicGoodsModel.cooperation:
-            changed, cls = ["cooperation"], type(self)
-            fix = "Players may read it."
-        else:  # the cache of compiled code would not see a patch on Player itself
-            changed, cls, fix = overrides(Player), Player, "Override it in your subclass."
-        if settings.engine == "fast" and changed:
-            raise InputError(
-                f"engine='fast' would ignore {cls.__name__}'s own {', '.join(changed)}. Use "
-                f"engine='agents', or leave engine out. {fix}"
-            )
-        return settings.engine == "agents" or bool(changed)
-
-    def _is_customised(self) -> bool:
-        cls, names = type(self), ("step", *self._measure_names)
-        return cls is not PublicGoodsModel and any(
-            getattr(cls, name, None) is not getattr(PublicGoodsModel, name, None) for name in names
+def _needs_python(model_class: type[PublicGoodsModel], settings: Settings) -> bool:
+    """Say whether it is clear without compiling that the players must run in Python."""
+    cls = class_of_players(settings.agent_class)
+    if not settings.agent_class.definition.opted_in:
+        own_members, fix = overrides(cls), how_to_opt_in(cls)
+    elif model_class.cooperation is not PublicGoodsModel.cooperation:
+        own_members, cls = ["cooperation"], model_class
+        fix = "Players may read it."
+    else:  # the cache of compiled code would not see a patch on Player itself
+        own_members, cls, fix = overrides(Player), Player, "Override it in your subclass."
+    if settings.engine == "fast" and own_members:
+        raise InputError(
+            f"engine='fast' would ignore {cls.__name__}'s own {', '.join(own_members)}. Use "
+            f"engine='agents', or leave engine out. {fix}"
         )
+    return settings.engine == "agents" or bool(own_members)
 
 
-def _are_measures(value: Any) -> bool:
+def _are_measures(value: object) -> bool:
     """Tell ours from the value of a plug-in's field, or of a subclass's own argument."""
     listed = value if isinstance(value, list | tuple) else [value]
-    return any(issubclass(class_of(it), Measure) for it in listed)
+    return any(issubclass(class_of(item), Measure) for item in listed)
 
 
-def run_in_a_model(settings: Settings, seed: int) -> tuple[Simulation, Any]:
+def run_in_a_model(settings: Settings, seed: int) -> tuple[Simulation, TakeSteps | None]:
+    """Do as `start_run`, for players who need a Mesa model."""
     model = PublicGoodsModel(rng=seed, **settings.parts())
     return model._simulation, model._take if model.engine == "agents" else None
 
 
-def model_at(settings: Settings, seed: int, step: int, state: State) -> PublicGoodsModel:
+def model_at(settings: Settings, seed: int, step: int, columns: Columns) -> PublicGoodsModel:
     """Return a model that goes on from a state, and has no record of what came before."""
     model = PublicGoodsModel(rng=seed, **settings.parts())
     simulation = model._simulation
-    simulation.state.restore(state)
+    simulation.columns.restore(columns)
     simulation.step = step
     mesa_versions.set_clock(model, step)
     model._edited()
@@ -484,4 +222,5 @@ def model_at(settings: Settings, seed: int, step: int, state: State) -> PublicGo
 
 
 def simulation_of(model: PublicGoodsModel) -> Simulation:
+    """Return what does a model's work. It is no attribute, since users may own any public name."""
     return model._simulation

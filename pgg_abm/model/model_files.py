@@ -14,17 +14,18 @@ from pgg_abm.files.text import read_toml
 from pgg_abm.game.component import Component, is_path, knows
 from pgg_abm.game.config.families import FAMILIES, takers
 from pgg_abm.game.config.keywords import changed_keywords
+from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.run_options import MAX_STEPS, SEED, STEPS
-from pgg_abm.game.config.settings import YIELDING, Settings, all_parameters
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.named_starts import lists_shares
+from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_STUDY_KEYS
 from pgg_abm.parameters import flag_of, fold
 
 FORMAT_VERSION = 1
 RUN_KEYS = {declaration.name: declaration for declaration in (SEED, STEPS, MAX_STEPS)}
 _FIRST_STUDY_KEYS = ("replicates", "points", "sweep")
-_LATER_STUDY_KEYS = ("average_last", "series_every", "keep_states")  # a plug-in's field may be one
-STUDY_KEYS = (*_FIRST_STUDY_KEYS, *_LATER_STUDY_KEYS, "measures")
+STUDY_KEYS = (*_FIRST_STUDY_KEYS, *LATER_STUDY_KEYS, "measures")
 
 
 def read_model_file(path: PathLike, extra_keys: Collection[str] = ()) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def keyword_table(contents: Mapping[str, Any], section: str, path: PathLike) -> 
     if not isinstance(table, dict):
         raise InputError(f"{path}: {section} must be a table. Write [{section}] above its keys.")
     names = spellings()
-    at_the_top = {*RUN_KEYS, *_FIRST_STUDY_KEYS, *({*_LATER_STUDY_KEYS} - names.keys())}
+    at_the_top = {*RUN_KEYS, *_FIRST_STUDY_KEYS, *({*LATER_STUDY_KEYS} - names.keys())}
     if misplaced := table.keys() & at_the_top:
         raise InputError(f"{path}: move {min(misplaced)} to the top, above [{section}].")
     return {str(names.get(key, key)): located(key, value, path) for key, value in table.items()}
@@ -64,7 +65,7 @@ def located(name: str, value: Any, beside: PathLike) -> Any:
     """Make a keyword's path, or each in a list, relative to the file that names it."""
     if name not in FAMILIES or name == "game" or lists_shares(value):
         return value
-    if name in YIELDING and takers(name):  # a plug-in may get it
+    if name in LATER_KEYWORDS and takers(name):  # a plug-in may get it
         return value
     if isinstance(value, list):
         return [located(name, item, beside) if isinstance(item, str) else item for item in value]

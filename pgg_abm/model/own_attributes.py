@@ -9,7 +9,9 @@ from pgg_abm.engines.compiled.code import names_used_by
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in, knows
 from pgg_abm.game.config.families import FAMILIES, takers
-from pgg_abm.game.config.settings import NEW_NAMES, UNSAID, Settings, misplaced
+from pgg_abm.game.config.ownership import misplaced
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.legacy.keywords import LATER_NAMES, OMITTED_AT_DEFAULT
 from pgg_abm.parameters import declared
 
 
@@ -26,10 +28,16 @@ def warn_if_mistaken(
 
 def _doubt(settings: Settings, name: str, value: Any, is_subclass: bool) -> object:
     # A subclass makes attributes all the time, so only a parameter's very name is suspect there.
-    owners = [it for it in takers(name) if it.family != "game" or settings.names or not is_subclass]
-    owners = [it for it in owners if not (is_subclass and name in NEW_NAMES and is_built_in(it))]
-    is_continuous = settings.names and name in declared(Settings).keys() - {*UNSAID}
-    if not is_subclass and name in UNSAID and _could_be(name, value):
+    owners = [
+        it
+        for it in takers(name)
+        if it.family != "game" or settings.strategy_space.is_named or not is_subclass
+    ]
+    owners = [it for it in owners if not (is_subclass and name in LATER_NAMES and is_built_in(it))]
+    is_continuous = settings.strategy_space.names and name in declared(Settings).keys() - {
+        *OMITTED_AT_DEFAULT
+    }
+    if not is_subclass and name in OMITTED_AT_DEFAULT and _could_be(name, value):
         return f"{name} cannot change once a model exists."
     if not is_subclass and any(name == it.name for it in settings.agent_class.definition.state):
         return f"To change the players' state, assign to model.state[{name!r}]."
@@ -50,7 +58,7 @@ def yielding_names(settings: Settings) -> set[str]:
 
     They cannot change anyway. Compiled players would read ours, so those that they mention are out.
     """
-    ours = (NEW_NAMES - {"game"}) & settings.structural()
+    ours = (LATER_NAMES - {"game"}) & settings.structural()
     return set(ours) - names_used_by(settings)
 
 

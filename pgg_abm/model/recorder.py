@@ -15,11 +15,11 @@ from mesa import DataCollector
 
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.simulation import Simulation, copy_of_strategies
+from pgg_abm.engines.simulation import Simulation
 from pgg_abm.errors import InputError, show
-from pgg_abm.game.component import label
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.strategies import Strategy
+from pgg_abm.legacy.pickles import restore_recorder
 from pgg_abm.memory import require_memory
 from pgg_abm.model.fair_lock import FairLock
 from pgg_abm.model.mesa_versions import HAS_EVENTS, count_agents, picklable
@@ -74,9 +74,7 @@ class Recorder(DataCollector):
     _agent_records = _UpToDate()
     _agenttype_records = _UpToDate()
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """One that was pickled by an earlier release has no lock."""
-        self.__dict__ = {"lock": FairLock()} | state
+    __setstate__ = restore_recorder
 
     def __init__(
         self, model: Any, simulation: Simulation, model_reporters: Any, agent_reporters: Any
@@ -85,7 +83,7 @@ class Recorder(DataCollector):
         self._model = model
         self._simulation = simulation
         self._measures = measure_names(simulation.settings)
-        self.further = [label(type(it)) for it in simulation.settings.measures]
+        self.further = list(simulation.settings.measure_labels)
         self._values: tuple[int, dict[str, float]] = (-1, {})
         self._busy = True
         self._version = -1
@@ -294,7 +292,7 @@ class Recorder(DataCollector):
     def _collect_agents(self, step: int) -> None:
         model, simulation = self._model, self._simulation
         attributes = [self._agent_attributes.get(name) for name in self.agent_reporters]
-        arrays: Any = {"strategy": None, **simulation.state.arrays}
+        arrays: Any = {"strategy": None, **simulation.columns.state}
         has_only_players = count_agents(model) == len(simulation.population.players)
         if (
             {*attributes} <= {*arrays, *_OUTCOMES}
@@ -302,7 +300,7 @@ class Recorder(DataCollector):
             and not self.agenttype_reporters
         ):
             if "strategy" in attributes:
-                arrays["strategy"] = copy_of_strategies(simulation)
+                arrays["strategy"] = simulation.copy_of_strategies()
             if {*attributes} & {*_OUTCOMES}:
                 arrays |= zip(_OUTCOMES, simulation.outcomes(), strict=True)
             columns = {
@@ -314,7 +312,7 @@ class Recorder(DataCollector):
             )
             return
         agents = list(model.agents)
-        with simulation.population.frozen():
+        with simulation.population.memo.frozen():
             if self.agent_reporters:
                 reporters = self.agent_reporters.items()
                 columns = {name: [_kept(it(agent)) for agent in agents] for name, it in reporters}

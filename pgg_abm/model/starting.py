@@ -1,17 +1,12 @@
 """A simulation for those who need no Mesa model, unless its players do."""
 
-from collections.abc import Callable
-from typing import Any
-
-from pgg_abm.engines.simulation import Simulation
+from pgg_abm.engines.simulation import Simulation, TakeSteps
 from pgg_abm.game.config.settings import Settings
 
 
-def start_run(
-    settings: Settings, seed: int
-) -> tuple[Simulation, Callable[[int, bool], Any] | None]:
+def start_run(settings: Settings, seed: int) -> tuple[Simulation, TakeSteps | None]:
     """Return a simulation, and what takes its steps if it does not take them itself."""
-    if settings.engine != "agents" and settings.agent_class.is_plain:
+    if settings.engine != "agents" and settings.agent_class.is_default:
         return Simulation(settings, seed), None
     from pgg_abm.model.model import run_in_a_model  # Mesa takes seconds to import
 
@@ -19,5 +14,6 @@ def start_run(
 
 
 def simulation_for(settings: Settings, seed: int) -> Simulation:
-    is_plain = settings.agent_class.is_plain
-    return Simulation(settings, seed) if is_plain else start_run(settings, seed)[0]
+    """Return a simulation whose caller takes the steps with `run` or `advance`."""
+    is_default = settings.agent_class.is_default
+    return Simulation(settings, seed) if is_default else start_run(settings, seed)[0]

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from pgg_abm.engines.data.columns import checked_array, spread_to
+from numpy.typing import ArrayLike
+
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.errors import suggest
+from pgg_abm.game.numerics import Array
 
 
 class StateView(Mapping[str, Any]):
@@ -15,28 +17,26 @@ class StateView(Mapping[str, Any]):
         self._simulation = simulation
         self._on_edit = on_edit
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Array:
         return self._simulation.shaped(self._live(name).copy())
 
-    def __setitem__(self, name: str, values: Any) -> None:
-        live, structure = self._live(name), self._simulation.structure
-        field = self._simulation.state.fields[name]
-        given = structure.gathered(spread_to(field, values, (*structure.shape, *field.shape)))
-        live[...] = checked_array(field, given, live.shape)
+    def __setitem__(self, name: str, values: ArrayLike) -> None:
+        columns, structure = self._simulation.columns, self._simulation.structure
+        shape = (*structure.shape, *self._live(name).shape[1:])
+        columns.assign(name, structure.gathered(columns.declared[name].broadcast(values, shape)))
         self._on_edit()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._simulation.state.fields)
+        return iter(self._simulation.columns.state)
 
     def __len__(self) -> int:
-        return len(self._simulation.state.fields)
+        return len(self._simulation.columns.state)
 
     def __repr__(self) -> str:
         return repr(dict(self))
 
-    def _live(self, name: str) -> Any:
-        state = self._simulation.state
-        if name not in state.fields:
-            advice = suggest(str(name), state.fields) if state.fields else "They declare none."
+    def _live(self, name: str) -> Array:
+        if name not in (state := self._simulation.columns.state):
+            advice = suggest(str(name), state) if state else "They declare none."
             raise KeyError(f"The players have no state {name!r}. {advice}")
-        return state.arrays[name]
+        return state[name]

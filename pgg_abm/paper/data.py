@@ -13,8 +13,8 @@ import pandas as pd
 from pgg_abm import theory
 from pgg_abm.analysis.fronts import FrontSpeed, front_speed
 from pgg_abm.engines.simulation import Simulation
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import spawn_seeds
-from pgg_abm.game.config.settings import resolve
 from pgg_abm.game.numerics import Floats
 from pgg_abm.paper import experiments
 from pgg_abm.paper.experiments import EXPERIMENTS, SEED, SIZE

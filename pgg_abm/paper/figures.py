@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pgg_abm.engines.data.measures import MEASURES
+from pgg_abm.engines.data.measures import BASIC_NAMES
 from pgg_abm.game.benefits import Sigmoid
 from pgg_abm.paper import experiments as plan
 from pgg_abm.paper.accuracy import POINT
@@ -176,7 +176,7 @@ def time_series(data: Data) -> Drawn:
     for index, (cost, steepness) in enumerate(plan.SERIES_CASES):
         columns: dict[str, Any] = {"cost": cost, "steepness": steepness, "step": steps}
         for axes, name in zip(grid.flat, ("public_good", "cooperation"), strict=True):
-            mean, error = (it[index, :, MEASURES.index(name)] for it in (means, errors))
+            mean, error = (it[index, :, BASIC_NAMES.index(name)] for it in (means, errors))
             axes.plot(steps, mean, label=f"c/b = {cost:g}, β = {steepness:g}", **style.line(index))
             axes.fill_between(
                 steps,

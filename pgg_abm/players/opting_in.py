@@ -5,24 +5,24 @@ import inspect
 from typing import Any, Generic, TypeVar
 
 from pgg_abm.errors import InputError
-from pgg_abm.game.player_specs import Definition, StateField, make_breed
+from pgg_abm.game.player_specs import Definition, StateField, make_spec
 from pgg_abm.parameters import set_default
 from pgg_abm.players.fields import declared_in, has_declaration, with_default
 
-SEAT = "_Player__seat"  # no name of a user's can collide with it
+CONTEXT = "_Player__context"  # no name of a user's can collide with it
 
 _Member = TypeVar("_Member")
 
 
-def seat_of(player: Any) -> Any:
-    return getattr(player, SEAT)
+def context_of(player: Any) -> Any:
+    return getattr(player, CONTEXT)
 
 
 def has_opted_in(cls: Any) -> bool:
-    return cls.__breed__.definition.opted_in
+    return cls.__player_spec__.definition.opted_in
 
 
-def enrol(cls: Any, player_class: type, name: str) -> None:
+def register_subclass(cls: Any, player_class: type, name: str) -> None:
     """Give a new subclass its breed, and make its fields live."""
     opts_in = bool(name) or has_declaration(cls) or any(map(_is_opted_base, cls.__mro__[1:]))
     bases = [it for it in reversed(cls.__mro__) if it not in player_class.__mro__]
@@ -32,7 +32,7 @@ def enrol(cls: Any, player_class: type, name: str) -> None:
             raise InputError(f"{cls.__name__} cannot declare {taken!r}, which every player has.")
     state = tuple(it for it in fields.values() if isinstance(it, StateField))
     parameters = {key: it for key, it in fields.items() if not isinstance(it, StateField)}
-    cls.__breed__ = make_breed(Definition(cls, state, opts_in), name, parameters)
+    cls.__player_spec__ = make_spec(Definition(cls, state, opts_in), name, parameters)
     if opts_in:
         cls.__inherited__ = fields.keys() - vars(cls).keys()
         cls.__assigned__ = []
@@ -62,15 +62,15 @@ def take_assignments(cls: type) -> list[tuple[str, object]]:
 
 def _set_default(cls: type, name: str, value: object) -> None:
     members = vars(cls)
-    breed, declared = members["__breed__"], members["__declared__"]
+    spec, declared = members["__player_spec__"], members["__declared__"]
     if isinstance(declared[name], StateField):
         declared[name] = with_default(cls, declared[name], value)
-        state = tuple(declared[field.name] for field in breed.definition.state)
-        breed.definition = breed.definition._replace(state=state)
+        state = tuple(declared[field.name] for field in spec.definition.state)
+        spec.definition = spec.definition._replace(state=state)
         setattr(cls, name, _State(name))
     else:
         declared[name].default = value
-        set_default(breed, name, value)
+        set_default(spec, name, value)
         members["__assigned__"].append((name, value))
         setattr(cls, name, _Parameter(name))
     subclass: type
@@ -84,8 +84,8 @@ def checked_setattr(player: Any, name: str, value: Any) -> None:
     """Compiled code would not see an attribute that is not declared, nor would a sweep."""
     cls = type(player)
     member = inspect.getattr_static(cls, name, None)
-    is_new = SEAT in vars(player) and name not in vars(player) and not hasattr(member, "__set__")
-    if is_new and (seat_of(player).is_busy or (member is not None and seat_of(player).is_settled)):
+    is_new = CONTEXT in vars(player) and name not in vars(player) and not hasattr(member, "__set__")
+    if is_new and context_of(player).refuses_attribute(shadows_member=member is not None):
         raise InputError(
             f"{name} is not declared. Put `{name}: float = state(0.0)` in {cls.__name__}."
         )
@@ -121,10 +121,10 @@ class _State:
         self._name = name
 
     def __get__(self, player: Any, cls: type) -> Any:
-        return self if player is None else seat_of(player).read(self._name)
+        return self if player is None else context_of(player).read(self._name)
 
     def __set__(self, player: Any, value: Any) -> None:
-        seat_of(player).write(self._name, value)
+        context_of(player).write(self._name, value)
 
 
 class _Parameter:
@@ -132,7 +132,9 @@ class _Parameter:
         self._name = name
 
     def __get__(self, player: Any, cls: Any) -> Any:
-        return getattr(cls.__breed__ if player is None else seat_of(player).breed, self._name)
+        return getattr(
+            cls.__player_spec__ if player is None else context_of(player).spec, self._name
+        )
 
     def __set__(self, player: Any, value: Any) -> None:
         raise InputError(
@@ -142,7 +144,7 @@ class _Parameter:
 
 
 def _is_opted_base(base: type) -> bool:
-    return "__breed__" in vars(base) and has_opted_in(base)
+    return "__player_spec__" in vars(base) and has_opted_in(base)
 
 
 def _declarations(cls: type, fields: dict[str, Any]) -> dict[str, Any]:

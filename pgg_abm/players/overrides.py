@@ -7,10 +7,10 @@ from types import CodeType, FunctionType
 from pgg_abm.errors import InputError, warn_once
 from pgg_abm.game import protocols
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.player_specs import Breed
-from pgg_abm.game.rules import way_of
+from pgg_abm.game.player_specs import PlayerSpec
+from pgg_abm.game.rules import protocol_of
 from pgg_abm.game.space.learning import Same
-from pgg_abm.introspection import Place, Reach, is_unseeded, is_users
+from pgg_abm.introspection import Dependencies, SourceLine, is_unseeded, is_users
 from pgg_abm.players.opting_in import has_opted_in, how_to_opt_in
 from pgg_abm.players.player import AS_WRITTEN, Player
 
@@ -27,8 +27,8 @@ _NOT_ASKED = {
 }
 
 
-def class_of_players(breed: Breed) -> type[Player]:
-    return breed.definition.player_class or Player
+def class_of_players(spec: PlayerSpec) -> type[Player]:
+    return spec.definition.player_class or Player
 
 
 def overrides(cls: type[Player]) -> list[str]:
@@ -36,9 +36,9 @@ def overrides(cls: type[Player]) -> list[str]:
     return [name for name in names if getattr(cls, name) is not AS_WRITTEN[name]]
 
 
-def rests_when_uniform(breed: Breed) -> bool:
+def rests_when_uniform(spec: PlayerSpec) -> bool:
     """Say whether nothing of these players can change once all hold one strategy."""
-    changed, state = set(overrides(class_of_players(breed))), breed.definition.state
+    changed, state = set(overrides(class_of_players(spec))), spec.definition.state
     moves = changed & {"imitate", "step", "advance", "after_step"}
     may_keep_count = state and "adoption_chance" in changed
     return not (moves or may_keep_count or any(it.inherited for it in state))
@@ -47,20 +47,20 @@ def rests_when_uniform(breed: Breed) -> bool:
 def check_class(settings: Settings) -> None:
     """Refuse, or warn of, what would be ignored or could not be repeated."""
     rule = settings.update_rule
-    cls, way = class_of_players(settings.agent_class), way_of(rule)
+    cls, protocol = class_of_players(settings.agent_class), protocol_of(rule)
     changed = set(overrides(cls))
-    if way is protocols.reproduce and (unused := changed & {"imitate", "step"}):
+    if protocol is protocols.reproduce and (unused := changed & {"imitate", "step"}):
         raise InputError(
             f"Under birth-death no player chooses its strategy, so {min(unused)} of "
             f"{cls.__name__} would be ignored. Choose another update_rule, or override advance."
         )
-    if settings.names and (unused := changed & {"contribute", "produce"}):
+    if settings.strategy_space.is_named and (unused := changed & {"contribute", "produce"}):
         raise InputError(
             f"In a game with named strategies its payoff method says what a group gives, so "
             f"{min(unused)} of {cls.__name__} would be ignored. Override play instead."
         )
     if "imitate" in changed and not isinstance(settings.learning_topology, Same):
-        used = {it for code in Reach(cls, "imitate").codes() for it in code.co_names}
+        used = {it for code in Dependencies(cls, "imitate").codes() for it in code.co_names}
         if "neighbours" in used and not used & {"role_models", "super"}:
             warn_once(
                 cls,
@@ -75,7 +75,7 @@ def check_class(settings: Settings) -> None:
         return
     if dataclasses.is_dataclass(cls):
         raise InputError(f"{cls.__name__} is a player, and cannot be a dataclass. Drop @dataclass.")
-    reaches = {name: Reach(cls, name) for name in sorted(changed)}
+    reaches = {name: Dependencies(cls, name) for name in sorted(changed)}
     for name, reach in reaches.items():
         if use := next(filter(is_unseeded, reach.uses), None):
             raise InputError(
@@ -96,7 +96,11 @@ def check_class(settings: Settings) -> None:
     is_called = any(
         "adoption_chance" in it.__code__.co_names for it in others if is_users(it.__module__, cls)
     )
-    if "adoption_chance" in changed and way is not protocols.compare_with_one and not is_called:
+    if (
+        "adoption_chance" in changed
+        and protocol is not protocols.compare_pairwise
+        and not is_called
+    ):
         warn_once(
             cls,
             f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which does "
@@ -105,4 +109,4 @@ def check_class(settings: Settings) -> None:
 
 
 def _is_ours(code: CodeType) -> bool:
-    return Place(code.co_filename, 0).is_ours
+    return SourceLine(code.co_filename, 0).is_ours

@@ -9,7 +9,7 @@ import numpy as np
 from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.introspection import (
     UNKNOWN,
-    Reach,
+    Dependencies,
     Use,
     attribute,
     instructions,
@@ -30,7 +30,9 @@ def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
 
     An attribute of the model is an example. Whatever is not known to be safe counts as such.
     """
-    functions = (function for name in overrides(cls) for function in Reach(cls, name).functions)
+    functions = (
+        function for name in overrides(cls) for function in Dependencies(cls, name).functions
+    )
     steps = (step for function in functions for step in instructions(function.__code__))
     stored = {step.argval for step in steps if step.opname in _STORES}
     of_model = {*keywords, "steps", "cooperation"}
@@ -46,11 +48,11 @@ def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
     return False
 
 
-def _reaches_of_payoffs(cls: type[Player]) -> Iterator[Reach]:
+def _reaches_of_payoffs(cls: type[Player]) -> Iterator[Dependencies]:
     """Yield what the payoff's methods reach, and the same for each method that they mention."""
     names = sorted(_BEHIND_PAYOFFS & {*overrides(cls)})
     for name in names:
-        yield (reach := Reach(cls, name))
+        yield (reach := Dependencies(cls, name))
         mentioned = {part for use in reach.uses if not use.place.is_ours for part in use.names[1:]}
         further = mentioned - {*names, *AS_WRITTEN, *_declared(cls)}
         names += sorted(part for part in further if _is_method(cls, part))

@@ -6,8 +6,8 @@ from mesa.discrete_space import Cell, FixedAgent
 
 from pgg_abm.errors import InputError
 from pgg_abm.game import formulas
-from pgg_abm.game.player_specs import Plain
-from pgg_abm.players.opting_in import enrol, once_opted_in, take_assignments
+from pgg_abm.game.player_specs import DefaultSpec
+from pgg_abm.players.opting_in import once_opted_in, register_subclass, take_assignments
 
 
 class Player(FixedAgent):
@@ -18,16 +18,16 @@ class Player(FixedAgent):
     change nothing.
     """
 
-    __breed__: Any = Plain
-    __seat: Any  # its place in the population, which the model gives it
+    __player_spec__: Any = DefaultSpec
+    __context: Any  # The engine gives each player its context: see game/contexts.py.
 
     def __init_subclass__(cls, name: str = "", **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        enrol(cls, Player, name)
+        register_subclass(cls, Player, name)
 
     @classmethod
     def __assignments__(cls) -> list[tuple[str, object]]:
-        """The class's breed calls this, since `game` cannot import `players`."""
+        """The class's spec calls this, since `game` cannot import `players`."""
         return take_assignments(cls)
 
     def __init__(self, model: Any, cell: Cell) -> None:
@@ -36,8 +36,8 @@ class Player(FixedAgent):
 
     def contribute(self) -> float:
         """Return what this player puts into each of its groups."""
-        if self.__seat.is_named:
-            return self.__seat.contributions[self.strategy]
+        if self.__context.is_named:
+            return self.__context.contributions[self.strategy]
         return self.strategy
 
     def produce(self) -> float:
@@ -46,40 +46,45 @@ class Player(FixedAgent):
         total = 0.0
         for member in group:  # not sum(), which rounds otherwise from Python 3.12 on
             total += member.contribute()
-        return self.__seat.benefit(total, len(group))
+        return self.__context.benefit(total, len(group))
 
     def play(self) -> float:
         """Return the payoff from the groups that count: as a rule, all that it belongs to."""
-        centres = self.__seat.centres
-        if self.__seat.is_named:  # then the game's own `payoff` says what each group gives
+        groups = self.__context.counted_groups
+        if self.__context.is_named:  # then the game's own `payoff` says what each group gives
             earned = 0.0
-            for centre in centres:
-                earned += self.__seat.earned_with(centre)
-            return earned / len(centres) if self.__seat.averages else earned
+            for centre in groups:
+                earned += self.__context.earned_with(centre)
+            return earned / len(groups) if self.__context.averages else earned
         goods = 0.0
-        for centre in centres:
+        for centre in groups:
             goods += centre.public_good
-        game = self.__seat.game
+        constants = self.__context.constants
         return formulas.payoff(
-            game.benefit, game.cost, game.averaged, goods, len(centres), self.contribute()
+            constants.benefit,
+            constants.cost,
+            constants.averaged,
+            goods,
+            len(groups),
+            self.contribute(),
         )
 
     @once_opted_in
     def adoption_chance(self, other: "Player") -> float:
         """Return the chance of copying another player's strategy, under a pairwise rule."""
-        return self.__seat.probability(self.payoff, other.payoff)
+        return self.__context.probability(self.payoff, other.payoff)
 
     def imitate(self) -> float:
-        """Return the strategy that the update rule gives this player next: see game/ways.py."""
-        return self.__seat.update()
+        """Return the strategy that the update rule gives this player next."""
+        return self.__context.revised_strategy()
 
     def step(self) -> None:
         """Choose the next strategy, which may mutate. Nobody sees it until `advance`."""
-        self.__seat.choose(self.imitate())
+        self.__context.choose(self.imitate())
 
     def advance(self) -> None:
-        """Take up the chosen strategy."""
-        self.__seat.take_up()
+        """Adopt the chosen strategy."""
+        self.__context.adopt()
 
     @once_opted_in
     def on_start(self) -> None:
@@ -92,25 +97,25 @@ class Player(FixedAgent):
     @property
     def strategy(self) -> float:
         """The live value in the model's array of strategies."""
-        return self.__seat.strategy
+        return self.__context.strategy
 
     @strategy.setter
     def strategy(self, value: float) -> None:
-        self.__seat.strategy = value
+        self.__context.strategy = value
 
     @property
     def public_good(self) -> float:
         """What `produce` returns now."""
-        return self.__seat.public_good
+        return self.__context.public_good
 
     @property
     def payoff(self) -> float:
         """What `play` returns now."""
-        return self.__seat.payoff
+        return self.__context.payoff
 
     @property
     def neighbours(self) -> list["Player"]:
-        return self.__seat.neighbours
+        return self.__context.neighbours
 
     @once_opted_in  # type: ignore[prop-decorator]
     @property
@@ -122,21 +127,21 @@ class Player(FixedAgent):
     @property
     def role_models(self) -> list["Player"]:
         """Whom it learns from: its neighbours, unless `learning_topology` or mixing says others."""
-        return self.__seat.role_models
+        return self.__context.role_models
 
     @property
     def random(self) -> Any:
         """Seeded random numbers; once the class has opted in, the same in both engines."""
-        return self.__seat.random
+        return self.__context.random
 
     @property
     def _next_strategy(self) -> float | None:
         """A subclass may set its choice here, in place of calling `step`."""
-        return self.__seat.chosen
+        return self.__context.chosen
 
     @_next_strategy.setter
     def _next_strategy(self, value: float | None) -> None:
-        self.__seat.chosen = value
+        self.__context.chosen = value
 
     def remove(self) -> None:
         raise InputError("A player cannot be removed. Set its strategy, or start with a density.")

@@ -13,7 +13,7 @@ Item = TypeVar("Item")
 _LEFT_OUT = -(2**53)  # compiled code takes no None for a number
 
 
-class Dice(random.Random):
+class PlayerRNG(random.Random):
     """Python's generator on the engine's numbers, each a hash of the seed, the step and the turn.
 
     engines/compiled/frontend/bindings.py says which methods are compiled.

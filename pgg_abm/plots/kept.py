@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.space.structure import EMPTY
 from pgg_abm.game.space.topologies import Graph
+from pgg_abm.game.strategies import EMPTY
 from pgg_abm.plots import graphs, panels, shares, style
 from pgg_abm.plots.images import draw_lattice
 from pgg_abm.sweeps import series

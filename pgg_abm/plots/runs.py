@@ -66,15 +66,15 @@ def plot_snapshots(model: Any) -> Figure:
 @style.styled()
 def plot_state(model: Any) -> Figure:
     """Draw each state's mean against the step, beside its present values: at most six of each."""
-    state, structure = simulation_of(model).state, simulation_of(model).structure
+    state, structure = simulation_of(model).columns.state, simulation_of(model).structure
     series = model.datacollector.get_model_vars_dataframe()
     draw = _drawer(model)
-    places = {it.name: list(np.ndindex(it.shape))[:_MAX_PANELS] for it in state.fields.values()}
+    places = {
+        name: list(np.ndindex(array.shape[1:]))[:_MAX_PANELS] for name, array in state.items()
+    }
     rows, columns = len(places), 1 + max(map(len, places.values()))
     figure, axes = style.new_figure(rows, columns, (2.6 * columns + 1.2, 2.6 * rows))
-    for (curve, *panels), (name, array) in zip(
-        axes.reshape(rows, -1), state.arrays.items(), strict=True
-    ):
+    for (curve, *panels), (name, array) in zip(axes.reshape(rows, -1), state.items(), strict=True):
         curve.plot(series[f"mean_{name}"], marker="o" if len(series) == 1 else "", **style.line(0))
         curve.set_ylabel(f"Mean {name}")
         style.step_scale(curve)
@@ -113,11 +113,15 @@ def plot_degrees(model: Any) -> Figure:
 
 
 def _names(model: Any) -> tuple[str, ...]:
-    return simulation_of(model).settings.names if isinstance(model, PublicGoodsModel) else ()
+    return (
+        simulation_of(model).settings.strategy_space.names
+        if isinstance(model, PublicGoodsModel)
+        else ()
+    )
 
 
 def _drawer(model: Any) -> Any:
-    if len(model.topology.shape) == 2:
+    if model.topology.space.is_grid:
         return draw_lattice
     is_ours = isinstance(model, PublicGoodsModel)
     graph: Any = simulation_of(model).structure.playing if is_ours else model.topology

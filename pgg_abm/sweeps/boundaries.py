@@ -256,7 +256,7 @@ def _levels(settings: Settings, question: _Question) -> tuple[float, float]:
     if question.above is not None:
         return question.above, question.above
     start, rule = settings.initial, settings.update_rule
-    is_exact = bool(settings.names) or (
+    is_exact = bool(settings.strategy_space.names) or (
         isinstance(start, Binary | Stripes) and not rule.imitation_error
     )
     level = 0.0 if is_exact and rule.copies_only and not settings.mutation_rate else COLLAPSED_BELOW
@@ -264,7 +264,10 @@ def _levels(settings: Settings, question: _Question) -> tuple[float, float]:
         return level, level
     # Between two half-planes the front moves so slowly that its direction must decide.
     row: Any = start.draw((1, settings.topology.shape[1]), np.random.default_rng(0))
-    held = {f"share_{name}": row == position for position, name in enumerate(settings.names)}
+    held = {
+        f"share_{name}": row == position
+        for position, name in enumerate(settings.strategy_space.names)
+    }
     held["cooperation"] = np.array(contributions_of(settings.game))[row] if held else row
     values = held.get(question.of.removesuffix(AVERAGE), np.zeros(1))
     return level, max(level, float(values.mean()))

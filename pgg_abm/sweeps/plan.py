@@ -13,21 +13,15 @@ from pgg_abm.engines.memory import bytes_for_agents, bytes_needed
 from pgg_abm.engines.simulation import check_runnable
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, is_built_in
+from pgg_abm.game.config.declarations import EXECUTION, default_of
 from pgg_abm.game.config.families import interpret_choice, takers
 from pgg_abm.game.config.keywords import changed_keywords
+from pgg_abm.game.config.ownership import misplaced, own_parameters, parameter_owners
+from pgg_abm.game.config.resolution import choose_components, resolve
 from pgg_abm.game.config.run_options import SEED_BITS
-from pgg_abm.game.config.settings import (
-    EXECUTION,
-    UNSAID,
-    Settings,
-    choose_components,
-    default_of,
-    misplaced,
-    own_parameters,
-    parameter_owners,
-    resolve,
-)
-from pgg_abm.game.player_specs import Breed
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.player_specs import PlayerSpec
+from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
 from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared
@@ -104,8 +98,10 @@ class Plan:
         parameters, watching = self._parameters(settings), self._watching(settings)
         self._note_clock(settings)
         identity = changed_keywords(settings)
-        said = settings.said() | (settings.parts().keys() & {*UNSAID} & {*self.axes})
-        self.unsaid |= {name: default_of(name) for name in sorted(said - {"measures"})}
+        in_use = settings.later_keywords_in_use() | (
+            settings.parts().keys() & {*OMITTED_AT_DEFAULT} & {*self.axes}
+        )
+        self.unsaid |= {name: default_of(name) for name in sorted(in_use - {"measures"})}
         parameters = {name: it for name, it in parameters.items() if name not in self.measuring}
         for name, value in parameters.items():
             if name not in self.axes and name not in EXECUTION:
@@ -191,7 +187,7 @@ class Plan:
         parameters = settings.keywords()
         for part in (*settings.components().values(), *settings.measures):
             family = part.family
-            if isinstance(part, Breed) and not (part.is_plain or part.name):
+            if isinstance(part, PlayerSpec) and not (part.is_default or part.name):
                 raise _nameless(part.definition.player_class)
             if isinstance(parameters.get(family), Component):
                 parameters[family] = repr(part)

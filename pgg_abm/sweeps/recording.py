@@ -174,14 +174,14 @@ class Watch:
         self._series.append(np.array([row]))
 
     def _state(self, with_links: bool) -> bytes:
-        simulation, names = self.simulation, self.simulation.settings.names
+        simulation, names = self.simulation, self.simulation.settings.strategy_space.names
         structure = simulation.structure
         strategies = simulation.shaped_strategies()
         contents: dict[str, Any] = {
             "strategies": strategies.astype(POSITION) if names else strategies,
-            "state": {name: structure.spread(it) for name, it in simulation.state.arrays.items()},
+            "state": {name: structure.spread(it) for name, it in simulation.columns.state.items()},
             "names": names,
-            "links": structure.edges if with_links and len(structure.shape) == 1 else None,
+            "links": structure.edges if with_links and not structure.space.is_grid else None,
         }
         write_archive(file := io.BytesIO(), contents)
         return file.getvalue()

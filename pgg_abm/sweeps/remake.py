@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import atomic_path, free_name
-from pgg_abm.game.config.settings import EXECUTION
+from pgg_abm.game.config.declarations import EXECUTION
 from pgg_abm.legacy.affected_runs import AffectedRuns, affected_runs, faulty_sweeps
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.plan import Plan, Point

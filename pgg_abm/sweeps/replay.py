@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pgg_abm.engines.data.measures import MEASURES
+from pgg_abm.engines.data.measures import Basic
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.model.starting import start_run
 from pgg_abm.sweeps.store import Store
@@ -37,7 +37,7 @@ def runs_repeat(
             continue
         try:
             simulation.run(steps, take=take)
-            cooperation, _, *rest = simulation.measures[: len(MEASURES)]
+            cooperation, _, *rest = simulation.measures[: len(Basic)]
         except FormulaError:
             return False
         pairs = zip((cooperation, *rest), stored, strict=True)

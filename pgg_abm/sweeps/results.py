@@ -9,7 +9,7 @@ import pandas as pd
 
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.config.settings import all_parameters
+from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.measures import Measure
 from pgg_abm.memory import require_memory
 from pgg_abm.sweeps import pooling

@@ -1,7 +1,7 @@
 """The bytes that a run takes in a store."""
 
-from pgg_abm.engines.data.columns import words_per_player
-from pgg_abm.engines.data.measures import MEASURES, measure_names
+from pgg_abm.engines.data.measures import Basic, measure_names
+from pgg_abm.engines.memory import bytes_per_player
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.sweeps.study import Study
 
@@ -13,7 +13,7 @@ _ROW, _FURTHER_VALUE, _ARCHIVE = 100, 40, 700
 
 
 def stored_bytes(study: Study, settings: Settings, steps: int) -> int:
-    values = _columns(settings) * (2 if study.average_last else 1) - len(MEASURES)
+    values = _columns(settings) * (2 if study.average_last else 1) - len(Basic)
     kept = series_bytes(study, settings, steps) + state_bytes(study, settings)
     return _ROW + _FURTHER_VALUE * values + kept
 
@@ -26,10 +26,7 @@ def series_bytes(study: Study, settings: Settings, steps: int) -> int:
 def state_bytes(study: Study, settings: Settings) -> int:
     if not study.keep_states:
         return 0
-    each = (1 if settings.names else 8) + 8 * words_per_player(
-        settings.agent_class.definition.state
-    )
-    return _ARCHIVE + each * settings.topology.players
+    return _ARCHIVE + bytes_per_player(settings) * settings.topology.players
 
 
 def _columns(settings: Settings) -> int:

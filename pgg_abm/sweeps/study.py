@@ -12,8 +12,8 @@ import numpy as np
 
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
-from pgg_abm.game.config.settings import all_parameters
 from pgg_abm.model.model_files import RUN_KEYS, STUDY_KEYS, keyword_table, read_model_file
 from pgg_abm.parameters import Parameter
 from pgg_abm.sweeps.point_tables import PointTable

@@ -15,7 +15,8 @@ import cloudpickle
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.errors import InputError
 from pgg_abm.game.config.families import FAMILIES, stored_choice
-from pgg_abm.game.config.settings import Settings, resolve
+from pgg_abm.game.config.resolution import resolve
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.introspection import is_installed
 from pgg_abm.model.identity import Values, sample_here
 from pgg_abm.sweeps.plan import Point

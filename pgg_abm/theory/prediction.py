@@ -8,12 +8,15 @@ from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.config.keywords import with_links_read
-from pgg_abm.game.config.settings import Settings, resolve
-from pgg_abm.game.initial import Uniform, checked_strategies
+from pgg_abm.game.config.resolution import resolve
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.initial import Uniform
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import Fermi
+from pgg_abm.game.schedules import SYNCHRONOUS
 from pgg_abm.game.space.random_graphs import RandomGraph, RandomRegular
 from pgg_abm.game.space.topologies import group_sizes
+from pgg_abm.game.strategies import checked_strategies
 from pgg_abm.theory.curves import Curve
 from pgg_abm.theory.lattices import gamma
 from pgg_abm.theory.replicator import MAX_GROUPS, RestPoint, rest_points
@@ -54,7 +57,9 @@ def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
     """
     keywords = with_links_read(keywords)
     settings = resolve(keywords)
-    prediction = _of_named_game(settings) if settings.names else predict_levels(settings)
+    prediction = (
+        _of_named_game(settings) if settings.strategy_space.is_named else predict_levels(settings)
+    )
     if not is_linear(settings):
         return prediction
     try:
@@ -113,7 +118,7 @@ def group_optimum(**keywords: Any) -> float:
 
 
 def _of_named_game(settings: Settings) -> Prediction:
-    size, kinds = _group_size(settings), len(settings.names)
+    size, kinds = _group_size(settings), len(settings.strategy_space.names)
     reason = _own_players(settings)
     if not size:
         reason = "the replicator equation needs groups of one size."
@@ -135,7 +140,7 @@ def _gradient(levels: Any, settings: Settings, factor: float) -> Floats:
 
 
 def _curve(settings: Settings) -> Curve:
-    if settings.names:
+    if settings.strategy_space.is_named:
         raise InputError("This is for the continuous game. For named strategies, use predict.")
     if reason := _own_players(settings):
         raise InputError(f"There is no theory here: {reason}")
@@ -153,7 +158,7 @@ def _group_size(settings: Settings) -> int:
 
 
 def _gamma(settings: Settings) -> float:
-    return gamma(settings.topology, settings.synchronous)
+    return gamma(settings.topology, settings.phases == SYNCHRONOUS)
 
 
 def _roughness(curve: Curve) -> str | None:
@@ -163,7 +168,7 @@ def _roughness(curve: Curve) -> str | None:
 
 
 def _own_players(settings: Settings) -> str | None:
-    if settings.agent_class.is_plain:
+    if settings.agent_class.is_default:
         return None
     name = type(settings.agent_class).__name__
     return f"the theory holds for the paper's player, and cannot know what {name} does instead."
@@ -177,12 +182,12 @@ def _obstacle(settings: Settings) -> str | None:
         return "the theory holds where a player's payoff comes from all its groups."
     if type(rule) is not Fermi:
         return "the theory holds for the Fermi rule only."
-    if len(topology.shape) == 1 or not is_built_in(type(topology)):
+    if not topology.space.is_grid or not is_built_in(type(topology)):
         return (
             "the theory of levels holds on the built-in lattices and in a well-mixed population "
             "only. On a graph, game='classic' has a critical synergy."
         )
-    if settings.has_gaps or "learning_topology" in settings.said():
+    if settings.has_gaps or "learning_topology" in settings.later_keywords_in_use():
         return "the theory holds where every site has a player, who learns from its neighbours."
     if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):
         return f"chance decides in so small a population; the theory needs a size of {MIN_SIZE}."

@@ -12,8 +12,9 @@ import numpy as np
 from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import Linear
 from pgg_abm.game.config.keywords import with_defaults, with_links_read
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import make_seed
-from pgg_abm.game.config.settings import Settings, resolve
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.games import Classic
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import BirthDeath, DeathBirth, Fermi
@@ -47,12 +48,12 @@ def critical_synergy(*, rng: Any = None, **keywords: Any) -> float:
     settings = _settings_for(keywords)
     if reason := _obstacle(settings, rng):
         raise NoThreshold(reason)
-    structure = Structure(settings, make_seed(rng))
+    structure = settings.structure(make_seed(rng))
     if isinstance(structure.playing, Lattice) and not structure.learns_apart:
         cost, gain = _on_a_lattice(settings, structure.playing)
     else:
         cost, gain = _on_a_graph(settings, structure)
-    if not settings.names:
+    if not settings.strategy_space.is_named:
         cost, gain = cost * settings.cost, gain * settings.benefit
     return float(cost / gain) if gain > 0 else math.inf
 
@@ -64,25 +65,27 @@ def _settings_for(keywords: Mapping[str, Any]) -> Settings:
 
 
 def is_linear(settings: Settings) -> bool:
-    if settings.names:
+    if settings.strategy_space.is_named:
         return type(settings.game) is Classic
     return type(settings.benefit_function) is Linear
 
 
 def _obstacle(settings: Settings, rng: Any) -> str | None:
     rule, topology = settings.update_rule, settings.topology
-    if not (is_linear(settings) and settings.agent_class.is_plain):
+    if not (is_linear(settings) and settings.agent_class.is_default):
         return "it is known for the paper's player in game='classic', or with a linear benefit."
     if type(rule) not in (Fermi, DeathBirth, BirthDeath):
         return "it is known for the rules fermi, death-birth and birth-death."
-    if settings.synchronous:
+    if settings.schedule != "asynchronous":
         return "it is known for schedule='asynchronous'."
-    if settings.mutation_rate > 0 or (rule.imitation_error and not settings.names):
+    if settings.mutation_rate > 0 or (
+        rule.imitation_error and not settings.strategy_space.is_named
+    ):
         return "it compares chances of fixation, which need mutation_rate=0 and imitation_error=0."
     if settings.is_drawn and rng is None:
         return "each seed draws other links. Give one, as rng= or --seed."
     is_lattice = isinstance(topology, Lattice) and not settings.has_gaps
-    is_lattice = is_lattice and "learning_topology" not in settings.said()
+    is_lattice = is_lattice and "learning_topology" not in settings.later_keywords_in_use()
     if settings.players > MAX_PLAYERS and not is_lattice:
         return f"the graph has {settings.players:,} players, and the limit is {MAX_PLAYERS:,}."
     return None

@@ -9,7 +9,7 @@ from player_grammar import player
 from support import few
 
 from pgg_abm import InputError, PublicGoodsModel, SlowPathWarning
-from pgg_abm.players.player_rng import Dice
+from pgg_abm.players.player_rng import PlayerRNG
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 
@@ -134,9 +134,9 @@ def test_imitate_may_ask_for_the_name_of_the_rules_choice_and_return_another():
 def test_the_python_engine_draws_as_the_standard_library_does():
     """Compiled draws equal those of `Dice`, so this ties both to code that is not ours."""
     for method in ("choices", "shuffle", "expovariate", "betavariate"):
-        assert getattr(Dice, method) is getattr(random.Random, method)
+        assert getattr(PlayerRNG, method) is getattr(random.Random, method)
     rolls = np.random.default_rng(1).random(99).tolist()
-    ours, standard = (Dice(iter(rolls).__next__) for _ in range(2))
+    ours, standard = (PlayerRNG(iter(rolls).__next__) for _ in range(2))
     assert ours.sample(np.arange(30), 9) == random.Random.sample(standard, range(30), 9)
 
 

@@ -24,8 +24,8 @@ from support import COMMAND, DATA, ROOT, few, free_port, run_here, started, wait
 
 import pgg_abm as pgg
 from pgg_abm import PublicGoodsModel
+from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.config.reference import text_of
-from pgg_abm.game.config.settings import all_parameters
 
 CHROMIUM = (
     os.environ.get("PGG_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")

@@ -17,7 +17,7 @@ from pgg_abm.dashboard.presets import PRESETS
 from pgg_abm.dashboard.site import Site
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.keywords import parse_keywords
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 
 NONSENSE = ("", "-1", "1e99", "nan", "abc", "0", "3", "7", "1,2", "<b>", "edges.txt", "9" * 3000)
 # Each other choice would compile its own loops.

@@ -20,7 +20,7 @@ from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
 from pgg_abm.dashboard.widgets import packed
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.model.model_files import command_line
 
 

@@ -6,9 +6,9 @@ from player_grammar import holdings, player
 from support import CLASSIC, ENGINES, few, lesson, series
 
 from pgg_abm import BenefitFunction, FormulaError, PublicGoodsModel
-from pgg_abm.engines.compiled import engine as compiled
+from pgg_abm.engines.compiled import jobs
 from pgg_abm.engines.compiled.codegen.addressing import divider
-from pgg_abm.engines.compiled.spans import Order, lattice_spans
+from pgg_abm.engines.compiled.spans import Dependence, lattice_spans
 from pgg_abm.game.space.topologies import MAX_SIZE
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -91,24 +91,25 @@ def test_choosing_ahead_is_taking_turns(keywords):
     ),
 )
 def test_threads_and_vectors_change_nothing(keywords, monkeypatch):
-    monkeypatch.setattr(compiled, "_PLAYERS_FOR_A_THREAD", 1)
+    monkeypatch.setattr(jobs, "_PLAYERS_FOR_A_THREAD", 1)
     keywords = with_class(keywords) | {"size": 22, "rng": 1}
     one, three = (PublicGoodsModel(threads=it, **keywords).run(3) for it in (1, 3))
     assert_the_same(one, PublicGoodsModel(engine="agents", **keywords).run(3))
-    assert three._simulation.engine.threads == 3
+    assert three._simulation.engine.jobs.threads == 3
     assert_the_same(one.run(200), three.run(200))
     assert series(one).equals(series(three))
 
 
 @pytest.mark.parametrize(
-    ("body", "order"), [("step", Order.REPEATABLE), ("after_step", Order.STRICT)]
+    ("body", "order"), [("step", Dependence.IDEMPOTENT), ("after_step", Dependence.SEQUENTIAL)]
 )
 def test_a_pass_that_reads_what_it_writes_keeps_its_order(body, order):
     model = PublicGoodsModel(agent_class=player(GOSSIP), size=4)
-    assert model._simulation.engine._planner.order_of(body) is order
+    passes = model._simulation.engine.jobs.planner.stepping
+    assert [planned.dependence for planned in passes if planned.body == body] == [order]
 
 
-@pytest.mark.parametrize("order", Order)
+@pytest.mark.parametrize("order", Dependence)
 @pytest.mark.parametrize("is_brick", [False, True])
 def test_each_player_has_its_last_turn_with_its_own_neighbours(order, is_brick):
     for size in (4, 6, 10) if is_brick else (3, 4, 7):
@@ -126,8 +127,10 @@ def test_each_player_has_its_last_turn_with_its_own_neighbours(order, is_brick):
                 ([int(it[n]) for it in around], is_brick and n // size % 2) for n in sites.flat
             ]
             assert [last[it][1:] for it in sites.flat] == expected
-            if order is not Order.REPEATABLE:
-                assert (turns if order is Order.STRICT else sorted(turns)) == list(sites.flat)
+            if order is not Dependence.IDEMPOTENT:
+                assert (turns if order is Dependence.SEQUENTIAL else sorted(turns)) == list(
+                    sites.flat
+                )
 
 
 def test_a_product_finds_the_row_at_every_size():

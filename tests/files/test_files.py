@@ -7,7 +7,7 @@ import pytest
 from support import write
 
 from pgg_abm import InputError, Study
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.sweeps.plan import Plan
 
 

@@ -17,7 +17,7 @@ from support import python, write
 
 from pgg_abm import InputError, PublicGoodsModel
 from pgg_abm.files.networks import rows
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 
 KITE = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 4)]
 

@@ -142,7 +142,7 @@ def test_eight_strategies_on_a_hub_keep_a_bounded_table(monkeypatch):
     graph = nx.wheel_graph(1001)
     keywords = {"game": Eight, "topology": graph, "mutation_rate": 0.2, "rng": 1}
     model = PublicGoodsModel(schedule="asynchronous", **keywords).run(30)
-    assert len(model._simulation.engine._payoff_table.rows) <= 2048
+    assert len(model._simulation.engine._table.rows) <= 2048
     held = [Eight.strategies[it] for it in model.strategies]
 
     def earned(member, centre):

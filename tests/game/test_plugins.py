@@ -40,8 +40,8 @@ def test_the_two_example_classes_are_compiled_and_work_on_both_engines(plugin, s
         PublicGoodsModel(**keywords, size=6, rng=1, engine=it).run(20) for it in ("fast", "agents")
     )
     assert (fast.strategies == agents.strategies).all()
-    assert fast._simulation.engine.benefit.compiled
-    assert fast._simulation.engine.rule.compiled
+    assert fast._simulation.formulas.benefit.compiled
+    assert fast._simulation.formulas.rule.compiled
     blocks = sum(map(len, verified._attempts.values()))
     PublicGoodsModel(**keywords | {"half": 3}, size=3).run(1)
     assert sum(map(len, verified._attempts.values())) == blocks

@@ -27,8 +27,7 @@ from pgg_abm import (
     state,
     theory,
 )
-from pgg_abm.game.config.settings import resolve
-from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.model.model import simulation_of
 from pgg_abm.plots.runs import plot_degrees
 
@@ -39,7 +38,7 @@ RANDOM = ("scale-free", "small-world", "random-regular", "random")
 
 
 def drawn(topology, seed=1, **keywords):
-    playing = Structure(resolve({"topology": topology, **keywords}), seed).playing
+    playing = resolve({"topology": topology, **keywords}).structure(seed).playing
     return nx.compose(nx.empty_graph(playing.players), nx.Graph(playing.edges.tolist()))
 
 
@@ -98,7 +97,7 @@ def test_a_seed_keeps_its_links():
     cases |= {"gaps": {"size": 9, "density": 0.5, "learning_topology": "random"}}
     found = {}
     for name, keywords in cases.items():
-        one, other = (Structure(resolve(keywords), seed).drawn for seed in (7, 8))
+        one, other = (resolve(keywords).structure(seed).drawn for seed in (7, 8))
         assert all(one[it].tolist() != other[it].tolist() for it in one)
         found[name] = hashlib.sha256(str([it.tolist() for it in one.values()]).encode()).hexdigest()
     assert [it[:8] for it in found.values()] == PINS

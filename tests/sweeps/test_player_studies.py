@@ -64,7 +64,7 @@ def test_a_checkpoint_asks_for_the_class_as_it_was(monkeypatch):
         player(body.replace("x = state(0.5", edit))
         with pytest.warns(UserWarning, match="changed"), pytest.raises(InputError, match=message):
             PublicGoodsModel.load("state.npz")
-    monkeypatch.delitem(pgg.Player.__breed__._registry, "mine")
+    monkeypatch.delitem(pgg.Player.__player_spec__._registry, "mine")
     with pytest.raises(InputError, match="agent_class='mine', which is not loaded"):
         PublicGoodsModel.load("state.npz")
 

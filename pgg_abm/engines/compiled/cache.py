@@ -1,6 +1,7 @@
 """Finding the compiled form of a class: in memory, on the disk, or by compiling it."""
 
 import copy
+import dataclasses
 import hashlib
 import json
 from collections import defaultdict
@@ -12,6 +13,7 @@ from pgg_abm.compiler.compile_errors import (
     CompilerFailure,
     failures_as_compile_errors,
 )
+from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.inputs import Inputs, Step
 from pgg_abm.compiler.names import Refused
 from pgg_abm.compiler.packing import pack
@@ -22,23 +24,25 @@ from pgg_abm.engines.compiled.code import (
     Recipe,
     code_key,
     compiling,
+    line_of_class,
     names_used_by,
     own_class,
     own_methods,
-    place_of_class,
 )
+from pgg_abm.engines.compiled.pass_spec import Body
+from pgg_abm.engines.data.columns import declared_columns
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.rules import way_of
-from pgg_abm.game.strategies import contributions_of
+from pgg_abm.game.rules import protocol_of
+from pgg_abm.game.strategy_spaces import StrategySpace
 
 _MAX_VARIANTS = 8  # of the reads that are stored under one index
 # What has come of each attempt to compile, by `_index`.
 _attempts: dict[str, list[tuple[Inputs, Code | CompileError]]] = defaultdict(list)
 
 
-def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
+def code_for(settings: Settings, space: StrategySpace) -> tuple[Code, Floats]:
     """Return the players' code and the values that it reads, or raise a CompileError."""
     cls, names = own_class(settings), names_used_by(settings)
     values = dict(vars(settings.agent_class))
@@ -48,25 +52,22 @@ def code_for(settings: Settings, is_two_level: bool) -> tuple[Code, Floats]:
     texts = {
         name: code_of(value) for name, value in sorted(values.items()) if isinstance(value, str)
     }
-    layout, packed = pack(SimpleNamespace(**values | texts), values)
+    packing, packed = pack(SimpleNamespace(**values | texts), values)
     parameters = sorted(vars(settings.agent_class).items())
+    if cls is None:  # Player never mentions a name, so its code serves games with other names.
+        space = dataclasses.replace(space, names=("",) * len(space.names))
     recipe = Recipe(
-        tuple(
-            field._replace(default=None, help="") for field in settings.agent_class.definition.state
-        ),
-        layout,
+        tuple(column._replace(default=None) for column in declared_columns(settings, space)),
+        packing,
         tuple(texts),
         tuple(
             (name, _as_constant(name, value))
             for name, value in parameters
-            if name not in dict(layout)
+            if name not in dict(packing)
         ),
-        "coordinate" in names and len(settings.topology.shape) == 2,
-        settings.names if cls else ("",) * len(settings.names),
+        "coordinate" in names and settings.topology.space.is_grid,
         measure_names(settings) if cls else (),
-        contributions_of(settings.game),
-        is_two_level,
-        way_of(settings.update_rule),
+        protocol_of(settings.update_rule),
     )
     with compiling:
         attempts = _attempts[_index(cls, recipe)]
@@ -95,7 +96,11 @@ def accept(code: Code) -> None:
     code.untried = None
     if not (code.inputs.is_portable and linking.is_portable(code.bitcode)):
         return
-    facts = json.dumps([code.overridden, code.effects, code.reaches]).encode()
+    effects = {
+        body: sorted((verb.name, *rest) for verb, *rest in found)
+        for body, found in code.effects.items()
+    }
+    facts = json.dumps([code.overridden, effects, code.reaches]).encode()
     cache.save(code.key(), facts + b"\n" + code.bitcode)
     index = _index(code.player_class, code.recipe)
     others = [steps for steps in _stored_steps(index) if steps != code.inputs.steps]
@@ -119,7 +124,11 @@ def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
         inputs = Inputs(cls, steps)
         if inputs.is_portable and (content := cache.load(code_key(recipe, inputs))):
             facts, _, bitcode = content.partition(b"\n")
-            overridden, effects, reaches = json.loads(facts)
+            overridden, listed, reaches = json.loads(facts)
+            effects = {
+                Body(body): Effects(Effect(Verb[verb], *rest) for verb, *rest in found)
+                for body, found in listed.items()
+            }
             return inputs, Code(recipe, cls, inputs, overridden, effects, reaches, bitcode)
     return None
 
@@ -130,7 +139,7 @@ def _translated(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code | Compil
 
     inputs = Inputs(cls)
     try:
-        with failures_as_compile_errors(lambda: place_of_class(cls)):
+        with failures_as_compile_errors(lambda: line_of_class(cls)):
             code = translate(cls, recipe, inputs)
     except CompilerFailure:
         raise

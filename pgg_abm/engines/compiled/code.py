@@ -2,18 +2,23 @@
 
 import hashlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from pgg_abm.compiler.compile_errors import CompileError
+from pgg_abm.compiler.effects import Effects, Verb
 from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.packing import Layout
+from pgg_abm.compiler.packing import Packing
+from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Body
+from pgg_abm.engines.data.columns import Column
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.player_specs import StateField
-from pgg_abm.introspection import Place, is_users
+from pgg_abm.game.protocols import RevisionProtocol
+from pgg_abm.game.schedules import Order
+from pgg_abm.game.strategy_spaces import StrategySpace
+from pgg_abm.introspection import SourceLine, is_users
 
 MODEL_PREFIX = "model."
 
@@ -21,50 +26,62 @@ MODEL_PREFIX = "model."
 class Recipe(NamedTuple):
     """The settings that compiled code depends on. The values of parameters are not among them."""
 
-    state: tuple[StateField, ...]
-    layout: Layout
-    texts: tuple[str, ...]
-    constants: tuple[tuple[str, object], ...]  # the parameters that cannot be packed
-    on_lattice: bool
-    names: tuple[str, ...]  # of the strategies, if the class may speak of them; else blanks
-    measures: tuple[str, ...]  # the names that the class may read on the model
-    contributions: tuple[float, ...]
-    is_two_level: bool  # continuous strategies that are all 0 or 1
-    way: Callable[..., Any]
+    columns: tuple[Column, ...]
+    packing: Packing  # It lists the parameters that the code reads from an array.
+    texts: tuple[str, ...]  # Those of these names are texts, which the array holds as numbers.
+    unpacked: tuple[tuple[str, object], ...]  # These cannot be packed, and become constants.
+    has_coordinates: bool
+    measures: tuple[str, ...]  # The class may read these on the model.
+    protocol: RevisionProtocol
 
     @property
-    def kinds(self) -> int:
-        """How many strategies there are, if each is held in a byte; otherwise 0."""
-        return 2 if self.is_two_level else len(self.names)
+    def strategy_space(self) -> StrategySpace:
+        return cast(StrategySpace, self.columns[0].domain)
 
-    def digest(self, with_way: bool = True) -> str:
-        parts = (*self[:-1], with_way and self.way.__name__)
+    @property
+    def inherits(self) -> bool:
+        """Whether some state is copied along with a strategy."""
+        return any(column.inherited for column in self.columns)
+
+    def digest(self, with_protocol: bool = True) -> str:
+        """Return a hash that is the same in every process."""
+        parts = (*self[:-1], with_protocol and self.protocol.__name__)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 @dataclass
 class Code:
+    """The bitcode of each body for one class of players, and what the planner must know of it."""
+
     recipe: Recipe
     player_class: type | None
-    inputs: Inputs  # what the compiler read of the class
-    overridden: list[str]
-    effects: dict[str, list[str]]  # of each pass's body
-    reaches: dict[str, float]
+    inputs: Inputs  # This is what the compiler read of the class.
+    overridden: list[str]  # The class has its own versions of these methods of Player.
+    effects: dict[Body, Effects]
+    reaches: dict[Body, float]  # A body reads nothing that is more links away than this.
     bitcode: bytes
-    untried: Any = None  # the program, until it has been compared with Python
-    compile_error: CompileError | None = None  # if it failed that comparison
+    untried: object = None  # It is the program, until that has been compared with Python.
+    compile_error: CompileError | None = None  # It is set if the comparison has failed.
 
     def __post_init__(self) -> None:
-        self._program = self.untried  # it holds any large array that the code points to
+        self._program = self.untried  # It holds any large array that the code points to.
+
+    @property
+    def all_effects(self) -> Effects:
+        return Effects(effect for effects in self.effects.values() for effect in effects)
 
     @property
     def measures_read(self) -> set[str]:
         """The names of the model's measures that the players read, cooperation apart."""
-        effects = (effect for found in self.effects.values() for effect in found)
-        return {name.removeprefix("measure ") for name in effects if name.startswith("measure ")}
+        return self.all_effects.subjects(Verb.MEASURE)
 
-    def key(self, with_way: bool = True) -> str:
-        return code_key(self.recipe, self.inputs, with_way)
+    def effects_of(self, body: Body, order: Order) -> Effects:
+        """Return the effects of a pass, with those of drawing whose turn it is."""
+        return Effects(self.effects[body] | self.effects[DRAWN_BY.get(order, body)])
+
+    def key(self, with_protocol: bool = True) -> str:
+        """Return `code_key` for this code."""
+        return code_key(self.recipe, self.inputs, with_protocol)
 
 
 compiling = threading.RLock()
@@ -82,16 +99,16 @@ def own_class(settings: Settings) -> type | None:
     return definition.player_class if definition.opted_in else None
 
 
-def place_of_class(cls: type | None) -> Place:
+def line_of_class(cls: type | None) -> SourceLine:
     """Return the line for a message about a class as a whole."""
     codes = (function.__code__ for function in own_methods(cls))
-    places = (Place(code.co_filename, code.co_firstlineno) for code in codes)
-    return next(places, Place(cls.__name__ if cls else "Player", 1))
+    places = (SourceLine(code.co_filename, code.co_firstlineno) for code in codes)
+    return next(places, SourceLine(cls.__name__ if cls else "Player", 1))
 
 
-def code_key(recipe: Recipe, inputs: Inputs, with_way: bool = True) -> str:
-    """Return the key under which code is cached. Without the way it serves every update rule."""
-    return recipe.digest(with_way) + inputs.digest
+def code_key(recipe: Recipe, inputs: Inputs, with_protocol: bool = True) -> str:
+    """Return the key under which code is cached. Without the protocol it serves every rule."""
+    return recipe.digest(with_protocol) + inputs.digest
 
 
 def own_methods(cls: type | None) -> Iterator[FunctionType]:

@@ -1,183 +1,212 @@
-"""Which passes make a step, and how each comes by public goods and payoffs.
+"""From the phases of a schedule to passes, each with the shortcuts that are safe for it.
 
 A payoff is what `play` returns now. A pass that writes nothing that payoffs read *caches* them: it
 looks them up in an array. One that changes a player at a time *updates* the public goods around
 each change. Any other works them out whenever it needs them.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
-from pgg_abm.compiler.program import OPEN_LOOP
-from pgg_abm.engines.compiled.code import Code
-from pgg_abm.engines.compiled.spans import Order
-from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
+from pgg_abm.compiler.effects import Effects, Verb
+from pgg_abm.engines.compiled.pass_spec import (
+    Body,
+    Cache,
+    GoodsDependOn,
+    Mode,
+    Pass,
+    Switch,
+    body_of,
+)
+from pgg_abm.engines.compiled.situation import Situation
+from pgg_abm.engines.compiled.spans import Dependence
+from pgg_abm.engines.data.columns import STRATEGY
+from pgg_abm.engines.data.relations import Relation
+from pgg_abm.engines.shortcuts import PLAIN, Shortcut, Shortcuts, applicable
 from pgg_abm.game import protocols
-from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.schedules import START, Order, Phase
 
-IN_TURNS = ("turn", "birth")
-_MAX_REACH = 6  # beyond it most choices that are made ahead would have to be made again
-_CACHES = {"goods": Shortcut.CACHED_GOODS, "payoffs": Shortcut.CACHED_PAYOFFS}
+_MAX_REACH = 6  # Beyond it, most choices that are made ahead would have to be made again.
+_LOOKS_UP = {Cache.GOODS: Shortcut.CACHED_GOODS, Cache.PAYOFFS: Shortcut.CACHED_PAYOFFS}
 # With these, a payoff is worked out in states in which Python might never ask for it.
 _EAGER = {Shortcut.UPDATED_GOODS, Shortcut.LOCAL_FITNESS}
 
 
-class Pass(NamedTuple):
-    body: str
-    modes: frozenset[str]
-    shortcuts: Shortcuts
-
-    @property
-    def switches(self) -> frozenset[str]:
-        """The names of the truth values in modes.py that hold."""
-        return self.modes | {shortcut.name for shortcut in self.shortcuts}
-
-
-class Stages(NamedTuple):
-    opening: list[Pass]  # to measure a state of which nothing is known
-    stepping: list[Pass]
-    closing: list[Pass]  # to measure the state that the step leaves
-    starting: list[Pass]
-    outcomes: list[Pass]  # for each player's payoff as well
-
-
 class Planner:
-    def __init__(
-        self,
-        code: Code,
-        settings: Settings,
-        common: Pass,
-        allowed: Shortcuts,
-        looping: set[str],
-    ) -> None:
-        """`common` has the modes and shortcuts of every pass, and further ones are chosen from
-        those `allowed`. `looping` names the formulas that have an open loop."""
-        self._code, self._settings, self._common, self._looping = code, settings, common, looping
-        self._payoffs_may_not_end = any(map(self.may_not_end, ("produce", "play")))
-        self._allowed = allowed - _EAGER if self._payoffs_may_not_end else allowed
-        self._measured = {"goods"} if Shortcut.GROUP_SUMS in common.shortcuts else {*_CACHES}
-        self._reads = {
-            "goods": self._named("produce", "read"),
-            "payoffs": self._named("play", "read"),
-        }
-        self._reads["payoffs"] |= self._reads["goods"]
-        self._current: set[str] = set()
+    """Lists the passes for each purpose. The constructor does all the work."""
 
-    def stages(self) -> Stages:
-        settings, bodies = self._settings, self._code.effects
-        starting = self._passes("on_start") if "on_start" in bodies else []
-        self._current.clear()
-        outcomes = self._refresh({"goods", "payoffs"})
-        self._current.clear()
-        opening = self._refresh(self._measured)
-        if settings.synchronous:
-            due = ["step", *["mutate"] * (settings.mutation_rate > 0), "advance"]
-        else:
-            due = ["birth" if "birth" in bodies else "turn"]
-        due += ["after_step"] * ("after_step" in bodies)
-        stepping = [planned for body in due for planned in self._passes(body)]
-        if "mixed" in self._common.modes or "clock" in self._reads["payoffs"]:
-            self._current.clear()
-        return Stages(opening, stepping, self._refresh(self._measured), starting, outcomes)
-
-    def may_not_end(self, body: str) -> bool:
-        """Say whether a pass has a loop that could go on without end on a wrong value.
-
-        Such a pass must meet only the states that Python meets, in Python's order.
-        """
-        effects = self._code.effects[body]
-        return OPEN_LOOP in effects or any(f"call {name}" in effects for name in self._looping)
-
-    def order_of(self, body: str) -> Order:
-        writes = self._named(body, "write")
-        seen = self._named(body, "others read")
-        if body in IN_TURNS or writes & seen or self._named(body, "others write"):
-            return Order.STRICT
-        if self.may_not_end(body):
-            return Order.STRICT
-        return Order.FREE if writes else Order.REPEATABLE
-
-    def _passes(self, body: str) -> list[Pass]:
-        """Return a pass, after those that it needs."""
-        code, writes = self._code, self._named(body, "write")
-        still_valid = {name for name, reads in self._reads.items() if not writes & reads}
-        modes, shortcuts = set(), set[Shortcut]()
-        if body in IN_TURNS:
-            modes.add("one by one")
-            modes |= {"mutates"} if self._settings.mutation_rate > 0 else set()
-            shortcuts |= self._for_turns() if body == "turn" else self._for_births()
-            mattering = writes & self._reads["goods"]
-            # A write through a view calls no setter, so nothing would update the groups.
-            can_update = code.reaches["produce"] <= 1 and not mattering & self._named(body, "view")
-            if can_update and self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}:
-                shortcuts.add(Shortcut.UPDATED_GOODS)
-                modes |= {f"matters {name}" for name in mattering}
-                still_valid.add("goods")
-        state_in_payoffs = self._reads["payoffs"] - {"strategy"}
-        if body == "birth" and self._named("advance", "write") & state_in_payoffs:
-            modes.add("changes state")
-        if code.recipe.way is protocols.try_out and "draw" in code.effects[body]:
-            modes.add("supposes")
-        if any(field.inherited for field in code.recipe.state):
-            modes.add("inherits")
-        needed = {
-            name
-            for name in still_valid & self._named(body, "read")
-            if _CACHES[name] in self._allowed
-        }
-        # Python computes all payoffs only when it measures, so none is computed ahead.
-        if self._payoffs_may_not_end:
-            needed &= self._current
-        needed |= {"goods"} if Shortcut.UPDATED_GOODS in shortcuts else set()
-        passes = self._refresh(needed)
-        self._current &= still_valid - ({"payoffs"} if body == "birth" else set())
-        return [*passes, self._pass(body, modes, shortcuts | {_CACHES[name] for name in needed})]
-
-    def _for_turns(self) -> Shortcuts:
-        code, allowed = self._code, self._allowed
-        copies_more = any(field.inherited for field in code.recipe.state)
-        must_ask = copies_more or "adoption_chance" in code.overridden
-        copies = "imitate" not in code.overridden and code.recipe.way is protocols.compare_with_one
-        chooses_ahead = (
-            allowed >= {Shortcut.DRAW_AHEAD, Shortcut.CHOOSE_AHEAD}
-            and code.reaches["look_ahead"] <= _MAX_REACH
-            and not {"step", "advance"} & set(code.overridden)
-            and not self._named("step", "write")
-            and not self.may_not_end("turn")
+    def __init__(self, situation: Situation) -> None:
+        self._situation, self._code = situation, situation.code
+        self._payoffs_may_not_end = any(
+            situation.may_not_end(self._code.effects[body]) for body in (Body.PRODUCE, Body.PLAY)
         )
-        conditions = {
-            Shortcut.DRAW_AHEAD: True,
-            Shortcut.CHOOSE_AHEAD: chooses_ahead,
-            Shortcut.DROP_EQUALS: chooses_ahead and copies and not must_ask,
-            Shortcut.SKIP_EQUALS: not must_ask,
-            Shortcut.PREFETCH: Shortcut.DRAW_AHEAD in allowed,
-            Shortcut.INTERIOR: True,
+        self._allowed = situation.allowed - (_EAGER if self._payoffs_may_not_end else set())
+        of_goods = self._code.effects[Body.PRODUCE]
+        # This is what the values in each cache depend on.
+        self._inputs = {
+            Cache.GOODS: of_goods,
+            Cache.PAYOFFS: Effects(of_goods | self._code.effects[Body.PLAY]),
         }
-        return applicable(allowed, conditions)
+        self._current: set[Cache] = set()  # These are up to date after the passes so far.
+        measured = {Cache.GOODS} if situation.group_weight else {*Cache}
 
-    def _for_births(self) -> Shortcuts:
-        reaches_others = self._named("advance", "others write") & self._reads["payoffs"]
-        is_local = self._code.reaches["play"] <= 2 and not reaches_others
-        return applicable(self._allowed, {Shortcut.LOCAL_FITNESS: is_local})
+        self.starting = self._for_phases([START])
+        self._current.clear()
+        self.outcomes = self._refresh({*Cache})  # These give each public good and each payoff.
+        self._current.clear()
+        self.opening = self._refresh(measured)  # These measure a state of which nothing is known.
+        self.stepping = self._for_phases(situation.settings.phases)
+        if situation.structure.is_mixed or self._inputs[Cache.PAYOFFS].has(Verb.CLOCK):
+            self._current.clear()
+        self.closing = self._refresh(measured)  # These measure the state that a step leaves.
 
-    def _refresh(self, needed: set[str]) -> list[Pass]:
-        cached = self._allowed & {Shortcut.CACHED_GOODS}
-        if cached and "payoffs" in needed - self._current:
-            needed = needed | {"goods"}
-        passes = {"goods": self._pass("produce"), "payoffs": self._pass("play", shortcuts=cached)}
-        due = [refreshing for name, refreshing in passes.items() if name in needed - self._current]
+    def _for_phases(self, phases: Sequence[Phase]) -> list[Pass]:
+        passes = []
+        for phase in phases:
+            if not phase.is_idle(self._code.overridden):
+                if body_of(phase) is Body.ADVANCE and self._situation.settings.mutation_rate > 0:
+                    passes += self._with_caches(Body.MUTATE, Order.BY_INDEX)
+                passes += self._with_caches(body_of(phase), phase.order)
+        return passes
+
+    def _with_caches(self, body: Body, order: Order) -> list[Pass]:
+        """Return the pass of a body, after those that fill the caches which it looks up."""
+        effects = self._code.effects_of(body, order)
+        writes = effects.subjects(Verb.WRITE)
+        stays_valid = {cache for cache in Cache if not writes & self._columns_behind(cache)}
+        switches = self._modes(body, effects) | self._shortcuts(body, order)
+        needed: set[Cache] = set()
+        if body.adopts_at_once and self._can_update_goods(effects):
+            switches |= {*map(GoodsDependOn, writes & self._columns_behind(Cache.GOODS))}
+            switches.add(Shortcut.UPDATED_GOODS)
+            stays_valid.add(Cache.GOODS)
+            needed.add(Cache.GOODS)
+        for cache in stays_valid & effects.subjects(Verb.LOOK_UP):
+            # Python works out all payoffs only when it measures, so one that may not end must wait.
+            is_safe = cache in self._current or not self._payoffs_may_not_end
+            if is_safe and _LOOKS_UP[cache] in self._allowed:
+                needed.add(cache)
+        passes = self._refresh(needed)
+        self._current &= stays_valid
+        if order is Order.BY_FITNESS:  # It uses the array of payoffs as scratch space.
+            self._current.discard(Cache.PAYOFFS)
+        return [*passes, self._pass(body, order, switches | {_LOOKS_UP[cache] for cache in needed})]
+
+    def _refresh(self, needed: set[Cache]) -> list[Pass]:
+        """Return the passes that bring some caches up to date."""
+        looks_up_goods = self._allowed & {Shortcut.CACHED_GOODS}
+        if looks_up_goods and Cache.PAYOFFS in needed - self._current:
+            needed = needed | {Cache.GOODS}
+        passes = {
+            Cache.GOODS: self._pass(Body.PRODUCE, Order.BY_INDEX, ()),
+            Cache.PAYOFFS: self._pass(Body.PLAY, Order.BY_INDEX, looks_up_goods),
+        }
+        due = [passes[cache] for cache in Cache if cache in needed - self._current]
         self._current |= needed
         return due
 
-    def _pass(
-        self, body: str, modes: Iterable[str] = (), shortcuts: Iterable[Shortcut] = ()
-    ) -> Pass:
-        stopping = ["stops at fault"] if self.may_not_end(body) else []
-        common = self._common
-        return Pass(body, common.modes.union(modes, stopping), common.shortcuts.union(shortcuts))
+    def _columns_behind(self, cache: Cache) -> set[str]:
+        return self._inputs[cache].subjects(Verb.READ)
 
-    def _named(self, body: str, verb: str) -> set[str]:
-        effects = self._code.effects[body]
-        return {
-            effect.removeprefix(f"{verb} ") for effect in effects if effect.startswith(f"{verb} ")
+    def _can_update_goods(self, effects: Effects) -> bool:
+        """Only a player's own groups are updated, and only where a setter sees the write."""
+        unseen = effects.subjects(Verb.WRITE) & effects.subjects(Verb.VIEW)
+        return (
+            self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}
+            and self._code.reaches[Body.PRODUCE] <= 1
+            and not unseen & self._columns_behind(Cache.GOODS)
+        )
+
+    def _modes(self, body: Body, effects: Effects) -> set[Switch]:
+        recipe, adopted = self._code.recipe, self._code.effects[Body.ADVANCE].subjects(Verb.WRITE)
+        facts = {
+            Mode.ADOPTS_AT_ONCE: body.adopts_at_once,
+            Mode.MUTATES: body.adopts_at_once and self._situation.settings.mutation_rate > 0,
+            Mode.INHERITS: recipe.inherits,
+            Mode.SUPPOSES: recipe.protocol is protocols.try_alternative and effects.has(Verb.DRAW),
+            Mode.BIRTH_CHANGES_STATE: body is Body.BIRTH
+            and adopted & self._columns_behind(Cache.PAYOFFS) - {STRATEGY},
         }
+        return {mode for mode, holds in facts.items() if holds}
+
+    def _shortcuts(self, body: Body, order: Order) -> Shortcuts:
+        """Return the shortcuts for updates or births that happen one after another."""
+        code, situation = self._code, self._situation
+        if body is Body.BIRTH:
+            changed = code.effects[Body.ADVANCE].subjects(Verb.WRITE, on_others=True)
+            is_local = code.reaches[Body.PLAY] <= 2 and not changed & self._columns_behind(
+                Cache.PAYOFFS
+            )
+            return applicable(self._allowed, {Shortcut.LOCAL_FITNESS: is_local})
+        if body is not Body.UPDATE:
+            return PLAIN
+        # Between equal strategies, copying could still change state or have other effects.
+        equals_matter = code.recipe.inherits or "adoption_chance" in code.overridden
+        draws_ahead = order is Order.WITH_REPLACEMENT and Shortcut.DRAW_AHEAD in self._allowed
+        chooses_ahead = draws_ahead and self._can_choose_ahead()
+        copies = (
+            "imitate" not in code.overridden and code.recipe.protocol is protocols.compare_pairwise
+        )
+        on_stencil = situation.has_stencil(Relation.NEIGHBOURS)
+        conditions = {
+            Shortcut.DRAW_AHEAD: draws_ahead,
+            Shortcut.CHOOSE_AHEAD: chooses_ahead,
+            Shortcut.DROP_EQUALS: chooses_ahead and copies and not equals_matter,
+            Shortcut.SKIP_EQUALS: not equals_matter,
+            Shortcut.PREFETCH: draws_ahead and on_stencil,
+            Shortcut.INTERIOR: order is not Order.BY_INDEX and on_stencil,
+        }
+        return applicable(self._allowed, conditions)
+
+    def _can_choose_ahead(self) -> bool:
+        """A choice that is made ahead must change nothing, and depend on nearby players alone."""
+        code, situation = self._code, self._situation
+        return (
+            Shortcut.CHOOSE_AHEAD in self._allowed
+            and all(map(situation.has_stencil, Relation))
+            and code.reaches[Body.CHOOSE_AHEAD] <= _MAX_REACH
+            and not {"step", "advance"} & {*code.overridden}
+            and not code.effects[Body.STEP].has(Verb.WRITE)
+            # It may be made in a state that never arises, which such code must not meet.
+            and not (situation.calls_python or situation.may_not_end(code.effects[Body.UPDATE]))
+        )
+
+    def _pass(self, body: Body, order: Order, switches: Iterable[Switch]) -> Pass:
+        """Complete a pass with all that does not depend on the passes before it."""
+        situation, effects = self._situation, self._code.effects_of(body, order)
+        may_not_end = situation.may_not_end(effects)
+        in_turn = body.adopts_at_once or order is not Order.BY_INDEX
+        switches = {*switches, *situation.switches, *[Mode.STOPS_AT_FAULT] * may_not_end}
+        if Shortcut.NO_LINKS in self._allowed and not (in_turn or self._code.reaches[body]):
+            switches.add(Shortcut.NO_LINKS)
+        else:
+            degrees = [links.degree for links in situation.relations.values()]
+            may_reorder = body in (Body.PRODUCE, Body.PLAY) and not may_not_end
+            conditions = {
+                Shortcut.STENCIL: any(degrees),
+                Shortcut.DEGREE_ORDER: may_reorder and not degrees[Relation.NEIGHBOURS],
+            }
+            switches |= applicable(self._allowed, conditions)
+        is_sequential = in_turn or may_not_end or situation.calls_python
+        dependence = Dependence.SEQUENTIAL if is_sequential else _dependence_of(effects)
+        formulas = tuple(
+            name for name in situation.formulas if _calls(name, body, effects, switches)
+        )
+        return Pass(body, order, frozenset(switches), dependence, formulas)
+
+
+def _dependence_of(effects: Effects) -> Dependence:
+    writes = effects.subjects(Verb.WRITE)
+    if writes & effects.subjects(Verb.READ, on_others=True) or effects.has(
+        Verb.WRITE, on_others=True
+    ):
+        return Dependence.SEQUENTIAL
+    return Dependence.INDEPENDENT if writes else Dependence.IDEMPOTENT
+
+
+def _calls(formula: str, body: Body, effects: Effects, switches: set[Switch]) -> bool:
+    """Say whether a pass calls the rule, or the benefit function, in the usual course of a turn."""
+    if formula == "rule":
+        return body in (Body.STEP, Body.UPDATE)
+    if body is Body.PRODUCE or switches & {Shortcut.UPDATED_GOODS, Mode.SUPPOSES}:
+        return True
+    return Cache.GOODS in effects.subjects(Verb.LOOK_UP) and Shortcut.CACHED_GOODS not in switches

@@ -7,9 +7,9 @@ import enum
 import functools
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 # A span without players ends a part. The four directions hold the distance of one step that way.
 OFFSETS = ("row", "up", "down", "left", "right")
@@ -17,34 +17,44 @@ FIELDS = ("first", "count", "stride", *OFFSETS)
 PLAYERS_BETWEEN_POLLS = 2**15  # A pass looks for a Ctrl-C between spans, so none is longer.
 
 
-class Order(enum.Enum):
-    STRICT = enum.auto()  # a turn may depend on an earlier one
-    FREE = enum.auto()
-    REPEATABLE = enum.auto()  # and a second turn at a player replaces all that the first has done
+Spans = NDArray[np.int64]  # Its axes are the part, the span, and one of `FIELDS`.
+_Span = tuple[int, ...]
+
+
+class Dependence(enum.Enum):
+    """How the turns of a pass depend on each other, which decides how freely they are arranged."""
+
+    SEQUENTIAL = enum.auto()  # A turn may depend on an earlier one.
+    INDEPENDENT = enum.auto()  # Any order gives the same result.
+    IDEMPOTENT = enum.auto()  # A second turn of a player also replaces all that its first has done.
 
 
 @functools.lru_cache(16)
-def plain_spans(players: int, parts: int) -> Any:
+def even_spans(players: int, parts: int) -> Spans:
+    """Return parts of about the same length, which take the players in their order."""
     return _table([[(first, end - first, 1)] for first, end in _cut(players, parts)])
 
 
 @functools.lru_cache(16)
-def lattice_spans(size: int, order: Order, parts: int, is_brick: bool) -> Any:
-    """A stride of 1 is for the inner columns alone, so that their vector loop knows its sides."""
+def lattice_spans(size: int, dependence: Dependence, parts: int, is_brick: bool) -> Spans:
+    """Return parts of whole rows of a lattice, in the quickest order that the dependence allows.
 
-    def span(row: int, column: int, count: int, stride: int) -> tuple[int, ...]:
+    A stride of 1 is for the inner columns alone, so that their vector loop knows its sides.
+    """
+
+    def span(row: int, column: int, count: int, stride: int) -> _Span:
         up, down = (((row + step) % size - row) * size for step in (-1, 1))
         left, right = ((column + step) % size - column for step in (-1, 1))
         return row * size + column, count, stride, row, up, down, left, right
 
-    def in_order(row: int) -> list[tuple[int, ...]]:
+    def in_order(row: int) -> list[_Span]:
         return [span(row, 0, 1, size), span(row, 1, size - 2, 1), span(row, size - 1, 1, size)]
 
-    def part(top: int, end: int) -> list[tuple[int, ...]]:
+    def part(top: int, end: int) -> list[_Span]:
         rows = range(max(top, 1), min(end, size - 1))
-        if order is Order.STRICT or not rows:
+        if dependence is Dependence.SEQUENTIAL or not rows:
             return [piece for row in range(top, end) for piece in in_order(row)]
-        if order is Order.REPEATABLE and not is_brick:
+        if dependence is Dependence.IDEMPOTENT and not is_brick:
             # One long loop is quicker, though it gives the outer columns wrong neighbours at first.
             spans = [span(rows[0], 1, len(rows) * size - 2, 1)]
         else:
@@ -65,12 +75,12 @@ def _cut(count: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
-def _pieces(first: int, count: int, stride: int, *offsets: int) -> Iterator[tuple[int, ...]]:
+def _pieces(first: int, count: int, stride: int, *offsets: int) -> Iterator[_Span]:
     for done in range(0, count, PLAYERS_BETWEEN_POLLS):
         yield first + done * stride, min(count - done, PLAYERS_BETWEEN_POLLS), stride, *offsets
 
 
-def _table(parts: list[Any]) -> Any:
+def _table(parts: list[list[_Span]]) -> Spans:
     parts = [[piece for span in spans for piece in _pieces(*span)] for spans in parts]
     table = np.zeros((len(parts), max(map(len, parts)) + 1, len(FIELDS)), dtype=np.int64)
     for rows, spans in zip(table, parts, strict=True):

@@ -1,102 +1,150 @@
-"""What the players hold: their strategies, and the state that their class declares."""
+"""Columns: the named arrays that are a run's state. The strategy is one, and so is each field that
+a class of players declares with `state(...)`."""
 
+import copy
+import enum
 import math
-import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pgg_abm.compiler.packing import LARGEST_WHOLE
-from pgg_abm.errors import InputError, show
-from pgg_abm.game.numerics import Floats
-from pgg_abm.game.player_specs import StateField
+from pgg_abm.engines.data.domains import Domain, Numbers
+from pgg_abm.errors import InputError
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.numerics import Array
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.strategy_spaces import StrategySpace
 
-KINDS = (float, int, bool)
-_ALLOWED = {float: "a number", int: "a whole number up to 2**53", bool: "True or False"}
+STRATEGY = "strategy"
 
 
-class State:
-    """The fields lie one after another in `memory`, with a word for each number."""
+class Owner(enum.IntEnum):
+    """A column has one entry for each of these. So far only players declare columns."""
 
-    def __init__(self, strategies: Floats, fields: Sequence[StateField] = ()) -> None:
-        self.strategies = strategies
-        self.fields = {field.name: field for field in fields}
-        self.memory = np.zeros(len(strategies) * words_per_player(fields))
-        self.reset()
+    PLAYER = enum.auto()
+    SITE = enum.auto()
+    LINK = enum.auto()
+    MODEL = enum.auto()
+
+
+class Column(NamedTuple):
+    """The declaration of a column. `shape` is that of one entry."""
+
+    name: str
+    domain: Domain
+    shape: tuple[int, ...] = ()
+    default: object = 0
+    inherited: bool = False  # Then it is copied along with the strategy.
+    owner: Owner = Owner.PLAYER
+
+    @property
+    def itemsize(self) -> int:
+        """The bytes of one number."""
+        return np.dtype(self.domain.dtype).itemsize
+
+    @property
+    def entry_size(self) -> int:
+        """The bytes of one entry."""
+        return self.itemsize * math.prod(self.shape)
+
+    def broadcast(self, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+        """Return one number or an array of them in a shape, without a check of their values."""
+        try:
+            spread = np.broadcast_to(values, shape)
+        except ValueError:
+            raise InputError(
+                f"{self.name} takes one number, or an array of shape {shape}."
+            ) from None
+        if spread.dtype.kind not in "biuf":
+            self.domain.checked_array(values, self.name)  # It has the words to refuse them.
+        return spread
+
+
+class Columns:
+    """The values of some columns. They share one block of `memory`, so one copy saves them all."""
+
+    def __init__(self, declared: Sequence[Column], counts: Mapping[Owner, int]) -> None:
+        """`counts` says how many there are of each owner."""
+        self.declared, self.counts = {column.name: column for column in declared}, counts
+        self.offsets, size = offsets_of(declared, counts)
+        self.memory = np.zeros(size, dtype=np.uint8)
 
     @cached_property
-    def arrays(self) -> dict[str, Any]:
-        """Each field as a view with a row for each player."""
-        players, arrays = len(self.strategies), {}
-        for field, start in zip(self.fields.values(), starts(self.fields.values()), strict=True):
-            flat: Any = self.memory[start * players :].view(field.kind)
-            arrays[field.name] = flat[: players * math.prod(field.shape)].reshape(-1, *field.shape)
-        return arrays
+    def arrays(self) -> dict[str, Array]:
+        """Each column as a view of the memory, with one entry after another."""
+        return {
+            name: np.ndarray(
+                (self.counts[column.owner], *column.shape),
+                column.domain.dtype,
+                self.memory.data,
+                self.offsets[name],
+            )
+            for name, column in self.declared.items()
+        }
 
-    def reset(self) -> None:
-        for name, array in self.arrays.items():
-            array[...] = self.fields[name].default
+    @property
+    def strategies(self) -> Array:
+        return self.arrays[STRATEGY]
 
-    def copy(self) -> "State":
-        twin = State(self.strategies.copy(), list(self.fields.values()))
-        twin.memory[:] = self.memory
+    @property
+    def state(self) -> dict[str, Array]:
+        """The arrays but that of the strategies, which users know as the state."""
+        return {name: array for name, array in self.arrays.items() if name != STRATEGY}
+
+    def assign(self, name: str, values: Array) -> None:
+        """Check the values for a whole column, and store them."""
+        self.arrays[name][...] = self.declared[name].domain.checked_array(values, name)
+
+    def reset_state(self) -> None:
+        """Give each column but the strategy its default."""
+        for name, array in self.state.items():
+            array[...] = self.declared[name].default
+
+    def copy(self) -> Self:
+        """Return columns with memory of their own."""
+        twin = copy.copy(self)
+        twin.memory = self.memory.copy()
         return twin
 
-    def restore(self, earlier: "State") -> None:
-        self.strategies[:], self.memory[:] = earlier.strategies, earlier.memory
+    def restore(self, earlier: Self) -> None:
+        """Take back the values of a copy."""
+        self.memory[:] = earlier.memory
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # A copy of a view would be a view no longer.
         return {name: value for name, value in vars(self).items() if name != "arrays"}
 
 
-def words_per_player(fields: Sequence[StateField]) -> int:
-    return sum(math.prod(field.shape) for field in fields)
+def offsets_of(
+    columns: Sequence[Column], counts: Mapping[Owner, int]
+) -> tuple[dict[str, int], int]:
+    """Return the byte at which each column starts in their shared memory, and the size of that.
+
+    The players' columns come first, and among them those of wide numbers. So they need no padding,
+    and each starts at a multiple of the number of players, which compiled code relies on.
+    """
+    offsets, end = {}, 0
+    for column in sorted(columns, key=lambda column: (column.owner, -column.itemsize)):
+        offsets[column.name] = end + -end % column.itemsize
+        end = offsets[column.name] + counts[column.owner] * column.entry_size
+    return offsets, end
 
 
-def starts(fields: Any) -> list[int]:
-    """Return the words for each player that come before each field."""
-    fields = list(fields)
-    return [words_per_player(fields[:place]) for place in range(len(fields))]
-
-
-def checked_number(field: StateField, value: Any) -> Any:
-    if isinstance(value, float | numbers.Real | np.bool_) and _fits(field.kind, value):
-        return field.kind(value)
-    raise _refusal(field, value)
-
-
-def spread_to(field: StateField, values: Any, shape: tuple[int, ...]) -> Any:
-    try:
-        spread = np.broadcast_to(values, shape)
-    except ValueError:
-        raise InputError(f"{field.name} takes one number, or an array of shape {shape}.") from None
-    if spread.dtype.kind not in "biuf":
-        raise _refusal(field, values)
-    return spread
-
-
-def checked_array(field: StateField, values: Any, shape: tuple[int, ...]) -> Any:
-    """Return values for a field, spread to a shape."""
-    spread, given = spread_to(field, values, shape), np.asarray(values)
-    with np.errstate(invalid="ignore"):
-        if not (fitting := np.asarray(_fits(field.kind, given))).all():
-            raise _refusal(field, given[~fitting][0].item())
-    return spread
-
-
-def _fits(kind: type, value: Any) -> Any:
-    if kind is float:
-        return value == value
-    if kind is bool:
-        return (value == 0) | (value == 1)
-    return (value % 1 == 0) & (abs(value) <= LARGEST_WHOLE)
-
-
-def _refusal(field: StateField, value: Any) -> InputError:
-    fix = "" if field.kind is float else ", or declare it as float"
-    return InputError(
-        f"{field.name}={show(value)} is not allowed: give {_ALLOWED[field.kind]}{fix}."
+def declared_columns(settings: Settings, space: StrategySpace | None = None) -> list[Column]:
+    """Return the columns of a model, with the strategy first. `space` replaces the game's own."""
+    state = (
+        Column(field.name, Numbers(field.kind), field.shape, field.default, field.inherited)
+        for field in settings.agent_class.definition.state
     )
+    return [Column(STRATEGY, space or settings.strategy_space), *state]
+
+
+def columns_for(
+    settings: Settings, structure: Structure, space: StrategySpace | None = None
+) -> Columns:
+    """Return the columns of a run, filled with zeros."""
+    counts = (structure.players, structure.space.sites, structure.playing.links, 1)
+    return Columns(declared_columns(settings, space), dict(zip(Owner, counts, strict=True)))

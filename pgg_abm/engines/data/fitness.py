@@ -1,19 +1,20 @@
-"""Birth-death's lottery: a tree whose leaves are fitnesses, and whose other nodes are sums."""
+"""Drawing a player by fitness, with a tree whose leaves are fitnesses and whose nodes are sums."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pgg_abm.compiler.jit import kernel
+from pgg_abm.game.numerics import Floats
 
 
-def empty_tree(players: int) -> Any:
+def empty_tree(players: int) -> Floats:
+    """Return a tree as an array, in which node n has the children 2n and 2n + 1."""
     return np.zeros(2 << (players - 1).bit_length())
 
 
 @kernel
-def plant(tree: Any, payoffs: Any, selection: float) -> float:
+def build_tree(tree: Floats, payoffs: Floats, selection: float) -> float:
     """Fill the tree with fitnesses relative to the best payoff, which is returned."""
     leaves, best = len(tree) // 2, -math.inf
     for payoff in payoffs:
@@ -26,8 +27,8 @@ def plant(tree: Any, payoffs: Any, selection: float) -> float:
 
 
 @kernel
-def regrow(tree: Any, player: int, lead: float, selection: float) -> None:
-    """Take in a player's new lead over the payoff that `plant` returned."""
+def update_leaf(tree: Floats, player: int, lead: float, selection: float) -> None:
+    """Take in a player's new lead over the payoff that `build_tree` returned."""
     node = len(tree) // 2 + player
     total = math.exp(lead * selection)
     while node > 0 and total != tree[node]:
@@ -37,17 +38,19 @@ def regrow(tree: Any, player: int, lead: float, selection: float) -> None:
 
 
 @kernel
-def has_drifted(tree: Any) -> bool:
+def has_drifted(tree: Floats) -> bool:
+    """Say whether the sum is so far from 1 that the tree should be built again."""
     return not 1e-100 < tree[1] < 1e100
 
 
 @kernel
-def pick(tree: Any, lot: float) -> int:
+def pick(tree: Floats, chance: float) -> int:
+    """Return a player in proportion to its fitness, given a uniform number in (0, 1)."""
     leaves, node = len(tree) // 2, 1
-    lot *= tree[1]
+    chance *= tree[1]
     while node < leaves:
         node *= 2
-        if lot >= tree[node] and tree[node + 1] > 0.0:
-            lot -= tree[node]
+        if chance >= tree[node] and tree[node + 1] > 0.0:
+            chance -= tree[node]
             node += 1
     return node - leaves

@@ -4,67 +4,70 @@ import math
 import numbers
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pgg_abm.engines.data.stream import links_at
-from pgg_abm.engines.simulation import Simulation, copy_of_strategies
+from pgg_abm.engines.data.relations import Redrawn, Relation
+from pgg_abm.engines.data.run import Run
 from pgg_abm.errors import FormulaError, show
 from pgg_abm.game.component import label
 from pgg_abm.game.measures import Measure
-from pgg_abm.game.space.structure import EMPTY
-from pgg_abm.game.space.topologies import Mixed, edges_in
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.topologies import edges_in
+from pgg_abm.game.strategies import EMPTY
 
 
 class Frame:
-    """Read-only copies, each made when it is first asked for."""
+    """The argument of a `Measure`. It has read-only copies, each made when it is first needed."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
-        self.names = simulation.settings.names
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.names = run.settings.strategy_space.names
 
     @cached_property
-    def strategies(self) -> Any:
-        return _frozen(copy_of_strategies(self._simulation))
+    def strategies(self) -> Array:
+        """Each player's strategy, which in a game with names is a position among them."""
+        return _frozen(self._run.copy_of_strategies())
 
     @property
-    def public_goods(self) -> Any:
+    def public_goods(self) -> Floats:
+        """The public good of the group that each player centres."""
         return self._outcomes[0]
 
     @property
-    def payoffs(self) -> Any:
+    def payoffs(self) -> Floats:
         return self._outcomes[1]
 
     @cached_property
-    def state(self) -> dict[str, Any]:
-        return {
-            name: _frozen(array.copy()) for name, array in self._simulation.state.arrays.items()
-        }
+    def state(self) -> dict[str, Array]:
+        """Each declared field of the players, by its name."""
+        return {name: _frozen(array.copy()) for name, array in self._run.columns.state.items()}
 
     @cached_property
-    def links(self) -> Any:
-        simulation, structure = self._simulation, self._simulation.structure
-        if isinstance(structure.playing, Mixed):
-            return _frozen(edges_in(links_at(structure.playing, simulation.key, simulation.step)))
-        return _frozen(structure.edges)
+    def links(self) -> Array:
+        """Each link of play once, as a pair of the players' numbers."""
+        run = self._run
+        if isinstance(links := run.relations[Relation.NEIGHBOURS], Redrawn):
+            return _frozen(edges_in(links.at(run.key, run.step)))
+        return _frozen(run.structure.edges)
 
-    def shaped(self, values: Any) -> Any:
-        is_whole = np.asarray(values).dtype.kind == "i"
-        return self._simulation.structure.spread(
-            np.asarray(values), EMPTY if is_whole else math.nan
-        )
+    def shaped(self, values: ArrayLike) -> Array:
+        """Lay out an array with an entry for each player in the shape of `model.strategies`."""
+        values = np.asarray(values)
+        return self._run.structure.spread(values, EMPTY if values.dtype.kind == "i" else math.nan)
 
     @cached_property
-    def _outcomes(self) -> tuple[Any, ...]:
-        return tuple(map(_frozen, self._simulation.outcomes()))
+    def _outcomes(self) -> tuple[Floats, ...]:
+        return tuple(map(_frozen, self._run.outcomes()))
 
 
-def values_of(measures: Sequence[Measure], simulation: Simulation) -> dict[str, float]:
-    frame, values = Frame(simulation), {}
+def values_of(measures: Sequence[Measure], run: Run) -> dict[str, float]:
+    """Call some measures on the present state, and return their values by their names."""
+    frame, values = Frame(run), {}
     for measure in measures:
         name = label(type(measure))
-        culprit = f"At step {simulation.step:,} the measure {name!r}"
+        culprit = f"At step {run.step:,} the measure {name!r}"
         try:
             value = measure(frame)
         except FormulaError:  # a payoff's own
@@ -78,6 +81,6 @@ def values_of(measures: Sequence[Measure], simulation: Simulation) -> dict[str, 
     return values
 
 
-def _frozen(array: Any) -> Any:
+def _frozen(array: Array) -> Array:
     array.flags.writeable = False  # the next measure gets the same array
     return array

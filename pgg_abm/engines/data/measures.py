@@ -1,48 +1,84 @@
 """A state's measures. Players may read them, so they add up in one order on any processor."""
 
-import math
+import enum
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from pgg_abm.compiler import fastmath
-from pgg_abm.compiler.jit import at, inline, kernel
+from pgg_abm.compiler.jit import Intrinsic, at, inline, kernel
 from pgg_abm.compiler.versions import helper, stand_in
-from pgg_abm.engines.data.columns import KINDS, starts
+from pgg_abm.engines.data.columns import Column, Columns, declared_columns
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.player_specs import StateField
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.strategy_spaces import StrategySpace
 
-MEASURES = ("cooperation", "variance", "public_good", "mean_payoff")
 # Imitation error shrinks differences without end, so strategies within 1e-12 count as equal.
 UNIFORM_VARIANCE = 1e-24
 
 _LANES = 16
-_FLOAT, _INT = KINDS.index(float), KINDS.index(int)
+_KINDS = (np.float64, np.int64, np.bool_)
+_FLOAT, _INT, _ = range(len(_KINDS))
+
+
+class Basic(enum.IntEnum):
+    """The measures that every model has. The number of each is its position in a row."""
+
+    COOPERATION = 0
+    VARIANCE = enum.auto()
+    PUBLIC_GOOD = enum.auto()
+    MEAN_PAYOFF = enum.auto()
+
+
+BASIC_NAMES = tuple(measure.name.lower() for measure in Basic)
+_FIRST_SHARE = len(Basic)
+
+
+class MeasureRow:
+    """Where each measure stands in a row: the basic ones, the shares, and the means of state."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        strategy, *state = columns
+        shares = cast(StrategySpace, strategy.domain).share_names
+        self.names = (*BASIC_NAMES, *shares, *(f"mean_{column.name}" for column in state))
+        self.shares = slice(_FIRST_SHARE, _FIRST_SHARE + len(shares))
+        self.means = slice(self.shares.stop, len(self.names))
+        # The stop rule watches these.
+        self.levels = self.shares if shares else slice(Basic.COOPERATION, Basic.COOPERATION + 1)
 
 
 def measure_names(settings: Settings) -> tuple[str, ...]:
-    means = (f"mean_{field.name}" for field in settings.agent_class.definition.state)
-    return (*MEASURES, *(f"share_{name}" for name in settings.names), *means)
+    """Return the names of the measures that the engines take at every step."""
+    return MeasureRow(declared_columns(settings)).names
 
 
-def field_table(fields: Sequence[StateField], players: int) -> Any:
-    """Return each field's first word, its count of numbers and their kind, for `tally_state`."""
+def state_table(columns: Columns) -> NDArray[np.int64]:
+    """Return the first byte, the end and the kind of each array of state, for `tally_state`."""
     rows = [
-        (start * players, math.prod(field.shape) * players, KINDS.index(field.kind))
-        for field, start in zip(fields, starts(fields), strict=True)
+        (start := columns.offsets[name], start + array.nbytes, _KINDS.index(array.dtype.type))
+        for name, array in columns.state.items()
     ]
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
 
 @intrinsic
-def _sums_in_lanes(typing: Any, values: Any, blocks: Any, origin: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _sums_in_lanes(
+    typing: object, values: types.Type, blocks: types.Type, origin: types.Type
+) -> Intrinsic:
+    """Do as `_sums` for whole blocks of numbers, in as many sums as a block has lanes."""
+
+    def emit(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         lanes = ir.VectorType(ir.DoubleType(), _LANES)
         start, origins = builder.bitcast(args[0], lanes.as_pointer()), lanes(None)
         for lane in range(_LANES):
@@ -59,42 +95,46 @@ def _sums_in_lanes(typing: Any, values: Any, blocks: Any, origin: Any) -> Any:
             )
             for vector in map(builder.load, cells)
         ]
-        return context.make_tuple(builder, signature.return_type, sums)
+        return target.make_tuple(builder, signature.return_type, sums)
 
     return types.UniTuple(types.float64, 2)(values, types.int64, types.float64), emit
 
 
 @intrinsic
-def _sums_of_pairs(typing: Any, pairs: Any, apart: Any, places: Any, count: Any) -> Any:
+def _sums_of_pairs(
+    typing: object, pairs: types.Type, apart: types.Type, places: types.Type, count: types.Type
+) -> Intrinsic:
     """Add up the pairs of numbers at some places, in four sums of which none waits for another."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         pairs, apart, places, count = args
-        pair, whole = ir.VectorType(ir.DoubleType(), 2), count.type
+        pair, integer = ir.VectorType(ir.DoubleType(), 2), count.type
         cells = [cgutils.alloca_once_value(builder, pair(None)) for _ in range(4)]
 
-        def add(cell: Any, index: Any) -> None:
+        def add(cell: ir.Value, index: ir.Value) -> None:
             place = builder.mul(
-                builder.zext(builder.load(builder.gep(places, [index])), whole), apart
+                builder.zext(builder.load(builder.gep(places, [index])), integer), apart
             )
             address = builder.bitcast(builder.gep(pairs, [place]), pair.as_pointer())
             builder.store(builder.fadd(builder.load(cell), builder.load(address, align=8)), cell)
 
-        fours = builder.and_(count, whole(-4))
-        with cgutils.for_range_slice(builder, whole(0), fours, whole(4)) as (first, _):
+        fours = builder.and_(count, integer(-4))
+        with cgutils.for_range_slice(builder, integer(0), fours, integer(4)) as (first, _):
             for lane, cell in enumerate(cells):
-                add(cell, builder.add(first, whole(lane)))
+                add(cell, builder.add(first, integer(lane)))
         with cgutils.for_range(builder, count, start=fours) as loop:
             add(cells[0], loop.index)
         total = reduce(builder.fadd, map(builder.load, cells))
         sums = [builder.extract_element(total, cgutils.int32_t(lane)) for lane in range(2)]
-        return context.make_tuple(builder, signature.return_type, sums)
+        return target.make_tuple(builder, signature.return_type, sums)
 
     return types.UniTuple(types.float64, 2)(pairs, types.int64, places, types.int64), emit
 
 
 @inline
-def _sums(values: Any, origin: float) -> tuple[float, float]:
+def _sums(values: Floats, origin: float) -> tuple[float, float]:
     """Return the sums of the offsets from `origin`, and of their squares."""
     offsets, squares = _sums_in_lanes(at(values, 0), len(values) // _LANES, origin)
     for value in values[len(values) // _LANES * _LANES :]:
@@ -104,22 +144,24 @@ def _sums(values: Any, origin: float) -> tuple[float, float]:
 
 
 @inline
-def write_moments(row: Any, origin: float, offsets: float, squares: float, players: int) -> None:
+def write_moments(row: Floats, origin: float, offsets: float, squares: float, players: int) -> None:
     """Fill in mean and variance from sums of (s - origin): a uniform state gets exactly 0."""
     shift = offsets / players
-    row[0] = fastmath.clip(origin + shift, 0.0, 1.0)  # this clip keeps a NaN, which marks a fault
+    row[Basic.COOPERATION.value] = fastmath.clip(
+        origin + shift, 0.0, 1.0
+    )  # It keeps a fault's NaN.
     variance = squares / players - shift * shift
-    row[1] = 0.0 if variance < 0.0 else variance
+    row[Basic.VARIANCE.value] = 0.0 if variance < 0.0 else variance
 
 
 @helper
-def _tally_levels(strategies: Any, contributions: Any, row: Any) -> None:
+def _tally_levels(strategies: Array, contributions: Floats, row: Floats) -> None:
     offsets, squares = _sums(strategies, strategies[0])
     write_moments(row, strategies[0], offsets, squares, len(strategies))
 
 
 @helper
-def _tally_shares(strategies: Any, contributions: Any, row: Any) -> None:
+def _tally_shares(strategies: Array, contributions: Floats, row: Floats) -> None:
     """The variance is then the chance that two players differ: 0 once one strategy is left."""
     given, alike = 0.0, 0.0
     for kind in range(len(contributions)):
@@ -129,25 +171,26 @@ def _tally_shares(strategies: Any, contributions: Any, row: Any) -> None:
             for player in range(len(part)):
                 found = np.int16(found + (part[player] == np.int8(kind)))
             count += int(found)
-        share = row[len(MEASURES) + kind] = count / len(strategies)
+        share = row[_FIRST_SHARE + kind] = count / len(strategies)
         given += count * contributions[kind]
         alike += share * share
-    row[0], row[1] = given / len(strategies), 1.0 - alike
+    row[Basic.COOPERATION.value] = given / len(strategies)
+    row[Basic.VARIANCE.value] = 1.0 - alike
 
 
 @helper
-def _tally_goods(goods: Any, table: Any, weight: float, row: Any) -> None:
-    row[2] = _sums(goods, 0.0)[0] / len(goods)
+def _tally_goods(goods: Array, table: Floats, weight: float, row: Floats) -> None:
+    row[Basic.PUBLIC_GOOD.value] = _sums(goods, 0.0)[0] / len(goods)
 
 
 @helper
-def _tally_rows(rows: Any, table: Any, weight: float, row: Any) -> None:
+def _tally_rows(rows: Array, table: Floats, weight: float, row: Floats) -> None:
     """With a `weight` for each group's sum of payoffs, the players' own are not needed."""
     ends = at(table, table.shape[1] - 2)
     given, earned = _sums_of_pairs(ends, table.shape[1], at(rows, 0), len(rows))
-    row[2] = given / len(rows)
+    row[Basic.PUBLIC_GOOD.value] = given / len(rows)
     if weight:
-        row[3] = weight * earned / len(rows)
+        row[Basic.MEAN_PAYOFF.value] = weight * earned / len(rows)
 
 
 _strategies = stand_in({"F**": _tally_levels, "***": _tally_shares})
@@ -155,38 +198,41 @@ _goods = stand_in({"F***": _tally_goods, "****": _tally_rows})
 
 
 @kernel
-def tally_strategies(strategies: Any, contributions: Any, row: Any) -> None:
+def tally_strategies(strategies: Array, contributions: Floats, row: Floats) -> None:
+    """Fill in cooperation, its variance and any shares."""
     _strategies(strategies, contributions, row)
 
 
 @kernel
-def tally_goods(goods: Any, table: Any, weight: float, row: Any) -> None:
+def tally_goods(goods: Array, table: Floats, weight: float, row: Floats) -> None:
+    """Fill in the mean public good. With a table of payoffs, `goods` are its rows' numbers."""
     _goods(goods, table, weight, row)
 
 
 @kernel
-def tally_payoffs(payoffs: Any, row: Any) -> None:
-    row[3] = _sums(payoffs, 0.0)[0] / len(payoffs)
+def tally_payoffs(payoffs: Floats, row: Floats) -> None:
+    """Fill in the mean payoff."""
+    row[Basic.MEAN_PAYOFF.value] = _sums(payoffs, 0.0)[0] / len(payoffs)
 
 
 @kernel
-def tally_state(memory: Any, fields: Any, row: Any) -> bool:
-    """Fill in the end of a row, and say whether every mean is a number."""
-    sound = True
-    for place in range(len(fields)):
-        start, count, kind = fields[place, 0], fields[place, 1], fields[place, 2]
-        words = memory[start : start + count]
+def tally_state(memory: NDArray[np.uint8], table: NDArray[np.int64], row: Floats) -> bool:
+    """Fill in the means of state, and say whether every one is a number."""
+    is_sound = True
+    for column in range(len(table)):
+        content, kind = memory[table[column, 0] : table[column, 1]], table[column, 2]
         if kind == _FLOAT:
-            total = _sums(words, 0.0)[0]
+            mean = _sums(content.view(np.float64), 0.0)[0] / (len(content) // 8)
         elif kind == _INT:
             total = 0.0
-            for number in words.view(np.int64):
+            for number in content.view(np.int64):
                 total += number
+            mean = total / (len(content) // 8)
         else:
-            truths, counted = words.view(np.uint8), 0
-            for index in range(count):
-                counted += truths[index]
-            total = 1.0 * counted
-        row[len(row) - len(fields) + place] = total / count
-        sound &= total == total
-    return sound
+            counted = 0
+            for index in range(len(content)):
+                counted += content[index]
+            mean = counted / len(content)
+        row[len(row) - len(table) + column] = mean
+        is_sound &= mean == mean
+    return is_sound

@@ -1,31 +1,33 @@
 """Counter-based random numbers: each is a hash of (seed, step, lane, index).
 
 No number depends on which were drawn before it, so both engines, any thread count and a
-restored checkpoint all see the same ones. The index is the player under the synchronous schedule
-and the event under the asynchronous. The hash is SplitMix64's (Steele, Lea and Flood, 2014).
+restored checkpoint all see the same ones. The index is the number of a turn within its phase.
+The hash is SplitMix64's (Steele, Lea and Flood, 2014).
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64, types, uint64
 
 from pgg_abm.compiler import fastmath
 from pgg_abm.compiler.jit import from_bits, inline, kernel, select
 from pgg_abm.compiler.versions import helper, overloading
 from pgg_abm.game import formulas
+from pgg_abm.game.numerics import Floats, Indices
 from pgg_abm.game.rules import RANDOM_NUMBERS
-from pgg_abm.game.space.topologies import Adjacency, Mixed, Topology
 
+Word = Any  # It is an unsigned number of 64 bits in compiled code, where arithmetic wraps round.
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 # Lanes keep the uses of a step's numbers apart. RULE is the first of RANDOM_NUMBERS lanes.
 PAIRING, PLAYER, MUTATION, MUTANT, MUTANT_ANGLE, GROUPS, ROLE_MODELS, RULE = range(8)
-DICE, DICE_BETWEEN_STEPS = RULE + RANDOM_NUMBERS, RULE + RANDOM_NUMBERS + 1
+OWN, OWN_BETWEEN_STEPS = RULE + RANDOM_NUMBERS, RULE + RANDOM_NUMBERS + 1  # for `self.random`
 _LANES = 64
-# A turn's draws on one lane are numbered, apart for each of these phases of a step.
-CHOOSING, MOVING, AFTER_STEP, STARTING = range(4)
-DRAWS_IN_A_PHASE = 2**40
+# A turn's draws on one lane are numbered. Each of a player's methods has its own range of numbers.
+_RANGES = {"step": 0, "reproduce": 0, "advance": 1, "after_step": 2, "on_start": 3}
+FIRST_DRAW = {method: number * 2**40 for method, number in _RANGES.items()}
 # Random bits become the fraction of these numbers: AVX2 cannot convert whole numbers as a vector.
 _ONE, _TWO = np.array([1.0, 2.0]).view(np.uint64)
 
@@ -34,7 +36,7 @@ for _formula in (formulas.another, formulas.normal, formulas.mutant):
 
 
 @overloading(formulas.clip)
-def _clip(strategy: Any) -> Any:
+def _clip(strategy: types.Type) -> Callable[[float], float]:
     return lambda strategy: fastmath.clip_number(strategy, 0.0, 1.0)
 
 
@@ -44,30 +46,33 @@ def seed_key(seed: int) -> int:
 
 
 @inline
-def mix(word: Any) -> Any:
+def mix(word: Word) -> Word:
+    """Scramble the bits of a word."""
     word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
     return word ^ (word >> uint64(31))
 
 
 @inline
-def lane_key(key: int, step: int, lane: int) -> Any:
+def lane_key(key: int, step: int, lane: int) -> Word:
+    """Return the word from which one lane of one step counts on."""
     return mix(mix(uint64(step * _LANES + lane + 1) * STRIDE) ^ uint64(key))
 
 
 @inline
-def word_at(lane: Any, index: int) -> Any:
+def word_at(lane: Word, index: int) -> Word:
+    """Return the random word at an index, given the `lane_key`."""
     return mix(lane + uint64(index + 1) * STRIDE)
 
 
 @inline
-def unit(word: Any) -> float:
+def unit(word: Word) -> float:
     """Return a number that is uniform in (0, 1) and never at either end."""
     return from_bits(word >> uint64(12) | _ONE) - (1.0 - 2.0**-53)
 
 
 @inline
-def pairing(word: Any, degree: int) -> tuple[int, float, float]:
+def pairing(word: Word, degree: int) -> tuple[int, float, float]:
     """Cut one word into a neighbour's slot, a number in (0, 1) and a number in (-1, 1)."""
     scaled = (word >> uint64(32)) * uint64(degree)
     low = uint64(0xFFFFFFFF)
@@ -90,37 +95,44 @@ def _unit_at(key: int, step: int, lane: int, index: int) -> float:
 
 @kernel
 def draw_unit(key: int, step: int, lane: int, index: int) -> float:
+    """Return the number in (0, 1) at one place of the stream."""
     return _unit_at(key, step, lane, index)
 
 
 @kernel
-def draw_player(key: int, step: int, event: int, players: int) -> int:
-    return int64(np.int32(draw_unit(key, step, PLAYER, event) * players))  # as AVX2 converts
+def draw_player(key: int, step: int, turn: int, players: int) -> int:
+    """Return the player who takes a turn when they are drawn with replacement."""
+    return int64(np.int32(draw_unit(key, step, PLAYER, turn) * players))  # as AVX2 converts
 
 
 @kernel
 def pairing_word(key: int, step: int, index: int) -> int:
+    """Return the random word that decides whom a player meets, and whether it copies."""
     return int64(word_at(lane_key(key, step, PAIRING), index))
 
 
 @kernel
 def cut(word: int, degree: int) -> tuple[int, float, float]:
+    """Do as `pairing` for a word that is held as a signed number."""
     return pairing(uint64(word), degree)
 
 
 @kernel
 def draw_pairing(key: int, step: int, index: int, degree: int) -> tuple[int, float, float]:
+    """Return a neighbour's slot, a chance and a jitter for one turn."""
     return cut(pairing_word(key, step, index), degree)
 
 
 @kernel
-def draw_for_rule(key: int, step: int, index: int, out: Any) -> None:
+def draw_for_rule(key: int, step: int, index: int, out: Floats) -> None:
+    """Fill `out` with the random numbers that a rule's `revise` gets."""
     for number in range(RANDOM_NUMBERS):
         out[number] = draw_unit(key, step, RULE + number, index)
 
 
 @inline
 def mutates(rate: float, key: int, step: int, index: int) -> bool:
+    """Say whether the strategy that is chosen in a turn mutates."""
     return _unit_at(key, step, MUTATION, index) < rate
 
 
@@ -130,38 +142,34 @@ def mutated(
     rate: float,
     gaussian: bool,
     width: float,
-    kinds: int,
+    name_count: int,
     key: int,
     step: int,
     index: int,
 ) -> float:
+    """Return a chosen strategy after its chance of a mutation."""
     if not mutates(rate, key, step, index):
         return strategy
     first = _unit_at(key, step, MUTANT, index)
     second = _unit_at(key, step, MUTANT_ANGLE, index)
-    if kinds:
-        return formulas.another(int(strategy), kinds, int(first * (kinds - 1)))
+    if name_count:
+        return formulas.another(int(strategy), name_count, int(first * (name_count - 1)))
     return formulas.mutant(strategy, gaussian, width, first, second)
 
 
 @kernel
-def deal(key: int, step: int, lane: int, ring: Any, seats: Any, table: Any) -> None:
-    """Seat the players at random on a regular graph, and write their neighbours to `table`."""
-    players = len(seats)
+def redraw(key: int, step: int, lane: int, ring: Indices, placed: Indices, table: Indices) -> None:
+    """Place the players at random on a regular graph, and write their neighbours to `table`.
+
+    `ring` is the table of that graph, and `placed` is scratch space for the player at each node.
+    """
+    players = len(placed)
     degree = len(ring) // players
     words = lane_key(key, step, lane)
-    for player in range(players):  # Fisher-Yates, inside out
-        place = int(unit(word_at(words, player)) * (player + 1))
-        seats[player] = seats[place]
-        seats[place] = player
-    for seat in range(players):
+    for player in range(players):  # This is the inside-out shuffle of Fisher and Yates.
+        node = int(unit(word_at(words, player)) * (player + 1))
+        placed[player] = placed[node]
+        placed[node] = player
+    for node in range(players):
         for slot in range(degree):
-            table[seats[seat] * degree + slot] = seats[ring[seat * degree + slot]]
-
-
-def links_at(topology: Topology, key: int, step: int, lane: int = GROUPS) -> Adjacency:
-    """Return the links at one step: a well-mixed population has others at each."""
-    first, table = topology.adjacency()
-    if isinstance(topology, Mixed):
-        deal(key, step, lane, table.copy(), np.zeros(topology.players, np.uint32), table)
-    return Adjacency(first, table)
+            table[placed[node] * degree + slot] = placed[ring[node * degree + slot]]

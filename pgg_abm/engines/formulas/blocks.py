@@ -28,11 +28,11 @@ from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache
 from pgg_abm.compiler.compile_errors import CompileError, failures_as_compile_errors
+from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
 from pgg_abm.compiler.linking import target
-from pgg_abm.compiler.packing import Layout, unpacker
-from pgg_abm.compiler.program import OPEN_LOOP
+from pgg_abm.compiler.packing import Packing, unpacker
 from pgg_abm.compiler.translate import caller, lowered, translate_method
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.game.component import Component, is_built_in
@@ -40,7 +40,7 @@ from pgg_abm.game.methods import method_of
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.interrupts import raise_if_interrupted
-from pgg_abm.introspection import Reach
+from pgg_abm.introspection import Dependencies
 
 _ADDRESS = ctypes.c_void_p
 BLOCK = ctypes.CFUNCTYPE(ctypes.c_ssize_t, _ADDRESS, _ADDRESS, _ADDRESS, ctypes.c_ssize_t, _ADDRESS)
@@ -126,7 +126,9 @@ class Block:
         return bool(has_ended)
 
 
-def compile_block(component: Component, layout: Layout, inputs: Inputs, exact: bool = False) -> Any:
+def compile_block(
+    component: Component, packing: Packing, inputs: Inputs, exact: bool = False
+) -> Any:
     """Compile a formula, or raise a CompileError. Only built-ins are cached on disk."""
     method = method_of(component)
     inputs.attribute(component, method)  # The compiler starts from this method.
@@ -135,16 +137,16 @@ def compile_block(component: Component, layout: Layout, inputs: Inputs, exact: b
         raise _compile_error(
             component, "Write it as a plain method, with the base class's arguments."
         )
-    with failures_as_compile_errors(lambda: Reach(component, method).start):
+    with failures_as_compile_errors(lambda: Dependencies(component, method).start):
         if method != "revise":
             # Perhaps it needs arrays. Any other error comes again in the second try.
             with contextlib.suppress(Exception):
-                return _compile(component, layout, inputs, exact, allocates=False)
-        return _compile(component, layout, inputs, exact, allocates=True)
+                return _compile(component, packing, inputs, exact, allocates=False)
+        return _compile(component, packing, inputs, exact, allocates=True)
 
 
 def _compile(
-    component: Component, layout: Layout, inputs: Inputs, exact: bool, allocates: bool
+    component: Component, packing: Packing, inputs: Inputs, exact: bool, allocates: bool
 ) -> Any:
     cls, method = type(component), method_of(component)
     one, whole = _TEMPLATES[method]
@@ -153,7 +155,7 @@ def _compile(
     function = getattr(cls, method)
     options: Any = {"takes_arrays": not one, "allocates": allocates, "exact": exactness}
     translation = functools.cache(
-        lambda: translate_method(component, function, layout, inputs, **options)
+        lambda: translate_method(component, function, packing, inputs, **options)
     )
     jit = numba.njit(no_cpython_wrapper=True, _nrt=allocates, **OPTIONS)
     # Cached code from two processes can meet in a third, where equal names would be linked as one.
@@ -162,11 +164,13 @@ def _compile(
     if one:
         bound["apply_one"] = inline(stamped(one, owner, **bound), allocates)
     apply = jit(stamped(whole, owner, **bound))
-    entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(layout))
+    entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(packing))
     block = CFunc(entry, (_SIGNATURE.args, _SIGNATURE.return_type), {}, {"error_model": "numpy"})
     if not one:
         written_in = numba.njit(inline="always")(stamped(whole, owner, **bound))
-        whole_entry = stamped(_revision_alone, owner, apply_all=written_in, unpack=unpacker(layout))
+        whole_entry = stamped(
+            _revision_alone, owner, apply_all=written_in, unpack=unpacker(packing)
+        )
         block.unoptimised = functools.cache(lambda: lowered(whole_entry, _SIGNATURE))
     if is_built_in(cls):
         enable_cache(block)
@@ -177,12 +181,13 @@ def _compile(
             component, "Let it return one number, whichever way it goes."
         ) from error
     effects = () if is_built_in(cls) else translation().program.effects.values()
-    block.inputs, block.has_open_loop = inputs, any(OPEN_LOOP in found for found in effects)
+    block.inputs = inputs
+    block.has_open_loop = any(Effect(Verb.OPEN_LOOP) in found for found in effects)
     return block
 
 
 def _compile_error(component: Component, advice: str) -> CompileError:
-    return CompileError(Reach(component, method_of(component)).start, advice)
+    return CompileError(Dependencies(component, method_of(component)).start, advice)
 
 
 def _block(first: Pointer, second: Pointer, out: Pointer, count: int, packed: Pointer) -> int:

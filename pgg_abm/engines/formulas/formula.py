@@ -16,25 +16,27 @@ from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.formulas.verified import packed_fields, verified_block, warn_of_python
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.component import Component, is_built_in
-from pgg_abm.game.methods import PROMISES, allows, has_formula
+from pgg_abm.game.methods import PROMISES, allows
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.rules import RANDOM_NUMBERS, UpdateRule
+from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.interrupts import put_aside
 
 _NO_VALUES = np.zeros(PADDED_SLOTS)
 
 
 class Formula:
-    def __init__(self, component: Component, kinds: int = 0, must_compile: bool = False) -> None:
-        """`kinds` counts a game's named strategies, any of whose positions `revise` may return.
+    def __init__(
+        self, component: Component, name_count: int = 0, must_compile: bool = False
+    ) -> None:
+        """`revise` may return the position of any of `name_count` named strategies.
 
         With `must_compile`, a failure of the compiler's own is raised.
         """
         self.component = component
         self.python = InPython(component)
         self.method = self.python.method
-        is_named = kinds and self.method == "revise"
-        self._highest = kinds - 1 if is_named else 1
+        is_named = name_count and self.method == "revise"
+        self._highest = name_count - 1 if is_named else 1
         self.promise = PROMISES["position" if is_named else self.method]
         self._block = verified_block(self.python, must_compile)
         self.compiled = self._block is not None
@@ -142,10 +144,6 @@ class Formula:
             self._raised = error
             return 0
         return 1
-
-
-def rule_formula(rule: UpdateRule, kinds: int = 0, must_compile: bool = False) -> Formula | None:
-    return Formula(rule, kinds, must_compile) if has_formula(rule) else None
 
 
 def _view(address: int, count: int) -> Floats:

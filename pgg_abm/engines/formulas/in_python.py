@@ -16,7 +16,7 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.game.component import Component, is_built_in
 from pgg_abm.game.methods import method_of, samples
 from pgg_abm.game.numerics import Floats
-from pgg_abm.introspection import Reach, instructions, is_unseeded
+from pgg_abm.introspection import Dependencies, instructions, is_unseeded
 
 # A formula is tried on Python's floats, then NumPy's, which divide by zero, then arrays of one.
 _FORMS: tuple[Callable[[Any], Any], ...] = (
@@ -40,7 +40,7 @@ class InPython:
     def __init__(self, component: Component) -> None:
         self.component = component
         self.method = method_of(component)
-        self.reach = Reach(component, self.method)
+        self.reach = Dependencies(component, self.method)
         self._function = getattr(component, self.method)
         self._takes_arrays = self.method != "revise" and is_elementwise(self.reach, component)
         codes = (function.__code__ for function in self.reach.functions)

@@ -6,6 +6,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pgg_abm.errors import InputError, PayoffError, suggest, warn_once
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.games import Game
 from pgg_abm.game.strategies import contributions_of, names_of
-from pgg_abm.introspection import Reach, is_unseeded
+from pgg_abm.introspection import Dependencies, is_unseeded
 
 Counts = tuple[int, ...]  # of a whole group's members, by strategy
 
@@ -21,7 +22,18 @@ _REMEMBERED = 2**14
 _SAMPLES = 120
 
 
+class TableSource(Protocol):
+    """What fills the compiled engine's table of payoffs."""
+
+    contributions: tuple[float, ...]
+
+    def row(self, counts: Counts) -> list[float]:
+        """Return each strategy's payoff in a group, its public good, and the sum of its payoffs."""
+
+
 class Payoffs:
+    """Calls a game's `payoff`, and remembers the results by the make-up of a group."""
+
     def __init__(self, game: Game) -> None:
         self.game = game
         self.names = names_of(type(game))
@@ -77,7 +89,7 @@ class Payoffs:
         cls = type(self.game)
         if is_built_in(cls):
             return
-        reach = Reach(self.game, "payoff")
+        reach = Dependencies(self.game, "payoff")
         drawn = next(filter(is_unseeded, reach.uses), None)
         if drawn or any(
             self.of(*arguments) != self.of(*arguments) for arguments in self.samples(size)

@@ -10,7 +10,7 @@ from numba.core.ccallback import CFunc
 
 from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.packing import Layout, pack
+from pgg_abm.compiler.packing import Packing, pack
 from pgg_abm.engines.formulas.blocks import Block, compile_block
 from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.line_limit import TooManyLines
@@ -26,7 +26,7 @@ _warned: set[tuple[Any, ...]] = set()
 _compiling = threading.Lock()
 
 
-def packed_fields(python: InPython) -> tuple[Layout, Floats]:
+def packed_fields(python: InPython) -> tuple[Packing, Floats]:
     """Return the numbers that a formula may read from its component."""
     names = {name for function in python.reach.functions for name in names_in(function.__code__)}
     return pack(python.component, names)
@@ -38,17 +38,17 @@ def verified_block(python: InPython, must_compile: bool = False) -> Block | None
     With `must_compile`, a failure of the compiler's own is raised.
     """
     cls = type(python.component)
-    layout, packed = packed_fields(python)
-    key: tuple[object, ...] = (cls.__module__, cls.__qualname__, python.method, layout)
+    packing, packed = packed_fields(python)
+    key: tuple[object, ...] = (cls.__module__, cls.__qualname__, python.method, packing)
     compile_error: CompileError | None
     for exact in (False, True):
-        inputs, code = _attempt((*key, exact), python, layout, exact)
+        inputs, code = _attempt((*key, exact), python, packing, exact)
         if isinstance(code, CompileError):
             compile_error = code
             break
         if is_built_in(cls):
             return Block(code, python.method, packed, key)
-        block = Block(code, python.method, packed, (layout, inputs.digest, exact))
+        block = Block(code, python.method, packed, (packing, inputs.digest, exact))
         if not (compile_error := _difference(block, python)):
             return block
     if must_compile and isinstance(compile_error, CompilerFailure):
@@ -66,7 +66,7 @@ def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
 
 
 def _attempt(
-    key: tuple[object, ...], python: InPython, layout: Layout, exact: bool
+    key: tuple[object, ...], python: InPython, packing: Packing, exact: bool
 ) -> tuple[Inputs, CFunc | CompileError]:
     """A failure of the compiler's own is not kept, since it may not come again."""
     component = python.component
@@ -77,7 +77,7 @@ def _attempt(
                 return inputs, code
         inputs = Inputs(root, cls=type(component))
         try:
-            code = compile_block(component, layout, inputs, exact)
+            code = compile_block(component, packing, inputs, exact)
         except CompilerFailure as failure:
             return inputs, failure
         except CompileError as compile_error:

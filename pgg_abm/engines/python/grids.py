@@ -4,62 +4,27 @@ import inspect
 import random
 import sys
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from functools import partial
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import networkx as nx
-import numpy as np
 from mesa import discrete_space
 
-from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import Moore, Square, Topology, WellMixed
+from pgg_abm.game.space.topologies import Graph, Moore, Square, Topology, WellMixed
 
 
 def make_grid(
-    settings: Settings, structure: Structure, rng: random.Random
-) -> tuple[Any, list[Any]]:
-    """Return a space, and the cell of each player."""
-    topology = settings.topology
-    if len(structure.shape) == 1:
-        grid = _network(structure.playing, rng)
-    else:
+    topology: Topology, structure: Structure, rng: random.Random
+) -> tuple[discrete_space.DiscreteSpace, list[discrete_space.Cell]]:
+    """Return Mesa's space for a run, and the cell of each player."""
+    if structure.space.is_grid:
         kind = _MESAS_OWN.get(type(topology)) or partial(_LinkedGrid, topology)
         grid = kind(topology.shape, torus=True, random=rng, cell_klass=_Site)
+    else:
+        grid = _network(cast(Graph, structure.playing), rng)
     return grid, structure.of_players(list(grid))
-
-
-def stand_ins(cls: Any, simulation: Any) -> Iterator[Any]:
-    """Yield players without a grid or a Mesa model, which have all that compiled code reads."""
-    model, structure = _ModelView(simulation), simulation.structure
-    for number, coordinate in enumerate(structure.of_players(list(np.ndindex(structure.shape))), 1):
-        player, cell = object.__new__(cls), SimpleNamespace(coordinate=coordinate)
-        vars(player).update(model=model, unique_id=number, _mesa_cell=cell)
-        yield player
-
-
-class _ModelView:
-    def __init__(self, simulation: Any) -> None:
-        vars(self).update(simulation.settings.keywords())
-        self._simulation = simulation
-
-    @property
-    def steps(self) -> int:
-        return self._simulation.step
-
-    @property
-    def cooperation(self) -> float:
-        return self._simulation.cooperation
-
-    def __getattr__(self, name: str) -> float:
-        # A copy is asked for attributes before it has a simulation.
-        names = measure_names(self._simulation.settings) if "_simulation" in vars(self) else ()
-        if name not in names:
-            raise AttributeError(name)
-        return self._simulation.measures[names.index(name)]
 
 
 def _warn_of_edit(method: str) -> None:
@@ -74,6 +39,8 @@ def _warn_of_edit(method: str) -> None:
 
 
 class _Site(discrete_space.Cell):
+    """A cell that warns when its links are edited."""
+
     def connect(self, other: discrete_space.Cell, key: Hashable = None) -> None:
         _warn_of_edit("connect")
         super().connect(other, key)
@@ -126,12 +93,12 @@ _MESAS_OWN: dict[type, type] = {Square: _SquareGrid, Moore: _MooreGrid}
 class _LinkedGrid(_SquareGrid):
     """A grid with a topology's links. Mesa asks for them again in a copy."""
 
-    def __init__(self, topology: Topology, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, topology: Topology, *args: object, **kwargs: object) -> None:
         self._topology = topology
         super().__init__(*args, **kwargs)
 
     def _connect_cells(self) -> None:
-        if isinstance(self._topology, WellMixed):  # there a cell is a seat and no more
+        if isinstance(self._topology, WellMixed):  # Its links change at every step.
             return
         cells = list(self._cells.values())
         first, table = self._topology.adjacency()
@@ -140,7 +107,7 @@ class _LinkedGrid(_SquareGrid):
                 discrete_space.Cell.connect(cell, cells[other])  # Our own would warn.
 
 
-def _network(topology: Any, rng: random.Random) -> Any:
+def _network(topology: Graph, rng: random.Random) -> discrete_space.Network:
     nodes = topology.nodes
     graph: Any = nx.Graph()
     graph.add_nodes_from(nodes)

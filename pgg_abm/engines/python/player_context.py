@@ -1,158 +1,190 @@
-"""A player's seat in Python: its view of a simulation's live state."""
+"""The player context of the Python engine. game/contexts.py says what most members do."""
 
 import math
-import numbers
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from random import Random
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pgg_abm.engines.data import stream
-from pgg_abm.engines.data.columns import checked_array, checked_number
+from pgg_abm.engines.data.columns import STRATEGY
+from pgg_abm.engines.data.relations import Relation
+from pgg_abm.engines.formulas.formula import Formula
+from pgg_abm.engines.python.population import Population
 from pgg_abm.errors import FormulaError, InputError, show
 from pgg_abm.game import protocols
+from pgg_abm.game.contexts import Constants
 from pgg_abm.game.methods import PROMISES
+from pgg_abm.game.numerics import Array, is_within
+from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.rules import RANDOM_NUMBERS
-from pgg_abm.game.strategies import Strategy, position_of
-from pgg_abm.players.opting_in import seat_of
+from pgg_abm.players.opting_in import context_of
 from pgg_abm.players.player import Player, group_of
-from pgg_abm.players.player_rng import Dice
+from pgg_abm.players.player_rng import PlayerRNG
 
-if TYPE_CHECKING:
-    from pgg_abm.engines.python.population import Population
-
+_PUBLIC_GOOD = PROMISES["__call__"]
 _PAYOFF = "A payoff must be a finite number."
 _CONTRIBUTION = "A contribution must be a finite number."
+_MUST_NOT = (
+    "contribute, produce and play are called whenever their value is needed, so they must not"
+)
 
 
-class Seat:
-    __slots__ = ("_population", "_teacher", "chosen", "index", "is_named", "player")
-    chosen: float | None
-    _teacher: Any  # what gives the state that comes with that strategy
+class PythonContext:
+    """Connects the methods of one `Player` to its run. It checks what users' code returns."""
 
-    def __init__(self, population: "Population", player: Player, index: int) -> None:
+    __slots__ = ("_population", "chosen", "index", "inheritance", "is_named", "player")
+    chosen: float | None  # The player will adopt this strategy.
+    inheritance: Callable[[], dict[str, Array]] | None  # This gives the state that comes with it.
+
+    def __init__(self, population: Population, player: Player, index: int) -> None:
         self._population, self.player, self.index = population, player, index
-        self.is_named = bool(population.names)
+        self.is_named = population.run.settings.strategy_space.is_named
         self.forget_choice()
 
-    @property
-    def game(self) -> Any:
-        return self._population.engine.game
+    # The settings.
 
     @property
-    def breed(self) -> Any:
-        return self._population.simulation.settings.agent_class
+    def constants(self) -> Constants:
+        return self._population.run.formulas.constants
 
     @property
-    def is_busy(self) -> bool:
-        """Whether an engine is calling the players' methods."""
-        return self._population.is_busy
+    def spec(self) -> PlayerSpec:
+        """The present values of the class's parameters."""
+        return self._population.run.settings.agent_class
 
     @property
-    def is_settled(self) -> bool:
-        """Whether the players' constructors have ended."""
-        return self._population.is_whole
+    def contributions(self) -> tuple[float, ...]:
+        return self._population.run.formulas.strategy_space.contributions
+
+    @property
+    def averages(self) -> bool:
+        return self.constants.averaged
 
     @property
     def inherits(self) -> bool:
         return bool(self._population.inherited)
 
-    @property
-    def contributions(self) -> tuple[float, ...]:
-        return self._population.engine.payoffs.contributions
+    def refuses_attribute(self, shadows_member: bool) -> bool:
+        """Say whether it is too late to give the player an attribute that is not declared."""
+        return self._population.is_busy or (shadows_member and self._population.is_complete)
+
+    # The player's columns.
 
     @property
     def strategy(self) -> float:
-        value = self._population.simulation.strategies.item(self.index)
-        return Strategy(value, self._population.names) if self.is_named else value
+        """It has a getter of its own, since it is read far more often than any other column."""
+        run = self._population.run
+        number = run.columns.arrays[STRATEGY].item(self.index)
+        return run.settings.strategy_space.as_seen(number) if self.is_named else number
 
     @strategy.setter
-    def strategy(self, value: Any) -> None:
-        if self.is_named:
-            value = position_of(value, self._population.names, "strategy")
-        elif not _is_within(value, 0, 1):
-            raise InputError(f"strategy={show(value)} is not allowed: give a number from 0 to 1.")
-        self._population.note_write("strategy")
-        self._population.simulation.strategies[self.index] = value
+    def strategy(self, value: float) -> None:
+        self.write(STRATEGY, value)
 
-    def read(self, name: str) -> Any:
-        array = self._population.simulation.state.arrays[name]
-        self._population.note_read(name, is_view=array.ndim > 1)
-        return (
-            self._population.array_of(name, self.index)
-            if array.ndim > 1
-            else array.item(self.index)
-        )
+    def read(self, name: str) -> float | Array:
+        """Return the player's entry in a column. An array is a view, which may be written to."""
+        population = self._population
+        columns, memo = population.run.columns, population.memo
+        is_view = columns.arrays[name].ndim > 1
+        if memo.depth:
+            memo.note_read(name, is_view)
+        elif is_view and not (memo.is_active or population.is_busy):
+            population.run.touched()
+        if is_view:
+            return population.turn.view(columns, name, self.index)
+        return columns.arrays[name].item(self.index)
 
-    def write(self, name: str, value: Any) -> None:
-        state = self._population.simulation.state
-        field = state.fields[name]
-        value = (
-            checked_array(field, value, field.shape)
-            if field.shape
-            else checked_number(field, value)
-        )
-        self._population.note_write(name)
-        if field.shape:
-            self._population.assign_array(name, self.index, value)
+    def write(self, name: str, value: ArrayLike) -> None:
+        """Check a value, and store it as the player's entry in a column."""
+        population = self._population
+        columns = population.run.columns
+        column = columns.declared[name]
+        if column.shape:
+            array = column.domain.checked_array(column.broadcast(value, column.shape), name)
+            self._note_write(name)
+            population.turn.assign(columns, name, self.index, array)
         else:
-            state.arrays[name][self.index] = value
+            number = column.domain.checked(value, name)
+            self._note_write(name)
+            columns.arrays[name][self.index] = number
+
+    # Its relations. Groups follow the player's own `neighbours`, which a subclass may override.
 
     @property
     def neighbours(self) -> list[Player]:
-        return self._population.neighbours(self.index, stream.GROUPS)
-
-    @property
-    def centres(self) -> list[Player]:
-        """Those of the groups that count for this player's payoff."""
-        own_group = self._population.simulation.settings.own_group
-        return [self.player] if own_group else group_of(self.player)
+        return self._population.related(self.index, Relation.NEIGHBOURS)
 
     @property
     def role_models(self) -> list[Player]:
-        if self._population.simulation.structure.learns_apart:
-            return self._population.neighbours(self.index, stream.ROLE_MODELS)
-        return self.player.neighbours
+        relations = self._population.run.relations
+        if relations[Relation.ROLE_MODELS] is relations[Relation.NEIGHBOURS]:
+            return self.player.neighbours
+        return self._population.related(self.index, Relation.ROLE_MODELS)
+
+    @property
+    def counted_groups(self) -> list[Player]:
+        """The centres of the groups that count for this player's payoff."""
+        return [self.player] if self._population.run.settings.own_group else group_of(self.player)
+
+    def of(self, player: Player) -> "PythonContext":
+        return context_of(player)
+
+    # Public goods and payoffs.
 
     @property
     def public_good(self) -> float:
-        population = self._population
-        good = population.recall(self.player.produce)
-        return self._checked(good, "produce", PROMISES["__call__"]) if population.opted_in else good
+        return self._checked(self._population.recall(self.player.produce), "produce", _PUBLIC_GOOD)
 
     @property
     def payoff(self) -> float:
         return self._checked(self._population.recall(self.player.play), "play", _PAYOFF)
 
     def payoff_if(self, strategy: float) -> float:
-        with self._population.supposing(self.index, strategy):
-            return self.player.payoff
-
-    @property
-    def averages(self) -> bool:
-        return self.game.averaged
+        strategies = self._population.run.strategies
+        actual, strategies[self.index] = strategies[self.index], strategy
+        try:
+            with self._population.memo.frozen():
+                return self.player.payoff
+        finally:
+            strategies[self.index] = actual
 
     def earned_with(self, centre: Player) -> float:
-        return self._population.recall(seat_of(centre).payoffs_here)[self.player.strategy]
+        """Return what the player earns in one group of a game with named strategies."""
+        return self._population.recall(context_of(centre).payoffs_here)[self.player.strategy]
 
     def payoffs_here(self) -> tuple[float, ...]:
         """Return what each strategy earns in the group that this player centres."""
+        payoffs = self._population.run.formulas.payoffs
         held = [int(member.strategy) for member in group_of(self.player)]
-        counts = tuple(map(held.count, range(len(self._population.names))))
-        return self._population.engine.payoffs.of_group(counts)
+        return payoffs.of_group(tuple(map(held.count, range(len(payoffs.names)))))
 
     def benefit(self, total: float, group_size: int) -> float:
+        """Return a group's public good, which in a game with named strategies is its total."""
         if self.is_named:
             return total
         if self._population.opted_in and not math.isfinite(total):
             for member in group_of(self.player):
                 self._checked(member.contribute(), "contribute", _CONTRIBUTION)
-        return self._population.engine.benefit(total, group_size)
+        return self._population.run.formulas.benefit(total, group_size)
+
+    # Choosing a strategy.
+
+    def revised_strategy(self) -> float:
+        """Follow the rule's revision protocol, and return the strategy that it gives."""
+        formulas = self._population.run.formulas
+        if formulas.protocol is protocols.reproduce:
+            raise InputError("Under birth-death no player chooses its strategy, so none imitates.")
+        return formulas.strategy_space.as_seen(formulas.protocol(self))
 
     def probability(self, own_payoff: float, other_payoff: float) -> float:
-        engine = self._population.engine
-        if not (engine.rule and engine.rule.method == "probability"):
+        rule = self._population.run.formulas.rule
+        if not (rule and rule.method == "probability"):
             raise InputError("Player.adoption_chance needs a pairwise update_rule, such as fermi.")
-        return engine.rule(own_payoff, other_payoff)
+        return rule(own_payoff, other_payoff)
 
     def adoption_chance(self, other: Player) -> float:
         if not self._population.opted_in:
@@ -163,84 +195,115 @@ class Seat:
     def has_nothing_to_learn(self, other: Player) -> bool:
         return False
 
-    def revise(self, lot: tuple[int, int, int], labelled: bool) -> float:
+    def revise(self, key: int, labelled: bool) -> float:
         seen, random = [self.player, *self.role_models], np.empty(RANDOM_NUMBERS)
-        stream.draw_for_rule(*lot, random)
+        run = self._population.run
+        stream.draw_for_rule(key, run.step, self._turn_number(), random)
         strategies = [
-            protocols.label_of(i) if labelled else other.strategy for i, other in enumerate(seen)
+            protocols.label_of(position) if labelled else other.strategy
+            for position, other in enumerate(seen)
         ]
         payoffs = np.array([player.payoff for player in seen], dtype=float)
-        rule = self._population.engine.rule
+        rule = cast(Formula, run.formulas.rule)
         chosen = rule(np.array(strategies, dtype=float), payoffs, random)
         if self.is_named and chosen % 1 and not labelled:
             raise FormulaError(f"{rule.component!r}.revise returned {chosen}. {rule.promise}")
         return chosen
 
-    def update(self) -> float:
-        if (way := self._population.engine.way) is protocols.reproduce:
-            raise InputError("Under birth-death no player chooses its strategy, so none imitates.")
-        return Strategy(way(self), self._population.names) if self.is_named else way(self)
+    def copy(self, strategy: float, jitter: float) -> float:
+        return self._population.run.formulas.strategy_space.copy(self, strategy, jitter)
 
-    def of(self, player: Player) -> "Seat":
-        return seat_of(player)
+    def alternative(self, choice: int, jitter: float) -> float:
+        return self._population.run.formulas.strategy_space.alternative(self, choice, jitter)
 
     def choose(self, strategy: float) -> None:
-        strategy = self._checked_strategy(strategy)
-        game = self.game
-        if game.mutation_rate:
-            law = (game.mutation_rate, game.gaussian, game.mutation_width, game.kinds)
-            moment = self._population.moment(self.index, stream.MUTATION)
-            strategy = stream.mutated(float(strategy), *law, *moment)
+        strategy, constants = self._checked_strategy(strategy), self.constants
+        if constants.mutation_rate:
+            law = (constants.mutation_rate, constants.gaussian, constants.mutation_width)
+            draw = self._unused_draw(stream.MUTATION)
+            strategy = stream.mutated(float(strategy), *law, constants.name_count, *draw)
         self.chosen = strategy
 
     def inherit_from(self, other: Player) -> None:
-        self._teacher = self._population.legacy_of(seat_of(other).index)
+        self.inheritance = partial(self._population.inherited_from, context_of(other).index)
+        if not self._population.is_busy:  # Users' code may change the other before `advance`.
+            self.inheritance = partial(dict, self.inheritance())
 
-    def take_up(self) -> None:
+    def adopt(self) -> None:
+        """Take on the chosen strategy and the state that comes with it, if there is a choice."""
         if self.chosen is not None:
             self.player.strategy = self.chosen
-            for name, value in (self._teacher() if self._teacher else {}).items():
+            for name, value in (self.inheritance() if self.inheritance else {}).items():
                 self.write(name, value)
-            self._population.note_adoption()
+            self._population.run.draws.adopted = True
+            self._population.turn.note_adoption()
             self.forget_choice()
 
     def forget_choice(self) -> None:
-        self.chosen = self._teacher = None
+        self.chosen = self.inheritance = None
+
+    # Random numbers.
 
     def draw(self, choices: int) -> tuple[int, float, float]:
-        return stream.draw_pairing(*self._population.moment(self.index, stream.PAIRING), choices)
+        return stream.draw_pairing(*self._unused_draw(stream.PAIRING), choices)
 
-    def draw_for_rule(self) -> tuple[int, int, int]:
-        return self._population.moment(self.index, stream.RULE)
+    def key_for_rule(self) -> int:
+        return self._unused_draw(stream.RULE)[0]
 
     @property
-    def random(self) -> Any:
-        return Dice(self._roll) if self._population.opted_in else self.player.model.random
+    def random(self) -> Random:
+        """What the player gets as `self.random`."""
+        return PlayerRNG(self._uniform) if self._population.opted_in else self.player.model.random
 
-    def _roll(self) -> float:
-        lane = stream.DICE if self.is_busy else stream.DICE_BETWEEN_STEPS
-        key, step, index = self._population.moment(self.index, lane)
-        return stream.draw_unit(key, step, lane, index)
+    def _uniform(self) -> float:
+        lane = stream.OWN if self._population.is_busy else stream.OWN_BETWEEN_STEPS
+        key, step, turn = self._unused_draw(lane)
+        return stream.draw_unit(key, step, lane, turn)
 
-    def _checked_strategy(self, value: Any) -> float:
+    def _turn_number(self) -> int:
+        number = self._population.turn.number
+        return self.index if number is None else number
+
+    def _unused_draw(self, lane: int) -> tuple[int, int, int]:
+        """Return a key, step and turn that have not been used on this lane of the stream."""
+        population, number = self._population, self._turn_number()
+        run, turn = population.run, population.turn
+        if population.opted_in and population.memo.depth:
+            raise InputError(f"{_MUST_NOT} draw random numbers. Draw in after_step, into state.")
+        if not population.opted_in or turn.number is None:
+            return run.draws.key_for(run.key, lane, number), run.step, number
+        return stream.spare_key(run.key, turn.next_draw(lane)), run.step, number
+
+    # Checks of users' code.
+
+    def _note_write(self, name: str) -> None:
+        population = self._population
+        if population.opted_in and population.memo.depth:
+            raise InputError(f"{_MUST_NOT} change {name}. Change it in step or after_step.")
+        if not (population.opted_in and population.is_busy):
+            population.run.edited()
+        population.memo.note_write(name)
+
+    def _checked_strategy(self, value: float) -> float:
         if not self.is_named:
             return self._checked(value, "imitate", PROMISES["revise"], 0, 1)
         try:
-            return position_of(value, self._population.names, "strategy")
+            return self._population.run.settings.strategy_space.checked(value, STRATEGY)
         except InputError as error:
             name = type(self.player).__name__
             raise FormulaError(f"{name}.imitate returned {show(value)}: {error}") from None
 
     def _checked(
-        self, value: Any, method: str, promise: str, low: float = -math.inf, high: float = math.inf
+        self,
+        value: float,
+        method: str,
+        promise: str,
+        low: float = -math.inf,
+        high: float = math.inf,
     ) -> float:
         if not self._population.opted_in:
             return value
-        if not (_is_within(value, low, high) and math.isfinite(value)):
+        if not (is_within(value, low, high) and math.isfinite(value)):
             name = type(self.player).__name__
             raise FormulaError(f"{name}.{method} returned {show(value)}. {promise}")
         return float(value)
-
-
-def _is_within(value: Any, low: float, high: float) -> bool:
-    return isinstance(value, float | numbers.Real | np.bool_) and low <= float(value) <= high

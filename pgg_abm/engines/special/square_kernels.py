@@ -6,25 +6,26 @@ through all passes. Tiles depend on the size alone, so threads change no sum's o
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numba import int64, uint64
 
 from pgg_abm.compiler.jit import Pointer, at, claim, each, inline, kernel, select, to_bits
 from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.compiler.versions import helper
-from pgg_abm.engines.base import Terms
 from pgg_abm.engines.data import stream
-from pgg_abm.engines.data.measures import UNIFORM_VARIANCE, write_moments
+from pgg_abm.engines.data.measures import UNIFORM_VARIANCE, Basic, write_moments
 from pgg_abm.engines.formulas.blocks import call_block
+from pgg_abm.game.contexts import Constants
 from pgg_abm.game.formulas import copy_with_error, payoff
+from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.topologies import Square, group_sizes
 
 # A new strategy depends on those three rows away. Sideways we wrap the payoffs, so two will do.
 BORDER_ROWS = 3
 BORDER_COLUMNS = 2
-CHUNK = 768  # values per call of a formula: its inputs and outputs stay in the first-level cache
-CHUNK_BUFFERS = 3
+BATCH = 768  # values per call of a formula: its inputs and outputs stay in the first-level cache
+BATCH_BUFFERS = 3
 _TILES_BETWEEN_POLLS = 8
 (GROUP_SIZE,) = group_sizes(Square())
 
@@ -32,7 +33,9 @@ for _formula in (copy_with_error, payoff):
     helper(_formula)
 
 
-class Plan(NamedTuple):
+class Tiling(NamedTuple):
+    """How the bordered lattice is stored and cut into tiles, with the formulas to call."""
+
     size: int
     stride: int
     tile_rows: int
@@ -51,7 +54,7 @@ def _cross(values: Pointer, i: int, stride: int) -> float:
 
 
 @inline
-def _neighbour(values: Pointer, i: int, stride: int, word: Any) -> float:
+def _neighbour(values: Pointer, i: int, stride: int, word: stream.Word) -> float:
     """Pick the slot that `stream.pairing` would: a word's top two bits."""
     odd = int64(word << uint64(1)) < 0
     early = select(odd, values[i - 1], values[i - stride])
@@ -65,40 +68,47 @@ def _total(i: int, now: Pointer, stride: int, totals: Pointer) -> None:
 
 
 @inline
-def _earn(i: int, game: Terms, now: Pointer, goods: Pointer, stride: int, payoffs: Pointer) -> None:
-    shares = _cross(goods, i, stride)
-    payoffs[i] = payoff(game.benefit, game.cost, game.averaged, shares, GROUP_SIZE, now[i])
+def _payoff(constants: Constants, goods: float, strategy: float) -> float:
+    benefit, cost, averaged = constants.benefit, constants.cost, constants.averaged
+    return payoff(benefit, cost, averaged, goods, GROUP_SIZE, strategy)
+
+
+@inline
+def _earn(
+    i: int, constants: Constants, now: Pointer, goods: Pointer, stride: int, payoffs: Pointer
+) -> None:
+    payoffs[i] = _payoff(constants, _cross(goods, i, stride), now[i])
 
 
 @inline
 def _pair_up(
     i: int,
-    lane: Any,
+    lane: stream.Word,
     counters: Pointer,
     payoffs: Pointer,
     stride: int,
     words: Pointer,
-    rivals: Pointer,
+    other_payoffs: Pointer,
 ) -> None:
     word = words[i] = stream.mix(lane + counters[i])
-    rivals[i] = _neighbour(payoffs, i, stride, word)
+    other_payoffs[i] = _neighbour(payoffs, i, stride, word)
 
 
 @inline
 def _adopt(
-    i: int, error: float, now: Pointer, stride: int, words: Pointer, odds: Pointer, then: Pointer
+    i: int, error: float, now: Pointer, stride: int, words: Pointer, chances: Pointer, then: Pointer
 ) -> None:
     word, own = words[i], now[i]
     _, chance, jitter = stream.pairing(word, GROUP_SIZE - 1)
     copied = copy_with_error(own, _neighbour(now, i, stride, word), error, jitter)
-    then[i] = select(chance < odds[i], copied, own)
+    then[i] = select(chance < chances[i], copied, own)
     words[i] = to_bits(copied)  # never read: it keeps LLVM from making the loads conditional
 
 
 @inline
-def _spoil(i: int, odds: Pointer, then: Pointer) -> None:
+def _mark_invalid(i: int, chances: Pointer, then: Pointer) -> None:
     """Leave NaN for an impossible probability; the next tally finds it at no further cost."""
-    then[i] = select((odds[i] >= 0.0) & (odds[i] <= 1.0), then[i], math.nan)
+    then[i] = select((chances[i] >= 0.0) & (chances[i] <= 1.0), then[i], math.nan)
 
 
 def _tally(
@@ -118,12 +128,12 @@ _tally = kernel(_tally, fastmath={"reassoc", "contract"}, no_cpython_wrapper=Tru
 
 
 @inline
-def _wrap_columns(values: Pointer, rows: int, plan: Plan) -> None:
+def _wrap_columns(values: Pointer, rows: int, tiling: Tiling) -> None:
     for row in range(rows):
-        line = at(values, row * plan.stride + BORDER_COLUMNS)
+        line = at(values, row * tiling.stride + BORDER_COLUMNS)
         for column in range(BORDER_COLUMNS):
-            line[plan.size + column] = line[column]
-            line[-1 - column] = line[plan.size - 1 - column]
+            line[tiling.size + column] = line[column]
+            line[-1 - column] = line[tiling.size - 1 - column]
 
 
 @inline
@@ -133,34 +143,36 @@ def _copy(source: Pointer, target: Pointer, count: int) -> None:
 
 
 @kernel
-def wrap_rows(plan: Plan, lattice: Any) -> None:
-    border = BORDER_ROWS * plan.stride
-    top = at(lattice, plan.origin)
-    bottom = at(top, plan.size * plan.stride)
+def wrap_rows(tiling: Tiling, lattice: Floats) -> None:
+    """Copy the first and last rows of a lattice into the border on the opposite side."""
+    border = BORDER_ROWS * tiling.stride
+    top = at(lattice, tiling.origin)
+    bottom = at(top, tiling.size * tiling.stride)
     _copy(top, bottom, border)
     _copy(at(bottom, -border), at(top, -border), border)
 
 
 @kernel
-def load(plan: Plan, strategies: Any, lattice: Any) -> None:
-    for row in range(plan.size):
-        line = at(lattice, plan.origin + row * plan.stride + BORDER_COLUMNS)
-        _copy(at(strategies, row * plan.size), line, plan.size)
-    _wrap_columns(at(lattice, plan.origin), plan.size, plan)
-    wrap_rows(plan, lattice)
+def load(tiling: Tiling, strategies: Floats, lattice: Floats) -> None:
+    """Copy the strategies into a bordered lattice."""
+    for row in range(tiling.size):
+        line = at(lattice, tiling.origin + row * tiling.stride + BORDER_COLUMNS)
+        _copy(at(strategies, row * tiling.size), line, tiling.size)
+    _wrap_columns(at(lattice, tiling.origin), tiling.size, tiling)
+    wrap_rows(tiling, lattice)
 
 
 @kernel
 def step_tiles(
-    plan: Plan,
-    game: Terms,
-    counters: Any,
-    current: Any,
-    following: Any,
-    scratch: Any,
-    words: Any,
-    sums: Any,
-    claimed: Any,
+    tiling: Tiling,
+    constants: Constants,
+    counters: Array,
+    current: Floats,
+    following: Floats,
+    scratch: Floats,
+    words: Array,
+    sums: Floats,
+    claimed: Array,
     key: int,
     step: int,
     update: bool,
@@ -169,30 +181,30 @@ def step_tiles(
 
     Each thread takes the next tile not yet `claimed`, so a slow core holds nobody up.
     """
-    stride = plan.stride
-    size, inputs, odds = at(scratch, 0), at(scratch, CHUNK), at(scratch, 2 * CHUNK)
-    goods = at(scratch, CHUNK_BUFFERS * CHUNK + 2 * stride)
-    payoffs = at(goods, plan.tile_span)
+    stride = tiling.stride
+    size, inputs, chances = at(scratch, 0), at(scratch, BATCH), at(scratch, 2 * BATCH)
+    goods = at(scratch, BATCH_BUFFERS * BATCH + 2 * stride)
+    payoffs = at(goods, tiling.tile_span)
     size[0] = GROUP_SIZE
-    benefit, rule = plan.benefit, plan.rule
-    for _ in range(plan.tiles):
+    benefit, rule = tiling.benefit, tiling.rule
+    for _ in range(tiling.tiles):
         tile = claim(at(claimed, 0))
-        if tile >= plan.tiles:
+        if tile >= tiling.tiles:
             break
         if tile % _TILES_BETWEEN_POLLS == _TILES_BETWEEN_POLLS - 1 and is_interrupted():
-            sums[3 * tile], claimed[0] = math.nan, plan.tiles
+            sums[3 * tile], claimed[0] = math.nan, tiling.tiles
             break
-        top = tile * plan.tile_rows
-        rows = min(plan.tile_rows, plan.size - top)
+        top = tile * tiling.tile_rows
+        rows = min(tiling.tile_rows, tiling.size - top)
         cells = rows * stride
         now, then = (
-            at(current, plan.origin + top * stride),
-            at(following, plan.origin + top * stride),
+            at(current, tiling.origin + top * stride),
+            at(following, tiling.origin + top * stride),
         )
         succeeded = 1
 
-        for start in range(-2 * stride, cells + 2 * stride, CHUNK):
-            count = min(CHUNK, cells + 2 * stride - start)
+        for start in range(-2 * stride, cells + 2 * stride, BATCH):
+            count = min(BATCH, cells + 2 * stride - start)
             each(_total, count, (at(now, start), stride, inputs))
             succeeded &= call_block(benefit, inputs, size, at(goods, start), count)
         _tally(
@@ -200,7 +212,7 @@ def step_tiles(
             goods,
             at(counters, 0),
             cells,
-            current[plan.origin + BORDER_COLUMNS],
+            current[tiling.origin + BORDER_COLUMNS],
             at(sums, 3 * tile),
         )
 
@@ -208,74 +220,88 @@ def step_tiles(
             each(
                 _earn,
                 cells + 2 * stride,
-                (game, at(now, -stride), at(goods, -stride), stride, at(payoffs, -stride)),
+                (constants, at(now, -stride), at(goods, -stride), stride, at(payoffs, -stride)),
             )
-            _wrap_columns(payoffs, rows, plan)
-            first_player = top * plan.size
+            _wrap_columns(payoffs, rows, tiling)
+            first_player = top * tiling.size
             lane = stream.lane_key(key, step, stream.PAIRING) + uint64(first_player) * stream.STRIDE
-            for start in range(0, cells, CHUNK):
-                count = min(CHUNK, cells - start)
+            for start in range(0, cells, BATCH):
+                count = min(BATCH, cells - start)
                 own, drawn = at(payoffs, start), at(words, 0)
                 each(_pair_up, count, (lane, at(counters, start), own, stride, drawn, inputs))
-                succeeded &= call_block(rule, own, inputs, odds, count)
+                succeeded &= call_block(rule, own, inputs, chances, count)
                 each(
                     _adopt,
                     count,
-                    (game.imitation_error, at(now, start), stride, drawn, odds, at(then, start)),
+                    (
+                        constants.imitation_error,
+                        at(now, start),
+                        stride,
+                        drawn,
+                        chances,
+                        at(then, start),
+                    ),
                 )
-                if not plan.trusted_rule:
-                    each(_spoil, count, (odds, at(then, start)))
-            if game.mutation_rate > 0.0:
-                _mutate(plan, game, then, rows, first_player, key, step)
-            _wrap_columns(then, rows, plan)
+                if not tiling.trusted_rule:
+                    each(_mark_invalid, count, (chances, at(then, start)))
+            if constants.mutation_rate > 0.0:
+                _mutate(tiling, constants, then, rows, first_player, key, step)
+            _wrap_columns(then, rows, tiling)
         if not succeeded:
             sums[3 * tile] = math.nan
 
 
 @inline
 def _mutate(
-    plan: Plan, game: Terms, then: Pointer, rows: int, first: int, key: int, step: int
+    tiling: Tiling, constants: Constants, then: Pointer, rows: int, first: int, key: int, step: int
 ) -> None:
     lane = stream.lane_key(key, step, stream.MUTATION)
     for row in range(rows):
-        line = at(then, row * plan.stride + BORDER_COLUMNS)
-        for column in range(plan.size):
-            player = first + row * plan.size + column
-            drawn = stream.unit(stream.word_at(lane, player)) < game.mutation_rate
+        line = at(then, row * tiling.stride + BORDER_COLUMNS)
+        for column in range(tiling.size):
+            player = first + row * tiling.size + column
+            drawn = stream.unit(stream.word_at(lane, player)) < constants.mutation_rate
             if drawn and not math.isnan(line[column]):
-                law = (game.mutation_rate, game.gaussian, game.mutation_width, 0)
+                law = (constants.mutation_rate, constants.gaussian, constants.mutation_width, 0)
                 line[column] = stream.mutated(line[column], *law, key, step, player)
 
 
 @kernel
 def summarise(
-    plan: Plan, game: Terms, current: Any, sums: Any, row: Any, until_uniform: bool
+    tiling: Tiling,
+    constants: Constants,
+    current: Floats,
+    sums: Floats,
+    row: Floats,
+    until_uniform: bool,
 ) -> bool:
     """Combine the tiles' sums into a row of measures, and say whether stepping must stop."""
     offsets = squares = produced = 0.0
-    for tile in range(plan.tiles):
+    for tile in range(tiling.tiles):
         offsets += sums[3 * tile]
         squares += sums[3 * tile + 1]
         produced += sums[3 * tile + 2]
-    players = plan.size**2
-    write_moments(row, current[plan.origin + BORDER_COLUMNS], offsets, squares, players)
-    row[2] = produced / players
-    row[3] = payoff(game.benefit, game.cost, game.averaged, GROUP_SIZE * row[2], GROUP_SIZE, row[0])
-    return not math.isfinite(row[3]) or (until_uniform and row[1] <= UNIFORM_VARIANCE)
+    players = tiling.size**2
+    write_moments(row, current[tiling.origin + BORDER_COLUMNS], offsets, squares, players)
+    good = row[Basic.PUBLIC_GOOD.value] = produced / players
+    level = row[Basic.COOPERATION.value]
+    earned = row[Basic.MEAN_PAYOFF.value] = _payoff(constants, GROUP_SIZE * good, level)
+    is_uniform = row[Basic.VARIANCE.value] <= UNIFORM_VARIANCE
+    return not math.isfinite(earned) or (until_uniform and is_uniform)
 
 
 @kernel
 def run(
-    plan: Plan,
-    game: Terms,
-    counters: Any,
-    current: Any,
-    following: Any,
-    scratch: Any,
-    words: Any,
-    sums: Any,
-    claimed: Any,
-    measures: Any,
+    tiling: Tiling,
+    constants: Constants,
+    counters: Array,
+    current: Floats,
+    following: Floats,
+    scratch: Floats,
+    words: Array,
+    sums: Floats,
+    claimed: Array,
+    measures: Floats,
     key: int,
     step: int,
     until_uniform: bool,
@@ -285,8 +311,8 @@ def run(
     for taken in range(count + 1):
         claimed[0], update = 0, taken < count
         step_tiles(
-            plan,
-            game,
+            tiling,
+            constants,
             counters,
             current,
             following,
@@ -298,8 +324,11 @@ def run(
             step + taken,
             update,
         )
-        if summarise(plan, game, current, sums, measures[taken], until_uniform) or not update:
+        if (
+            summarise(tiling, constants, current, sums, measures[taken], until_uniform)
+            or not update
+        ):
             break
-        wrap_rows(plan, following)
+        wrap_rows(tiling, following)
         current, following = following, current
     return taken

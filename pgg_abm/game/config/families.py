@@ -17,16 +17,20 @@ from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.initial import InitialState
 from pgg_abm.game.measures import Measure, measure_choices
 from pgg_abm.game.named_starts import named_start
-from pgg_abm.game.player_specs import Breed
+from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.rules import Myopic, UpdateRule
 from pgg_abm.game.space.learning import Learning, learning_choice
 from pgg_abm.game.space.networks import network_or_name
 from pgg_abm.game.space.topologies import Topology
 from pgg_abm.parameters import declared
 
+Keywords = Mapping[str, Any]  # These are a model's keywords with their values.
+# These are a component, or its class, for each family; and a tuple of those for the measures.
+Chosen = Mapping[str, Any]
+
 FAMILIES: dict[str, type[Component]] = {
     family.family: family
-    for family in (BenefitFunction, UpdateRule, Topology, InitialState, Breed, Game, Learning)
+    for family in (BenefitFunction, UpdateRule, Topology, InitialState, PlayerSpec, Game, Learning)
 }
 
 
@@ -72,11 +76,11 @@ def inexact_fields(cls: type) -> tuple[str, ...]:
     return tuple(name for name, owner in owners.items() if issubclass(cls, owner))
 
 
-def fields_among(chosen: Mapping[str, Any]) -> set[str]:
+def fields_among(chosen: Chosen) -> set[str]:
     return {name for it in chosen.values() for name in declared(class_of(it))}
 
 
-def has_names(chosen: Mapping[str, Any]) -> bool:
+def has_names(chosen: Chosen) -> bool:
     return class_of(chosen.get("game", Continuous)) is not Continuous
 
 

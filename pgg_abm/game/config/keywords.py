@@ -8,29 +8,26 @@ from pgg_abm.game.component import (
     knows,
     named,
 )
-from pgg_abm.game.config.families import FAMILIES, class_of
-from pgg_abm.game.config.settings import (
-    Settings,
-    all_parameters,
-    choose_components,
-    own_parameters,
-    parameter_owners,
-)
+from pgg_abm.game.config.families import FAMILIES, Keywords, class_of
+from pgg_abm.game.config.ownership import all_parameters, own_parameters, parameter_owners
+from pgg_abm.game.config.resolution import choose_components
+from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.games import Continuous
 from pgg_abm.game.measures import measure_choices
 from pgg_abm.game.named_starts import NamedStripes
 from pgg_abm.game.space.networks import Supplied
-from pgg_abm.game.strategies import Names, names_of
+from pgg_abm.game.strategies import names_of
+from pgg_abm.game.strategy_spaces import ContinuousSpace, NamedSpace, StrategySpace
 from pgg_abm.parameters import declared
 
 
-def with_defaults(keywords: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
+def with_defaults(keywords: Keywords, **defaults: Any) -> dict[str, Any]:
     """Add other defaults than the model's, where a chosen component takes them."""
     owners = parameter_owners(choose_components(keywords))
     return {**{name: it for name, it in defaults.items() if name in owners}, **keywords}
 
 
-def with_links_read(keywords: Mapping[str, Any]) -> dict[str, Any]:
+def with_links_read(keywords: Keywords) -> dict[str, Any]:
     """Put graphs in the place of network files, so that each is read once."""
     chosen = choose_components(keywords)
     return {**keywords, **{name: it for name, it in chosen.items() if isinstance(it, Supplied)}}
@@ -49,12 +46,13 @@ def changed_keywords(settings: Settings) -> dict[str, Any]:
     }
 
 
-def names_in_game(keywords: Mapping[str, Any]) -> Names:
-    """Return the strategies of the game that some keywords choose, whatever their start."""
-    return names_of(class_of(choose_components({**keywords, "initial": "uniform"})["game"]))
+def strategy_space_for(keywords: Keywords) -> StrategySpace:
+    """Return the strategies of the game that some keywords choose, without their contributions."""
+    names = names_of(class_of(choose_components({**keywords, "initial": "uniform"})["game"]))
+    return NamedSpace(names) if names else ContinuousSpace()
 
 
-def parse_keywords(texts: Mapping[str, str], known: Mapping[str, Any]) -> dict[str, Any]:
+def parse_keywords(texts: Mapping[str, str], known: Keywords) -> dict[str, Any]:
     """Turn typed text into values, by the declarations of the components that are chosen."""
     declarations = dict(declared(Settings))
     chosen = {**known, **texts}

@@ -12,7 +12,7 @@ def describe(declaration: Parameter) -> str:
         parts.append(f"Names: {', '.join(choices)}.")
     if owners := owners_of(declaration):
         parts.append(f"For {owners}.")
-    if default := default_of(declaration):
+    if default := default_text(declaration):
         parts.append(f" [default: {default}]")
     return " ".join(parts)
 
@@ -26,7 +26,7 @@ def owners_of(declaration: Parameter) -> str:
     return ", ".join(dict.fromkeys(cls.name for cls in takers(declaration.name)))
 
 
-def default_of(declaration: Parameter) -> str:
+def default_text(declaration: Parameter) -> str:
     return (
         "" if declaration.required or declaration.default is None else text_of(declaration.default)
     )

@@ -41,7 +41,7 @@ class Same(Learning, name="same"):
 
 
 @dataclass(frozen=True)
-class Twin(Learning):
+class NamedLearning(Learning):
     def check_fit(self, topology: Topology, players: int) -> None:
         try:
             self.topology_for(topology, players)
@@ -54,7 +54,7 @@ class Twin(Learning):
             return self.kind(players=players, **vars(self))
         if not issubclass(self.kind, Lattice):
             return topology if isinstance(topology, Mixed) else Anyone(players)
-        if len(topology.shape) != 2:
+        if not topology.space.is_grid:
             raise InputError("A lattice does not fit the nodes of a graph. Give a graph or a file.")
         return self.kind(topology.shape[0])
 
@@ -101,11 +101,11 @@ class LearningNetwork(Supplied, Learning):
     def _players_of(self, topology: Topology) -> list[Any]:
         if isinstance(topology, Network):
             return list(topology.nodes)
-        are_pairs = len(topology.shape) == 2 and str(self.nodes[0]).startswith("(")
-        return list(np.ndindex(topology.shape) if are_pairs else range(topology.players))
+        are_pairs = topology.space.is_grid and str(self.nodes[0]).startswith("(")
+        return topology.space.coordinates() if are_pairs else list(range(topology.players))
 
     def _misfit(self, cause: str, topology: Topology) -> InputError:
-        names = f"0 to {topology.players - 1:,}" + " or (row, column)" * (len(topology.shape) == 2)
+        names = topology.space.describe_sites()
         nodes = "the nodes of topology" if isinstance(topology, Network) else f"the nodes {names}"
         return InputError(f"learning_topology {cause}. Give a graph with {nodes}, and no others.")
 
@@ -121,7 +121,7 @@ def learning_choice(value: Any, read_as: frozenset[str]) -> Any:
     return Same if value is None else interpret(Learning, value)
 
 
-def _make_twin(kind: Any) -> None:
+def _define_for_learning(kind: Any) -> None:
     fields = [it for it in dataclasses.fields(kind) if it.name not in _OF_THE_POPULATION]
     members = {
         "__module__": __name__,
@@ -131,7 +131,7 @@ def _make_twin(kind: Any) -> None:
         "_yields": kind._yields,
         **{it.name: copy.copy(it) for it in fields},
     }
-    dataclass(frozen=True)(type(kind.__name__, (Twin,), members, name=kind.name))
+    dataclass(frozen=True)(type(kind.__name__, (NamedLearning,), members, name=kind.name))
 
 
 def _remade(name: str, fields: dict[str, Any]) -> Learning:
@@ -139,4 +139,4 @@ def _remade(name: str, fields: dict[str, Any]) -> Learning:
 
 
 for _kind in Topology._registry.values():
-    _make_twin(_kind)
+    _define_for_learning(_kind)

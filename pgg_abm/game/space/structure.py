@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.space.learning import LearningNetwork, Twin
+from pgg_abm.game.numerics import Array
+from pgg_abm.game.space.learning import Learning, LearningNetwork, NamedLearning
 from pgg_abm.game.space.random_graphs import ErdosRenyi, RandomGraph
+from pgg_abm.game.space.spaces import Space, space_of
 from pgg_abm.game.space.topologies import Graph, Lattice, Mixed, Topology, edges_of, group_sizes
+from pgg_abm.game.strategies import EMPTY
 
-EMPTY = -1  # among the positions of named strategies
 _STREAMS = {"sites": 2, "topology": 3, "learning_topology": 4}  # the start has the first
 
 
@@ -22,19 +23,28 @@ class Structure:
     """
 
     def __init__(
-        self, settings: Settings, seed: int, drawn: Mapping[str, Any] | None = None
+        self,
+        topology: Topology,
+        learning: Learning,
+        players: int,
+        seed: int,
+        drawn: Mapping[str, Array] | None = None,
     ) -> None:
-        topology, learning = settings.topology, settings.learning_topology
-        self.shape, self.players = topology.shape, settings.players
+        self.shape, self.players = topology.shape, players
         self._seed, self.drawn = seed, dict(drawn or {})
-        self.sites = self._sites(topology.players) if settings.has_gaps else None
+        self.sites = self._sites(topology.players) if players < topology.players else None
         self.playing = self.learning = self._settled(topology, "topology")
         if isinstance(learning, LearningNetwork):
             self.learning = self._among_players(learning.graph)
-        elif isinstance(learning, Twin):
+        elif isinstance(learning, NamedLearning):
             other = learning.topology_for(topology, self.players)
             if isinstance(other, RandomGraph) or other != topology:
                 self.learning = self._settled(other, "learning_topology")
+
+    @property
+    def space(self) -> Space:
+        """How the sites are arranged."""
+        return space_of(self.shape)
 
     @property
     def is_mixed(self) -> bool:
@@ -108,10 +118,10 @@ def are_empty(shaped: Any) -> Any:
     return shaped == EMPTY if shaped.dtype.kind == "i" else np.isnan(shaped)
 
 
-def likely_group_sizes(settings: Settings) -> list[int]:
+def likely_group_sizes(topology: Topology, has_gaps: bool) -> list[int]:
     """Return sizes that groups will have or may have, whatever the seed, from the least."""
-    sizes = group_sizes(settings.topology)
-    is_thinned = settings.has_gaps or isinstance(settings.topology, ErdosRenyi)
+    sizes = group_sizes(topology)
+    is_thinned = has_gaps or isinstance(topology, ErdosRenyi)
     return sorted({*range(1, min(sizes[0], 10)), *sizes}) if is_thinned else sizes
 
 

@@ -12,6 +12,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.files.networks.listing import simple_edges
 from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import Indices
+from pgg_abm.game.space.spaces import Space, space_of
 from pgg_abm.parameters import parameter
 
 MAX_SIZE = 16_000  # eight neighbours each still fit a 32-bit index
@@ -30,7 +31,13 @@ class Topology(Component, family="topology"):
         raise NotImplementedError
 
     @property
+    def space(self) -> Space:
+        """How the sites are arranged."""
+        return space_of(self.shape)
+
+    @property
     def players(self) -> int:
+        """How many players it holds when no site is empty."""
         return int(np.prod(self.shape))
 
     @property

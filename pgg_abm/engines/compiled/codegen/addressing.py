@@ -10,19 +10,15 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
 from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.kernel_context import INT64, LINK, KernelContext
+from pgg_abm.engines.compiled.codegen.kernel_context import INT32, INT64, KernelContext
+from pgg_abm.engines.compiled.pass_spec import Pass
 from pgg_abm.engines.compiled.spans import FIELDS, OFFSETS, PLAYERS_BETWEEN_POLLS
+from pgg_abm.engines.data.relations import Relation, Relations, Stencil, stored_as
 from pgg_abm.engines.data.stream import STRIDE
-from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
-from pgg_abm.game.space.structure import Structure
+from pgg_abm.engines.shortcuts import Shortcut
+from pgg_abm.game.schedules import Order
 from pgg_abm.game.space.topologies import (
-    Graph,
     Honeycomb,
-    Moore,
-    Square,
-    Topology,
-    Triangular,
-    group_sizes,
 )
 
 # This writes a turn, given a player's number, the turn's number and a margin.
@@ -32,69 +28,70 @@ Load = Callable[[ir.Value], ir.Value]  # This writes a load, given a player's nu
 _MAX_UNROLLED = 8
 
 
-class Arrays(NamedTuple):
-    """The names in the context of what a layout reads."""
+class ByRows(NamedTuple):
+    """Finds the players of a relation in its compressed rows."""
 
-    first: str
-    table: str
+    relation: Relation  # The rows are those of this relation.
+    degree: int = 0  # It is the length of every row, if that is to be a constant in the code.
+    by_degree: bool = False  # In that order the processor can predict where each sum ends.
 
-
-PLAYING = Arrays("first", "groups")
-LEARNING = Arrays("learning_first", "role_models")
-
-
-class Table(NamedTuple):
-    """Neighbours are looked up. `degree` is 0 where it is not known beforehand."""
-
-    degree: int
-    by_degree: bool = False  # in that order the processor can predict where each sum ends
-    arrays: Arrays = PLAYING
+    def margin_after(self, context: KernelContext, index: ir.Value, margin: ir.Value) -> ir.Value:
+        """Return a neighbour's margin: how far it is known to be from a lattice's edge."""
+        return INT64(0)
 
     def count_neighbours(self, context: KernelContext, index: ir.Value) -> ir.Value:
+        """Return the length of a player's list."""
         builder = context.builder
         if self.degree:
             return INT64(self.degree)
-        places = (builder.add(index, INT64(1)), index)
-        degree = builder.sub(*(_link(context, self.arrays.first, place) for place in places))
+        ends = (builder.add(index, INT64(1)), index)
+        degree = builder.sub(
+            *(_link(context, kernel_context.ROWS[self.relation][0], end) for end in ends)
+        )
         builder.assume(builder.icmp_signed(">=", degree, INT64(0)))
         return degree
 
     def find_neighbour(
         self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
     ) -> ir.Value:
+        """Return the player in one slot of that list."""
         builder = context.builder
-        first = (
-            builder.mul(index, INT64(self.degree))
-            if self.degree
-            else _link(context, self.arrays.first, index)
-        )
-        return _link(context, self.arrays.table, builder.add(first, slot))
+        firsts, table = kernel_context.ROWS[self.relation]
+        degree = INT64(self.degree)
+        first = builder.mul(index, degree) if self.degree else _link(context, firsts, index)
+        return _link(context, table, builder.add(first, slot))
 
     def read(
         self, context: KernelContext, index: ir.Value, load: Load, *route: ir.Value
     ) -> ir.Value:
+        """Load a player's entry from an array, given the route by which it was reached."""
         return load(index)
 
     def is_interior(self, context: KernelContext, index: ir.Value) -> ir.Value:
+        """Say whether a player has `INTERIOR_MARGIN`, which only one on a lattice can have."""
         return cgutils.false_bit
 
     def visit_all(self, context: KernelContext, spans: ir.Value, visit: Visit) -> None:
+        """Write the loop over the players of some spans."""
         builder = context.builder
         with (
             _each_span(builder, spans) as span,
             in_vectors(builder, span["first"], span["count"]) as (index, turn),
         ):
             if self.by_degree:
-                index = turn = _link(context, "order", index)
+                index = turn = _link(context, "by_degree", index)
             visit(index, turn, 0)
 
 
-class Rows(NamedTuple):
-    """Neighbours lie at fixed offsets, so a loop along a row vectorizes."""
+class ByStencil(NamedTuple):
+    """Finds the players of a relation at fixed offsets, so that a loop along a row vectorizes.
+
+    Its methods do what those of `ByRows` do.
+    """
 
     offsets: tuple[tuple[int, int], ...]
-    in_spans: bool  # if not, players take their turns at random
-    is_brick: bool  # then every other player's step down is one up
+    in_spans: bool  # Otherwise players take their turns at random.
+    is_brick: bool  # On a honeycomb, every other player's step down is one up.
 
     @property
     def degree(self) -> int:
@@ -103,11 +100,14 @@ class Rows(NamedTuple):
     def count_neighbours(self, context: KernelContext, index: ir.Value) -> ir.Value:
         return INT64(self.degree)
 
+    def margin_after(self, context: KernelContext, index: ir.Value, margin: ir.Value) -> ir.Value:
+        return context.builder.sub(margin, INT64(1))
+
     def find_neighbour(
         self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
     ) -> ir.Value:
         builder = context.builder
-        size = builder.trunc(context.get("size"), LINK)
+        size = builder.trunc(context.get("size"), INT32)
         down, right = (_lookup(builder, steps, slot) for steps in zip(*self.offsets, strict=True))
         row, column = coordinate(context, index)
         if self.is_brick:
@@ -136,7 +136,9 @@ class Rows(NamedTuple):
         """In a vector it is quicker to load from every neighbour and choose, than to gather."""
         builder = context.builder
         if self.in_spans:
-            needed = INT64(kernel_context.NEAR | (0 if self.is_brick else kernel_context.INDEXED))
+            needed = INT64(
+                kernel_context.FROM_INSIDE | (0 if self.is_brick else kernel_context.BY_INDEXING)
+            )
             varies = builder.icmp_signed("==", builder.and_(route, needed), needed)
             in_vectors = builder.trunc(context.get("in_vectors"), cgutils.bool_t)
             with builder.if_then(builder.and_(varies, in_vectors)):
@@ -149,17 +151,15 @@ class Rows(NamedTuple):
     def visit_all(self, context: KernelContext, spans: ir.Value, visit: Visit) -> None:
         builder = context.builder
         with _each_span(builder, spans) as span:
-            for name in OFFSETS:
-                context.put(name, span[name])
+            context.put(**{name: span[name] for name in OFFSETS})
             is_inner = builder.icmp_signed("==", span["stride"], INT64(1))
             with builder.if_else(is_inner) as (along_a_row, down_an_edge):
                 with along_a_row:
-                    for name, value in (("left", -1), ("right", 1), ("in_vectors", 1)):
-                        context.put(name, INT64(value))
+                    context.put(left=INT64(-1), right=INT64(1), in_vectors=INT64(1))
                     with in_vectors(builder, span["first"], span["count"]) as (index, turn):
                         visit(index, turn, 1)
                 with down_an_edge:
-                    context.put("in_vectors", INT64(0))
+                    context.put(in_vectors=INT64(0))
                     with cgutils.for_range(builder, span["count"]) as loop:
                         index = builder.add(span["first"], builder.mul(loop.index, span["stride"]))
                         visit(_below_2_32(builder, index), index, 1)
@@ -191,58 +191,51 @@ class Rows(NamedTuple):
         return values[0]
 
 
-class Layout(NamedTuple):
-    """How a pass finds those whom a player plays with, and those whom it learns from.
+class Addressing(tuple[ByRows | ByStencil, ...]):
+    """How a pass finds the players of each relation, in the order of `Relation`."""
 
-    The two are the same object when players learn from their neighbours. A pass goes over the
-    players in the order that suits `playing`.
-    """
-
-    playing: Table | Rows
-    learning: Table | Rows
+    @property
+    def main(self) -> ByRows | ByStencil:
+        """That of the neighbours, which also decides how the pass goes over the players."""
+        return self[Relation.NEIGHBOURS]
 
     def emit(
         self,
         method: str,
         context: KernelContext,
         index: ir.Value,
-        learns: ir.Value,
-        *more: ir.Value | Load,
+        relation: ir.Value,
+        *more: object,
     ) -> ir.Value:
-        """Call a method of `learning` if `learns` holds, and otherwise of `playing`."""
+        """Call a method of the entry for a relation. LLVM drops the branches for the others."""
         builder = context.builder
-        if self.learning != self.playing:
-            with builder.if_then(builder.trunc(learns, cgutils.bool_t)):
-                builder.ret(getattr(self.learning, method)(context, index, *more))
-        return getattr(self.playing, method)(context, index, *more)
+        for number, entry in enumerate(self):
+            if entry != self.main:
+                with builder.if_then(builder.icmp_signed("==", relation, INT64(number))):
+                    builder.ret(getattr(entry, method)(context, index, *more))
+        return getattr(self.main, method)(context, index, *more)
 
 
-ALONE = Layout(Table(0), Table(0))  # for a pass in which nobody looks at anyone else
+def addressing_of(relations: Relations, planned: Pass) -> Addressing:
+    """Return the addressing that suits a pass's order and shortcuts."""
+    switches = planned.switches
 
+    def entry_for(relation: Relation) -> ByRows | ByStencil:
+        links, stored = relations[relation], stored_as(relations, relation)
+        if Shortcut.NO_LINKS in switches:
+            return ByRows(Relation.NEIGHBOURS)
+        if Shortcut.STENCIL not in switches or not links.degree:
+            return ByRows(stored, by_degree=Shortcut.DEGREE_ORDER in switches)
+        if isinstance(links, Stencil):
+            is_brick = isinstance(links.topology, Honeycomb)
+            return ByStencil(links.topology.offsets, planned.order is Order.BY_INDEX, is_brick)
+        return ByRows(stored, links.degree if links.degree <= _MAX_UNROLLED else 0)
 
-def layout_of(structure: Structure, shortcuts: Shortcuts, *, in_spans: bool) -> Layout:
-    """Choose a pass's layout. `in_spans` is false if players take their turns at random."""
-    playing = _for_topology(structure.playing, shortcuts, in_spans, PLAYING)
-    if not structure.learns_apart:
-        return Layout(playing, playing)
-    return Layout(playing, _for_topology(structure.learning, shortcuts, in_spans, LEARNING))
-
-
-def _for_topology(
-    topology: Topology, shortcuts: Shortcuts, in_spans: bool, arrays: Arrays
-) -> Table | Rows:
-    if isinstance(topology, Graph):
-        return Table(0, Shortcut.DEGREE_ORDER in shortcuts, arrays)
-    if Shortcut.STENCIL not in shortcuts:
-        return Table(0, arrays=arrays)
-    if isinstance(topology, Square | Moore | Triangular | Honeycomb):
-        return Rows(topology.offsets, in_spans, isinstance(topology, Honeycomb))
-    degree = group_sizes(topology)[0] - 1
-    return Table(degree if degree <= _MAX_UNROLLED else 0, arrays=arrays)
+    return Addressing(map(entry_for, Relation))
 
 
 def divider(size: int) -> dict[str, int]:
-    """A product of 32 bits by 32, and a shift, find a player's row exactly."""
+    """Return the numbers with which a product and a shift divide a player's number by `size`."""
     shift = 31 + (size - 1).bit_length()
     return {"reciprocal": -(-(1 << shift) // size), "shift": shift}
 
@@ -302,43 +295,43 @@ def _each_span(builder: ir.IRBuilder, spans: ir.Value) -> Iterator[dict[str, ir.
 
 def _below_2_32(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
     """This lets LLVM drop the checks for overflow in arithmetic with a player's number."""
-    return builder.zext(builder.trunc(number, LINK), INT64)
+    return builder.zext(builder.trunc(number, INT32), INT64)
 
 
 def coordinate(context: KernelContext, index: ir.Value) -> tuple[ir.Value, ir.Value]:
     """Return a player's row and column on a lattice."""
     builder = context.builder
     factors = (_below_2_32(builder, factor) for factor in (index, context.get("reciprocal")))
-    row = builder.trunc(builder.lshr(builder.mul(*factors), context.get("shift")), LINK)
-    size = builder.trunc(context.get("size"), LINK)
-    return row, builder.sub(builder.trunc(index, LINK), builder.mul(row, size))
+    row = builder.trunc(builder.lshr(builder.mul(*factors), context.get("shift")), INT32)
+    size = builder.trunc(context.get("size"), INT32)
+    return row, builder.sub(builder.trunc(index, INT32), builder.mul(row, size))
 
 
 def has_margin(context: KernelContext, index: ir.Value, margin: int) -> ir.Value:
     """Return whether at least `margin` sites lie between a player and each edge of the lattice."""
     builder = context.builder
-    inside = builder.sub(builder.trunc(context.get("size"), LINK), LINK(2 * margin))
-    inside = builder.select(builder.icmp_signed(">", inside, LINK(0)), inside, LINK(0))
+    inside = builder.sub(builder.trunc(context.get("size"), INT32), INT32(2 * margin))
+    inside = builder.select(builder.icmp_signed(">", inside, INT32(0)), inside, INT32(0))
     tests = (
-        builder.icmp_unsigned("<", builder.sub(position, LINK(margin)), inside)
+        builder.icmp_unsigned("<", builder.sub(position, INT32(margin)), inside)
         for position in coordinate(context, index)
     )
     return builder.and_(*tests)
 
 
 def _link(context: KernelContext, array: str, index: ir.Value) -> ir.Value:
-    return context.builder.zext(context.load(array, LINK, index), INT64)
+    return context.builder.zext(context.load(array, INT32, index), INT64)
 
 
 def _lookup(builder: ir.IRBuilder, steps: tuple[int, ...], slot: ir.Value) -> ir.Value:
     """Return one of some steps of -1, 0 or 1, which a constant holds in two bits each."""
-    bits = LINK(sum(step + 1 << 2 * place for place, step in enumerate(steps)))
-    shifted = builder.lshr(bits, builder.shl(builder.trunc(slot, LINK), LINK(1)))
-    return builder.sub(builder.and_(shifted, LINK(3)), LINK(1))
+    bits = INT32(sum(step + 1 << 2 * place for place, step in enumerate(steps)))
+    shifted = builder.lshr(bits, builder.shl(builder.trunc(slot, INT32), INT32(1)))
+    return builder.sub(builder.and_(shifted, INT32(3)), INT32(1))
 
 
 def _wrapped(builder: ir.IRBuilder, position: ir.Value, size: ir.Value) -> ir.Value:
     below = builder.select(
-        builder.icmp_signed("<", position, LINK(0)), builder.sub(size, LINK(1)), position
+        builder.icmp_signed("<", position, INT32(0)), builder.sub(size, INT32(1)), position
     )
-    return builder.select(builder.icmp_signed("==", position, size), LINK(0), below)
+    return builder.select(builder.icmp_signed("==", position, size), INT32(0), below)

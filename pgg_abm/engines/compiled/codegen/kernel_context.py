@@ -8,76 +8,127 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from pgg_abm.engines.base import Terms
+from pgg_abm.engines.compiled.pass_spec import Switch
 from pgg_abm.engines.compiled.spans import OFFSETS
+from pgg_abm.engines.data.relations import Relation
 from pgg_abm.engines.shortcuts import Shortcut
+from pgg_abm.game.contexts import Constants
 
-INT64, FLOAT64, BYTE, LINK = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)
+INT64, FLOAT64, BYTE, INT32 = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.IntType(32)
 ADDRESS = BYTE.as_pointer()
 
-INTERIOR_MARGIN = 2  # an update reads the cached goods of the groups that a neighbour belongs to
+INTERIOR_MARGIN = 2  # An update reads the cached goods of the groups that a neighbour belongs to.
 BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = KINDS_OF_FAULT = 1, 2, 4
-# The route to a neighbour: from a player with a margin, as a role model, and not in a loop.
-NEAR, LEARNS, INDEXED = 1, 2, 4
+# A route says how a player was reached from another. It has two flags, and above them the relation.
+FROM_INSIDE, BY_INDEXING, RELATION_SHIFT = 1, 2, 2
 
-SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # the rows that `revise` gets
-
+# These name the two arrays of each relation that is stored as compressed rows.
+ROWS = {relation: (f"{relation.name}_first", f"{relation.name}_table") for relation in Relation}
+SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # These are the arguments of `revise`.
+# These are the fields that hold addresses. runtime/workspace.py makes the arrays.
 ARRAYS = (
-    *("strategies", "goods", "payoffs", "following", "teachers", "state", "state_before"),
-    *("first", "groups", "role_models", "order", "tree", "seen", "noted"),
-    *("learning_first", "sites", "uses"),
+    *("strategies", "columns", "columns_before", "goods", "payoffs", "choices", "teachers"),
+    *(name for names in ROWS.values() for name in names),
+    *("by_degree", "sites", "tree", "seen", "batch", "uses", "measures"),
 )
-OF_THE_TABLE = ("weights", "table", "finder")  # Python may write to these during a pass
-PACKED = ("values", "benefit_values", "rule_values")
-# The engine fills these in.
+OF_THE_TABLE = ("weights", "payoff_rows", "hash_table")  # Python may write to these during a pass.
+PACKED = ("parameters", "benefit_values", "rule_values")
+
+
+class Given:
+    """The numbers that the engine and the driver fill in, besides the game's `Constants`."""
+
+    step: int
+    cooperation: float
+    key: int
+    players: int
+    size: int  # It is the side of a lattice. The next two serve to divide by it.
+    reciprocal: int
+    shift: int
+    seen_length: int
+    tree_length: int
+    hash_table_length: int
+    batching: int  # See `Jobs._run_batched`.
+    # These are the addresses of functions: the two formulas, and what adds a row to the table.
+    benefit_code: int
+    rule_code: int
+    fill_code: int
+
+
+class OfATurn:
+    """The values that start afresh in each turn."""
+
+    turn: int
+    # These number the next draw on three lanes of the stream.
+    pairing_draws: int
+    rule_draws: int
+    own_draws: int
+    # The pending choice is in one of these two, by the strategy space. They are -1 without one.
+    chosen_level: float
+    chosen_position: int
+    teacher: int  # The choice comes with this player's inherited state.
+    # While `supposing`, the player `supposer` appears to hold the strategy `supposed`.
+    supposing: bool
+    supposer: int
+    supposed: float
+
+
+class OfDrawnTurns:
+    """What the bodies that prepare a turn hand on to it."""
+
+    player: int  # It is this player's turn.
+    other: int  # It would compare itself with this one.
+    word: int  # This random word has decided that.
+    is_due: bool  # The turn may change something.
+    is_choosing_ahead: bool
+    has_chosen_ahead: bool  # Then the next three hold a choice that is still valid.
+    chosen_level_ahead: float
+    chosen_position_ahead: int
+    teacher_ahead: int
+    best: float  # The fitnesses in the tree are relative to this payoff.
+    fault: int
+
+
 GIVEN: dict[str, type] = {
-    **{"step": int, "cooperation": float, "key": int, "players": int, "size": int},
-    **Terms.__annotations__,
-    **{
-        "reciprocal": int,
-        "shift": int,
-        "room": int,
-        "leaves": int,
-        "noting": int,
-        "benefit_code": int,
-        "rule_code": int,
-    },
-    **dict.fromkeys((*ARRAYS, *OF_THE_TABLE, *PACKED, "measures"), object),
-    **{"finder_length": int, "fill_code": int},
-}
-OF_A_TURN: dict[str, type] = {
-    **{"turn": int, "pairings": int, "lots": int, "rolls": int},
-    **{"chosen": float, "picked": int, "teacher": int},
-    **{"supposing": bool, "supposer": int, "supposed": float},
-}
-OF_TURNS_DRAWN_AHEAD: dict[str, type] = {
-    **{"player": int, "other": int, "word": int, "is_due": bool},
-    **{"is_ahead": bool, "is_ready": bool},
-    **{"chosen ahead": float, "picked ahead": int, "teacher ahead": int},
+    **Given.__annotations__,
+    **Constants.__annotations__,
+    **dict.fromkeys((*ARRAYS, *OF_THE_TABLE, *PACKED), object),
 }
 FAULT_SLOTS = ("fault", *(f"fault {kind}" for kind in KINDS_OF_FAULT))
-OF_A_SPAN = dict.fromkeys((*OFFSETS, "in_vectors"), int)
-OF_A_PASS = {"best": float} | dict.fromkeys(SEEN, object) | dict.fromkeys(FAULT_SLOTS, int)
-SLOTS = GIVEN | OF_A_TURN | OF_TURNS_DRAWN_AHEAD | OF_A_SPAN | OF_A_PASS
+SLOTS: dict[str, type] = {
+    **GIVEN,
+    **OfATurn.__annotations__,
+    **OfDrawnTurns.__annotations__,
+    **dict.fromkeys((*OFFSETS, "in_vectors", *FAULT_SLOTS), int),
+    **dict.fromkeys(SEEN, object),
+}
 RECORD = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in SLOTS.items()])
 
 
+def llvm_type_of(dtype: type[np.generic]) -> ir.Type:
+    """Return LLVM's type for an element of an array."""
+    return FLOAT64 if dtype is np.float64 else ir.IntType(8 * np.dtype(dtype).itemsize)
+
+
 def llvm_type(name: str) -> ir.Type:
+    """Return LLVM's type for a field of the context."""
     return FLOAT64 if SLOTS[name] is float else ADDRESS if SLOTS[name] is object else INT64
 
 
 STRUCT = ir.LiteralStructType(list(map(llvm_type, SLOTS)))
 
-# What is filled in when a pass is linked, by the types of its result and its arguments.
+# These functions are defined when a pass is linked. Each has the types of its result and arguments.
 LINKED = {
-    "degree": (INT64, ADDRESS, INT64, INT64),  # context, player, whether of role models
-    "neighbour": (INT64, ADDRESS, INT64, INT64, INT64, INT64),  # and margin, slot
-    "is_interior": (ir.IntType(1), ADDRESS, INT64),  # whether it has INTERIOR_MARGIN
+    "degree": (INT64, ADDRESS, INT64, INT64),  # Its arguments are context, player and relation.
+    "neighbour": (INT64, ADDRESS, INT64, INT64, INT64, INT64),  # Margin and slot follow those.
+    "margin_after": (INT64, ADDRESS, INT64, INT64, INT64),  # The margin follows them.
+    "is_interior": (ir.IntType(1), ADDRESS, INT64),  # It says if a player has INTERIOR_MARGIN.
     "benefit": (FLOAT64, ADDRESS, FLOAT64, FLOAT64),
     "rule": (FLOAT64, ADDRESS, FLOAT64, FLOAT64),
-    "revise": (ir.IntType(1), ADDRESS, INT64),  # whether it ended; context, players seen
+    "revise": (ir.IntType(1), ADDRESS, INT64),  # Given how many are seen, it says if it has ended.
 }
-BODY = (ir.IntType(1), ADDRESS, INT64, INT64)  # whether it failed; context, player, margin
+# A body takes the context, a player and its margin, and says whether it has raised.
+BODY = (ir.IntType(1), ADDRESS, INT64, INT64)
 
 
 class KernelContext(NamedTuple):
@@ -87,10 +138,13 @@ class KernelContext(NamedTuple):
     address: ir.Value
 
     def get(self, name: str) -> ir.Value:
+        """Load a field of the context."""
         return self.builder.load(self._slot(name))
 
-    def put(self, name: str, value: ir.Value) -> None:
-        self.builder.store(value, self._slot(name))
+    def put(self, **values: ir.Value) -> None:
+        """Store some fields of the context."""
+        for name, value in values.items():
+            self.builder.store(value, self._slot(name))
 
     def element(self, array: str, kind: ir.Type, index: ir.Value) -> ir.Value:
         """Return the address of an element in one of the arrays that the context points to."""
@@ -98,22 +152,24 @@ class KernelContext(NamedTuple):
         return self.builder.gep(start, [index], inbounds=True)
 
     def load(self, array: str, kind: ir.Type, index: ir.Value) -> ir.Value:
+        """Load an element of one of the arrays."""
         return self.builder.load(self.element(array, kind, index))
 
     def store(self, array: str, index: ir.Value, value: ir.Value) -> None:
+        """Store an element of one of the arrays."""
         self.builder.store(value, self.element(array, value.type, index))
 
     def call(self, name: str, *arguments: ir.Value) -> ir.Value:
         """Call one of the functions in `LINKED`."""
         return self.builder.call(function(self.builder.module, name), [self.address, *arguments])
 
-    def blame(self, failed: ir.Value, fault: int) -> None:
+    def note_fault(self, failed: ir.Value, fault: int) -> None:
         """Note a fault if `failed` holds.
 
         Each kind is counted apart, since a vector's comparison can be added as it is.
         """
         name = f"fault {fault}"
-        self.put(name, self.builder.add(self.get(name), self.builder.zext(failed, INT64)))
+        self.put(**{name: self.builder.add(self.get(name), self.builder.zext(failed, INT64))})
 
     def faults(self) -> ir.Value:
         """Return the faults that the pass has met so far, as a sum of their kinds."""
@@ -130,7 +186,7 @@ class KernelContext(NamedTuple):
 
     def _slot(self, name: str) -> ir.Value:
         fields = self.builder.bitcast(self.address, STRUCT.as_pointer())
-        return self.builder.gep(fields, [LINK(0), LINK(list(SLOTS).index(name))], inbounds=True)
+        return self.builder.gep(fields, [INT32(0), INT32(list(SLOTS).index(name))], inbounds=True)
 
 
 def function(module: ir.Module, name: str, kinds: tuple[ir.Type, ...] = ()) -> ir.Function:
@@ -142,28 +198,32 @@ def function(module: ir.Module, name: str, kinds: tuple[ir.Type, ...] = ()) -> i
 
 
 def reader(module: ir.Module, bits: int, below: int, scope: int) -> ir.Function:
-    """Return the function that reads a player's number: from the context, the array, the player,
-    and its origin, route and slot. Unless they are 0, `below` bounds it and `scope` is `apart`'s.
+    """Declare the function that loads a player's entry of so many bits from an array.
+
+    It takes the context, the array and the player, and then the player's origin, route and slot.
+    Unless they are 0, `below` is a bound for the entry, and `scope` is passed to `apart`.
     """
     held = ir.IntType(bits)
     kinds = (held, ADDRESS, held.as_pointer(), *[INT64] * 4)
     return function(module, f"read.{bits}.{below}.{scope}", kinds)
 
 
-def mode(module: ir.Module, name: str) -> ir.Value:
-    """Return a truth value that is fixed when a pass is linked."""
-    if (symbol := f"pgg.mode.{name}") not in module.globals:
+def switch_variable(module: ir.Module, name: str) -> ir.GlobalVariable:
+    """Declare the constant that holds the value of a mode or a shortcut."""
+    if (symbol := f"pgg.switch.{name}") not in module.globals:
         ir.GlobalVariable(module, BYTE, symbol).global_constant = True
     return module.globals[symbol]
 
 
-def is_on(builder: ir.IRBuilder, name: str) -> ir.Value:
-    """Return the value of a mode, which becomes a constant when the pass is linked."""
-    return builder.trunc(builder.load(mode(builder.module, name)), ir.IntType(1))
+def is_on(builder: ir.IRBuilder, switch: Switch) -> ir.Value:
+    """Return the value of a mode or a shortcut, which is fixed when the pass is linked."""
+    return builder.trunc(builder.load(switch_variable(builder.module, switch.name)), ir.IntType(1))
 
 
 def apart(builder: ir.IRBuilder, access: ir.Value, scope: int) -> ir.Value:
-    """Promise that accesses to one array in different scopes never meet."""
+    """Promise that accesses to one array in different scopes never meet. 0 is no scope."""
+    if not scope:
+        return access
     add = builder.module.add_metadata
     kind = add([f"scope {scope}", add(["pgg-abm"]), INT64(0)])
     access.set_metadata("tbaa", add([kind, kind, INT64(0)]))

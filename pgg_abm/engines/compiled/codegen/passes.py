@@ -1,4 +1,4 @@
-"""Linking a pass: one body, a layout, the formulas and the modes become a function.
+"""Linking a pass: one body, its addressing, the formulas and the switches become a function.
 
 It is called as `fault = pass(context, spans, thread)`.
 """
@@ -12,10 +12,15 @@ from numba.core import cgutils
 
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.compile_errors import failures_as_compile_errors
+from pgg_abm.compiler.effects import Verb
 from pgg_abm.compiler.packing import PADDED_SLOTS
-from pgg_abm.engines.compiled.code import Code, compiling, place_of_class
+from pgg_abm.engines.compiled.code import Code, compiling, line_of_class
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.addressing import Layout, poll_counter, stop_if_interrupted
+from pgg_abm.engines.compiled.codegen.addressing import (
+    Addressing,
+    poll_counter,
+    stop_if_interrupted,
+)
 from pgg_abm.engines.compiled.codegen.asynchronous import AsynchronousLoop
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     ADDRESS,
@@ -24,37 +29,41 @@ from pgg_abm.engines.compiled.codegen.kernel_context import (
     INT64,
     KernelContext,
 )
-from pgg_abm.engines.compiled.planner import IN_TURNS, Pass
+from pgg_abm.engines.compiled.codegen.turns import Turns
+from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Mode, Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
-from pgg_abm.engines.data import stream
+from pgg_abm.engines.data.relations import Relation
 from pgg_abm.engines.formulas.blocks import Block, emit_block_call
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.rules import RANDOM_NUMBERS
+from pgg_abm.game.schedules import Order
 
 FAULTS = {"benefit": kernel_context.BENEFIT_FAULT, "rule": kernel_context.RULE_FAULT}
 
-_PHASES = {"advance": stream.MOVING, "after_step": stream.AFTER_STEP, "on_start": stream.STARTING}
-_APART = ("mutated_", "plant_")  # seldom called, and long
+_NOT_INLINED = ("mutated_", "build_tree_")  # These are long, and seldom called.
 _addresses: dict[str, int] = {}
 
 
-def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]) -> int:
+def address_of(code: Code, planned: Pass, addressing: Addressing, blocks: dict[str, Block]) -> int:
     """Return the address of a pass's machine code, which is linked unless a cache holds it.
 
     `blocks` are the formulas to write into the pass. It calls any other by its address.
     """
-    program = code.key(with_way="draw" in code.effects[wanted.body])
+    program = code.key(with_protocol=code.effects[planned.body].has(Verb.DRAW))
     formulas = {name: block.key for name, block in blocks.items()}
-    facts = (program, wanted.body, sorted(wanted.switches), layout, formulas)
+    switches = sorted(switch.name for switch in planned.switches)
+    facts = (program, planned.body, planned.order, switches, addressing, formulas)
     key = hashlib.sha256(repr(facts).encode()).hexdigest()
     entry = f"pgg_pass_{key}"
     is_portable = code.inputs.is_portable and all(block.is_portable for block in blocks.values())
-    with compiling, failures_as_compile_errors(lambda: place_of_class(code.player_class)):
+    with compiling, failures_as_compile_errors(lambda: line_of_class(code.player_class)):
         if key not in _addresses:
             if not (is_portable and (object_file := cache.load(key))):
-                module = _module(entry, code, wanted, layout, blocks)
+                module = _module(entry, code, planned, addressing, blocks)
                 libraries = [block.for_linking()[1] for block in blocks.values()]
-                object_file, portable = linking.link(module, code.bitcode, libraries, entry, _APART)
+                object_file, portable = linking.link(
+                    module, code.bitcode, libraries, entry, _NOT_INLINED
+                )
                 if portable and is_portable:
                     cache.save(key, object_file)
             _addresses[key] = linking.load(object_file, entry)
@@ -62,59 +71,48 @@ def address_of(code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block
 
 
 def _module(
-    entry: str, code: Code, wanted: Pass, layout: Layout, blocks: dict[str, Block]
+    entry: str, code: Code, planned: Pass, addressing: Addressing, blocks: dict[str, Block]
 ) -> ir.Module:
     """Write a pass's loop, and define all that the bitcode of its body leaves open."""
     module = linking.new_module()
-    for name in linking.undefined(code.bitcode, "pgg.mode."):
-        kernel_context.mode(module, name).initializer = BYTE(int(name in wanted.switches))
+    names = {switch.name for switch in planned.switches}
+    for name in linking.undefined(code.bitcode, "pgg.switch."):
+        kernel_context.switch_variable(module, name).initializer = BYTE(int(name in names))
     for name in linking.undefined(code.bitcode, "pgg.read."):
-        _define_reader(module, layout, *map(int, name.split(".")))
+        _define_reader(module, addressing, *map(int, name.split(".")))
     for name, emit in (
-        ("degree", partial(layout.emit, "count_neighbours")),
-        ("neighbour", partial(layout.emit, "find_neighbour")),
-        ("is_interior", layout.playing.is_interior),
+        ("degree", partial(addressing.emit, "count_neighbours")),
+        ("neighbour", partial(addressing.emit, "find_neighbour")),
+        ("margin_after", partial(addressing.emit, "margin_after")),
+        ("is_interior", addressing.main.is_interior),
     ):
         linked, arguments = _begin(kernel_context.function(module, name))
         linked.builder.ret(emit(linked, *arguments))
     for name in FAULTS:
-        _define_formula(module, name, blocks.get(name), wanted)
+        _define_formula(module, name, blocks.get(name), planned)
     _define_revise(module, blocks.get("rule"))
-    context, spans = _begin_pass(module, entry, layout, wanted)
-    builder = context.builder
-    draws = INT64(_PHASES.get(wanted.body, stream.CHOOSING) * stream.DRAWS_IN_A_PHASE)
-
-    def call(name: str, index: ir.Value, turn: ir.Value, margin: int = 0) -> ir.Value:
-        fresh = {"turn": turn, "chosen": FLOAT64(-1), "picked": INT64(-1), "teacher": INT64(-1)}
-        fresh |= {"supposing": INT64(0)} | dict.fromkeys(("pairings", "lots", "rolls"), draws)
-        for slot, value in fresh.items():
-            context.put(slot, value)
-        body = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
-        return builder.call(body, [context.address, index, INT64(margin)])
-
-    def take_turn(index: ir.Value, turn: ir.Value, margin: int = 0) -> None:
-        context.blame(call(wanted.body, index, turn, margin), kernel_context.PLAYER_FAULT)
-        if wanted.body in IN_TURNS or "stops at fault" in wanted.modes:  # this keeps vectors out
-            fault = context.faults()
-            with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
-                builder.ret(fault)
-
-    if Shortcut.DRAW_AHEAD in wanted.shortcuts:
-        chooses_ahead = Shortcut.CHOOSE_AHEAD in wanted.shortcuts
-        reach = max(1, int(code.reaches["look_ahead"])) if chooses_ahead else 0
-        AsynchronousLoop(context, wanted).take_turns(call, take_turn, reach, start=spans)
-    elif wanted.body in IN_TURNS:
-        players, until_poll = context.get("players"), poll_counter(builder)
-        visits_all = wanted.body == "birth" and Shortcut.LOCAL_FITNESS not in wanted.shortcuts
-        with cgutils.for_range(builder, players) as loop:
-            stop_if_interrupted(builder, until_poll, players if visits_all else INT64(1))
-            if wanted.body == "turn":
-                call("line_up", INT64(0), loop.index)
-            take_turn(context.get("player"), loop.index)
-    else:
-        layout.playing.visit_all(context, spans, take_turn)
-    builder.ret(context.faults())
+    context, work = _begin_pass(module, entry, addressing, planned)
+    _write_loop(Turns(context, planned), code, addressing, work)
+    context.builder.ret(context.faults())
     return module
+
+
+def _write_loop(turns: Turns, code: Code, addressing: Addressing, work: ir.Value) -> None:
+    """Write the loop over a pass's turns. `work` is its spans, or else its first turn."""
+    context, planned = turns.context, turns.planned
+    if planned.order is Order.BY_INDEX:
+        addressing.main.visit_all(context, work, turns.take)
+    elif Shortcut.DRAW_AHEAD in planned.switches:
+        AsynchronousLoop(turns, code).write(start=work)
+    else:
+        players, until_poll = context.get("players"), poll_counter(context.builder)
+        is_slow = (
+            planned.order is Order.BY_FITNESS and Shortcut.LOCAL_FITNESS not in planned.switches
+        )
+        with cgutils.for_range(context.builder, players) as loop:
+            stop_if_interrupted(context.builder, until_poll, players if is_slow else INT64(1))
+            turns.take(INT64(0), loop.index, body=DRAWN_BY[planned.order])
+            turns.take(context.get("player"), loop.index)
 
 
 def _begin(function: ir.Function) -> tuple[KernelContext, list[ir.Value]]:
@@ -124,13 +122,13 @@ def _begin(function: ir.Function) -> tuple[KernelContext, list[ir.Value]]:
 
 
 def _begin_pass(
-    module: ir.Module, entry: str, layout: Layout, wanted: Pass
+    module: ir.Module, entry: str, addressing: Addressing, planned: Pass
 ) -> tuple[KernelContext, ir.Value]:
     """Begin a pass, and return its own copy of the context, and its spans or first turn.
 
     The arrays reach it as arguments, since only of those can one promise that they never overlap.
     """
-    draws_ahead = Shortcut.DRAW_AHEAD in wanted.shortcuts
+    draws_ahead = Shortcut.DRAW_AHEAD in planned.switches
     given = map(kernel_context.llvm_type, kernel_context.GIVEN)
     kinds = [INT64 if draws_ahead else ADDRESS, INT64, *given]
     inner = ir.Function(module, ir.FunctionType(INT64, kinds), "pgg.pass")
@@ -140,17 +138,17 @@ def _begin_pass(
     builder, (spans, thread, *arguments) = ir.IRBuilder(inner.append_basic_block()), inner.args
     record = cgutils.alloca_once(builder, kernel_context.STRUCT, zfill=True)
     context = KernelContext(builder, builder.bitcast(record, ADDRESS))
-    changing = () if Shortcut.DENSE_TABLE in wanted.shortcuts else kernel_context.OF_THE_TABLE
+    changing = () if Shortcut.DENSE_TABLE in planned.switches else kernel_context.OF_THE_TABLE
     for name, argument in zip(kernel_context.GIVEN, arguments, strict=True):
         if argument.type == ADDRESS and name not in changing:
             argument.add_attribute("noalias")
         if name in kernel_context.PACKED:
             # This lets LLVM read its numbers before a loop that may not need them.
             argument.attributes.dereferenceable, argument.attributes.align = 8 * PADDED_SLOTS, 8
-        context.put(name, argument)
+    context.put(**dict(zip(kernel_context.GIVEN, arguments, strict=True)))
     # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
     builder.assume(builder.icmp_unsigned("<", context.get("players"), INT64(2**31)))
-    _make_room(context, layout.learning.degree, thread)
+    _allot_seen(context, addressing[Relation.ROLE_MODELS].degree, thread)
     return context, spans
 
 
@@ -179,23 +177,25 @@ def _define_entry(entry: ir.Function, inner: ir.Function, draws_ahead: bool) -> 
     builder.ret(INT64(0))
 
 
-def _make_room(context: KernelContext, degree: int, thread: ir.Value) -> None:
+def _allot_seen(context: KernelContext, degree: int, thread: ir.Value) -> None:
     """Give `revise` its rows. Those of a known length can become registers."""
     builder = context.builder
-    room = max(degree + 1, RANDOM_NUMBERS)
+    length = max(degree + 1, RANDOM_NUMBERS)
     if degree:
-        context.put("room", INT64(room))
+        context.put(seen_length=INT64(length))
     for place, name in enumerate(kernel_context.SEEN):
         if degree:
-            row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, room))
+            row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, length))
         else:
             number = builder.add(builder.mul(thread, INT64(len(kernel_context.SEEN))), INT64(place))
-            first = builder.mul(number, context.get("room"))
+            first = builder.mul(number, context.get("seen_length"))
             row = context.element("seen", FLOAT64, first)
-        context.put(name, builder.bitcast(row, ADDRESS))
+        context.put(**{name: builder.bitcast(row, ADDRESS)})
 
 
-def _define_reader(module: ir.Module, layout: Layout, bits: int, below: int, scope: int) -> None:
+def _define_reader(
+    module: ir.Module, addressing: Addressing, bits: int, below: int, scope: int
+) -> None:
     reader = kernel_context.reader(module, bits, below, scope)
     context, (array, index, origin, route, slot) = _begin(reader)
     builder = context.builder
@@ -204,10 +204,10 @@ def _define_reader(module: ir.Module, layout: Layout, bits: int, below: int, sco
         value = builder.load(builder.gep(array, [index], inbounds=True))
         if below:
             value.set_metadata("range", module.add_metadata([value.type(0), value.type(below)]))
-        return kernel_context.apart(builder, value, scope) if scope else value
+        return kernel_context.apart(builder, value, scope)
 
-    learns = builder.udiv(route, INT64(kernel_context.LEARNS))
-    builder.ret(layout.emit("read", context, index, learns, load, origin, route, slot))
+    relation = builder.lshr(route, INT64(kernel_context.RELATION_SHIFT))
+    builder.ret(addressing.emit("read", context, index, relation, load, origin, route, slot))
 
 
 def _define_revise(module: ir.Module, block: Block | None) -> None:
@@ -226,15 +226,15 @@ def _call_block(
     return builder.trunc(ended, cgutils.bool_t)
 
 
-def _define_formula(module: ir.Module, name: str, block: Block | None, wanted: Pass) -> None:
+def _define_formula(module: ir.Module, name: str, block: Block | None, planned: Pass) -> None:
     context, arguments = _begin(kernel_context.function(module, name))
     builder = context.builder
     if block is None:
-        _recall_noted(context, name, arguments)
+        _look_up_in_batch(context, name, arguments)
     cells = [cgutils.alloca_once_value(builder, value) for value in (*arguments, FLOAT64(0))]
     has_ended = _call_block(context, name, block, *cells, INT64(1))
     value = builder.select(has_ended, builder.load(cells[2]), FLOAT64(math.nan))
-    if name == "rule" and Shortcut.UNCHECKED_RULE in wanted.shortcuts:
+    if name == "rule" and Shortcut.UNCHECKED_RULE in planned.switches:
         is_sound = cgutils.true_bit
     elif name == "benefit":
         is_sound = _is_finite(builder, value)
@@ -242,9 +242,9 @@ def _define_formula(module: ir.Module, name: str, block: Block | None, wanted: P
         bounds = ((">=", FLOAT64(0)), ("<=", FLOAT64(1)))
         is_sound = builder.and_(*(builder.fcmp_ordered(how, value, bound) for how, bound in bounds))
     # A total that is not finite is the fault of a player, and has been noted.
-    is_in_doubt = name == "benefit" and wanted.modes & {"own contribute", "own produce"}
+    is_in_doubt = name == "benefit" and planned.switches & {Mode.OWN_CONTRIBUTE, Mode.OWN_PRODUCE}
     is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
-    context.blame(builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
+    context.note_fault(builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
     builder.ret(value)
 
 
@@ -253,20 +253,21 @@ def _is_finite(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return builder.fcmp_ordered("<", size, FLOAT64(math.inf))
 
 
-def _recall_noted(context: KernelContext, name: str, arguments: list[ir.Value]) -> None:
-    """Python is quicker on arrays. So the engine first runs a pass only to note each player's
-    arguments, `noting` the formula's fault, and then again with the negative of that."""
+def _look_up_in_batch(context: KernelContext, name: str, arguments: list[ir.Value]) -> None:
+    """Collect a formula's arguments, or return its value, if `Jobs._run_batched` says so."""
     builder = context.builder
-    noting, players = context.get("noting"), context.get("players")
+    batching, players = context.get("batching"), context.get("players")
     places = [
         builder.add(builder.mul(players, INT64(row)), context.get("turn")) for row in range(3)
     ]
-    with builder.if_then(builder.icmp_signed("==", noting, INT64(FAULTS[name]))):
+    with builder.if_then(builder.icmp_signed("==", batching, INT64(FAULTS[name]))):
         for place, argument in zip(places, arguments, strict=False):
-            context.store("noted", place, argument)
+            context.store("batch", place, argument)
         builder.ret(FLOAT64(math.nan))
-    with builder.if_then(builder.icmp_signed("==", noting, INT64(-FAULTS[name]))):
-        *noted, value = (context.load("noted", FLOAT64, place) for place in places)
-        same = (builder.fcmp_ordered("==", *pair) for pair in zip(noted, arguments, strict=True))
+    with builder.if_then(builder.icmp_signed("==", batching, INT64(-FAULTS[name]))):
+        *collected, value = (context.load("batch", FLOAT64, place) for place in places)
+        same = (
+            builder.fcmp_ordered("==", *pair) for pair in zip(collected, arguments, strict=True)
+        )
         with builder.if_then(builder.and_(*same)):
             builder.ret(value)

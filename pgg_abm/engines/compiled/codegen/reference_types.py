@@ -2,23 +2,23 @@
 
 A reference holds the address of the kernel context, the player's number, and its margin: how far
 it is known to be from a lattice's edge. A reference to a neighbour also says whose neighbour it is,
-by which route, and in which slot. References to a player's seat, random numbers, model and cell
+by which route, and in which slot. References to a player's context, random numbers, model and cell
 hold the same values under other types.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.datamodel import models
-from numba.core.imputils import RefType, iternext_impl
+from numba.core.imputils import RefType, _IternextResult, iternext_impl
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, register_model
 
+from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.references import (
     Primitive,
@@ -32,11 +32,12 @@ from pgg_abm.compiler.texts import Implementation
 from pgg_abm.compiler.versions import overloading, require
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.kernel_context import INT64, KernelContext
+from pgg_abm.engines.data.relations import Relation
 
 Emit = Callable[..., ir.Value | None]
 
 # Numba emits each of the overloads below on its own as well, though nothing calls that copy.
-for _symbol in ("pgg.neighbour", "pgg.mode.learns afar"):
+for _symbol in ("pgg.neighbour", "pgg.margin_after"):
     binding.add_symbol(_symbol, id(None))
 
 
@@ -45,7 +46,7 @@ class KernelReference(Reference):
 
 
 class _NeighbourList(ReferenceList):
-    """A player's neighbours or role models, from slot 0, or from slot -1 which is the player."""
+    """A player's list in a relation: from slot 0, or from slot -1 which is the player itself."""
 
     @property
     def iterator_type(self) -> types.Type:
@@ -56,8 +57,8 @@ class _Iterator(types.SimpleIteratorType):
     """The state of a loop over a list of neighbours."""
 
 
-PLAYER, SEAT, DICE, MODEL, CELL, CONTEXT = map(
-    KernelReference, ("player", "seat", "dice", "model", "cell", "context")
+PLAYER, PLAYER_CONTEXT, RNG, MODEL, CELL, KERNEL_CONTEXT = map(
+    KernelReference, ("player", "player context", "rng", "model", "cell", "kernel context")
 )
 NEIGHBOUR_LIST = _NeighbourList("players")
 _ITERATOR = _Iterator("iterator", PLAYER)
@@ -66,15 +67,13 @@ _ITERATOR = _Iterator("iterator", PLAYER)
 def _register(cls: type, **members: types.Type) -> None:
     @register_model(cls)
     class Model(models.StructModel):
-        def __init__(self, manager: Any, kind: types.Type) -> None:
+        def __init__(self, manager: object, kind: types.Type) -> None:
             super().__init__(manager, kind, list(members.items()))
 
 
 _NUMBERS = ("index", "margin", "origin", "route", "slot")
 _register(KernelReference, record=types.voidptr, **dict.fromkeys(_NUMBERS, types.int64))
-_register(
-    _NeighbourList, centre=PLAYER, role_models=types.int64, start=types.int64, count=types.int64
-)
+_register(_NeighbourList, centre=PLAYER, relation=types.int64, start=types.int64, count=types.int64)
 _register(_Iterator, neighbour_list=NEIGHBOUR_LIST, position=types.EphemeralPointer(types.int64))
 
 
@@ -96,7 +95,7 @@ def _struct(builder: ir.IRBuilder, *parts: ir.Value) -> ir.Value:
 def read(
     builder: ir.IRBuilder, player: ir.Value, array: ir.Value, below: int = 0, scope: int = 0
 ) -> ir.Value:
-    """Return a player's number in an array, in the way that suits the layout."""
+    """Return a player's number in an array, in the way that suits the addressing."""
     record, index, _, *route = cgutils.unpack_tuple(builder, player, 1 + len(_NUMBERS))
     held = array.type.pointee
     reader = kernel_context.reader(builder.module, getattr(held, "width", 64), below, scope)
@@ -107,7 +106,10 @@ def read(
 
 
 def on_reference(
-    result: types.Type, *more: types.Type, gives: Trait = Trait.PLAIN, effects: tuple[str, ...] = ()
+    result: types.Type,
+    *more: types.Type,
+    gives: Trait = Trait.PLAIN,
+    effects: Iterable[Effect] = (),
 ) -> Callable[[Emit], Primitive]:
     """Decorate `emit(context, index, *more)` as a primitive whose first argument is a reference."""
 
@@ -122,27 +124,28 @@ def on_reference(
 
 
 @on_reference(types.int64)
-def number(context: KernelContext, index: ir.Value) -> ir.Value:
+def index_of(context: KernelContext, index: ir.Value) -> ir.Value:
+    """Return the player's number."""
     return index
 
 
-def neighbour_list(*, role_models: bool = False, with_centre: bool = False) -> Primitive:
-    """Return the primitive that lists a player's neighbours, or else its role models."""
+def related(relation: Relation, *, with_self: bool = False) -> Primitive:
+    """Return the primitive that gives a player's list in a relation, if need be after itself."""
+    with_self = with_self or relation.includes_self
 
-    @primitive(
-        NEIGHBOUR_LIST, KernelReference, effects=("look around", *["look afar"] * role_models)
-    )
+    @primitive(NEIGHBOUR_LIST, KernelReference, effects=[Effect(Verb.FOLLOW, relation.name)])
     def get(target: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> ir.Value:
-        where = [*cgutils.unpack_tuple(builder, player, 3)[:2], INT64(int(role_models))]
-        degree = builder.call(kernel_context.function(builder.module, "degree"), where)
-        count = builder.add(degree, INT64(int(with_centre)), flags=("nsw",))
-        return _struct(builder, player, INT64(int(role_models)), INT64(-with_centre), count)
+        context, index = unpacked(builder, player)
+        degree = context.call("degree", index, INT64(relation.value))
+        count = builder.add(degree, INT64(int(with_self)), flags=("nsw",))
+        return _struct(builder, player, INT64(relation.value), INT64(-with_self), count)
 
     return get
 
 
 @primitive(NEIGHBOUR_LIST, NEIGHBOUR_LIST)
 def only_first(target: BaseContext, builder: ir.IRBuilder, members: ir.Value) -> ir.Value:
+    """Cut a list down to its first player."""
     return builder.insert_value(members, INT64(1), 3)
 
 
@@ -150,26 +153,24 @@ def only_first(target: BaseContext, builder: ir.IRBuilder, members: ir.Value) ->
 def _member(
     target: BaseContext, builder: ir.IRBuilder, members: ir.Value, position: ir.Value
 ) -> ir.Value:
-    return _member_at(builder, members, position, kernel_context.INDEXED)
+    return _member_at(builder, members, position, kernel_context.BY_INDEXING)
 
 
 def _member_at(
     builder: ir.IRBuilder, members: ir.Value, position: ir.Value, route: int = 0
 ) -> ir.Value:
-    centre, role_models, start, _ = cgutils.unpack_tuple(builder, members, 4)
+    centre, relation, start, _ = cgutils.unpack_tuple(builder, members, 4)
     record, index, margin = cgutils.unpack_tuple(builder, centre, 3)
-    wanted = builder.add(position, start, flags=("nsw",))
-    is_centre = builder.icmp_signed("<", wanted, INT64(0))
-    slot = builder.select(is_centre, INT64(0), wanted)
-    arguments = [record, index, role_models, margin, slot]
-    other = builder.call(kernel_context.function(builder.module, "neighbour"), arguments)
-    learns = builder.trunc(role_models, cgutils.bool_t)
-    is_afar = builder.and_(kernel_context.is_on(builder, "learns afar"), learns)
-    nearer = builder.select(is_afar, INT64(0), builder.sub(margin, INT64(1)))
-    is_near = builder.icmp_signed(">", margin, INT64(0))
-    flags = INT64(route)
-    for holds, flag in ((is_near, kernel_context.NEAR), (learns, kernel_context.LEARNS)):
-        flags = builder.or_(flags, builder.select(holds, INT64(flag), INT64(0)))
+    context, slot = KernelContext(builder, record), builder.add(position, start, flags=("nsw",))
+    is_centre = builder.icmp_signed("<", slot, INT64(0))
+    slot = builder.select(is_centre, INT64(0), slot)
+    other = context.call("neighbour", index, relation, margin, slot)
+    nearer = context.call("margin_after", index, relation, margin)
+    is_inside = builder.icmp_signed(">", margin, INT64(0))
+    flags = builder.or_(INT64(route), builder.shl(relation, INT64(kernel_context.RELATION_SHIFT)))
+    flags = builder.or_(
+        flags, builder.select(is_inside, INT64(kernel_context.FROM_INSIDE), INT64(0))
+    )
     alternatives = zip(
         cgutils.unpack_tuple(builder, centre, 1 + len(_NUMBERS))[1:],
         (other, nearer, index, flags, slot),
@@ -192,7 +193,7 @@ def _next_member(
     builder: ir.IRBuilder,
     signature: Signature,
     args: list[ir.Value],
-    result: Any,
+    result: _IternextResult,
 ) -> None:
     members, counter = cgutils.unpack_tuple(builder, args[0], 2)
     position = builder.load(counter)
@@ -206,7 +207,7 @@ def _next_member(
 _count = primitive(types.int64, NEIGHBOUR_LIST)(
     lambda _, builder, members: builder.extract_value(members, 3)
 ).function
-_member_function, _number = _member.function, number.function
+_member_function, _number = _member.function, index_of.function
 
 
 @overloading(len)
@@ -224,7 +225,7 @@ def _truth(value: types.Type) -> Implementation:
 
 @overloading(operator.getitem)
 def _getitem(members: types.Type, index: types.Type) -> Implementation:
-    def one(members: Any, index: int) -> Any:
+    def one(members: Sequence[object], index: int) -> object:
         require(-_count(members) <= index < _count(members))
         return _member_function(members, index + _count(members) * (index < 0))
 
@@ -240,7 +241,7 @@ def _joined(one: types.Type, other: types.Type) -> Implementation:
 
 @overloading(operator.contains)
 def _contains(members: types.Type, player: types.Type) -> Implementation:
-    def among(members: Any, player: Any) -> bool:
+    def among(members: Sequence[object], player: object) -> bool:
         found = False
         for member in members:
             found |= _number(member) == _number(player)

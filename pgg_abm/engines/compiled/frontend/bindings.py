@@ -1,37 +1,46 @@
-"""What compiled code may ask of a player, of its model and of its seat."""
+"""What each name means in compiled code: the members of a player, its context, model and cell."""
 
 import functools
-from typing import Any
+from collections.abc import Mapping
 
-from numba import types
+import numpy as np
 
 from pgg_abm.compiler import texts
+from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.objects import ObjectProgram
-from pgg_abm.compiler.packing import Layout
 from pgg_abm.compiler.references import Bindings, Primitive
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
-from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
-from pgg_abm.engines.compiled.codegen import primitives as p
-from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, FLOAT64, INT64, LINK
-from pgg_abm.engines.compiled.kernels import player_context, sampling
+from pgg_abm.engines.compiled.codegen import kernel_context, primitives, reference_types
+from pgg_abm.engines.compiled.codegen.entries import ColumnAccess, entry
+from pgg_abm.engines.compiled.codegen.primitives import seen_as, switch
+from pgg_abm.engines.compiled.codegen.reference_types import related
+from pgg_abm.engines.compiled.kernels import members, player_context, sampling
+from pgg_abm.engines.compiled.kernels.player_context import CompiledContext
+from pgg_abm.engines.compiled.pass_spec import Cache, GoodsDependOn, good_type
 from pgg_abm.engines.compiled.runtime.payoff_table import MAX_NARROW
-from pgg_abm.engines.data.columns import starts
-from pgg_abm.game.player_specs import StateField
+from pgg_abm.engines.data.measures import Basic
+from pgg_abm.engines.data.relations import Relation
+from pgg_abm.game.strategies import Names
 from pgg_abm.introspection import attribute
-from pgg_abm.players.opting_in import SEAT
+from pgg_abm.players.opting_in import CONTEXT
 from pgg_abm.players.player import Player, group_of
-from pgg_abm.players.player_rng import Dice
+from pgg_abm.players.player_rng import PlayerRNG
 
-_CHECKS = {float: player_context.as_float, int: player_context.as_int, bool: player_context.as_bool}
-_GROUP, _ROLE_MODELS = (
-    reference_types.neighbour_list(with_centre=True),
-    reference_types.neighbour_list(role_models=True),
-)
-# Player's own code goes by the first name, and that of seats.py by the second.
-_TO_SEAT = dict.fromkeys((SEAT, "seat_"), p.seen_as(reference_types.SEAT))
+_MEMBERS, _ROLE_MODELS = related(Relation.MEMBERS), related(Relation.ROLE_MODELS)
+# Player's own code goes by the first name, and that of the kernels by the second.
+_TO_CONTEXT = dict.fromkeys((CONTEXT, "context_"), seen_as(reference_types.PLAYER_CONTEXT))
+# These functions of the kernels have effects that no primitive within them shows.
+_EFFECTS = {
+    members.uniform: [Effect(Verb.DRAW)],
+    CompiledContext.draw: [Effect(Verb.DRAW)],
+    CompiledContext.key_for_rule: [Effect(Verb.DRAW)],
+    CompiledContext.choose: [Effect(Verb.CHOOSE)],
+    CompiledContext.inherit_from: [Effect(Verb.INHERIT)],
+    CompiledContext.adopt: [Effect(Verb.ADOPT)],
+}
 
 _OF_A_PLAYER = (
     "Of a player, compiled code knows your class's fields and methods, and strategy, payoff, "
@@ -52,14 +61,14 @@ _DISTRIBUTIONS = (
     *("betavariate", "expovariate", "gammavariate", "lognormvariate"),
     *("paretovariate", "weibullvariate"),
 )
-_DICE = Bindings(
-    reference_types.DICE,
+_RNG = Bindings(
+    reference_types.RNG,
     {
-        **_TO_SEAT,
-        "random": player_context.roll,
+        **_TO_CONTEXT,
+        "random": members.uniform,
         **{"choices": sampling.choices, "sample": sampling.sample, "shuffle": sampling.shuffle},
     },
-    Dice,
+    PlayerRNG,
     "Draw with random, uniform, gauss, randrange, randint, choice, choices, sample, shuffle or "
     f"one of {', '.join(_DISTRIBUTIONS)}.",
 )
@@ -68,145 +77,147 @@ _DICE = Bindings(
 def program_for(
     cls: type[Player], recipe: Recipe, inputs: Inputs
 ) -> tuple[ObjectProgram, Bindings]:
-    """Return an empty program for a player class, and the bindings of a kernel body's seat."""
-    fields = list(zip(recipe.state, starts(recipe.state), strict=True))
-    held = BYTE if recipe.kinds else FLOAT64
-    check = player_context.as_position if recipe.names else player_context.as_strategy
-    kind = types.float64 if recipe.is_two_level else None
-    strategy = p.entry("strategies", held, "read strategy", below=recipe.kinds, kind=kind)
-    own, models = _packed(recipe.layout, recipe.texts)
-    members = {
-        "group": property(_GROUP),
-        "role_models": property(_ROLE_MODELS),
-        "random": p.seen_as(reference_types.DICE),
-        "model": p.seen_as(reference_types.MODEL),
-        "cell": p.seen_as(reference_types.CELL),
-        "unique_id": property(player_context.unique_id),
-    }
-    members = {
-        name: member
-        for name, member in members.items()
-        if inputs.member(cls, name) is attribute(Player, name)
-    }
-    setter = player_context.number_setter(
-        strategy.fget, strategy.fset, check, p.mode("matters strategy")
+    """Return an empty program for a class of players, and the bindings of a body's argument."""
+    access = ColumnAccess(recipe.columns)
+    of_player, of_model = _parameters(recipe)
+    context = _player_context(recipe, access)
+    cell = _TO_CONTEXT | (
+        {"coordinate": property(members.coordinate)} if recipe.has_coordinates else {}
     )
-    members |= {
-        "strategy": property(strategy.fget, setter),
-        "neighbours": property(reference_types.neighbour_list()),
+    all_bindings = [
+        _player(cls, inputs, _columns(recipe, access) | of_player | dict(recipe.unpacked)),
+        context,
+        _model(recipe, of_model),
+        Bindings(reference_types.CELL, cell, None, _OF_A_CELL),
+        _kernel_context(recipe),
+        _RNG,
+    ]
+    program = ObjectProgram(cls, inputs, all_bindings, {group_of: _MEMBERS})
+    program.names = recipe.strategy_space.names
+    program.giving_strategies = (Player.imitate,)
+    program.borrowed = {getattr(PlayerRNG, name) for name in _DISTRIBUTIONS}
+    for function, effects in _EFFECTS.items():
+        program.effects[function].update(effects)
+    return program, context
+
+
+def _player(cls: type[Player], inputs: Inputs, declared: Mapping[str, object]) -> Bindings:
+    overridable = {
+        "group": property(_MEMBERS),
+        "role_models": property(_ROLE_MODELS),
+        "random": seen_as(reference_types.RNG),
+        "model": seen_as(reference_types.MODEL),
+        "cell": seen_as(reference_types.CELL),
+        "unique_id": property(members.unique_id),
+    }
+    ours = {
+        **{
+            name: member
+            for name, member in overridable.items()
+            if inputs.member(cls, name) is attribute(Player, name)
+        },
+        "neighbours": property(related(Relation.NEIGHBOURS)),
         "public_good": property(player_context.public_good),
         "payoff": property(player_context.payoff),
-        **{field.name: _state(field, start) for field, start in fields},
     }
-    player = Bindings(
-        reference_types.PLAYER, members | own | dict(recipe.constants) | _TO_SEAT, cls, _OF_A_PLAYER
-    )
+    return Bindings(reference_types.PLAYER, {**ours, **declared, **_TO_CONTEXT}, cls, _OF_A_PLAYER)
+
+
+def _columns(recipe: Recipe, access: ColumnAccess) -> dict[str, object]:
+    """Return a property for each column, whose setter checks the value as Python's does."""
+    found: dict[str, object] = {}
+    for column in recipe.columns:
+        if column.shape:
+            view = access.view(column)
+            found[column.name] = property(view, members.array_setter(view))
+        else:
+            stored, matters = access.number(column), switch(GoodsDependOn(column.name))
+            setter = members.number_setter(stored, column.domain, matters)
+            found[column.name] = property(stored.fget, setter)
+    return found
+
+
+def _model(recipe: Recipe, keywords: Mapping[str, object]) -> Bindings:
     clock = {
-        "steps": p.slot("step", "read clock"),
-        "cooperation": p.slot("cooperation", "read clock"),
+        "steps": primitives.slot("step", Effect(Verb.CLOCK)),
+        "cooperation": primitives.slot("cooperation", Effect(Verb.CLOCK)),
     }
     # The engines add up a named game's public good in different orders.
     measures = {
-        name: property(p.measure(name, position))
+        name: property(primitives.measure(name, position))
         for position, name in enumerate(recipe.measures)
-        if not (recipe.names and name == "public_good")
+        if not (recipe.strategy_space.is_named and position == Basic.PUBLIC_GOOD)
     }
-    model = Bindings(reference_types.MODEL, measures | models | clock, None, _OF_THE_MODEL)
-    cell = Bindings(
-        reference_types.CELL,
-        _TO_SEAT
-        | ({"coordinate": property(player_context.coordinate)} if recipe.on_lattice else {}),
-        None,
-        _OF_A_CELL,
-    )
-    seat = _seat(recipe, strategy, [placed for placed in fields if placed[0].inherited])
-    program = ObjectProgram(
-        cls, inputs, [player, seat, model, cell, _kernel_context(recipe), _DICE], {group_of: _GROUP}
-    )
-    program.names = recipe.names
-    program.giving_strategies = (Player.imitate,)
-    program.borrowed = {getattr(Dice, name) for name in _DISTRIBUTIONS}
-    for function, effect in (
-        (player_context.roll, "draw"),
-        (player_context.Seat.draw, "draw"),
-        (player_context.Seat.draw_for_rule, "draw"),
-        (player_context.Seat.choose, "choose"),
-        (player_context.Seat.take_up, "take up"),
-        (player_context.Seat.take_up, "write strategy"),
-        (player_context.Seat.inherit_from, "inherit"),
-        (setter, "write strategy"),
-    ):
-        program.effects[function].add(effect)
-    return program, seat
+    return Bindings(reference_types.MODEL, {**measures, **keywords, **clock}, None, _OF_THE_MODEL)
 
 
 def _kernel_context(recipe: Recipe) -> Bindings:
-    members: dict[str, Any] = {
-        name: p.slot(name) for name, kind in kernel_context.SLOTS.items() if kind is not object
+    """Supply the members of kernels/player_context.py's `Kernel`."""
+    slots = {
+        name: primitives.slot(name)
+        for name, kind in kernel_context.SLOTS.items()
+        if kind is not object
     }
-    members |= {
-        **{name: p.row(name, "room") for name in kernel_context.SEEN},
-        "chosen": members["picked" if recipe.names else "chosen"],  # below 0 while there is none
-        "chosen_ahead": members["picked ahead" if recipe.names else "chosen ahead"],
-        "teacher_ahead": members["teacher ahead"],
-        "kinds": len(recipe.names),
-        "tree": p.row("tree", "leaves"),
-        "all_payoffs": p.row("payoffs", "players"),
-        "finder": p.row("finder", "finder_length", element=int),
+    chosen = "position" if recipe.strategy_space.is_named else "level"
+    further = {
+        **{name: primitives.whole_array(name, "seen_length") for name in kernel_context.SEEN},
+        "chosen": slots[f"chosen_{chosen}"],
+        "chosen_ahead": slots[f"chosen_{chosen}_ahead"],
+        "name_count": len(recipe.strategy_space.names),
+        "tree": primitives.whole_array("tree", "tree_length"),
+        "all_payoffs": primitives.whole_array("payoffs", "players"),
+        "hash_table": primitives.whole_array("hash_table", "hash_table_length", element=int),
     }
-    return Bindings(reference_types.CONTEXT, members)
+    return Bindings(reference_types.KERNEL_CONTEXT, slots | further)
 
 
-def _seat(recipe: Recipe, strategy: property, inherited: list[tuple[StateField, int]]) -> Bindings:
-    members = {
-        "player": p.seen_as(reference_types.PLAYER),
-        "game": p.seen_as(reference_types.CONTEXT),
-        "number": property(reference_types.number),
-        "numbered": p.seat_numbered,
-        "of": p.seat_of,
-        "group": property(_GROUP),
+def _player_context(recipe: Recipe, access: ColumnAccess) -> Bindings:
+    """Supply the members that kernels/player_context.py's `CompiledContext` only declares."""
+    space = recipe.strategy_space
+    goods, payoffs = (Effect(Verb.LOOK_UP, cache) for cache in Cache)
+    bound = MAX_NARROW if space.contributions else 0
+    supplied = {
+        "player": seen_as(reference_types.PLAYER),
+        "index": property(reference_types.index_of),
+        "site": entry("sites", np.int32),
+        **dict.fromkeys(("kernel", "constants"), seen_as(reference_types.KERNEL_CONTEXT)),
+        "numbered": primitives.context_numbered,
+        "of": primitives.context_of_player,
+        "members": property(_MEMBERS),
+        "groups": property(related(Relation.GROUPS)),
         "role_models": property(_ROLE_MODELS),
-        "site": p.entry("sites", LINK),
-        "seen": property(reference_types.neighbour_list(role_models=True, with_centre=True)),
-        "strategy": strategy,
-        "is_named": bool(recipe.names),
-        "position_of": _position_of(recipe.names),
-        "contributions": recipe.contributions,
-        "is_coded": bool(recipe.kinds),
-        "table_entry": p.table_entry(recipe.kinds),
-        "wide_good": p.entry("goods", LINK if recipe.kinds else FLOAT64, "read goods"),
-        "narrow_good": p.entry("goods", BYTE, "read goods", below=MAX_NARROW),
-        "cached_payoff": p.entry("payoffs", FLOAT64, "read payoffs"),
-        "following": p.entry("following", BYTE if recipe.names else FLOAT64),
-        "teacher": p.entry("teachers", INT64),
-        "inherit": p.inheritance(inherited),
-        "update": recipe.way,
+        "seen": property(related(Relation.ROLE_MODELS, with_self=True)),
+        "strategy": access.number(recipe.columns[0]),
+        "choice": entry("choices", space.dtype, kind=space.kind),
+        "teacher": entry("teachers", np.int64),
+        "cached_payoff": entry("payoffs", np.float64, payoffs),
+        "wide_good": entry("goods", good_type(space, is_narrow=False), goods),
+        "narrow_good": entry("goods", good_type(space, is_narrow=True), goods, below=bound),
+        "is_named": space.is_named,
+        "is_tabulated": bool(space.contributions),
+        "contributions": space.contributions,
+        "position_of": _position_of(space.names),
+        "table_entry": primitives.table_entry(len(space.contributions)),
+        "copy": space.copy,
+        "alternative": space.alternative,
+        "inherit": access.inheritance(),
+        "revised_strategy": recipe.protocol,
     }
-    return Bindings(reference_types.SEAT, members, player_context.Seat)
+    return Bindings(reference_types.PLAYER_CONTEXT, supplied, CompiledContext)
 
 
 @functools.cache
-def _position_of(names: tuple[str, ...]) -> Primitive:
+def _position_of(names: Names) -> Primitive:
     convert = texts.to_positions(names)
-    return Primitive(helper(lambda seat, value: convert(value)), None, Trait.PLAIN, frozenset())
+    return Primitive(helper(lambda context, value: convert(value)), None, Trait.PLAIN, Effects())
 
 
-def _state(field: StateField, start: int) -> property:
-    if field.shape:
-        view = p.state_array(field, start)
-        return property(view, player_context.array_setter(view))
-    get, put = p.state_number(field, start)
-    matters = p.mode(f"matters {field.name}")
-    return property(get, player_context.number_setter(get, put, _CHECKS[field.kind], matters))
-
-
-def _packed(layout: Layout, text_names: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the player's parameters and the model's keywords."""
-    own: dict[str, Any] = {}
-    models: dict[str, Any] = {}
-    for position, (name, kind) in enumerate(layout):
-        owner = models if name.startswith(MODEL_PREFIX) else own
-        owner[name.removeprefix(MODEL_PREFIX)] = property(
-            p.packed_value(position, kind, name in text_names)
-        )
-    return own, models
+def _parameters(recipe: Recipe) -> tuple[dict[str, object], dict[str, object]]:
+    """Return the properties for the player's parameters, and those for the model's keywords."""
+    of_player: dict[str, object] = {}
+    of_model: dict[str, object] = {}
+    for position, (name, kind) in enumerate(recipe.packing):
+        owner = of_model if name.startswith(MODEL_PREFIX) else of_player
+        getter = primitives.packed_value(position, kind, name in recipe.texts)
+        owner[name.removeprefix(MODEL_PREFIX)] = property(getter)
+    return of_player, of_model

@@ -1,33 +1,19 @@
 """What each of a player's methods reads and writes, and how far it looks.
 
-A function has its own effects and those of all that it calls. Each effect is a text:
-
-    read X, write X   X is a field, or one of strategy, goods, payoffs and clock.
-    view X            It takes array state, through which it could write.
-    store X           It writes into a view of X. This becomes "write X".
-    may store X       It passes a view of X to a Numba function. This also becomes "write X".
-    rebind X          It assigns a new array to X.
-    measure X         It reads a measure of the model.
-    call X            It calls the benefit or the rule.
-    parameter, draw   It reads a parameter, or draws a random number.
-    look around       It takes a player's neighbours or, with "look afar", its role models.
-    give object       It may return players, or put them into a list that it was given.
-
-compiler/program.py adds two for loops. "others " comes before an effect on another player.
+A function has its own effects and those of all that it calls. compiler/effects.py lists the kinds.
 """
 
 import functools
 import math
-from typing import Any
 
+from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.objects import ObjectProgram
 from pgg_abm.compiler.references import Primitive
-from pgg_abm.engines.compiled.kernels import player_context
+from pgg_abm.engines.compiled.kernels.player_context import update_goods
+from pgg_abm.engines.data.relations import Relation
 
-OF_OTHERS = "others "
 
-
-class Survey:
+class EffectAnalysis:
     """`effects` and `reach` need the types, which tell a store in an array from one in a name."""
 
     def __init__(self, program: ObjectProgram) -> None:
@@ -35,51 +21,50 @@ class Survey:
         self._found = functools.cache(self._find)
         self.reach = functools.cache(self._reach)
 
-    def effects(self, function: Any, *, certain: bool = False) -> set[str]:
-        """A Numba function may write to any view that it is given, which `certain` leaves out."""
-        found = set(self._found(function))
-        verbs = ("store ",) if certain else ("store ", "may store ")
-        for verb in verbs:
-            for field in {effect.removeprefix(verb) for effect in found if effect.startswith(verb)}:
-                # Whose view it was is not known, so it may be any that the function takes.
-                whose = ("", OF_OTHERS)
-                found |= {f"{who}write {field}" for who in whose if f"{who}view {field}" in found}
-        return found
+    def effects(self, function: object, *, certain: bool = False) -> Effects:
+        """Return a function's effects, in which a store into a view counts as a write.
+
+        A Numba function may write to any view that it is given, which `certain` leaves out.
+        """
+        found = self._found(function)
+        stored = found.subjects(Verb.STORE) | (set() if certain else found.subjects(Verb.MAY_STORE))
+        # Whose view it was is not known, so it may be any that the function takes.
+        views = (
+            effect for effect in found if effect.verb is Verb.VIEW and effect.subject in stored
+        )
+        return Effects(found | {view._replace(verb=Verb.WRITE) for view in views})
 
     def rebound_by(self, function: object) -> set[str]:
         """Name the array state to which a function assigns. This needs no types."""
-        effects = self._found(function)
-        return {name.removeprefix("rebind ") for name in effects if name.startswith("rebind ")}
+        return self._found(function).subjects(Verb.REBIND)
 
-    def _find(self, function: Any) -> frozenset[str]:
+    def _find(self, function: object) -> Effects:
         if isinstance(function, Primitive):
             return function.effects
         found = set(self._program.effects[function])
         for callee, is_own in self._callees(function):
             found |= (effects := self._found(callee))
             if not is_own:
-                found |= {OF_OTHERS + effect.removeprefix(OF_OTHERS) for effect in effects}
-        return frozenset(found)
+                found |= {effect._replace(on_others=True) for effect in effects}
+        return Effects(found)
 
-    def _reach(self, function: Any, afar: float = math.inf) -> float:
-        """Return how many links away it may read, if role models count as `afar`."""
+    def _reach(self, function: object, role_models: float = math.inf) -> float:
+        """Return how many links away a function may read, if `role_models` are that far away."""
         if isinstance(function, Primitive):
-            return afar if "look afar" in function.effects else "look around" in function.effects
+            followed = function.effects.subjects(Verb.FOLLOW)
+            return role_models if Relation.ROLE_MODELS.name in followed else bool(followed)
         reach = 0.0
         for callee, is_own in self._callees(function):
-            further = self.reach(callee, afar)
-            # From a player that comes of that, code could go on without end.
-            leads_on = (
-                isinstance(callee, Primitive) or "give object" in self._program.effects[callee]
-            )
+            further = self.reach(callee, role_models)
+            # From a player that the callee hands back, code could go on without end.
+            gives_players = Effect(Verb.GIVE_OBJECT) in self._program.effects.get(callee, ())
             if further and not is_own:
-                further = math.inf if leads_on else further + 1
+                further = (
+                    math.inf if gives_players or isinstance(callee, Primitive) else further + 1
+                )
             reach = max(reach, further)
         return reach
 
-    def _callees(self, function: Any) -> list[tuple[Any, bool]]:
-        return [
-            call
-            for call in self._program.calls[function]
-            if call[0] is not player_context.update_goods
-        ]
+    def _callees(self, function: object) -> list[tuple[object, bool]]:
+        """Updating the cache is the engine's own business, and no effect of the player's."""
+        return [call for call in self._program.calls[function] if call[0] is not update_goods]

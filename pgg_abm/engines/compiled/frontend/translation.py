@@ -1,11 +1,11 @@
 """From a class of players to the bodies of its passes, as LLVM's bitcode."""
 
-from typing import Any
-
 from llvmlite import ir
+from numba.core.compiler import CompileResult
 
 from pgg_abm.compiler import linking
 from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
+from pgg_abm.compiler.effects import Effects, Verb
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.translate import Translation
 from pgg_abm.compiler.views import follow_views
@@ -13,10 +13,11 @@ from pgg_abm.engines.compiled.code import Code, Recipe
 from pgg_abm.engines.compiled.codegen import kernel_context, reference_types
 from pgg_abm.engines.compiled.codegen.kernel_context import KernelContext
 from pgg_abm.engines.compiled.frontend.bindings import program_for
-from pgg_abm.engines.compiled.frontend.effects import OF_OTHERS, Survey
+from pgg_abm.engines.compiled.frontend.effects import EffectAnalysis
 from pgg_abm.engines.compiled.kernels import kernel_bodies, sampling
+from pgg_abm.engines.compiled.pass_spec import Body
 from pgg_abm.game import protocols
-from pgg_abm.introspection import Reach, attribute
+from pgg_abm.introspection import Dependencies, attribute
 from pgg_abm.players.opting_in import checked_setattr
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import AS_WRITTEN, Player
@@ -31,55 +32,55 @@ _NOT_COMPILED = {
 }
 
 
-def translate(player_class: Any, recipe: Recipe, inputs: Inputs) -> Code:
+def translate(player_class: type[Player] | None, recipe: Recipe, inputs: Inputs) -> Code:
     """Translate a class, or raise a CompileError. All that is read is noted in `inputs`."""
     cls = player_class or Player
     for name in AS_WRITTEN:  # These decide what `overrides` returns.
         inputs.member(cls, name)
     _refuse_overrides(cls, inputs)
-    bodies = ["produce", "play", "advance"]
-    bodies += (
-        ["birth"]
-        if recipe.way is protocols.reproduce
-        else ["step", "mutate", "line_up", "look_ahead", "turn"]
-    )
-    bodies += [name for name in ("on_start", "after_step") if name in overrides(cls)]
-    program, seat = program_for(cls, recipe, inputs)
+    bodies = {body: getattr(kernel_bodies, body) for body in _bodies_for(cls, recipe)}
+    program, context = program_for(cls, recipe, inputs)
     try:
-        for name in bodies:
-            program.read(getattr(kernel_bodies, name), seat)
-        follow_views(program, program.array_state, Survey(program).rebound_by)
+        for function in bodies.values():
+            program.read(function, context)
+        follow_views(program, program.array_state, EffectAnalysis(program).rebound_by)
         translation = Translation(program, allocates=True, deciding=True)
-        results = {
-            name: translation.compiled(getattr(kernel_bodies, name), (seat.kind,))
-            for name in bodies
-        }
+        results = {body: translation.compiled(bodies[body], (context.kind,)) for body in bodies}
     except CompilerFailure:
         raise
     except CompileError as compile_error:
         raise _in_users_code(compile_error, cls) from compile_error
-    survey = Survey(program)
-    effects = {name: survey.effects(getattr(kernel_bodies, name)) for name in bodies}
-    certain = {name: survey.effects(getattr(kernel_bodies, name), certain=True) for name in bodies}
-    _refuse_misplaced(cls, certain, inherits=any(field.inherited for field in recipe.state))
+    analysis = EffectAnalysis(program)
+    effects = {body: analysis.effects(function) for body, function in bodies.items()}
+    certain = {body: analysis.effects(function, certain=True) for body, function in bodies.items()}
+    _refuse_misplaced(cls, certain, recipe.inherits)
     module = linking.new_module()
-    entries = [_body(module, name, result) for name, result in results.items()]
+    entries = [_entry(module, body, result) for body, result in results.items()]
     bitcode = linking.gather(module, [result.library for result in results.values()], entries)
-    reaches = {name: survey.reach(getattr(kernel_bodies, name)) for name in bodies}
-    if "look_ahead" in bodies:  # which is for lattices, where role models are near
-        reaches["look_ahead"] = survey.reach(kernel_bodies.look_ahead, afar=1)
-    listed = {name: sorted(found) for name, found in effects.items()}
-    return Code(recipe, player_class, inputs, overrides(cls), listed, reaches, bitcode, program)
+    reaches = {body: analysis.reach(function) for body, function in bodies.items()}
+    if Body.CHOOSE_AHEAD in bodies:  # It is used only on lattices, where role models are near.
+        reaches[Body.CHOOSE_AHEAD] = analysis.reach(kernel_bodies.choose_ahead, role_models=1)
+    return Code(recipe, player_class, inputs, overrides(cls), effects, reaches, bitcode, program)
 
 
-def _body(module: ir.Module, name: str, result: Any) -> str:
-    function = kernel_context.function(module, f"body.{name}", kernel_context.BODY)
+def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:
+    """Return the bodies that any schedule may need, so that a class is compiled once for all."""
+    updating = [Body.STEP, Body.MUTATE, Body.DRAW_PLAYER, Body.CHOOSE_AHEAD, Body.UPDATE]
+    if recipe.protocol is protocols.reproduce:
+        updating = [Body.DRAW_PARENT, Body.BIRTH]
+    hooks = [body for body in (Body.ON_START, Body.AFTER_STEP) if body in overrides(cls)]
+    return [Body.PRODUCE, Body.PLAY, Body.ADVANCE, *updating, *hooks]
+
+
+def _entry(module: ir.Module, body: Body, result: CompileResult) -> str:
+    """Wrap a compiled body in a function with the plain signature that passes call."""
+    function = kernel_context.function(module, f"body.{body}", kernel_context.BODY)
     builder, target = ir.IRBuilder(function.append_basic_block()), linking.target()
     callee, signature = target.declare_function(module, result.fndesc), result.signature
     address, index, margin = function.args
-    seat = reference_types.new_reference(KernelContext(builder, address), index, margin)
+    context = reference_types.new_reference(KernelContext(builder, address), index, margin)
     status, _ = target.call_conv.call_function(
-        builder, callee, signature.return_type, signature.args, [seat]
+        builder, callee, signature.return_type, signature.args, [context]
     )
     builder.ret(status.is_error)
     return function.name
@@ -90,43 +91,41 @@ def _refuse_overrides(cls: type[Player], inputs: Inputs) -> None:
         member = inputs.member(cls, name)
         if member is not attribute(Player, name) and member is not checked_setattr:
             raise CompileError(
-                Reach(cls, name).start, f"A class with its own {name} is not compiled. {advice}"
+                Dependencies(cls, name).start,
+                f"A class with its own {name} is not compiled. {advice}",
             )
 
 
-def _refuse_misplaced(cls: type[Player], effects: dict[str, set[str]], inherits: bool) -> None:
-    """A pass holds one choice at a time: that of the player whose turn it is."""
-    for name in ("produce", "play", "on_start", "step", "advance", "after_step"):
-        found = effects.get(name, set())
-        advice = ""
-        if name in ("produce", "play") and any(
-            effect.startswith(("write ", "draw")) for effect in found
-        ):
-            advice = (
-                "contribute, produce and play are called whenever their value is needed, so they "
-                "must not change state or draw random numbers. Do that in step or after_step."
-            )
-        elif name in ("produce", "play", "on_start") and any(
-            effect.startswith("measure ") for effect in found
-        ):
-            advice = (
-                "Of the model's measures, only cooperation is known before the payoffs are. Copy "
-                "any other into a field of state in after_step, and read that here."
-            )
-        elif found & {
-            OF_OTHERS + "choose",
-            OF_OTHERS + "take up",
-            OF_OTHERS + "inherit" * inherits,
-        }:
-            advice = "Another player's update is not compiled. Assign to its strategy instead."
-        elif ("choose" in found and name != "step") or ("take up" in found and name != "advance"):
-            advice = (
-                "step and advance are compiled only where the model calls them. Here write "
-                "self.strategy = self.imitate()."
-            )
-        if advice:
-            culprit = name if name in overrides(cls) else next(iter(overrides(cls)), name)
-            raise CompileError(Reach(cls, culprit).start, advice)
+def _refuse_misplaced(cls: type[Player], effects: dict[Body, Effects], inherits: bool) -> None:
+    """Refuse an effect in a method in which compiled code would not give it Python's meaning."""
+    for body in (Body.PRODUCE, Body.PLAY, Body.ON_START, Body.STEP, Body.ADVANCE, Body.AFTER_STEP):
+        if advice := _misplaced_in(body, effects.get(body, Effects()), inherits):
+            culprit = body if body in overrides(cls) else next(iter(overrides(cls)), body)
+            raise CompileError(Dependencies(cls, culprit).start, advice)
+
+
+def _misplaced_in(body: Body, effects: Effects, inherits: bool) -> str:
+    gives_payoffs = body in (Body.PRODUCE, Body.PLAY)
+    if gives_payoffs and effects.has(Verb.WRITE, Verb.DRAW):
+        return (
+            "contribute, produce and play are called whenever their value is needed, so they "
+            "must not change state or draw random numbers. Do that in step or after_step."
+        )
+    if (gives_payoffs or body is Body.ON_START) and effects.has(Verb.MEASURE):
+        return (
+            "Of the model's measures, only cooperation is known before the payoffs are. Copy "
+            "any other into a field of state in after_step, and read that here."
+        )
+    # A pass holds one choice at a time: that of the player whose turn it is.
+    if effects.has(Verb.CHOOSE, Verb.ADOPT, *[Verb.INHERIT] * inherits, on_others=True):
+        return "Another player's update is not compiled. Assign to its strategy instead."
+    homes = {Verb.CHOOSE: Body.STEP, Verb.ADOPT: Body.ADVANCE}
+    if any(effects.has(verb) and body is not home for verb, home in homes.items()):
+        return (
+            "step and advance are compiled only where the model calls them. Here write "
+            "self.strategy = self.imitate()."
+        )
+    return ""
 
 
 def _in_users_code(compile_error: CompileError, cls: type[Player]) -> CompileError:
@@ -134,7 +133,7 @@ def _in_users_code(compile_error: CompileError, cls: type[Player]) -> CompileErr
     if not (compile_error.place.is_ours and (changed := overrides(cls))):
         return compile_error
     if compile_error.place.file == sampling.__file__:
-        uses = (use for name in changed for use in Reach(cls, name).uses)
+        uses = (use for name in changed for use in Dependencies(cls, name).uses)
         draws = (use for use in uses if use.names[-1] in ("choices", "sample", "shuffle"))
         return CompileError(
             next((use.place for use in draws), compile_error.place), sampling.ADVICE
@@ -144,4 +143,4 @@ def _in_users_code(compile_error: CompileError, cls: type[Player]) -> CompileErr
         "Let each method take and return what Player's does, one number whichever way it goes, and "
         "let neither produce nor play need its own result."
     )
-    return CompileError(Reach(cls, culprit).start, advice)
+    return CompileError(Dependencies(cls, culprit).start, advice)

@@ -1,130 +1,139 @@
-"""What each pass does at a seat. The compiler reads this."""
+"""What a pass does in one turn. There is a function for each member of `Body`."""
 
-from typing import Any
-
-from pgg_abm.engines.compiled.codegen.primitives import (
-    is_interior,
-    known_interior,
-    use_counter,
+from pgg_abm.engines.compiled.codegen.primitives import is_interior, known_interior, use_counter
+from pgg_abm.engines.compiled.kernels import switches
+from pgg_abm.engines.compiled.kernels.player_context import (
+    CompiledContext,
+    CompiledPlayer,
+    Kernel,
+    mutated,
+    played,
+    produced,
 )
-from pgg_abm.engines.compiled.kernels import modes
-from pgg_abm.engines.compiled.kernels.player_context import mutated, played, produced
 from pgg_abm.engines.data import fitness, stream
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game import protocols
 
 _count_interior = use_counter(Shortcut.INTERIOR)
 _count_local_update = use_counter(Shortcut.LOCAL_FITNESS)
+_FIRST_DRAW_OF_ADVANCE = stream.FIRST_DRAW["advance"]
 
 
-def produce(seat: Any) -> None:
-    seat.cached_good = produced(seat.player)
+def produce(context: CompiledContext) -> None:
+    """Cache the public good of the group that the player centres."""
+    context.cached_good = produced(context.player)
 
 
-def play(seat: Any) -> None:
-    seat.cached_payoff = played(seat.player)
+def play(context: CompiledContext) -> None:
+    """Cache the player's payoff."""
+    context.cached_payoff = played(context.player)
 
 
-def on_start(seat: Any) -> None:
-    seat.player.on_start()
+def on_start(context: CompiledContext) -> None:
+    context.player.on_start()
 
 
-def step(seat: Any) -> None:
-    seat.player.step()
-    seat.following = seat.game.chosen
-    if modes.inherits():
-        seat.teacher = seat.game.teacher
+def step(context: CompiledContext) -> None:
+    """Let the player choose, and keep its choice in an array for the pass of `advance`."""
+    context.player.step()
+    context.choice = context.kernel.chosen
+    if switches.inherits():
+        context.teacher = context.kernel.teacher
 
 
-def mutate(seat: Any) -> None:
-    if seat.following >= 0 and _is_due_to_mutate(seat.game):
-        seat.following = mutated(seat, seat.following)
+def mutate(context: CompiledContext) -> None:
+    """Give the choice that `step` has kept, if there is one, its chance of a mutation."""
+    if context.choice >= 0 and _is_due_to_mutate(context.kernel):
+        context.choice = mutated(context, context.choice)
 
 
-def _is_due_to_mutate(context: Any) -> bool:
-    return stream.mutates(context.mutation_rate, context.key, context.step, context.turn)
+def advance(context: CompiledContext) -> None:
+    """Let the player adopt the choice that `step` has kept."""
+    context.kernel.chosen = context.choice
+    if switches.inherits():
+        context.kernel.teacher = context.teacher
+    context.player.advance()
 
 
-def advance(seat: Any) -> None:
-    seat.game.chosen = seat.following
-    if modes.inherits():
-        seat.game.teacher = seat.teacher
-    seat.player.advance()
+def after_step(context: CompiledContext) -> None:
+    context.player.after_step()
 
 
-def after_step(seat: Any) -> None:
-    seat.player.after_step()
-
-
-def line_up(any_seat: Any) -> None:
-    """Draw whose turn it will be under the asynchronous schedule, and whom that player meets."""
-    context = any_seat.game
-    context.player = context.other = stream.draw_player(
-        context.key, context.step, context.turn, context.players
-    )
-    context.word = stream.pairing_word(context.key, context.step, context.turn)
-    context.is_due = modes.mutates() and _is_due_to_mutate(context)
-    role_models = any_seat.numbered(context.player).role_models
+def draw_player(any_context: CompiledContext) -> None:
+    """Draw whose turn it is, and whom that player would compare itself with."""
+    kernel = any_context.kernel
+    drawn = stream.draw_player(kernel.key, kernel.step, kernel.turn, kernel.players)
+    kernel.player = kernel.other = drawn
+    kernel.word = stream.pairing_word(kernel.key, kernel.step, kernel.turn)
+    kernel.is_due = switches.mutates() and _is_due_to_mutate(kernel)
+    role_models = any_context.numbered(kernel.player).role_models
     if len(role_models) > 0:
-        context.other = role_models[stream.cut(context.word, len(role_models))[0]].seat_.number
+        kernel.other = role_models[stream.cut(kernel.word, len(role_models))[0]].context_.index
 
 
-def look_ahead(seat: Any) -> None:
-    context = seat.game
-    seat.player.step()
-    inherits_now = modes.inherits() and context.teacher >= 0
-    context.is_due = (
-        (context.chosen != seat.strategy)
-        | inherits_now
-        | (modes.mutates() and _is_due_to_mutate(context))
-    )
+def choose_ahead(context: CompiledContext) -> None:
+    """Let the player choose before its turn, and note whether adopting would change anything."""
+    kernel = context.kernel
+    context.player.step()
+    inherits_now = switches.inherits() and kernel.teacher >= 0
+    mutates_now = switches.mutates() and _is_due_to_mutate(kernel)
+    kernel.is_due = (kernel.chosen != context.strategy) | inherits_now | mutates_now
 
 
-def turn(seat: Any) -> None:
-    if modes.knows_interior() and is_interior(seat):
-        # This copy of the update finds neighbours without a look at the edges.
-        _count_interior(seat)
-        _update(known_interior(seat))
+def update(context: CompiledContext) -> None:
+    """Let the player choose, unless it has a valid choice already, and then adopt."""
+    if switches.interior() and is_interior(context):
+        # This copy of the code finds neighbours without testing for the lattice's edges.
+        _count_interior(context)
+        _choose_and_adopt(known_interior(context))
     else:
-        _update(seat)
+        _choose_and_adopt(context)
 
 
-def _update(seat: Any) -> None:
-    context = seat.game
-    if context.is_ready:
-        context.chosen, context.teacher = context.chosen_ahead, context.teacher_ahead
-    else:
-        seat.player.step()
-    _move(seat)
+def draw_parent(any_context: CompiledContext) -> None:
+    """Draw whose turn it is by fitness, from a tree that is built anew unless it is up to date."""
+    kernel = any_context.kernel
+    if kernel.turn == 0 or not switches.local_fitness() or fitness.has_drifted(kernel.tree):
+        for index in range(kernel.players):
+            play(any_context.numbered(index))
+        kernel.best = fitness.build_tree(kernel.tree, kernel.all_payoffs, kernel.selection)
+    chance = stream.draw_unit(kernel.key, kernel.step, stream.PLAYER, kernel.turn)
+    kernel.player = fitness.pick(kernel.tree, chance)
 
 
-def birth(any_seat: Any) -> None:
-    context = any_seat.game
-    if context.turn == 0 or not modes.local_fitness() or fitness.has_drifted(context.tree):
-        for number in range(context.players):
-            play(any_seat.numbered(number))
-        context.best = fitness.plant(context.tree, context.all_payoffs, context.selection)
-    lot = stream.draw_unit(context.key, context.step, stream.PLAYER, context.turn)
-    child = protocols.reproduce(any_seat.numbered(fitness.pick(context.tree, lot)))
+def birth(parent: CompiledContext) -> None:
+    """Let a child adopt the parent's strategy, and update the fitness of those it affects."""
+    child: CompiledPlayer = protocols.reproduce(parent)
     before = child.strategy
-    _move(child.seat_)
-    if modes.local_fitness() and (modes.changes_state() or child.strategy != before):
+    _adopt(child.context_)
+    if switches.local_fitness() and (switches.birth_changes_state() or child.strategy != before):
         _count_local_update(child)
-        _regrow(child)
-        for centre in child.neighbours:  # everyone within two links shares a group with the child
-            for member in centre.seat_.group:
+        _update_fitness(child)
+        for centre in child.neighbours:  # Everyone within two links shares a group with the child.
+            for member in centre.context_.members:
                 if member != child:
-                    _regrow(member)
+                    _update_fitness(member)
 
 
-def _regrow(player: Any) -> None:
-    context = player.seat_.game
-    fitness.regrow(
-        context.tree, player.seat_.number, played(player) - context.best, context.selection
-    )
+def _is_due_to_mutate(kernel: Kernel) -> bool:
+    return stream.mutates(kernel.mutation_rate, kernel.key, kernel.step, kernel.turn)
 
 
-def _move(seat: Any) -> None:
-    context = seat.game
-    context.pairings = context.lots = context.rolls = stream.MOVING * stream.DRAWS_IN_A_PHASE
-    seat.player.advance()
+def _choose_and_adopt(context: CompiledContext) -> None:
+    kernel = context.kernel
+    if kernel.has_chosen_ahead:
+        kernel.chosen, kernel.teacher = kernel.chosen_ahead, kernel.teacher_ahead
+    else:
+        context.player.step()
+    _adopt(context)
+
+
+def _adopt(context: CompiledContext) -> None:
+    kernel = context.kernel
+    kernel.pairing_draws = kernel.rule_draws = kernel.own_draws = _FIRST_DRAW_OF_ADVANCE
+    context.player.advance()
+
+
+def _update_fitness(player: CompiledPlayer) -> None:
+    kernel, index = player.context_.kernel, player.context_.index
+    fitness.update_leaf(kernel.tree, index, played(player) - kernel.best, kernel.selection)

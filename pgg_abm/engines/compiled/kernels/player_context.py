@@ -1,233 +1,128 @@
-"""What a player and its seat do in compiled code. The compiler reads this.
+"""The player context of the compiled engine, and what a player's properties do there.
 
-Where Python would raise, `require` or `expect` fails, and the step is taken again in Python.
+game/contexts.py says what most members are for. Where Python would raise, `require` or `expect`
+fails, and the step is taken again in Python.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from pgg_abm.compiler.versions import require
-from pgg_abm.engines.compiled.codegen.kernel_context import BENEFIT_FAULT
+from pgg_abm.engines.compiled.codegen.kernel_context import (
+    BENEFIT_FAULT,
+    Given,
+    OfATurn,
+    OfDrawnTurns,
+)
 from pgg_abm.engines.compiled.codegen.primitives import (
+    add_weight,
     call_revise,
     expect_of_player,
     expect_of_rule,
-    formula,
+    formula_call,
     has_failed,
     new_row,
     use_counter,
-    weighed,
     wrapping_sum,
 )
 from pgg_abm.engines.compiled.codegen.reference_types import only_first
-from pgg_abm.engines.compiled.kernels import modes
-from pgg_abm.engines.compiled.runtime.payoff_table import GOOD_OF_TWO_LEVELS, place_of
+from pgg_abm.engines.compiled.kernels import switches
+from pgg_abm.engines.compiled.runtime.payoff_table import bucket_of
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game import protocols
-from pgg_abm.game.numerics import either
+from pgg_abm.game.contexts import Constants
+from pgg_abm.game.numerics import Array, Floats, either
 from pgg_abm.game.strategies import MAX_STRATEGIES
 
-_benefit, _probability = formula("benefit"), formula("rule")
+# Compiled code holds a reference in place of a Player. It has the members that
+# frontend/bindings.py gives it, among them `context_`, and those of the user's class.
+CompiledPlayer = Any
+
+_benefit, _probability = formula_call("benefit"), formula_call("rule")
 _count_update = use_counter(Shortcut.UPDATED_GOODS)
 _count_skip = use_counter(Shortcut.SKIP_EQUALS)
 
 
-def expect(seat: "Seat", holds: bool) -> None:
-    """Fail the pass unless a condition holds."""
-    expect_of_player(seat, holds)
-    _stop_at_fault(seat)
+class Kernel(Given, OfATurn, OfDrawnTurns, Constants):
+    """The kernel context as kernels see it. frontend/bindings.py adds the members below."""
+
+    chosen: float  # It is below 0 while the player has no choice.
+    chosen_ahead: float
+    tree: Floats
+    all_payoffs: Floats
+    hash_table: Array
+    seen_strategies: Floats
+    seen_payoffs: Floats
+    seen_random: Floats
 
 
-def _stop_at_fault(seat: "Seat") -> None:
-    """A pass goes on after a fault, unless a wrong value could keep a loop from ending."""
-    if modes.stops_at_fault():
-        require(not has_failed(seat))
+class CompiledContext:
+    """frontend/bindings.py supplies the members that are only declared here."""
 
-
-def produced(player: Any) -> Any:
-    """Return what is cached for a group: its public good, or its row in the table of payoffs."""
-    if player.seat_.is_coded:
-        return _row_of(player.seat_)
-    good = player.produce()
-    return _finite(player, good) if modes.own_good() else float(good)
-
-
-def _row_of(seat: Any) -> int:
-    low = high = 0
-    for member in seat.group:
-        low = weighed(seat, low, int(member.strategy))
-        high = weighed(seat, high, MAX_STRATEGIES + int(member.strategy))
-    if modes.is_dense():
-        return low
-    context = seat.game
-    row = context.finder[place_of(context.finder, low, high) + 2] or new_row(seat, low, high)
-    if row == 0:
-        context.fault |= BENEFIT_FAULT
-        _stop_at_fault(seat)
-    return row
-
-
-def played(player: Any) -> float:
-    earned = player.play()
-    return float(earned) if modes.unchecked_payoffs() else _finite(player, earned)
-
-
-def public_good(player: Any) -> float:
-    if player.seat_.is_named:
-        return float(player.produce())
-    if player.seat_.is_coded:
-        return player.seat_.table_entry(_of_group(player), GOOD_OF_TWO_LEVELS)
-    return _of_group(player)
-
-
-def _of_group(player: Any) -> Any:
-    seat = player.seat_
-    if modes.caches_goods() and not (modes.supposes() and seat.game.supposing):
-        return seat.cached_good
-    return produced(player)
-
-
-def payoff(player: Any) -> float:
-    return player.seat_.cached_payoff if modes.caches_payoffs() else played(player)
-
-
-def update_goods(player: Any, before: Any) -> None:
-    """Bring up to date the groups of a player, of whom one number was `before` until now."""
-    seat = player.seat_
-    _count_update(seat)
-    if seat.is_coded and modes.is_dense():
-        change = weighed(seat, -weighed(seat, 0, int(before)), int(seat.strategy))
-        for centre in seat.group:
-            centre.seat_.cached_good = wrapping_sum(centre.seat_.cached_good, change)
-        return
-    for centre in seat.group:
-        centre.seat_.cached_good = produced(centre)
-
-
-def _finite(seat: Any, value: Any) -> float:
-    expect(seat, abs(1.0 * value) < math.inf)
-    return float(value)
-
-
-def _within_unit(seat: Any, value: Any) -> float:
-    expect(seat, (1.0 * value >= 0.0) & (1.0 * value <= 1.0))
-    return float(value)
-
-
-def as_strategy(player: Any, value: Any) -> float:
-    require(0.0 <= 1.0 * value <= 1.0)
-    return float(value)
-
-
-def as_position(player: Any, given: Any) -> int:
-    value = player.seat_.position_of(given)
-    require(value == int(value) and 0 <= value < player.seat_.game.kinds)
-    return int(value)
-
-
-def as_float(player: Any, value: Any) -> float:
-    expect(player, value == value)
-    return float(value)
-
-
-def as_int(player: Any, value: Any) -> int:
-    require(value == int(value))
-    return int(value)
-
-
-def as_bool(player: Any, value: Any) -> bool:
-    require(value == 0 or value == 1)
-    return bool(value)
-
-
-def number_setter(get: Any, put: Any, checked: Any, matters: Any) -> Any:
-    def set_number(player: Any, value: Any) -> None:
-        number = checked(player, value)
-        before = get(player)
-        put(player, number)
-        if modes.updates_goods() and matters() and number != before:
-            update_goods(player, before)
-
-    return set_number
-
-
-def array_setter(get: Any) -> Any:
-    def set_array(player: Any, values: Any) -> None:
-        get(player)[:] = values
-
-    return set_array
-
-
-def unique_id(player: Any) -> int:
-    return player.seat_.number + 1
-
-
-def coordinate(cell: Any) -> tuple[int, int]:
-    seat = cell.seat_
-    site = seat.site if modes.has_gaps() else seat.number
-    return site // seat.game.size, site % seat.game.size
-
-
-def roll(dice: Any) -> float:
-    context = dice.seat_.game
-    key = stream.spare_key(context.key, context.rolls)
-    context.rolls += 1
-    return float(stream.draw_unit(key, context.step, stream.DICE, context.turn))
-
-
-class Seat:
-    """The members of game.ways.Seat and of Python's seat. bindings.py adds those only declared."""
-
-    strategy: Any
-    number: int
-    game: Any
-    player: Any
-    seen: Any
-    group: Any
+    player: CompiledPlayer
+    index: int
+    site: int
+    kernel: Kernel
+    constants: Constants
+    numbered: Callable[[int], "CompiledContext"]
+    of: Callable[[CompiledPlayer], "CompiledContext"]
+    # These are the relations. The last is the player itself, and then its role models.
+    members: Sequence[CompiledPlayer]
+    groups: Sequence[CompiledPlayer]
+    role_models: Sequence[CompiledPlayer]
+    seen: Sequence[CompiledPlayer]
+    # These are the player's entries in arrays.
+    strategy: float
+    choice: float
+    teacher: int  # The player inherits from this one.
+    cached_payoff: float
+    wide_good: float
+    narrow_good: float
+    # These depend on the strategy space.
     is_named: bool
-    is_coded: bool  # then a strategy is a byte, and what is cached for a group is a row's number
+    is_tabulated: bool  # Then a group's entry in the cache is its row in the table of payoffs.
     position_of: Callable[[float | str], float]
-    inherit: Any
-    table_entry: Any
-    wide_good: Any
-    narrow_good: Any
+    table_entry: Callable[[float, float], float]
+    copy: Callable[[float, float], float]
+    alternative: Callable[[int, float], float]
+    inherit: Callable[[], None]
 
     @property
-    def cached_good(self) -> Any:
-        if self.is_coded:
-            return self.narrow_good if modes.is_narrow() else self.wide_good
-        return self.wide_good
+    def cached_good(self) -> float:
+        """The entry in the cache for the group that the player centres."""
+        return self.narrow_good if switches.narrow_rows() else self.wide_good
 
     @cached_good.setter
-    def cached_good(self, value: Any) -> None:
-        if not self.is_coded:
-            self.wide_good = value
-        elif modes.is_narrow():
+    def cached_good(self, value: float) -> None:
+        if switches.narrow_rows():
             self.narrow_good = value
         else:
             self.wide_good = value
 
     @property
     def inherits(self) -> bool:
-        return modes.inherits()
+        return switches.inherits()
 
     @property
-    def centres(self) -> Any:
-        return only_first(self.group) if modes.own_group() else self.group
+    def counted_groups(self) -> Sequence[CompiledPlayer]:
+        """The centres of the groups that count for this player's payoff."""
+        return only_first(self.groups) if switches.own_group() else self.groups
 
     @property
     def averages(self) -> bool:
-        return modes.averages()
+        return switches.averages()
 
-    def earned_with(self, centre: Any) -> float:
+    def earned_with(self, centre: CompiledPlayer) -> float:
+        """Return what the player earns in one group of a game with named strategies."""
         return self.table_entry(_of_group(centre), self.strategy)
 
     def benefit(self, total: float, group_size: int) -> float:
+        """Return a group's public good, which in a game with named strategies is its total."""
         if self.is_named:
             return total
-        is_in_doubt = modes.own_total() or modes.own_good()
+        is_in_doubt = switches.own_contribute() or switches.own_produce()
         good = _benefit(self, _finite(self, total) if is_in_doubt else total, group_size)
         _stop_at_fault(self)
         return good
@@ -237,106 +132,186 @@ class Seat:
         _stop_at_fault(self)
         return chance
 
-    def adoption_chance(self, other: Any) -> float:
+    def adoption_chance(self, other: CompiledPlayer) -> float:
         chance = self.player.adoption_chance(other)
-        return _within_unit(self, chance) if modes.own_chance() else float(chance)
+        return _within_unit(self, chance) if switches.own_adoption_chance() else float(chance)
 
-    def has_nothing_to_learn(self, other: Any) -> bool:
-        may_skip = modes.skips_equals() and not self.game.is_ahead
+    def has_nothing_to_learn(self, other: CompiledPlayer) -> bool:
+        may_skip = switches.skip_equals() and not self.kernel.is_choosing_ahead
         if may_skip and other.strategy == self.player.strategy:
             _count_skip(self)
             return True
         return False
 
     def payoff_if(self, strategy: float) -> float:
-        context = self.game
-        context.supposing, context.supposer, context.supposed = True, self.number, 1.0 * strategy
+        kernel = self.kernel
+        kernel.supposing, kernel.supposer, kernel.supposed = True, self.index, 1.0 * strategy
         earned = played(self.player)
-        context.supposing = False
+        kernel.supposing = False
         return earned
 
     def draw(self, choices: int) -> tuple[int, float, float]:
-        context = self.game
-        if modes.draws_ahead() and context.pairings == 0:
-            word = context.word
+        kernel = self.kernel
+        if switches.draw_ahead() and kernel.pairing_draws == 0:
+            word = kernel.word
         else:
-            word = stream.pairing_word(
-                stream.spare_key(context.key, context.pairings), context.step, context.turn
-            )
-        context.pairings += 1
+            key = stream.spare_key(kernel.key, kernel.pairing_draws)
+            word = stream.pairing_word(key, kernel.step, kernel.turn)
+        kernel.pairing_draws += 1
         slot, chance, jitter = stream.cut(word, choices)
         return slot, float(chance), float(jitter)
 
-    def draw_for_rule(self) -> int:
-        context = self.game
-        context.lots += 1
-        return stream.spare_key(context.key, context.lots - 1)
+    def key_for_rule(self) -> int:
+        kernel = self.kernel
+        kernel.rule_draws += 1
+        return stream.spare_key(kernel.key, kernel.rule_draws - 1)
 
-    def revise(self, lot: int, labelled: bool) -> float:
-        context, seen = self.game, self.seen
+    def revise(self, key: int, labelled: bool) -> float:
+        kernel, seen = self.kernel, self.seen
         strategies, payoffs, random = (
-            context.seen_strategies,
-            context.seen_payoffs,
-            context.seen_random,
+            kernel.seen_strategies,
+            kernel.seen_payoffs,
+            kernel.seen_random,
         )
-        for place, other in enumerate(seen):
-            strategies[place] = protocols.label_of(place) if labelled else other.strategy
-            payoffs[place] = other.payoff
-        stream.draw_for_rule(lot, context.step, context.turn, random)
-        has_ended = call_revise(self, len(seen))
-        expect_of_rule(
-            self, has_ended & (random[0] >= 0.0) & (random[0] <= max(1, context.kinds - 1))
-        )
+        for position, other in enumerate(seen):
+            strategies[position] = protocols.label_of(position) if labelled else other.strategy
+            payoffs[position] = other.payoff
+        stream.draw_for_rule(key, kernel.step, kernel.turn, random)
+        has_ended = call_revise(self, len(seen))  # It leaves its result in random[0].
+        highest = max(1, kernel.name_count - 1)
+        expect_of_rule(self, has_ended & (random[0] >= 0.0) & (random[0] <= highest))
         _stop_at_fault(self)
         if self.is_named:
             require(labelled or random[0] == int(random[0]))
         return float(random[0])
 
-    def inherit_from(self, other: Any) -> None:
-        self.game.teacher = other.seat_.number
+    def inherit_from(self, other: CompiledPlayer) -> None:
+        self.kernel.teacher = other.context_.index
 
     def choose(self, strategy: float) -> None:
-        if self.is_named:  # the pass goes on, so a wrong position must not become an index
+        if self.is_named:  # The pass goes on after a fault, so a wrong position must not be kept.
             position = self.position_of(strategy)
-            fits = (position == int(position)) & (position >= 0) & (position < self.game.kinds)
-            expect(self, fits)
-            self.game.chosen = either(fits, int(position), 0)
-        else:
-            self.game.chosen = (
-                _within_unit(self, strategy) if modes.own_choice() else float(strategy)
+            fits = (
+                (position == int(position)) & (position >= 0) & (position < self.kernel.name_count)
             )
+            expect(self, fits)
+            self.kernel.chosen = either(fits, int(position), 0)
+        else:
+            checked = _within_unit(self, strategy) if switches.own_imitate() else float(strategy)
+            self.kernel.chosen = checked
 
-    def take_up(self) -> None:
-        context = self.game
-        strategy = context.chosen
-        has_chosen = not (modes.own_step() or modes.own_advance()) or strategy >= 0
-        before = self.strategy
-        # When all move at once a pass of its own does this, where it holds up no vectors.
-        if modes.one_by_one() and modes.mutates() and has_chosen:
+    def adopt(self) -> None:
+        """Take on the chosen strategy and the state that comes with it, if there is a choice."""
+        kernel = self.kernel
+        strategy, before = kernel.chosen, self.strategy
+        has_chosen = not (switches.own_step() or switches.own_advance()) or strategy >= 0
+        if switches.mutates() and has_chosen:  # A deferred choice has mutated in a pass of its own.
             strategy = mutated(self, strategy)
         strategy = either(has_chosen, strategy, before)
         changes = strategy != before
-        if changes or not modes.one_by_one():
+        if changes or not switches.adopts_at_once():
             self.strategy = strategy
-        if modes.inherits() and has_chosen and context.teacher >= 0:
+        if switches.inherits() and has_chosen and kernel.teacher >= 0:
             self.inherit()
             changes = True
-        context.chosen = -1
-        if modes.updates_goods() and changes:
+        kernel.chosen = -1
+        if switches.updated_goods() and changes:
             update_goods(self.player, before)
 
 
-def mutated(seat: Any, strategy: Any) -> Any:
-    context = seat.game
-    rate, gaussian, width = context.mutation_rate, context.gaussian, context.mutation_width
+def mutated(context: CompiledContext, strategy: float) -> float:
+    """Return a chosen strategy after its chance of a mutation."""
+    kernel = context.kernel
+    rate, gaussian, width = kernel.mutation_rate, kernel.gaussian, kernel.mutation_width
+    key, step, turn = kernel.key, kernel.step, kernel.turn
     mutant = stream.mutated(
-        1.0 * strategy,
-        rate,
-        gaussian,
-        width,
-        context.kinds,
-        context.key,
-        context.step,
-        context.turn,
+        1.0 * strategy, rate, gaussian, width, kernel.name_count, key, step, turn
     )
-    return int(mutant) if seat.is_named else mutant
+    return int(mutant) if context.is_named else mutant
+
+
+def public_good(player: CompiledPlayer) -> float:
+    """It stands for `Player.public_good`."""
+    if player.context_.is_named:
+        return float(player.produce())
+    if player.context_.is_tabulated:
+        return player.context_.table_entry(_of_group(player), len(player.context_.contributions))
+    return _of_group(player)
+
+
+def payoff(player: CompiledPlayer) -> float:
+    """It stands for `Player.payoff`."""
+    return player.context_.cached_payoff if switches.cached_payoffs() else played(player)
+
+
+def produced(player: CompiledPlayer) -> float:
+    """Work out a group's entry in the cache: its public good, or its row of payoffs."""
+    if player.context_.is_tabulated:
+        return _row_of(player.context_)
+    good = player.produce()
+    return _finite(player, good) if switches.own_produce() else float(good)
+
+
+def played(player: CompiledPlayer) -> float:
+    """Work out a player's payoff."""
+    earned = player.play()
+    return float(earned) if switches.unchecked_payoffs() else _finite(player, earned)
+
+
+def update_goods(player: CompiledPlayer, before: float) -> None:
+    """Bring up to date the groups of a player, of whom one number was `before` until now."""
+    context = player.context_
+    _count_update(context)
+    if context.is_tabulated and switches.dense_table():
+        change = add_weight(context, -add_weight(context, 0, int(before)), int(context.strategy))
+        for centre in context.groups:
+            centre.context_.cached_good = wrapping_sum(centre.context_.cached_good, change)
+        return
+    for centre in context.groups:
+        centre.context_.cached_good = produced(centre)
+
+
+def expect(context: CompiledContext, holds: bool) -> None:
+    """Fail the pass unless a condition holds."""
+    expect_of_player(context, holds)
+    _stop_at_fault(context)
+
+
+def _stop_at_fault(context: CompiledContext) -> None:
+    """A pass goes on after a fault, unless a wrong value could keep a loop from ending."""
+    if switches.stops_at_fault():
+        require(not has_failed(context))
+
+
+def _of_group(player: CompiledPlayer) -> float:
+    context = player.context_
+    if switches.cached_goods() and not (switches.supposes() and context.kernel.supposing):
+        return context.cached_good
+    return produced(player)
+
+
+def _row_of(context: CompiledContext) -> int:
+    low = high = 0
+    for member in context.members:
+        low = add_weight(context, low, int(member.strategy))
+        high = add_weight(context, high, MAX_STRATEGIES + int(member.strategy))
+    if switches.dense_table():
+        return low
+    kernel = context.kernel
+    row = kernel.hash_table[bucket_of(kernel.hash_table, low, high) + 2] or new_row(
+        context, low, high
+    )
+    if row == 0:
+        kernel.fault |= BENEFIT_FAULT
+        _stop_at_fault(context)
+    return row
+
+
+def _finite(context: CompiledContext, value: float) -> float:
+    expect(context, abs(1.0 * value) < math.inf)
+    return float(value)
+
+
+def _within_unit(context: CompiledContext, value: float) -> float:
+    expect(context, (1.0 * value >= 0.0) & (1.0 * value <= 1.0))
+    return float(value)

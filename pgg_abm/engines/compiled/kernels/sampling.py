@@ -19,43 +19,46 @@ ADVICE = (
 
 
 def choices(
-    dice: Random,
+    rng: Random,
     population: Sequence[Item],
     weights: Sequence[float] | None = None,
     *,
     cum_weights: Sequence[float] | None = None,
     k: int = 1,
 ) -> list[Item]:
+    """Draw `k` items with replacement."""
     items = list(population)
     if cum_weights is not None:
         require(weights is None)
-        return _by_weight(dice, items, [1.0 * total for total in list(cum_weights)], k)
+        return _by_weight(rng, items, [1.0 * total for total in list(cum_weights)], k)
     if weights is not None:
-        return _by_weight(dice, items, _running_totals(list(weights)), k)
-    return [items[math.floor(dice.random() * len(items))] for _ in range(k)]
+        return _by_weight(rng, items, _running_totals(list(weights)), k)
+    return [items[math.floor(rng.random() * len(items))] for _ in range(k)]
 
 
-def sample(dice: Random, population: Sequence[Item], k: int) -> list[Item]:
+def sample(rng: Random, population: Sequence[Item], k: int) -> list[Item]:
+    """Draw `k` items without replacement."""
     pool = list(population)
     require(0 <= k <= len(pool))
     chosen = pool[:k]
     if len(pool) <= _largest_pool(k):
         for drawn in range(k):
-            position = _below(dice, len(pool) - drawn)
+            position = _below(rng, len(pool) - drawn)
             chosen[drawn], pool[position] = pool[position], pool[len(pool) - drawn - 1]
         return chosen
     is_taken = [False] * len(pool)
     for drawn in range(k):
-        position = _below(dice, len(pool))
+        position = _below(rng, len(pool))
         while is_taken[position]:
-            position = _below(dice, len(pool))
+            position = _below(rng, len(pool))
         chosen[drawn], is_taken[position] = pool[position], True
     return chosen
 
 
-def shuffle(dice: Random, x: MutableSequence[Item]) -> None:
+def shuffle(rng: Random, x: MutableSequence[Item]) -> None:
+    """Put a sequence into a random order, in place."""
     for last in range(len(x) - 1, 0, -1):
-        other = _below(dice, last + 1)
+        other = _below(rng, last + 1)
         x[last], x[other] = x[other], x[last]
 
 
@@ -68,16 +71,16 @@ def _running_totals(weights: Sequence[float]) -> list[float]:
     return totals
 
 
-def _by_weight(dice: Random, items: list[Item], totals: list[float], count: int) -> list[Item]:
+def _by_weight(rng: Random, items: list[Item], totals: list[float], count: int) -> list[Item]:
     require(len(totals) == len(items) and 0.0 < totals[-1] < math.inf)
-    return [items[_bisect(totals, dice.random() * totals[-1])] for _ in range(count)]
+    return [items[_bisect(totals, rng.random() * totals[-1])] for _ in range(count)]
 
 
-def _bisect(totals: list[float], lot: float) -> int:
+def _bisect(totals: list[float], point: float) -> int:
     low, high = 0, len(totals) - 1
     while low < high:
         middle = (low + high) // 2
-        if lot < totals[middle]:
+        if point < totals[middle]:
             high = middle
         else:
             low = middle + 1
@@ -95,7 +98,7 @@ def _largest_pool(count: int) -> int:
     return 21 + (room if count > 5 else 0)
 
 
-def _below(dice: Random, bound: int) -> int:
+def _below(rng: Random, bound: int) -> int:
     """Draw as many bits as the bound has, until they make a number below it."""
     require(bound < 2**32)
     span = 1
@@ -103,5 +106,5 @@ def _below(dice: Random, bound: int) -> int:
         span *= 2
     number = bound
     while number >= bound:
-        number = int(dice.random() * 2**32) % span
+        number = int(rng.random() * 2**32) % span
     return number

@@ -1,156 +1,168 @@
 """The kernel that takes steps by calling passes. It is the same for every class of players."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import int64, types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pgg_abm.compiler.jit import at, inline, kernel, to_bits
+from pgg_abm.compiler.jit import Intrinsic, at, inline, kernel, to_bits
 from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.runtime import work_queue
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.measures import (
     UNIFORM_VARIANCE,
+    Basic,
     tally_goods,
     tally_payoffs,
     tally_state,
     tally_strategies,
 )
 from pgg_abm.engines.shortcuts import Shortcut
+from pgg_abm.game.numerics import Array, Floats, Indices
 
 _STEP, _COOPERATION, _KEY, _MEASURES = map(
     list(kernel_context.SLOTS).index, ("step", "cooperation", "key", "measures")
 )
-# A job is a pass's address, where its spans start, the bytes of a part of them, and the parts.
-Job = tuple[int, int, int, int]
 _THREADS = int(Shortcut.THREADS)
-_ARRIVE, _TALLY = -1, -2  # in place of an address
-_OF_STRATEGIES, _OF_STATE, _OF_GOODS, _OF_PAYOFFS = range(4)
-ARRIVE: Job = (_ARRIVE, 0, 0, 1)  # set the clock, and deal the links of a well-mixed population
+# A job has a pass's address, where its spans start, the bytes of one part, and the count of parts.
+Job = tuple[int, int, int, int]
+# The driver does these jobs itself. They have a negative number in place of an address.
+_SET_CLOCK, _TALLY = -1, -2
+_OF_STRATEGIES, _OF_STATE, _OF_GOODS, _OF_PAYOFFS = range(4)  # These are the parts of a tally.
+SET_CLOCK: Job = (_SET_CLOCK, 0, 0, 1)  # It also redraws the links of a well-mixed population.
 TALLY_STRATEGIES: Job = (_TALLY, 0, 0, _OF_STRATEGIES + 1)
 TALLY_ALL: Job = (_TALLY, 0, 0, _OF_PAYOFFS + 1)
 
 
-class Workspace(NamedTuple):
-    """The engine's arrays. Those that a model does not need are empty."""
+class Redrawing(NamedTuple):
+    """The arguments of `stream.redraw` for all relations that are redrawn, one after another."""
 
-    record: Any
-    queue: Any
-    goods: Any
-    payoffs: Any
-    strategies_before: Any
-    state_before: Any
-    fields: Any
-    contributions: Any
-    table: Any
-    groups: Any
-    role_models: Any
-    ring: Any  # onto which the groups are dealt, if they are
-    learning_ring: Any
-    seats: Any
-    uses: NDArray[np.int64]  # how often each shortcut has acted, where compiled code counts that
-    weight: float = 0.0  # see tally_goods
+    parts: NDArray[np.int64]  # A row has a relation's lane, and its start and end in the next two.
+    rings: Indices
+    tables: Indices
+    scratch: Indices
+
+
+class DriverArrays(NamedTuple):
+    """What the driver needs of the workspace. Arrays that a model does not need are empty."""
+
+    record: NDArray[np.int64]  # It is the kernel context, as words.
+    queue: NDArray[np.int64]
+    goods: Array
+    payoffs: Floats
+    columns_before: NDArray[np.uint8]
+    state_table: NDArray[np.int64]
+    contributions: Floats
+    payoff_rows: Floats
+    redrawing: Redrawing
+    uses: NDArray[np.int64]  # It counts how often each shortcut has acted.
+    group_weight: float = 0.0  # If it is not 0, the mean payoff is taken from the groups.
     saves_each_step: bool = True
 
 
 class Chunk(NamedTuple):
     """The steps that one call takes: the state to advance, and a row of measures for each step."""
 
-    strategies: Any
-    memory: Any
-    measures: Any
-    step: int  # the first
+    strategies: Array
+    memory: NDArray[np.uint8]  # It holds all columns, the strategies too.
+    measures: Floats
+    step: int  # So many steps came before.
 
 
 @intrinsic
-def _call_pass(typing: Any, address: Any, record: Any, spans: Any, thread: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _call_pass(
+    typing: object, address: types.Type, record: types.Type, spans: types.Type, thread: types.Type
+) -> Intrinsic:
+    def emit(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         kind = ir.FunctionType(kernel_context.INT64, [argument.type for argument in args[1:]])
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
 
     return types.int64(types.int64, record, types.int64, types.int64), emit
 
 
-def _work(workspace: Workspace, chunk: Chunk, thread: int) -> None:
+def _work(arrays: DriverArrays, chunk: Chunk, thread: int) -> None:
     """Do a part of the job in the work queue, if one is left."""
-    part, fault = work_queue.take(workspace.queue), 0
+    part, fault = work_queue.take(arrays.queue), 0
     if part < 0:
         # The thread that is waited for may be in a loop that only a Ctrl-C can end.
         if not thread and is_interrupted():
-            work_queue.fail(workspace.queue, kernel_context.PLAYER_FAULT)
+            work_queue.fail(arrays.queue, kernel_context.PLAYER_FAULT)
         return
-    job, key = at(workspace.queue, work_queue.JOB), workspace.record[_KEY]
+    job, key = at(arrays.queue, work_queue.JOB), arrays.record[_KEY]
     task, spans, row = job[0], job[1] + part * job[2], chunk.measures[job[3]]
-    if task == _ARRIVE:
-        step = workspace.record[_STEP] = chunk.step + job[3]
-        # The row is whole by the time the next step begins.
-        workspace.record[_MEASURES] = row.ctypes.data
-        for ring, links, lane in (
-            (workspace.ring, workspace.groups, int64(stream.GROUPS)),
-            (workspace.learning_ring, workspace.role_models, int64(stream.ROLE_MODELS)),
-        ):
-            if len(ring):
-                stream.deal(key, step, lane, ring, workspace.seats, links)
+    if task == _SET_CLOCK:
+        step = arrays.record[_STEP] = chunk.step + job[3]
+        # The row is complete by the time the next step begins.
+        arrays.record[_MEASURES] = row.ctypes.data
+        parts, rings, tables, scratch = arrays.redrawing
+        for relation in range(len(parts)):
+            lane, start, end = parts[relation, 0], parts[relation, 1], parts[relation, 2]
+            stream.redraw(key, step, lane, rings[start:end], scratch, tables[start:end])
     elif task != _TALLY:
-        fault = _call_pass(task, at(workspace.record, 0), spans, thread)
+        fault = _call_pass(task, at(arrays.record, 0), spans, thread)
         if thread:
-            workspace.uses[_THREADS] += 1
+            arrays.uses[_THREADS] += 1
     elif part == _OF_STRATEGIES:
-        tally_strategies(chunk.strategies, workspace.contributions, row)
-        workspace.record[_COOPERATION] = to_bits(row[0])
+        tally_strategies(chunk.strategies, arrays.contributions, row)
+        arrays.record[_COOPERATION] = to_bits(row[Basic.COOPERATION.value])
     elif part == _OF_STATE:
-        fault = (
-            0 if tally_state(chunk.memory, workspace.fields, row) else kernel_context.PLAYER_FAULT
-        )
+        if not tally_state(chunk.memory, arrays.state_table, row):
+            fault = kernel_context.PLAYER_FAULT
     elif part == _OF_GOODS:
-        tally_goods(workspace.goods, workspace.table, workspace.weight, row)
-    elif not workspace.weight:
-        tally_payoffs(workspace.payoffs, row)
-    work_queue.hand_in(workspace.queue, fault)
+        tally_goods(arrays.goods, arrays.payoff_rows, arrays.group_weight, row)
+    elif not arrays.group_weight:
+        tally_payoffs(arrays.payoffs, row)
+    work_queue.hand_in(arrays.queue, fault)
 
 
 _work = kernel(_work, no_cpython_wrapper=True)
 
 
 @kernel
-def assist(workspace: Workspace, chunk: Chunk, thread: int) -> None:
-    while not work_queue.is_dismissed(workspace.queue):
-        _work(workspace, chunk, thread)
+def assist(arrays: DriverArrays, chunk: Chunk, thread: int) -> None:
+    """On a further thread, do parts of jobs until the engine dismisses it."""
+    while not work_queue.is_dismissed(arrays.queue):
+        _work(arrays, chunk, thread)
 
 
 @inline
-def _copy(source: Any, target: Any) -> None:
+def _copy(source: Array, target: Array) -> None:
     for index in range(len(source)):
         target[index] = source[index]
 
 
 @kernel
 def run(
-    workspace: Workspace, chunk: Chunk, opening: Any, stepping: Any, until_uniform: bool
+    arrays: DriverArrays, chunk: Chunk, opening: Array, stepping: Array, until_uniform: bool
 ) -> tuple[int, int]:
     """Step until the measures are full. Return the steps taken, and the fault of the next.
 
+    The `opening` jobs measure the starting state, and the `stepping` jobs make each step.
     A fault puts back the state that was saved last.
     """
     for taken in range(len(chunk.measures)):
         for job in stepping if taken else opening:
-            work_queue.post(workspace.queue, job[3], (job[0], job[1], job[2], taken))
-            while not work_queue.is_done(workspace.queue):
-                _work(workspace, chunk, int64(0))  # a literal would be compiled apart
-            fault = workspace.queue[work_queue.FAULT]
+            work_queue.post(arrays.queue, job[3], (job[0], job[1], job[2], taken))
+            while not work_queue.is_done(arrays.queue):
+                _work(arrays, chunk, int64(0))  # a literal would be compiled apart
+            fault = arrays.queue[work_queue.FAULT]
             if fault and taken:
-                _copy(workspace.strategies_before, chunk.strategies)
-                _copy(workspace.state_before, chunk.memory)
+                _copy(arrays.columns_before, chunk.memory)
             if fault:
                 return max(0, taken - 1), fault
-        is_uniform = until_uniform and chunk.measures[taken, 1] <= UNIFORM_VARIANCE
+        is_uniform = (
+            until_uniform and chunk.measures[taken, Basic.VARIANCE.value] <= UNIFORM_VARIANCE
+        )
         if is_uniform or taken == len(chunk.measures) - 1:
             return taken, 0
-        if workspace.saves_each_step or not taken:
-            _copy(chunk.strategies, workspace.strategies_before)
-            _copy(chunk.memory, workspace.state_before)
+        if arrays.saves_each_step or not taken:
+            _copy(chunk.memory, arrays.columns_before)
     return 0, 0

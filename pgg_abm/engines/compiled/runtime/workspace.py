@@ -1,95 +1,130 @@
 """The compiled engine's memory: its arrays, and the kernel context that points to them."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from pgg_abm.engines.base import Engine
-from pgg_abm.engines.compiled.code import Code
+from pgg_abm.engines.compiled.code import Recipe
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.addressing import LEARNING, PLAYING, Rows, divider, layout_of
+from pgg_abm.engines.compiled.codegen.addressing import divider
+from pgg_abm.engines.compiled.pass_spec import good_type
 from pgg_abm.engines.compiled.runtime import work_queue
-from pgg_abm.engines.compiled.runtime.driver import Workspace
+from pgg_abm.engines.compiled.runtime.driver import DriverArrays, Redrawing
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable
-from pgg_abm.engines.data.columns import words_per_player
+from pgg_abm.engines.data.columns import columns_for
 from pgg_abm.engines.data.fitness import empty_tree
-from pgg_abm.engines.data.measures import field_table
+from pgg_abm.engines.data.measures import MeasureRow, state_table
+from pgg_abm.engines.data.relations import (
+    Redrawn,
+    Relation,
+    Relations,
+    Stencil,
+    relations_of,
+    stored_as,
+)
+from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
-from pgg_abm.game import protocols
-from pgg_abm.game.numerics import Floats
+from pgg_abm.game.numerics import Array
 from pgg_abm.game.rules import RANDOM_NUMBERS
+from pgg_abm.game.schedules import Order
 from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import Graph, Mixed, group_sizes
-from pgg_abm.game.strategies import POSITION
+from pgg_abm.game.space.topologies import group_sizes
 
 _NO_LINKS = np.zeros(0, dtype=np.uint32)
+_SHARED_WITH_DRIVER = ("goods", "payoffs", "columns_before", "uses")
 
 
-def allocate(
-    engine: Engine, code: Code, values: Floats, table: PayoffTable | None, threads: int
-) -> tuple[Workspace, dict[str, Any]]:
-    """Return the driver's arrays, and by name all those that the kernel context points to.
+class Workspace:
+    """`record` is the kernel context. An array that no pass touches takes no memory."""
 
-    An array that no pass touches takes no memory.
-    """
-    structure, fields = engine.structure, code.recipe.state
-    players, playing = structure.players, structure.playing
-    links, rings = _links(structure, engine.shortcuts)
-    degrees: Any = playing.degrees if isinstance(playing, Graph) else []
-    room = max(group_sizes(structure.learning)[-1], RANDOM_NUMBERS)
-    strategy_type: Any = POSITION if table else float
-    good_type: Any = (np.int8 if table.is_narrow else np.int32) if table else float
-    record = np.zeros(1, kernel_context.RECORD)
-    workspace = Workspace(
-        record=record.view(np.int64),
-        queue=work_queue.new_queue(),
-        goods=np.empty(players, dtype=good_type),
-        payoffs=np.empty(players),
-        strategies_before=np.empty(players, dtype=strategy_type),
-        state_before=np.empty(players * words_per_player(fields)),
-        fields=field_table(fields, players),
-        contributions=np.array(table.contributions if table else (), dtype=float),
-        table=np.empty((0, 0)),
-        groups=links[PLAYING.table],
-        role_models=links[LEARNING.table],
-        ring=rings[0],
-        learning_ring=rings[1],
-        seats=np.zeros(players * structure.is_mixed, dtype=np.uint32),
-        uses=np.zeros(len(Shortcut), dtype=np.int64),
-    )
-    inherits = engine.settings.synchronous and any(field.inherited for field in fields)
-    arrays = {
-        **{
-            name: getattr(workspace, name)
-            for name in kernel_context.ARRAYS
-            if name in workspace._fields
-        },
-        **links,
-        "following": np.empty(players, dtype=strategy_type),  # the strategies that are chosen
-        "sites": _NO_LINKS if structure.sites is None else structure.sites,
-        "order": np.argsort(degrees, kind="stable").astype(np.uint32),
-        "teachers": np.empty(players * inherits, dtype=np.int64),
-        "tree": empty_tree(players if engine.way is protocols.reproduce else 1),
-        "seen": np.zeros((threads, len(kernel_context.SEEN), room)),
-        "noted": np.empty((3, players)),
-        **dict.fromkeys(kernel_context.PACKED, values),
-    }
-    sizes = {"players": players, "size": structure.shape[0], "room": room}
-    sizes |= {"leaves": len(arrays["tree"]), **divider(sizes["size"])}
-    addresses = {name: array.ctypes.data for name, array in arrays.items()}
-    for name, value in (engine.game._asdict() | sizes | addresses).items():
-        record[name] = value
-    return workspace, arrays
+    def __init__(
+        self,
+        recipe: Recipe,
+        formulas: ModelFormulas,
+        structure: Structure,
+        table: PayoffTable | None,
+        shortcuts: Shortcuts,
+    ) -> None:
+        self._formulas, self._table = formulas, table
+        self._arrays: dict[str, Array] = {}  # It keeps alive all that the record points to.
+        records = np.zeros(1, kernel_context.RECORD)
+        self.record, players, space = records[0], structure.players, recipe.strategy_space
+        before = columns_for(formulas.settings, structure, formulas.strategy_space)
+        self.measure_count = len(MeasureRow(recipe.columns).names)
+        self.batch = np.empty((3, players))  # It has the two arguments of a formula, and its value.
+        relations, phases = relations_of(structure), formulas.settings.phases
+        self.for_driver = DriverArrays(
+            record=records.view(np.int64),
+            queue=work_queue.new_queue(),
+            goods=np.empty(players, dtype=good_type(space, bool(table and table.is_narrow))),
+            payoffs=np.empty(players),
+            columns_before=before.memory,
+            state_table=state_table(before),
+            contributions=np.array(space.contributions, dtype=float),
+            payoff_rows=np.empty((0, 0)),
+            redrawing=self._store_links(relations, shortcuts),
+            uses=np.zeros(len(Shortcut), dtype=np.int64),
+        )
+        self._inherits_later = recipe.inherits and any(phase.defers_choices for phase in phases)
+        has_births = any(phase.order is Order.BY_FITNESS for phase in phases)
+        self.point_at(
+            **{name: getattr(self.for_driver, name) for name in _SHARED_WITH_DRIVER},
+            batch=self.batch,
+            choices=np.empty(players, dtype=space.dtype),
+            teachers=np.empty(players * self._inherits_later, dtype=np.int64),
+            sites=_NO_LINKS if structure.sites is None else structure.sites,
+            by_degree=np.argsort(getattr(structure.playing, "degrees", []), kind="stable").astype(
+                np.uint32
+            ),
+            tree=(tree := empty_tree(players if has_births else 1)),
+        )
+        most_seen = group_sizes(relations[Relation.ROLE_MODELS].topology)[-1]
+        size = structure.shape[0]
+        self._fill(players=players, size=size, **divider(size), **formulas.constants._asdict())
+        self._fill(tree_length=len(tree), seen_length=max(most_seen, RANDOM_NUMBERS))
 
+    def point_at(self, **arrays: Array) -> None:
+        """Write the addresses of some arrays into the kernel context."""
+        self._arrays |= arrays
+        for name, array in arrays.items():
+            self.record[name] = array.ctypes.data
 
-def _links(structure: Structure, shortcuts: Shortcuts) -> tuple[dict[str, Any], list[Any]]:
-    """Return the layouts' arrays by name, and each one's ring if its links are dealt."""
-    arrays, rings = dict[str, Any](), []
-    topologies = (structure.playing, structure.learning)
-    layouts = layout_of(structure, shortcuts, in_spans=True)
-    for names, topology, layout in zip((PLAYING, LEARNING), topologies, layouts, strict=True):
-        is_read = not isinstance(layout, Rows) and layout.arrays is names
-        first, table = topology.adjacency() if is_read else (_NO_LINKS, _NO_LINKS)
-        rings.append(table.copy() if isinstance(topology, Mixed) else _NO_LINKS)
-        arrays |= zip(names, (first, table), strict=True)
-    return arrays, rings
+    def prepare(self, threads: int, group_weight: float, saves_once: bool) -> None:
+        """Take in what may change after a fault, the addresses of formulas and the table too."""
+        self.point_at(
+            seen=np.zeros((threads, len(kernel_context.SEEN), self.record["seen_length"]))
+        )
+        for name, formula in self._formulas.in_kernels().items():
+            self.record[f"{name}_code"], self.record[f"{name}_values"] = formula.handle
+        # A deferred choice inherits from the saved columns, which must then be of the same step.
+        self.for_driver = self.for_driver._replace(
+            group_weight=float(group_weight), saves_each_step=self._inherits_later or not saves_once
+        )
+        if self._table:
+            self._fill(**self._table.slots)
+            self.for_driver = self.for_driver._replace(payoff_rows=self._table.rows)
+
+    def _fill(self, **values: float) -> None:
+        for name, value in values.items():
+            self.record[name] = value
+
+    def _store_links(self, relations: Relations, shortcuts: Shortcuts) -> Redrawing:
+        """Point at the compressed rows of each relation that has no stencil."""
+        redrawn: dict[Relation, Array] = {}
+        for relation in sorted({stored_as(relations, each) for each in Relation}):
+            links = relations[relation]
+            if not (isinstance(links, Stencil) and Shortcut.STENCIL in shortcuts):
+                first, table = links.topology.adjacency()
+                self.point_at(
+                    **dict(zip(kernel_context.ROWS[relation], (first, table), strict=True))
+                )
+                if isinstance(links, Redrawn):
+                    redrawn[relation] = table
+        rings = np.concatenate([_NO_LINKS, *redrawn.values()])
+        tables, parts, start = rings.copy(), [], 0
+        for relation, ring in redrawn.items():
+            parts.append((cast(Redrawn, relations[relation]).lane, start, start + len(ring)))
+            self.point_at(**{kernel_context.ROWS[relation][1]: tables[start:]})
+            start += len(ring)
+        scratch = np.zeros(relations[Relation.NEIGHBOURS].topology.players * bool(parts), np.uint32)
+        return Redrawing(np.array(parts, dtype=np.int64).reshape(-1, 3), rings, tables, scratch)

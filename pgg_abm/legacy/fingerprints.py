@@ -1,7 +1,4 @@
-"""The fingerprint that older stores and checkpoints hold. It must not change.
-
-It sees only an object's `__dict__`, so it misses an edit to the points of a spline.
-"""
+"""What keeps the fingerprints in stores and checkpoints of earlier releases valid."""
 
 import functools
 import hashlib
@@ -17,8 +14,20 @@ _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _BEHAVIOUR = ("__call__", "__init__", "__post_init__")
 _MAX_DEPTH = 12
 
+# A fingerprint holds the names of our classes that a user's class reaches. These have been renamed.
+_RELEASED_NAMES = {("pgg_abm.game.player_specs", "PlayerSpec"): "Breed"}
+
+
+def released_name(cls: type) -> str:
+    """Return the name under which a class that is not the user's enters a fingerprint."""
+    return _RELEASED_NAMES.get((cls.__module__, cls.__name__), cls.__name__)
+
 
 def first_fingerprint(cls: type) -> str:
+    """Return the fingerprint that the first release stored. It must not change.
+
+    It sees only an object's `__dict__`, so it misses an edit to the points of a spline.
+    """
     return hashlib.sha256("\0".join(_Walker(cls).visit(cls, 0)).encode()).hexdigest()[:16]
 
 

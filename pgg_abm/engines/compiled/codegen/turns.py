@@ -1,0 +1,44 @@
+"""Calling a body for one turn, in LLVM's instructions. Every loop of a pass does it this way."""
+
+from typing import NamedTuple
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.kernel_context import FLOAT64, INT64, KernelContext
+from pgg_abm.engines.compiled.pass_spec import Body, Mode, Pass
+from pgg_abm.engines.data import stream
+from pgg_abm.game.schedules import Order
+
+
+class Turns(NamedTuple):
+    """Writes the turns of a pass. `index` is a player's number, and `turn` that of the turn."""
+
+    context: KernelContext
+    planned: Pass
+
+    def call(self, body: Body, index: ir.Value, turn: ir.Value, margin: int = 0) -> ir.Value:
+        """Reset the values of a turn and call a body. Return whether that has raised."""
+        context, first_draw = self.context, INT64(stream.FIRST_DRAW.get(self.planned.body, 0))
+        context.put(turn=turn, supposing=INT64(0), teacher=INT64(-1))
+        context.put(chosen_level=FLOAT64(-1), chosen_position=INT64(-1))
+        context.put(pairing_draws=first_draw, rule_draws=first_draw, own_draws=first_draw)
+        function = kernel_context.function(
+            context.builder.module, f"body.{body}", kernel_context.BODY
+        )
+        return context.builder.call(function, [context.address, index, INT64(margin)])
+
+    def take(
+        self, index: ir.Value, turn: ir.Value, margin: int = 0, body: Body | None = None
+    ) -> None:
+        """Call the pass's own body, unless another is given, and note any fault."""
+        context, planned, builder = self.context, self.planned, self.context.builder
+        has_raised = self.call(body or planned.body, index, turn, margin)
+        context.note_fault(has_raised, kernel_context.PLAYER_FAULT)
+        # An early end would keep a loop from being vectorized, so other passes go on after a fault.
+        ends_early = planned.switches & {Mode.ADOPTS_AT_ONCE, Mode.STOPS_AT_FAULT}
+        if ends_early or planned.order is not Order.BY_INDEX:
+            fault = context.faults()
+            with builder.if_then(cgutils.is_not_null(builder, fault), likely=False):
+                builder.ret(fault)

@@ -1,0 +1,92 @@
+"""What stands in compiled code for the setters of a player, and for what Mesa gives it."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from pgg_abm.compiler.references import Primitive
+from pgg_abm.compiler.versions import require
+from pgg_abm.engines.compiled.kernels import switches
+from pgg_abm.engines.compiled.kernels.player_context import CompiledPlayer, expect, update_goods
+from pgg_abm.engines.data import stream
+from pgg_abm.engines.data.domains import Domain, Numbers
+from pgg_abm.game.numerics import Array
+from pgg_abm.game.strategy_spaces import NamedSpace
+
+Setter = Callable[[CompiledPlayer, Any], None]
+
+
+def number_setter(stored: property, domain: Domain, goods_depend_on_it: Primitive) -> Setter:
+    """Return the setter for a column of numbers, given the property that loads and stores one."""
+    get, put = cast(Primitive, stored.fget), cast(Primitive, stored.fset)
+    checked = _check_for(domain)
+
+    def set_number(player: CompiledPlayer, value: float) -> None:
+        number = checked(player, value)
+        before = get(player)
+        put(player, number)
+        if switches.updated_goods() and goods_depend_on_it() and number != before:
+            update_goods(player, before)
+
+    return set_number
+
+
+def array_setter(get: Primitive) -> Setter:
+    """Return the setter for a column of arrays, given the getter of a view."""
+
+    def set_array(player: CompiledPlayer, values: Array) -> None:
+        get(player)[:] = values
+
+    return set_array
+
+
+def unique_id(player: CompiledPlayer) -> int:
+    """Mesa numbers its agents from 1."""
+    return player.context_.index + 1
+
+
+def coordinate(cell: CompiledPlayer) -> tuple[int, int]:
+    """Return the row and the column of a player's cell."""
+    context = cell.context_
+    site = context.site if switches.has_gaps() else context.index
+    return site // context.kernel.size, site % context.kernel.size
+
+
+def uniform(rng: CompiledPlayer) -> float:
+    """It stands for `self.random.random()`."""
+    kernel = rng.context_.kernel
+    key = stream.spare_key(kernel.key, kernel.own_draws)
+    kernel.own_draws += 1
+    return float(stream.draw_unit(key, kernel.step, stream.OWN, kernel.turn))
+
+
+def _as_level(player: CompiledPlayer, value: float) -> float:
+    require(0.0 <= 1.0 * value <= 1.0)
+    return float(value)
+
+
+def _as_position(player: CompiledPlayer, given: float | str) -> int:
+    value = player.context_.position_of(given)
+    require(value == int(value) and 0 <= value < player.context_.kernel.name_count)
+    return int(value)
+
+
+def _as_float(player: CompiledPlayer, value: float) -> float:
+    expect(player, value == value)
+    return float(value)
+
+
+def _as_int(player: CompiledPlayer, value: float) -> int:
+    require(value == int(value))
+    return int(value)
+
+
+def _as_bool(player: CompiledPlayer, value: float) -> bool:
+    require(value == 0 or value == 1)
+    return bool(value)
+
+
+def _check_for(domain: Domain) -> Callable[[CompiledPlayer, Any], float]:
+    """Return what does in compiled code as a domain's `checked` does in Python."""
+    if isinstance(domain, Numbers):
+        return {float: _as_float, int: _as_int, bool: _as_bool}[domain.kind]
+    return _as_position if isinstance(domain, NamedSpace) else _as_level

@@ -1,0 +1,20 @@
+"""The modes and shortcuts that kernels test, each as a function that returns a constant."""
+
+from pgg_abm.engines.compiled.codegen.primitives import switch
+from pgg_abm.engines.compiled.pass_spec import Mode
+from pgg_abm.engines.shortcuts import Shortcut
+
+own_group, averages = switch(Mode.OWN_GROUP), switch(Mode.AVERAGES)
+has_gaps, mutates = switch(Mode.HAS_GAPS), switch(Mode.MUTATES)
+own_contribute, own_produce = switch(Mode.OWN_CONTRIBUTE), switch(Mode.OWN_PRODUCE)
+own_adoption_chance, own_imitate = switch(Mode.OWN_ADOPTION_CHANCE), switch(Mode.OWN_IMITATE)
+own_step, own_advance = switch(Mode.OWN_STEP), switch(Mode.OWN_ADVANCE)
+inherits, adopts_at_once = switch(Mode.INHERITS), switch(Mode.ADOPTS_AT_ONCE)
+supposes, stops_at_fault = switch(Mode.SUPPOSES), switch(Mode.STOPS_AT_FAULT)
+birth_changes_state = switch(Mode.BIRTH_CHANGES_STATE)
+
+dense_table, narrow_rows = switch(Shortcut.DENSE_TABLE), switch(Shortcut.NARROW_ROWS)
+cached_goods, cached_payoffs = switch(Shortcut.CACHED_GOODS), switch(Shortcut.CACHED_PAYOFFS)
+updated_goods, local_fitness = switch(Shortcut.UPDATED_GOODS), switch(Shortcut.LOCAL_FITNESS)
+draw_ahead, skip_equals = switch(Shortcut.DRAW_AHEAD), switch(Shortcut.SKIP_EQUALS)
+unchecked_payoffs, interior = switch(Shortcut.UNCHECKED_PAYOFFS), switch(Shortcut.INTERIOR)

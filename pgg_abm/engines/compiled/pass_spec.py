@@ -1,0 +1,114 @@
+"""The description of a pass, which is one loop of machine code over the turns of a phase."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from pgg_abm.engines.compiled.spans import Dependence
+from pgg_abm.engines.shortcuts import Shortcut
+from pgg_abm.game.schedules import BIRTH, UPDATE, Order, Phase
+from pgg_abm.game.strategy_spaces import StrategySpace
+
+
+class Body(enum.StrEnum):
+    """A function of kernels/kernel_bodies.py: what a pass does in one turn."""
+
+    # These fill the caches.
+    PRODUCE = enum.auto()
+    PLAY = enum.auto()
+    # Each of these calls the player's method of the same name.
+    ON_START = enum.auto()
+    STEP = enum.auto()
+    ADVANCE = enum.auto()
+    AFTER_STEP = enum.auto()
+    # It comes before ADVANCE, whose loop could not be vectorized with mutation in it.
+    MUTATE = enum.auto()
+    # In these a strategy is both chosen and adopted.
+    UPDATE = enum.auto()
+    BIRTH = enum.auto()
+    # These are no pass of their own. They prepare a turn of another body.
+    DRAW_PLAYER = enum.auto()
+    DRAW_PARENT = enum.auto()
+    CHOOSE_AHEAD = enum.auto()
+
+    @property
+    def adopts_at_once(self) -> bool:
+        """Whether each turn can change a strategy that later turns of the same pass see."""
+        return self in (Body.UPDATE, Body.BIRTH)
+
+
+# For each order that is random, this body draws whose turn it is.
+DRAWN_BY = {Order.WITH_REPLACEMENT: Body.DRAW_PLAYER, Order.BY_FITNESS: Body.DRAW_PARENT}
+
+
+def body_of(phase: Phase) -> Body:
+    """Return the body that calls the methods of a phase."""
+    combined: dict[tuple[str, ...], Body] = {UPDATE: Body.UPDATE, BIRTH: Body.BIRTH}
+    return combined.get(phase.methods) or Body(*phase.methods)
+
+
+class Cache(enum.StrEnum):
+    """An array in which the engine may keep values that players ask for."""
+
+    GOODS = enum.auto()
+    PAYOFFS = enum.auto()
+
+
+class Mode(enum.Enum):
+    """A fact that is fixed when a pass is linked, so that the code for its opposite drops out.
+
+    Unlike a `Shortcut`, a mode cannot be switched off.
+    """
+
+    # These follow from the settings.
+    OWN_GROUP = enum.auto()
+    AVERAGES = enum.auto()
+    HAS_GAPS = enum.auto()
+    MUTATES = enum.auto()
+    # The class overrides the method of this name. What one of Player's returns needs no check.
+    OWN_CONTRIBUTE = enum.auto()
+    OWN_PRODUCE = enum.auto()
+    OWN_ADOPTION_CHANCE = enum.auto()
+    OWN_IMITATE = enum.auto()
+    OWN_STEP = enum.auto()
+    OWN_ADVANCE = enum.auto()
+    # These follow from the pass.
+    INHERITS = enum.auto()
+    ADOPTS_AT_ONCE = enum.auto()
+    SUPPOSES = enum.auto()  # A player asks what it would earn with another strategy.
+    BIRTH_CHANGES_STATE = enum.auto()  # So payoffs may change even where no strategy does.
+    STOPS_AT_FAULT = enum.auto()  # It has a loop that a wrong value could keep from ending.
+
+
+class GoodsDependOn(NamedTuple):
+    """The mode in which a write to a column must update the cached public goods."""
+
+    column: str
+
+    @property
+    def name(self) -> str:
+        return f"GOODS_DEPEND_ON {self.column}"
+
+
+Switch = Mode | GoodsDependOn | Shortcut
+
+
+class Pass(NamedTuple):
+    """All that the planner decides about one pass."""
+
+    body: Body
+    order: Order
+    switches: frozenset[Switch]  # These are on, and all others are off.
+    dependence: Dependence
+    formulas: tuple[str, ...]  # The pass calls these often enough to have them written into it.
+
+
+def good_type(space: StrategySpace, is_narrow: bool) -> type[np.number]:
+    """Return the type of an entry in the cache of public goods.
+
+    Where strategies can be counted, it is the number of the group's row in the table of payoffs.
+    """
+    if not space.contributions:
+        return np.float64
+    return np.int8 if is_narrow else np.int32

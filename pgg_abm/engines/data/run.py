@@ -1,0 +1,124 @@
+"""Where a run stands: its settings, links, columns, seed and step."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from pgg_abm.engines.data.columns import columns_for, declared_columns
+from pgg_abm.engines.data.draws import Draws
+from pgg_abm.engines.data.measures import Basic, MeasureRow, tally_strategies
+from pgg_abm.engines.data.relations import Relations, relations_of
+from pgg_abm.engines.data.stream import seed_key
+from pgg_abm.engines.formulas.model_formulas import ModelFormulas
+from pgg_abm.engines.stopping import Stationarity
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.structure import Structure
+
+_INITIAL_STATE_STREAM = 1
+
+
+class Run(ABC):
+    """All of a simulation that players and measures can see or edit. `Simulation` adds the steps.
+
+    Random numbers are a hash of `key`, `step` and their use, so there is no generator to keep.
+    """
+
+    def __init__(self, settings: Settings, seed: int, structure: Structure) -> None:
+        self.settings, self.structure = settings, structure
+        self.seed, self.key, self.step = seed, seed_key(seed), 0
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_INITIAL_STATE_STREAM]))
+        self.columns = columns_for(settings, structure)
+        self.columns.reset_state()
+        self.strategies[:] = structure.gathered(settings.initial.draw(structure.shape, rng))
+        self.draws = Draws()
+        self.stationarity = Stationarity()
+        self.stepping = False  # While it is true, edits are part of a step.
+        self.version = 0  # It grows whenever the state may have changed.
+        self._measures: list[float] | None = None
+        self._pinned: float | None = None
+
+    @property
+    @abstractmethod
+    def measures(self) -> list[float]:
+        """The present state's row of measures, in the order of `measure_row`."""
+
+    @abstractmethod
+    def outcomes(self) -> tuple[Floats, Floats]:
+        """Return the public good of each player's own group, and each player's payoff."""
+
+    @property
+    def strategies(self) -> Array:
+        """The live array, with an entry for each player."""
+        return self.columns.strategies
+
+    @cached_property
+    def relations(self) -> Relations:
+        return relations_of(self.structure)
+
+    @cached_property
+    def formulas(self) -> ModelFormulas:
+        return ModelFormulas(self.settings)
+
+    @cached_property
+    def measure_row(self) -> MeasureRow:
+        return MeasureRow(declared_columns(self.settings))
+
+    @property
+    def opted_in(self) -> bool:
+        """Whether the players' class has a name or a declared field, and so may be compiled."""
+        return self.settings.agent_class.definition.opted_in
+
+    @property
+    def cooperation(self) -> float:
+        """For players who have opted in, it stays as it was when the step began."""
+        return self.measures[Basic.COOPERATION] if self._pinned is None else self._pinned
+
+    @contextmanager
+    def at(self, key: int, step: int) -> Iterator[None]:
+        """Within the block, show the players' own methods a key, a step and a fixed cooperation."""
+        saved = (self.key, self.step, self._pinned)
+        self.key, self.step = key, step
+        if self._pinned is None and self.opted_in:
+            row = np.empty(len(self.measure_row.names))
+            contributions = np.array(self.formulas.strategy_space.contributions)
+            tally_strategies(self.strategies, contributions, row)
+            self._pinned = float(row[Basic.COOPERATION])
+        try:
+            yield
+        finally:
+            self.key, self.step, self._pinned = saved
+
+    def copy_of_strategies(self) -> Array:
+        """Return the strategies as numbers with which users can calculate."""
+        return self.strategies.astype(self.settings.strategy_space.kind)
+
+    def shaped(self, values: Array, gap: float = math.nan) -> Array:
+        """Return a copy of the players' values as users get it: read-only, in the space's shape."""
+        shaped = self.structure.spread(values, gap)
+        shaped.flags.writeable = False  # An edit to a copy would be lost without a word.
+        return shaped
+
+    def shaped_strategies(self) -> Array:
+        """Return what users get as `model.strategies`."""
+        return self.shaped(self.copy_of_strategies(), self.settings.strategy_space.empty)
+
+    def touched(self) -> None:
+        """Note that the state may have changed, so that it is measured again."""
+        self.version += 1
+        self._measures = None
+
+    def edited(self) -> None:
+        """Note a change made from outside a step, after which the stop rule starts again."""
+        self.touched()
+        if not self.stepping and (self.stationarity.origin != self.step):
+            self.stationarity = Stationarity(self.step)
+
+    def reseed(self, seed: int) -> None:
+        """Take random numbers from another stream from now on."""
+        self.seed, self.key = seed, seed_key(seed)
+        self.edited()

@@ -1,0 +1,236 @@
+"""The reference engine, which calls the players' own methods in Python."""
+
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import cast
+
+import mesa
+import numpy as np
+
+from pgg_abm.engines.base import Engine
+from pgg_abm.engines.data import fitness, stream
+from pgg_abm.engines.data.columns import Columns
+from pgg_abm.engines.data.measures import (
+    state_table,
+    tally_goods,
+    tally_payoffs,
+    tally_state,
+    tally_strategies,
+)
+from pgg_abm.engines.python.building import built
+from pgg_abm.engines.python.population import Population
+from pgg_abm.engines.shortcuts import PLAIN
+from pgg_abm.errors import FormulaError, InputError
+from pgg_abm.game import protocols
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.schedules import START, Order, Phase
+from pgg_abm.introspection import SourceLine, is_installed
+from pgg_abm.players.opting_in import context_of
+from pgg_abm.players.overrides import overrides
+from pgg_abm.players.player import Player
+
+
+class PythonEngine(Engine):
+    """It takes one step a call. The columns that it is given must be those of the population."""
+
+    def __init__(self, population: Population) -> None:
+        super().__init__(population.run.formulas, population.run.structure, PLAIN)
+        self._population, self._players = population, population.players
+        self._overridden = overrides(population.agent_class)
+        self._left_nan = ""  # It names the method that first left a NaN in array state.
+
+    def start(self, columns: Columns, key: int) -> None:
+        if not START.is_idle(self._overridden):
+            with self._undoable(columns) as before, self._at(key, 0):
+                self._run_phases([START], before)
+
+    def advance(
+        self, columns: Columns, key: int, step: int, count: int, until_uniform: bool
+    ) -> Floats:
+        with self._undoable(columns) as before:
+            with self._at(key, step):
+                self._run_phases(self.settings.phases, before)
+            return self.measure(columns, key, step + 1)[np.newaxis]
+
+    def measure(self, columns: Columns, key: int, step: int) -> Floats:
+        (goods, payoffs), strategies = self.outcomes(columns, key, step), columns.strategies
+        space = self.formulas.strategy_space
+        if not (self._population.opted_in or space.is_named):
+            # The released trajectories of a model that reads these turn on their last bits.
+            offsets = strategies - strategies[0]
+            cooperation = np.clip(strategies[0] + offsets.mean(), 0, 1)
+            return np.array([cooperation, offsets.var(), goods.mean(), payoffs.mean()])
+        row = np.empty(len(self._population.run.measure_row.names))
+        tally_strategies(strategies, np.array(space.contributions), row)
+        tally_goods(goods, np.empty((0, 0)), 0.0, row)
+        tally_payoffs(payoffs, row)
+        tally_state(columns.memory, state_table(columns), row)
+        return row
+
+    def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
+        with self._at(key, step), self._observing():
+            goods = np.array([player.public_good for player in self._players], dtype=float)
+            payoffs = np.array([player.payoff for player in self._players], dtype=float)
+        if not np.isfinite(payoffs).all():
+            raise FormulaError(
+                f"{type(self._players[0]).__name__}.play returned "
+                f"{payoffs[~np.isfinite(payoffs)][0]}. A payoff must be a finite number."
+            )
+        return goods, payoffs
+
+    def _run_phases(self, phases: Sequence[Phase], before: Columns) -> None:
+        moment = (self._population.run.key, self._population.run.step)
+        for phase in phases:
+            if phase.defers_choices:
+                self._population.before = before
+            if not phase.is_idle(self._overridden):
+                self._run_phase(phase, *moment)
+        self._refuse_nan()
+
+    def _run_phase(self, phase: Phase, key: int, step: int) -> None:
+        first, *rest = phase.methods
+        # Payoffs can be remembered only among calls of one method.
+        remembering = self._remembering_payoffs(first)
+        for_phase, for_turn = (nullcontext, remembering) if rest else (remembering, nullcontext)
+        # A class that has not opted in draws by the player, whoever's turn it is.
+        draws_by_turn = self._population.opted_in or phase.order is not Order.BY_INDEX
+        with for_phase():
+            for turn in range(len(self._players)):
+                number = turn if draws_by_turn else None
+                with for_turn():
+                    player = self._call(
+                        self._whose_turn(phase.order, key, step, turn), first, number
+                    )
+                for method in rest:
+                    player = self._call(player, method, number)
+
+    def _whose_turn(self, order: Order, key: int, step: int, turn: int) -> Player:
+        players = self._players
+        if order is Order.BY_INDEX:
+            return players[turn]
+        if order is Order.WITH_REPLACEMENT:
+            return players[stream.draw_player(key, step, turn, len(players))]
+        payoffs = np.array([player.payoff for player in players], dtype=float)
+        tree = fitness.empty_tree(len(payoffs))
+        fitness.build_tree(tree, payoffs, self.formulas.constants.selection)
+        return players[fitness.pick(tree, stream.draw_unit(key, step, stream.PLAYER, turn))]
+
+    def _call(self, player: Player, method: str, turn: int | None) -> Player:
+        """Call a player's method, and return the player on whom the turn's next one is called."""
+        population, context = self._population, context_of(player)
+        population.turn.begin(turn, method)
+        if method == "reproduce":
+            return cast(Player, protocols.reproduce(context))
+        if population.opted_in and method == "step":
+            context.forget_choice()
+        getattr(player, method)()
+        if population.opted_in:
+            columns = population.run.columns
+            population.turn.end(columns)
+            if method != "step":
+                context.forget_choice()
+            arrays = (array for array in columns.arrays.values() if array.ndim > 1)
+            if not self._left_nan and any(np.isnan(array[context.index]).any() for array in arrays):
+                self._left_nan = method
+        return player
+
+    def _remembering_payoffs(self, method: str) -> Callable[[], AbstractContextManager[None]]:
+        """Return what lets payoffs be remembered, unless a method may change them unseen."""
+        population = self._population
+        if population.opted_in:
+            called = {"step", "imitate", "adoption_chance"} if method == "step" else {method}
+            may_change = called & {*self._overridden} and population.has_hidden_inputs
+        else:  # What such a class keeps in attributes changes as it advances.
+            may_change = method == "advance"
+        return nullcontext if may_change else population.memo.frozen
+
+    def _refuse_nan(self) -> None:
+        """Nothing sees a write to an element of an array as it happens, so it is checked here."""
+        method, self._left_nan = self._left_nan, ""
+        for name, array in self._population.run.columns.state.items():
+            if np.isnan(array).any():
+                culprit = self._population.agent_class.__name__ + (f".{method}" if method else "")
+                raise FormulaError(f"{culprit} left nan in {name}. State must hold numbers.")
+
+    @contextmanager
+    def _undoable(self, columns: Columns) -> Iterator[Columns]:
+        """Give a copy of the columns, and go back to it if the block raises."""
+        before = columns.copy()
+        try:
+            yield before
+        except BaseException:
+            columns.restore(before)
+            self._left_nan = ""
+            for player in self._players:
+                context_of(player).forget_choice()
+            raise
+        finally:
+            self._population.before = None
+            self._population.turn.begin(None)
+
+    @contextmanager
+    def _at(self, key: int, step: int) -> Iterator[None]:
+        """Set the clock that the players see, and say whose code it is that fails."""
+        population = built(self._population)
+        was_busy, population.is_busy = population.is_busy, True
+        try:
+            with population.run.at(key, step), _counting(population, step):
+                yield
+        except Exception as error:
+            if population.opted_in and not isinstance(error, FormulaError):
+                raise _explained(error, population.agent_class, step) from error
+            raise
+        finally:
+            population.is_busy = was_busy
+            if not was_busy:
+                population.turn.begin(None)
+
+    @contextmanager
+    def _observing(self) -> Iterator[None]:
+        """Remember payoffs within the block, and use up none of the model's random numbers."""
+        model = self._population.model
+        restore = _generators_of(model) if model else lambda: None
+        try:
+            with self._population.memo.frozen():
+                yield
+        finally:
+            restore()
+
+
+@contextmanager
+def _counting(population: Population, step: int) -> Iterator[None]:
+    """Show the players the steps so far, where Mesa's counter is one ahead."""
+    if not (population.opted_in and (model := population.model)):
+        yield
+        return
+    ahead, model.steps = model.steps, step
+    try:
+        yield
+    finally:
+        model.steps = ahead
+
+
+def _generators_of(model: mesa.Model) -> Callable[[], None]:
+    """Return a function that puts a model's generators back to their present state."""
+    numpys, pythons = model.rng.bit_generator.state, model.random.getstate()
+
+    def restore() -> None:
+        model.rng.bit_generator.state = numpys
+        model.random.setstate(pythons)
+
+    return restore
+
+
+def _explained(error: Exception, cls: type, step: int) -> Exception:
+    """Name the last of the class's own methods that an error passed through, and its line."""
+    own = {
+        base.__name__ for base in cls.__mro__ if base is cls or not is_installed(base.__module__)
+    }
+    method, source_line = "", ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        path = frame.f_code.co_qualname.split(".")
+        if found := [path[at + 1] for at, caller in enumerate(path[:-1]) if caller in own]:
+            method, source_line = f".{found[0]}", f"\n{SourceLine(frame.f_code.co_filename, line)}"
+    cause = str(error) if isinstance(error, InputError) else repr(error)
+    return FormulaError(f"{cls.__name__}{method} failed at step {step:,}: {cause}{source_line}")

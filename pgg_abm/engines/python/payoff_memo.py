@@ -1,0 +1,65 @@
+"""Remembering what `produce` and `play` have returned, for as long as it cannot have changed."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pgg_abm.engines.data.columns import STRATEGY
+
+_Value = TypeVar("_Value")
+
+
+class PayoffMemo:
+    """It remembers only within `frozen`, and forgets when a column that was read is written."""
+
+    def __init__(self) -> None:
+        self.depth = 0  # It counts the calls of `produce` and `play` that are under way.
+        self._values: dict[Callable[[], object], Any] | None = None
+        self._columns_read = {STRATEGY}
+        self._views_taken = 0
+        self._version = 0
+
+    @property
+    def is_active(self) -> bool:
+        return self._values is not None
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Promise that nothing but columns will change within the block."""
+        outer, self._values = self._values, {}
+        try:
+            yield
+        finally:
+            self._values = outer
+
+    def recall(self, method: Callable[[], _Value], version: int, is_in_turn: bool) -> _Value:
+        """Call a player's method, unless its result is remembered.
+
+        Another `version` than last time means that a player has changed the model.
+        """
+        values = self._values
+        if values and version != self._version:
+            values.clear()
+        self._version = version
+        if values is not None and (value := values.get(method)) is not None:
+            return value
+        views_before = self._views_taken
+        self.depth += 1
+        try:
+            value = method()
+        finally:
+            self.depth -= 1
+        # In a turn, an array that the method has read could be written to without our knowing.
+        if values is not None and not (is_in_turn and self._views_taken > views_before):
+            values[method] = value
+        return value
+
+    def note_read(self, name: str, is_view: bool) -> None:
+        """Note that the method under way depends on a column."""
+        self._columns_read.add(name)
+        self._views_taken += is_view
+
+    def note_write(self, name: str) -> None:
+        """Forget all results if any may depend on this column."""
+        if self._values and name in self._columns_read:
+            self._values.clear()

@@ -1,0 +1,67 @@
+"""The turn that is under way in the Python engine: whose it is, and what it has used so far."""
+
+from pgg_abm.engines.data import stream
+from pgg_abm.engines.data.columns import Columns
+from pgg_abm.game.numerics import Array
+
+
+class Turn:
+    """One object serves all turns. Outside a step, `number` is None.
+
+    A turn also makes array state behave as an attribute would. If a method assigns a new array,
+    a variable that holds the old one must keep the old values, so the column is written only when
+    the method has returned.
+    """
+
+    def __init__(self) -> None:
+        self.number: int | None = None
+        self._first_draw = 0
+        self._draws: dict[int, int] = {}  # It counts those of this turn, by lane.
+        # These are keyed by a column's name and a player's number.
+        self._viewed: set[tuple[str, int]] = set()
+        self._replaced: dict[tuple[str, int], Array] = {}
+
+    def begin(self, number: int | None, method: str = "step") -> None:
+        """Start the call of a method. The turn's number decides its random numbers."""
+        self.number, self._first_draw = number, stream.FIRST_DRAW[method]
+        self._draws.clear()
+        self._viewed.clear()
+        self._replaced.clear()
+
+    def end(self, columns: Columns) -> None:
+        """Store the arrays that were assigned, now that no variable can hold the old ones."""
+        for (name, index), values in self._replaced.items():
+            columns.arrays[name][index] = values
+        self._viewed.clear()
+        self._replaced.clear()
+
+    def next_draw(self, lane: int) -> int:
+        """Return the number of an unused draw on a lane of the stream."""
+        count = self._draws.get(lane, 0)
+        if lane == stream.MUTATION:  # Only a choice that is adopted uses these up.
+            return count
+        self._draws[lane] = count + 1
+        return self._first_draw + count
+
+    def note_adoption(self) -> None:
+        """Use up the draws of a mutation."""
+        self._draws[stream.MUTATION] = self._draws.get(stream.MUTATION, 0) + 1
+
+    def current(self, columns: Columns, name: str, index: int) -> Array:
+        """Return a player's entry in a column, or the array that has been assigned to it."""
+        return self._replaced.get((name, index), columns.arrays[name][index])
+
+    def view(self, columns: Columns, name: str, index: int) -> Array:
+        """Do as `current` for users' code, which may keep the array and write to it."""
+        if self.number is not None:
+            self._viewed.add((name, index))
+        return self.current(columns, name, index)
+
+    def assign(self, columns: Columns, name: str, index: int, values: Array) -> None:
+        """Give a player new array state, and leave an array that users' code holds as it is."""
+        current = self.current(columns, name, index)
+        is_itself = (values.ctypes.data, values.strides) == (current.ctypes.data, current.strides)
+        if (name, index) in self._viewed and not is_itself:
+            self._replaced[name, index] = values.astype(current.dtype, order="C")
+        else:
+            current[...] = values

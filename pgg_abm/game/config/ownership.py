@@ -1,0 +1,111 @@
+"""Which keywords apply beside some chosen components, and which component takes each."""
+
+from typing import Any
+
+from pgg_abm.errors import InputError, KeywordError, show, suggest
+from pgg_abm.game.component import check_definition, is_built_in, label
+from pgg_abm.game.config.declarations import ModelKeywords
+from pgg_abm.game.config.families import (
+    ALL_FAMILIES,
+    Chosen,
+    class_of,
+    fields_among,
+    has_names,
+    inexact_fields,
+    takers,
+)
+from pgg_abm.game.games import Continuous
+from pgg_abm.game.rules import Myopic
+from pgg_abm.game.space.networks import Supplied
+from pgg_abm.game.space.topologies import Lattice
+from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_NAMES
+from pgg_abm.parameters import Parameter, declared
+
+# A game with named strategies takes none of these, so it may have fields of their names.
+_CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation_width")
+_NEEDS = {"density": "a lattice as topology", "read_as": "a network file"}
+# Attributes of the model, columns of results and command-line flags: no plug-in field takes them.
+_TAKEN_NAMES = """agents agent_class agent_reporters capped collapsed cooperation datacollector
+error grid help json max_steps mean_payoff model_reporters mutant name out overwrite parameters
+payoffs plot plugin points public_good random replicate replicates resident resume rng run
+running runs scenario seed step steps stop_reason strategies sweep time trials variance"""
+RESERVED = frozenset(_TAKEN_NAMES.split())
+# These families may share a field that both declare alike.
+_SHARING = (("topology", "learning_topology"), ("measures", "measures"))
+
+
+def own_parameters(chosen: Chosen) -> dict[str, Parameter]:
+    """Return those of the model's own keywords that apply beside the chosen components."""
+    unused = fields_among(chosen).intersection(LATER_KEYWORDS)
+    unused.update(_CONTINUOUS_ONLY if has_names(chosen) else ())
+    if not issubclass(class_of(chosen["topology"]), Lattice):
+        unused.add("density")
+    if not any(isinstance(choice, Supplied) and choice.source for choice in chosen.values()):
+        unused.add("read_as")
+    return {name: field for name, field in declared(ModelKeywords).items() if name not in unused}
+
+
+def parameter_owners(chosen: Chosen) -> dict[str, str]:
+    """Map each field of the chosen components to the family that takes it."""
+    owners: dict[str, str] = {}
+    own, is_named = own_parameters(chosen), has_names(chosen)
+    members = [member for member in chosen.items() if member[0] != "measures"]
+    members += [("measures", measure) for measure in chosen["measures"]]
+    classes: dict[str, Any] = {}
+    for family, choice in members:
+        cls = class_of(choice)
+        check_definition(cls)
+        for name in declared(cls) if family in own else ():
+            is_shared = (owners.get(name), family) in _SHARING and (
+                declared(classes[name])[name] == declared(cls)[name]
+            )
+            if is_shared or (is_named and name in inexact_fields(cls)):
+                continue
+            if name in RESERVED or name in own or name in owners:
+                rival = label(classes[name]) if name in owners else "the model"
+                raise InputError(
+                    f"{label(cls)} and {rival} both use the name {name!r}. Rename your field."
+                )
+            owners[name], classes[name] = family, cls
+    for field in class_of(chosen["agent_class"]).definition.state:
+        if (column := f"mean_{field.name}") in owners:
+            raise InputError(f"{column} is a parameter, and the mean of a state too. Rename one.")
+    return owners
+
+
+def all_parameters() -> dict[str, Parameter]:
+    """Return every keyword that the model or any named component declares."""
+    found = dict(declared(ModelKeywords))
+    for family in ALL_FAMILIES.values():
+        for cls in family.available().values():
+            for name, field in declared(cls).items():
+                if name not in found or (name in LATER_NAMES and not is_built_in(cls)):
+                    found[name] = field
+    return found
+
+
+def misplaced(name: str, value: Any, chosen: Chosen) -> KeywordError:
+    """Explain why none of the chosen components takes a keyword."""
+    others, game = takers(name), class_of(chosen.get("game", Continuous))
+    families = {other.family for other in others}
+    if has_names(chosen) and (
+        name in (*_CONTINUOUS_ONLY, *inexact_fields(Myopic), "cooperators")
+        or families & {"benefit_function", "game"}
+    ):
+        return KeywordError(
+            f"{name}={show(value)} does not apply to game={label(game)!r}, which takes "
+            f"{', '.join(declared(game)) or 'no parameters'}. Leave it out, or choose another game."
+        )
+    if name in _NEEDS and not others:
+        return KeywordError(f"{name}={show(value)} needs {_NEEDS[name]}. Leave it out.")
+    if not others:
+        return KeywordError(f"{name!r} is not a parameter. {suggest(name, all_parameters())}")
+    family = others[0].family
+    if family == "measures":
+        return KeywordError(f"{name}={show(value)} needs {others[0].name!r} among the measures.")
+    cls = class_of(chosen.get(family, Continuous))
+    return KeywordError(
+        f"{name}={show(value)} does not apply to {family}={label(cls).lower()!r}, which takes "
+        f"{', '.join(declared(cls)) or 'no parameters'}. Leave it out, or set {family} to "
+        f"{' or '.join(repr(other.name) for other in others if other.family == family)}."
+    )

@@ -1,0 +1,144 @@
+"""The part of `PublicGoodsModel` that shows a simulation's state, and lets users edit it."""
+
+from copy import deepcopy
+from typing import Any
+
+import mesa
+from numpy.typing import ArrayLike
+
+from pgg_abm.engines.data.measures import Basic
+from pgg_abm.engines.python.building import admit, built
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.game.config.run_options import SEED_BITS, make_seed
+from pgg_abm.game.initial import check_fit
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.strategies import full_array
+from pgg_abm.memory import require_memory
+from pgg_abm.model import mesa_versions
+from pgg_abm.model.recorder import Recorder
+from pgg_abm.players.opting_in import CONTEXT
+from pgg_abm.players.player import Player
+
+
+def _measure(measure: Basic, doc: str) -> Any:
+    return property(lambda model: model._simulation.measures[measure], doc=doc)
+
+
+def _needs_agents(name: str) -> Any:
+    inherited = getattr(mesa.Model, name)
+
+    def get(model: "ModelState") -> Any:
+        built(model._simulation.population)
+        return inherited.fget(model)
+
+    return property(get, inherited.fset, doc=inherited.__doc__)
+
+
+class ModelState(mesa.Model):
+    """Mesa's agents and grid are made when they are first asked for, since most runs need none."""
+
+    _simulation: Simulation
+    _recorder: Recorder
+    _snapshots: dict[int, Floats]
+    _in_run: bool
+    stop_reason: str | None
+    steps: int
+    cooperation = property(lambda model: model._simulation.cooperation, doc="The mean strategy.")
+    variance = _measure(Basic.VARIANCE, "The variance of the strategies.")
+    public_good = _measure(Basic.PUBLIC_GOOD, "The mean of B over all groups.")
+    mean_payoff = _measure(Basic.MEAN_PAYOFF, "The mean payoff.")
+    agents = _needs_agents("agents")
+    agent_types = _needs_agents("agent_types")
+    agents_by_type = _needs_agents("agents_by_type")
+
+    @property
+    def seed(self) -> int:
+        """The number that repeats this run when it is given as `rng`."""
+        return self._simulation.seed
+
+    @property
+    def strategies(self) -> Floats:
+        """A read-only copy of the strategies. Assign an array to change them."""
+        return self._simulation.shaped_strategies()
+
+    @strategies.setter
+    def strategies(self, values: ArrayLike) -> None:
+        simulation, structure = self._simulation, self._simulation.structure
+        if structure.sites is not None:  # What stands at an empty site plays no part.
+            check_fit(given := full_array(values, "strategies"), structure.shape, "strategies")
+            values = structure.gathered(given.reshape(structure.shape))
+        strategies = simulation.settings.strategy_space.checked_array(values, "strategies")
+        check_fit(strategies, structure.playing.shape, "strategies")
+        simulation.strategies[:] = strategies.ravel()
+        self._edited()
+
+    @property
+    def public_goods(self) -> Floats:
+        """B of the group that each player centres."""
+        return self._simulation.shaped(self._simulation.outcomes()[0])
+
+    @property
+    def payoffs(self) -> Floats:
+        """What each player earns with the present strategies."""
+        return self._simulation.shaped(self._simulation.outcomes()[1])
+
+    @property
+    def snapshots(self) -> dict[int, Floats]:
+        """Copies of the strategies by step: those that were stored, and the present ones."""
+        return {**self._snapshots, self._simulation.step: self.strategies}
+
+    @property
+    def grid(self) -> Any:
+        """Mesa's discrete space, with a cell for each site."""
+        return built(self._simulation.population).grid
+
+    @property
+    def datacollector(self) -> Recorder:
+        """Mesa's DataCollector. One that you assign to it adds its reporters to ours."""
+        return self._recorder
+
+    @datacollector.setter
+    def datacollector(self, collector: mesa.DataCollector) -> None:
+        self._recorder.adopt(collector)
+
+    def snapshot(self) -> None:
+        """Store a copy of the present strategies in `snapshots`."""
+        size = 8 * self._simulation.settings.topology.players
+        if size * (len(self._snapshots) + 1) > 2**28:
+            require_memory(size + 2**27, "Another snapshot", "Raise snapshot_every.")
+        self._snapshots[self._simulation.step] = self.strategies
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Seed `self.rng` as Mesa does, and take the game's numbers from that seed from now on."""
+        keeps_seed = rng is None and mesa_versions.HAS_EVENTS
+        seed = self.seed if keeps_seed else make_seed(deepcopy(rng))
+        super().reset_rng(rng)
+        self._reseed(seed)
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        """Seed `self.random` as Mesa does, and the game too."""
+        super().reset_randomizer(seed)
+        if seed is not None:
+            is_ours = isinstance(seed, int) and seed >= 0
+            self._reseed(int(seed) if is_ours else deepcopy(self.random).getrandbits(SEED_BITS))
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Mesa calls this for each new agent."""
+        if isinstance(agent, Player):
+            if CONTEXT not in vars(agent):
+                admit(self._simulation.population, agent)
+        elif "_simulation" in vars(self) and self._simulation.opted_in:
+            # Such players count on having the first numbers.
+            built(self._simulation.population)
+        mesa_versions.number_agent(self, agent)
+        super().register_agent(agent)
+
+    def _reseed(self, seed: int) -> None:
+        if seed != self.seed:
+            self._simulation.reseed(seed)
+            self._edited()
+
+    def _edited(self) -> None:
+        self._simulation.edited()
+        if self.stop_reason is not None and not (self._simulation.stepping or self._in_run):
+            self.stop_reason, self.running = None, True
