@@ -17,8 +17,8 @@ from pgg_abm.dashboard.playback import SHOWN_SEED, Page, split
 from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.changes import changed
 from pgg_abm.game.config.reference import text_of
-from pgg_abm.game.config.resolution import changed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
 from pgg_abm.plots.panels import is_share

@@ -29,7 +29,7 @@ from pgg_abm.engines.selection import (
 from pgg_abm.engines.shortcuts import ALL, Shortcuts
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.engines.trial import try_out
-from pgg_abm.game.config.resolution import changed
+from pgg_abm.game.config.changes import changed
 from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.methods import has_formula, method_of
@@ -122,6 +122,7 @@ class Simulation(Run):
 
     @property
     def fixated(self) -> bool:
+        """Whether all players hold one strategy, and will do so for good."""
         return self.can_fixate and self.measures[Basic.VARIANCE] <= UNIFORM_VARIANCE
 
     @property

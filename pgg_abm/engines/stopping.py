@@ -38,9 +38,11 @@ class Stationarity:
 
     @property
     def state_moves(self) -> bool:
+        """Whether the means of the players' state changed in the last step."""
         return len(self.means) == 2 and not np.allclose(self.means[0], self.means[1], 1e-9, 1e-9)
 
     def watch_state(self, means: list[list[float]]) -> None:
+        """Take in the means of the players' state at the latest steps."""
         self.means = [*self.means, *means][-2:]
 
     def watch(self, step: int, cooperation: Floats) -> None:
@@ -56,6 +58,7 @@ class Stationarity:
         return self.origin + age
 
     def is_due(self, step: int) -> bool:
+        """Say whether a check falls on a step."""
         return self.next_check(step - 1) == step
 
     def reached(self, variance: float, mutates: bool, rule: int = STOP_RULE) -> bool:
@@ -69,9 +72,9 @@ class Stationarity:
         movement, noise = _movement_and_noise(most)
         return _movement_and_noise(half)[0] <= _TOLERANCE or movement <= _TOLERANCE + noise
 
-    def shares_have_settled(self, kinds: int, mutates: bool) -> bool:
+    def shares_have_settled(self, name_count: int, mutates: bool) -> bool:
         """Each must pass as a level would, and be steady: a cycle's swings would pass as noise."""
-        for shares in np.array(self.samples).reshape(-1, kinds).T:
+        for shares in np.array(self.samples).reshape(-1, name_count).T:
             alone = Stationarity(samples=shares)
             swings = alone._later(1 / 2).std() > _SWING
             if swings or not alone.reached(shares[-1] * (1 - shares[-1]), mutates):

@@ -11,7 +11,7 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.benefit_tables import read_benefit_table
 from pgg_abm.game.component import Component, is_path
-from pgg_abm.game.numerics import GENTLEST, STEEPEST, logistic
+from pgg_abm.game.numerics import GENTLEST, STEEPEST, Floats, logistic
 from pgg_abm.parameters import parameter
 
 
@@ -50,7 +50,7 @@ class _SShaped(BenefitFunction):
 class Sigmoid(_SShaped, name="sigmoid"):
     """B = 1 / (1 + exp(-beta (S - T))), Eq. 2 of Chen, Szolnoki, Perc and Wang (2012)."""
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return logistic(self._slope * (total - self.threshold))
 
 
@@ -61,10 +61,10 @@ class Archetti(_SShaped, name="archetti"):
     It is S / N at beta = 0. From Archetti and Scheuring (2011), as used by Chen et al.
     """
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return self._rise(total, group_size) / self._rise(1.0 * group_size, group_size)
 
-    def _rise(self, total: Any, group_size: Any) -> Any:
+    def _rise(self, total: float | Floats, group_size: int) -> Any:
         """Return f(S) - f(0) times a constant, in a form that neither cancels nor overflows."""
         # It equals f(S) (1 - f(0)) (1 - exp(-beta S)). A threshold beyond N makes every f(S)
         # tiny, so the curve is shifted by the excess, and the last factor makes up for that.
@@ -84,7 +84,7 @@ class Step(BenefitFunction, name="step"):
     threshold: float = _threshold()
     inclusive: bool = parameter(False, "Count a total equal to the threshold as enough")
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return 1.0 * (total >= self.threshold if self.inclusive else total > self.threshold)
 
 
@@ -94,7 +94,7 @@ class Linear(BenefitFunction, name="linear"):
 
     synergy: float = parameter(4.0, "Multiplication factor r", low=0, high=1e9, slider=(0, 8))
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return self.synergy * total / group_size
 
 
@@ -104,7 +104,7 @@ class Power(BenefitFunction, name="power"):
 
     exponent: float = parameter(0.5, "Exponent a", low=0, high=1e9, slider=(0, 4))
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return (total / group_size) ** self.exponent
 
 
@@ -123,7 +123,7 @@ class SynergyDiscounting(BenefitFunction, name="synergy-discounting"):
     def _rate(self) -> float:
         return math.log(self.factor) or GENTLEST
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return np.expm1(self._rate * total) / (np.expm1(self._rate) * group_size)
 
 
@@ -149,5 +149,5 @@ class Tabulated(BenefitFunction, name="table"):
         """Read two columns, S and B, in any order of rows."""
         return cls(*read_benefit_table(path))
 
-    def __call__(self, total: Any, group_size: Any) -> Any:
+    def __call__(self, total: float | Floats, group_size: int) -> Any:
         return np.interp(total, self.totals, self.goods)

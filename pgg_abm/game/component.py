@@ -47,7 +47,7 @@ class Component:
         return {member.name: member for member in cls._registry.values()}
 
     @classmethod
-    def _interpret(cls, value: Any) -> Self | type[Self]:
+    def _interpret(cls, value: object) -> Self | type[Self]:
         """Return the instance or class that the value of the family's keyword stands for."""
         if isinstance(value, str):
             return named(cls, value)
@@ -78,6 +78,7 @@ class Component:
 
 
 def named(family: type[_Family], name: str) -> type[_Family]:
+    """Return the member of a family that has a name, or raise an InputError."""
     if not knows(family, name):
         raise InputError(
             f"{family.family}={show(name)} is unknown. {suggest(name, family.available())} If it "
@@ -87,12 +88,13 @@ def named(family: type[_Family], name: str) -> type[_Family]:
 
 
 def knows(family: type[Component], name: str) -> bool:
+    """Say whether a family has a member of a name, among the installed plug-ins too."""
     if fold(name) not in family._registry:
         _load_entry_points()
     return fold(name) in family._registry
 
 
-def is_path(family: type[Component], value: Any, folder: Any = "") -> bool:
+def is_path(family: type[Component], value: object, folder: str | Path = "") -> bool:
     """Tell a path from a name, or from a misspelt one. A file is looked for in `folder`."""
     if not isinstance(value, str):
         return isinstance(value, os.PathLike)
@@ -102,11 +104,13 @@ def is_path(family: type[Component], value: Any, folder: Any = "") -> bool:
     return is_file or "." in value or os.sep in value
 
 
-def interpret(family: type[Component], value: Any) -> Any:
+def interpret(family: type[Component], value: object) -> Any:
+    """Return the instance or class that a value of a family's keyword stands for."""
     return family._interpret(value)
 
 
 def keywords_of(component: Component) -> dict[str, Any]:
+    """Return the flat keywords that make a component again."""
     return component._keywords()
 
 
@@ -119,6 +123,7 @@ def is_built_in(definition: type | FunctionType) -> bool:
 
 
 def label(cls: type[Component]) -> str:
+    """Return the name by which results and messages know a class."""
     return cls.name or cls.__name__
 
 

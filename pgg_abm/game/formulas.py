@@ -12,6 +12,7 @@ def payoff(
 
 
 def clip(strategy: float) -> float:
+    """Return the nearest number in [0, 1]."""
     return min(max(strategy, 0.0), 1.0)
 
 
@@ -21,6 +22,7 @@ def copy_with_error(own: float, other: float, error: float, jitter: float) -> fl
 
 
 def trial_strategy(own: float, radius: float, jitter: float) -> float:
+    """Return s + radius u, clipped; `jitter` is u, uniform in [-1, 1]."""
     return clip(own + radius * jitter)
 
 

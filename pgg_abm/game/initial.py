@@ -12,7 +12,7 @@ import numpy as np
 from pgg_abm.errors import InputError, show
 from pgg_abm.files.grids import read_grid
 from pgg_abm.game.component import Component, is_path
-from pgg_abm.game.numerics import Floats
+from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.spaces import space_of
 from pgg_abm.game.space.topologies import MAX_SIZE
 from pgg_abm.game.strategies import checked_strategies
@@ -23,7 +23,10 @@ MAX_NPY_BYTES = 8 * MAX_SIZE**2 + 2**20
 
 
 class InitialState(Component, family="initial"):
+    """A way to give each site its strategy at step 0."""
+
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        """Return a new array of strategies, with an entry for each site."""
         raise NotImplementedError
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
@@ -82,14 +85,14 @@ class Stripes(InitialState, name="stripes"):
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return self._tiled(np.array(self.stripes), shape)
 
-    def _tiled(self, stripes: Any, shape: tuple[int, ...]) -> Any:
+    def _tiled(self, stripes: Array, shape: tuple[int, ...]) -> Any:
         return np.tile(stripes[np.arange(shape[1]) * len(stripes) // shape[1]], (shape[0], 1))
 
 
 class Constant(InitialState):
     """Everyone starts at one level."""
 
-    def __init__(self, level: Any) -> None:
+    def __init__(self, level: object) -> None:
         self.level = _LEVEL.check(level)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -102,12 +105,13 @@ class Constant(InitialState):
 class Given(InitialState):
     """The user's own array, or the contents of the file `source`."""
 
-    def __init__(self, strategies: Any, source: str = "") -> None:
+    def __init__(self, strategies: object, source: str = "") -> None:
         self.source = source
         self.strategies = checked_strategies(strategies, source or "initial")
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the strategies, by which a store tells one array from another."""
         return hashlib.sha256(self.strategies.astype("<f8").data).hexdigest()
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
@@ -124,6 +128,7 @@ class Given(InitialState):
 
 
 def check_fit(strategies: Floats, shape: tuple[int, ...], name: str) -> None:
+    """Refuse an array of another shape, leaving aside axes of length 1."""
     if strategies.squeeze().shape != shape:
         raise InputError(
             f"{name} has shape {strategies.shape}, but the population has shape {shape}. Give an "

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.component import Component, interpret
 from pgg_abm.game.games import Classic
+from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.strategies import Names, position_of
 from pgg_abm.parameters import parameter
+
+
+class FrameLike(Protocol):
+    """What the built-in measures use of the engine's `Frame`."""
+
+    names: Names
+    strategies: Array
+    payoffs: Floats
+    links: Array
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,7 @@ class Gini(Measure, name="gini"):
     Without negative payoffs that is the Gini coefficient; with them it still lies in [0, 1].
     """
 
-    def __call__(self, frame: Any) -> float:
+    def __call__(self, frame: FrameLike) -> float:
         ordered = np.sort(frame.payoffs)
         count, scale = len(ordered), np.abs(ordered).sum()
         gaps = (ordered - ordered[0]) * np.arange(1 - count, count, 2)
@@ -45,7 +55,7 @@ class Gini(Measure, name="gini"):
 class UnlikeNeighbours(Measure, name="unlike_neighbours"):
     """The share of links whose ends differ in strategy; if that is continuous, their mean gap."""
 
-    def __call__(self, frame: Any) -> float:
+    def __call__(self, frame: FrameLike) -> float:
         one, other = frame.strategies[frame.links.T]
         return np.mean(one != other if frame.names else np.abs(one - other)) if len(one) else 0.0
 
@@ -59,7 +69,7 @@ class _OfClusters(Measure):
             return None
         return position_of(self.clusters_of, names or Classic.strategies, "clusters_of")
 
-    def _sizes(self, frame: Any) -> Any:
+    def _sizes(self, frame: FrameLike) -> Any:
         from scipy.sparse import coo_array, csgraph
 
         kinds = frame.strategies if frame.names else frame.strategies < 0.5
@@ -74,27 +84,28 @@ class _OfClusters(Measure):
 class Clusters(_OfClusters, name="clusters"):
     """The number of connected sets of one strategy. A contribution from 0.5 up is a cooperator."""
 
-    def __call__(self, frame: Any) -> float:
+    def __call__(self, frame: FrameLike) -> float:
         return int(np.count_nonzero(self._sizes(frame)))
 
 
 class LargestCluster(_OfClusters, name="largest_cluster"):
     """The share of all players who are in the largest of those clusters."""
 
-    def __call__(self, frame: Any) -> float:
+    def __call__(self, frame: FrameLike) -> float:
         return self._sizes(frame).max(initial=0) / len(frame.strategies)
 
 
-def measure_choices(value: Any) -> tuple[Any, ...]:
+def measure_choices(value: object) -> tuple[Any, ...]:
     """Return the instances or classes that a value of `measures` stands for."""
     if isinstance(value, str):
-        value = [it.strip() for it in value.strip("[]()").split(",") if it.strip()]
+        value = [name.strip() for name in value.strip("[]()").split(",") if name.strip()]
     listed = value if isinstance(value, Iterable) else [] if value is None else [value]
     if isinstance(listed, dict | set):
         raise InputError(f"measures={show(value)} is not allowed: give a list of names or classes.")
-    return tuple(interpret(Measure, it) for it in listed)
+    return tuple(interpret(Measure, choice) for choice in listed)
 
 
 def check_strategy(measure: Measure, names: Names) -> None:
+    """Refuse a measure of clusters whose strategy the game does not have."""
     if isinstance(measure, _OfClusters):
         measure._position(names)

@@ -66,7 +66,7 @@ def samples(method: str) -> list[tuple[Any, ...]]:
             for size, parts in ((5, 10), (4, 4), (9, 9))
             for total in (
                 *(size * part / parts for part in range(parts + 1)),
-                *(size * it for it in draw(parts)),
+                *(size * share for share in draw(parts)),
             )
         ]
     if method == "probability":

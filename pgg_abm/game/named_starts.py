@@ -13,6 +13,7 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.grids import read_named_grid
 from pgg_abm.game.component import is_path
 from pgg_abm.game.initial import MAX_NPY_BYTES, Given, InitialState, Stripes
+from pgg_abm.game.numerics import Array
 from pgg_abm.game.strategies import POSITION, Names, position_of, positions_of
 from pgg_abm.parameters import Parameter, fold, parameter
 
@@ -25,8 +26,8 @@ class Shares(InitialState):
 
     def __init__(self, names: Names, shares: Mapping[Any, Any]) -> None:
         self.names, self.shares = names, [0.0] * len(names)
-        positions = [position_of(it, names, "initial") for it in shares]
-        if twice := [it for it in positions if positions.count(it) > 1]:
+        positions = [position_of(strategy, names, "initial") for strategy in shares]
+        if twice := [position for position in positions if positions.count(position) > 1]:
             raise InputError(f"initial gives the share of {names[twice[0]]} twice. Keep one.")
         for position, share in zip(positions, shares.values(), strict=True):
             declaration = Parameter(f"the share of {names[position]}", float, 0, low=0, high=1)
@@ -36,8 +37,10 @@ class Shares(InitialState):
 
     @classmethod
     def from_text(cls, names: Names, text: str) -> Self:
-        pairs = [it.partition("=") for it in text.split(",")]
-        if twice := [it for it, _, _ in pairs if [name for name, _, _ in pairs].count(it) > 1]:
+        """Read shares that are written as "cooperator=0.3,defector=0.7"."""
+        pairs = [entry.partition("=") for entry in text.split(",")]
+        given = [name for name, _, _ in pairs]
+        if twice := [name for name in given if given.count(name) > 1]:
             raise InputError(f"initial gives the share of {twice[0]} twice. Keep one.")
         return cls(names, {name: share for name, _, share in pairs})
 
@@ -50,7 +53,7 @@ class Shares(InitialState):
         return flat.reshape(shape)
 
     def _keywords(self) -> dict[str, Any]:
-        held = {name: it for name, it in zip(self.names, self.shares, strict=True) if it}
+        held = {name: share for name, share in zip(self.names, self.shares, strict=True) if share}
         if len(set(self.shares)) == 1:
             return {self.family: "uniform"}
         listed = ",".join(f"{name}={share!r}" for name, share in held.items())
@@ -59,6 +62,8 @@ class Shares(InitialState):
 
 @dataclass(frozen=True)
 class NamedStripes(Stripes):
+    """Vertical stripes of named strategies."""
+
     names: ClassVar[Names]
     stripes: Any = parameter((), "Strategy of each stripe, from left to right")
 
@@ -69,7 +74,7 @@ class NamedStripes(Stripes):
             given = given.strip("[]()").split(",")
         if isinstance(given, Mapping) or not np.iterable(given):
             raise InputError(f"stripes={show(given)} is not allowed: give a list of strategies.")
-        stripes = tuple(names[position_of(it, names, "stripes")] for it in given)
+        stripes = tuple(names[position_of(stripe, names, "stripes")] for stripe in given)
         vars(self).update(names=names, stripes=stripes or names)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
@@ -82,7 +87,7 @@ class NamedStripes(Stripes):
 class Placed(Given):
     """The user's own array of positions."""
 
-    def __init__(self, strategies: Any, source: str = "") -> None:
+    def __init__(self, strategies: Array, source: str = "") -> None:
         self.strategies, self.source = strategies, source
 
 
@@ -116,4 +121,5 @@ def named_start(value: Any, names: Names) -> Any:
 
 
 def lists_shares(value: Any) -> bool:
+    """Tell a text with shares from the name of a file."""
     return isinstance(value, str) and "=" in value and not os.path.isfile(value)  # noqa: PTH113

@@ -16,7 +16,7 @@ GENTLEST = 2.0**-200
 STEEPEST = 2.0**900
 
 
-def logistic(x: Any) -> Any:
+def logistic(x: float | Floats) -> Any:
     """Return 1 / (1 + exp(-x)) without overflow."""
     with np.errstate(under="ignore"):
         small = np.exp(-np.abs(x))

@@ -27,6 +27,8 @@ class StateField(NamedTuple):
 
 
 class Definition(NamedTuple):
+    """What a class of players declares besides its parameters."""
+
     player_class: Any  # None for Player itself, whose import takes Mesa's seconds
     state: tuple[StateField, ...] = ()
     opted_in: bool = False
@@ -40,10 +42,11 @@ class PlayerSpec(Component, family="agent_class"):
 
     @property
     def is_default(self) -> bool:
+        """Whether the class is Player itself."""
         return self.definition.player_class is None
 
     @classmethod
-    def _interpret(cls, value: Any) -> Any:
+    def _interpret(cls, value: object) -> Any:
         if isinstance(value, type) and hasattr(value, "__player_spec__"):
             value = value.__player_spec__
         is_spec = isinstance(value, PlayerSpec) or (
@@ -75,16 +78,16 @@ class DefaultSpec(PlayerSpec, name="player"):
 def make_spec(definition: Definition, name: str, parameters: Mapping[str, Any]) -> type[PlayerSpec]:
     """`parameters` gives each one's annotation and dataclass field."""
     cls = definition.player_class
-    if taken := [it for it in parameters if it in _TAKEN or hasattr(PlayerSpec, it)]:
+    if taken := [key for key in parameters if key in _TAKEN or hasattr(PlayerSpec, key)]:
         raise InputError(f"{cls.__name__} cannot call a parameter {taken[0]!r}. Rename it.")
     # Its module says whose code it is: a class that has not opted in is no plug-in.
     module = cls.__module__ if definition.opted_in else __name__
     members = {
         "__module__": module,
         "__doc__": cls.__doc__ or cls.__name__,
-        "__annotations__": {it: annotation for it, (annotation, _) in parameters.items()},
+        "__annotations__": {key: annotation for key, (annotation, _) in parameters.items()},
         "definition": definition,
-        **{it: field for it, (_, field) in parameters.items()},
+        **{key: field for key, (_, field) in parameters.items()},
     }
     spec: Any = type(cls.__name__, (PlayerSpec,), members, name=name)
     return dataclasses.dataclass(frozen=True, kw_only=True)(spec)

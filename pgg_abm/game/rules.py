@@ -22,7 +22,7 @@ class UpdateRule(Component, family="update_rule"):
 
     # True if a uniform population stays as it is, so that a run may stop at fixation.
     copies_only: ClassVar[bool] = False
-    _protocol: ClassVar[RevisionProtocol] = protocols.choose_among_all
+    __protocol__: ClassVar[RevisionProtocol] = protocols.choose_among_all
 
     imitation_error: float = parameter(
         0.1,
@@ -47,7 +47,7 @@ class PairwiseRule(UpdateRule):
     """A rule that compares with one random neighbour. Subclass it and write `probability`."""
 
     copies_only = True
-    _protocol = protocols.compare_pairwise
+    __protocol__ = protocols.compare_pairwise
 
     def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
         """Return the probability of adopting the other's strategy."""
@@ -72,7 +72,7 @@ class Fermi(_Noisy, PairwiseRule, name="fermi"):
     At kappa = 0: adopt if the other earns more, and with probability one half on a tie.
     """
 
-    def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
+    def probability(self, own_payoff: float | Floats, other_payoff: float | Floats) -> Any:
         return logistic((other_payoff - own_payoff) * self._selection)
 
 
@@ -84,7 +84,7 @@ class Proportional(PairwiseRule, name="proportional"):
         5.0, "Payoff gap D at which imitation is certain", low=1e-12, slider=(0.1, 20)
     )
 
-    def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
+    def probability(self, own_payoff: float | Floats, other_payoff: float | Floats) -> Any:
         return np.clip((other_payoff - own_payoff) / self.payoff_scale, 0.0, 1.0)
 
 
@@ -95,14 +95,15 @@ class BestNeighbour(UpdateRule, name="best-neighbour"):
     copies_only = True
 
     def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
+        """The loops take no branch, so that they can be vectorized over the players."""
         best = payoffs.max()
         tied = 0.0
         for payoff in payoffs:
             tied += payoff == best
-        lot, chosen = np.floor(random[0] * tied), strategies[0]
+        remaining, chosen = np.floor(random[0] * tied), strategies[0]
         for candidate in range(len(payoffs)):
-            chosen = either(lot >= 0, strategies[candidate], chosen)
-            lot -= payoffs[candidate] == best
+            chosen = either(remaining >= 0, strategies[candidate], chosen)
+            remaining -= payoffs[candidate] == best
         return either(payoffs[0] == best, strategies[0], chosen)
 
 
@@ -113,14 +114,15 @@ class DeathBirth(_Noisy, name="death-birth"):
     copies_only = True
 
     def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
+        """Fitness is taken relative to the best payoff, so that it cannot overflow."""
         best = payoffs[1:].max()
         fitness = 0.0
         for payoff in payoffs[1:]:
             fitness += np.exp((payoff - best) * self._selection)
-        lot, chosen = random[0] * fitness, strategies[1]
+        remaining, chosen = random[0] * fitness, strategies[1]
         for parent in range(1, len(payoffs)):
-            chosen = either(lot >= 0, strategies[parent], chosen)
-            lot -= np.exp((payoffs[parent] - best) * self._selection)
+            chosen = either(remaining >= 0, strategies[parent], chosen)
+            remaining -= np.exp((payoffs[parent] - best) * self._selection)
         return chosen
 
 
@@ -132,7 +134,7 @@ class BirthDeath(_Noisy, name="birth-death"):
     """
 
     copies_only = True
-    _protocol = protocols.reproduce
+    __protocol__ = protocols.reproduce
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -148,7 +150,7 @@ class Myopic(Fermi, name="myopic"):
     """
 
     copies_only = False
-    _protocol = protocols.try_alternative
+    __protocol__ = protocols.try_alternative
     imitation_error: ClassVar[float] = 0.0  # type: ignore[misc]  # nobody is copied
     radius: float = parameter(0.1, "Farthest that a trial strategy lies", low=0, high=1)
 
@@ -156,8 +158,8 @@ class Myopic(Fermi, name="myopic"):
 def protocol_of(rule: UpdateRule) -> RevisionProtocol:
     """Return a rule's revision protocol. Birth-death with a `revise` of its own follows that."""
     cls = type(rule)
-    revises = cls._protocol is protocols.reproduce and cls.revise is not UpdateRule.revise
-    return protocols.choose_among_all if revises else cls._protocol
+    revises = cls.__protocol__ is protocols.reproduce and cls.revise is not UpdateRule.revise
+    return protocols.choose_among_all if revises else cls.__protocol__
 
 
 def selection_of(rule: UpdateRule) -> float:

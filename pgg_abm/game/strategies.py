@@ -73,11 +73,14 @@ def names_of(cls: type[Game]) -> Names:
 
 
 def contributions_of(game: Game) -> tuple[float, ...]:
+    """Return what each named strategy adds to `cooperation`, and refuse what does not fit."""
     names, given = names_of(type(game)), game.contributions
     if isinstance(given, tuple) and not given:
         return tuple(float(name == "cooperator") for name in names)
     fits = isinstance(given, Sequence | np.ndarray) and len(given) == len(names)
-    if not (fits and all(isinstance(it, numbers.Real) and 0 <= float(it) <= 1 for it in given)):
+    if not (
+        fits and all(isinstance(level, numbers.Real) and 0 <= float(level) <= 1 for level in given)
+    ):
         raise InputError(
             f"{type(game).__name__}.contributions={show(given)} is not allowed: give a number "
             f"from 0 to 1 for each of its {len(names)} strategies."
@@ -88,7 +91,7 @@ def contributions_of(game: Game) -> tuple[float, ...]:
 def position_of(value: Any, names: Names, what: str) -> int:
     """Read one strategy: its name in any letter case, or its position."""
     if isinstance(value, str):
-        if fold(value) in (known := [fold(it) for it in names]):
+        if fold(value) in (known := [fold(name) for name in names]):
             return known.index(fold(value))
         if not re.fullmatch(r"\d+(\.0*)?", value.strip()):
             raise InputError(f"{what}={show(value)} is no strategy. {suggest(value, names)}")
@@ -99,46 +102,49 @@ def position_of(value: Any, names: Names, what: str) -> int:
     return int(value)
 
 
-def full_array(values: Any, what: str) -> Any:
+def full_array(values: object, what: str) -> Any:
+    """Return some values as an array, and refuse rows of different lengths."""
     try:
         return np.asarray(values)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths. Give a full array.") from None
 
 
-def checked_strategies(values: Any, name: str) -> Floats:
+def checked_strategies(values: object, name: str) -> Floats:
     """Return a float64 copy of `values`, all of which lie in [0, 1]."""
     given = full_array(values, name)
     if given.dtype.kind not in "biuf" or given.size == 0:
         raise InputError(f"{name}={show(values)} is not an array of numbers from 0 to 1.")
     strategies = np.array(given, dtype=np.float64, order="C")
     if not (strategies.min() >= 0 and strategies.max() <= 1):
-        place = first_invalid(strategies)
+        index = first_invalid(strategies)
         raise InputError(
-            f"{name} holds {strategies[place]} at {list(place)}. Strategies must lie in [0, 1]."
+            f"{name} holds {strategies[index]} at {list(index)}. Strategies must lie in [0, 1]."
         )
     return strategies
 
 
-def positions_of(values: Any, names: Names, what: str) -> Any:
+def positions_of(values: object, names: Names, what: str) -> Any:
     """Read an array of strategies."""
     given = full_array(values, what)
     # True would be the second strategy, which is seldom what is meant.
     if given.dtype.kind not in "iufUOT" or given.size == 0:
         raise InputError(f"{what}={show(values)} is not an array of strategies. {_choices(names)}")
     if given.dtype.kind in "UOT":
-        kinds, places = np.unique(
+        kinds, inverse = np.unique(
             given.astype(str) if given.dtype.kind != "T" else given, return_inverse=True
         )
-        found = [position_of(str(it), names, what) for it in kinds]
-        return np.array(found, dtype=POSITION)[places].reshape(given.shape)
+        found = [position_of(str(text), names, what) for text in kinds]
+        return np.array(found, dtype=POSITION)[inverse].reshape(given.shape)
     with np.errstate(invalid="ignore"):
         positions = given.astype(POSITION, order="C")
     if (wrong := (positions != given) | (positions < 0) | (positions >= len(names))).any():
-        place = [int(it) for it in np.unravel_index(wrong.argmax(), wrong.shape)]
-        raise InputError(f"{what} holds {given[tuple(place)]} at {place}. {_choices(names)}")
+        index = [int(index) for index in np.unravel_index(wrong.argmax(), wrong.shape)]
+        raise InputError(f"{what} holds {given[tuple(index)]} at {index}. {_choices(names)}")
     return positions
 
 
 def _choices(names: Names) -> str:
-    return f"Give a name or its number: {', '.join(f'{it} ({n})' for n, it in enumerate(names))}."
+    return (
+        f"Give a name or its number: {', '.join(f'{name} ({n})' for n, name in enumerate(names))}."
+    )

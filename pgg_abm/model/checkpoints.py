@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,6 +44,8 @@ _PLAYERS_OWN = {CONTEXT, FORMER_CONTEXT, "_mesa_cell", "model", "unique_id", "po
 
 
 class Parts(NamedTuple):
+    """What a checkpoint saves and restores, some of which is private to the model."""
+
     model: Any
     simulation: Simulation
     snapshots: dict[int, Any]
@@ -51,6 +53,7 @@ class Parts(NamedTuple):
 
 
 def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
+    """Write a checkpoint atomically, and warn of anything that it cannot hold."""
     model, simulation, snapshots, own_attributes = parts
     players = simulation.population.players
     history = model.datacollector.state()
@@ -66,10 +69,12 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         "written_by": __version__,
         "model_class": type(model).__name__,
         "agent_class": simulation.population.agent_class.__name__,
-        "keywords": {k: records.to_record(v) for k, v in simulation.settings.keywords().items()},
+        "keywords": {
+            name: records.to_record(value) for name, value in simulation.settings.keywords().items()
+        },
         "plugins": [
-            identity.describe_plugin([it], identity.sample_here)
-            for it in simulation.settings.plugins()
+            identity.describe_plugin([plugin], identity.sample_here)
+            for plugin in simulation.settings.plugins()
         ],
         "classes": [identity.describe_class(cls, role) for role, cls in _classes(parts).items()],
         "seed": simulation.seed,
@@ -87,7 +92,10 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
             **history,
             "columns": _warn_of_losses(history["columns"], "column"),
             "tables": _warn_of_losses(history["tables"], "table"),
-            "agents": {s: (ids, _storable(it)) for s, (ids, it) in history["agents"].items()},
+            "agents": {
+                step: (ids, _storable(columns))
+                for step, (ids, columns) in history["agents"].items()
+            },
         },
         "snapshots": snapshots,
         "model_state": _warn_of_losses(_own(model, own_attributes), "attribute"),
@@ -148,6 +156,7 @@ class Checkpoint:
         return structure
 
     def restore(self, parts: Parts) -> None:
+        """Put the saved run into a model that has been made with `settings_with`."""
         contents, (model, simulation, snapshots, own_attributes) = self._contents, parts
         with self._reading():
             self._check_classes(simulation.population.agent_class)
@@ -181,7 +190,9 @@ class Checkpoint:
         for stored in plugins:
             if stored["family"] not in changes:
                 identity.require_plugin(stored, self.path)
-        keywords = {k: records.from_record(v) for k, v in self._contents["keywords"].items()}
+        keywords = {
+            name: records.from_record(value) for name, value in self._contents["keywords"].items()
+        }
 
         def choose(family: str, value: Any, context: Any) -> Any:
             if family in (*changes, "measures") or lists_shares(value):
@@ -216,7 +227,7 @@ class Checkpoint:
                 raise InputError(f"{self.path} holds {name} in another shape than is declared now.")
             columns.assign(name, saved[name])
 
-    def _check_players(self, spec: Any) -> None:
+    def _check_players(self, spec: PlayerSpec) -> None:
         if (saved := self._contents["agent_class"]) != class_of_players(spec).__name__:
             raise InputError(
                 f"{self.path} was saved with {saved} agents. Pass agent_class={saved}."
@@ -229,8 +240,12 @@ class Checkpoint:
             self._warn_of_changes(cls, stored)
 
     @staticmethod
-    def _state(state: dict[str, Any], ours: Any, players: list[Player]) -> dict[str, Any]:
-        return archive.follow_references({k: v for k, v in state.items() if k not in ours}, players)
+    def _state(
+        state: dict[str, Any], ours: Collection[str], players: list[Player]
+    ) -> dict[str, Any]:
+        return archive.follow_references(
+            {name: value for name, value in state.items() if name not in ours}, players
+        )
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -256,11 +271,11 @@ def _classes(parts: Parts) -> dict[str, type]:
     return {role: cls for role, cls in classes.items() if not cls.__module__.startswith("pgg_abm.")}
 
 
-def _refer(value: Any) -> archive.Reference | None:
+def _refer(value: object) -> archive.Reference | None:
     return archive.Reference(context_of(value).index) if isinstance(value, Player) else None
 
 
-def _own(instance: Any, ours: Any) -> dict[str, Any]:
+def _own(instance: object, ours: Collection[str]) -> dict[str, Any]:
     return {name: value for name, value in vars(instance).items() if name not in ours}
 
 

@@ -1,7 +1,7 @@
 """Whether users' code reads the model's clock. The stop rule cannot foresee what such code does.
 
 It is found in the bytecode, so the answer is the same for both engines and needs no run. The
-walk of compiler/reach.py would not do: it starts from one method and stops at what is not compiled,
+walk of introspection.py would not do: it starts from one method and stops at what is not compiled,
 whereas here a model's subclass, its attributes and objects of any class count too.
 """
 
@@ -155,8 +155,8 @@ def _first_reader(functions: list[FunctionType], model_class: type) -> str:
         path = function.__code__.co_qualname.rpartition("<locals>.")[2]
         is_models_own = not model_names.isdisjoint(path.split(".")[:-1])
         operations = list(_operations(function.__code__))
-        for place, (kind, name) in enumerate(operations[:-1]):
-            following = operations[place + 1]
+        for index, (kind, name) in enumerate(operations[:-1]):
+            following = operations[index + 1]
             is_self = (kind, name) == ("local", "self")
             is_model = (is_self and is_models_own) or (kind in _LOADS and name == "model")
             # A constant is the argument of getattr.
@@ -164,7 +164,7 @@ def _first_reader(functions: list[FunctionType], model_class: type) -> str:
             if is_model and reads_clock:
                 return path
             if is_model and following.kind != "attribute":
-                before = operations[max(0, place - 2) : place]
+                before = operations[max(0, index - 2) : index]
                 is_passed_on |= ("attribute", "__init__") not in before
             elif (
                 reads_clock and following.kind == "attribute" and not (is_self or kind == "global")

@@ -30,6 +30,7 @@ _METHOD = 2  # records without a method hold the first fingerprint
 
 
 def describe_class(cls: type, family: str) -> dict[str, Any]:
+    """Return the record of a class: its name, and a fingerprint of its code."""
     name = label(cls) if issubclass(cls, Component) else cls.__name__
     code = {"fingerprint": Fingerprint(cls).digest, "method": _METHOD, "python": _PYTHON}
     return {"family": family, "name": name, **code}
@@ -39,25 +40,30 @@ def describe_plugin(examples: Sequence[Component], sample: Sampler) -> dict[str,
     """Describe the class of some components, and what each of them computes."""
     cls = type(examples[0])
     described = describe_class(cls, cls.family)
-    samples = [{"fields": fields_of(it), "values": sample(it)} for it in examples]
+    samples = [{"fields": fields_of(example), "values": sample(example)} for example in examples]
     return {**described, "registered": bool(cls.name), "samples": samples}
 
 
 def fields_of(component: Component) -> dict[str, Any]:
+    """Return the values of a component's parameters, by name."""
     return {name: getattr(component, name) for name in declared(component.__class__)}
 
 
 def sample_here(component: Component) -> Values:
+    """Return what a component's formula gives for its sample arguments, in this process."""
     if isinstance(component, Game):
         payoffs = Payoffs(component)
-        return [_unless_it_fails(payoffs.of, *it) for it in payoffs.samples()]
+        return [_unless_it_fails(payoffs.of, *arguments) for arguments in payoffs.samples()]
     if not (isinstance(component, BenefitFunction | UpdateRule) and has_formula(component)):
         return []
     results = InPython(component).sampled
-    return [it if isinstance(it, float) and math.isfinite(it) else None for it in results]
+    return [
+        value if isinstance(value, float) and math.isfinite(value) else None for value in results
+    ]
 
 
 def require_plugin(plugin: Mapping[str, Any], source: object) -> None:
+    """Refuse a file, `source`, that needs a class which has not been loaded."""
     family, name = plugin["family"], plugin["name"]
     if not plugin["registered"]:
         raise InputError(f"{source} needs your class {name}. Pass it as {family}={name}.")
@@ -78,7 +84,7 @@ def change_in(cls: type, stored: Mapping[str, Any], sample: Sampler) -> str:
                 f"{named(stored)} ran on Python {stored['python']}, so its code cannot be compared"
             )
         return f"the code of {named(stored)} has changed, or a value that it reaches"
-    if not all(_still_gives(cls, it, sample) for it in stored.get("samples", ())):
+    if not all(_still_gives(cls, record, sample) for record in stored.get("samples", ())):
         return f"{named(stored)} computes other values, so something that it reads has changed"
     return ""
 
@@ -96,10 +102,12 @@ def doubt_about(cls: type, stored: Mapping[str, Any]) -> str:
 
 
 def is_shallow(stored: Mapping[str, Any]) -> bool:
+    """Say whether a record holds the first release's fingerprint, which sees less."""
     return "method" not in stored
 
 
 def named(stored: Mapping[str, Any]) -> str:
+    """Return the words by which a message refers to the class of a record."""
     family, name = stored["family"], stored["name"]
     return f"the plug-in {family}={name!r}" if "registered" in stored else f"your class {name}"
 
@@ -123,6 +131,6 @@ def _still_gives(cls: type, stored: Mapping[str, Any], sample: Sampler) -> bool:
     )
 
 
-def _with_tuples(value: Any) -> Any:
+def _with_tuples(value: object) -> Any:
     """JSON gives a tuple back as a list."""
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

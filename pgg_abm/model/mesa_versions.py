@@ -13,7 +13,7 @@ import mesa
 HAS_EVENTS = hasattr(mesa.Model, "schedule_event")
 
 
-def set_clock(model: Any, step: int) -> None:
+def set_clock(model: mesa.Model, step: int) -> None:
     """Bring Mesa's counters to a step that we reached without them."""
     model.steps = step
     if HAS_EVENTS:
@@ -27,17 +27,19 @@ def set_clock(model: Any, step: int) -> None:
         model._event_list.compact()
 
 
-def next_event(model: Any) -> float:
+def next_event(model: mesa.Model) -> float:
     """Return the time of the first event that the user has scheduled, or infinity."""
     return min((event.time for event in _own_events(model)), default=math.inf)
 
 
-def awaits_event(model: Any, until: float) -> bool:
+def awaits_event(model: mesa.Model, until: float) -> bool:
     """Say whether an event is still to come, other than a repeat of one that recurs for ever."""
     endless = [
-        it._current_event
-        for it in (model._event_generators if HAS_EVENTS else ())
-        if it.execution_count and it.schedule.count is None and it.schedule.end is None
+        generator._current_event
+        for generator in (model._event_generators if HAS_EVENTS else ())
+        if generator.execution_count
+        and generator.schedule.count is None
+        and generator.schedule.end is None
     ]
     return any(event.time <= until and event not in endless for event in _own_events(model))
 
@@ -58,28 +60,30 @@ def picklable(reporter: Any) -> Any:
     return partial(_with_arguments, held["func"], held["params"]) if "func" in held else reporter
 
 
-def number_agent(model: Any, agent: Any) -> None:
+def number_agent(model: mesa.Model, agent: mesa.Agent) -> None:
     """Keep the count of agents on the model: Mesa 3.3's global one never lets a model be freed."""
     if not HAS_EVENTS:
         mesa.Agent._ids.pop(model, None)
         agent.unique_id = model._agents_made = vars(model).get("_agents_made", 0) + 1
 
 
-def count_agents(model: Any) -> int:
+def count_agents(model: mesa.Model) -> int:
     """Count those that exist, where asking for `model.agents` would make the players."""
     return len(model._all_agents)
 
 
-def _own_events(model: Any) -> list[Any]:
+def _own_events(model: mesa.Model) -> list[Any]:
     if not HAS_EVENTS:
         return []
     step = model._default_schedule._current_event
-    return [it for it in model._event_list._events if not it.CANCELED and it is not step]
+    return [
+        event for event in model._event_list._events if not event.CANCELED and event is not step
+    ]
 
 
-def _attribute(name: str, agent: Any) -> Any:
+def _attribute(name: str, agent: mesa.Agent) -> Any:
     return getattr(agent, name) if HAS_EVENTS else getattr(agent, name, None)
 
 
-def _with_arguments(function: Any, arguments: Any, agent: Any) -> Any:
+def _with_arguments(function: Any, arguments: Any, agent: mesa.Agent) -> Any:
     return function(agent, *arguments)

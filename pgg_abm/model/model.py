@@ -9,9 +9,10 @@ from pgg_abm.engines.python.building import built
 from pgg_abm.engines.simulation import Simulation, TakeSteps
 from pgg_abm.errors import InputError, KeywordError, show
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.changes import changed
 from pgg_abm.game.config.declarations import EXECUTION
 from pgg_abm.game.config.families import FAMILIES, class_of
-from pgg_abm.game.config.resolution import changed, resolve
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import (
     make_seed,
 )
@@ -89,7 +90,7 @@ class PublicGoodsModel(SteppingModel):
         """The keywords that make a model with the present settings."""
         return self._simulation.settings.keywords()
 
-    def configure(self, **changes: Any) -> None:
+    def configure(self, **changes: object) -> None:
         """Change parameters of the game, from the next step on. A refusal changes nothing."""
         if refused := self._simulation.settings.structural() & changes.keys():
             raise InputError(f"{min(refused)} cannot change once a model exists. Make a new model.")

@@ -46,6 +46,7 @@ def read_model_file(path: PathLike, extra_keys: Collection[str] = ()) -> dict[st
 
 
 def keyword_table(contents: Mapping[str, Any], section: str, path: PathLike) -> dict[str, Any]:
+    """Return a section's keywords in their declared spelling, with paths made absolute."""
     table = contents.get(section, {})
     if not isinstance(table, dict):
         raise InputError(f"{path}: {section} must be a table. Write [{section}] above its keys.")
@@ -61,7 +62,7 @@ def spellings() -> dict[str, str]:
     return {fold(name): name for name in all_parameters()}
 
 
-def located(name: str, value: Any, beside: PathLike) -> Any:
+def located(name: str, value: object, beside: PathLike) -> Any:
     """Make a keyword's path, or each in a list, relative to the file that names it."""
     if name not in FAMILIES or name == "game" or lists_shares(value):
         return value
@@ -87,7 +88,7 @@ def model_toml(settings: Settings, seed: int, steps: int) -> str:
 def command_line(settings: Settings, seed: int, steps: int) -> str:
     """Return the command that repeats a run."""
     words = ["pgg-abm", "run"]
-    files = (plugin_file(type(it)) for it in settings.plugins())
+    files = (plugin_file(type(plugin)) for plugin in settings.plugins())
     for file in dict.fromkeys(filter(None, files)):
         words += ["--plugin", file]
     for name, value in changed_keywords(settings).items():
@@ -95,7 +96,7 @@ def command_line(settings: Settings, seed: int, steps: int) -> str:
     return shlex.join([*words, "--seed", str(seed), "--steps", str(steps)])
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     return repr(value) if isinstance(value, Component) else value
 
 

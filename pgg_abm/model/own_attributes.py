@@ -3,7 +3,8 @@
 import difflib
 import numbers
 import warnings
-from typing import Any
+
+import mesa
 
 from pgg_abm.engines.compiled.code import names_used_by
 from pgg_abm.errors import InputError
@@ -16,7 +17,7 @@ from pgg_abm.parameters import declared
 
 
 def warn_if_mistaken(
-    model: Any, settings: Settings, name: str, value: Any, is_subclass: bool
+    model: mesa.Model, settings: Settings, name: str, value: object, is_subclass: bool
 ) -> None:
     """It is no error, since a program may keep an attribute of its own under any name."""
     if not hasattr(type(model), name) and (doubt := _doubt(settings, name, value, is_subclass)):
@@ -26,27 +27,33 @@ def warn_if_mistaken(
         )
 
 
-def _doubt(settings: Settings, name: str, value: Any, is_subclass: bool) -> object:
+def _doubt(settings: Settings, name: str, value: object, is_subclass: bool) -> object:
     # A subclass makes attributes all the time, so only a parameter's very name is suspect there.
     owners = [
-        it
-        for it in takers(name)
-        if it.family != "game" or settings.strategy_space.is_named or not is_subclass
+        owner
+        for owner in takers(name)
+        if owner.family != "game" or settings.strategy_space.is_named or not is_subclass
     ]
-    owners = [it for it in owners if not (is_subclass and name in LATER_NAMES and is_built_in(it))]
+    owners = [
+        owner
+        for owner in owners
+        if not (is_subclass and name in LATER_NAMES and is_built_in(owner))
+    ]
     is_continuous = settings.strategy_space.names and name in declared(Settings).keys() - {
         *OMITTED_AT_DEFAULT
     }
     if not is_subclass and name in OMITTED_AT_DEFAULT and _could_be(name, value):
         return f"{name} cannot change once a model exists."
-    if not is_subclass and any(name == it.name for it in settings.agent_class.definition.state):
+    if not is_subclass and any(
+        name == field.name for field in settings.agent_class.definition.state
+    ):
         return f"To change the players' state, assign to model.state[{name!r}]."
     could_be_typo = not is_subclass and isinstance(value, numbers.Real | str)
     is_typo = could_be_typo and difflib.get_close_matches(name, settings.keywords(), 1, 0.75)
     return (owners or is_continuous or is_typo) and misplaced(name, value, settings.components())
 
 
-def _could_be(name: str, value: Any) -> bool:
+def _could_be(name: str, value: object) -> bool:
     if name in FAMILIES:
         return isinstance(value, str) and knows(FAMILIES[name], value)
     kind = declared(Settings)[name].kind
@@ -62,7 +69,8 @@ def yielding_names(settings: Settings) -> set[str]:
     return set(ours) - names_used_by(settings)
 
 
-def refuse_shadows(model: Any, settings: Settings) -> None:
+def refuse_shadows(model: mesa.Model, settings: Settings) -> None:
+    """Refuse a model with an attribute that would hide one of its keywords."""
     for name in settings.keywords():
         is_shadowed = name in vars(model) or hasattr(type(model), name)
         if is_shadowed and name not in yielding_names(settings):

@@ -9,6 +9,7 @@ from itertools import repeat
 from types import FunctionType
 from typing import Any
 
+import mesa
 import numpy as np
 import pandas as pd
 from mesa import DataCollector
@@ -50,7 +51,7 @@ class _UpToDate:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __set__(self, recorder: "Recorder", value: Any) -> None:
+    def __set__(self, recorder: "Recorder", value: object) -> None:
         recorder.__dict__[self._name] = value
 
     def __get__(self, recorder: "Recorder | None", owner: type) -> Any:
@@ -77,7 +78,11 @@ class Recorder(DataCollector):
     __setstate__ = restore_recorder
 
     def __init__(
-        self, model: Any, simulation: Simulation, model_reporters: Any, agent_reporters: Any
+        self,
+        model: mesa.Model,
+        simulation: Simulation,
+        model_reporters: Mapping[str, object] | None,
+        agent_reporters: Mapping[str, object] | None,
     ) -> None:
         self.lock = FairLock()
         self._model = model
@@ -114,7 +119,9 @@ class Recorder(DataCollector):
         for name, reporter in collector.agent_reporters.items():
             self._new_agent_reporter(name, reporter)
         for kind, reporters in collector.agenttype_reporters.items():
-            self.agenttype_reporters[kind] = {name: picklable(it) for name, it in reporters.items()}
+            self.agenttype_reporters[kind] = {
+                name: picklable(reporter) for name, reporter in reporters.items()
+            }
         self.tables.update(collector.tables)
         self._align_agent_records()
         for shared in ("model_vars", "_agent_records", "_agenttype_records"):
@@ -128,6 +135,7 @@ class Recorder(DataCollector):
         return own or bool(self.agent_reporters or self.agenttype_reporters)
 
     def value_of(self, measure: str) -> float:
+        """Return one of the further measures. All are taken together, once for each state."""
         simulation = self._simulation
         if self._values[0] != simulation.version:
             values = values_of(simulation.settings.measures, simulation)
@@ -135,6 +143,7 @@ class Recorder(DataCollector):
         return self._values[1][measure]
 
     def check_room(self, steps: int) -> None:
+        """Refuse a run whose records or snapshots would not fit in memory."""
         settings, size = self._simulation.settings, 8 * math.prod(self._simulation.structure.shape)
         row = _BYTES_PER_ROW + size * len(self.agent_reporters)
         need = steps // settings.record_every * row
@@ -144,16 +153,18 @@ class Recorder(DataCollector):
             require_memory(need, f"Keeping snapshots of steps={steps:,}", "Raise snapshot_every.")
 
     def catch_up(self) -> None:
+        """Record the present state, unless that has been done."""
         with self.lock:
             if not self._busy and self._version != self._simulation.version:
                 self.collect(self._model)
 
-    def collect(self, model: Any) -> None:
+    def collect(self, model: mesa.Model) -> None:
         """Record the present step, in place of any earlier record of it."""
         with self.lock:
             self._record(dense=not HAS_EVENTS and self._simulation.stepping)
 
     def after_step(self) -> None:
+        """Record a single step, as far as this version of Mesa needs it at once."""
         if not HAS_EVENTS:
             self._record(dense=True)
         elif self._simulation.step % self._interval == 0:
@@ -180,6 +191,7 @@ class Recorder(DataCollector):
             return pd.DataFrame(columns, index=pd.Index(steps, name="step"))
 
     def get_agent_vars_dataframe(self) -> pd.DataFrame:
+        """Return the agents' records, indexed by step and agent."""
         with self.lock:
             self.catch_up()
             self._drop_agent_records(before=self._steps[-1])
@@ -200,12 +212,14 @@ class Recorder(DataCollector):
         return {
             "steps": steps,
             "columns": columns,
-            "model_attributes": {name: it for name, it in reporters if isinstance(it, str)},
+            "model_attributes": {
+                name: reporter for name, reporter in reporters if isinstance(reporter, str)
+            },
             "agent_attributes": {
                 name: self._agent_attributes.get(name) for name in self.agent_reporters
             },
             "agents": {
-                step: (list(it.ids), it.columns) for step, it in self._agent_records.items()
+                step: (list(rows.ids), rows.columns) for step, rows in self._agent_records.items()
             },
             "tables": self.tables,
         }
@@ -236,7 +250,7 @@ class Recorder(DataCollector):
     def _interval(self) -> int:
         return self._simulation.settings.record_every
 
-    def _new_agent_reporter(self, name: str, reporter: Any) -> None:
+    def _new_agent_reporter(self, name: str, reporter: object) -> None:
         self._agent_attributes.pop(name, None)
         if isinstance(reporter, str):
             self._agent_attributes[name] = reporter
@@ -249,10 +263,15 @@ class Recorder(DataCollector):
         step, self._busy = simulation.step, True
         is_between = dense and step % self._interval != 0
         reporters = self.model_reporters.items()
-        put_off = [k for k, it in reporters if is_between and getattr(it, "func", 0) is _further]
+        put_off = [
+            name
+            for name, reporter in reporters
+            if is_between and getattr(reporter, "func", 0) is _further
+        ]
         try:
             row = {
-                name: math.nan if name in put_off else _report(it, model) for name, it in reporters
+                name: math.nan if name in put_off else _report(reporter, model)
+                for name, reporter in reporters
             }
             if self.agent_reporters or self.agenttype_reporters:
                 self._collect_agents(step)
@@ -304,8 +323,10 @@ class Recorder(DataCollector):
             if {*attributes} & {*_OUTCOMES}:
                 arrays |= zip(_OUTCOMES, simulation.outcomes(), strict=True)
             columns = {
-                name: arrays[it].copy() if arrays[it].ndim == 1 else list(arrays[it].copy())
-                for name, it in zip(self.agent_reporters, attributes, strict=True)
+                name: arrays[column].copy()
+                if arrays[column].ndim == 1
+                else list(arrays[column].copy())
+                for name, column in zip(self.agent_reporters, attributes, strict=True)
             }
             self._agent_records[step] = AgentRows(
                 step, range(1, len(simulation.strategies) + 1), columns
@@ -315,7 +336,10 @@ class Recorder(DataCollector):
         with simulation.population.memo.frozen():
             if self.agent_reporters:
                 reporters = self.agent_reporters.items()
-                columns = {name: [_kept(it(agent)) for agent in agents] for name, it in reporters}
+                columns = {
+                    name: [_copied(reporter(agent)) for agent in agents]
+                    for name, reporter in reporters
+                }
                 self._agent_records[step] = AgentRows(step, [a.unique_id for a in agents], columns)
             self._agenttype_records[step] = {
                 kind: [(step, *row[1:]) for row in self._record_agenttype(model, kind)]
@@ -335,24 +359,24 @@ class Recorder(DataCollector):
             rows.columns = {name: rows.columns.get(name, blank) for name in self.agent_reporters}
 
 
-def _report(reporter: Any, model: Any) -> Any:
+def _report(reporter: Any, model: mesa.Model) -> Any:
     """Call a model reporter in any of Mesa's four forms."""
     if isinstance(reporter, str):
-        return _kept(getattr(model, reporter))
+        return _copied(getattr(model, reporter))
     if isinstance(reporter, list):
-        return _kept(reporter[0](*reporter[1]))
-    return _kept(reporter(model) if isinstance(reporter, FunctionType | partial) else reporter())
+        return _copied(reporter[0](*reporter[1]))
+    return _copied(reporter(model) if isinstance(reporter, FunctionType | partial) else reporter())
 
 
-def _further(measure: str, model: Any) -> float:
+def _further(measure: str, model: mesa.Model) -> float:
     return model.datacollector.value_of(measure)
 
 
-def _kept(value: Any) -> Any:
+def _copied(value: object) -> Any:
     if isinstance(value, Strategy):
         return int(value)
     return value if isinstance(value, float | int | str) else deepcopy(value)
 
 
-def _missing(_: Any) -> float:
+def _missing(_: object) -> float:
     return math.nan

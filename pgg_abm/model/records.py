@@ -9,7 +9,7 @@ from pgg_abm.game.space.learning import LearningNetwork
 from pgg_abm.game.space.networks import Network
 
 
-def to_record(value: Any) -> Any:
+def to_record(value: object) -> Any:
     """Return a keyword's value with a graph or an initial array spelt out."""
     if isinstance(value, Given):
         kind = "placed" if isinstance(value, Placed) else "given"
@@ -24,6 +24,7 @@ def to_record(value: Any) -> Any:
 
 
 def from_record(value: Any) -> Any:
+    """Return the value that `to_record` has spelt out."""
     kind = value.get("kind") if isinstance(value, dict) else None
     if kind in ("given", "placed"):
         return (Given if kind == "given" else Placed)(value["strategies"], value["source"])

@@ -6,6 +6,7 @@ import inspect
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.player_specs import StateField
@@ -17,7 +18,11 @@ _DTYPES = {"f": float, "i": int, "u": int, "b": bool}
 
 
 def state(
-    default: Any, help: str = "", *, shape: int | tuple[int, ...] = (), inherited: bool = False
+    default: ArrayLike,
+    help: str = "",
+    *,
+    shape: int | tuple[int, ...] = (),
+    inherited: bool = False,
 ) -> Any:
     """Declare a float, int or bool that each player holds; with a `shape`, an array of them.
 
@@ -41,8 +46,9 @@ def state(
 
 
 def has_declaration(cls: type) -> bool:
-    members = (it for base in cls.__mro__ for it in vars(base).values())
-    return any(isinstance(it, StateField | dataclasses.Field) for it in members)
+    """Say whether a class or a base has a field from `parameter` or `state`."""
+    members = (member for base in cls.__mro__ for member in vars(base).values())
+    return any(isinstance(member, StateField | dataclasses.Field) for member in members)
 
 
 def declared_in(cls: type, bases: list[type]) -> dict[str, Any]:
@@ -72,7 +78,8 @@ def declared_in(cls: type, bases: list[type]) -> dict[str, Any]:
     return found
 
 
-def with_default(cls: type, field: StateField, value: object) -> StateField:
+def with_default(cls: type, field: StateField, value: Any) -> StateField:
+    """Return a field of state with another default, which must fit its kind and shape."""
     anew = field._replace(default=state(value, shape=field.shape).default)
     return _named(cls, field.name, anew, field.kind)
 

@@ -14,24 +14,26 @@ CONTEXT = "_Player__context"  # no name of a user's can collide with it
 _Member = TypeVar("_Member")
 
 
-def context_of(player: Any) -> Any:
+def context_of(player: object) -> Any:
+    """Return the player context that an engine has given to a player."""
     return getattr(player, CONTEXT)
 
 
 def has_opted_in(cls: Any) -> bool:
+    """Say whether a class or a base has a name or a declared field."""
     return cls.__player_spec__.definition.opted_in
 
 
 def register_subclass(cls: Any, player_class: type, name: str) -> None:
-    """Give a new subclass its breed, and make its fields live."""
+    """Give a new subclass its spec, and put descriptors in the place of its fields."""
     opts_in = bool(name) or has_declaration(cls) or any(map(_is_opted_base, cls.__mro__[1:]))
-    bases = [it for it in reversed(cls.__mro__) if it not in player_class.__mro__]
+    bases = [base for base in reversed(cls.__mro__) if base not in player_class.__mro__]
     fields = declared_in(cls, bases) if opts_in else {}
     for taken in fields:
         if hasattr(player_class, taken) or taken in ("model", "unique_id", "pos"):
             raise InputError(f"{cls.__name__} cannot declare {taken!r}, which every player has.")
-    state = tuple(it for it in fields.values() if isinstance(it, StateField))
-    parameters = {key: it for key, it in fields.items() if not isinstance(it, StateField)}
+    state = tuple(field for field in fields.values() if isinstance(field, StateField))
+    parameters = {key: field for key, field in fields.items() if not isinstance(field, StateField)}
     cls.__player_spec__ = make_spec(Definition(cls, state, opts_in), name, parameters)
     if opts_in:
         cls.__inherited__ = fields.keys() - vars(cls).keys()
@@ -80,7 +82,7 @@ def _set_default(cls: type, name: str, value: object) -> None:
             _set_default(subclass, name, value)
 
 
-def checked_setattr(player: Any, name: str, value: Any) -> None:
+def checked_setattr(player: object, name: str, value: object) -> None:
     """Compiled code would not see an attribute that is not declared, nor would a sweep."""
     cls = type(player)
     member = inspect.getattr_static(cls, name, None)
@@ -102,8 +104,10 @@ class once_opted_in(Generic[_Member]):
     def __set_name__(self, owner: type, name: str) -> None:
         self._owner, self._name = owner, name
 
-    def __get__(self, player: Any, cls: Any) -> Any:
-        if any(self._name in vars(it) for it in cls.__mro__[cls.__mro__.index(self._owner) + 1 :]):
+    def __get__(self, player: object, cls: Any) -> Any:
+        if any(
+            self._name in vars(base) for base in cls.__mro__[cls.__mro__.index(self._owner) + 1 :]
+        ):
             return getattr(super(self._owner, cls if player is None else player), self._name)
         if not (cls is self._owner or has_opted_in(cls)):
             raise AttributeError(f"{cls.__name__} has no {self._name}. {how_to_opt_in(cls)}")
@@ -111,6 +115,7 @@ class once_opted_in(Generic[_Member]):
 
 
 def how_to_opt_in(cls: type) -> str:
+    """Return the advice for a class that has not opted in."""
     return (
         f'To opt in, give it a name: class {cls.__name__}({cls.__mro__[1].__name__}, name="...").'
     )
@@ -120,10 +125,10 @@ class _State:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __get__(self, player: Any, cls: type) -> Any:
+    def __get__(self, player: object, cls: type) -> Any:
         return self if player is None else context_of(player).read(self._name)
 
-    def __set__(self, player: Any, value: Any) -> None:
+    def __set__(self, player: object, value: object) -> None:
         context_of(player).write(self._name, value)
 
 
@@ -131,12 +136,12 @@ class _Parameter:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __get__(self, player: Any, cls: Any) -> Any:
+    def __get__(self, player: object, cls: Any) -> Any:
         return getattr(
             cls.__player_spec__ if player is None else context_of(player).spec, self._name
         )
 
-    def __set__(self, player: Any, value: Any) -> None:
+    def __set__(self, player: object, value: object) -> None:
         raise InputError(
             f"{self._name} is a parameter, the same for all players. Set model.{self._name}, or "
             "declare it with state(...)."

@@ -10,7 +10,7 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.rules import protocol_of
 from pgg_abm.game.space.learning import Same
-from pgg_abm.introspection import Dependencies, SourceLine, is_unseeded, is_users
+from pgg_abm.introspection import Dependencies, SourceLine, is_unseeded
 from pgg_abm.players.opting_in import has_opted_in, how_to_opt_in
 from pgg_abm.players.player import AS_WRITTEN, Player
 
@@ -28,10 +28,12 @@ _NOT_ASKED = {
 
 
 def class_of_players(spec: PlayerSpec) -> type[Player]:
+    """Return the class that a spec stands for."""
     return spec.definition.player_class or Player
 
 
 def overrides(cls: type[Player]) -> list[str]:
+    """Name the methods and properties of the game that a class has its own versions of."""
     names = (*_VIEWS, *_GAME, *(_NEW_HOOKS if has_opted_in(cls) else ()))
     return [name for name in names if getattr(cls, name) is not AS_WRITTEN[name]]
 
@@ -41,7 +43,7 @@ def rests_when_uniform(spec: PlayerSpec) -> bool:
     changed, state = set(overrides(class_of_players(spec))), spec.definition.state
     moves = changed & {"imitate", "step", "advance", "after_step"}
     may_keep_count = state and "adoption_chance" in changed
-    return not (moves or may_keep_count or any(it.inherited for it in state))
+    return not (moves or may_keep_count or any(field.inherited for field in state))
 
 
 def check_class(settings: Settings) -> None:
@@ -60,7 +62,7 @@ def check_class(settings: Settings) -> None:
             f"{min(unused)} of {cls.__name__} would be ignored. Override play instead."
         )
     if "imitate" in changed and not isinstance(settings.learning_topology, Same):
-        used = {it for code in Dependencies(cls, "imitate").codes() for it in code.co_names}
+        used = {name for code in Dependencies(cls, "imitate").codes() for name in code.co_names}
         if "neighbours" in used and not used & {"role_models", "super"}:
             warn_once(
                 cls,
@@ -68,34 +70,31 @@ def check_class(settings: Settings) -> None:
                 "learning_topology has no effect. Read self.role_models.",
             )
     if not has_opted_in(cls):
-        if hooks := [it for it in _NEW_HOOKS if callable(getattr(cls, it, None))]:
+        if hooks := [hook for hook in _NEW_HOOKS if callable(getattr(cls, hook, None))]:
             warn_once(
                 cls, f"The model does not call {cls.__name__}.{hooks[0]}. {how_to_opt_in(cls)}"
             )
         return
     if dataclasses.is_dataclass(cls):
         raise InputError(f"{cls.__name__} is a player, and cannot be a dataclass. Drop @dataclass.")
-    reaches = {name: Dependencies(cls, name) for name in sorted(changed)}
-    for name, reach in reaches.items():
-        if use := next(filter(is_unseeded, reach.uses), None):
+    dependencies = {name: Dependencies(cls, name) for name in sorted(changed)}
+    for name, found in dependencies.items():
+        if use := next(filter(is_unseeded, found.uses), None):
             raise InputError(
                 f"{cls.__name__}.{name} draws its own random numbers, so a seed would not repeat "
                 f"a run.\n{use.place}\nDraw from self.random."
             )
     for view, (readers, advice) in _NOT_ASKED.items():
-        codes = (code for name in readers & changed for code in reaches[name].codes())
+        codes = (code for name in readers & changed for code in dependencies[name].codes())
         is_own = isinstance(inspect.getattr_static(cls, view), property | FunctionType)
         if is_own and not any(view in code.co_names for code in codes if not _is_ours(code)):
             warn_once(
                 cls,
                 f"The game does not ask {cls.__name__}.{view}, so it has no effect there. {advice}",
             )
-    others = (
-        it for name, reach in reaches.items() if name != "adoption_chance" for it in reach.functions
-    )
-    is_called = any(
-        "adoption_chance" in it.__code__.co_names for it in others if is_users(it.__module__, cls)
-    )
+    others = (found for name, found in dependencies.items() if name != "adoption_chance")
+    codes = (code for found in others for code in found.codes() if not _is_ours(code))
+    is_called = any("adoption_chance" in code.co_names for code in codes)
     if (
         "adoption_chance" in changed
         and protocol is not protocols.compare_pairwise

@@ -36,24 +36,26 @@ def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
     steps = (step for function in functions for step in instructions(function.__code__))
     stored = {step.argval for step in steps if step.opname in _STORES}
     of_model = {*keywords, "steps", "cooperation"}
-    for reach in _reaches_of_payoffs(cls):
-        uses = [use for use in reach.uses if not use.place.is_ours]
+    for dependencies in _dependencies_of_payoffs(cls):
+        uses = [use for use in dependencies.uses if not use.place.is_ours]
         is_reassigned = any(use.names[0] in stored for use in uses if not _is_local(use, cls))
         if is_reassigned or not all(_is_safe(use, cls, of_model) for use in uses):
             return True
-        for function in reach.functions:
+        for function in dependencies.functions:
             defaults = (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values())
             if not _is_fixed(defaults, cls):
                 return True
     return False
 
 
-def _reaches_of_payoffs(cls: type[Player]) -> Iterator[Dependencies]:
+def _dependencies_of_payoffs(cls: type[Player]) -> Iterator[Dependencies]:
     """Yield what the payoff's methods reach, and the same for each method that they mention."""
     names = sorted(_BEHIND_PAYOFFS & {*overrides(cls)})
     for name in names:
-        yield (reach := Dependencies(cls, name))
-        mentioned = {part for use in reach.uses if not use.place.is_ours for part in use.names[1:]}
+        yield (dependencies := Dependencies(cls, name))
+        mentioned = {
+            part for use in dependencies.uses if not use.place.is_ours for part in use.names[1:]
+        }
         further = mentioned - {*names, *AS_WRITTEN, *_declared(cls)}
         names += sorted(part for part in further if _is_method(cls, part))
 
@@ -78,7 +80,7 @@ def _is_safe(use: Use, cls: type[Player], of_model: set[str]) -> bool:
 
 
 def _is_local(use: Use, cls: type[Player]) -> bool:
-    """In a `Reach` of a class, the class stands for `self`."""
+    """In a `Dependencies` of a class, the class stands for `self`."""
     return use.root is UNKNOWN or use.root is cls
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import mesa
 from mesa.discrete_space import Cell, FixedAgent
 
 from pgg_abm.errors import InputError
@@ -21,7 +22,7 @@ class Player(FixedAgent):
     __player_spec__: Any = DefaultSpec
     __context: Any  # The engine gives each player its context: see game/contexts.py.
 
-    def __init_subclass__(cls, name: str = "", **kwargs: Any) -> None:
+    def __init_subclass__(cls, name: str = "", **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         register_subclass(cls, Player, name)
 
@@ -30,7 +31,7 @@ class Player(FixedAgent):
         """The class's spec calls this, since `game` cannot import `players`."""
         return take_assignments(cls)
 
-    def __init__(self, model: Any, cell: Cell) -> None:
+    def __init__(self, model: mesa.Model, cell: Cell) -> None:
         super().__init__(model)
         self.cell = cell
 
@@ -115,6 +116,7 @@ class Player(FixedAgent):
 
     @property
     def neighbours(self) -> list["Player"]:
+        """A new list of the players that this one is linked to."""
         return self.__context.neighbours
 
     @once_opted_in  # type: ignore[prop-decorator]
@@ -144,10 +146,12 @@ class Player(FixedAgent):
         self.__context.chosen = value
 
     def remove(self) -> None:
+        """Raise an InputError, since the population of a run is fixed."""
         raise InputError("A player cannot be removed. Set its strategy, or start with a density.")
 
 
 def group_of(player: Player) -> list[Player]:
+    """Return the members of the group that a player centres, with that player first."""
     return [player, *player.neighbours]
 
 

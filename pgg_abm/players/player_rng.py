@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pgg_abm.game.formulas import normal
 
 Item = TypeVar("Item")
 
-_LEFT_OUT = -(2**53)  # compiled code takes no None for a number
+_LEFT_OUT = -(2**53)  # Compiled code takes no None for a number.
 
 
 class PlayerRNG(random.Random):
@@ -19,16 +19,18 @@ class PlayerRNG(random.Random):
     engines/compiled/frontend/bindings.py says which methods are compiled.
     """
 
-    def __init__(self, roll: Callable[[], float]) -> None:
-        self._roll = roll
+    def __init__(self, uniform_number: Callable[[], float]) -> None:
+        self._uniform_number = uniform_number
 
     def random(self) -> float:
-        return self._roll()
+        """Return a uniform number in (0, 1). Every other method is built on this one."""
+        return self._uniform_number()
 
     def uniform(self, a: float, b: float) -> float:
         return a + (b - a) * self.random()
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
+        """It takes two numbers each time, where Python's keeps a second result for later."""
         return mu + sigma * normal(self.random(), self.random())
 
     def normalvariate(self, mu: float = 0.0, sigma: float = 1.0) -> float:
@@ -42,7 +44,7 @@ class PlayerRNG(random.Random):
     def randint(self, a: int, b: int) -> int:
         return self.randrange(a, b + 1)
 
-    def choice(self, seq: Sequence[Any]) -> Any:  # type: ignore[override]
+    def choice(self, seq: Sequence[Item]) -> Item:  # type: ignore[override]
         return seq[self.randrange(len(seq))]
 
     def sample(
@@ -59,8 +61,10 @@ class PlayerRNG(random.Random):
         return start + step * int(self.random() * count)
 
     def getrandbits(self, k: int) -> int:
+        """Python's `sample` and `shuffle` draw through this."""
         words = (int(self.random() * 2**32) << shift for shift in range(0, k, 32))
         return sum(words) % 2**k
 
-    def seed(self, *_: Any, **__: Any) -> None:
+    def seed(self, *_: object, **__: object) -> None:
+        """Raise a TypeError."""
         raise TypeError("a player's random numbers come from the model's seed")

@@ -14,7 +14,7 @@ class Remembering:
     rate: float = parameter(0.25)
 
 
-class Forgetful(Remembering, Player, name="forgetful"):
+class Forgetful(Remembering, Player):
     tired: bool = state(False)
     visits: int = state(0)
 

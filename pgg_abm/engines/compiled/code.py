@@ -36,6 +36,7 @@ class Recipe(NamedTuple):
 
     @property
     def strategy_space(self) -> StrategySpace:
+        """The domain of the first column. For Player itself its names are blank."""
         return cast(StrategySpace, self.columns[0].domain)
 
     @property
@@ -68,6 +69,7 @@ class Code:
 
     @property
     def all_effects(self) -> Effects:
+        """The effects of all bodies together."""
         return Effects(effect for effects in self.effects.values() for effect in effects)
 
     @property

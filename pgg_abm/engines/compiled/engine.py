@@ -56,6 +56,7 @@ class CompiledEngine(KernelEngine):
         return not self.code.inputs.are_unchanged_for(own_class(self.settings))
 
     def start(self, columns: Columns, key: int) -> None:
+        """On a fault or a NaN it puts the columns back, and leaves the call to Python."""
         if not self.jobs.planner.starting:
             return
         before, chunk = columns.copy(), self._chunk(columns, key, 0, 0)
@@ -67,6 +68,7 @@ class CompiledEngine(KernelEngine):
             raise LeftToPython
 
     def run(self, columns: Columns, key: int, step: int, count: int, until_uniform: bool) -> Floats:
+        """After a fault it returns the steps that came before it, if there are any."""
         while True:
             raise_if_interrupted()
             jobs = self.jobs.stepping if count else self.jobs.measuring
@@ -85,6 +87,7 @@ class CompiledEngine(KernelEngine):
                 self._recover(fault)
 
     def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
+        """Measuring leaves both in the workspace."""
         self.measure(columns, key, step)
         arrays, table = self._workspace.for_driver, self._table
         return table.goods[arrays.goods] if table else arrays.goods.copy(), arrays.payoffs.copy()

@@ -88,6 +88,7 @@ class GoodsDependOn(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The name of its constant in a pass, as a member of an enum has one."""
         return f"GOODS_DEPEND_ON {self.column}"
 
 

@@ -43,14 +43,17 @@ def lattice_spans(size: int, dependence: Dependence, parts: int, is_brick: bool)
     """
 
     def span(row: int, column: int, count: int, stride: int) -> _Span:
+        """Return the `FIELDS` of a span that starts at a site."""
         up, down = (((row + step) % size - row) * size for step in (-1, 1))
         left, right = ((column + step) % size - column for step in (-1, 1))
         return row * size + column, count, stride, row, up, down, left, right
 
     def in_order(row: int) -> list[_Span]:
+        """Return the spans of one row, from left to right."""
         return [span(row, 0, 1, size), span(row, 1, size - 2, 1), span(row, size - 1, 1, size)]
 
     def part(top: int, end: int) -> list[_Span]:
+        """Return the spans of the rows from `top` to before `end`."""
         rows = range(max(top, 1), min(end, size - 1))
         if dependence is Dependence.SEQUENTIAL or not rows:
             return [piece for row in range(top, end) for piece in in_order(row)]

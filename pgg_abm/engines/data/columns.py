@@ -87,6 +87,7 @@ class Columns:
 
     @property
     def strategies(self) -> Array:
+        """The array of the column that every model has."""
         return self.arrays[STRATEGY]
 
     @property

@@ -73,6 +73,7 @@ class Redrawn(Links):
         return key, step
 
     def at(self, key: int, step: int) -> Adjacency:
+        """The compiled engine draws the same lists in its driver."""
         first, table = self.topology.adjacency()
         scratch = np.zeros(self.topology.players, np.uint32)
         stream.redraw(key, step, self.lane, table.copy(), scratch, table)

@@ -58,14 +58,17 @@ class Run(ABC):
 
     @cached_property
     def relations(self) -> Relations:
+        """How each relation is stored."""
         return relations_of(self.structure)
 
     @cached_property
     def formulas(self) -> ModelFormulas:
+        """The formulas of the present settings."""
         return ModelFormulas(self.settings)
 
     @cached_property
     def measure_row(self) -> MeasureRow:
+        """Where each measure stands in `measures`."""
         return MeasureRow(declared_columns(self.settings))
 
     @property

@@ -44,7 +44,9 @@ class Payoffs:
 
     def of(self, own: int, counts: Counts) -> float:
         """Return what a member with the strategy `own` earns in a group."""
-        others = {name: counts[kind] - (kind == own) for kind, name in enumerate(self.names)}
+        others = {
+            name: counts[position] - (position == own) for position, name in enumerate(self.names)
+        }
         arguments = (self.names[own], others, sum(counts))
         try:
             value = self.game.payoff(arguments[0], dict(others), arguments[2])
@@ -72,11 +74,14 @@ class Payoffs:
 
     def samples(self, size: int = 5) -> list[tuple[int, Counts]]:
         """Return arguments for `of`, spread over the groups of a size. Stores hold the results."""
-        kinds = len(self.names)
-        if math.comb(size + kinds - 1, size) <= 10**4:
-            groups = list(compositions(size, kinds))
+        name_count = len(self.names)
+        if math.comb(size + name_count - 1, size) <= 10**4:
+            groups = list(compositions(size, name_count))
         else:  # nearly pure ones
-            eye = [[int(kind == one) for kind in range(kinds)] for one in range(kinds)]
+            eye = [
+                [int(position == one) for position in range(name_count)]
+                for one in range(name_count)
+            ]
             pairs = itertools.product(eye, repeat=2)
             groups = [
                 tuple(a + (size - 1) * b for a, b in zip(*pair, strict=True)) for pair in pairs
@@ -89,17 +94,17 @@ class Payoffs:
         cls = type(self.game)
         if is_built_in(cls):
             return
-        reach = Dependencies(self.game, "payoff")
-        drawn = next(filter(is_unseeded, reach.uses), None)
+        dependencies = Dependencies(self.game, "payoff")
+        drawn = next(filter(is_unseeded, dependencies.uses), None)
         if drawn or any(
             self.of(*arguments) != self.of(*arguments) for arguments in self.samples(size)
         ):
             raise InputError(
                 f"{cls.__name__}.payoff depends on more than its arguments and fields, so a seed "
-                f"would not repeat a run.\n{drawn.place if drawn else reach.start}\nReturn the "
-                "expected payoff, or draw in a player's after_step."
+                f"would not repeat a run.\n{drawn.place if drawn else dependencies.start}\n"
+                "Return the expected payoff, or draw in a player's after_step."
             )
-        constants = (constant for code in reach.codes() for constant in code.co_consts)
+        constants = (constant for code in dependencies.codes() for constant in code.co_consts)
         for text in (
             text for value in constants for text in _texts(value) if text not in self.names
         ):
@@ -115,9 +120,10 @@ class Payoffs:
         return tuple(self.of(own, counts) if held else 0.0 for own, held in enumerate(counts))
 
 
-def compositions(size: int, kinds: int) -> Iterator[Counts]:
-    for members in itertools.combinations_with_replacement(range(kinds), size):
-        yield tuple(map(members.count, range(kinds)))
+def compositions(size: int, name_count: int) -> Iterator[Counts]:
+    """Yield every make-up of a group: how many members hold each strategy."""
+    for members in itertools.combinations_with_replacement(range(name_count), size):
+        yield tuple(map(members.count, range(name_count)))
 
 
 def _texts(constant: object) -> list[str]:

@@ -54,6 +54,7 @@ class PythonEngine(Engine):
             return self.measure(columns, key, step + 1)[np.newaxis]
 
     def measure(self, columns: Columns, key: int, step: int) -> Floats:
+        """It adds up in the compiled engine's order, where players may read the result."""
         (goods, payoffs), strategies = self.outcomes(columns, key, step), columns.strategies
         space = self.formulas.strategy_space
         if not (self._population.opted_in or space.is_named):
@@ -69,6 +70,7 @@ class PythonEngine(Engine):
         return row
 
     def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
+        """It asks each player, and refuses a payoff that is not finite."""
         with self._at(key, step), self._observing():
             goods = np.array([player.public_good for player in self._players], dtype=float)
             payoffs = np.array([player.payoff for player in self._players], dtype=float)

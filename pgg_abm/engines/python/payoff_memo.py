@@ -21,6 +21,7 @@ class PayoffMemo:
 
     @property
     def is_active(self) -> bool:
+        """Whether it is within `frozen`."""
         return self._values is not None
 
     @contextmanager

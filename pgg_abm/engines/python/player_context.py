@@ -58,10 +58,12 @@ class PythonContext:
 
     @property
     def contributions(self) -> tuple[float, ...]:
+        """What each named strategy puts into a group."""
         return self._population.run.formulas.strategy_space.contributions
 
     @property
     def averages(self) -> bool:
+        """Whether a payoff is the mean over the player's groups."""
         return self.constants.averaged
 
     @property
@@ -120,6 +122,7 @@ class PythonContext:
 
     @property
     def role_models(self) -> list[Player]:
+        """Where they are the neighbours, a subclass's own `neighbours` counts here too."""
         relations = self._population.run.relations
         if relations[Relation.ROLE_MODELS] is relations[Relation.NEIGHBOURS]:
             return self.player.neighbours
@@ -137,13 +140,16 @@ class PythonContext:
 
     @property
     def public_good(self) -> float:
+        """What the player's `produce` returns now."""
         return self._checked(self._population.recall(self.player.produce), "produce", _PUBLIC_GOOD)
 
     @property
     def payoff(self) -> float:
+        """What the player's `play` returns now."""
         return self._checked(self._population.recall(self.player.play), "play", _PAYOFF)
 
     def payoff_if(self, strategy: float) -> float:
+        """The strategy stands in the live array for the time of the call."""
         strategies = self._population.run.strategies
         actual, strategies[self.index] = strategies[self.index], strategy
         try:
@@ -193,6 +199,7 @@ class PythonContext:
         return self._checked(chance, "adoption_chance", PROMISES["probability"], 0, 1)
 
     def has_nothing_to_learn(self, other: Player) -> bool:
+        """The reference engine takes no shortcut."""
         return False
 
     def revise(self, key: int, labelled: bool) -> float:
@@ -217,6 +224,7 @@ class PythonContext:
         return self._population.run.formulas.strategy_space.alternative(self, choice, jitter)
 
     def choose(self, strategy: float) -> None:
+        """Check a strategy, give it its chance of a mutation, and keep it for `adopt`."""
         strategy, constants = self._checked_strategy(strategy), self.constants
         if constants.mutation_rate:
             law = (constants.mutation_rate, constants.gaussian, constants.mutation_width)
@@ -240,6 +248,7 @@ class PythonContext:
             self.forget_choice()
 
     def forget_choice(self) -> None:
+        """Drop a pending choice, so that `advance` changes nothing."""
         self.chosen = self.inheritance = None
 
     # Random numbers.

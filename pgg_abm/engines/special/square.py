@@ -74,6 +74,7 @@ class SquareEngine(KernelEngine):
         self._inside(self._counters)[:] = numbers.reshape(-1, tiling.size)
 
     def run(self, columns: Columns, key: int, step: int, count: int, until_uniform: bool) -> Floats:
+        """It copies the strategies in at the start, and out only if no step has failed."""
         tiling, strategies = self._tiling, columns.strategies
         measures = np.empty((count + 1, len(Basic)))
         kernels.load(tiling, strategies, self._lattices[0])
@@ -102,6 +103,7 @@ class SquareEngine(KernelEngine):
         return measures[: taken + 1]
 
     def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
+        """The kernels keep neither array, so NumPy works them out."""
         settings, lattice = self.settings, columns.strategies.reshape(self.structure.shape)
         goods = self.formulas.benefit.over(_group_sums(lattice), np.array([float(GROUP_SIZE)]))
         arguments: Any = (_group_sums(goods), GROUP_SIZE, lattice)  # The formula takes arrays too.

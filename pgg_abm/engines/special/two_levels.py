@@ -69,6 +69,7 @@ class _TwoLevelFormulas(ModelFormulas):
         return self
 
     def row(self, counts: Counts) -> list[float]:
+        """Only the public good is looked up for a player. The payoffs serve for their mean."""
         good, benefit, cost = self.goods[counts[1]], self.constants.benefit, self.constants.cost
         payoffs = [payoff(benefit, cost, False, good, 1, given) for given in self.contributions]
         return [*payoffs, good, np.dot(counts, payoffs)]

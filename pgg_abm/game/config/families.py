@@ -38,7 +38,7 @@ FAMILIES: dict[str, type[Component]] = {
 ALL_FAMILIES: dict[str, type[Component]] = {**FAMILIES, Measure.family: Measure}
 
 
-def interpret_choice(family: str, value: Any, context: Any) -> Any:
+def interpret_choice(family: str, value: object, context: Any) -> Any:
     """Return the instance or class that a family's keyword stands for.
 
     The context of a start is the game's names, and that of a network the words of `read_as`.
@@ -66,7 +66,8 @@ def takers(name: str) -> list[type[Component]]:
     return [cls for cls in members if name in declared(cls)]
 
 
-def class_of(choice: Any) -> Any:
+def class_of(choice: object) -> Any:
+    """Return the class of a component that was chosen as an instance or as a class."""
     return choice if isinstance(choice, type) else type(choice)
 
 
@@ -77,14 +78,17 @@ def inexact_fields(cls: type) -> tuple[str, ...]:
 
 
 def fields_among(chosen: Chosen) -> set[str]:
-    return {name for it in chosen.values() for name in declared(class_of(it))}
+    """Name the keywords that the chosen components declare."""
+    return {name for choice in chosen.values() for name in declared(class_of(choice))}
 
 
 def has_names(chosen: Chosen) -> bool:
+    """Say whether the chosen game has named strategies, before its strategy space exists."""
     return class_of(chosen.get("game", Continuous)) is not Continuous
 
 
 def build(choice: Any, fields: dict[str, Any]) -> Any:
+    """Return an instance of a chosen component, with some fields set and checked."""
     declarations = declared(class_of(choice))
     # Checked here as well, since a user's own __post_init__ may not call ours.
     fields = {name: declarations[name].check(value) for name, value in fields.items()}

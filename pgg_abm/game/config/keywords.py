@@ -21,16 +21,19 @@ from pgg_abm.game.strategy_spaces import ContinuousSpace, NamedSpace, StrategySp
 from pgg_abm.parameters import declared
 
 
-def with_defaults(keywords: Keywords, **defaults: Any) -> dict[str, Any]:
+def with_defaults(keywords: Keywords, **defaults: object) -> dict[str, Any]:
     """Add other defaults than the model's, where a chosen component takes them."""
     owners = parameter_owners(choose_components(keywords))
-    return {**{name: it for name, it in defaults.items() if name in owners}, **keywords}
+    return {**{name: value for name, value in defaults.items() if name in owners}, **keywords}
 
 
 def with_links_read(keywords: Keywords) -> dict[str, Any]:
     """Put graphs in the place of network files, so that each is read once."""
     chosen = choose_components(keywords)
-    return {**keywords, **{name: it for name, it in chosen.items() if isinstance(it, Supplied)}}
+    return {
+        **keywords,
+        **{name: choice for name, choice in chosen.items() if isinstance(choice, Supplied)},
+    }
 
 
 def changed_keywords(settings: Settings) -> dict[str, Any]:

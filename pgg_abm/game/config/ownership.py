@@ -84,7 +84,7 @@ def all_parameters() -> dict[str, Parameter]:
     return found
 
 
-def misplaced(name: str, value: Any, chosen: Chosen) -> KeywordError:
+def misplaced(name: str, value: object, chosen: Chosen) -> KeywordError:
     """Explain why none of the chosen components takes a keyword."""
     others, game = takers(name), class_of(chosen.get("game", Continuous))
     families = {other.family for other in others}

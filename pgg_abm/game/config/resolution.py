@@ -1,13 +1,12 @@
-"""From flat keywords to settings. Every `Settings` is made here, at the start or in mid-run."""
+"""From flat keywords to settings: choosing the components, and handing each its fields."""
 
 from collections.abc import Callable
 from typing import Any
 
 from pgg_abm.files.networks.listing import words_of
-from pgg_abm.game.component import check_definition, interpret
+from pgg_abm.game.component import check_definition
 from pgg_abm.game.config.declarations import ModelKeywords, default_of, is_default
 from pgg_abm.game.config.families import (
-    FAMILIES,
     Keywords,
     build,
     class_of,
@@ -75,14 +74,3 @@ def choose_components(keywords: Keywords, choose: Chooser | None = None) -> dict
         chosen[family] = choose(family, given(family), words)
     chosen["initial"] = choose("initial", given("initial"), names_of(class_of(chosen["game"])))
     return chosen
-
-
-def changed(settings: Settings, changes: Keywords) -> Settings:
-    """Return settings with some changes. A new component keeps the values that it also takes."""
-    current, flat = settings.parts(), settings.keywords()
-    for name in settings.components().keys() & changes.keys() - {"initial"}:
-        choice = interpret(FAMILIES[name], changes[name])
-        if isinstance(choice, type):
-            shared = declared(choice).keys() & declared(current[name].__class__).keys()
-            current.update({key: flat[key] for key in shared & flat.keys()})
-    return resolve({**current, **changes})

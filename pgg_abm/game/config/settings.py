@@ -91,6 +91,7 @@ class Settings(ModelKeywords):
 
     @cached_property
     def keyword_names(self) -> frozenset[str]:
+        """The keys of `keywords`, which the model looks up for every attribute that is set."""
         return frozenset(self.keywords())
 
     def structure(self, seed: int, drawn: Mapping[str, Array] | None = None) -> Structure:

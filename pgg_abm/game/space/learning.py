@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
@@ -42,14 +43,16 @@ class Same(Learning, name="same"):
 
 @dataclass(frozen=True)
 class NamedLearning(Learning):
+    """A named topology as the links of learning. There is a subclass for each."""
+
     def check_fit(self, topology: Topology, players: int) -> None:
         try:
             self.topology_for(topology, players)
         except InputError as error:
             raise InputError(f"learning_topology={self.name!r}: {error}") from None
 
-    def topology_for(self, topology: Any, players: int) -> Any:
-        """A lattice covers all sites, and any other topology the players alone."""
+    def topology_for(self, topology: Topology, players: int) -> Any:
+        """Return these links for a population. Only a lattice covers empty sites too."""
         if issubclass(self.kind, RandomGraph):
             return self.kind(players=players, **vars(self))
         if not issubclass(self.kind, Lattice):
@@ -67,13 +70,14 @@ class LearningNetwork(Supplied, Learning):
 
     kind = Graph
 
-    def __init__(self, nodes: Sequence[Hashable], edges: Any, source: str = "") -> None:
+    def __init__(self, nodes: Sequence[Hashable], edges: ArrayLike, source: str = "") -> None:
         self.nodes, self.source = list(nodes), source
         self.graph = Graph(self.nodes, self._checked(edges))
         self.edges, self.digest = self.graph.edges, self.graph.digest
 
     @classmethod
     def from_file(cls, path: PathLike, read_as: frozenset[str]) -> Self:
+        """Read a network file, and keep its isolated nodes."""
         reading = read_network(path, read_as)
         nodes = reading.nodes.names.tolist() + reading.isolated.tolist()
         network = cls(nodes, reading.edges, str(Path(path).absolute()))
@@ -85,13 +89,13 @@ class LearningNetwork(Supplied, Learning):
         if players == self.nodes:
             return self
         # A file holds as text what a graph may hold as numbers or tuples.
-        key: Any = (lambda it: it) if set(players) == set(self.nodes) else str
-        places = {key(node): place for place, node in enumerate(players)}
+        key: Any = (lambda node: node) if set(players) == set(self.nodes) else str
+        positions = {key(node): position for position, node in enumerate(players)}
         dropped = set(map(key, np.asarray(getattr(topology, "dropped", ())).tolist()))
         for node, degree in zip(self.nodes, self.graph.degrees.tolist(), strict=True):
-            if key(node) not in places and (degree or key(node) not in dropped):
+            if key(node) not in positions and (degree or key(node) not in dropped):
                 raise self._misfit(f"has the node {show(node)}, which is no player", topology)
-        numbers = np.array([places.get(key(node), -1) for node in self.nodes])
+        numbers = np.array([positions.get(key(node), -1) for node in self.nodes])
         if len(lacking := np.setdiff1d(np.arange(len(players)), numbers)):
             raise self._misfit(f"lacks the player {show(players[lacking[0]])}", topology)
         aligned = type(self)(players, numbers[self.edges], self.source)
@@ -122,14 +126,14 @@ def learning_choice(value: Any, read_as: frozenset[str]) -> Any:
 
 
 def _define_for_learning(kind: Any) -> None:
-    fields = [it for it in dataclasses.fields(kind) if it.name not in _OF_THE_POPULATION]
+    fields = [field for field in dataclasses.fields(kind) if field.name not in _OF_THE_POPULATION]
     members = {
         "__module__": __name__,
         "__doc__": kind.__doc__,
-        "__annotations__": {it.name: it.type for it in fields},
+        "__annotations__": {field.name: field.type for field in fields},
         "kind": kind,
         "_yields": kind._yields,
-        **{it.name: copy.copy(it) for it in fields},
+        **{field.name: copy.copy(field) for field in fields},
     }
     dataclass(frozen=True)(type(kind.__name__, (NamedLearning,), members, name=kind.name))
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pgg_abm.errors import InputError, NetworkWarning, counted, show
 from pgg_abm.files.atomic import PathLike
@@ -26,13 +27,14 @@ class Supplied:
 
     @classmethod
     def from_graph(cls, graph: Any) -> Self:
+        """Take the nodes and links of a NetworkX graph."""
         if graph.is_directed():
             raise InputError(f"{cls.family} is a directed graph. Pass graph.to_undirected().")
         index = {node: position for position, node in enumerate(graph)}
         edges = [(index[one], index[other]) for one, other in graph.edges()]
         return cls(list(graph), edges)  # type: ignore[call-arg]
 
-    def _checked(self, edges: Any) -> Any:
+    def _checked(self, edges: ArrayLike) -> Any:
         pairs = np.asarray(edges).reshape(-1, 2)
         if len(pairs) == 0:
             raise InputError(f"{self.family} has no edges. Give a graph with at least one.")
@@ -66,7 +68,7 @@ class Network(Supplied, Graph):
     def __init__(
         self,
         nodes: Sequence[Hashable],
-        edges: Any,
+        edges: ArrayLike,
         source: str = "",
         spellings: Mapping[int, str] | None = None,
     ) -> None:
@@ -81,22 +83,26 @@ class Network(Supplied, Graph):
 
     @classmethod
     def from_file(cls, path: PathLike, read_as: frozenset[str] = frozenset()) -> Self:
+        """Read a network file, and drop its isolated nodes with a warning."""
         reading = read_network(path, read_as)
         names, spellings = reading.nodes
         network = cls(names.tolist(), reading.edges, str(Path(path).absolute()), spellings)
         network.dropped = isolated = reading.isolated
-        first = [show(it) for it in isolated[:1].tolist()]
+        first = [show(node) for node in isolated[:1].tolist()]
         count = counted(len(isolated), "isolated node")
-        network._give_account(path, reading, *(f"dropped {count}, the first {it}" for it in first))
+        network._give_account(
+            path, reading, *(f"dropped {count}, the first {node}" for node in first)
+        )
         return network
 
     @property
     def labels(self) -> list[Any]:
         """The nodes as the user wrote them, such as 007 for 7."""
-        return [self.spellings.get(place, node) for place, node in enumerate(self.nodes)]
+        return [self.spellings.get(position, node) for position, node in enumerate(self.nodes)]
 
 
-def is_graph(value: Any) -> bool:
+def is_graph(value: object) -> bool:
+    """Tell a NetworkX graph without importing NetworkX."""
     return hasattr(value, "adj") and hasattr(value, "is_directed")
 
 

@@ -22,6 +22,8 @@ Draw = Callable[[], float]
 
 @dataclass(frozen=True)
 class RandomGraph(Topology):
+    """A kind of graph, of which each run draws its own."""
+
     _yields = True
     _is_even: ClassVar[str] = ""  # why the degree must be
 
@@ -48,10 +50,11 @@ class RandomGraph(Topology):
 
     @property
     def links(self) -> int:
-        """At most."""
+        """An upper bound, which is known before a graph is drawn."""
         return self.players * self.degree
 
     def drawn(self, seed: int) -> Graph:
+        """Return the graph that a seed gives."""
         return Graph(range(self.players), self._links(Random(seed).random))
 
     def _links(self, draw: Draw) -> list[Link]:
@@ -68,7 +71,7 @@ class ScaleFree(RandomGraph, name="scale-free"):
 
     def _links(self, draw: Draw) -> list[Link]:
         brought = self.degree // 2
-        ends = [it for link in itertools.combinations(range(brought + 1), 2) for it in link]
+        ends = [end for link in itertools.combinations(range(brought + 1), 2) for end in link]
         for newcomer in range(brought + 1, self.players):
             chosen: dict[int, None] = {}
             while len(chosen) < brought:
@@ -89,15 +92,15 @@ class SmallWorld(RandomGraph, name="small-world"):
     def _links(self, draw: Draw) -> list[Link]:
         players, reach = self.players, range(1, self.degree // 2 + 1)
         links = [(one, (one + step) % players) for step in reach for one in range(players)]
-        linked, degrees = {_ordered(*it) for it in links}, [self.degree] * players
-        for place, (one, old) in enumerate(links):
+        linked, degrees = {_ordered(*link) for link in links}, [self.degree] * players
+        for position, (one, old) in enumerate(links):
             if draw() < self.rewiring and degrees[one] < players - 1:
                 new = one
                 while new == one or _ordered(one, new) in linked:
                     new = int(draw() * players)
                 linked ^= {_ordered(one, old), _ordered(one, new)}
                 degrees[old], degrees[new] = degrees[old] - 1, degrees[new] + 1
-                links[place] = (one, new)
+                links[position] = (one, new)
         return links
 
 

@@ -17,8 +17,9 @@ _STREAMS = {"sites": 2, "topology": 3, "learning_topology": 4}  # the start has 
 
 
 class Structure:
-    """Engines number the players without gaps. `shape` is that of the arrays that users see.
+    """One run's sites, with a topology for playing and one for learning.
 
+    Engines number the players without gaps, and `shape` is that of the arrays that users see.
     `drawn` holds all that the seed decided. Given back, it makes the same structure.
     """
 
@@ -33,13 +34,13 @@ class Structure:
         self.shape, self.players = topology.shape, players
         self._seed, self.drawn = seed, dict(drawn or {})
         self.sites = self._sites(topology.players) if players < topology.players else None
-        self.playing = self.learning = self._settled(topology, "topology")
+        self.playing = self.learning = self._for_this_run(topology, "topology")
         if isinstance(learning, LearningNetwork):
             self.learning = self._among_players(learning.graph)
         elif isinstance(learning, NamedLearning):
             other = learning.topology_for(topology, self.players)
             if isinstance(other, RandomGraph) or other != topology:
-                self.learning = self._settled(other, "learning_topology")
+                self.learning = self._for_this_run(other, "learning_topology")
 
     @property
     def space(self) -> Space:
@@ -48,7 +49,7 @@ class Structure:
 
     @property
     def is_mixed(self) -> bool:
-        """Whether some links are dealt afresh at every step."""
+        """Whether some links are drawn afresh at every step."""
         return isinstance(self.playing, Mixed) or isinstance(self.learning, Mixed)
 
     @property
@@ -58,10 +59,10 @@ class Structure:
 
     @cached_property
     def edges(self) -> Any:
-        """The links of play, unless they are dealt."""
+        """The links of play as pairs of players, unless they are drawn at every step."""
         return edges_of(self.playing).astype(np.int64)
 
-    def spread(self, values: Any, gap: float = np.nan) -> Any:
+    def spread(self, values: Array, gap: float = np.nan) -> Any:
         """Return the players' values in the users' shape, with `gap` at each empty site."""
         shape = (*self.shape, *values.shape[1:])
         if self.sites is None:
@@ -70,26 +71,26 @@ class Structure:
         full.reshape(-1, *values.shape[1:])[self.sites] = values
         return full
 
-    def gathered(self, values: Any) -> Any:
+    def gathered(self, values: Array) -> Any:
         """Return the players' own from an array in the users' shape."""
         flat = values.reshape(-1, *values.shape[len(self.shape) :])
         return flat if self.sites is None else flat[self.sites]
 
     def of_players(self, items: list[Any]) -> list[Any]:
         """Return the players' own from a list with an item for each site."""
-        return items if self.sites is None else [items[it] for it in self.sites.tolist()]
+        return items if self.sites is None else [items[site] for site in self.sites.tolist()]
 
     def _sites(self, count: int) -> Any:
         if "sites" not in self.drawn:
-            lots = np.random.default_rng(self._stream("sites")).random(count)
-            self.drawn["sites"] = np.sort(lots.argpartition(self.players)[: self.players])
+            keys = np.random.default_rng(self._stream("sites")).random(count)
+            self.drawn["sites"] = np.sort(keys.argpartition(self.players)[: self.players])
         sites = self.drawn["sites"]
         fits = sites.shape == (self.players,) and sites[0] >= 0 and sites[-1] < count
         if not (fits and (np.diff(sites) > 0).all()):
             raise ValueError("its sites do not fit its density")
         return sites.astype(np.uint32)
 
-    def _settled(self, topology: Topology, family: str) -> Topology:
+    def _for_this_run(self, topology: Topology, family: str) -> Topology:
         if isinstance(topology, Lattice):
             return self._among_players(topology)
         if not isinstance(topology, RandomGraph):
@@ -113,7 +114,7 @@ class Structure:
         return np.random.SeedSequence(self._seed, spawn_key=[_STREAMS[use]])
 
 
-def are_empty(shaped: Any) -> Any:
+def are_empty(shaped: Array) -> Array:
     """Tell the empty sites in an array of strategies, or of floats."""
     return shaped == EMPTY if shaped.dtype.kind == "i" else np.isnan(shaped)
 
@@ -135,6 +136,7 @@ def count_parts(topology: Topology) -> int:
 
 
 def sparse_matrix(topology: Topology) -> Any:
+    """Return the adjacency matrix, as one of SciPy's sparse arrays."""
     from scipy.sparse import csr_array
 
     first, table = topology.adjacency()

@@ -4,9 +4,10 @@ import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pgg_abm.errors import InputError
 from pgg_abm.files.networks.listing import simple_edges
@@ -26,8 +27,11 @@ class Adjacency(NamedTuple):
 
 
 class Topology(Component, family="topology"):
+    """The sites of a population, and the links between them."""
+
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of an array with an entry for each site."""
         raise NotImplementedError
 
     @property
@@ -46,12 +50,14 @@ class Topology(Component, family="topology"):
         raise NotImplementedError
 
     def adjacency(self) -> Adjacency:
+        """Return each site's neighbours, as compressed rows."""
         raise NotImplementedError
 
 
 class _Regular(Topology):
     @property
     def degree(self) -> int:
+        """The number of neighbours that every player has."""
         raise NotImplementedError
 
     @property
@@ -135,12 +141,14 @@ class Honeycomb(Lattice, name="honeycomb"):
 
 
 class Mixed(_Regular):
+    """A population whose links are drawn afresh at every step."""
+
     def adjacency(self) -> Adjacency:
-        """Return a ring of seats; the engines deal the players onto it at every step."""
+        """Return a ring, on whose nodes the engines place the players at random in every step."""
         reach = range(1, self.degree // 2 + 1)
         offsets = [*reach, *(-step for step in reach), *[self.players // 2] * (self.degree % 2)]
-        seats = np.arange(self.players, dtype=np.uint32)
-        return self._regular(np.stack([np.roll(seats, -offset) for offset in offsets], axis=1))
+        nodes = np.arange(self.players, dtype=np.uint32)
+        return self._regular(np.stack([np.roll(nodes, -offset) for offset in offsets], axis=1))
 
 
 @dataclass(frozen=True)
@@ -184,7 +192,7 @@ class WellMixed(_Sized, Mixed, name="well-mixed"):
 class Graph(Topology):
     """Undirected links, as pairs of positions among the nodes. Some nodes may have none."""
 
-    def __init__(self, nodes: Sequence[Hashable], edges: Any) -> None:
+    def __init__(self, nodes: Sequence[Hashable], edges: ArrayLike) -> None:
         self.edges = simple_edges(np.asarray(edges, dtype=np.uint32).reshape(-1, 2))
         self.nodes: Sequence[Hashable] = nodes
         self.degrees = np.bincount(self.edges.ravel(), minlength=len(nodes))
@@ -199,9 +207,11 @@ class Graph(Topology):
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the links, by which a store tells one graph from another."""
         return hashlib.sha256(self.edges.astype("<u4").data).hexdigest()
 
     def adjacency(self) -> Adjacency:
+        """Each row is sorted, so no sum depends on the order in which the links were given."""
         one, other = self.edges.astype(np.uint64).T
         both_ways = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
         first = np.concatenate([[0], self.degrees.cumsum()])
@@ -209,6 +219,7 @@ class Graph(Topology):
 
 
 def edges_of(topology: Topology) -> Indices:
+    """Return each link of a topology once."""
     return topology.edges if isinstance(topology, Graph) else edges_in(topology.adjacency())
 
 

@@ -106,6 +106,7 @@ class ByStencil(NamedTuple):
     def find_neighbour(
         self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
     ) -> ir.Value:
+        """A player with a margin needs no test for the edges. Any other wraps round the torus."""
         builder = context.builder
         size = builder.trunc(context.get("size"), INT32)
         down, right = (_lookup(builder, steps, slot) for steps in zip(*self.offsets, strict=True))
@@ -149,6 +150,7 @@ class ByStencil(NamedTuple):
         return has_margin(context, index, kernel_context.INTERIOR_MARGIN)
 
     def visit_all(self, context: KernelContext, spans: ir.Value, visit: Visit) -> None:
+        """A span along a row gets a vector loop, and one down an edge a plain loop."""
         builder = context.builder
         with _each_span(builder, spans) as span:
             context.put(**{name: span[name] for name in OFFSETS})
@@ -173,6 +175,7 @@ class ByStencil(NamedTuple):
         builder = context.builder
 
         def towards(down: int, right: int) -> ir.Value:
+            """Load from the player who is some rows down and some columns to the right."""
             other = index
             for name in ((None, "down", "up")[down], (None, "right", "left")[right]):
                 other = builder.add(other, context.get(name)) if name else other
@@ -280,7 +283,8 @@ def _each_span(builder: ir.IRBuilder, spans: ir.Value) -> Iterator[dict[str, ir.
     builder.position_at_end(head)
     start = builder.load(cell)
     span = {
-        name: builder.load(builder.gep(start, [INT64(place)])) for place, name in enumerate(FIELDS)
+        name: builder.load(builder.gep(start, [INT64(position)]))
+        for position, name in enumerate(FIELDS)
     }
     for name in ("first", "count"):
         span[name] = _below_2_32(builder, span[name])
@@ -325,7 +329,7 @@ def _link(context: KernelContext, array: str, index: ir.Value) -> ir.Value:
 
 def _lookup(builder: ir.IRBuilder, steps: tuple[int, ...], slot: ir.Value) -> ir.Value:
     """Return one of some steps of -1, 0 or 1, which a constant holds in two bits each."""
-    bits = INT32(sum(step + 1 << 2 * place for place, step in enumerate(steps)))
+    bits = INT32(sum(step + 1 << 2 * position for position, step in enumerate(steps)))
     shifted = builder.lshr(bits, builder.shl(builder.trunc(slot, INT32), INT32(1)))
     return builder.sub(builder.and_(shifted, INT32(3)), INT32(1))
 

@@ -112,6 +112,7 @@ class CompiledContext:
 
     @property
     def averages(self) -> bool:
+        """Whether a payoff is the mean over the player's groups."""
         return switches.averages()
 
     def earned_with(self, centre: CompiledPlayer) -> float:
@@ -137,6 +138,7 @@ class CompiledContext:
         return _within_unit(self, chance) if switches.own_adoption_chance() else float(chance)
 
     def has_nothing_to_learn(self, other: CompiledPlayer) -> bool:
+        """It holds between equal strategies. In choosing ahead, the test would cost the vectors."""
         may_skip = switches.skip_equals() and not self.kernel.is_choosing_ahead
         if may_skip and other.strategy == self.player.strategy:
             _count_skip(self)
@@ -144,6 +146,7 @@ class CompiledContext:
         return False
 
     def payoff_if(self, strategy: float) -> float:
+        """The strategy stands in the kernel context, where the column's getter finds it."""
         kernel = self.kernel
         kernel.supposing, kernel.supposer, kernel.supposed = True, self.index, 1.0 * strategy
         earned = played(self.player)
@@ -151,6 +154,7 @@ class CompiledContext:
         return earned
 
     def draw(self, choices: int) -> tuple[int, float, float]:
+        """A turn's first word has been drawn already if its block was drawn ahead."""
         kernel = self.kernel
         if switches.draw_ahead() and kernel.pairing_draws == 0:
             word = kernel.word
@@ -167,6 +171,7 @@ class CompiledContext:
         return stream.spare_key(kernel.key, kernel.rule_draws - 1)
 
     def revise(self, key: int, labelled: bool) -> float:
+        """It fills the three arrays that the rule gets."""
         kernel, seen = self.kernel, self.seen
         strategies, payoffs, random = (
             kernel.seen_strategies,
@@ -189,6 +194,7 @@ class CompiledContext:
         self.kernel.teacher = other.context_.index
 
     def choose(self, strategy: float) -> None:
+        """Check a strategy, and keep it in the kernel context."""
         if self.is_named:  # The pass goes on after a fault, so a wrong position must not be kept.
             position = self.position_of(strategy)
             fits = (

@@ -84,8 +84,8 @@ def _call(typing: object, address: types.Type) -> Intrinsic:
 def post(queue: Queue, parts: int, job: tuple[int, ...]) -> None:
     """Offer the parts of a job to the threads. The job before it must be done."""
     queue[FIRST], queue[FAULT] = queue[POSTED], 0
-    for place, word in enumerate(job):
-        queue[JOB + place] = word
+    for position, word in enumerate(job):
+        queue[JOB + position] = word
     _add(at(queue, POSTED), parts)
 
 
