@@ -57,7 +57,7 @@ class PlayerSpec(Component, family="agent_class"):
                 f"agent_class={show(value)} must be a subclass of Player, or the name of one."
             )
         spec = super()._interpret(value)
-        assignments_to(spec)  # Asking for them also makes them the breed's defaults.
+        assignments_to(spec)  # Asking for them also makes them the spec's defaults.
         return spec
 
     def _keywords(self) -> dict[str, Any]:
