@@ -31,11 +31,11 @@ _recompilations: weakref.WeakKeyDictionary[Dispatcher, tuple[int, dict[object, o
 )
 
 
-class Step(NamedTuple):
-    """One read. It starts from the root, which is value 0, or from what an earlier step read."""
+class Read(NamedTuple):
+    """One read from `owner`, which is 0 for the root and n for the value of the nth read."""
 
     owner: int
-    kind: str  # the name of a method of `_Readers`
+    kind: str  # This names a method of `_Readers`.
     name: str | int
 
 
@@ -50,17 +50,19 @@ class _Reread(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, root: object, steps: Iterable[Step] = (), cls: type | None = None) -> None:
+    """A record of what the compiler has read, which can be replayed to detect a change."""
+
+    def __init__(self, root: object, steps: Iterable[Read] = (), cls: type | None = None) -> None:
         """`root` is a class of players or a formula's component. Any `steps` are taken at once.
 
         For our own code, which need not be watched, `root` is None and `cls` is its class.
         """
-        self.steps: list[Step] = []
-        self.is_portable = True  # whether equal digests mean equal code in another process too
+        self.steps: list[Read] = []
+        self.is_portable = True  # Then equal digests mean equal code in another process too.
         self._readers = _Readers(cls or (root if isinstance(root, type) else type(root)))
         self._values = [root]
         self._positions = {} if root is None else {id(root): 0}
-        self._results: dict[Step, object] = {}
+        self._results: dict[Read, object] = {}
         self._descriptions: list[object] = []
         self._rereads: list[_Reread] = []
         for step in steps:
@@ -68,6 +70,7 @@ class Inputs:
 
     @property
     def digest(self) -> str:
+        """A hash of the reads and of what they gave."""
         read = ascii((self.steps, self._descriptions))
         return hashlib.sha256(read.encode()).hexdigest()
 
@@ -91,6 +94,7 @@ class Inputs:
         return True
 
     def attribute(self, owner: object, name: str) -> object:
+        """Return an object's attribute, or UNKNOWN if reading it raises."""
         return self._read(owner, "attribute", name)
 
     def member(self, cls: type, name: str) -> object:
@@ -107,7 +111,7 @@ class Inputs:
             self._read(function, kind, "")
         code = supers.without_super(function, self._readers.cls).__code__
         scope: dict[str, object] = {"__name__": function.__module__}
-        loads = (step.argval for step in instructions(code) if step.opname == "LOAD_GLOBAL")
+        loads = (op.argval for op in instructions(code) if op.opname == "LOAD_GLOBAL")
         for name in dict.fromkeys(loads):
             kind = "inherited" if name.startswith(supers.PREFIX) else "global_name"
             if (value := self._read(function, kind, name)) is not UNKNOWN:
@@ -120,13 +124,13 @@ class Inputs:
         position = self._positions.get(id(owner))
         if position is None:  # Only our own source leads to it, and the cache watches that.
             return getattr(self._readers, kind)(owner, name)
-        if (step := Step(position, kind, name)) not in self._results:
+        if (step := Read(position, kind, name)) not in self._results:
             value = self._take(step)
             for part in _parts_of(value):
                 self.attribute(value, part)
         return self._results[step]
 
-    def _take(self, step: Step) -> object:
+    def _take(self, step: Read) -> object:
         read, owner = getattr(self._readers, step.kind), self._values[step.owner]
         try:
             value = read(owner, step.name)
@@ -146,6 +150,8 @@ class Inputs:
 
 
 class _Readers:
+    """The kinds of read. Each method takes the `owner` and the `name` of a `Read`."""
+
     def __init__(self, cls: type) -> None:
         self.cls = cls
 
@@ -153,6 +159,7 @@ class _Readers:
         return attribute(owner, name)
 
     def member(self, cls: type, name: str) -> object:
+        """Return a class's attribute, but leave a static method wrapped."""
         declared = next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), None)
         return declared if isinstance(declared, staticmethod) else attribute(cls, name)
 
@@ -172,12 +179,15 @@ class _Readers:
         return function.__kwdefaults__
 
     def global_name(self, function: types.FunctionType, name: str) -> object:
+        """Return a function's global or else a built-in, or UNKNOWN if there is neither."""
         return function.__globals__.get(name, vars(builtins).get(name, UNKNOWN))
 
     def inherited(self, function: types.FunctionType, name: str) -> object:
+        """Return the method that a `super().method` in the function stands for."""
         return {call.name: call.method for call in supers.inherited_calls(function, self.cls)}[name]
 
     def cell(self, function: types.FunctionType, name: str) -> object:
+        """Return the value of a variable in the function's closure."""
         position = function.__code__.co_freevars.index(name)
         return attribute((function.__closure__ or ())[position], "cell_contents")
 

@@ -14,7 +14,7 @@ from pgg_abm.compiler.compile_errors import (
     failures_as_compile_errors,
 )
 from pgg_abm.compiler.effects import Effect, Effects, Verb
-from pgg_abm.compiler.inputs import Inputs, Step
+from pgg_abm.compiler.inputs import Inputs, Read
 from pgg_abm.compiler.names import Refused
 from pgg_abm.compiler.packing import pack
 from pgg_abm.compiler.texts import are_texts, code_of
@@ -113,9 +113,9 @@ def _index(cls: type | None, recipe: Recipe) -> str:
     return f"index {recipe.digest()} {cls is None} {hashlib.sha256(bytecode).hexdigest()}"
 
 
-def _stored_steps(index: str) -> list[list[Step]]:
+def _stored_steps(index: str) -> list[list[Read]]:
     variants = json.loads(cache.load(index) or "[]")
-    return [[Step(*step) for step in steps] for steps in variants]
+    return [[Read(*step) for step in steps] for steps in variants]
 
 
 def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
