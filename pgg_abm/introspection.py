@@ -18,15 +18,18 @@ _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 _FILLERS = ("EXTENDED_ARG", "PUSH_NULL", "PRECALL")
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 _SEEDLESS = (np.random.default_rng, np.random.RandomState, random.Random, random.SystemRandom)
-UNKNOWN: Any = object()  # the value of a name that only running the code would tell
+UNKNOWN: Any = object()  # It stands for a value that only running the code would tell.
 
 
 class SourceLine(NamedTuple):
+    """A line of a source file. As text it quotes the line, for a message."""
+
     file: str
     line: int
 
     @property
     def is_ours(self) -> bool:
+        """Whether the file is part of this package."""
         return Path(__file__).parent in Path(self.file).parents
 
     def __str__(self) -> str:
@@ -39,14 +42,17 @@ class Use(NamedTuple):
     """A dotted name in the code, such as `np.exp`, `self.gain` or `total.max`."""
 
     names: tuple[str, ...]
-    root: object  # what the first name stands for
+    root: object  # The first name stands for this.
     value: Any
     place: SourceLine
     called_bare: bool
 
 
 class Dependencies:
-    """A class may stand for an instance whose attributes are not known yet."""
+    """The user's functions that a method reaches, and the dotted names that they use.
+
+    A class may stand for an instance whose attributes are not known yet.
+    """
 
     def __init__(self, instance: object, method: str) -> None:
         self._cls = instance if isinstance(instance, type) else type(instance)
@@ -64,14 +70,17 @@ class Dependencies:
         return SourceLine(code.co_filename, code.co_firstlineno)
 
     def codes(self) -> Iterator[types.CodeType]:
-        return (it for function in self.functions for it in with_inner(function.__code__))
+        """Yield the code of each function, and of its inner functions."""
+        return (code for function in self.functions for code in with_inner(function.__code__))
 
     @property
     def has_loop(self) -> bool:
+        """Whether any of the functions has a loop or a comprehension."""
         return any(_loop_heads(code) for code in self.codes())
 
     @property
     def has_while(self) -> bool:
+        """Whether any of the functions has a loop other than a `for`."""
         return any(_loop_heads(code) - {"FOR_ITER"} for code in self.codes())
 
     def _follow(self, value: Any) -> None:
@@ -95,23 +104,24 @@ class Dependencies:
             else:
                 found = (local if scope == "local" else sys.modules).get(names[0], UNKNOWN)
             root, found = found, functools.reduce(attribute, names[1:], found)
-            self.uses.append(
-                Use(names, root, found, SourceLine(code.co_filename, line), called_bare)
-            )
+            source_line = SourceLine(code.co_filename, line)
+            self.uses.append(Use(names, root, found, source_line, called_bare))
             self._follow(found)
-            if found is UNKNOWN and len(names) > 1:  # perhaps through super()
+            if found is UNKNOWN and len(names) > 1:  # It may be reached through super().
                 for base in cls.__mro__:
                     self._follow(vars(base).get(names[-1]))
 
 
-def attribute(owner: Any, name: str) -> Any:
+def attribute(owner: object, name: str) -> Any:
+    """Return an attribute, or UNKNOWN if the owner is unknown or reading it raises."""
     try:
         return UNKNOWN if owner is UNKNOWN else getattr(owner, name)
-    except Exception:  # a property may raise, in a branch that is never taken
+    except Exception:  # A property may raise, in a branch that is never taken.
         return UNKNOWN
 
 
 def is_unseeded(use: Use) -> bool:
+    """Say whether a name draws random numbers that the model's seed does not govern."""
     if use.called_bare and any(use.value is maker for maker in _SEEDLESS):
         return True
     owner = attribute(use.value, "__self__")
@@ -119,6 +129,7 @@ def is_unseeded(use: Use) -> bool:
 
 
 def is_method(function: object, cls: type) -> bool:
+    """Say whether a class, or one of its bases, holds this very function."""
     return any(id(function) in map(id, vars(base).values()) for base in cls.__mro__)
 
 
@@ -145,11 +156,12 @@ def names_in(code: types.CodeType) -> list[str]:
 @functools.lru_cache(maxsize=512)
 def instructions(code: types.CodeType) -> list[dis.Instruction]:
     """Return the bytecode of a function and its inner functions."""
-    every = (it for part in with_inner(code) for it in dis.get_instructions(part))
-    return [it for it in every if it.opname not in _FILLERS]
+    every = (op for part in with_inner(code) for op in dis.get_instructions(part))
+    return [op for op in every if op.opname not in _FILLERS]
 
 
 def line_of(instruction: dis.Instruction, code: types.CodeType) -> int:
+    """Return an instruction's line number, or the code's first if it has none."""
     return (instruction.positions and instruction.positions.lineno) or code.co_firstlineno
 
 
@@ -158,47 +170,48 @@ def _dotted_names(code: types.CodeType) -> list[tuple[str, tuple[str, ...], int,
     """Return each name's scope, its parts, its line, and whether `()` follows it."""
     found = []
     imported: dict[str, tuple[str, ...]] = {}
-    steps = instructions(code)
-    for start, step in enumerate(steps[:-1]):
+    ops = instructions(code)
+    for start, op in enumerate(ops[:-1]):
         # From Python 3.13 on one instruction may load two names.
-        name = step.argval[-1] if isinstance(step.argval, tuple) and step.argval else step.argval
-        if step.opname == "IMPORT_NAME":
-            imported |= _imported(steps[start - 1 :])
-        if step.opname == "LOAD_GLOBAL":
+        name = op.argval[-1] if isinstance(op.argval, tuple) and op.argval else op.argval
+        if op.opname == "IMPORT_NAME":
+            imported |= _imported(ops[start - 1 :])
+        if op.opname == "LOAD_GLOBAL":
             scope, names = "global", [name]
-        elif "LOAD_FAST" in step.opname or step.opname == "LOAD_DEREF":
+        elif "LOAD_FAST" in op.opname or op.opname == "LOAD_DEREF":
             scope, names = ("module", [*imported[name]]) if name in imported else ("local", [name])
-        elif steps[start + 1].opname in _ATTRIBUTE_LOADS and step.opname not in _ATTRIBUTE_LOADS:
+        elif ops[start + 1].opname in _ATTRIBUTE_LOADS and op.opname not in _ATTRIBUTE_LOADS:
             scope, names = "local", [""]
-        elif step.opname == "LOAD_SUPER_ATTR":
+        elif op.opname == "LOAD_SUPER_ATTR":
             scope, names = "local", ["", name]
         else:
             continue
         end = start + 1
-        while steps[end].opname in _ATTRIBUTE_LOADS:
-            names.append(steps[end].argval)
+        while ops[end].opname in _ATTRIBUTE_LOADS:
+            names.append(ops[end].argval)
             end += 1
-        called_bare = (steps[end].opname, steps[end].arg) == ("CALL", 0)
-        found.append((scope, tuple(names), line_of(step, code), called_bare))
+        called_bare = (ops[end].opname, ops[end].arg) == ("CALL", 0)
+        found.append((scope, tuple(names), line_of(op, code), called_bare))
     return found
 
 
-def _imported(steps: list[dis.Instruction]) -> dict[str, tuple[str, ...]]:
+def _imported(ops: list[dis.Instruction]) -> dict[str, tuple[str, ...]]:
     """Return the dotted name that an import statement gives each local variable."""
-    module, is_from = steps[1].argval, steps[0].argval is not None
+    module, is_from = ops[1].argval, ops[0].argval is not None
     found = {}
     path: tuple[str, ...] = (module if is_from else module.partition(".")[0],)
-    for step in steps[2:]:
-        if step.opname == "IMPORT_FROM":
-            path = (module, step.argval) if is_from else (module,)
-        elif step.opname.startswith("STORE_"):
-            found[step.argval[0] if isinstance(step.argval, tuple) else step.argval] = path
-        elif step.opname not in ("SWAP", "POP_TOP"):
+    for op in ops[2:]:
+        if op.opname == "IMPORT_FROM":
+            path = (module, op.argval) if is_from else (module,)
+        elif op.opname.startswith("STORE_"):
+            found[op.argval[0] if isinstance(op.argval, tuple) else op.argval] = path
+        elif op.opname not in ("SWAP", "POP_TOP"):
             break
     return found
 
 
 def with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Yield some code, and that of its inner functions and comprehensions at any depth."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
@@ -208,16 +221,17 @@ def with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
 @functools.lru_cache(maxsize=512)
 def _loop_heads(code: types.CodeType) -> frozenset[str]:
     """Name the instructions that some code jumps back to."""
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    targets = {step.argval for step in steps if "BACKWARD" in step.opname}
-    heads = (next(step for step in steps if step.offset >= target) for target in targets)
-    return frozenset(step.opname for step in heads)
+    ops = [op for op in dis.get_instructions(code) if op.opname != "EXTENDED_ARG"]
+    targets = {op.argval for op in ops if "BACKWARD" in op.opname}
+    heads = (next(op for op in ops if op.offset >= target) for target in targets)
+    return frozenset(op.opname for op in heads)
 
 
-def _wrapped(value: Any) -> Any:
+def _wrapped(value: object) -> Any:
+    """Return what a partial, property, method or Numba function wraps, or else None."""
     if isinstance(value, functools.partial):
         return value.func
     if isinstance(value, property):
         return value.fget
     inner = (attribute(value, name) for name in ("__func__", "py_func", "pyfunc"))
-    return next((it for it in inner if isinstance(it, types.FunctionType)), None)
+    return next((function for function in inner if isinstance(function, types.FunctionType)), None)

@@ -1,4 +1,4 @@
-"""What to write in place of common functions and methods that are not compiled."""
+"""Advice for compile errors: what to write in place of functions that are not compiled."""
 
 _IN_A_LOOP = "Write it as a `for` loop, or as a list comprehension."
 NAME_IS_NO_KEY = "In a set or as a dict's key, a strategy never matches its name, in Python either."
@@ -47,6 +47,7 @@ FOR_METHODS = {
 
 
 def instead_of(function: object) -> str:
+    """Say what to write in place of a function that is not compiled."""
     module, name = (getattr(function, part, "") or "" for part in ("__module__", "__name__"))
     general = "Write it with arithmetic and `math`, or tabulate it once and use np.interp."
     return _FOR_FUNCTIONS.get(f"{module}.{name}", _FOR_MODULES.get(module.lstrip("_"), general))

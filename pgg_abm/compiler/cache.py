@@ -1,4 +1,4 @@
-"""The disk cache, made so that no damage to it costs more than a compilation."""
+"""The disk cache of compiled code. A damaged file costs no more than a new compilation."""
 
 import contextlib
 import functools
@@ -6,12 +6,16 @@ import hashlib
 import pickle
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.ccallback import CFunc
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 from pgg_abm.compiler.linking import processor
@@ -37,14 +41,15 @@ def load(key: str) -> bytes | None:
 
 
 def save(key: str, content: bytes) -> None:
-    with contextlib.suppress(OSError, RuntimeError):  # no writable folder: compile in every process
+    """Store content under a key if the folder is writable, and evict old files if it is full."""
+    with contextlib.suppress(OSError, RuntimeError):  # There may be no writable folder.
         file = _file_for(key)
         file.parent.mkdir(parents=True, exist_ok=True)
         scratch = file.with_name(f"{uuid.uuid4().hex}.code")
         scratch.write_bytes(_seal(file, content) + content)
         scratch.replace(file)
         if len(files := list(file.parent.glob("*.code"))) > _MAX_FILES:
-            for old in sorted(files, key=lambda it: it.stat().st_mtime)[: _MAX_FILES // 4]:
+            for old in sorted(files, key=lambda path: path.stat().st_mtime)[: _MAX_FILES // 4]:
                 old.unlink()
 
 
@@ -55,7 +60,7 @@ def _file_for(key: str) -> Path:
 
 @functools.cache
 def _folder() -> Path:
-    """Numba's own choice, which heeds NUMBA_CACHE_DIR and finds a way round a read-only package."""
+    """Return Numba's cache folder, which heeds NUMBA_CACHE_DIR and avoids a read-only package."""
     return Path(FunctionCache(enable_cache).cache_path)
 
 
@@ -63,26 +68,28 @@ def _seal(file: Path, content: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + content).digest()
 
 
-def enable_cache(compiled: Any) -> None:
+def enable_cache(compiled: Dispatcher | CFunc) -> None:
+    """Do what Numba's `cache=True` does, but with files that are checked before they are used."""
     function = getattr(compiled, "py_func", None) or compiled._pyfunc
-    with contextlib.suppress(RuntimeError):  # no writable folder: compile in every process
+    with contextlib.suppress(RuntimeError):  # There may be no writable folder.
         compiled._cache = _Cache(function)
 
 
 class _Cache(FunctionCache):
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import all that it needs to compile, in a fifth of a second."""
+    def load_overload(self, signature: object, context: BaseContext) -> object:
+        """Return cached code or None, without the 0.2 s of imports that Numba would do first."""
         with contextlib.suppress(Exception):
             rtsys.initialize(context)
             return self._load_overload(signature, context)
         return None
 
-    def save_overload(self, signature: Any, data: Any) -> None:
+    def save_overload(self, signature: object, data: object) -> None:
+        """Cache compiled code, unless the file cannot be written."""
         with contextlib.suppress(OSError):
             super().save_overload(signature, data)
 
@@ -93,10 +100,12 @@ class _SealedFiles(IndexDataCacheFile):
     It also holds its key: a lost index gives the names of old files to other signatures.
     """
 
-    def save(self, key: Any, data: Any) -> None:
+    def save(self, key: object, data: object) -> None:
+        """Store the key along with the data, for `load` to check."""
         super().save(key, (key, data))
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
+        """Return the data, or None if its file is missing, damaged or holds another key."""
         stored_key, data = super().load(key) or (None, None)
         return data if stored_key == key else None
 
@@ -113,7 +122,7 @@ class _SealedFiles(IndexDataCacheFile):
                 return pickle.loads(content)
         return None
 
-    def _save_data(self, name: str, data: Any) -> None:
+    def _save_data(self, name: str, data: object) -> None:
         content = self._dump(data)
         with self._open_for_write(self._data_path(name)) as file:
             file.write(self._seal(content) + content)

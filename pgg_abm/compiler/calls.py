@@ -5,7 +5,7 @@ import enum
 import inspect
 import types
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
 
 import numba
 import numpy as np
@@ -22,20 +22,25 @@ from pgg_abm.compiler.names import Name, Refused, among, why_unusable
 from pgg_abm.compiler.program import HELPER, NJIT, LibraryCall
 from pgg_abm.introspection import UNKNOWN, Dependencies, is_method
 
-_AS_THEY_ARE = {bool: DECIDES, slice: Trait.WHOLE, enumerate: NONE, zip: NONE}
+Keywords = dict[str, ir.Var]
+
+_AS_THEY_ARE = {bool: DECIDES, slice: Trait.INT, enumerate: NONE, zip: NONE}
 _SHORT_RANGE = 32
 
 
 class CallReader(LookupReader, ABC):
+    """The part of the reader that rewrites calls, and reads the helpers that they go to."""
+
     @abstractmethod
     def read(self) -> None:
         """Add the function to the program."""
 
-    def _call(self, value: Any, target: Any) -> Any:
+    def _call(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
+        """Return what replaces a call, or refuse it."""
         arguments, keywords = list(value.args), dict(value.kws)
         if not (name := self._names.of(value.func)):
             found = statements.origins(self._code, value.func)
-            methods = {it.attr if getattr(it, "op", "") == "getattr" else "" for it in found}
+            methods = set(map(statements.attribute_name, found))
             method = methods.pop() if len(methods) == 1 else ""
             if method in ("append", "extend") and len(arguments) == 1:
                 self._store(arguments[0], found[0].value)
@@ -50,11 +55,8 @@ class CallReader(LookupReader, ABC):
             if method.attr != "get" or len(arguments) != 2:
                 self._refuse(why_unusable(table))
             return self._look_up(table, arguments[0], target, arguments[1])
-        if (
-            isinstance(function, type)
-            and issubclass(function, enum.IntEnum)
-            and len(arguments) == 1
-        ):
+        is_enum = isinstance(function, type) and issubclass(function, enum.IntEnum)
+        if is_enum and len(arguments) == 1:
             return self._member_of(function, arguments[0], target)
         if function is range:
             self._note_range(arguments)
@@ -77,7 +79,7 @@ class CallReader(LookupReader, ABC):
                 given, arguments = arguments, list(map(self._uniform, arguments))
                 for original, copy in zip(given, arguments, strict=True):
                     self._link([original], copy, Trait.VIEW)
-            if is_numbas and not self._place.is_ours:
+            if is_numbas and not self._source_line.is_ours:
                 self._note_njit_loops(function)
             label = NJIT if is_numbas else function.__name__
             callee = self._add(ir.Global(label, function, self._loc))
@@ -88,7 +90,8 @@ class CallReader(LookupReader, ABC):
         return self._helper_call(Name(function, name.text), arguments, keywords, target)
 
     def _note_range(self, bounds: list[ir.Var]) -> None:
-        if self._place.is_ours:
+        """Note whether a user's `range` makes an open loop, and whether it may be long."""
+        if self._source_line.is_ours:
             return
         if not all(map(self._names.is_fixed, bounds)):
             self._program.effects[self._function].add(Effect(Verb.OPEN_LOOP))
@@ -102,19 +105,20 @@ class CallReader(LookupReader, ABC):
 
     def _note_njit_loops(self, function: object) -> None:
         """A Numba function is not read, so any loop in it may be open."""
-        reach = Dependencies(getattr(function, "_dispatcher", function), "py_func")
+        dependencies = Dependencies(getattr(function, "_dispatcher", function), "py_func")
         effects = self._program.effects[self._function]
-        calls_itself = any(use.value is function for use in reach.uses)
-        if reach.has_while or calls_itself:
+        calls_itself = any(use.value is function for use in dependencies.uses)
+        if dependencies.has_while or calls_itself:
             effects |= {Effect(Verb.OPEN_LOOP), Effect(Verb.NJIT_WHILE)}
-        elif reach.has_loop or not reach.functions:
+        elif dependencies.has_loop or not dependencies.functions:
             effects.add(Effect(Verb.OPEN_LOOP))
 
     def _listed_call(
-        self, name: Name, arguments: list[Any], keywords: dict[str, Any], target: Any
-    ) -> Any:
+        self, name: Name, arguments: list[ir.Var], keywords: Keywords, target: ir.Var
+    ) -> ir.Expr:
+        """Return the call of a library function, and of the conversion that a `dtype` asks for."""
         conversion = self._conversion(name.value, arguments, keywords)
-        self._place_keywords(name.value, arguments, keywords)
+        self._make_positional(name.value, arguments, keywords)
         if keywords:
             self._refuse(f"{name.text} is not compiled with `{min(keywords)}=`. Do without it.")
         if not conversion:
@@ -123,31 +127,34 @@ class CallReader(LookupReader, ABC):
         self._body.append(ir.Assign(self._library_call(name, arguments, plain), plain, self._loc))
         return self._library_call(Name(conversion, name.text), [plain], target)
 
-    def _chosen(self, name: Name, keywords: dict[str, Any]) -> Name:
+    def _chosen(self, name: Name, keywords: Keywords) -> Name:
+        """Take the keyword that selects a meaning out of a call, and return that meaning."""
         keyword, choices = CHOICES[name.value]
         choice = self._text(keywords.pop(keyword)) if keyword in keywords else None
         if choice not in choices:
             self._refuse(f'To be compiled, {name.text} needs {keyword}="{[*choices][-1]}".')
         return Name(choices[choice], name.text)
 
-    def _text(self, variable: Any) -> str:
+    def _text(self, variable: ir.Var) -> str:
         name = self._names.of(variable)
         return name.value if name and isinstance(name.value, str) else ""
 
-    def _place_keywords(self, function: Any, given: list[Any], keywords: dict[str, Any]) -> None:
+    def _make_positional(
+        self, function: Callable[..., object], given: list[ir.Var], keywords: Keywords
+    ) -> None:
         """Turn keywords into further arguments, with None for those that are left out between."""
-        with contextlib.suppress(ValueError, TypeError):  # not every built-in has a signature
-            for it in list(inspect.signature(function).parameters.values())[len(given) :]:
-                if it.kind is not it.POSITIONAL_OR_KEYWORD or not keywords:
+        with contextlib.suppress(ValueError, TypeError):  # Not every built-in has a signature.
+            for parameter in list(inspect.signature(function).parameters.values())[len(given) :]:
+                if parameter.kind is not parameter.POSITIONAL_OR_KEYWORD or not keywords:
                     return
-                if it.name in keywords:
-                    given.append(keywords.pop(it.name))
-                elif it.default is None:
+                if parameter.name in keywords:
+                    given.append(keywords.pop(parameter.name))
+                elif parameter.default is None:
                     given.append(self._add(ir.Const(None, self._loc)))
                 else:
                     return
 
-    def _conversion(self, function: Any, arguments: list[Any], keywords: dict[str, Any]) -> str:
+    def _conversion(self, function: object, arguments: list[ir.Var], keywords: Keywords) -> str:
         """Take a `dtype` out of a call's arguments."""
         if not among(function, TAKE_DTYPE) or not ("dtype" in keywords or len(arguments) == 2):
             return ""
@@ -157,8 +164,9 @@ class CallReader(LookupReader, ABC):
         return CONVERSIONS[name.value]
 
     def _library_call(
-        self, name: Name, arguments: list[Any], target: Any, like_operator: bool = False
-    ) -> Any:
+        self, name: Name, arguments: list[ir.Var], target: ir.Var, like_operator: bool = False
+    ) -> ir.Expr:
+        """Return a call whose callee `Translation` fills in, once the traits are known."""
         known = KNOWN[name.value]
         for position, argument in enumerate(arguments):
             self._mark(argument, known.needs[min(position, len(known.needs) - 1)])
@@ -168,17 +176,16 @@ class CallReader(LookupReader, ABC):
         if name.value in (min, max) and len(arguments) > 2:
             arguments = [self._add(ir.Expr.build_tuple(arguments, self._loc))]
         if not like_operator:
-            arguments = [self._uniform(self._as_tuple(it)) for it in arguments]
+            arguments = [self._uniform(self._as_tuple(argument)) for argument in arguments]
         callee = self._add(ir.Global("known", None, self._loc))
-        call = LibraryCall(
-            self._body[-1].value, known, keys, self._key(target), name.text, self._place
-        )
+        named, result = self._body[-1].value, self._key(target)
+        call = LibraryCall(named, known, keys, result, name.text, self._source_line)
         self._program.library_calls.append(call)
         return ir.Expr.call(callee, arguments, (), self._loc)
 
     def _helper_call(
-        self, name: Name, arguments: list[Any], keywords: dict[str, Any], target: Any
-    ) -> Any:
+        self, name: Name, arguments: list[ir.Var], keywords: Keywords, target: ir.Var
+    ) -> ir.Expr:
         function, program = name.value, self._program
         if function is super:
             self._refuse(supers.ADVICE)
@@ -203,16 +210,15 @@ class CallReader(LookupReader, ABC):
         program.helper_calls.append(self._body[-1].value)
         return ir.Expr.call(callee, given, (), self._loc)
 
-    def _read_helper(self, function: types.FunctionType, given: list[Any]) -> None:
+    def _read_helper(self, function: types.FunctionType, given: list[ir.Var]) -> None:
         if function not in self._program.code:
             type(self)(self._program, function).read()
 
-    def _bind(self, name: Name, arguments: list[Any], keywords: dict[str, Any]) -> list[Any]:
+    def _bind(self, name: Name, arguments: list[ir.Var], keywords: Keywords) -> list[ir.Var]:
         """Return a variable for each of a helper's parameters."""
         signature = inspect.signature(name.value, follow_wrapped=False)
-        if any(
-            it.kind in (it.VAR_POSITIONAL, it.VAR_KEYWORD) for it in signature.parameters.values()
-        ):
+        kinds = {parameter.kind for parameter in signature.parameters.values()}
+        if kinds & {inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD}:
             self._refuse(f"{name.text} takes * or **, which is not compiled. Name each argument.")
         try:
             given = signature.bind(*arguments, **keywords).arguments

@@ -2,15 +2,20 @@
 
 import ctypes
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-_loops: list[Any] = []
+from pgg_abm.compiler.jit import Intrinsic, Values
+
+_loops: list[object] = []  # This keeps alive the memory that the symbols point to.
 
 
 class _Ufunc(ctypes.Structure):
@@ -27,7 +32,7 @@ class _Ufunc(ctypes.Structure):
 def from_c_library(name: str, arity: int) -> Any:
     """Return a compiled function that LLVM will not replace by one that rounds otherwise."""
 
-    def emit(context: Any, builder: Any, values: list[Any]) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, values: Values) -> ir.Value:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * arity)
         function = cgutils.get_or_insert_function(builder.module, kind, name)
         function.attributes.add("nobuiltin")
@@ -39,9 +44,9 @@ def from_c_library(name: str, arity: int) -> Any:
 def from_numpy(ufunc: np.ufunc) -> Any:
     """Return a compiled function that runs a ufunc's own loop, which is not the C library's."""
 
-    def emit(context: Any, builder: Any, values: list[Any]) -> Any:
-        cells = [cgutils.alloca_once_value(builder, it) for it in (*values, values[0])]
-        zero, one, size = (context.get_constant(types.intp, it) for it in (0, 1, 8))
+    def emit(context: BaseContext, builder: ir.IRBuilder, values: Values) -> ir.Value:
+        cells = [cgutils.alloca_once_value(builder, value) for value in (*values, values[0])]
+        zero, one, size = (context.get_constant(types.intp, number) for number in (0, 1, 8))
         _run_loop(context, builder, ufunc, cells, one, [*[zero] * ufunc.nin, size])
         return builder.load(cells[-1])
 
@@ -50,10 +55,10 @@ def from_numpy(ufunc: np.ufunc) -> Any:
 
 
 @intrinsic
-def numpy_sum(typing: Any, values: Any) -> Any:
+def numpy_sum(typing: Context, values: types.Array) -> Intrinsic:
     """Add an array of floats in NumPy's order, which from eight on is not left to right."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         array = context.make_array(values)(context, builder, args[0])
         total = cgutils.alloca_once_value(builder, ir.DoubleType()(0))
         zero, stride = context.get_constant(types.intp, 0), builder.extract_value(array.strides, 0)
@@ -79,8 +84,14 @@ def _symbol(ufunc: np.ufunc) -> str:
 
 
 def _run_loop(
-    context: Any, builder: Any, ufunc: np.ufunc, operands: list[Any], count: Any, steps: list[Any]
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    ufunc: np.ufunc,
+    operands: Values,
+    count: ir.Value,
+    steps: Values,
 ) -> None:
+    """Emit a call of a ufunc's inner loop. `steps` are the operands' strides in bytes."""
     module, name = builder.module, _symbol(ufunc)
     if name not in module.globals:
         ir.GlobalVariable(module, ir.ArrayType(cgutils.voidptr_t, 2), name).global_constant = True
@@ -95,7 +106,8 @@ def _run_loop(
     builder.call(builder.bitcast(code, kind.as_pointer()), [*arguments, data])
 
 
-def _of_floats(emit: Any, arity: int) -> Any:
+def _of_floats(emit: Callable[..., ir.Value], arity: int) -> Any:
+    """Return an intrinsic of one or two floats, whose instructions `emit` writes."""
     typed = (
         types.float64(*[types.float64] * arity),
         lambda context, builder, _, args: emit(context, builder, list(args)),

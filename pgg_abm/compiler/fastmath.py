@@ -5,38 +5,41 @@ logarithm of its result. Results below 1e-303 may become zero.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types, uint64
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from pgg_abm.compiler.jit import from_bits, inline, select, to_bits
+from pgg_abm.compiler.jit import Intrinsic, Values, from_bits, inline, select, to_bits
 from pgg_abm.compiler.versions import helper
 
 _LN2 = math.log(2)
-_LN2_REST = 2.3190468138462996e-17  # what _LN2 lacks of ln 2
-# Adding this rounds to a whole number k and leaves k's biased exponent in the low bits.
+_LN2_REST = 2.3190468138462996e-17  # This is what _LN2 lacks of ln 2.
+# Adding this rounds to an integer k and leaves k's biased exponent in the low bits.
 _ROUNDER = 1.5 * 2**52 + 1023
 _PI_REST = 1.2246467991473532e-16
-# Taylor coefficients, the highest first.
+# These are Taylor coefficients, the highest first.
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 _ARCTANGENT = tuple((-1) ** n / (2 * n + 1) for n in range(18, -1, -1))
 _SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64).item()
 
 
 @intrinsic
-def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+def _fma(typing: Context, a: types.Type, b: types.Type, c: types.Type) -> Intrinsic:
     signature = types.float64(types.float64, types.float64, types.float64)
     return signature, lambda _, builder, __, args: builder.fma(*args)
 
 
 @intrinsic
-def clip_number(typing: Any, x: Any, low: Any, high: Any) -> Any:
+def clip_number(typing: Context, x: types.Type, low: types.Type, high: types.Type) -> Intrinsic:
     """Clip in two vector instructions, where `clip` may take four. NaN becomes `low`."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         value = args[0]
         for name, bound in ("llvm.maxnum", args[1]), ("llvm.minnum", args[2]):
             kind = ir.FunctionType(value.type, [value.type] * 2)
@@ -49,7 +52,8 @@ def clip_number(typing: Any, x: Any, low: Any, high: Any) -> Any:
 
 @inline
 def clip(x: float, low: float, high: float) -> float:
-    x = select(x < low, low, x)  # in this order NaN passes through
+    """Limit x to the range from `low` to `high`. NaN stays NaN."""
+    x = select(x < low, low, x)  # In this order NaN passes through.
     return select(x > high, high, x)
 
 
@@ -77,6 +81,7 @@ def _split_exp(x: float) -> tuple[float, float, float]:
 
 @inline
 def logistic(x: float) -> float:
+    """Return 1 / (1 + exp(-x)), with a single division."""
     # The approximant's division is the logistic's own, and a scale of inf gives exactly 0.
     x = clip(x, -709.8, 600.0)
     rounded = _fma(x, -1 / _LN2, _ROUNDER)
@@ -88,6 +93,7 @@ def logistic(x: float) -> float:
 
 @inline
 def exp(x: float) -> float:
+    """Return e**x, which is infinite where `math.exp` would raise."""
     # The scale overflows a little before exp does, so the top of the range works at exp(x - 1).
     top = x > 700.0
     scale, even, odd = _split_exp(clip(select(top, x - 1.0, x), -709.1, 709.8))
@@ -96,6 +102,7 @@ def exp(x: float) -> float:
 
 @inline
 def expm1(x: float) -> float:
+    """Return exp(x) - 1, without cancellation near 0."""
     scale, even, odd = _split_exp(clip(x, -40.0, 709.8))
     return select(scale == math.inf, scale, _fma(scale, 2.0 * odd / (even - odd), scale - 1.0))
 
@@ -109,6 +116,7 @@ def tanh(x: float) -> float:
 
 @inline
 def log(x: float) -> float:
+    """Return the natural logarithm, which is -inf at 0 and NaN below."""
     tiny = x < 1e-300
     bits = to_bits(select(tiny, x * 2.0**200, x))
     k = (bits - _SQRT_HALF_BITS) >> 52
@@ -127,6 +135,7 @@ def log(x: float) -> float:
 
 @inline
 def log1p(x: float) -> float:
+    """Return log(1 + x), without cancellation near 0."""
     shifted = 1.0 + x
     # The ratio makes up for the rounding of 1 + x (Goldberg, 1991).
     result = log(shifted) * (x / (shifted - 1.0))
@@ -135,12 +144,13 @@ def log1p(x: float) -> float:
 
 @inline
 def power(base: float, exponent: float) -> float:
+    """Return base**exponent, which is NaN for a fractional power of a negative number."""
     size = select(abs(base) == 1.0, 1.0, exp(exponent * log(abs(base))))
     root = select((base == 0.0) | (base == -math.inf), 1.0, math.nan)
     half = 0.5 * exponent
     sign = select(np.floor(half) == half, 1.0, select(np.floor(exponent) == exponent, -1.0, root))
     result = select(to_bits(base) < 0, sign * size, size)
-    # Whole contributions then meet whole thresholds exactly, as they do in NumPy.
+    # Integer contributions then meet integer thresholds exactly, as they do in NumPy.
     result = select(exponent == 1.0, base, select(exponent == 2.0, base * base, result))
     return select(exponent == 0.0, 1.0, result)
 
@@ -164,6 +174,7 @@ def _wave(x: float, offset: float) -> float:
 
 @inline
 def arctan(x: float) -> float:
+    """Return the angle in radians, from a series on one of three ranges of |x|."""
     size = abs(x)
     far, middle = size > 1 + math.sqrt(2), size > math.sqrt(2) - 1
     above = select(far, -1.0, select(middle, size - 1.0, size))
@@ -178,7 +189,7 @@ cos = inline(lambda x: _wave(x, 0.5))
 
 
 @helper
-def interval(x: float, xs: Any) -> int:
+def interval(x: float, xs: Sequence[float]) -> int:
     """Return the position of the last of the rising `xs` that is at most x, short of the end."""
     low, span = 0, len(xs) - 1
     while span > 1:
@@ -188,7 +199,8 @@ def interval(x: float, xs: Any) -> int:
 
 
 @helper
-def interp(x: float, xs: Any, ys: Any) -> float:
+def interp(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """Interpolate linearly between points with rising `xs`. Beyond the ends it is constant."""
     low = interval(x, xs)
     high = min(low + 1, len(xs) - 1)
     if high == low or x >= xs[high]:
@@ -198,7 +210,7 @@ def interp(x: float, xs: Any, ys: Any) -> float:
     return ys[low] + (ys[high] - ys[low]) * (x - xs[low]) / (xs[high] - xs[low])
 
 
-# By their names in the math module.
+# The keys are the functions' names in the math module.
 VERSIONS: dict[str, Any] = {
     "exp": exp,
     "expm1": expm1,

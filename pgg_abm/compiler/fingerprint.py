@@ -1,4 +1,4 @@
-"""A digest of a user's class and all that it reaches, so that an edit never passes for the old."""
+"""A digest of a user's class and all that it reaches, by which an edit is noticed."""
 
 import contextlib
 import copyreg
@@ -25,16 +25,17 @@ _BOOKKEEPING = ("__repr__", "__replace__", "__annotate_func__", "_abc_impl")
 
 
 class Fingerprint:
-    """Comments, docstrings, file names and line numbers do not count.
+    """The digest of a class and further values, and what was met while it was made.
 
-    It differs between minor versions of Python, because it reads bytecode.
+    Comments, docstrings, file names and line numbers do not count. The digest differs between minor
+    versions of Python, because it reads bytecode.
     """
 
-    def __init__(self, cls: type, *more: Any) -> None:
-        self.modules: set[str] = set()  # the user's own, among those reached
-        self.sealed: set[str] = set()  # the types of objects that do not give up their contents
-        self.objects: set[str] = set()  # the types of those that are digested by value
-        self.names: set[str] = set()  # of the globals and attributes in the user's functions
+    def __init__(self, cls: type, *more: object) -> None:
+        self.modules: set[str] = set()  # These are the user's own, among those reached.
+        self.sealed: set[str] = set()  # Objects of these types do not give up their contents.
+        self.objects: set[str] = set()  # Objects of these types are digested by value.
+        self.names: set[str] = set()  # The user's functions use these globals and attributes.
         self._cls = cls
         self._namespaces: list[type | types.ModuleType] = []
         seen: dict[int, tuple[int, Any]] = {}
@@ -66,7 +67,7 @@ class Fingerprint:
                 inside = seen | {id(value): (len(seen), value)}
                 text = repr(sorted(self._digest([item], dict(inside)) for item in value))
             else:
-                if type(value) is not tuple:  # Python merges equal tuples as it pleases
+                if type(value) is not tuple:  # Python merges equal tuples as it pleases.
                     seen[id(value)] = (len(seen), value)
                 pending += (parts := self._parts(value))
                 text = f"{type(value).__name__} of {len(parts)}"
@@ -74,6 +75,7 @@ class Fingerprint:
         return digest.hexdigest()[:16]
 
     def _parts(self, value: Any) -> list[Any]:
+        """Return the values that stand for a value in the digest."""
         if type(value) in (tuple, list):
             return list(value)
         if type(value) in (dict, types.MappingProxyType):
@@ -103,9 +105,9 @@ class Fingerprint:
     def _class_parts(self, cls: type) -> list[Any]:
         parts: list[Any] = list(cls.__bases__)
         fields = getattr(cls, "__dataclass_fields__", {})
-        own = {name: it for name, it in fields.items() if it._field_type.name == "_FIELD"}
-        if not issubclass(cls, Component):  # its defaults are parameters, which results record
-            parts += [(name, it.default, it.default_factory) for name, it in own.items()]
+        own = {name: field for name, field in fields.items() if field._field_type.name == "_FIELD"}
+        if not issubclass(cls, Component):  # A component's defaults are recorded as parameters.
+            parts += [(name, field.default, field.default_factory) for name, field in own.items()]
             self._namespaces += [cls] if "__dataclass_fields__" in vars(cls) else []
         for name, member in sorted(vars(cls).items()):
             is_code = isinstance(member, types.FunctionType | staticmethod | classmethod)
@@ -121,7 +123,7 @@ class Fingerprint:
             wrapped = vars(function).get("__wrapped__")
             return [function.__name__, wrapped or cells]
         constants = [None if item == function.__doc__ else item for item in code.co_consts]
-        used = {it.argval for it in instructions(code) if it.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        used = {op.argval for op in instructions(code) if op.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         reached = [scope[name] for name in sorted(used & scope.keys())]
         reached += [*cells, *self._imported_by(function)]
         names, modules = names_in(code), set()
@@ -131,7 +133,7 @@ class Fingerprint:
             if is_new and self._is_users(value.__name__):
                 modules.add(value)
                 every = [name for name in sorted(vars(value)) if not name.startswith("__")]
-                reached += [vars(value)[it] for it in every if it in names or "getattr" in used]
+                reached += [vars(value)[key] for key in every if key in names or "getattr" in used]
         defaults = (
             _arguments(code),
             function.__defaults__,
@@ -141,11 +143,11 @@ class Fingerprint:
         return [code.co_code, code.co_exceptiontable, code.co_names, constants, defaults, *reached]
 
     def _imported_by(self, function: types.FunctionType) -> Iterator[types.ModuleType]:
-        steps = instructions(function.__code__)
-        for position, step in enumerate(steps):
-            if step.opname == "IMPORT_NAME":
-                name = "." * steps[position - 2].argval + step.argval
-                with contextlib.suppress(Exception):  # the branch may never be taken
+        ops = instructions(function.__code__)
+        for position, op in enumerate(ops):
+            if op.opname == "IMPORT_NAME":
+                name = "." * ops[position - 2].argval + op.argval
+                with contextlib.suppress(Exception):  # The branch may never be taken.
                     yield importlib.import_module(name, function.__globals__.get("__package__"))
 
     def _object_parts(self, value: Any) -> list[Any]:
@@ -166,7 +168,8 @@ class Fingerprint:
             return [cls, state]
         if isinstance(recipe, str):
             return [recipe]
-        parts = [*recipe[:2], *map(_by_name, recipe[2:3]), *(list(it or ()) for it in recipe[3:5])]
+        parts = [*recipe[:2], *map(_by_name, recipe[2:3])]
+        parts += [list(items or ()) for items in recipe[3:5]]
         self.objects.add(cls.__name__)
         return [cls, *parts, _by_name(state) if self._is_users(cls.__module__) else None]
 
@@ -177,17 +180,17 @@ class Fingerprint:
 
 
 def _arguments(code: types.CodeType) -> tuple[str, ...]:
-    """A call may go by these names."""
+    """Return the names of the parameters. They count, since a call may use them as keywords."""
     return code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
 
-def _by_name(state: Any) -> Any:
-    """A copy of an object may hold its attributes in another order."""
+def _by_name(state: Any) -> object:
+    """Sort an object's attributes, since a copy may hold them in another order."""
     is_named = type(state) is dict and all(type(name) is str for name in state)
     return dict(sorted(state.items())) if is_named else state
 
 
-def _wrapped_parts(value: Any) -> list[Any]:
+def _wrapped_parts(value: object) -> list[Any]:
     """Return the code inside a method, a property or a decorated function; nothing for others."""
     if isinstance(value, property):
         return [value.fget, value.fset]
@@ -197,9 +200,9 @@ def _wrapped_parts(value: Any) -> list[Any]:
         return [value.func, value.args, value.keywords]
     if isinstance(value, functools.cached_property):
         return [value.func]
-    if isinstance(value, np.ufunc):  # np.frompyfunc offers its function in no other way
+    if isinstance(value, np.ufunc):  # np.frompyfunc offers its function in no other way.
         return [value.__name__, *filter(callable, gc.get_referents(value))]
     if isinstance(value, types.MemberDescriptorType | types.GetSetDescriptorType):
         return [value.__name__]
     inner = (attribute(value, name) for name in ("py_func", "__func__", "pyfunc", "__wrapped__"))
-    return [it for it in inner if isinstance(it, types.FunctionType)][:1]
+    return [function for function in inner if isinstance(function, types.FunctionType)][:1]

@@ -1,14 +1,13 @@
-"""A function's bytecode as Numba's statements, made plain enough for the rest to read."""
+"""Turning a function's bytecode into Numba's IR, simplified for the compiler's later stages."""
 
 import dis
 import types
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 from numba.core import analysis, ir, ir_utils
 
-from pgg_abm.compiler import supers
+from pgg_abm.compiler import statements, supers
 from pgg_abm.compiler.advice import SET
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.inlining import Inliner, is_generator
@@ -40,8 +39,8 @@ _GENERATOR = (
 _WALRUS = "`:=` is not compiled. Assign the name on a line of its own."
 
 
-def statements_of(function: types.FunctionType) -> Any:
-    """Return Numba's form of a function, with its comprehensions and inner functions written in."""
+def statements_of(function: types.FunctionType) -> ir.FunctionIR:
+    """Return a function's IR, with its comprehensions and inner functions inlined."""
     code = function.__code__
     _refuse_instructions(code)
     try:
@@ -49,23 +48,22 @@ def statements_of(function: types.FunctionType) -> Any:
         Inliner(result, function).run()
         result._definitions = ir_utils.build_definitions(result.blocks)
         _drop_leftovers(result)
-    except Exception as error:  # Numba refuses code in many ways
-        raise CompileError(place_of(error, function), UNFAMILIAR) from error
+    except Exception as error:  # Numba refuses code in many ways.
+        raise CompileError(source_line_of(error, function), UNFAMILIAR) from error
     for _, statement in assignments(result):
         if is_generator(statement.value):
             raise CompileError(SourceLine(code.co_filename, statement.loc.line), _GENERATOR)
     _leave_failures_to_python(result)
     result._definitions = ir_utils.build_definitions(result.blocks)
     _join_tuples_anew(result)
-    used = (it for b in result.blocks.values() for line in b.body for it in line.list_vars())
-    for variable in used:
-        if variable.is_temp and variable.name not in result._definitions:  # Numba has lost it
+    for variable in statements.variables_in(result.blocks):
+        if variable.is_temp and variable.name not in result._definitions:  # Numba has lost it.
             raise CompileError(SourceLine(code.co_filename, variable.loc.line), _WALRUS)
     _define(result)
     return result
 
 
-def prune(code: Any, decide: Callable[[Any], Any]) -> None:
+def prune(code: ir.FunctionIR, decide: Callable[[ir.Var], object]) -> None:
     """Drop the branches that are never taken. `decide` gives a variable's value, if it is known."""
     for block in code.blocks.values():
         if isinstance(end := block.terminator, ir.Branch):
@@ -77,26 +75,28 @@ def prune(code: Any, decide: Callable[[Any], Any]) -> None:
     _define(code)
 
 
-def _define(code: Any) -> None:
+def _define(code: ir.FunctionIR) -> None:
+    """Rebuild the table of each variable's definitions."""
     code._definitions = ir_utils.build_definitions(code.blocks)
     for name in _perhaps_unset(code):
-        code._definitions[name].append(ir.Expr.undef(code.loc))  # so it is no constant
+        code._definitions[name].append(ir.Expr.undef(code.loc))  # Then it is no constant.
 
 
-def place_of(error: Exception, function: types.FunctionType) -> SourceLine:
+def source_line_of(error: Exception, function: types.FunctionType) -> SourceLine:
     """Return the line of a function that Numba's error is about, or else its first."""
     code, where = function.__code__, getattr(error, "loc", None)
     is_theirs = getattr(where, "filename", None) == code.co_filename
     return SourceLine(code.co_filename, where.line if where and is_theirs else code.co_firstlineno)
 
 
-def check_unset_variables(code: Any) -> None:
-    """Python raises on a variable that no branch has set, where Numba would read a zero."""
+def check_unset_variables(code: ir.FunctionIR) -> None:
+    """Add guards for variables that may be unset, where Python raises and Numba reads a zero."""
     start = min(code.blocks)
     scope, loc = code.blocks[start].scope, code.blocks[start].loc
     flags = {name: scope.redefine("is_set", loc) for name in _perhaps_unset(code)}
     for label, block in code.blocks.items():
-        body = [ir.Assign(ir.Const(False, loc), it, loc) for it in flags.values() if label == start]
+        cleared = flags.values() if label == start else ()
+        body = [ir.Assign(ir.Const(False, loc), flag, loc) for flag in cleared]
         for statement in block.body:
             is_assignment = isinstance(statement, ir.Assign)
             for variable in statement.list_vars():
@@ -111,32 +111,33 @@ def check_unset_variables(code: Any) -> None:
 
 def _refuse_instructions(code: types.CodeType) -> None:
     for part in with_inner(code):
-        for step in dis.get_instructions(part):
-            advice = _REFUSED.get(step.opname)
-            if step.opname == "STORE_DEREF" and step.argval in part.co_freevars:
+        for op in dis.get_instructions(part):
+            advice = _REFUSED.get(op.opname)
+            if op.opname == "STORE_DEREF" and op.argval in part.co_freevars:
                 advice = _WALRUS if part.co_name.startswith("<") else NO_STATE
-            elif step.opname == "RETURN_GENERATOR" and part.co_name != "<genexpr>":
+            elif op.opname == "RETURN_GENERATOR" and part.co_name != "<genexpr>":
                 advice = _GENERATOR
-            elif step.opname == "LOAD_CONST" and isinstance(step.argval, frozenset):
+            elif op.opname == "LOAD_CONST" and isinstance(op.argval, frozenset):
                 advice = SET
             if advice:
-                raise CompileError(SourceLine(code.co_filename, line_of(step, part)), advice)
+                raise CompileError(SourceLine(code.co_filename, line_of(op, part)), advice)
 
 
-def _join_tuples_anew(code: Any) -> None:
+def _join_tuples_anew(code: ir.FunctionIR) -> None:
     """For a tuple `+=` is `+`, which Numba does not know."""
     for block in code.blocks.values():
         for value in block.find_exprs("inplace_binop"):
             if all(
-                it is value
-                or getattr(it, "op", "") == "build_tuple"
-                or (isinstance(it, ir.Const) and isinstance(it.value, tuple))
-                for it in origins(code, value.lhs)
+                origin is value
+                or operation(origin) == "build_tuple"
+                or (isinstance(origin, ir.Const) and isinstance(origin.value, tuple))
+                for origin in origins(code, value.lhs)
             ):
                 value.fn = value.immutable_fn
 
 
-def _perhaps_unset(code: Any) -> list[str]:
+def _perhaps_unset(code: ir.FunctionIR) -> list[str]:
+    """Name the variables that some path reads before it assigns them."""
     uses = analysis.compute_use_defs(code.blocks)
     needed = {label: set(names) for label, names in uses.usemap.items()}
     count = 0
@@ -147,7 +148,7 @@ def _perhaps_unset(code: Any) -> list[str]:
     return sorted(needed[min(code.blocks)])
 
 
-def _drop_leftovers(code: Any) -> None:
+def _drop_leftovers(code: ir.FunctionIR) -> None:
     """Remove inner functions that have been written in, and the names of a call's keywords.
 
     Numba's own removal of dead code would also drop a statement on which Python raises.
@@ -155,31 +156,29 @@ def _drop_leftovers(code: Any) -> None:
     dropped = True
     while dropped:
         dropped = False
-        statements = (it for block in code.blocks.values() for it in block.body)
-        uses = Counter(variable.name for it in statements for variable in it.list_vars())
+        uses = Counter(variable.name for variable in statements.variables_in(code.blocks))
         for block in code.blocks.values():
-            for it in list(block.find_insts(ir.Assign)):
-                is_copy = isinstance(it.value, ir.Var | ir.Const) and it.target.is_temp
-                is_function = any(
-                    getattr(origin, "op", "") == "make_function"
-                    for origin in origins(code, it.target)
-                )
-                only_holds = getattr(it.value, "op", "") == "build_tuple"
-                if uses[it.target.name] == 1 and (is_copy or is_function or only_holds):
-                    block.remove(it)
+            for statement in list(block.find_insts(ir.Assign)):
+                value, target = statement.value, statement.target
+                is_copy = isinstance(value, ir.Var | ir.Const) and target.is_temp
+                is_function = "make_function" in map(operation, origins(code, target))
+                only_holds = operation(value) == "build_tuple"
+                if uses[target.name] == 1 and (is_copy or is_function or only_holds):
+                    block.remove(statement)
                     dropped = True
 
 
-def _leave_failures_to_python(code: Any) -> None:
+def _leave_failures_to_python(code: ir.FunctionIR) -> None:
     """Python runs a call again if it raises, so no error or stray None needs to be built here."""
     returns = {}
     for label, block in code.blocks.items():
         if isinstance(block.terminator, ir.Return):
             (cast,) = origins(code, block.terminator.value)
             found = origins(code, cast.value)
-            returns[label] = all(isinstance(it, ir.Const) and it.value is None for it in found)
+            returns[label] = all(isinstance(one, ir.Const) and one.value is None for one in found)
     for label, block in code.blocks.items():
         is_stray = returns.get(label) and not all(returns.values())
         if is_stray or isinstance(block.terminator, ir.Raise):
-            arguments = [it for it in block.find_insts(ir.Assign) if isinstance(it.value, ir.Arg)]
+            lines = block.find_insts(ir.Assign)
+            arguments = [line for line in lines if isinstance(line.value, ir.Arg)]
             block.body = [*arguments, ir.StaticRaise(ArithmeticError, None, block.terminator.loc)]

@@ -1,14 +1,15 @@
 """How we use Numba: compile options, names for cached code, and pointer-level helpers."""
 
 import types as pytypes
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing import Signature
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache, source_digest
@@ -23,7 +24,8 @@ if numba.config.DISABLE_JIT:
 
 # An intrinsic returns its signature, and the function that writes its instructions.
 Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]
-Pointer = Any  # a raw C pointer inside compiled code
+Values = Sequence[ir.Value]
+Pointer: TypeAlias = types.CPointer  # Inside compiled code it is indexed like a C array.
 
 # With NumPy's error model a division needs no branch, which would keep loops from vectorizing.
 # Fast-math stays off: both engines must round alike.
@@ -36,17 +38,16 @@ def inline(function: Callable[..., Any], allocates: bool = False) -> Any:
     return numba.njit(**options)(function)
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any], **options: object) -> Any:
     """Compile a function that is cached on disk, frees the GIL and allocates nothing."""
     # Left unsaid, `forceinline` would be that of whichever caller is compiled first.
-    compiled = numba.njit(nogil=True, _nrt=False, forceinline=False, **OPTIONS, **options)(
-        stamped(function)
-    )
+    jit = numba.njit(nogil=True, _nrt=False, forceinline=False, **OPTIONS, **options)
+    compiled = jit(stamped(function))
     enable_cache(compiled)
     return compiled
 
 
-def stamped(function: Any, variant: str = "", **bindings: Any) -> Any:
+def stamped(function: Callable[..., Any], variant: str = "", **bindings: object) -> Any:
     """Copy a function under a name that changes with our source, and bind globals for it.
 
     Numba names a cache file after the function and watches that function's own file only, so
@@ -59,10 +60,10 @@ def stamped(function: Any, variant: str = "", **bindings: Any) -> Any:
 
 
 @intrinsic
-def at(typing: Any, base: Any, offset: Any) -> Any:
+def at(typing: Context, base: types.Type, offset: types.Type) -> Intrinsic:
     """Return a pointer to element `offset` of an array, or that far past another pointer."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         start = args[0]
         if isinstance(base, types.Array):
             start = context.make_array(base)(context, builder, start).data
@@ -72,48 +73,54 @@ def at(typing: Any, base: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+def select(
+    typing: Context, condition: types.Type, if_true: types.Type, if_false: types.Type
+) -> Intrinsic:
     """Choose between two values without a branch."""
     both = typing.unify_types(if_true, if_false)
     signature = both(types.boolean, both, both)
     return signature, lambda _, builder, __, args: without_branch(builder, *args)
 
 
-def without_branch(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """Left alone, LLVM makes a branch of a choice whose condition takes long to work out."""
+def without_branch(
+    builder: ir.IRBuilder, condition: ir.Value, if_true: ir.Value, if_false: ir.Value
+) -> ir.Value:
+    """Emit a `select` that stays one. LLVM would branch if the condition is slow to work out."""
     choice = builder.select(condition, if_true, if_false)
     choice.set_metadata("unpredictable", builder.module.add_metadata([]))
     return choice
 
 
 @intrinsic
-def to_bits(typing: Any, x: Any) -> Any:
+def to_bits(typing: Context, x: types.Type) -> Intrinsic:
+    """Reinterpret the 64 bits of a float as an int."""
     signature = types.int64(types.float64)
     return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
 
 
 @intrinsic
-def from_bits(typing: Any, bits: Any) -> Any:
+def from_bits(typing: Context, bits: types.Type) -> Intrinsic:
+    """Reinterpret the 64 bits of an int as a float."""
     signature = types.float64(types.int64)
     return signature, lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
 
 
 @intrinsic
-def claim(typing: Any, counter: Any) -> Any:
-    """Return the number behind a pointer and add one to it, as one act among threads."""
+def claim(typing: Context, counter: types.Type) -> Intrinsic:
+    """Return the number behind a pointer and add one to it, atomically."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         return builder.atomic_rmw("add", args[0], context.get_constant(types.int64, 1), "monotonic")
 
     return types.int64(counter), emit
 
 
 @intrinsic
-def each(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
+def each(typing: Context, body: types.Type, count: types.Type, arguments: types.Type) -> Intrinsic:
     """Call `body(i, *arguments)` for i in range(count), four vectors at a time."""
     body_signature = body.get_call_type(typing, (types.intp, *arguments), {})
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         call = context.get_function(body, body_signature)
         values = cgutils.unpack_tuple(builder, args[2], len(arguments))
         with cgutils.for_range(builder, args[1]) as loop:
@@ -125,7 +132,7 @@ def each(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
     return types.none(body, types.intp, arguments), emit
 
 
-def interleave(latch: Any, vectors: int = 4) -> None:
+def interleave(latch: ir.Block, vectors: int = 4) -> None:
     """Ask for several vectors at a time in the loop that a block closes.
 
     LLVM leaves a long loop body at one vector, where the processor waits on its chain of
@@ -134,12 +141,12 @@ def interleave(latch: Any, vectors: int = 4) -> None:
     _hint(latch, "llvm.loop.interleave.count", ir.IntType(32)(vectors))
 
 
-def keep_short(latch: Any) -> None:
+def keep_short(latch: ir.Block) -> None:
     """Spare LLVM the work of unrolling or vectorizing a loop that takes few turns."""
     _hint(latch, "llvm.loop.disable_nonforced")
 
 
-def _hint(latch: Any, *words: Any) -> None:
+def _hint(latch: ir.Block, *words: str | ir.Constant) -> None:
     module = latch.module
     hint = module.add_metadata(list(words))
     node = ir.MDValue(module, [], name=str(len(module.metadata)))

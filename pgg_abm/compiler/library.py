@@ -15,60 +15,51 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.compiler import arithmetic, fastmath, rows
-from pgg_abm.compiler.arithmetic import whole
+from pgg_abm.compiler.arithmetic import to_int
 from pgg_abm.compiler.exact import from_c_library, from_numpy, numpy_sum
 from pgg_abm.compiler.flows import ALL, COMPUTED, DECIDES, NONE, Trait
 from pgg_abm.compiler.jit import select
 from pgg_abm.compiler.versions import Versions, arrayed, broadcast, helper, require, stand_in
 from pgg_abm.game import numerics
 
-_PICKED = ~(Trait.SEQUENCE | Trait.VIEW)  # the result may be one of the arguments' numbers
-_KEPT = COMPUTED | Trait.VIEW  # the result may be the very array that was given
+_PICKED = ~(Trait.SEQUENCE | Trait.VIEW)  # The result may be one of the arguments' numbers.
+_UNCOPIED = COMPUTED | Trait.VIEW  # The result may be the very array that was given.
 _SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
 
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    versions: Callable[[Trait], Versions]  # by the traits of the result; none if there is no way
-    needs: tuple[Trait, ...]  # of each argument; the last holds for the rest
-    passes: Trait  # between the arguments and the result
-    gives: Trait  # to the result
+    """A library function: its compiled versions, and how traits spread through a call of it."""
+
+    versions: Callable[[Trait], Versions]  # It takes the result's traits, and may find no version.
+    needs: tuple[Trait, ...]  # The arguments get these traits. The last holds for the rest.
+    passes: Trait  # These spread between the arguments and the result.
+    gives: Trait  # The result gets these.
 
     def takes_truths(self, position: int) -> bool:
-        """Most of NumPy's functions make a float of 16 bits of a truth value, or raise."""
-        letters = {it[position : position + 1] for key in self.versions(NONE) for it in key.split()}
+        """Say whether an argument may be a bool, of which NumPy often makes a float16."""
+        signatures = " ".join(self.versions(NONE)).split()
+        letters = {signature[position : position + 1] for signature in signatures}
         return Trait.NUMPY not in self.gives or bool(letters & set("nmys"))
 
     @functools.cache  # noqa: B019
     def stand_in(self, traits: Trait) -> Any:
+        """Return what compiled code calls for a result with these traits, or None if none fits."""
         versions = self.versions(traits)
         return _shared(tuple(versions.items()), Trait.NUMPY in self.gives) if versions else None
 
 
 KNOWN: dict[Any, Known] = {}
 ARRAY_METHODS = (
-    *(
-        "all",
-        "any",
-        "argmax",
-        "argmin",
-        "argsort",
-        "clip",
-        "copy",
-        "cumsum",
-        "dot",
-        "max",
-        "mean",
-        "min",
-    ),
-    *("nonzero", "prod", "round", "std", "sum", "var"),
+    *("all", "any", "argmax", "argmin", "argsort", "clip", "copy", "cumsum", "dot", "max", "mean"),
+    *("min", "nonzero", "prod", "round", "std", "sum", "var"),
 )
 TAKE_DTYPE = (np.array, np.asarray, np.zeros, np.ones, np.empty, np.zeros_like, np.ones_like)
 _shared = functools.cache(lambda items, like_numpy: stand_in(dict(items), like_numpy))
 
 
 def _add(
-    function: Any,
+    function: object,
     usual: Versions | Callable[[Trait], Versions],
     exact: Versions | None = None,
     *,
@@ -77,6 +68,8 @@ def _add(
     is_numpy: bool = False,
     is_test: bool = False,
 ) -> None:
+    """List a function. `exact` replaces the `usual` versions where the result's last bit counts."""
+
     def versions(traits: Trait) -> Versions:
         if callable(usual):
             return usual(traits)
@@ -84,9 +77,8 @@ def _add(
 
     gives = Trait.NUMPY if is_numpy else Trait.PLAIN & ~passes
     gives |= Trait.TRUTH if is_test else NONE
-    KNOWN[function] = Known(
-        versions, needs if isinstance(needs, tuple) else (needs,), passes, gives
-    )
+    needs = needs if isinstance(needs, tuple) else (needs,)
+    KNOWN[function] = Known(versions, needs, passes, gives)
 
 
 def _numpy(names: str, takes: str, **options: Any) -> None:
@@ -95,12 +87,12 @@ def _numpy(names: str, takes: str, **options: Any) -> None:
         _add(function, {takes: function}, is_numpy=True, **options)
 
 
-def _elementwise(scalar: Any, scalars: str, arrays: str) -> dict[str, Any]:
+def _elementwise(scalar: Callable[..., Any], scalars: str, arrays: str) -> dict[str, Any]:
     return {scalars: scalar, arrays: broadcast(scalar, len(arrays))}
 
 
-def _add_math(name: str, arity: int, exact: Any, partial: bool = False) -> None:
-    """`partial` says that Python raises where C gives NaN."""
+def _add_math(name: str, arity: int, exact: Callable | None, partial: bool = False) -> None:
+    """List a function of `math`. `partial` says that Python raises where C gives NaN."""
     function = getattr(math, name)
     quick = fastmath.VERSIONS.get(name, function)
     if quick is not function and arity == 1:
@@ -127,14 +119,14 @@ def _add_ufuncs(names: str) -> None:
         _add(ufunc, usual | {arrays: ufunc}, exact, passes=DECIDES, is_numpy=True)
 
 
-def _of_float(version: Any) -> Any:
+def _of_float(version: Callable[..., Any]) -> Any:
     return helper(lambda x: version(1.0 * x))
 
 
 @functools.cache
-def _to_base(log: Any) -> Any:
+def _to_base(log: Callable[..., Any]) -> Any:
     @helper
-    def version(x: Any, base: Any) -> float:
+    def version(x: float, base: float) -> float:
         require(base > 0 and base != 1)
         return log(x) / log(base)
 
@@ -142,9 +134,11 @@ def _to_base(log: Any) -> Any:
 
 
 @functools.cache
-def _never_nan(original: Any) -> Any:
+def _never_nan(original: Callable[..., Any]) -> Any:
+    """Return a version that leaves the call to Python if its result is NaN."""
+
     @helper
-    def version(*args: Any) -> float:
+    def version(*args: float) -> float:
         result = original(*args)
         require(result == result)
         return result
@@ -153,6 +147,8 @@ def _never_nan(original: Any) -> Any:
 
 
 def _also_of_tables(known: Known) -> Known:
+    """Extend a reduction to arrays of several dimensions, which it flattens."""
+
     @functools.cache
     def versions(traits: Trait) -> Versions:
         of_row = known.stand_in(traits)
@@ -161,32 +157,32 @@ def _also_of_tables(known: Known) -> Known:
     return replace(known, versions=versions)
 
 
-def _as_whole(rounding: Any) -> Versions:
-    return {"n": helper(lambda x: whole(rounding(1.0 * x)))}
+def _as_int(rounding: Callable[..., Any]) -> Versions:
+    return {"n": helper(lambda x: to_int(rounding(1.0 * x)))}
 
 
-# Powers. Python gives a whole number for whole ones, unless the exponent is negative;
+# Powers. Python gives an int for two ints, unless the exponent is negative;
 # NumPy raises then.
 _quick_power = helper(lambda base, exponent: fastmath.power(1.0 * base, 1.0 * exponent))
 _array_power = helper(lambda base, exponent: base**exponent)
-_whole_powers = broadcast(arithmetic.whole_power, 2)
+_int_powers = broadcast(arithmetic.int_power, 2)
 _element_powers = broadcast(arithmetic.element_power, 2)
 _numpy_powers = broadcast(arithmetic.numpy_power, 2)
 
 
 def _powers(traits: Trait, *, as_ufunc: bool = False, arrays: bool = True) -> Versions:
     exact = Trait.EXACT in traits
-    stays_whole = as_ufunc or traits & (Trait.WHOLE | Trait.NUMPY)
-    versions = {"ii": arithmetic.whole_power} if stays_whole else {}
+    stays_int = as_ufunc or traits & (Trait.INT | Trait.NUMPY)
+    versions = {"ii": arithmetic.int_power} if stays_int else {}
     if exact:
-        versions.setdefault("ii", arithmetic.exact_power_of_wholes)
+        versions.setdefault("ii", arithmetic.exact_power_of_ints)
         versions["rr"] = arithmetic.numpy_power if as_ufunc else arithmetic.c_power
         versions |= {} if as_ufunc else {"nn": arithmetic.c_power}
     else:
         versions |= {"rr": _quick_power} if as_ufunc else {"ni": arithmetic.multiplied_out}
         versions |= {} if as_ufunc else {"nn": _quick_power}
     if arrays:
-        versions["jj"] = _whole_powers
+        versions["jj"] = _int_powers
         versions["ar"] = _element_powers if exact and not as_ufunc else None
         versions["xx"] = _numpy_powers if exact else _array_power
     return {signature: version for signature, version in versions.items() if version}
@@ -200,7 +196,7 @@ _add(np.power, functools.partial(_powers, as_ufunc=True), is_numpy=True)
 # On arrays Numba would round the quotient first, and make 10 of 1 // 0.1.
 _quotient = helper(lambda x, divisor: arithmetic.quotient_and_remainder(x, divisor)[0])
 _quotients = _elementwise(_quotient, "nr rn", "xx")
-_add(operator.floordiv, _quotients, needs=DECIDES | Trait.WHOLE)
+_add(operator.floordiv, _quotients, needs=DECIDES | Trait.INT)
 _add(np.floor_divide, _quotients, needs=DECIDES, is_numpy=True)
 
 
@@ -239,76 +235,51 @@ _add(all, {"s": rows.all_of}, needs=DECIDES, passes=NONE, is_test=True)
 _add(abs, {"x": np.abs, "n": _same}, passes=_PICKED)
 _add(len, {"s L": len}, passes=NONE)
 _add(float, {"n": helper(lambda x: 1.0 * x)}, passes=DECIDES)
-_add(int, {"i": _same} | dict(_as_whole(np.trunc)), needs=DECIDES, passes=NONE)
+_add(int, {"i": _same} | dict(_as_int(np.trunc)), needs=DECIDES, passes=NONE)
 _add(
     round,
-    {"ii": helper(lambda x, digits: whole(arithmetic.rounded_to(x, digits)))}
-    | {"fi": arithmetic.rounded_to, "r": _as_whole(np.rint)["n"]},
-    needs=(DECIDES, Trait.WHOLE),
+    {"ii": helper(lambda x, digits: to_int(arithmetic.rounded_to(x, digits)))}
+    | {"fi": arithmetic.rounded_to, "r": _as_int(np.rint)["n"]},
+    needs=(DECIDES, Trait.INT),
     passes=Trait.NUMPY,
 )
-_add(range, {"i ii iii": range}, needs=Trait.WHOLE, passes=NONE)
+_add(range, {"i ii iii": range}, needs=Trait.INT, passes=NONE)
 
 
 @helper
 def _list_of_none(nothing: None) -> list[float]:
-    """Python raises on it. But a branch that is taken only for other values must compile."""
+    """Stand for `list(None)`, on which Python raises, so that a branch not taken compiles."""
     require(False)
     return [0.0]
 
 
 _add(list, {"s L": list, "0": _list_of_none}, passes=_PICKED)
 _add(sorted, {"s": helper(lambda values: list(rows.ordered(arrayed(values))))}, passes=_PICKED)
-_add(
-    reversed,
-    {"R": arithmetic.backwards, "s": helper(lambda values: values[::-1])},
-    passes=ALL,
-)
-_add(divmod, {"nr rn": arithmetic.quotient_and_remainder}, needs=DECIDES | Trait.WHOLE)
+_add(reversed, {"R": arithmetic.backwards, "s": helper(lambda values: values[::-1])}, passes=ALL)
+_add(divmod, {"nr rn": arithmetic.quotient_and_remainder}, needs=DECIDES | Trait.INT)
 
 
 # The math module.
 for _name in ("exp", "expm1", "sinh", "cosh", "tanh", "atan", "asinh", "erf", "erfc"):
     _add_math(_name, 1, from_c_library(_name, 1))
-for _name in (
-    "log",
-    "log1p",
-    "log2",
-    "log10",
-    "sin",
-    "cos",
-    "tan",
-    "asin",
-    "acos",
-    "acosh",
-    "atanh",
-):
+_LOGARITHMS = ("log", "log1p", "log2", "log10")
+for _name in (*_LOGARITHMS, "sin", "cos", "tan", "asin", "acos", "acosh", "atanh"):
     _add_math(_name, 1, from_c_library(_name, 1), partial=True)
 _add_math("atan2", 2, from_c_library("atan2", 2))
 _add_math("pow", 2, arithmetic.c_power, partial=True)
 _add_math("sqrt", 1, math.sqrt, partial=True)
 _add_math("fabs", 1, math.fabs)
 for _name, _arity in ("gamma", 1), ("lgamma", 1), ("hypot", 2):
-    _add_math(_name, _arity, None)  # Python has routines of its own for these
+    _add_math(_name, _arity, None)  # Python has routines of its own for these.
 for _name in ("floor", "ceil", "trunc"):
-    _add(getattr(math, _name), _as_whole(getattr(np, _name)), needs=DECIDES, passes=NONE)
-for _name in ("isnan", "isinf", "isfinite"):
-    _add(
-        getattr(math, _name),
-        {"n": getattr(math, _name)},
-        needs=Trait.CHECKED,
-        passes=NONE,
-        is_test=True,
-    )
-_add(math.comb, {"ii": arithmetic.binomial}, needs=Trait.WHOLE, passes=NONE)
-_add(math.factorial, {"i": arithmetic.factorial}, needs=Trait.WHOLE, passes=NONE)
+    _add(getattr(math, _name), _as_int(getattr(np, _name)), needs=DECIDES, passes=NONE)
+for _test in (math.isnan, math.isinf, math.isfinite):
+    _add(_test, {"n": _test}, needs=Trait.CHECKED, passes=NONE, is_test=True)
+_add(math.comb, {"ii": arithmetic.binomial}, needs=Trait.INT, passes=NONE)
+_add(math.factorial, {"i": arithmetic.factorial}, needs=Trait.INT, passes=NONE)
 _add(math.isclose, {"nn": arithmetic.is_close}, needs=DECIDES, passes=NONE, is_test=True)
-_add(
-    math.copysign,
-    {"nn": helper(lambda size, sign: math.copysign(1.0 * size, 1.0 * sign))},
-    needs=(NONE, DECIDES),
-    passes=DECIDES,
-)
+_copysign = helper(lambda size, sign: math.copysign(1.0 * size, 1.0 * sign))
+_add(math.copysign, {"nn": _copysign}, needs=(NONE, DECIDES), passes=DECIDES)
 
 # NumPy, one element at a time. On a truth value most of these would give a float of 16 bits.
 _add_ufuncs("exp exp2 expm1 log log2 log10 log1p logaddexp hypot cbrt")
@@ -323,12 +294,8 @@ _numpy("greater greater_equal less less_equal equal", "xx", needs=DECIDES, is_te
 _numpy("logical_and logical_or logical_xor isclose", "yy", needs=DECIDES, is_test=True)
 _numpy("logical_not", "y", needs=DECIDES, is_test=True)
 _where = helper(lambda condition, if_true, if_false: select(condition != 0, if_true, if_false))
-_add(
-    np.where,
-    _elementwise(_where, "nnn", "yyy") | {"m": np.nonzero},
-    needs=(DECIDES, NONE),
-    is_numpy=True,
-)
+_wheres = _elementwise(_where, "nnn", "yyy") | {"m": np.nonzero}
+_add(np.where, _wheres, needs=(DECIDES, NONE), is_numpy=True)
 _add(
     np.clip,
     _elementwise(fastmath.clip, "iii", "jjj")
@@ -338,55 +305,42 @@ _add(
     is_numpy=True,
 )
 _add(np.heaviside, _elementwise(arithmetic.heaviside, "rr", "xx"), needs=DECIDES, is_numpy=True)
-_add(
-    np.round,
-    {"j": _same, "x": np.rint, "fi Fi": arithmetic.numpy_rounded_to},
-    needs=(DECIDES, Trait.WHOLE),
-    passes=_KEPT,
-    is_numpy=True,
-)
+_roundings = {"j": _same, "x": np.rint, "fi Fi": arithmetic.numpy_rounded_to}
+_add(np.round, _roundings, needs=(DECIDES, Trait.INT), passes=_UNCOPIED, is_numpy=True)
 KNOWN[np.around] = KNOWN[np.round]
-_interps = {"ass": helper(lambda x, xs, ys: np.array([rows.exact_interp(it, xs, ys) for it in x]))}
-_add(
-    np.interp,
-    _interps | {"rss": rows.interp},
-    _interps | {"rss": rows.exact_interp},
-    is_numpy=True,
-)
-_add(
-    numerics.logistic,
-    _elementwise(fastmath.logistic, "r", "x"),
-    _elementwise(arithmetic.exact_logistic, "r", "x"),
-    is_numpy=True,
-)
+_interps = {"ass": helper(lambda x, xs, ys: np.array([rows.exact_interp(at, xs, ys) for at in x]))}
+_quick_interps = _interps | {"rss": rows.interp}
+_add(np.interp, _quick_interps, _interps | {"rss": rows.exact_interp}, is_numpy=True)
+_exact_logistics = _elementwise(arithmetic.exact_logistic, "r", "x")
+_add(numerics.logistic, _elementwise(fastmath.logistic, "r", "x"), _exact_logistics, is_numpy=True)
 _add(numerics.either, {"nnn": _where}, needs=(DECIDES, NONE), passes=_PICKED)
 _add(np.float64, {"n": helper(lambda x: 1.0 * x)}, is_numpy=True)
 
-# NumPy on whole arrays.
+# NumPy, on an array at once.
 _numpy("prod cumsum diff", "a")
 _function: Any
 for _function in (np.min, np.amin):
     _add(_function, {"a": rows.numpy_extreme(operator.lt)}, is_numpy=True)
 for _function in (np.max, np.amax):
     _add(_function, {"a": rows.numpy_extreme(operator.gt)}, is_numpy=True)
-_numpy("roll", "mi", needs=(NONE, Trait.WHOLE))
+_numpy("roll", "mi", needs=(NONE, Trait.INT))
 _add(np.ptp, {"a": helper(lambda values: values.max() - values.min())}, is_numpy=True)
 _add(np.sort, {"a": rows.ordered}, is_numpy=True)
 _add(np.median, {"a": rows.median}, is_numpy=True)
 _add("stable order", {"a": rows.order}, needs=DECIDES, is_numpy=True)
 _add(np.polyval, {"sf": rows.polynomial}, is_numpy=True)
-_add(np.argmin, {"m": rows.extreme_place(operator.lt)}, needs=DECIDES, is_numpy=True)
-_add(np.argmax, {"m": rows.extreme_place(operator.gt)}, needs=DECIDES, is_numpy=True)
+_add(np.argmin, {"m": rows.extreme_position(operator.lt)}, needs=DECIDES, is_numpy=True)
+_add(np.argmax, {"m": rows.extreme_position(operator.gt)}, needs=DECIDES, is_numpy=True)
 _numpy("count_nonzero nonzero flatnonzero", "m", needs=DECIDES)
 _numpy("any all", "m", needs=DECIDES, is_test=True)
 _add(np.searchsorted, {"sr": rows.search(operator.lt)}, needs=DECIDES, is_numpy=True)
 _add("search right", {"sr": rows.search(operator.le)}, needs=DECIDES, is_numpy=True)
-_numpy("zeros ones", "i", needs=Trait.WHOLE)
-_numpy("arange", "i ii iii", needs=Trait.WHOLE)
-_numpy("full", "in", needs=(Trait.WHOLE, NONE))
+_numpy("zeros ones", "i", needs=Trait.INT)
+_numpy("arange", "i ii iii", needs=Trait.INT)
+_numpy("full", "in", needs=(Trait.INT, NONE))
 _numpy("append", "ax")
 _numpy("dot", "FF", exact={})
-_numpy("linspace", "rri", exact={}, needs=(NONE, NONE, Trait.WHOLE))
+_numpy("linspace", "rri", exact={}, needs=(NONE, NONE, Trait.INT))
 KNOWN[np.empty] = KNOWN[np.zeros]
 KNOWN[operator.matmul] = KNOWN[np.dot]
 for _function, _fill in (np.zeros_like, 0), (np.ones_like, 1):
@@ -402,7 +356,7 @@ for _function, _exact in (
 _add(np.average, {"F": rows.exact_mean, "m": np.mean, "m0m": rows.weighted_mean}, is_numpy=True)
 for _function in (np.sum, np.mean, np.min, np.max, np.argmin, np.argmax, np.any, np.all):
     KNOWN[_function] = _also_of_tables(KNOWN[_function])
-_add(np.asarray, {"y": _same}, passes=_KEPT, is_numpy=True)
+_add(np.asarray, {"y": _same}, passes=_UNCOPIED, is_numpy=True)
 _add(np.array, {"n": _same, "m": np.copy}, is_numpy=True)
 KNOWN[np.copy] = KNOWN[np.array]
 
@@ -418,11 +372,6 @@ CHOICES: dict[Any, tuple[str, dict[str | None, Any]]] = {
 
 # What a `dtype` asks for.
 CONVERSIONS = {float: "as float", np.float64: "as float", int: "as int", np.int64: "as int"}
-_add("as float", {"f F": _same, "y": helper(lambda x: 1.0 * x)}, passes=_KEPT, is_numpy=True)
-_add(
-    "as int",
-    {"j": _same} | _elementwise(helper(lambda x: whole(1.0 * x)), "n", "m"),
-    needs=DECIDES,
-    passes=_KEPT,
-    is_numpy=True,
-)
+_add("as float", {"f F": _same, "y": helper(lambda x: 1.0 * x)}, passes=_UNCOPIED, is_numpy=True)
+_truncations = {"j": _same} | _elementwise(helper(lambda x: to_int(1.0 * x)), "n", "m")
+_add("as int", _truncations, needs=DECIDES, passes=_UNCOPIED, is_numpy=True)

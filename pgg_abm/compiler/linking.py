@@ -1,4 +1,4 @@
-"""Machine code from many small functions, which are optimised once, when all are together.
+"""Linking many small functions into machine code, which is optimised once, when all are together.
 
 Left to itself, Numba optimises and emits each function with all that it calls, again and again.
 """
@@ -10,13 +10,14 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core.codegen import JITCodeLibrary
+from numba.core.base import BaseContext
+from numba.core.codegen import CodeLibrary, JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 _ADDRESS_OF_THIS_PROCESS = "numba.dynamic.globals"
-# A function's definition, up to where its attributes may stand.
+# This matches a function's definition, up to where its attributes may stand.
 _SIGNATURE = re.compile(r"^define .*\)(?: (?:local_)?unnamed_addr)?", re.MULTILINE)
 
 
@@ -24,12 +25,13 @@ class Unlinked(JITCodeLibrary):
     """One function as Numba has lowered it."""
 
     def finalize(self) -> None:
+        """Skip the optimisation and emission that Numba would do here."""
         self._finalized = True
 
-    def _optimize_functions(self, module: Any) -> None:
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _get_module_for_linking(self) -> Any:
+    def _get_module_for_linking(self) -> llvm.ModuleRef:
         module = _merged([self], llvm.parse_assembly(str(new_module())))
         for function in module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.external:
@@ -37,7 +39,8 @@ class Unlinked(JITCodeLibrary):
         return module
 
 
-def target() -> Any:
+def target() -> BaseContext:
+    """Return Numba's context for generating code for the CPU."""
     return cpu_target.target_context
 
 
@@ -46,62 +49,67 @@ def processor() -> tuple[str, ...]:
     return target().codegen().magic_tuple()
 
 
-def new_module() -> Any:
+def new_module() -> ir.Module:
+    """Return an empty LLVM module for this processor."""
     return target().create_module("linked")
 
 
 @global_compiler_lock
-def gather(module: ir.Module, libraries: Iterable[Any], entries: Collection[str]) -> bytes:
+def gather(module: ir.Module, libraries: Iterable[CodeLibrary], entries: Collection[str]) -> bytes:
     """Return the bitcode of some functions with all that they call, for `link`."""
-    whole = _merged(libraries, llvm.parse_assembly(str(module)))
-    _hide_all_but(entries, whole)
+    merged = _merged(libraries, llvm.parse_assembly(str(module)))
+    _hide_all_but(entries, merged)
     builder = target().codegen()._pass_builder(opt=1)
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
     passes.add_sroa_pass()
     passes.add_instruction_combine_pass()
     passes.add_simplify_cfg_pass()
-    passes.add_global_dead_code_eliminate_pass()  # now of what only dead code had used
-    passes.run(whole, builder)
-    return whole.as_bitcode()
+    passes.add_global_dead_code_eliminate_pass()  # This drops what only dead code had used.
+    passes.run(merged, builder)
+    return merged.as_bitcode()
 
 
 @global_compiler_lock
 def undefined(bitcode: bytes, prefix: str) -> list[str]:
     """Name what is left for `link` to fill in, without its prefix."""
     module = llvm.parse_bitcode(bitcode)
-    names = (it.name for it in (*module.global_variables, *module.functions))
+    names = (value.name for value in (*module.global_variables, *module.functions))
     return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
 
 def is_portable(bitcode: bytes) -> bool:
-    """Numba writes the address of a large array into the code, where no other process has it."""
+    """Say whether another process can use the code. It may hold the address of a large array."""
     return not undefined(bitcode, _ADDRESS_OF_THIS_PROCESS)
 
 
 @global_compiler_lock
 def link(
-    module: ir.Module, bitcode: bytes, libraries: Iterable[Any], entry: str, apart: Iterable[str]
+    module: ir.Module,
+    bitcode: bytes,
+    libraries: Iterable[CodeLibrary],
+    entry: str,
+    apart: Iterable[str],
 ) -> tuple[bytes, bool]:
     """Return an object file with the function `entry`, and whether another process can use it.
 
     All else is written into that function, but for those whose names hold a word of `apart`.
     """
     codegen = target().codegen()
-    whole = _merged(libraries, llvm.parse_assembly(str(module)))
-    whole.link_in(llvm.parse_bitcode(bitcode))
-    _hide_all_but([entry], whole)
-    _drop_unused(whole)
-    assembly = _marked_for_inlining(whole, entry, apart)
+    merged = _merged(libraries, llvm.parse_assembly(str(module)))
+    merged.link_in(llvm.parse_bitcode(bitcode))
+    _hide_all_but([entry], merged)
+    _drop_unused(merged)
+    assembly = _marked_for_inlining(merged, entry, apart)
     # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
-    whole = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
-    portable = not any(_ADDRESS_OF_THIS_PROCESS in it.name for it in whole.global_variables)
-    whole.verify()
-    # The first round leaves loops whole, and drops the reference counts that would stop the second.
+    merged = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
+    portable = not any(_ADDRESS_OF_THIS_PROCESS in value.name for value in merged.global_variables)
+    merged.verify()
+    # The first round leaves loops intact, and drops reference counts that would stop the second.
     for options in ({"opt": 1, "loop_vectorize": False, "slp_vectorize": False}, {}):
         passes, builder = codegen._module_pass_manager(**options)
-        passes.run(whole, builder)
-    return codegen._tm.emit_object(whole), portable
+        passes.run(merged, builder)
+    return codegen._tm.emit_object(merged), portable
 
 
 @global_compiler_lock
@@ -115,7 +123,7 @@ def load(object_file: bytes, entry: str) -> int:
 
 @functools.cache
 def _engine() -> Any:
-    rtsys.initialize(target())  # it names the routines that allocate
+    rtsys.initialize(target())  # It names the routines that allocate.
     machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
 
@@ -128,7 +136,8 @@ def _marked_for_inlining(module: llvm.ModuleRef, entry: str, apart: Iterable[str
     defined = (function for function in module.functions if not function.is_declaration)
 
     def marked(signature: re.Match[str]) -> str:
-        function = next(defined)  # the text has them in the same order
+        """Append the attribute to the next function's signature, unless it has one."""
+        function = next(defined)  # The text has them in the same order.
         if function.name == entry or any(b"inline" in listed for listed in function.attributes):
             return signature[0]
         stays = any(word in function.name for word in apart)
@@ -137,25 +146,27 @@ def _marked_for_inlining(module: llvm.ModuleRef, entry: str, apart: Iterable[str
     return _SIGNATURE.sub(marked, str(module))
 
 
-def _drop_unused(module: Any) -> None:
+def _drop_unused(module: llvm.ModuleRef) -> None:
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, target().codegen()._pass_builder(opt=1))
 
 
-def _hide_all_but(entries: Collection[str], module: Any) -> None:
+def _hide_all_but(entries: Collection[str], module: llvm.ModuleRef) -> None:
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in entries:
             value.linkage = "internal"
 
 
-def _merged(libraries: Iterable[Any], whole: Any) -> Any:
+def _merged(libraries: Iterable[CodeLibrary], merged: llvm.ModuleRef) -> llvm.ModuleRef:
+    """Link libraries, and those that they depend on, into a module."""
     found = list(dict.fromkeys(libraries))
     for library in found:
         if isinstance(library, Unlinked):
-            found += [it for it in dict.fromkeys(library._linking_libraries) if it not in found]
-            whole.link_in(library._final_module, preserve=True)
-    for library in found:  # of these, only what has been called by now is taken
+            needed = dict.fromkeys(library._linking_libraries)
+            found += [other for other in needed if other not in found]
+            merged.link_in(library._final_module, preserve=True)
+    for library in found:  # Of Numba's own, only what has been called by now is taken.
         if not isinstance(library, Unlinked):
-            whole.link_in(library._get_module_for_linking(), preserve=True)
-    return whole
+            merged.link_in(library._get_module_for_linking(), preserve=True)
+    return merged

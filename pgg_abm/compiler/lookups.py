@@ -20,7 +20,7 @@ _OTHER_KEYS = (
 
 
 class LookupReader(Rewriter):
-    """A dict becomes a tuple of keys, which is searched, and a tuple of values."""
+    """The part of the reader that turns a dict into a tuple of keys and a tuple of values."""
 
     def _dict_in(self, variable: ir.Var) -> Name | None:
         name = self._names.of(variable)
@@ -43,13 +43,15 @@ class LookupReader(Rewriter):
         return self._look_up(Name(members, cls.__name__), number, target)
 
     def _position(self, table: Name, key: ir.Var) -> ir.Var:
+        """Add a search for a key, and return the variable for its position, which may be -1."""
         self._program.flows.mark(self._node(key), DECIDES)
         keys = self._uniform(self._variable_for(Name(tuple(table.value), f"A key of {table.text}")))
-        place = self._place
+        source_line = self._source_line
 
         def check(row: types.Type, wanted: types.Type) -> None:
+            """Refuse a look-up that no key could match."""
             if _sort_of(getattr(row, "dtype", row)) != _sort_of(wanted):
-                raise CompileError(place, _OTHER_KEYS)
+                raise CompileError(source_line, _OTHER_KEYS)
 
         self._call_to(type_check(check), keys, key)
         return self._call_to(_search, keys, key)

@@ -4,19 +4,24 @@ They are written into the caller, so nothing is stored and `any` and `all` stop 
 """
 
 import sys
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pgg_abm.compiler.library import is_pythons_float, positions_in_order, rounding_loss, with_loss
 
+_Key = Callable[[Any], float]
+_Beats = Callable[[float, float], bool]
 
-def _plain_sum(items: Any, start: Any) -> Any:
+
+def _plain_sum(items: Iterable[Any], start: float) -> Any:
     total = start
     for item in items:
         total = total + item
     return total
 
 
-def _compensated_sum(items: Any, start: Any) -> Any:
+def _compensated_sum(items: Iterable[Any], start: float) -> Any:
+    """Add as `sum` does from Python 3.12 on, which makes up for rounding in Python's floats."""
     total = start
     lost = 0.0
     counts = is_pythons_float(start)
@@ -27,47 +32,48 @@ def _compensated_sum(items: Any, start: Any) -> Any:
     return with_loss(total, lost)
 
 
-def _any(items: Any) -> bool:
+def _any(items: Iterable[Any]) -> bool:
     for item in items:  # noqa: SIM110
         if item:
             return True
     return False
 
 
-def _all(items: Any) -> bool:
+def _all(items: Iterable[Any]) -> bool:
     for item in items:  # noqa: SIM110
         if not item:
             return False
     return True
 
 
-def _list(items: Any) -> list[Any]:
+def _list(items: Iterable[Any]) -> list[Any]:
     listed = []
     for item in items:
         listed.append(item)
     return listed
 
 
-def _sorted(items: Any) -> list[Any]:
+def _sorted(items: Iterable[Any]) -> list[Any]:
     return sorted(_list(items))
 
 
-def sorted_by(items: Any, key: Any, reverse: bool) -> list[Any]:
-    """Equals keep their order, in reverse too."""
+def sorted_by(items: Iterable[Any], key: _Key, reverse: bool) -> list[Any]:
+    """Do what `sorted` does with a key. Equal items keep their order, in reverse too."""
     listed = []
     ranks = []
     for item in items:
         listed.append(item)
         ranks.append(key(item))
-    way = -1 if reverse else 1
-    listed = listed[::way]
+    direction = -1 if reverse else 1
+    listed = listed[::direction]
     result = []
-    for position in positions_in_order(ranks[::way]):
+    for position in positions_in_order(ranks[::direction]):
         result.append(listed[position])
-    return result[::way]
+    return result[::direction]
 
 
-def extreme(items: Any, key: Any, beats: Any) -> Any:
+def extreme(items: Iterable[Any], key: _Key, beats: _Beats) -> Any:
+    """Return the first item whose key no other beats, as `min` and `max` do."""
     found = False
     for item in items:
         rank = key(item)
@@ -78,7 +84,8 @@ def extreme(items: Any, key: Any, beats: Any) -> Any:
     return best
 
 
-def extreme_or(items: Any, key: Any, beats: Any, default: Any) -> Any:
+def extreme_or(items: Iterable[Any], key: _Key, beats: _Beats, default: object) -> Any:
+    """Do as `extreme`, but return `default` if there are no items."""
     found = False
     best = default
     for item in items:
@@ -90,15 +97,16 @@ def extreme_or(items: Any, key: Any, beats: Any, default: Any) -> Any:
     return best
 
 
-def same(item: Any) -> Any:
+def same(item: object) -> object:
+    """Return the item itself, which is the key where none is given."""
     return item
 
 
-def _less(rank: Any, best: Any) -> Any:
+def _less(rank: float, best: float) -> bool:
     return rank < best
 
 
-def _greater(rank: Any, best: Any) -> Any:
+def _greater(rank: float, best: float) -> bool:
     return rank > best
 
 

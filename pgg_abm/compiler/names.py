@@ -2,7 +2,7 @@
 
 import enum
 import types
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -28,23 +28,27 @@ class Name(NamedTuple):
 
 @dataclass(frozen=True)
 class Refused:
-    """It stands for a value that compiled code cannot have."""
+    """A placeholder for a value that compiled code cannot have, with the advice to give."""
 
     advice: str
 
 
-class Names:
-    def __init__(self, program: Program, function: types.FunctionType, code: Any) -> None:
+class NameResolver:
+    """Finds the values that a function's expressions are known to have before it runs."""
+
+    def __init__(self, program: Program, function: types.FunctionType, code: ir.FunctionIR) -> None:
         self._program = program
         self._code, self._function = code, function
         self._open_questions: list[str] = []
         self._has_self = program.instance is not None and is_method(function, program.cls)
 
-    def of(self, value: Any) -> Name | None:
+    def of(self, value: ir.AbstractRHS) -> Name | None:
+        """Return what a variable or expression stands for, or None if only running it tells."""
         if isinstance(value, ir.Var):
-            names = [self.of(it) for it in statements.origins(self._code, value)]
+            names = [self.of(origin) for origin in statements.origins(self._code, value)]
             first = names[0] if names else None
-            return first if first and all(it and _is_same(it, first) for it in names) else None
+            agree = first and all(name and _is_same(name, first) for name in names)
+            return first if agree else None
         if isinstance(value, ir.Const):
             return Name(value.value, repr(value.value))
         if isinstance(value, ir.Global | ir.FreeVar):
@@ -72,7 +76,8 @@ class Names:
             return Name(self._program.inputs.attribute(owner.value, value.attr), text)
         return None
 
-    def is_self(self, variable: Any) -> bool:
+    def is_self(self, variable: ir.Var) -> bool:
+        """Say whether a variable is sure to hold the instance whose method is compiled."""
         return (name := self.of(variable)) is not None and name.value is SELF
 
     def is_fixed(self, variable: ir.Var) -> bool:
@@ -125,33 +130,36 @@ class Names:
 
     @contextmanager
     def _asking_about(self, variable: ir.Var) -> Iterator[bool]:
-        """Give False within a question about the same variable, as `x = x[0]` would raise."""
+        """Yield False within a question about the same variable, which `x = x[0]` leads to."""
         is_new = variable.name not in self._open_questions
         self._open_questions.append(variable.name)
         yield is_new
         self._open_questions.pop()
 
-    def _owner_of(self, value: Any) -> Name | None:
+    def _owner_of(self, value: ir.Expr) -> Name | None:
         # In `x = x.real` the search for what x is would never end.
-        is_cyclic = any(it is value for it in statements.origins(self._code, value.value))
+        is_cyclic = any(origin is value for origin in statements.origins(self._code, value.value))
         return None if is_cyclic else self.of(value.value)
 
 
-def is_data(value: Any) -> bool:
+def is_data(value: object) -> bool:
+    """Say whether compiled code can hold a value as a constant."""
     if isinstance(value, _Unusable):
         return False
     if isinstance(value, tuple) and not kind_of(value):
-        return all(is_data(it) and not isinstance(it, list | np.ndarray) for it in value)
+        return all(is_data(item) and not isinstance(item, list | np.ndarray) for item in value)
     if type(value) is np.ndarray and value.ndim == 2:
         return bool(kind_of(value.ravel()))
     return value is None or bool(kind_of(value))
 
 
-def among(value: Any, collection: Any) -> bool:
+def among(value: object, collection: Iterable[object]) -> bool:
+    """Test membership by identity, since `in` would compare arrays and hash lists."""
     return any(value is member for member in collection)
 
 
 def why_unusable(name: Name) -> str:
+    """Return the advice for a value that compiled code cannot hold."""
     value = name.value.value if isinstance(name.value, _Unusable) else name.value
     if isinstance(value, Refused):
         return value.advice
@@ -183,6 +191,8 @@ def why_unusable(name: Name) -> str:
 
 
 class _Unusable(NamedTuple):
+    """A field of `self` that is neither packed nor taken in as a constant."""
+
     value: Any
 
 

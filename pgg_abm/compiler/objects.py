@@ -12,13 +12,14 @@ from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements, texts
 from pgg_abm.compiler.advice import FOR_METHODS
+from pgg_abm.compiler.calls import Keywords
 from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import ARRAY_METHODS
-from pgg_abm.compiler.names import Name, Names, among
+from pgg_abm.compiler.names import Name, NameResolver, among
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
-from pgg_abm.compiler.references import Bindings, Primitive, ReferenceList, primitive
+from pgg_abm.compiler.references import Bindings, Primitive, Reference, ReferenceList, primitive
 from pgg_abm.compiler.versions import helper, require, stand_in
 from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
 from pgg_abm.introspection import UNKNOWN, is_users
@@ -43,20 +44,19 @@ class ObjectProgram(Program):
         super().__init__(cls, inputs)
         own_truth = (inputs.member(cls, name) for name in ("__bool__", "__len__"))
         self.objects_are_true = all(method is UNKNOWN for method in own_truth)
-        self.borrowed: set[types.FunctionType] = set()  # a library's functions that may be read
-        self.bindings_by_type: dict[Any, Bindings] = {
-            bindings.kind: bindings for bindings in all_bindings
-        }
+        self.borrowed: set[types.FunctionType] = set()  # These may be read, though a library's.
+        self.bindings_by_type: dict[object, Bindings] = {own.kind: own for own in all_bindings}
         self.usual = all_bindings[0]
         self.replaced = replaced
-        self.names: tuple[str, ...] = ()  # of the strategies; each equals its position
+        self.names: tuple[str, ...] = ()  # Each of these strategy names equals its position.
         self.giving_strategies: tuple[object, ...] = ()  # These functions return a strategy.
         self.array_state = ArrayState()
-        self.argument_bindings: dict[Any, list[Bindings]] = {}
-        # What each function calls, and whether on its own first argument.
-        self.calls: dict[Any, set[tuple[Any, bool]]] = defaultdict(set)
+        self.argument_bindings: dict[object, list[Bindings]] = {}
+        # This says what each function calls, and whether on its own first argument.
+        self.calls: dict[object, set[tuple[object, bool]]] = defaultdict(set)
 
-    def may_read(self, function: Any) -> bool:
+    def may_read(self, function: types.FunctionType) -> bool:
+        """Allow our own functions, the user's, and those in `borrowed`."""
         module = function.__module__ or ""
         return (
             module.startswith("pgg_abm.")
@@ -65,32 +65,34 @@ class ObjectProgram(Program):
         )
 
     def read(self, function: types.FunctionType, *arguments: Bindings) -> None:
+        """Add a function and all that it calls, given the bindings of its arguments."""
         if function not in self.code:
             self.argument_bindings[function] = list(arguments)
             ObjectReader(self, function).read()
 
 
-class _ObjectNames(Names):
-    def __init__(self, program: ObjectProgram, function: types.FunctionType, code: Any) -> None:
+class _ObjectResolver(NameResolver):
+    _program: ObjectProgram
+
+    def __init__(self, program: Program, function: types.FunctionType, code: ir.FunctionIR) -> None:
         super().__init__(program, function, code)
-        self._objects = program
         self._pending: set[str] = set()
 
-    def of(self, value: Any) -> Name | None:
+    def of(self, value: ir.AbstractRHS) -> Name | None:
+        """Resolve the constants and static methods of an object's class as well."""
         name = super().of(value)
         if name is None and statements.operation(value) == "getattr" and value.attr not in _OF_ROWS:
             member = self.member(value)
             if isinstance(member, staticmethod):
                 return Name(member.__func__, value.attr)
-            if not (
-                member is UNKNOWN or isinstance(member, property | types.FunctionType | Primitive)
-            ):
+            is_code = isinstance(member, property | types.FunctionType | Primitive)
+            if member is not UNKNOWN and not is_code:
                 return Name(member, value.attr)
         return name
 
     def member(self, access: ir.Expr) -> object:
         """Return what an attribute stands for in the bindings of its owner."""
-        return self.bindings_of(access.value).find(access.attr, self._objects.inputs)
+        return self.bindings_of(access.value).find(access.attr, self._program.inputs)
 
     def effects_of(self, access: ir.Expr) -> Effects:
         """Return the effects of reading an attribute that is a primitive."""
@@ -105,6 +107,7 @@ class _ObjectNames(Names):
         return all(map(self._gives_strategy, origins)) and not self.of(variable)
 
     def is_strategy_or_name(self, variable: ir.Var) -> bool:
+        """Say whether a variable may hold a strategy, and otherwise holds a constant text."""
         origins = statements.origins(self._code, variable)
         others = [origin for origin in origins if not self._gives_strategy(origin)]
         return len(others) < len(origins) and all(map(self.is_text, others))
@@ -115,14 +118,14 @@ class _ObjectNames(Names):
 
     def _gives_strategy(self, origin: ir.Expr) -> bool:
         if statements.operation(origin) == "call":
-            return among(self.called(origin), self._objects.giving_strategies)
-        return statements.operation(origin) == "getattr" and origin.attr == "strategy"
+            return among(self.called(origin), self._program.giving_strategies)
+        return statements.attribute_name(origin) == "strategy"
 
-    def bindings_of(self, variable: Any) -> Bindings:
-        """A wrong guess is caught when the types are known."""
+    def bindings_of(self, variable: ir.Var) -> Bindings:
+        """Guess the bindings of an object. A wrong guess is caught when the types are known."""
         found = statements.origins(self._code, variable)
         if not found or variable.name in self._pending:
-            return self._objects.usual
+            return self._program.usual
         self._pending.add(variable.name)
         member = None
         if statements.operation(origin := found[0]) == "getattr":
@@ -131,19 +134,19 @@ class _ObjectNames(Names):
             member = self.called(origin)
         self._pending.remove(variable.name)
         if isinstance(origin, ir.Arg):
-            return self._objects.argument_bindings[self._function][origin.index]
-        return self._objects.bindings_by_type.get(
-            getattr(member, "result", None), self._objects.usual
-        )
+            return self._program.argument_bindings[self._function][origin.index]
+        result = getattr(member, "result", None)
+        return self._program.bindings_by_type.get(result, self._program.usual)
 
-    def called(self, call: Any) -> Any:
+    def called(self, call: ir.Expr) -> Any:
+        """Return the function, method or primitive that a call goes to, or UNKNOWN."""
         if name := self.of(call.func):
             return name.value
         method = statements.sole_origin(self._code, call.func)
         is_member = statements.operation(method) == "getattr"
         return self.member(method) if is_member else UNKNOWN
 
-    def is_own(self, variable: Any) -> bool:
+    def is_own(self, variable: ir.Var) -> bool:
         """Say whether a variable is the function's first argument, under whichever type."""
         origin = statements.sole_origin(self._code, variable)
         if statements.operation(origin) == "getattr":
@@ -152,11 +155,14 @@ class _ObjectNames(Names):
 
 
 class ObjectReader(Reader):
+    """A reader that also compiles the attributes and methods of objects, by their bindings."""
+
     _program: ObjectProgram
-    _names: _ObjectNames
-    _names_class = _ObjectNames
+    _names: _ObjectResolver
+    _resolver_class = _ObjectResolver
 
     def read(self) -> None:
+        """Drop the branches that constant members rule out, and then read the rest."""
         frontend.prune(self._code, self._fixed_member)
         changed = (statements.origins(self._code, variable) for variable in self._changed_lists())
         self._changed = [origin for origins in changed for origin in origins]
@@ -169,7 +175,7 @@ class ObjectReader(Reader):
             yield from (value.lhs for value in block.find_exprs("inplace_binop"))
             for call in block.find_exprs("call"):
                 method = statements.sole_origin(self._code, call.func)
-                name = method.attr if statements.operation(method) == "getattr" else ""
+                name = statements.attribute_name(method)
                 if name in ("append", "extend"):
                     yield method.value
                 elif name == "shuffle":
@@ -187,25 +193,22 @@ class ObjectReader(Reader):
         items = [self._variable_for(Name(text, name.text)) for text in name.value]
         return ir.Expr.build_tuple(items, self._loc)
 
-    def _fixed_member(self, variable: Any) -> Any:
+    def _fixed_member(self, variable: ir.Var) -> object:
         is_member = statements.operation(statements.sole_origin(self._code, variable)) == "getattr"
         return name.value if is_member and (name := self._names.of(variable)) else None
 
-    def _read(self, statement: Any) -> None:
+    def _read(self, statement: ir.Stmt) -> None:
         if not isinstance(statement, ir.SetAttr):
             super()._read(statement)
             return
         bindings = self._names.bindings_of(statement.target)
         is_other = self._names.of(statement.target) or bindings is not self._program.usual
-        if is_other and not self._place.is_ours:
+        if is_other and not self._source_line.is_ours:
             self._refuse("Compiled code changes only players' strategies and declared state.")
         member = bindings.find(statement.attr, self._program.inputs)
         setter = getattr(member, "fset", None)
-        if setter is None:  # Python will say what is wrong with that
-            call = statements.call(
-                self._scope, require, [self._add(ir.Const(False, self._loc))], self._loc
-            )
-            self._body += call
+        if setter is None:  # Python will say what is wrong with that.
+            self._call_to(require, self._add(ir.Const(False, self._loc)))
             return
         if field := field_viewed_by(member.fget):
             current = self._scope.redefine("$added", self._loc)
@@ -215,12 +218,11 @@ class ObjectReader(Reader):
             self._program.array_state.rebindings.append(rebinding)
             self._program.effects[self._function].add(Effect(Verb.REBIND, field))
         result = self._scope.redefine("$added", self._loc)
-        call = self._member_call(
-            setter, statement.attr, [statement.target, statement.value], {}, result
-        )
+        arguments = [statement.target, statement.value]
+        call = self._member_call(setter, statement.attr, arguments, {}, result)
         self._body.append(ir.Assign(call, result, self._loc))
 
-    def _attribute(self, value: Any, target: Any) -> Any:
+    def _attribute(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
         bindings = self._names.bindings_of(value.value)
         member = self._names.member(value)
         if isinstance(member, property):
@@ -230,14 +232,14 @@ class ObjectReader(Reader):
                 return self._library_call(Name(list, "list"), [self._add(call)], target)
             return call
         if isinstance(member, types.FunctionType | Primitive):
-            return value.value  # the call takes it as its first argument
+            return value.value  # The call takes it as its first argument.
         if bindings is self._program.usual and value.attr in _OF_ROWS and member is UNKNOWN:
             return super()._attribute(value, target)
         is_unknown = bindings is self._program.usual and member is UNKNOWN
         advice = FOR_METHODS.get(value.attr, bindings.advice) if is_unknown else bindings.advice
         self._refuse(f"`.{value.attr}` is not compiled. {advice}")
 
-    def _call(self, value: Any, target: Any) -> Any:
+    def _call(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
         function, arguments = self._names.called(value), list(value.args)
         is_named = self._names.of(value.func) is not None
         if among(function, self._program.replaced):
@@ -254,8 +256,8 @@ class ObjectReader(Reader):
         return super()._call(value, target)
 
     def _member_call(
-        self, member: Any, text: str, arguments: list[Any], keywords: dict[str, Any], target: Any
-    ) -> Any:
+        self, member: Any, text: str, arguments: list[ir.Var], keywords: Keywords, target: ir.Var
+    ) -> ir.Expr:
         bindings = self._names.bindings_of(arguments[0])
         if not (isinstance(member, Primitive) or self._program.may_read(member)):
             self._refuse(f"`.{text}` is not compiled. {bindings.advice}")
@@ -266,37 +268,39 @@ class ObjectReader(Reader):
             return self._primitive_call(member, [checked, *arguments[1:]], target)
         return self._helper_call(Name(member, text), [checked, *arguments[1:]], keywords, target)
 
-    def _primitive_call(self, function: Primitive, arguments: list[Any], target: Any) -> Any:
+    def _primitive_call(
+        self, function: Primitive, arguments: list[ir.Var], target: ir.Var
+    ) -> ir.Expr:
         self._program.calls[self._function].add((function, self._acts_on_own(arguments)))
         self._mark(target, function.gives)
         if field := field_viewed_by(function):
             self._program.array_state.views[field].append(self._key(target))
         return self._compiled_call(function, arguments)
 
-    def _compiled_call(self, function: Primitive, arguments: list[Any]) -> Any:
+    def _compiled_call(self, function: Primitive, arguments: list[ir.Var]) -> ir.Expr:
         for argument in arguments:
             self._node(argument)
         callee = self._add(ir.Global("primitive", function.function, self._loc))
         return ir.Expr.call(callee, arguments, (), self._loc)
 
-    def _read_helper(self, function: Any, given: list[Any]) -> None:
+    def _read_helper(self, function: types.FunctionType, given: list[ir.Var]) -> None:
         self._program.calls[self._function].add((function, self._acts_on_own(given)))
         self._program.read(function, *map(self._names.bindings_of, given))
 
-    def _acts_on_own(self, arguments: list[Any]) -> bool:
+    def _acts_on_own(self, arguments: list[ir.Var]) -> bool:
         return not arguments or self._names.is_own(arguments[0])
 
     def _library_call(
-        self, name: Name, arguments: list[Any], target: Any, like_operator: bool = False
-    ) -> Any:
+        self, name: Name, arguments: list[ir.Var], target: ir.Var, like_operator: bool = False
+    ) -> ir.AbstractRHS:
         call = super()._library_call(name, arguments, target, like_operator)
         if getattr(name.value, "__module__", "") != "math" and not among(name.value, _POWERS):
             return call
-        result = self._add(call)  # where it is not finite, Python may raise
-        self._body += statements.call(self._scope, _finite, [result], self._loc)
+        result = self._add(call)  # Where it is not finite, Python may raise.
+        self._call_to(_finite, result)
         return result
 
-    def _operation(self, value: Any, target: Any) -> Any:
+    def _operation(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
         is_test = value.op == "binop" and value.fn in (operator.eq, operator.ne, operator.contains)
         if is_test and self._program.names and not self._dict_in(value.lhs):
             names, sides = self._names, (value.lhs, value.rhs)
@@ -324,5 +328,6 @@ class ObjectReader(Reader):
 
 
 @functools.cache
-def _as(kind: Any) -> Primitive:
+def _as(kind: Reference) -> Primitive:
+    """Return a primitive that passes a reference on, and compiles only for this type."""
     return primitive(kind, kind)(lambda context, builder, reference: reference)

@@ -5,28 +5,34 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from pgg_abm.compiler.jit import Intrinsic, Values
 from pgg_abm.game.numerics import Floats
 from pgg_abm.introspection import attribute
 
-# Up to here floats hold every whole number, so mixing the two changes no value.
+# Up to here floats hold every int, so mixing the two changes no value.
 LARGEST_WHOLE = 2**53
-PADDED_SLOTS = 64  # that many can always be read
+PADDED_SLOTS = 64  # That many slots can always be read.
 
 _ELEMENTS = {bool: bool, int: int, float: float, np.bool_: bool, np.int64: int, np.float64: float}
 NUMBA_TYPES = {bool: types.boolean, int: types.int64, float: types.float64}
 
 
 class Kind(NamedTuple):
+    """The type of a packed attribute, which is a number or a row of numbers."""
+
     element: type  # bool, int or float
     holder: type | None  # tuple, which stands for a list too, or np.ndarray
     is_numpy: bool
 
 
-# The attributes that compiled code reads from `self`.
+# These are the attributes that compiled code reads from `self`.
 Packing = tuple[tuple[str, Kind], ...]
 
 
@@ -63,13 +69,19 @@ def pack(instance: object, names: Iterable[str]) -> tuple[Packing, Floats]:
     return packing, np.concatenate([np.array(slots, dtype=np.float64), *rows])
 
 
-def type_of(kind: Kind) -> Any:
+def type_of(kind: Kind) -> types.Type:
+    """Return the Numba type of a packed attribute. A row is a read-only array."""
     element = NUMBA_TYPES[kind.element]
     return types.Array(element, 1, "C", readonly=True) if kind.holder else element
 
 
-def load_attribute(context: Any, builder: Any, packed: Any, position: int, kind: Kind) -> Any:
-    def slot(number: int, wanted: Any) -> Any:
+def load_attribute(
+    context: BaseContext, builder: ir.IRBuilder, packed: ir.Value, position: int, kind: Kind
+) -> ir.Value:
+    """Emit the loads of the attribute at a position among the packed values."""
+
+    def slot(number: int, wanted: types.Type) -> ir.Value:
+        """Load one float, which LLVM may assume never changes, and cast it."""
         value = builder.load(builder.gep(packed, [context.get_constant(types.intp, number)]))
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return context.cast(builder, value, types.float64, wanted)
@@ -88,7 +100,7 @@ def unpacker(packing: Packing) -> Any:
     # Numba has no use for an empty tuple.
     result = types.Tuple([types.float64, *(type_of(kind) for _, kind in packing)])
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         values = [
             load_attribute(context, builder, args[0], position, kind)
             for position, (_, kind) in enumerate(packing)
@@ -96,7 +108,8 @@ def unpacker(packing: Packing) -> Any:
         return context.make_tuple(builder, result, [context.get_constant(result[0], 0), *values])
 
     @intrinsic
-    def unpack(typing: Any, packed: Any) -> Any:
+    def unpack(typing: Context, packed: types.CPointer) -> Intrinsic:
+        """Return a tuple of a dummy float and the attributes."""
         return result(packed), emit
 
     return unpack

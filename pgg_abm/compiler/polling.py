@@ -12,9 +12,10 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
+from numba.core.typing import Context
 from numba.extending import intrinsic
 
+from pgg_abm.compiler.jit import Intrinsic
 from pgg_abm.interrupts import POLLING, Polling
 
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
@@ -70,13 +71,13 @@ def emit_countdown(
 
 
 @intrinsic
-def is_interrupted(typing: Context) -> tuple[Signature, object]:
+def is_interrupted(typing: Context) -> Intrinsic:
     """Poll, and say whether a handler has raised."""
     return types.boolean(), lambda context, builder, signature, arguments: emit_poll(builder)
 
 
 @intrinsic
-def check_signals(typing: Context) -> tuple[Signature, object]:
+def check_signals(typing: Context) -> Intrinsic:
     """Count one turn of a loop, poll now and then, and fail if a handler has raised."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, *_: object) -> ir.Value:
@@ -106,9 +107,11 @@ def _define_poll(builder: ir.IRBuilder) -> None:
     call = functools.partial(_call, builder)
 
     def load(name: str) -> ir.Value:
+        """Emit a read of a field of `POLLING`."""
         return builder.load(_field(builder, name))
 
     def return_if(condition: ir.Value, result: ir.Value) -> None:
+        """Emit an early return."""
         with builder.if_then(condition):
             builder.ret(result)
 

@@ -2,7 +2,10 @@
 
 import types
 from collections import defaultdict
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from numba.core import ir
 
 from pgg_abm.compiler.effects import Effect
 from pgg_abm.compiler.flows import Flows
@@ -17,16 +20,20 @@ NJIT = "njit"  # a function that Numba compiles, and that we do not read
 
 
 class LibraryCall(NamedTuple):
-    callee: Any  # the statement that is to name the stand-in, once the traits are known
+    """A call of a library function, whose version is chosen once the traits are known."""
+
+    callee: ir.Global  # This is to name the stand-in.
     known: Known
-    arguments: list[Any]
-    result: Any
+    arguments: list[Hashable]  # These and the result are keys in `Flows`.
+    result: Hashable
     text: str
     place: SourceLine
 
 
 class Program:
-    is_strict = False  # whether a pole is left to Python, as other errors are
+    """The rewritten IR of some functions, and the facts that were noted while reading them."""
+
+    is_strict = False  # Then a division by zero is left to Python, as other errors are.
 
     def __init__(
         self, cls: type, inputs: Inputs, instance: object = None, packing: Packing = ()
@@ -34,17 +41,18 @@ class Program:
         self.cls = cls
         self.inputs = inputs
         self.instance = instance
-        self.attributes = {name: (place, kind) for place, (name, kind) in enumerate(packing, 1)}
+        self.attributes = {name: (index, kind) for index, (name, kind) in enumerate(packing, 1)}
         self.flows = Flows()
-        self.code: dict[types.FunctionType, Any] = {}  # each helper comes before its callers
+        self.code: dict[types.FunctionType, ir.FunctionIR] = {}  # Helpers precede their callers.
         self.library_calls: list[LibraryCall] = []
-        self.helper_calls: list[Any] = []
-        self.operations: list[tuple[Any, list[Any], SourceLine]] = []
-        self.effects: dict[Any, set[Effect]] = defaultdict(set)
+        self.helper_calls: list[ir.Global] = []
+        self.operations: list[tuple[ir.Expr, list[Hashable], SourceLine]] = []
+        self.effects: dict[object, set[Effect]] = defaultdict(set)
         self.under_way: set[types.FunctionType] = set()
         self.fixed_arguments: set[tuple[types.FunctionType, int]] = set()  # see `is_fixed`
         self.has_long_range = False
         self.objects_are_true = True  # unless their class has its own __bool__ or __len__
 
     def may_read(self, function: types.FunctionType) -> bool:
+        """Say whether a function is compiled as a helper: it is the user's, or a method."""
         return is_users(function.__module__, self.cls) or is_method(function, self.cls)

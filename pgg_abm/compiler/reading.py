@@ -1,7 +1,6 @@
-"""Reading a method and its helpers by a list of what is safe. The rest raises a CompileError."""
+"""Reading a method and its helpers. What is not known to be safe raises a CompileError."""
 
 import operator
-from typing import Any
 
 from numba.core import ir
 
@@ -25,7 +24,10 @@ _MOVES = ("cast", "getiter", "iternext", "pair_first", "exhaust_iter", "build_tu
 
 
 class Reader(CallReader):
+    """Rewrites one function's statements, and notes how its values flow."""
+
     def read(self) -> None:
+        """Add the function to the program, after the helpers that it calls."""
         self._program.under_way.add(self._function)
         bodies = {}
         for label, block in self._code.blocks.items():
@@ -39,7 +41,7 @@ class Reader(CallReader):
         self._program.under_way.remove(self._function)
         self._program.code[self._function] = self._code
 
-    def _read(self, statement: Any) -> None:
+    def _read(self, statement: ir.Stmt) -> None:
         if isinstance(statement, ir.Assign):
             value = self._translated(statement.value, statement.target)
             statement = ir.Assign(value, statement.target, self._loc)
@@ -54,7 +56,8 @@ class Reader(CallReader):
             self._refuse(frontend.UNFAMILIAR)
         self._body.append(statement)
 
-    def _translated(self, value: Any, target: Any) -> Any:
+    def _translated(self, value: ir.AbstractRHS, target: ir.Var) -> ir.AbstractRHS:
+        """Return what replaces the right side of an assignment."""
         name = self._names.of(value)
         if isinstance(value, ir.Var) and name and not self._names.of(target):
             self._node(value)
@@ -62,11 +65,9 @@ class Reader(CallReader):
             if self._is_data(name.value):
                 return self._constant(name, target)
             # It has no value in compiled code. Each use either sees through it, or is refused.
-            return (
-                ir.Const(None, self._loc)
-                if self._names.of(target)
-                else self._refuse(why_unusable(name))
-            )
+            if not self._names.of(target):
+                self._refuse(why_unusable(name))
+            return ir.Const(None, self._loc)
         if isinstance(value, ir.Arg):
             self._program.flows.link((self._function, value.index), self._key(target))
         elif isinstance(value, ir.Var):
@@ -95,7 +96,7 @@ class Reader(CallReader):
             self._refuse(frontend.UNFAMILIAR)
         return value
 
-    def _attribute(self, value: Any, target: Any) -> Any:
+    def _attribute(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
         if self._names.is_self(value.value):
             position, kind = self._program.attributes[value.attr]
             self._mark_as(kind, target)
@@ -108,11 +109,11 @@ class Reader(CallReader):
         if value.attr in ("append", "extend"):
             return value
         if value.attr in (*ARRAY_METHODS, "astype"):
-            return value.value  # the call takes it as its first argument
+            return value.value  # The call takes it as its first argument.
         advice = FOR_METHODS.get(value.attr, "Write it with indices and a loop.")
         self._refuse(f"`.{value.attr}` is not compiled. {advice}")
 
-    def _operation(self, value: Any, target: Any) -> Any:
+    def _operation(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
         operands = [value.value] if value.op == "unary" else [value.lhs, value.rhs]
         if value.fn is operator.contains and (table := self._dict_in(value.lhs)):
             return self._has_key(table, value.rhs, target)
@@ -120,28 +121,28 @@ class Reader(CallReader):
         if text := _IN_LIBRARY.get(value.fn):
             exponent = self._names.of(value.rhs) if text == "**" else None
             if exponent and type(exponent.value) is int and exponent.value >= 0:
-                self._mark(target, Trait.WHOLE)
+                self._mark(target, Trait.INT)
             return self._library_call(Name(value.fn, text), operands, target, like_operator=True)
         if value.fn in (*_COMPARISONS, operator.contains, operator.not_):
             needs, passes = DECIDES, Trait.NUMPY
             self._mark(target, Trait.TRUTH)
         elif value.fn in _BITWISE:
-            needs, passes = DECIDES | Trait.WHOLE, Trait.NUMPY | Trait.TRUTH
+            needs, passes = DECIDES | Trait.INT, Trait.NUMPY | Trait.TRUTH
         elif value.fn in _REMAINDERS:
-            needs, passes = DECIDES | Trait.WHOLE, Trait.NUMPY
+            needs, passes = DECIDES | Trait.INT, Trait.NUMPY
         elif value.fn in (operator.truediv, operator.itruediv):
             needs, passes = NONE, DECIDES | Trait.NUMPY
         else:
             needs, passes = NONE, COMPUTED
         for operand in operands:
             self._mark(operand, needs)
-            made_by = (getattr(it, "op", "") for it in statements.origins(self._code, operand))
-            if {"build_list", "build_tuple"}.intersection(made_by):  # joined, not added
+            made_by = map(statements.operation, statements.origins(self._code, operand))
+            if {"build_list", "build_tuple"}.intersection(made_by):  # They are joined, not added.
                 passes |= Trait.PLAIN | Trait.TRUTH
         self._link(operands, target, passes)
         if value.op == "inplace_binop":
             self._link([value.lhs], target, Trait.VIEW)
         if value.fn is operator.not_:  # Numba knows `not` for numbers alone.
             return ir.Expr.unary(value.fn, self._call_to(bool, value.value), self._loc)
-        self._program.operations.append((value, list(map(self._node, operands)), self._place))
+        self._program.operations.append((value, list(map(self._node, operands)), self._source_line))
         return value

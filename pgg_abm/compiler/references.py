@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.datamodel import models
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager, models
 from numba.core.typeconv import Conversion
 from numba.core.typing import Context
 from numba.extending import intrinsic, register_model
@@ -14,6 +16,7 @@ from numba.extending import intrinsic, register_model
 from pgg_abm.compiler.effects import Effect, Effects
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.inputs import Inputs
+from pgg_abm.compiler.jit import Intrinsic, Values
 from pgg_abm.introspection import UNKNOWN
 
 
@@ -32,10 +35,12 @@ class Text(types.Type):
     """
 
     def unify(self, typing: Context, other: types.Type) -> types.Type | None:
+        """Tell Numba the type of a variable that holds a text, and also a number or other text."""
         is_position = types.unliteral(other) in (types.int64, types.float64)
         return TEXT_OR_POSITION if is_position or isinstance(other, Text) else None
 
     def can_convert_from(self, typing: Context, other: types.Type) -> Conversion | None:
+        """Let Numba convert what unifies to this type."""
         return Conversion.safe if self.unify(typing, other) == self else None
 
 
@@ -44,7 +49,7 @@ TEXT, TEXT_OR_POSITION = Text("text"), Text("text or position")
 
 @register_model(Text)
 class _TextModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         super().__init__(manager, kind, cgutils.intp_t)
 
 
@@ -53,11 +58,11 @@ class Primitive:
     """A function that is written in LLVM's instructions."""
 
     function: Any
-    result: Any
+    result: types.Type
     gives: Trait
     effects: Effects
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         raise TypeError("A primitive exists in compiled code alone.")
 
 
@@ -70,27 +75,32 @@ class Bindings:
 
     kind: Reference
     members: Mapping[str, Any]
-    cls: type | None = None  # which has the other members
-    advice: str = ""  # for a name that is not among them
+    cls: type | None = None  # Any other member is looked up in this class.
+    advice: str = ""  # It is given for a member that is not compiled.
 
     def find(self, name: str, inputs: Inputs) -> Any:
+        """Return what a member stands for, or UNKNOWN. A read of the class is noted in `inputs`."""
         if name in self.members or self.cls is None:
             return self.members.get(name, UNKNOWN)
         return inputs.member(self.cls, name)
 
 
 def primitive(
-    result: Any, *arguments: Any, gives: Trait = Trait.PLAIN, effects: Iterable[Effect] = ()
+    result: types.Type,
+    *arguments: types.Type | type,
+    gives: Trait = Trait.PLAIN,
+    effects: Iterable[Effect] = (),
 ) -> Callable[[Callable[..., Any]], Primitive]:
     """Decorate `emit(context, builder, *values)`. A class as an argument stands for its types."""
 
     def decorate(emit: Callable[..., Any]) -> Primitive:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def lower(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
             value = emit(context, builder, *cgutils.unpack_tuple(builder, args[0], len(arguments)))
             return context.get_dummy_value() if result is types.none else value
 
         @intrinsic
-        def function(typing: Any, *given: Any) -> Any:
+        def function(typing: Context, *given: types.Type) -> Intrinsic | None:
+            """Match the arguments' types. None tells Numba that they do not fit."""
             kinds = [_fitted(typing, *pair) for pair in zip(given, arguments, strict=False)]
             if None in kinds or len(given) != len(arguments):
                 return None
@@ -102,16 +112,18 @@ def primitive(
     return decorate
 
 
-def identity_of(reference: Any) -> int:
+def identity_of(reference: object) -> int:
     """Overload this for a type whose objects may be compared."""
     raise NotImplementedError
 
 
-def is_reference(kind: Any) -> bool:
+def is_reference(kind: types.Type) -> bool:
+    """Say whether a type is that of a reference, which may be optional."""
     return isinstance(kind.type if isinstance(kind, types.Optional) else kind, Reference)
 
 
-def _fitted(typing: Any, given: Any, wanted: Any) -> Any:
+def _fitted(typing: Context, given: types.Type, wanted: types.Type | type) -> types.Type | None:
+    """Return the type as which an argument is passed, or None if it does not fit."""
     given = types.unliteral(given)
     if is_reference(given) and isinstance(given, types.Optional):  # the cast raises on None
         given = given.type

@@ -1,4 +1,4 @@
-"""Reading and writing Numba's statements."""
+"""Helpers that read and write the statements of Numba's intermediate representation (IR)."""
 
 import inspect
 import types
@@ -8,25 +8,33 @@ from typing import Any
 from numba.core import compiler, ir
 
 
-def parsed(code: types.CodeType, scope: dict[str, Any], cells: Any) -> Any:
-    """From Python 3.12 on a comprehension has a hidden `try`, which only tidies up its names."""
+def parsed(
+    code: types.CodeType, scope: dict[str, Any], cells: tuple[types.CellType, ...] | None
+) -> ir.FunctionIR:
+    """Return Numba's IR for some bytecode, with the given globals and closure.
+
+    From Python 3.12 on a comprehension has a hidden `try`. That only tidies up its names, so it is
+    dropped.
+    """
     if not code.co_flags & inspect.CO_GENERATOR:
         code = code.replace(co_exceptiontable=b"")
     return compiler.run_frontend(types.FunctionType(code, scope, closure=cells))
 
 
-def origins(code: Any, variable: Any) -> list[Any]:
+def origins(code: ir.FunctionIR, variable: ir.Var) -> list[ir.AbstractRHS]:
     """Return the expressions that a variable may be a copy of."""
-    values = (it for name in aliases(code, variable) for it in code._definitions.get(name, ()))
+    definitions = code._definitions
+    values = (value for name in aliases(code, variable) for value in definitions.get(name, ()))
     return [value for value in values if not isinstance(value, ir.Var)]
 
 
-def sole_origin(code: Any, variable: Any) -> Any:
+def sole_origin(code: ir.FunctionIR, variable: ir.Var) -> ir.AbstractRHS:
+    """Return the expression that a variable is a copy of, or None unless there is just one."""
     found = origins(code, variable)
     return found[0] if len(found) == 1 else None
 
 
-def aliases(code: Any, variable: Any) -> list[str]:
+def aliases(code: ir.FunctionIR, variable: ir.Var) -> list[str]:
     """Name a variable and those that it may be a copy of."""
     names = [variable.name]
     for name in names:
@@ -36,22 +44,37 @@ def aliases(code: Any, variable: Any) -> list[str]:
     return names
 
 
-def operation(value: Any) -> str:
+def operation(value: object) -> str:
+    """Return the kind of an expression, such as "call", or "" for any other value."""
     return value.op if isinstance(value, ir.Expr) else ""
 
 
-def assignments(code: Any) -> Iterator[tuple[Any, Any]]:
+def attribute_name(value: ir.AbstractRHS | None) -> str:
+    """Return the name of the attribute that an expression reads, or "" if it reads none."""
+    return value.attr if isinstance(value, ir.Expr) and value.op == "getattr" else ""
+
+
+def variables_in(blocks: dict[int, ir.Block]) -> list[ir.Var]:
+    """List each variable as often as it is read or assigned."""
+    lines = (statement for block in blocks.values() for statement in block.body)
+    return [variable for statement in lines for variable in statement.list_vars()]
+
+
+def assignments(code: ir.FunctionIR) -> Iterator[tuple[ir.Block, ir.Assign]]:
     """Yield each assignment with its block."""
     for block in list(code.blocks.values()):
         for statement in list(block.find_insts(ir.Assign)):
             yield block, statement
 
 
-def assignment(scope: Any, value: Any, loc: Any) -> Any:
+def assignment(scope: ir.Scope, value: ir.AbstractRHS, loc: ir.Loc) -> ir.Assign:
+    """Return a statement that assigns a value to a new temporary variable."""
     return ir.Assign(value, scope.redefine("$added", loc), loc)
 
 
-def call(scope: Any, function: Any, arguments: list[Any], loc: Any) -> list[Any]:
+def call(
+    scope: ir.Scope, function: object, arguments: list[ir.Var], loc: ir.Loc
+) -> list[ir.Assign]:
     """Return statements that call a compiled function; the last one's target is the result."""
     named = assignment(scope, ir.Global("added", function, loc), loc)
     return [named, assignment(scope, ir.Expr.call(named.target, arguments, (), loc), loc)]

@@ -6,17 +6,17 @@ import sys
 import types
 from collections import ChainMap
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pgg_abm.introspection import attribute
 
 ADVICE = "`super()` is compiled in calls of methods alone. Write super().method(...)."
-PREFIX = "super()."  # of the global that stands for an inherited method
+PREFIX = "super()."  # The name of a global that stands for an inherited method starts with this.
 
 _FILLERS = ("PRECALL", "PUSH_NULL")
-_LOAD_GLOBAL_BYTES = 12 if sys.version_info < (3, 12) else 10  # with its cache
+_LOAD_GLOBAL_BYTES = 12 if sys.version_info < (3, 12) else 10  # This includes its inline cache.
 _LONGEST_USE = 6  # `super(Base, self).method` takes five instructions, and the next marks its end.
-_MAX_NAMES = 127  # beyond it an instruction's argument needs a second byte
+_MAX_NAMES = 127  # Beyond it an instruction's argument needs a second byte.
 
 
 class InheritedCall(NamedTuple):
@@ -55,16 +55,16 @@ def inherited_calls(function: types.FunctionType, cls: type) -> Iterator[Inherit
     """Yield each `super().method` in the function, as it resolves for instances of `cls`."""
     if "super" in function.__globals__:
         return
-    for steps in _uses_of_super(function.__code__):
-        owner, count = _owner(function, steps[1:])
+    for ops in _uses_of_super(function.__code__):
+        owner, count = _owner(function, ops[1:])
         if not (isinstance(owner, type) and issubclass(cls, owner)):
             continue
-        name = steps[count].argval
+        name = ops[count].argval
         later = cls.__mro__[cls.__mro__.index(owner) + 1 :]
         declared = next((vars(base)[name] for base in later if name in vars(base)), None)
         method = attribute(super(owner, cls), name)
         if isinstance(method, types.FunctionType) and not isinstance(declared, staticmethod):
-            yield InheritedCall(PREFIX + name, method, steps[0].offset, steps[count + 1].offset)
+            yield InheritedCall(PREFIX + name, method, ops[0].offset, ops[count + 1].offset)
 
 
 @functools.lru_cache(maxsize=512)
@@ -72,26 +72,26 @@ def _uses_of_super(code: types.CodeType) -> list[list[dis.Instruction]]:
     """Return the instructions from each load of `super` on."""
     if "super" not in code.co_names or not code.co_argcount:
         return []
-    steps = [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
+    ops = [op for op in dis.get_instructions(code) if op.opname not in _FILLERS]
     return [
-        steps[start : start + _LONGEST_USE]
-        for start, step in enumerate(steps)
-        if (step.opname, step.argval) == ("LOAD_GLOBAL", "super")
+        ops[start : start + _LONGEST_USE]
+        for start, op in enumerate(ops)
+        if (op.opname, op.argval) == ("LOAD_GLOBAL", "super")
     ]
 
 
-def _owner(function: types.FunctionType, steps: list[dis.Instruction]) -> tuple[Any, int]:
+def _owner(function: types.FunctionType, ops: list[dis.Instruction]) -> tuple[object, int]:
     """Return the class that a call of `super` starts after, and the instructions that it takes."""
     code = function.__code__
     cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
     contents = {name: attribute(cell, "cell_contents") for name, cell in cells.items()}
     known = ChainMap(contents, function.__globals__)
-    kinds = [it.opname for it in steps[:4]]
+    kinds = [op.opname for op in ops[:4]]
     if kinds[:2] == ["CALL", "LOAD_METHOD"]:  # Python 3.11
         return known.get("__class__"), 2
-    if len(steps) > 3 and steps[1].argval == code.co_varnames[0]:
+    if len(ops) > 3 and ops[1].argval == code.co_varnames[0]:
         if kinds[2:] == ["CALL", "LOAD_METHOD"]:
-            return known.get(steps[0].argval), 4
-        if kinds[2] == "LOAD_SUPER_ATTR" and (steps[2].arg or 0) & 1:
-            return known.get(steps[0].argval), 3
+            return known.get(ops[0].argval), 4
+        if kinds[2] == "LOAD_SUPER_ATTR" and (ops[2].arg or 0) & 1:
+            return known.get(ops[0].argval), 3
     return None, 0

@@ -19,6 +19,7 @@ _LOWEST_CODE = 2**47  # Below it a TEXT_OR_POSITION holds a position.
 
 
 def code_of(text: str) -> int:
+    """Return the 48-bit hash that stands for a text in compiled code."""
     digest = hashlib.sha256(text.encode(errors="surrogatepass")).digest()
     return int.from_bytes(digest[:6]) | _LOWEST_CODE
 
@@ -43,9 +44,11 @@ def to_positions(names: tuple[str, ...]) -> Callable[..., object]:
     codes = tuple(map(code_of, names))
 
     def positions(value: object) -> object:
+        """It exists in compiled code alone, where `choose` implements it."""
         raise NotImplementedError
 
     def of_one(value: object) -> int:
+        """Return the position of one name, and leave an unknown name to Python."""
         position = _code(value)
         for candidate, code in enumerate(codes):
             position = candidate if _code(value) == code else position
@@ -54,6 +57,7 @@ def to_positions(names: tuple[str, ...]) -> Callable[..., object]:
 
     @overloading(positions)
     def choose(value: types.Type) -> Implementation:
+        """Return the implementation for a text, a row of texts, or anything else."""
         if isinstance(value, Text):
             return of_one
         if isinstance(value, types.UniTuple | types.List) and isinstance(value.dtype, Text):

@@ -1,4 +1,4 @@
-"""From functions that have been read to functions that compiled code can call."""
+"""Translating the functions that have been read into functions that compiled code can call."""
 
 import copy
 import operator
@@ -7,11 +7,15 @@ import types as pytypes
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils, compiler, ir_utils
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.typed_passes import NopythonRewrites, NopythonTypeInference
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from pgg_abm.compiler import frontend
@@ -19,13 +23,14 @@ from pgg_abm.compiler.advice import for_exact_digits
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.flows import DECIDES, Trait
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.jit import OPTIONS
+from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Values
 from pgg_abm.compiler.linking import Unlinked, target
 from pgg_abm.compiler.packing import Packing
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
 from pgg_abm.compiler.typed import ON_SEQUENCES, ON_TEXTS, CheckTypes
 
+_Types = tuple[types.Type, ...]
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 _KINDS: dict[str | tuple[str, ...], str] = {
     ("float", "int", "bool", "Literal"): "a number",
@@ -40,25 +45,24 @@ _KINDS: dict[str | tuple[str, ...], str] = {
 
 
 class Translation:
-    """Code that may allocate does not vectorize as readily.
+    """A program whose library calls have been resolved, and whose functions compile on demand.
 
-    `deciding` says which of the traits that ask for Python's last bit a library call heeds:
-    those that it has (None), all (True) or none (False).
+    Code that `allocates` does not vectorize as readily. `deciding` says which of the traits that
+    ask for Python's last bit a library call heeds: those that it has (None), all (True) or none
+    (False).
     """
 
     def __init__(self, program: Program, allocates: bool, deciding: bool | None = None) -> None:
         self.program = program
         self._allocates = allocates
-        self._compiled: dict[tuple[Any, ...], Any] = {}
+        self._compiled: dict[tuple[object, ...], CompileResult] = {}
         flows = program.flows
         flows.settle()
         for call in program.library_calls:
             for position, argument in enumerate(call.arguments):
                 if Trait.TRUTH in flows[argument] and not call.known.takes_truths(position):
-                    advice = (
-                        f"{call.text} is not compiled for a truth value. Put `1.0 *` before it."
-                    )
-                    raise CompileError(call.place, advice)
+                    advice = "is not compiled for a truth value. Put `1.0 *` before it."
+                    raise CompileError(call.place, f"{call.text} {advice}")
             traits = flows[call.result]
             if deciding is not None:
                 traits = traits | DECIDES if deciding else traits & ~DECIDES
@@ -71,22 +75,22 @@ class Translation:
                 )
         for operation, operands, _ in program.operations:
             operation.traits = tuple(flows[operand] for operand in operands)
-        callers = {it: caller(lambda: self, it) for it in program.code}
+        callers = {function: caller(lambda: self, function) for function in program.code}
         for callee in program.helper_calls:
             callee.value = callers[callee.value]
 
     @global_compiler_lock
-    def compiled(self, function: pytypes.FunctionType, arguments: tuple[Any, ...]) -> Any:
+    def compiled(self, function: pytypes.FunctionType, arguments: _Types) -> CompileResult:
         """Return Numba's result for a function and the types of its arguments."""
         if (function, arguments) not in self._compiled:
             self._compiled[function, arguments] = self._compile(function, arguments)
         return self._compiled[function, arguments]
 
-    def _compile(self, function: pytypes.FunctionType, arguments: tuple[Any, ...]) -> Any:
+    def _compile(self, function: pytypes.FunctionType, arguments: _Types) -> CompileResult:
         code = self.program.code[function]
         code = code.derive(copy.deepcopy(code.blocks))
         code._definitions = ir_utils.build_definitions(code.blocks)
-        pipeline = _pipeline(_Pipeline, function, arguments, None, self._allocates)
+        pipeline = _pipeline(_Pipeline, function.__name__, arguments, None, self._allocates)
         pipeline.state.effects = self.program.effects[function]
         for fact in ("is_strict", "has_long_range", "objects_are_true"):
             pipeline.state[fact] = getattr(self.program, fact)
@@ -99,54 +103,50 @@ class Translation:
             if compile_error := self._joined_sequence(error, function):
                 raise compile_error from error
             if isinstance(error, NumbaError | NotImplementedError):
-                raise self._in_users_terms(error, function) from error
+                source_line = frontend.source_line_of(error, function)
+                raise CompileError(source_line, self._advice(error, function)) from error
             raise
 
     def _joined_sequence(
         self, error: Exception, function: pytypes.FunctionType
     ) -> CompileError | None:
-        place = frontend.place_of(error, function)
-        for operation, _, spot in self.program.operations:
-            is_near = spot == place or isinstance(error, AttributeError)
+        """Return the compile error for a `+` or `*=` on a tuple or list, if that is the cause."""
+        failed_line = frontend.source_line_of(error, function)
+        for operation, _, source_line in self.program.operations:
+            is_near = source_line == failed_line or isinstance(error, AttributeError)
             joins = is_near and operation.fn in (operator.add, operator.iadd, operator.imul)
             if joins and any(Trait.SEQUENCE in traits for traits in operation.traits):
-                return CompileError(spot, ON_SEQUENCES)
+                return CompileError(source_line, ON_SEQUENCES)
         return None
 
-    def _in_users_terms(self, error: Exception, function: pytypes.FunctionType) -> CompileError:
+    def _advice(self, error: Exception, function: pytypes.FunctionType) -> str:
         """Word Numba's refusal for the user."""
-        place = frontend.place_of(error, function)
         message = _COLOURS.sub("", str(error))
         if clash := re.search(r"Cannot unify (.+?) and (.+?) for '(\w+)", message):
             one, other = map(_in_words, clash.groups()[:2])
             advice = "Give each its own name, or put list(...) around both if they are rows."
-            return CompileError(place, f"`{clash[3]}` holds {one} and also {other}. {advice}")
+            return f"`{clash[3]}` holds {one} and also {other}. {advice}"
         if "unify return type" in message:
             advice = "Return the same kind of value everywhere, such as 0.0 in place of None."
-            return CompileError(
-                place, f"{function.__name__} returns values of different kinds. {advice}"
-            )
+            return f"{function.__name__} returns values of different kinds. {advice}"
         if re.search(r"[(, ]text( or position)?[,) ]", message):
-            return CompileError(place, ON_TEXTS)
+            return ON_TEXTS
         if re.search(r"of type players|setitem>.*\(players", message, re.DOTALL):
             advice = "Write list(self.neighbours) for a list that you may change."
-            return CompileError(place, f"This changes a list of neighbours. {advice}")
+            return f"This changes a list of neighbours. {advice}"
         if "imprecise type" in message or "list(undefined)" in message:
             advice = "Begin it with its first item, or write it as a comprehension."
-            return CompileError(
-                place, f"It is not clear what an empty list here will hold. {advice}"
-            )
+            return f"It is not clear what an empty list here will hold. {advice}"
+        source_line = frontend.source_line_of(error, function)
         for call in self.program.library_calls:
-            if call.place == place and call.callee.value.__name__ in str(error):
-                return CompileError(
-                    place,
+            if call.place == source_line and call.callee.value.__name__ in str(error):
+                return (
                     f"{call.text} is not compiled for these arguments. Give it only those that it "
-                    "needs, as numbers or flat arrays, and put `1.0 *` before a truth value.",
+                    "needs, as numbers or flat arrays, and put `1.0 *` before a truth value."
                 )
-        return CompileError(
-            place,
+        return (
             "The values here are not of kinds that compile together. Let each name hold one kind "
-            "throughout: a number, or a flat array, list or tuple of numbers.",
+            "throughout: a number, or a flat array, list or tuple of numbers."
         )
 
 
@@ -179,8 +179,8 @@ def translate_method(
     Reader(program, function).read()
     if exact:
         program.flows.mark((function, "return"), DECIDES)
-    for place in range(1, function.__code__.co_argcount):
-        program.flows.mark((function, place), Trait.NUMPY if takes_arrays else Trait.PLAIN)
+    for index in range(1, function.__code__.co_argcount):
+        program.flows.mark((function, index), Trait.NUMPY if takes_arrays else Trait.PLAIN)
     return Translation(program, allocates, False if exact is False else None)
 
 
@@ -188,11 +188,12 @@ def caller(translation: Callable[[], Translation], function: pytypes.FunctionTyp
     """Return a function for compiled code. It asks for the translation only when it is compiled."""
 
     @intrinsic
-    def call(typing: Any, *arguments: Any) -> Any:
+    def call(typing: Context, *arguments: types.Type) -> Intrinsic:
+        """Compile the function for these types of arguments, and call that."""
         kinds = tuple(map(types.unliteral, arguments))
         result = translation().compiled(function, kinds)
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
             context.add_linking_libs([result.library])
             values = cgutils.unpack_tuple(builder, args[0], len(kinds))
             return context.call_internal(builder, result.fndesc, result.signature, values)
@@ -203,31 +204,35 @@ def caller(translation: Callable[[], Translation], function: pytypes.FunctionTyp
 
 
 @global_compiler_lock
-def lowered(function: pytypes.FunctionType, signature: Any) -> Any:
+def lowered(function: pytypes.FunctionType, signature: Signature) -> CompileResult:
     """Return Numba's result for a function of our own, left for `link` to optimise."""
-    pipeline = _pipeline(compiler.Compiler, function, signature.args, signature.return_type, True)
+    arguments, result = signature.args, signature.return_type
+    pipeline = _pipeline(compiler.Compiler, function.__name__, arguments, result, allocates=True)
     return pipeline.compile_extra(function)
 
 
-def _pipeline(kind: Any, function: Any, arguments: Any, result: Any, allocates: bool) -> Any:
+def _pipeline(
+    kind: type, name: str, arguments: _Types, result: types.Type | None, allocates: bool
+) -> compiler.CompilerBase:
     flags = compiler.Flags()
     # Without the bounds check a wrong index would read stray memory, not raise.
     flags.boundscheck = flags.forceinline = flags.no_compile = flags.no_cpython_wrapper = True
     flags.nrt = allocates
-    for name, value in OPTIONS.items():
-        setattr(flags, name, value)
+    for option, value in OPTIONS.items():
+        setattr(flags, option, value)
     context = target()
-    context.typing_context.refresh()  # the stand-ins may be new to Numba
+    context.typing_context.refresh()  # The stand-ins may be new to Numba.
     context.refresh()
-    library = Unlinked(context.codegen(), function.__name__)
+    library = Unlinked(context.codegen(), name)
     return kind(context.typing_context, context, library, arguments, result, flags, {})
 
 
 class _Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
+        """Return Numba's usual passes, with our check of the types and without array fusion."""
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         # Fused array expressions follow the rules for single numbers, not NumPy's.
-        passes.passes = [it for it in passes.passes if it[0] is not NopythonRewrites]
+        passes.passes = [entry for entry in passes.passes if entry[0] is not NopythonRewrites]
         passes.add_pass_after(CheckTypes, NopythonTypeInference)
         passes.finalize()
         return [passes]

@@ -1,14 +1,16 @@
-"""The list of operators and types that are compiled, applied once Numba knows the types.
+"""Checking operators and types against the list of those that are compiled, once types are known.
 
 Where only some values are safe, a guard goes before the operation and leaves the others to Python.
 """
 
 import operator
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Sized
+from typing import NoReturn
 
 import numpy as np
 from numba import types
 from numba.core import ir, ir_utils
+from numba.core.compiler import StateDict
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from pgg_abm.compiler import statements
@@ -20,9 +22,10 @@ from pgg_abm.compiler.packing import LARGEST_WHOLE
 from pgg_abm.compiler.polling import check_signals
 from pgg_abm.compiler.references import TEXT, ReferenceList, Text, identity_of, is_reference
 from pgg_abm.compiler.versions import helper, require
+from pgg_abm.game.numerics import Array
 from pgg_abm.introspection import SourceLine
 
-_NUMBERS = (types.boolean, types.int64, types.float64)  # each holds the values of those before
+_NUMBERS = (types.boolean, types.int64, types.float64)  # Each holds the values of those before.
 _INERT = (
     *(types.NoneType, types.Callable, types.RangeType, types.IteratorType, types.Pair),
     *(types.SliceType, types.UndefVar, ReferenceList, Text),
@@ -63,7 +66,7 @@ def _guard_difference(left: int, right: int) -> None:
 
 @helper
 def _guard_product(left: int, right: int) -> None:
-    small = (abs(left) < 2**26) & (abs(right) < 2**26)  # LLVM can often prove this, and drop all
+    small = (abs(left) < 2**26) & (abs(right) < 2**26)  # LLVM can often prove this.
     require(small or abs(1.0 * left * right) < LARGEST_WHOLE)
 
 
@@ -79,39 +82,39 @@ def _guard_order(left: tuple[float, ...], right: tuple[float, ...]) -> None:
 
 
 @helper
-def _guard_position(row: Any, index: int) -> None:
+def _guard_position(row: Sized, index: int) -> None:
     require(-len(row) <= index < len(row))
 
 
 @helper
-def _guard_positions(row: Any, indices: Any) -> None:
+def _guard_positions(row: Sized, indices: Iterable[int]) -> None:
     for index in indices:
         _guard_position(row, index)
 
 
 @helper
-def _guard_mask(row: Any, mask: Any) -> None:
+def _guard_mask(row: Sized, mask: Sized) -> None:
     require(len(row) == len(mask))
 
 
 @helper
-def _guard_apart(target: Any, source: Any) -> None:
+def _guard_apart(target: Array, source: Array) -> None:
     """NumPy updates an array from a copy of another that overlaps it, and Numba does not."""
     require(len(target) == len(source))
     if len(target) > 1 and target.ctypes.data != source.ctypes.data:
-        reach = max(abs(target.strides[0]), abs(source.strides[0])) * len(target)
-        require(abs(np.int64(target.ctypes.data) - np.int64(source.ctypes.data)) >= reach)
+        extent = max(abs(target.strides[0]), abs(source.strides[0])) * len(target)
+        require(abs(np.int64(target.ctypes.data) - np.int64(source.ctypes.data)) >= extent)
 
 
 @helper
-def _guard_tables_apart(target: Any, source: Any) -> None:
+def _guard_tables_apart(target: Array, source: Array) -> None:
     gap = abs(np.int64(target.ctypes.data) - np.int64(source.ctypes.data))
     require(gap >= max(abs(target.strides[0]) * len(target), abs(source.strides[0]) * len(source)))
     for axis in range(1, source.ndim + 1):
         require(axis <= target.ndim and source.shape[-axis] == target.shape[-axis])
 
 
-_WHOLE_GUARDS = {
+_INT_GUARDS = {
     operator.add: _guard_sum,
     operator.sub: _guard_difference,
     operator.mul: _guard_product,
@@ -120,12 +123,15 @@ _WHOLE_GUARDS = {
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class CheckTypes(FunctionPass):
+    """A pass of Numba's that refuses unsafe types, and adds guards and polls for Ctrl-C."""
+
     _name = "pgg_abm_check_types"
 
     def __init__(self) -> None:
         FunctionPass.__init__(self)
 
-    def run_pass(self, state: Any) -> bool:
+    def run_pass(self, state: StateDict) -> bool:
+        """Check each block, and note whether the function may hand out players."""
         is_ours = SourceLine(state.func_id.filename, 0).is_ours
         polling = set() if is_ours else loops_to_poll(state)
         for label, block in state.func_ir.blocks.items():
@@ -138,13 +144,14 @@ class CheckTypes(FunctionPass):
 
 
 class _Checker:
-    def __init__(self, state: Any, block: Any) -> None:
+    def __init__(self, state: StateDict, block: ir.Block) -> None:
         self._state = state
         self._block = block
-        self._body: list[Any] = []
+        self._body: list[ir.Stmt] = []
         self._loc = block.loc
 
     def check(self, polls: bool) -> None:
+        """Check the block's statements and add their guards. With `polls`, it ends in a poll."""
         for statement in self._block.body:
             self._loc = statement.loc
             if polls and statement is self._block.terminator:
@@ -157,9 +164,9 @@ class _Checker:
             self._body.append(statement)
         self._block.body = self._body
 
-    def _check_assignment(self, statement: Any) -> None:
+    def _check_assignment(self, statement: ir.Stmt) -> None:
         value, result = statement.value, self._type(statement.target)
-        operation = value.op if isinstance(value, ir.Expr) else None
+        operation = statements.operation(value)
         if not _is_allowed(result, self._state.is_strict):
             self._refuse(
                 "A value here is not of a kind that is compiled. Let each name hold numbers, or "
@@ -177,12 +184,9 @@ class _Checker:
                 self._check_truth(self._type(value.args[0]))
             if isinstance(called, types.BoundFunction):
                 added = self._type(value.args[0])
-                is_row = isinstance(added, types.IterableType) and "extend" in str(
-                    called.typing_key
-                )
-                self._check_fit(
-                    added.iterator_type.yield_type if is_row else added, called.this.dtype
-                )
+                if isinstance(added, types.IterableType) and "extend" in str(called.typing_key):
+                    added = added.iterator_type.yield_type
+                self._check_fit(added, called.this.dtype)
 
     def _check_truth(self, kind: types.Type) -> None:
         if isinstance(kind, types.Array):
@@ -190,7 +194,7 @@ class _Checker:
         if is_reference(kind) and not self._state.objects_are_true:
             self._refuse("Your __bool__ or __len__ is not compiled. Write `is not None`.")
 
-    def _check_unary(self, value: Any) -> None:
+    def _check_unary(self, value: ir.Expr) -> None:
         kind = self._type(value.value)
         if value.fn is operator.invert:
             if not (isinstance(kind, types.Array) and kind.dtype == types.boolean):
@@ -200,7 +204,7 @@ class _Checker:
         elif value.fn is not operator.not_ and _element(kind) == types.boolean:
             self._refuse("A truth value takes no sign in compiled code. Put `1.0 *` before it.")
 
-    def _check_binary(self, value: Any, target: Any) -> None:
+    def _check_binary(self, value: ir.Expr, target: ir.Var) -> None:
         function = value.immutable_fn if value.op == "inplace_binop" else value.fn
         operands = [value.lhs, value.rhs]
         left, right = kinds = list(map(self._type, operands))
@@ -220,17 +224,12 @@ class _Checker:
             return
         if function is operator.contains and left != TEXT and _element(left) == right == TEXT:
             return
-        if any(isinstance(_element(kind), Text) for kind in kinds) and not _joins_rows(
-            function, *kinds
-        ):
+        has_text = any(isinstance(_element(kind), Text) for kind in kinds)
+        if has_text and not _joins_rows(function, left, right):
             self._refuse(ON_TEXTS)
-        if (
-            function is operator.contains
-            and _is_tuple_of_numbers(right)
-            and _element(left) == right
-        ):
-            return
-        if function is operator.contains and right in _NUMBERS and _element(left) in _NUMBERS:
+        finds_tuple = _is_tuple_of_numbers(right) and _element(left) == right
+        finds_number = right in _NUMBERS and _element(left) in _NUMBERS
+        if function is operator.contains and (finds_tuple or finds_number):
             return
         if function not in (*_ARITHMETIC, *_COMPARISONS, *_BITWISE):
             self._refuse("This operator is not compiled. Write it with *, //, ** or ==.")
@@ -259,23 +258,23 @@ class _Checker:
             if is_numpy and not is_and:
                 self._refuse(_ON_TRUTHS)
         if function in _ARITHMETIC and left in _NUMBERS[:2] and right in _NUMBERS[:2]:
-            if function not in _WHOLE_GUARDS:
+            if function not in _INT_GUARDS:
                 self._guard(_guard_divisor, operands)
             elif left == right == types.int64:
-                self._guard(_WHOLE_GUARDS[function], operands)
-        elif self._state.is_strict and function in _ARITHMETIC and function not in _WHOLE_GUARDS:
-            is_numpy = any(it & (Trait.NUMPY | Trait.PLAIN) == Trait.NUMPY for it in _traits(value))
-            if left in _NUMBERS and right in _NUMBERS and not is_numpy:
+                self._guard(_INT_GUARDS[function], operands)
+        elif self._state.is_strict and function in _ARITHMETIC and function not in _INT_GUARDS:
+            sources = [traits & (Trait.NUMPY | Trait.PLAIN) for traits in _traits(value)]
+            if left in _NUMBERS and right in _NUMBERS and Trait.NUMPY not in sources:
                 self._guard(_guard_divisor, operands)
 
-    def _compare_objects(self, value: Any, function: Any) -> None:
-        """Numba's `is` would call any two of them different."""
-        value.lhs, value.rhs = (self._guard(identity_of, [it]) for it in (value.lhs, value.rhs))
+    def _compare_objects(self, value: ir.Expr, function: object) -> None:
+        """Compare two objects by `identity_of`, since Numba's `is` would call any two different."""
+        value.lhs, value.rhs = (self._guard(identity_of, [side]) for side in (value.lhs, value.rhs))
         value.fn = function
         del self._state.calltypes[value]
         self._state.calltypes[value] = types.boolean(types.int64, types.int64)
 
-    def _meets_a_float(self, variable: Any) -> bool:
+    def _meets_a_float(self, variable: ir.Var) -> bool:
         """Say whether a temporary result goes straight into arithmetic with a float."""
         return variable.is_temp and any(
             variable in (value.lhs, value.rhs)
@@ -283,13 +282,13 @@ class _Checker:
             for value in self._block.find_exprs("binop")
         )
 
-    def _check_index(self, container: Any, index: Any) -> None:
+    def _check_index(self, container: ir.Var, index: ir.Var | None) -> None:
         kind, position = self._type(container), self._type(index) if index else types.int64
         if isinstance(kind, types.Array) and kind.ndim > 1:
             parts = position if isinstance(position, types.BaseTuple) else [position]
             known = all(
-                types.unliteral(it) == types.int64 or isinstance(it, types.SliceType)
-                for it in parts
+                types.unliteral(part) == types.int64 or isinstance(part, types.SliceType)
+                for part in parts
             )
         elif isinstance(kind, types.Array) and isinstance(position, types.Array):
             is_mask = position.dtype == types.boolean
@@ -302,7 +301,7 @@ class _Checker:
         if not known:
             self._refuse("This kind of index is not compiled. Write int(...) around it.")
 
-    def _check_store(self, container: Any, stored: Any) -> None:
+    def _check_store(self, container: ir.Var, stored: types.Type) -> None:
         kind = self._type(container)
         if not getattr(kind, "mutable", True):
             self._refuse("This changes an array that outlives the call. Work on a .copy() of it.")
@@ -312,17 +311,13 @@ class _Checker:
             self._refuse("Only single numbers are stored in a compiled list. Use an array.")
         self._check_fit(_element(stored), kind.dtype)
 
-    def _check_fit(self, stored: Any, held: Any) -> None:
-        if stored == held:
-            return
-        if not (
-            stored in _NUMBERS
-            and held in _NUMBERS
-            and _NUMBERS.index(stored) <= _NUMBERS.index(held)
-        ):
+    def _check_fit(self, stored: types.Type, held: types.Type) -> None:
+        are_numbers = stored in _NUMBERS and held in _NUMBERS
+        if stored != held and not (are_numbers and _NUMBERS.index(stored) <= _NUMBERS.index(held)):
             self._refuse("This stores a float among whole numbers. Start from floats, as in 0.0.")
 
-    def _guard(self, guard: Any, arguments: list[Any]) -> Any:
+    def _guard(self, guard: Callable[..., object], arguments: list[ir.Var]) -> ir.Var:
+        """Add a call of a compiled function, with its types, and return its result."""
         state = self._state
         named, called = lines = statements.call(self._block.scope, guard, arguments, self._loc)
         function = state.typemap[named.target.name] = state.typingctx.resolve_value_type(guard)
@@ -332,17 +327,17 @@ class _Checker:
         self._body += lines
         return called.target
 
-    def _type(self, variable: Any) -> Any:
+    def _type(self, variable: ir.Var) -> types.Type:
         return types.unliteral(self._state.typemap[variable.name])
 
-    def _is_array(self, variable: Any) -> bool:
+    def _is_array(self, variable: ir.Var) -> bool:
         return isinstance(self._type(variable), types.Array)
 
     def _refuse(self, advice: str) -> NoReturn:
         raise CompileError(SourceLine(self._state.func_id.filename, self._loc.line), advice)
 
 
-def _is_allowed(kind: Any, has_state: bool) -> bool:
+def _is_allowed(kind: types.Type, has_state: bool) -> bool:
     if isinstance(kind, types.BaseTuple):
         return all(_is_allowed(types.unliteral(member), has_state) for member in kind)
     if isinstance(kind, types.Array):
@@ -353,7 +348,7 @@ def _is_allowed(kind: Any, has_state: bool) -> bool:
     return kind in _NUMBERS or isinstance(kind, _INERT) or is_reference(kind)
 
 
-def _holds_objects(kind: Any) -> bool:
+def _holds_objects(kind: types.Type) -> bool:
     if isinstance(kind, types.BaseTuple):
         return any(map(_holds_objects, kind))
     is_lazy = isinstance(kind, types.IteratorType) and _holds_objects(kind.yield_type)
@@ -366,30 +361,29 @@ def _may_take_objects(kind: types.Type) -> bool:
     return isinstance(kind, types.List) and _holds_objects(kind)
 
 
-def _is_tuple_of_numbers(kind: Any) -> bool:
-    return isinstance(kind, types.BaseTuple) and all(types.unliteral(it) in _NUMBERS for it in kind)
+def _is_tuple_of_numbers(kind: types.Type) -> bool:
+    is_tuple = isinstance(kind, types.BaseTuple)
+    return is_tuple and all(types.unliteral(part) in _NUMBERS for part in kind)
 
 
-def _joins_rows(function: Any, left: Any, right: Any) -> bool:
+def _joins_rows(function: object, left: types.Type, right: types.Type) -> bool:
     if function is operator.mul:
         return isinstance(left, types.List) and right == types.int64
     are_tuples = isinstance(left, types.BaseTuple) and isinstance(right, types.BaseTuple)
-    return function is operator.add and (
-        are_tuples or (isinstance(left, types.List) and left == right)
-    )
+    are_lists = isinstance(left, types.List) and left == right
+    return function is operator.add and (are_tuples or are_lists)
 
 
-def _element(kind: Any) -> Any:
+def _element(kind: types.Type) -> types.Type:
     return getattr(kind, "dtype", kind)
 
 
-def _index_of(access: Any) -> Any:
-    """Return the index's variable, or None for a constant place in a tuple."""
-    is_static = (
-        isinstance(access, ir.StaticSetItem) or getattr(access, "op", "") == "static_getitem"
-    )
+def _index_of(access: ir.Inst) -> ir.Var | None:
+    """Return the index's variable, or None for a constant position in a tuple."""
+    is_static_read = statements.operation(access) == "static_getitem"
+    is_static = is_static_read or isinstance(access, ir.StaticSetItem)
     return access.index_var if is_static else access.index
 
 
-def _traits(operation: Any) -> tuple[Trait, ...]:
+def _traits(operation: ir.Expr) -> tuple[Trait, ...]:
     return operation._kws.get("traits", (NONE, NONE))

@@ -2,8 +2,8 @@
 
 A signature has a letter for each argument:
 
-    n  any number     r  not a truth value     f  a float     i  a whole number     0  None
-    m  any array      a  not of truth values   F  of floats   I  of whole numbers
+    n  any number     r  not a truth value     f  a float     i  an int     0  None
+    m  any array      a  not of truth values   F  of floats   I  of ints
     s  an array, tuple, list or range          g  one of floats     R  a range
     y  n or m         x  r or a                j  i or I      t  a table     *  anything
     L  a list of tuples, or a row of texts
@@ -15,12 +15,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload, register_jitable
+from numpy.typing import ArrayLike
 
-from pgg_abm.compiler.jit import OPTIONS
+from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Values
 from pgg_abm.compiler.references import ReferenceList, Text
+from pgg_abm.game.numerics import Array
 
 Versions = Mapping[str, Any]
 
@@ -38,14 +42,16 @@ _numbers = itertools.count()
 def stand_in(versions: Versions, like_numpy: bool = False) -> Callable[..., Any]:
     """Return a function for compiled code. Arguments that fit no signature do not compile."""
 
-    def function(*args: Any) -> Any:
+    def function(*args: object) -> object:
+        """It exists in compiled code alone, where `choose` implements it."""
         raise NotImplementedError
 
     # Numba's reports then say which call it was that found no version.
     function.__name__ = function.__qualname__ = f"stand_in_{next(_numbers)}_"
 
     @overloading(function)
-    def choose(*args: Any) -> Any:
+    def choose(*args: types.Type) -> Any:
+        """Return the first version that fits. For NumPy, rows are tried as arrays next."""
         kinds = [_letters(types.unliteral(argument)) + "*" for argument in args]
         for signatures, version in versions.items():
             for signature in signatures.split():
@@ -62,17 +68,17 @@ def stand_in(versions: Versions, like_numpy: bool = False) -> Callable[..., Any]
     return function
 
 
-def broadcast(scalar: Any, arity: int) -> Any:
+def broadcast(scalar: Callable[..., Any], arity: int) -> Any:
     """Return a version for arrays that applies `scalar` to each element."""
 
-    def one(x: Any) -> Any:
-        return np.array([scalar(it) for it in x])
+    def one(x: Array) -> Array:
+        return np.array([scalar(item) for item in x])
 
-    def two(x: Any, y: Any) -> Any:
+    def two(x: ArrayLike, y: ArrayLike) -> Array:
         count = _common(_length(x), _length(y))
         return np.array([scalar(_item(x, i), _item(y, i)) for i in range(count)])
 
-    def three(x: Any, y: Any, z: Any) -> Any:
+    def three(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Array:
         count = _common(_common(_length(x), _length(y)), _length(z))
         return np.array([scalar(_item(x, i), _item(y, i), _item(z, i)) for i in range(count)])
 
@@ -80,14 +86,14 @@ def broadcast(scalar: Any, arity: int) -> Any:
 
 
 @intrinsic
-def uniform(typing: Any, value: Any) -> Any:
+def uniform(typing: Context, value: types.Type) -> Intrinsic:
     """Give the members of a tuple one type, as a loop or a computed index needs."""
     wanted = value = types.unliteral(value)
     if isinstance(value, types.BaseTuple) and len(value):
         member = typing.unify_types(*value)
         wanted = value if member is None else types.UniTuple(member, len(value))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         if context.enable_nrt:
             context.nrt.incref(builder, wanted, args[0])
         return args[0]
@@ -99,7 +105,7 @@ def type_check(check: Callable[..., object]) -> Callable[..., None]:
     """Return a function that does nothing, but calls `check` with its arguments' types."""
 
     @intrinsic
-    def checked(typing: Context, *arguments: types.Type) -> tuple[Signature, object]:
+    def checked(typing: Context, *arguments: types.Type) -> Intrinsic:
         check(*map(types.unliteral, arguments))
         signature = types.none(types.StarArgTuple.from_types(arguments))
         return signature, lambda context, *_: context.get_dummy_value()
@@ -108,13 +114,14 @@ def type_check(check: Callable[..., object]) -> Callable[..., None]:
 
 
 @helper
-def require(condition: Any) -> None:
+def require(condition: object) -> None:
     """Leave this call to Python, unless compiled code is sure to do as Python would."""
     if not condition:
         raise ArithmeticError
 
 
-def _letters(kind: Any) -> str:
+def _letters(kind: types.Type) -> str:
+    """Return the letters of a signature that a type fits."""
     if isinstance(kind, types.Array):
         return _ARRAYS.get(kind.dtype, "") if kind.ndim == 1 else "t" * (kind.layout == "C")
     if isinstance(kind, types.RangeType):
@@ -130,12 +137,13 @@ def _letters(kind: Any) -> str:
     return _SCALARS.get(kind, "")
 
 
-def _calling(version: Any) -> Any:
+def _calling(version: Callable[..., Any]) -> Any:
     return lambda *args: version(*args)
 
 
 @helper
 def _common(one: int, other: int) -> int:
+    """Return the length that two operands share, where -1 stands for a single number."""
     require(one == other or min(one, other) < 0)
     return max(one, other)
 

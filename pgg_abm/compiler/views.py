@@ -10,10 +10,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import FunctionType
 from typing import NamedTuple
 
-import numpy as np
 from numba import types
 from numba.core import analysis, ir
-from numpy.typing import NDArray
 
 from pgg_abm.compiler import statements
 from pgg_abm.compiler.compile_errors import CompileError
@@ -21,16 +19,15 @@ from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.program import HELPER, NJIT, Program
 from pgg_abm.compiler.versions import helper, overloading, require, type_check
+from pgg_abm.game.numerics import Floats
 from pgg_abm.introspection import SourceLine
-
-Array = NDArray[np.float64]
 
 
 class Rebinding(NamedTuple):
     """An assignment of a whole array to a field of state."""
 
     function: FunctionType
-    reading: ir.Assign  # the statement before it, which reads the array that is replaced
+    reading: ir.Assign  # This statement, just before it, reads the array that is replaced.
     field: str
     value: ir.Var
 
@@ -83,15 +80,13 @@ class _Follower:
         }
 
     def rewrite(self, rebindings: list[Rebinding]) -> None:
+        """Add the checks and the copies of views to the function's blocks."""
         by_statement = {id(rebinding.reading): rebinding for rebinding in rebindings}
         for block, live_sets in list(self._with_live_variables()):
-            body = []
+            body: list[ir.Stmt] = []
             for statement, live in zip(block.body, live_sets, strict=True):
-                body += [
-                    *self._note_stores(statement),
-                    *self._refuse_held(statement, live),
-                    statement,
-                ]
+                body += self._note_stores(statement)
+                body += [*self._refuse_held(statement, live), statement]
                 if rebinding := by_statement.get(id(statement)):
                     body += self._detach(rebinding, live)
             block.body = body
@@ -116,9 +111,8 @@ class _Follower:
         """A function that is called cannot reach its caller's views, to copy them."""
         if callee := self._callee(statement, HELPER):
             for field in sorted(self._rebound_by(callee)):
-                for variable in self._views_among(
-                    live - {statement.target.name}, field, statement.loc
-                ):
+                held = live - {statement.target.name}
+                for variable in self._views_among(held, field, statement.loc):
                     refuse = functools.partial(self._refuse, field, statement.loc)
                     yield from self._if_array(variable, refuse, statement.loc)
 
@@ -131,13 +125,13 @@ class _Follower:
         for variable in self._views_among(needed, rebinding.field, loc):
 
             def check(kind: types.Type) -> None:
+                """Refuse a view within a tuple or an iterator, where no copy can replace it."""
                 if _holds_array(kind) and not isinstance(kind, types.Array):
                     self._refuse(rebinding.field, loc)
 
             yield from statements.call(self._scope, type_check(check), [variable], loc)
-            lines = statements.call(
-                self._scope, _count_replaced, [variable, old, new, count.target], loc
-            )
+            arguments = [variable, old, new, count.target]
+            lines = statements.call(self._scope, _count_replaced, arguments, loc)
             count = lines[-1]
             yield from lines
             lines = statements.call(self._scope, _detached, [variable, old, new], loc)
@@ -192,23 +186,25 @@ def _holds_array(kind: types.Type) -> bool:
     return isinstance(kind, types.Array | types.ArrayIterator | types.EnumerateType | types.ZipType)
 
 
-def _is_replaced(view: object, old: Array, new: object) -> bool:
+def _is_replaced(view: object, old: Floats, new: object) -> bool:
     """Say whether a view looks into the old array, and that is not assigned to itself."""
     raise NotImplementedError
 
 
-def _detached(view: object, old: Array, new: object) -> object:
+def _detached(view: object, old: Floats, new: object) -> object:
+    """Return a copy of a view if `_is_replaced`, or else the view itself."""
     raise NotImplementedError
 
 
 @helper
-def _starts_in(view: Array, old: Array) -> bool:
+def _starts_in(view: Floats, old: Floats) -> bool:
     return old.ctypes.data <= view.ctypes.data < old.ctypes.data + old.nbytes
 
 
 @overloading(_is_replaced)
 def _choose_is_replaced(view: types.Type, old: types.Type, new: types.Type) -> Callable[..., bool]:
-    def unless_the_same(view: Array, old: Array, new: Array) -> bool:
+    def unless_the_same(view: Floats, old: Floats, new: Floats) -> bool:
+        """Assigning an array to itself replaces nothing."""
         is_same = new.ctypes.data == old.ctypes.data and new.strides == old.strides
         return _starts_in(view, old) and not (is_same and new.shape == old.shape)
 
@@ -227,7 +223,7 @@ def _choose_detached(view: types.Type, old: types.Type, new: types.Type) -> Call
 
 
 @helper
-def _count_replaced(view: object, old: Array, new: object, count: int) -> int:
+def _count_replaced(view: object, old: Floats, new: object, count: int) -> int:
     """Two views of one array would no longer be one once each is copied, so Python takes over."""
     count += _is_replaced(view, old, new)
     require(count <= 1)
