@@ -1,6 +1,6 @@
 """The one calling convention between kernels and formulas.
 
-A block function applies a formula to a run of values: `block(first, second, out, count, packed)`
+A block function applies a formula to many values: `block(first, second, out, count, packed)`
 returns 1, or 0 if the formula raised. Kernels call it by address, so it can as well be a Python
 callback. A compiled pass has it written in.
 
@@ -22,15 +22,18 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.ccallback import CFunc
+from numba.core.codegen import CodeLibrary
 from numba.core.errors import TypingError
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache
 from pgg_abm.compiler.compile_errors import CompileError, failures_as_compile_errors
 from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.jit import OPTIONS, Pointer, each, inline, stamped
+from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Pointer, Values, each, inline, stamped
 from pgg_abm.compiler.linking import target
 from pgg_abm.compiler.packing import Packing, unpacker
 from pgg_abm.compiler.translate import caller, lowered, translate_method
@@ -42,6 +45,7 @@ from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.interrupts import raise_if_interrupted
 from pgg_abm.introspection import Dependencies
 
+_Fields = tuple[object, ...]
 _ADDRESS = ctypes.c_void_p
 BLOCK = ctypes.CFUNCTYPE(ctypes.c_ssize_t, _ADDRESS, _ADDRESS, _ADDRESS, ctypes.c_ssize_t, _ADDRESS)
 _ARGUMENTS = {"__call__": 3, "probability": 3, "revise": 4}
@@ -50,15 +54,20 @@ _SIGNATURE = types.intp(_FLOATS, _FLOATS, _FLOATS, types.intp, _FLOATS)
 # Numba would make a number of an array by taking its first element.
 _number = stand_in({"n": helper(lambda value: 1.0 * value)})
 
-# Bound for each formula by compile_block.
+# `compile_block` binds these for each formula.
 formula: Any = None
 apply_one: Any = None
 apply_all: Any = None
 unpack: Any = None
 
 
-def emit_block_call(builder: Any, code: Any, packed: Any, *arguments: Any) -> Any:
-    """`code` is an address, or the name of a block function that will be linked in."""
+def emit_block_call(
+    builder: ir.IRBuilder, code: ir.Value | str, packed: ir.Value, *arguments: ir.Value
+) -> ir.Value:
+    """Emit a call of a block function, whose result is 0 if the formula raised.
+
+    `code` is an address, or the name of a block function that will be linked in.
+    """
     floats, size = ir.DoubleType().as_pointer(), cgutils.intp_t
     arguments = (*arguments, builder.bitcast(packed, floats))
     if not isinstance(code, str):
@@ -72,10 +81,17 @@ def emit_block_call(builder: Any, code: Any, packed: Any, *arguments: Any) -> An
 
 
 @intrinsic
-def call_block(typing: Any, handle: Any, first: Any, second: Any, out: Any, count: Any) -> Any:
+def call_block(
+    typing: Context,
+    handle: types.Type,
+    first: types.Type,
+    second: types.Type,
+    out: types.Type,
+    count: types.Type,
+) -> Intrinsic:
     """Call the block function of a handle: the addresses of its code and its packed values."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         code, packed = cgutils.unpack_tuple(builder, args[0], 2)
         return emit_block_call(builder, code, builder.inttoptr(packed, args[1].type), *args[1:])
 
@@ -85,8 +101,8 @@ def call_block(typing: Any, handle: Any, first: Any, second: Any, out: Any, coun
 class Block:
     """A compiled block function, and the values that it is to be called with."""
 
-    def __init__(self, code: Any, method: str, packed: Floats, key: object = None) -> None:
-        self.key = key  # all that the code depends on
+    def __init__(self, code: CFunc, method: str, packed: Floats, key: object = None) -> None:
+        self.key = key  # This holds all that the code depends on.
         self.inputs: Inputs = code.inputs
         self.is_portable: bool = code.inputs.is_portable
         self.may_not_end: bool = code.has_open_loop
@@ -101,9 +117,8 @@ class Block:
     def __call__(self, *arguments: Any) -> float:
         """Return the value for one set of arguments, or NaN if the code raised."""
         if self._revises:
-            arrays = [
-                np.array(values, dtype=float) for values in arguments
-            ]  # the rule may write to them
+            # These are copies, since the rule may write to them.
+            arrays = [np.array(values, dtype=float) for values in arguments]
             return float(arrays[2][0]) if self.fill(*arrays) else math.nan
         self._cells[0], self._cells[1] = arguments
         if self._call(*self._cell_addresses, 1, self.handle[1]):
@@ -111,15 +126,16 @@ class Block:
         raise_if_interrupted()
         return math.nan
 
-    def for_linking(self) -> tuple[str, Any]:
+    def for_linking(self) -> tuple[str, CodeLibrary]:
         """Return the name of a function that a pass can have written in, and its library."""
-        if self._revises:  # once LLVM has reshaped a loop for any length, it no longer unrolls it
+        if self._revises:  # Once LLVM has reshaped a loop for any length, it no longer unrolls it.
             result = self._code.unoptimised()
             return result.fndesc.mangled_name, result.library
         # LLVM may not inline what the wrapper for C calls, so a pass goes round that.
         return self._code.native_name.removeprefix("cfunc."), self._code._library
 
     def fill(self, first: Floats, second: Floats, out: Floats) -> bool:
+        """Call the block function on contiguous arrays. Return False if the formula raised."""
         addresses = (array.ctypes.data for array in (first, second, out))
         has_ended = self._call(*addresses, first.size, self.handle[1])
         raise_if_interrupted()
@@ -128,15 +144,14 @@ class Block:
 
 def compile_block(
     component: Component, packing: Packing, inputs: Inputs, exact: bool = False
-) -> Any:
+) -> CFunc:
     """Compile a formula, or raise a CompileError. Only built-ins are cached on disk."""
     method = method_of(component)
     inputs.attribute(component, method)  # The compiler starts from this method.
     function = inspect.getattr_static(component, method)
     if not inspect.isfunction(function) or function.__code__.co_argcount != _ARGUMENTS[method]:
-        raise _compile_error(
-            component, "Write it as a plain method, with the base class's arguments."
-        )
+        advice = "Write it as a plain method, with the base class's arguments."
+        raise _compile_error(component, advice)
     with failures_as_compile_errors(lambda: Dependencies(component, method).start):
         if method != "revise":
             # Perhaps it needs arrays. Any other error comes again in the second try.
@@ -147,9 +162,9 @@ def compile_block(
 
 def _compile(
     component: Component, packing: Packing, inputs: Inputs, exact: bool, allocates: bool
-) -> Any:
+) -> CFunc:
     cls, method = type(component), method_of(component)
-    one, whole = _TEMPLATES[method]
+    one, every = _TEMPLATES[method]
     # A built-in's last bits are those of the runs that have been stored.
     exactness = False if is_built_in(cls) else exact or None
     function = getattr(cls, method)
@@ -163,23 +178,20 @@ def _compile(
     bound = {"formula": caller(translation, function)}
     if one:
         bound["apply_one"] = inline(stamped(one, owner, **bound), allocates)
-    apply = jit(stamped(whole, owner, **bound))
+    apply = jit(stamped(every, owner, **bound))
     entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(packing))
     block = CFunc(entry, (_SIGNATURE.args, _SIGNATURE.return_type), {}, {"error_model": "numpy"})
     if not one:
-        written_in = numba.njit(inline="always")(stamped(whole, owner, **bound))
-        whole_entry = stamped(
-            _revision_alone, owner, apply_all=written_in, unpack=unpacker(packing)
-        )
-        block.unoptimised = functools.cache(lambda: lowered(whole_entry, _SIGNATURE))
+        written_in = numba.njit(inline="always")(stamped(every, owner, **bound))
+        alone = stamped(_revision_alone, owner, apply_all=written_in, unpack=unpacker(packing))
+        block.unoptimised = functools.cache(lambda: lowered(alone, _SIGNATURE))
     if is_built_in(cls):
         enable_cache(block)
     try:
         block.compile()
     except TypingError as error:
-        raise _compile_error(
-            component, "Let it return one number, whichever way it goes."
-        ) from error
+        advice = "Let it return one number, whichever way it goes."
+        raise _compile_error(component, advice) from error
     effects = () if is_built_in(cls) else translation().program.effects.values()
     block.inputs = inputs
     block.has_open_loop = any(Effect(Verb.OPEN_LOOP) in found for found in effects)
@@ -198,23 +210,25 @@ def _block(first: Pointer, second: Pointer, out: Pointer, count: int, packed: Po
     return 1
 
 
-def _one_benefit(i: int, this: Any, totals: Pointer, size: int, out: Pointer) -> None:
+def _one_benefit(i: int, this: _Fields, totals: Pointer, size: int, out: Pointer) -> None:
     out[i] = _number(formula(this, totals[i], size))
 
 
-def _benefits(this: Any, totals: Pointer, size: Pointer, out: Pointer, count: int) -> None:
+def _benefits(this: _Fields, totals: Pointer, size: Pointer, out: Pointer, count: int) -> None:
     each(apply_one, count, (this, totals, int(size[0]), out))
 
 
-def _one_probability(i: int, this: Any, own: Pointer, other: Pointer, out: Pointer) -> None:
+def _one_probability(i: int, this: _Fields, own: Pointer, other: Pointer, out: Pointer) -> None:
     out[i] = _number(formula(this, own[i], other[i]))
 
 
-def _probabilities(this: Any, own: Pointer, other: Pointer, out: Pointer, count: int) -> None:
+def _probabilities(this: _Fields, own: Pointer, other: Pointer, out: Pointer, count: int) -> None:
     each(apply_one, count, (this, own, other, out))
 
 
-def _revision(this: Any, strategies: Pointer, payoffs: Pointer, out: Pointer, count: int) -> None:
+def _revision(
+    this: _Fields, strategies: Pointer, payoffs: Pointer, out: Pointer, count: int
+) -> None:
     random = numba.carray(out, RANDOM_NUMBERS)
     seen = numba.carray(strategies, count), numba.carray(payoffs, count)
     out[0] = _number(formula(this, seen[0], seen[1], random))

@@ -25,6 +25,8 @@ _NO_VALUES = np.zeros(PADDED_SLOTS)
 
 
 class Formula:
+    """A component's method, which runs compiled where it can and in Python elsewhere."""
+
     def __init__(
         self, component: Component, name_count: int = 0, must_compile: bool = False
     ) -> None:
@@ -81,7 +83,7 @@ class Formula:
         else:
             try:
                 out.flat[:] = self.python.over(first.ravel(), size or second)
-            except Exception:  # the culprit is found below
+            except Exception:  # The value that raises is found below.
                 out.fill(math.nan)
         for index in np.flatnonzero(~allows(self.method, out)):
             out.flat[index] = self(first.flat[index], size or second[index])
@@ -109,11 +111,12 @@ class Formula:
             for size in np.unique(second[wanted]) if self.method == "__call__" else [None]:
                 part = wanted if size is None else second == size
                 out[part] = self.over(first[part], second[part])
-        except BaseException as error:  # it cannot pass through the kernel, Ctrl-C included
+        except BaseException as error:  # No error can pass through the kernel, not even Ctrl-C.
             self._raised = error
             first.fill(math.nan)
 
     def forget_error(self) -> None:
+        """Hand any error that a callback has caught to `put_aside`, and clear it."""
         put_aside(self._raised)
         self._raised = None
 
@@ -132,6 +135,7 @@ class Formula:
         return has_new_fields or not self._block.inputs.are_unchanged_for(self.component)
 
     def _called_back(self, first: int, second: int, out: int, count: int, packed: int) -> int:
+        """Act as the block function for one value, which a kernel calls by address."""
         if self._raised is not None:
             return 0
         try:
@@ -140,7 +144,7 @@ class Formula:
                 random[0] = self(_view(first, count), _view(second, count), random)
             else:
                 _view(out, 1)[0] = self(_view(first, 1)[0], _view(second, 1)[0])
-        except BaseException as error:  # it cannot pass through the kernel, Ctrl-C included
+        except BaseException as error:  # No error can pass through the kernel, not even Ctrl-C.
             self._raised = error
             return 0
         return 1

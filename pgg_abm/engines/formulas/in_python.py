@@ -9,6 +9,7 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pgg_abm.compiler.elementwise import is_elementwise
 from pgg_abm.engines.line_limit import TooManyLines, line_limit
@@ -45,14 +46,12 @@ class InPython:
         self._takes_arrays = self.method != "revise" and is_elementwise(self.reach, component)
         codes = (function.__code__ for function in self.reach.functions)
         # On Python's own truth values, ~ is not "not".
-        inverts = any(
-            step.opname == "UNARY_INVERT" for code in codes for step in instructions(code)
-        )
+        inverts = any(op.opname == "UNARY_INVERT" for code in codes for op in instructions(code))
         self._forms = (np.copy,) if self.method == "revise" else _FORMS[inverts:]
         if not is_built_in(type(component)):
             self._refuse_chance()
 
-    def __call__(self, *arguments: Any) -> float:
+    def __call__(self, *arguments: ArrayLike) -> float:
         with np.errstate(all="ignore"):
             return self._value(*arguments)
 
@@ -64,7 +63,7 @@ class InPython:
                     result = np.asarray(self._function(first.copy(), copy(second)), dtype=float)
                     if result.shape == first.shape:
                         return result
-                except Exception:  # a real fault shows again below
+                except Exception:  # A true fault shows again below.
                     pass
                 self._takes_arrays = False
             seconds = [second] * first.size if isinstance(second, int) else second.tolist()
@@ -80,12 +79,9 @@ class InPython:
         lines = _MAX_LINES
         with np.errstate(all="ignore"):
             for arguments in samples(self.method):
+                limit = line_limit(lines, type(self.component)) if self.reach.has_while else None
                 try:
-                    with (
-                        line_limit(lines, type(self.component))
-                        if self.reach.has_while
-                        else nullcontext()
-                    ):
+                    with limit or nullcontext():
                         results.append(self._value(*arguments))
                 except TooManyLines as error:
                     results.append(error)
@@ -95,22 +91,23 @@ class InPython:
         return results
 
     def call_text(self, arguments: tuple[Any, ...]) -> str:
+        """Return a call with these arguments as a message shows it."""
         listed = ", ".join(show(np.asarray(argument).tolist()) for argument in arguments)
-        return (
-            f"{self.component!r}{'' if self.method == '__call__' else '.' + self.method}({listed})"
-        )
+        method = "" if self.method == "__call__" else f".{self.method}"
+        return f"{self.component!r}{method}({listed})"
 
-    def _value(self, *arguments: Any) -> float:
+    def _value(self, *arguments: ArrayLike) -> float:
+        """Try each form of the arguments in turn, and return the first result."""
         errors = []
         for form in self._forms:
             try:
                 result = self._function(*map(form, arguments))
                 return float(result.item() if isinstance(result, np.ndarray) else result)
-            except BdbQuit:  # the user has left the debugger
+            except BdbQuit:  # The user has left the debugger.
                 raise KeyboardInterrupt from None
             except Exception as error:
                 errors.append(error)
-        raise errors[-2:][0]  # an array's complaint would only confuse
+        raise errors[-2:][0]  # The error for an array would only confuse.
 
     def _refuse_chance(self) -> None:
         advice = _ADVICE[self.method]

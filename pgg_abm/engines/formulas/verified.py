@@ -4,7 +4,6 @@ import math
 import threading
 import warnings
 from collections import defaultdict
-from typing import Any
 
 from numba.core.ccallback import CFunc
 
@@ -20,9 +19,9 @@ from pgg_abm.game.methods import allows, samples
 from pgg_abm.game.numerics import Floats
 from pgg_abm.introspection import names_in
 
-# What has come of each attempt to compile. Kernels hold the addresses, so no code is freed.
+# This caches each attempt to compile. Kernels hold the addresses, so no code is freed.
 _attempts: dict[tuple[object, ...], list[tuple[Inputs, CFunc | CompileError]]] = defaultdict(list)
-_warned: set[tuple[Any, ...]] = set()
+_warned: set[tuple[object, ...]] = set()
 _compiling = threading.Lock()
 
 
@@ -58,7 +57,8 @@ def verified_block(python: InPython, must_compile: bool = False) -> Block | None
     return None
 
 
-def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
+def warn_of_python(key: tuple[object, ...], python: InPython, text: str) -> None:
+    """Give a SlowPathWarning about a formula, once for each key."""
     if key not in _warned:
         name = f"{type(python.component).__name__}.{python.method}"
         warnings.warn(f"{name} {text}", SlowPathWarning, stacklevel=2)
@@ -68,7 +68,7 @@ def warn_of_python(key: tuple[Any, ...], python: InPython, text: str) -> None:
 def _attempt(
     key: tuple[object, ...], python: InPython, packing: Packing, exact: bool
 ) -> tuple[Inputs, CFunc | CompileError]:
-    """A failure of the compiler's own is not kept, since it may not come again."""
+    """Compile, or return a cached outcome. A CompilerFailure may not recur, so it is not cached."""
     component = python.component
     root = None if is_built_in(type(component)) else component
     with _compiling:
@@ -87,6 +87,7 @@ def _attempt(
 
 
 def _difference(block: Block, python: InPython) -> CompileError | None:
+    """Return an error for the first sample on which compiled code departs from Python."""
     for arguments, expected in zip(samples(python.method), python.sampled, strict=True):
         if isinstance(expected, TooManyLines):
             continue
@@ -109,5 +110,8 @@ def _difference(block: Block, python: InPython) -> CompileError | None:
 
 
 def is_pole(outcome: object) -> bool:
-    """After a division by zero, an overflow or log(0), compiled code may go on with infinity."""
+    """Say whether Python met a division by zero, an overflow or a domain error such as log(0).
+
+    Compiled code may go on with infinity there.
+    """
     return isinstance(outcome, ArithmeticError) or "math domain" in str(outcome)
