@@ -1,7 +1,7 @@
-"""pgg-abm sweep, export and plot"""
+"""The commands `sweep`, `export` and `plot`, which fill a result store and read it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -35,16 +35,18 @@ def sweep(
     """Run a study. The same command continues it."""
     if not (out or dry_run):
         raise click.UsageError("Give --out DIR, the folder for the results.")
+    from pgg_abm.legacy.stores import BACKUP_STEM
     from pgg_abm.sweeps.runner import estimate_sweep, run_sweep
-    from pgg_abm.sweeps.store import BACKUP_STEM
 
     if dry_run or not out:
-        plan = estimate_sweep(study, out, workers=workers, remake=remake)
-        click.echo(f"{plan.runs:,} runs, {plan.reused:,} done already.")
+        estimate = estimate_sweep(study, out, workers=workers, remake=remake)
+        click.echo(f"{estimate.runs:,} runs, {estimate.reused:,} done already.")
         if remake:
-            click.echo(f"{counted(plan.remade, 'stored run')} would be remade.")
-        click.echo(f"Estimated time with --workers {plan.workers}: {_duration(plan.seconds)}.")
-        click.echo(f"Estimated disk space: {_size(plan.disk_bytes)}.")
+            click.echo(f"{counted(estimate.remade, 'stored run')} would be remade.")
+        click.echo(
+            f"Estimated time with --workers {estimate.workers}: {_duration(estimate.seconds)}."
+        )
+        click.echo(f"Estimated disk space: {_size(estimate.disk_bytes)}.")
         return 0
     with resumable():
         report = run_sweep(study, out, workers=workers, scheduler=scheduler, remake=remake)
@@ -53,8 +55,8 @@ def sweep(
         f"{report.failed:,} failed. Seed {report.seed}."
     )
     if remake:
-        kept = f" The earlier results are in {out / BACKUP_STEM}*.sqlite." * bool(report.remade)
-        click.echo(f"Remade {counted(report.remade, 'stored run')}.{kept}")
+        backup = f" The earlier results are in {out / BACKUP_STEM}*.sqlite." * bool(report.remade)
+        click.echo(f"Remade {counted(report.remade, 'stored run')}.{backup}")
     if report.failed:
         from pgg_abm.sweeps.results import load_failures
 
@@ -78,11 +80,11 @@ def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
     from pgg_abm.files.export import write_pages, write_table
     from pgg_abm.sweeps import results, series, store
 
-    if kind == "series" and file.suffix.lower() == ".csv":  # it may be larger than the memory
+    if kind == "series" and file.suffix.lower() == ".csv":  # It may be larger than the memory.
         with store.reading(folder) as opened:
             count = write_pages(series.series_pages(opened), file, overwrite=overwrite)
     else:
-        loaders: dict[str, Any] = {
+        loaders: dict[str, Callable[[Path], Any]] = {
             "": results.load_results,
             "summary": results.summarise,
             "failures": results.load_failures,
@@ -130,7 +132,7 @@ def plot(folder: Path, out: Path | None, measure: str, overwrite: bool, **kinds:
         figure, name = (phases.plot_phases if kind == "phases" else kept.plot_states)(folder), kind
     else:
         figure, name = sweeps.plot_results(folder, measure, curves=bool(kind)), measure
-    if out is None:  # a new name each time, so that one can plot while the sweep runs
+    if out is None:  # Each plot gets a new name, so that one can plot while the sweep runs.
         out = store.store_path(folder).with_name(re.sub(r"[^\w -]", "_", name) + ".png")
         out = out if overwrite else free_name(out)
     save_figure(figure, figure_path(out), overwrite=overwrite)
@@ -138,6 +140,7 @@ def plot(folder: Path, out: Path | None, measure: str, overwrite: bool, **kinds:
 
 
 def _one_of(flags: dict[str, bool]) -> str:
+    """Name the one flag that was given, if any, and refuse two."""
     given = [name for name, is_given in flags.items() if is_given]
     if len(given) > 1:
         raise click.UsageError(f"Give --{given[0]} or --{given[1]}, not both.")
@@ -145,6 +148,7 @@ def _one_of(flags: dict[str, bool]) -> str:
 
 
 def figure_path(path: Path) -> Path:
+    """Return a path unchanged, or raise InputError if no figure can have its suffix."""
     if path.suffix.lower() not in _FIGURE_SUFFIXES:
         raise InputError(f"{path} must end in {' or '.join(_FIGURE_SUFFIXES)}.")
     return path
@@ -152,6 +156,7 @@ def figure_path(path: Path) -> Path:
 
 @contextmanager
 def resumable() -> Iterator[None]:
+    """Tell the user who interrupts a sweep that the same command continues it."""
     try:
         yield
     except KeyboardInterrupt:

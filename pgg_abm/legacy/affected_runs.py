@@ -18,12 +18,13 @@ class AffectedRuns(NamedTuple):
     """The runs that one sweep stored at one point."""
 
     key: str
-    parameters: str  # as JSON, which takes less memory
+    parameters: str  # They stay JSON, which takes less memory.
     sweep: int
     runs: int
 
 
 def affected_runs(db: sqlite3.Connection) -> list[AffectedRuns]:
+    """Return a store's runs that may be wrong, grouped by point and sweep."""
     if not (sweeps := faulty_sweeps(db)):
         return []
     [(first,)] = db.execute("SELECT min(id) FROM sweeps")
@@ -31,11 +32,11 @@ def affected_runs(db: sqlite3.Connection) -> list[AffectedRuns]:
     query = f"""SELECT key, parameters, sweep, count(*) FROM points CROSS JOIN runs ON point = id
         WHERE parameters LIKE '%"asynchronous"%' AND sweep IN ({", ".join(map(str, sweeps))})
         GROUP BY id, sweep"""
-    found = []
-    for group in map(AffectedRuns._make, db.execute(query).fetchall()):
-        if _is_affected(group.parameters, fields[group.sweep], is_first=group.sweep == first):
-            found.append(group)
-    return found
+    return [
+        group
+        for group in map(AffectedRuns._make, db.execute(query).fetchall())
+        if _is_affected(group.parameters, fields[group.sweep], is_first=group.sweep == first)
+    ]
 
 
 def faulty_sweeps(db: sqlite3.Connection) -> dict[int, str]:
@@ -60,6 +61,7 @@ def _fields_of_plugins(study: str) -> set[str]:
 
 
 def _is_affected(point: str, fields: set[str], is_first: bool) -> bool:
+    """Say whether the fault can touch a point. `is_first` says that the first sweep ran it."""
     parameters = {name: value for name, value in json.loads(point).items() if name not in fields}
     # A point names the engine of the sweep that added it. A later sweep may have used another.
     if is_first and parameters["engine"] == "agents":

@@ -1,4 +1,4 @@
-"""Where jobs run: local processes, a Dask cluster, or the user's own executor."""
+"""Where a sweep's tasks run: local processes, a Dask cluster, or the user's own executor."""
 
 import os
 import signal
@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
 
 import loky
@@ -21,42 +21,45 @@ _CONNECT_SECONDS = 10
 
 
 class Backend:
-    """An executor that is not ours: we neither restart nor stop it."""
+    """Runs tasks on the user's executor, which it neither restarts nor stops."""
 
     def __init__(self, executor: Executor, workers: int) -> None:
-        self._executor = executor
-        self._workers = workers
+        self._executor, self._workers = executor, workers
 
     @property
     def workers(self) -> int:
+        """How many tasks can run at once."""
         return self._workers
 
-    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        return self._executor.submit(task, *arguments)
+    def submit(self, function: Callable[..., Any], *arguments: object) -> Future[Any]:
+        """Have a worker call a function. It raises RuntimeError if the pool has broken."""
+        return self._executor.submit(function, *arguments)
 
     def recover(self) -> None:
-        """Get ready for more jobs after a worker has died."""
+        """Get ready for more tasks after a worker has died, or raise ConnectionError."""
         try:
             self._executor.submit(int).result()
         except Exception as error:
             raise _lost(error) from error
 
     def close(self) -> None:
-        pass
+        """Release what this backend has started."""
 
 
 class _Local(Backend):
-    """Fresh interpreters that do not import the user's script, so it needs no __main__ guard."""
+    """Starts fresh interpreters that do not import the user's script, so it needs no __main__
+    guard."""
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._start()
 
-    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        with _shielded_from_ctrl_c():  # a submission may start workers
-            return super().submit(task, *arguments)
+    def submit(self, function: Callable[..., Any], *arguments: object) -> Future[Any]:
+        with _shielded_from_ctrl_c():  # A submission may start workers.
+            return super().submit(function, *arguments)
 
     def recover(self) -> None:
+        """Replace all the workers."""
         self.close()
         self._start()
         with _shielded_from_ctrl_c():
@@ -65,19 +68,20 @@ class _Local(Backend):
             raise _lost(error) from error
 
     def close(self) -> None:
+        """Kill the workers, without waiting for their tasks."""
         self._executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
 
     def _start(self) -> None:
         self._executor = loky.ProcessPoolExecutor(
             self._workers,
-            initializer=_serve,
+            initializer=_initialize_worker,
             initargs=(os.getpid(),),
             env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         )
 
 
 class _Dask(Backend):
-    """Dask itself reruns the jobs of a worker that dies."""
+    """Dask itself reruns the tasks of a worker that dies."""
 
     def __init__(self, address: str) -> None:
         distributed = import_extra("distributed", "dask")
@@ -92,7 +96,8 @@ class _Dask(Backend):
 
     @property
     def workers(self) -> int:
-        if time.monotonic() - self._counted > 2:  # a cluster grows as its queued jobs start
+        """The cluster's threads, which are counted at most every two seconds."""
+        if time.monotonic() - self._counted > 2:  # A cluster grows as its queued jobs start.
             try:
                 self._workers = max(1, sum(self._client.nthreads().values()))
             except Exception as error:
@@ -101,28 +106,22 @@ class _Dask(Backend):
         return self._workers
 
     def close(self) -> None:
+        """Disconnect, and leave the cluster running."""
         self._client.close()
 
 
 def worker_count(workers: int | None) -> int:
+    """Check the number that the user asked for. None means one for each core."""
     return loky.cpu_count() if workers is None else WORKERS.check(workers)
 
 
-@contextmanager
 def open_backend(
     workers: int, executor: Executor | None, scheduler: str | None
-) -> Iterator[Backend]:
-    backend = (
-        Backend(executor, workers)
-        if executor
-        else _Dask(scheduler)
-        if scheduler
-        else _Local(workers)
-    )
-    try:
-        yield backend
-    finally:
-        backend.close()
+) -> AbstractContextManager[Backend]:
+    """Use the executor or the scheduler if one is given, and otherwise local processes."""
+    if executor:
+        return closing(Backend(executor, workers))
+    return closing(_Dask(scheduler) if scheduler else _Local(workers))
 
 
 def _lost(error: BaseException) -> ConnectionError:
@@ -140,7 +139,7 @@ def _shielded_from_ctrl_c() -> Iterator[None]:
         return
     from loky.backend import resource_tracker
 
-    resource_tracker.ensure_running()  # starting it would lift the block
+    resource_tracker.ensure_running()  # Starting it later would lift the block.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
@@ -148,11 +147,12 @@ def _shielded_from_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
+def _initialize_worker(parent: int) -> None:
     """Leave Ctrl-C to the main process, and end when it does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
+        """End this process once its parent is gone."""
         while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
             time.sleep(0.2)
         os._exit(1)

@@ -3,9 +3,10 @@
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,8 @@ import pandas as pd
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.game.component import label
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Binary, Stripes
-from pgg_abm.game.strategies import contributions_of
 from pgg_abm.model.model_files import spellings
 from pgg_abm.parameters import Parameter, fold
 from pgg_abm.progress import progress_bar
@@ -37,15 +36,15 @@ from pgg_abm.sweeps.runner import (
 )
 from pgg_abm.sweeps.search import CELLS, Search
 from pgg_abm.sweeps.store import Store
-from pgg_abm.sweeps.study import Study, axes_of, variations_of
-from pgg_abm.sweeps.worker import Run
+from pgg_abm.sweeps.study import Study, as_study, axes_of, variations_of
+from pgg_abm.sweeps.worker import RunSpec
 
 MAX_SEARCHES = 10_000
 
 _LEAST_ROUND = 4
-_LEAST_ROUNDS = 8  # with fewer, the search would be little better than a grid
+_LEAST_ROUNDS = 8  # With fewer, the search would be little better than a grid.
 _MAX_RUNS = Parameter("max_runs", int, 100, low=8, high=10_000)
-_FINEST = 2  # in cells
+_FINEST_CELLS = 2
 _UNSETTLED = ("steps", "max_steps")
 
 
@@ -75,15 +74,15 @@ def find_boundary(
     of `run_sweep`.
     """
     pool = Pool(workers, scheduler, executor)
-    question = _Question.checked(along, low, high, of, above, precision, max_runs)
-    study = question.ends_of(study if isinstance(study, Study) else Study.from_file(study))
+    spec = _SearchSpec.checked(along, low, high, of, above, precision, max_runs)
+    study = spec.ends_of(as_study(study))
     with Plan(study) as plan:
-        lines = _lines(plan, question)
+        lines = _lines(plan, spec)
         with stores.writing(out) as store:
             description = admit(plan, store, executor)
             refuse_gaps(store, description, 0)
             remaking = Remake(plan, store, [], is_asked=remake)
-            size = pool.size_for(max(len(lines) * question.per_round(study), remaking.runs), plan)
+            size = pool.size_for(max(len(lines) * spec.per_round(study), remaking.runs), plan)
             remaking.prepare(searched={line.key for line in lines})
             store.begin(description, ())
             procedure = procedure_of(description)._replace(ends_at_fixation=True)
@@ -92,11 +91,13 @@ def find_boundary(
                 remaking.warn_of_the_rest()
                 dispatcher = Dispatcher(plan, procedure, backend)
                 _search(lines, dispatcher, store, description["seed"], progress)
-            return boundary_table([it.finding() for it in lines])
+            return boundary_table([line.finding() for line in lines])
 
 
 @dataclass(frozen=True)
-class _Question:
+class _SearchSpec:
+    """The checked arguments of `find_boundary`, which all its searches share."""
+
     along: str
     start: float
     stop: float
@@ -106,13 +107,14 @@ class _Question:
     max_runs: int
 
     @classmethod
-    def checked(cls, along: str, low: Any, high: Any, of: str, *options: Any) -> "_Question":
+    def checked(cls, along: str, low: float, high: float, of: str, *options: Any) -> Self:
+        """Check the arguments. `options` are above, precision and max_runs."""
         above, precision, max_runs = options
         along = spellings().get(fold(along), along)
-        start, stop = sorted(Parameter(along, float, None).check(it) for it in (low, high))
+        start, stop = sorted(Parameter(along, float, None).check(end) for end in (low, high))
         if start == stop:
             raise InputError(f"Both ends of {along} are {start:g}. Give a range.")
-        finest = (stop - start) * _FINEST / CELLS
+        finest = (stop - start) * _FINEST_CELLS / CELLS
         precision = (stop - start) / 100 if precision is None else precision
         if Parameter("precision", float, None).check(precision) < finest * (1 - 1e-9):
             raise InputError(
@@ -122,97 +124,105 @@ class _Question:
         return cls(along, start, stop, of, above, precision, _MAX_RUNS.check(max_runs))
 
     def per_round(self, study: Study) -> int:
+        """Return how many runs a search makes before it chooses the next."""
         return max(_LEAST_ROUND, min(study.replicates, self.max_runs // _LEAST_ROUNDS))
 
-    def value_at(self, place: float) -> float:
-        return float(f"{self.start + (self.stop - self.start) * place / CELLS:.12g}")
+    def value_at(self, position: float) -> float:
+        """Return the parameter's value at a position in cells, rounded to suit a point's key."""
+        return float(f"{self.start + (self.stop - self.start) * position / CELLS:.12g}")
+
+    def without_along(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """Return some keywords without the parameter that is searched along."""
+        return {name: value for name, value in keywords.items() if name != self.along}
 
     def ends_of(self, study: Study) -> Study:
-        """The range takes the place of whatever the study says of its parameter."""
-        model = {name: it for name, it in study.model.items() if name != self.along}
-        sweep = {name: it for name, it in study.sweep.items() if name != self.along}
+        """Return the study at both ends of the range, whatever it says of that parameter."""
+        model, sweep = self.without_along(study.model), self.without_along(study.sweep)
         return replace(study, model=model, sweep=sweep | {self.along: [self.start, self.stop]})
 
 
 class _Line:
-    """The search at one point of the study."""
+    """The line search at one point of the study. `note` or `error` says why it cannot go on."""
 
-    def __init__(self, plan: Plan, own: dict[str, Any], question: _Question) -> None:
-        self._plan, self._own, self._question = plan, own, question
-        point, settings = plan.point_at(own | {question.along: question.start})
-        definition = (point.key, question.along, question.stop, question.of, question.above)
+    def __init__(self, plan: Plan, own: dict[str, Any], spec: _SearchSpec) -> None:
+        self._plan, self._own, self._spec = plan, own, spec
+        point, settings = plan.point_at(own | {spec.along: spec.start})
+        definition = (point.key, spec.along, spec.stop, spec.of, spec.above)
         self.key = hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:32]
-        values = plan.unsaid | point.parameters
-        self._axes = {name: values.get(name) for name in plan.axes if name != question.along}
-        self._parameters = {k: it for k, it in point.parameters.items() if k != question.along}
-        self.note = _obstacle(settings, question, plan.study)
+        values = plan.omitted_defaults | point.parameters
+        self._axes = {name: values.get(name) for name in plan.axes if name != spec.along}
+        self._parameters = spec.without_along(point.parameters)
+        self.note = _why_unsearchable(settings, spec, plan.study)
         self.error = ""
-        self._level, self._ground = _levels(settings, question)
-        precision = question.precision / (question.stop - question.start) * CELLS
-        self._search = Search(precision + 1e-6, question.per_round(plan.study), question.max_runs)
+        self._level, self._cutoff_level = _levels(settings, spec)
+        precision = spec.precision / (spec.stop - spec.start) * CELLS
+        self._search = Search(precision + 1e-6, spec.per_round(plan.study), spec.max_runs)
         self._counts: Counter[int] = Counter()
-        self._round: list[tuple[int, Run]] = []
+        self._round: list[tuple[int, RunSpec]] = []
 
-    def next_runs(self, seed: int) -> list[Run]:
+    def next_runs(self, seed: int) -> list[RunSpec]:
+        """Begin a round and return its runs, or none once the search has ended."""
         self._round = []
-        for place in [] if self.note or self.error else self._search.next_places():
-            own = self._own | {self._question.along: self._question.value_at(place)}
-            point, replicate = self._plan.point_at(own)[0], self._counts[place]
-            self._counts[place] += 1
-            self._round.append(
-                (place, Run(point, replicate, run_seed(seed, point.game, replicate)))
-            )
+        for position in [] if self.note or self.error else self._search.next_places():
+            own = self._own | {self._spec.along: self._spec.value_at(position)}
+            point, replicate = self._plan.point_at(own)[0], self._counts[position]
+            self._counts[position] += 1
+            run = RunSpec(point, replicate, run_seed(seed, point.game, replicate))
+            self._round.append((position, run))
         return [run for _, run in self._round]
 
-    def take_in(self, store: Store) -> None:
-        for place, (point, replicate, _) in self._round:
-            value = store.value(point.key, replicate, self._question.of)
+    def read_outcomes(self, store: Store) -> None:
+        """Tell the search which runs of the round have survived, or note that one failed."""
+        for position, (point, replicate, _) in self._round:
+            value = store.value(point.key, replicate, self._spec.of)
             if value is None:
                 self.error = store.error_of(point.key, replicate)
             elif store.value(point.key, replicate, "stop_reason") in _UNSETTLED:
-                self._search.tried.append((place, value > self._ground))
+                self._search.tried.append((position, value > self._cutoff_level))
             else:
-                self._search.tried.append((place, value > self._level))
+                self._search.tried.append((position, value > self._level))
 
     def finding(self) -> dict[str, Any]:
-        question, tried = self._question, self._search.tried
+        """Return the result as the store holds it: BOUNDARY_COLUMNS, and what was searched."""
+        spec, tried = self._spec, self._search.tried
         finding: dict[str, Any] = dict.fromkeys(BOUNDARY_COLUMNS)
         finding |= {"runs": len(tried), "failed": bool(self.error)}
-        finding |= {"along": question.along, "of": question.of, "above": self._level}
+        finding |= {"along": spec.along, "of": spec.of, "above": self._level}
         finding |= {"axes": self._axes, "parameters": self._parameters}
-        finding["range"] = [question.start, question.stop]
-        finding["by_ground"] = self._ground != self._level
+        finding["range"] = [spec.start, spec.stop]
+        finding["by_ground"] = self._cutoff_level != self._level
         if self.note or self.error:
             return finding | {"note": self.note or f"A run failed. {self.error}"}
         found = self._search.estimate()
         if not found.is_inside:
             return finding | {"note": self._why_none(found.ends_are_alike)}
-        places = {"value": found.middle, "low": found.low, "high": found.high}
-        finding |= {name: question.value_at(it) for name, it in places.items()}
+        positions = {"value": found.middle, "low": found.low, "high": found.high}
+        finding |= {name: spec.value_at(position) for name, position in positions.items()}
         notes = []
-        if finding["high"] - finding["low"] > 2 * question.precision * (1 + 1e-6):
+        if finding["high"] - finding["low"] > 2 * spec.precision * (1 + 1e-6):
             notes.append("For a shorter interval, raise max_runs or size.")
-        if self._ground != self._level:
-            notes.append(f"A run that had not settled survived if it rose above {self._ground:g}.")
+        if self._cutoff_level != self._level:
+            level = self._cutoff_level
+            notes.append(f"A run that had not settled survived if it rose above {level:g}.")
         return finding | {"survives": "above" if found.rises else "below", "note": " ".join(notes)}
 
     def _why_none(self, ends_are_alike: bool) -> str:
-        question, tallies = self._question, []
+        spec, tallies = self._spec, []
         for end in (0, CELLS):
-            outcomes = [survives for place, survives in self._search.tried if place == end]
-            tallies.append(f"{sum(outcomes)} of {len(outcomes)} runs at {question.value_at(end):g}")
+            outcomes = [survives for position, survives in self._search.tried if position == end]
+            tallies.append(f"{sum(outcomes)} of {len(outcomes)} runs at {spec.value_at(end):g}")
         verdict = "Both ends look alike" if ends_are_alike else "The ends do not differ clearly"
-        return f"{verdict}: {question.of} survives in {' and '.join(tallies)}. Try another range."
+        return f"{verdict}: {spec.of} survives in {' and '.join(tallies)}. Try another range."
 
 
-def _lines(plan: Plan, question: _Question) -> list[_Line]:
+def _lines(plan: Plan, spec: _SearchSpec) -> list[_Line]:
     if plan.size > 2 * MAX_SEARCHES:
         raise InputError(f"The study has more than {MAX_SEARCHES:,} points. Split it.")
-    if taken := {*axes_of(plan.study)}.intersection(BOUNDARY_COLUMNS) - {question.along}:
+    if taken := {*axes_of(plan.study)}.intersection(BOUNDARY_COLUMNS) - {spec.along}:
         raise InputError(f"The axis {min(taken)} has the name of a boundary's column. Rename it.")
-    starts = (it for _, it in variations_of(plan.study) if it[question.along] == question.start)
-    lines = list({(it := _Line(plan, own, question)).key: it for own in starts}.values())
-    if all(it.note for it in lines):
+    starts = (own for _, own in variations_of(plan.study) if own[spec.along] == spec.start)
+    lines = list({(line := _Line(plan, own, spec)).key: line for own in starts}.values())
+    if all(line.note for line in lines):
         raise InputError(lines[0].note)
     return lines
 
@@ -220,54 +230,51 @@ def _lines(plan: Plan, question: _Question) -> list[_Line]:
 def _search(
     lines: list[_Line], dispatcher: Dispatcher, store: Store, seed: int, show: bool
 ) -> None:
-    """All lines take a round together. Runs that the store holds are looked up, not made."""
-    done, going = 0, lines
+    """Take all lines through their rounds together. Stored runs are looked up, not made."""
+    done, active = 0, lines
     with progress_bar("runs", None, show=show) as update:
-        while going:
-            rounds = [(line, line.next_runs(seed)) for line in going]
-            store.add_boundaries({it.key: it.finding() for it, runs in rounds if not runs})
-            going = [line for line, runs in rounds if runs]
-            wanted = {(it.point.key, it.replicate): it for _, runs in rounds for it in runs}
-            missing = [run for it, run in wanted.items() if store.value(*it, "steps") is None]
+        while active:
+            rounds = [(line, line.next_runs(seed)) for line in active]
+            store.add_boundaries({line.key: line.finding() for line, runs in rounds if not runs})
+            active = [line for line, runs in rounds if runs]
+            wanted = {(run.point.key, run.replicate): run for _, runs in rounds for run in runs}
+            missing = [run for which, run in wanted.items() if store.value(*which, "steps") is None]
+            points = (run.point for run in missing)
             with store.db:
-                store.add_points((it.point.key, json.dumps(it.point.parameters)) for it in missing)
-            note = f"{len(lines) - len(going):,} of {len(lines):,} boundaries"
+                store.add_points((point.key, json.dumps(point.parameters)) for point in points)
+            note = f"{len(lines) - len(active):,} of {len(lines):,} boundaries"
             update(done := done + len(wanted) - len(missing), note)
             for errors in stored_batches(dispatcher, iter(missing), len(missing), store):
                 update(done := done + len(errors), note)
-            for line in going:
-                line.take_in(store)
+            for line in active:
+                line.read_outcomes(store)
 
 
-def _obstacle(settings: Settings, question: _Question, study: Study) -> str:
-    columns = [*measure_names(settings), *(label(type(it)) for it in settings.measures)]
-    columns += [it + AVERAGE for it in columns if study.average_last]
-    if question.of not in columns:
-        return f"of={show(question.of)} is no measure here. {suggest(question.of, columns)}"
-    if (value := (settings.parts() | settings.keywords()).get(question.along)) is None:
-        return f"{question.along} does not apply here."
+def _why_unsearchable(settings: Settings, spec: _SearchSpec, study: Study) -> str:
+    """Say why no search is possible at a point. The text is empty if one is."""
+    columns = [*measure_names(settings), *settings.measure_labels]
+    columns += [column + AVERAGE for column in columns if study.average_last]
+    if spec.of not in columns:
+        return f"of={show(spec.of)} is no measure here. {suggest(spec.of, columns)}"
+    if (value := (settings.parts() | settings.keywords()).get(spec.along)) is None:
+        return f"{spec.along} does not apply here."
     if not isinstance(value, float):
-        return f"{question.along} takes no fractions, so nothing lies between its values. Sweep it."
+        return f"{spec.along} takes no fractions, so nothing lies between its values. Sweep it."
     return ""
 
 
-def _levels(settings: Settings, question: _Question) -> tuple[float, float]:
+def _levels(settings: Settings, spec: _SearchSpec) -> tuple[float, float]:
     """Return what a run must end above to survive: once it has settled, and if it has not."""
-    if question.above is not None:
-        return question.above, question.above
-    start, rule = settings.initial, settings.update_rule
-    is_exact = bool(settings.strategy_space.names) or (
-        isinstance(start, Binary | Stripes) and not rule.imitation_error
-    )
+    if spec.above is not None:
+        return spec.above, spec.above
+    start, rule, space = settings.initial, settings.update_rule, settings.strategy_space
+    is_exact = space.is_named or (isinstance(start, Binary | Stripes) and not rule.imitation_error)
     level = 0.0 if is_exact and rule.copies_only and not settings.mutation_rate else COLLAPSED_BELOW
     if not (isinstance(start, Stripes) and len(start.stripes) == 2):
         return level, level
     # Between two half-planes the front moves so slowly that its direction must decide.
-    row: Any = start.draw((1, settings.topology.shape[1]), np.random.default_rng(0))
-    held = {
-        f"share_{name}": row == position
-        for position, name in enumerate(settings.strategy_space.names)
-    }
-    held["cooperation"] = np.array(contributions_of(settings.game))[row] if held else row
-    values = held.get(question.of.removesuffix(AVERAGE), np.zeros(1))
+    row = start.draw((1, settings.topology.shape[1]), np.random.default_rng(0))
+    held = {name: row == position for position, name in enumerate(space.share_names)}
+    held["cooperation"] = space.contributions_in(row)
+    values = held.get(spec.of.removesuffix(AVERAGE), np.zeros(1))
     return level, max(level, float(values.mean()))

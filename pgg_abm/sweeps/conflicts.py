@@ -11,7 +11,7 @@ from pgg_abm.game.config.run_options import make_seed
 from pgg_abm.model.identity import Sampler, change_in, doubt_about, is_shallow, named
 from pgg_abm.sweeps.plan import Plan
 from pgg_abm.sweeps.replay import runs_repeat
-from pgg_abm.sweeps.store import Store, unsaid_in
+from pgg_abm.sweeps.store import Store, omitted_defaults_in
 
 
 def describe_study(plan: Plan, earlier: list[dict[str, Any]], sample: Sampler) -> dict[str, Any]:
@@ -25,22 +25,22 @@ def describe_study(plan: Plan, earlier: list[dict[str, Any]], sample: Sampler) -
         "seed": seed,
         "steps": study.steps,
         "max_steps": study.max_steps if study.steps is None else None,
-        "stop_rule": _stop_rule(earlier[0]) if earlier else STOP_RULE,
+        "stop_rule": earlier[0]["stop_rule"] if earlier else STOP_RULE,
         "replicates": study.replicates,
         "axes": plan.axes,
-        "sweep": {
-            name: [it if isinstance(it, str | int | float) else show(it) for it in values]
-            for name, values in study.sweep.items()
-        },
+        "sweep": {name: list(map(_plain, values)) for name, values in study.sweep.items()},
         "fixed": {name: value for name, value in plan.fixed.items() if value is not None},
-        "unsaid": plan.unsaid,
+        "unsaid": plan.omitted_defaults,
         "keeps": _keeps(plan),
         "inputs": plan.describe_inputs(sample),
     }
 
 
 def refuse_conflicts(study: dict[str, Any], plan: Plan, store: Store, sample: Sampler) -> None:
-    """A study may add values, axes and replicates; it may not change what was held fixed."""
+    """Raise InputError if a study changes what the store's studies held fixed.
+
+    A study may add values, axes and replicates.
+    """
     earlier = store.studies()
     conflicts = itertools.chain(
         (_conflict(study, stored) for stored in earlier),
@@ -59,32 +59,31 @@ def _keeps(plan: Plan) -> dict[str, Any]:
     study = plan.study
     keeps = {name: getattr(study, name) for name in ("average_last", "series_every", "keep_states")}
     keeps["record_every"] = sorted(plan.sampled_every)
-    keeps = {name: it for name, it in keeps.items() if it} | plan.measuring
-    keeps |= {"measures": sorted(keeps["measures"])} if plan.measuring else {}
+    keeps = {name: value for name, value in keeps.items() if value} | plan.measure_keywords
+    keeps |= {"measures": sorted(keeps["measures"])} if plan.measure_keywords else {}
     return json.loads(json.dumps(keeps))
 
 
 def _keeping_conflict(study: dict[str, Any], stored: dict[str, Any]) -> str:
-    """More may be asked of a store's runs, but nothing else and nothing less."""
-    for name, before in stored.get("keeps", {}).items():
+    """Name what a study drops or changes of what the store's runs keep. It may add to that."""
+    for name, before in stored["keeps"].items():
         value = study["keeps"].get(name)
         if value != before and not (name == "measures" and {*before} <= {*(value or ())}):
-            return f"{name} was {_worded(before)} and is now {_worded(value)}"
+            return _change(name, before, value)
     return ""
 
 
 def _plugin_conflict(
     key: tuple[str, str], earlier: list[dict[str, Any]], plan: Plan, store: Store, sample: Sampler
 ) -> str:
+    """Say how a plug-in differs from the one that made the stored runs, if it does."""
     cls = plan.inputs[key]
-    if key[0] == "measures":  # one that has only failed may be mended
+    if key[0] == "measures":  # A measure that has only failed may be corrected.
         earlier = store.studies(with_runs=True)
-    records = [
-        it for study in earlier for it in study["inputs"] if (it["family"], it["name"]) == key
-    ]
+    records = [inputs[key] for inputs in map(_inputs_of, earlier) if key in inputs]
     if not (records and isinstance(cls, type)):
         return ""
-    thorough = [it for it in records if not is_shallow(it)]
+    thorough = [record for record in records if not is_shallow(record)]
     for record in thorough or records:
         if change := change_in(cls, record, sample):
             return change
@@ -100,34 +99,43 @@ def _plugin_conflict(
 
 
 def _conflict(study: dict[str, Any], stored: dict[str, Any]) -> str:
-    if study["steps"] is None and _stop_rule(stored) != study["stop_rule"]:
+    """Say which fixed value or file differs between two studies, if any does."""
+    if study["steps"] is None and stored["stop_rule"] != study["stop_rule"]:
         return "two releases with different stop rules have added to it"
-    if study["steps"] is None and _stop_rule(stored) > STOP_RULE:
+    if study["steps"] is None and stored["stop_rule"] > STOP_RULE:
         return "it was begun with the stop rule of a later pgg-abm"
-    was, now = (_fixed(it, unsaid_in([stored, study])) for it in (stored, study))
-    prints = {it["name"]: it["fingerprint"] for it in stored["inputs"] + study["inputs"]}
+    defaults = omitted_defaults_in([stored, study])
+    was, now = _fixed(stored, defaults), _fixed(study, defaults)
+    digests = {item["name"]: item["fingerprint"] for item in stored["inputs"] + study["inputs"]}
     for name, value in now.items():
         value = list(value) if isinstance(value, tuple) else value
         before = was.get(name, value)
-        moved = isinstance(value, str) and prints.get(value, 0) == prints.get(before, 1)
+        moved = isinstance(value, str) and digests.get(value, 0) == digests.get(before, 1)
         if before != value and not moved:
-            return f"{name} was {_worded(before)} and is now {_worded(value)}"
-    inputs = {(it["family"], it["name"]): it for it in stored["inputs"]}
-    for present in study["inputs"]:
-        before = inputs.get((present["family"], present["name"]), present)
+            return _change(name, before, value)
+    inputs = _inputs_of(stored)
+    for key, present in _inputs_of(study).items():
+        before = inputs.get(key, present)
         if not present["python"] and before["fingerprint"] != present["fingerprint"]:
             return f"the file {present['name']} has changed"
     return ""
 
 
-def _fixed(study: dict[str, Any], unsaid: dict[str, Any]) -> dict[str, Any]:
+def _fixed(study: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """Return what all of a study's points share, with the `defaults` that they leave out."""
     length = {key: study[key] for key in ("seed", "steps", "max_steps")}
-    return length | {k: it for k, it in unsaid.items() if k not in study["axes"]} | study["fixed"]
+    omitted = {name: value for name, value in defaults.items() if name not in study["axes"]}
+    return length | omitted | study["fixed"]
 
 
-def _stop_rule(study: dict[str, Any]) -> int:
-    return study.get("stop_rule", 1)
+def _inputs_of(study: dict[str, Any]) -> dict[tuple[str, str], dict[str, Any]]:
+    return {(record["family"], record["name"]): record for record in study["inputs"]}
 
 
-def _worded(value: Any) -> str:
-    return "left out" if value is None else show(value)
+def _plain(value: object) -> object:
+    return value if isinstance(value, str | int | float) else show(value)
+
+
+def _change(name: str, before: object, after: object) -> str:
+    was, now = ("left out" if value is None else show(value) for value in (before, after))
+    return f"{name} was {was} and is now {now}"

@@ -1,4 +1,4 @@
-"""A study checked point by point, and spelt out on disk so that its size costs no memory."""
+"""A study checked point by point, and expanded on disk so that its size costs no memory."""
 
 import hashlib
 import json
@@ -6,7 +6,7 @@ import os
 import sqlite3
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 from pgg_abm.engines.memory import bytes_for_agents, bytes_needed
@@ -28,38 +28,45 @@ from pgg_abm.parameters import declared
 from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
 from pgg_abm.sweeps.study import Study, axes_of, length_of, shared_keywords, variations_of
 
-_EXAMPLES = 8  # of each plug-in, whose values on the samples are stored
+_EXAMPLES = 8  # The values on the samples are stored for so many instances of each plug-in.
 
 
 class Point(NamedTuple):
-    key: str  # tells it from every other point in a store
-    game: str  # the same for points that differ only in how they are computed
+    """One set of the model's parameters, as a store holds it."""
+
+    key: str  # This tells it from every other point in a store.
+    game: str  # This is the same for points that differ only in how they are computed.
     parameters: dict[str, Any]
 
 
 def run_seed(study_seed: int, game: str, replicate: int) -> int:
+    """Derive a run's seed. It depends neither on the other points nor on their order."""
     digest = hashlib.sha256(f"{study_seed} {game} {replicate}".encode()).digest()
     return int.from_bytes(digest[: SEED_BITS // 8])
 
 
 class Plan:
+    """A study's distinct points, and what they share. Making one checks every point.
+
+    `size` counts the points and `runs` their replicates. A `with` block frees the temporary file.
+    """
+
     def __init__(self, study: Study) -> None:
-        self.study = study
-        self.axes = axes_of(study)
-        # The plug-in classes, graphs and arrays that points name, by family and name.
+        self.study, self.axes = study, axes_of(study)
+        # These are the plug-in classes, graphs and arrays that points name, by family and name.
         self.inputs: dict[tuple[str, str], Any] = {}
-        self.fixed: dict[str, Any] = {}
-        self.unsaid: dict[str, Any] = {}  # what a point means by leaving out what others say
-        self.measuring: dict[str, Any] = {}  # the measures' keywords, which no point holds
-        self.sampled_every: set[int] = set()  # steps between their samples for an average
-        self.bytes_per_run = 0  # of the largest
+        self.fixed: dict[str, Any] = {}  # A value is None here if it differs among the points.
+        self.omitted_defaults: dict[str, Any] = {}  # A point that omits one of these means this.
+        self.measure_keywords: dict[str, Any] = {}  # No point holds these.
+        self.sampled_every: set[int] = set()  # The measures are sampled so often for an average.
+        self.bytes_per_run = 0  # The largest run needs this much memory.
         self._examples: dict[type, list[Component]] = defaultdict(list)
         self._interpreted: dict[tuple[Any, ...], Any] = {}
         self._unused: dict[str, InputError | None] = {}
-        self._clock_warnings: dict[tuple[type, ...], str] = {}  # by a point's own classes
+        self._clock_warnings: dict[tuple[type, ...], str] = {}  # A key is a point's own classes.
         self._db = sqlite3.connect("")
         self._db.execute("CREATE TABLE points (key TEXT UNIQUE, game TEXT, parameters TEXT)")
-        self._db.executemany("INSERT OR IGNORE INTO points VALUES (?, ?, ?)", self._spell_out())
+        self._db.executemany("INSERT OR IGNORE INTO points VALUES (?, ?, ?)", self._expand())
         for refusal in filter(None, self._unused.values()):
             raise refusal
         for warning in filter(None, dict.fromkeys(self._clock_warnings.values())):
@@ -83,6 +90,7 @@ class Plan:
             yield Point(key, game, json.loads(parameters))
 
     def describe_inputs(self, sample: Sampler) -> list[dict[str, Any]]:
+        """Return what a store records of each input, by which a later change to it shows."""
         return [
             describe_plugin(self._examples[item], sample)
             if isinstance(item, type)
@@ -95,34 +103,35 @@ class Plan:
         settings = self._resolve({**shared_keywords(self.study), **own})
         check_runnable(settings)
         self.note_memory(settings)
-        parameters, watching = self._parameters(settings), self._watching(settings)
+        parameters, measuring = self._parameters(settings), self._note_measures(settings)
         self._note_clock(settings)
         identity = changed_keywords(settings)
         in_use = settings.later_keywords_in_use() | (
             settings.parts().keys() & {*OMITTED_AT_DEFAULT} & {*self.axes}
         )
-        self.unsaid |= {name: default_of(name) for name in sorted(in_use - {"measures"})}
-        parameters = {name: it for name, it in parameters.items() if name not in self.measuring}
+        self.omitted_defaults |= {name: default_of(name) for name in sorted(in_use - {"measures"})}
+        for name in self.measure_keywords:
+            parameters.pop(name, None)
         for name, value in parameters.items():
             if name not in self.axes and name not in EXECUTION:
                 # One that only an axis sets, such as a table's points, is not fixed.
                 self.fixed[name] = value if self.fixed.get(name, value) == value else None
-        # Like the engine, a measure changes no seed; and no key, unless its field is an axis.
-        idle = (*EXECUTION, *watching)
-        ignored = [name for name in idle if name not in self.axes]
-        return Point(_digest(identity, ignored), _digest(identity, idle), parameters), settings
+        # Neither the engine nor a measure changes a seed. They change a key only as an axis.
+        neutral = (*EXECUTION, *measuring)
+        ignored = [name for name in neutral if name not in self.axes]
+        return Point(_digest(identity, ignored), _digest(identity, neutral), parameters), settings
 
     def note_memory(self, settings: Settings) -> None:
         """Make `bytes_per_run` cover a run with these settings."""
         need = bytes_for_agents if settings.engine == "agents" else bytes_needed
         self.bytes_per_run = max(self.bytes_per_run, need(settings))
 
-    def _spell_out(self) -> Iterator[tuple[str, str, str]]:
-        for place, own in variations_of(self.study):
+    def _expand(self) -> Iterator[tuple[str, str, str]]:
+        for origin, own in variations_of(self.study):
             try:
                 (key, game, parameters), _ = self.point_at(own)
             except InputError as error:
-                raise type(error)(f"{place}{error}") from None
+                raise type(error)(f"{origin}{error}") from None
             yield key, game, json.dumps(parameters)
 
     def _note_clock(self, settings: Settings) -> None:
@@ -131,12 +140,13 @@ class Plan:
             if classes not in self._clock_warnings:
                 self._clock_warnings[classes] = clock_warning(settings)
 
-    def _watching(self, settings: Settings) -> dict[str, Any]:
+    def _note_measures(self, settings: Settings) -> dict[str, Any]:
         """Check and note what is kept of a point's runs. Return the measures' keywords."""
-        study, watching = self.study, settings.measure_keywords()
+        study, measuring = self.study, settings.measure_keywords()
         if "measures" in self.axes and "measures" in settings.parts():
             raise InputError("measures cannot be an axis. List them all at the top of the study.")
-        self.measuring |= {name: it for name, it in watching.items() if name not in self.axes}
+        shared = {name: value for name, value in measuring.items() if name not in self.axes}
+        self.measure_keywords |= shared
         if settings.measures and study.average_last:
             if settings.record_every > study.average_last:
                 raise InputError(
@@ -154,7 +164,7 @@ class Plan:
                 f"A run's state takes {size / 2**20:,.0f} MiB; the limit for keep_states is "
                 f"{MAX_STATE_BYTES // 2**20} MiB. Leave it out, or take fewer players."
             )
-        return watching
+        return measuring
 
     def _resolve(self, keywords: dict[str, Any]) -> Settings:
         """Resolve a point, leaving out what only other points' components take."""
@@ -174,7 +184,7 @@ class Plan:
             del keywords[name]
         return resolve(keywords)
 
-    def _interpret(self, family: str, value: Any, context: Any) -> Any:
+    def _interpret(self, family: str, value: object, context: object) -> Any:
         """Read each file, and convert each graph, once."""
         if isinstance(value, int | float) or family == "measures":
             return interpret_choice(family, value, context)
@@ -184,6 +194,7 @@ class Plan:
         return self._interpreted[key]
 
     def _parameters(self, settings: Settings) -> dict[str, Any]:
+        """Return a point's keywords as a store holds them, and note the inputs that they name."""
         parameters = settings.keywords()
         for part in (*settings.components().values(), *settings.measures):
             family = part.family
@@ -214,6 +225,8 @@ def _nameless(cls: type) -> InputError:
     )
 
 
-def _digest(identity: Mapping[str, Any], without: Any) -> str:
-    kept = {name: getattr(it, "digest", it) for name, it in identity.items() if name not in without}
-    return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()[:32]
+def _digest(identity: Mapping[str, Any], without: Collection[str]) -> str:
+    """Hash some keywords. Stored keys and seeds depend on every byte of this."""
+    values = {name: getattr(value, "digest", value) for name, value in identity.items()}
+    hashed = {name: value for name, value in values.items() if name not in without}
+    return hashlib.sha256(json.dumps(hashed, sort_keys=True).encode()).hexdigest()[:32]

@@ -16,7 +16,7 @@ _TITLE_ROWS = 10
 
 
 class PointTable:
-    """An empty cell leaves its parameter at the default."""
+    """The points in a CSV file. An empty cell leaves its parameter at the default."""
 
     def __init__(self, path: PathLike, max_points: int) -> None:
         self._table = Table(path, MAX_POINT_TABLE_BYTES)
@@ -26,7 +26,7 @@ class PointTable:
             )
         self._header = self._find_header()
         if len(self._header.cells) == self._header.width == 1 and self._table.delimiter == ",":
-            self._table.delimiter = "\t"  # under one heading a comma is a decimal mark
+            self._table.delimiter = "\t"  # Under one heading a comma is a decimal mark.
         known = spellings()
         self.names = [known[fold(cell)] for cell in self._header.cells]
         if twice := [name for name in self.names if self.names.count(name) > 1]:
@@ -39,6 +39,10 @@ class PointTable:
         return self._length
 
     def rows(self, model: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield each row's file and line, as a message starts, and its keywords.
+
+        `model` holds the study's other keywords, on which the meaning of a cell may depend.
+        """
         table = self._table
         for line, cells, width in table.rows():
             if line <= self._header.line:
@@ -55,8 +59,8 @@ class PointTable:
                 values = parse_keywords(texts, model)
             except InputError as error:
                 raise table.error(line, str(error)) from None
-            place = f"{table.path}, line {line}: "
-            yield place, {name: located(name, value, table.path) for name, value in values.items()}
+            origin = f"{table.path}, line {line}: "
+            yield origin, {name: located(name, values[name], table.path) for name in values}
 
     def _find_header(self) -> Row:
         """Pass over titles: rows without a number or a keyword in them."""
@@ -64,11 +68,9 @@ class PointTable:
         rows = self._table.rows()
         header = next(rows)
         for _, row in zip(range(_TITLE_ROWS), rows, strict=False):
-            if any(fold(cell) in known for cell in header.cells) and len(header.cells) >= len(
-                row.cells
-            ):
-                break
-            if any(map(is_number, row.cells)):
+            has_keyword = any(fold(cell) in known for cell in header.cells)
+            is_wide_enough = len(header.cells) >= len(row.cells)
+            if (has_keyword and is_wide_enough) or any(map(is_number, row.cells)):
                 break
             header = row
         for column, cell in enumerate(header.cells, 1):

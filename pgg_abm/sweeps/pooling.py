@@ -12,7 +12,7 @@ import pandas as pd
 from pgg_abm.errors import InputError, counted
 from pgg_abm.sweeps.store import OUTCOME
 
-_DECIMALS = 9  # the last digits of one run's means differ between processors
+_DECIMALS = 9  # The last digits of one run's means differ between processors.
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
 _KEEP_APART = (
     'To keep stores apart, label them: pd.concat([one.assign(store="a"), other.assign(store="b")]).'
@@ -112,7 +112,10 @@ def _most_values(column: pd.Series, points: pd.Series) -> int:
 
 
 def refuse_mixed_lengths(runs: pd.DataFrame, points: pd.Series) -> None:
-    """The runs of one study that were cut off all took its length, and no other took longer."""
+    """Raise InputError if the runs of one point were made with different limits on their steps.
+
+    The runs of one study that were cut off all took its length, and no other took longer.
+    """
     steps, reasons = runs["steps"], runs["stop_reason"]
     for limit in ("steps", "max_steps"):
         length = steps.where(reasons == limit).groupby(points).transform("min")

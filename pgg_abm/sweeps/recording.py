@@ -5,7 +5,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.files.archive import write_archive
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.strategies import POSITION
 from pgg_abm.model.starting import start_run
 
 AVERAGE = "_avg"
@@ -29,15 +28,19 @@ class Procedure(NamedTuple):
     average_last: int = 0
     series_every: int = 0
     keep_states: bool = False
-    ends_at_fixation: bool = False  # even if it has a number of steps
+    ends_at_fixation: bool = False  # This holds even if the run has a number of steps.
 
 
 class Series(NamedTuple):
+    """A run's measures over time, as the store holds them."""
+
     names: list[str]
-    rows: bytes  # each is the step and the measures, as little-endian float64
+    rows: bytes  # Each is the step and the measures, as little-endian float64.
 
 
-class Kept(NamedTuple):
+class RunRecord(NamedTuple):
+    """All that is stored of a finished run. `state` is the bytes of an archive."""
+
     steps: int
     stop_reason: str
     measures: dict[str, float]
@@ -46,30 +49,36 @@ class Kept(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The bytes of the series and the state."""
         return len(self.series.rows if self.series else b"") + len(self.state or b"")
 
 
 class Watch:
-    """Takes a run in chunks that end wherever a Measure is due. The trajectory is the same."""
+    """Makes one run, and records what its procedure asks for.
+
+    It takes the run in chunks that end wherever a Measure is due, which changes no trajectory.
+    """
 
     def __init__(self, settings: Settings, seed: int, procedure: Procedure) -> None:
         self._measures, self._procedure = settings.measures, procedure
         self._names, self._interval = measure_names(settings), settings.record_every
-        unwatched = replace(settings, measures=()) if settings.measures else settings
-        self.simulation, self._own_take = start_run(unwatched, seed)
+        unmeasured = replace(settings, measures=()) if settings.measures else settings
+        self.simulation, self._own_take = start_run(unmeasured, seed)
         self.simulation.stop_rule = procedure.stop_rule
-        self._recent: deque[Floats] = deque()  # rows that reach back over the window
+        self._recent: deque[Floats] = deque()  # These rows cover the averaging window.
         self._rows_held = 0
-        self._samples: deque[tuple[int, list[float]]] = deque()  # of the Measures, within it
+        self._samples: deque[tuple[int, list[float]]] = deque()  # The Measures' values in it.
         self._series: list[Floats] = []
-        self._measured: tuple[int, dict[str, float]] = (-1, {})
+        self._cached_values: tuple[int, dict[str, float]] = (-1, {})
 
     def run(self, go_on: Callable[[], bool] = lambda: True) -> str:
+        """Run to the end, or until `go_on` says no after a chunk. Return the stop reason."""
         simulation, procedure = self.simulation, self._procedure
         if procedure.series_every:
             self._add_to_series()
 
         def is_over() -> bool:
+            """Say whether fixation ends the run early."""
             return procedure.ends_at_fixation and simulation.fixated
 
         reason = simulation.run(
@@ -77,7 +86,8 @@ class Watch:
         )
         return "fixation" if is_over() else reason
 
-    def kept(self, reason: str, with_links: bool) -> Kept:
+    def kept(self, reason: str, with_links: bool) -> RunRecord:
+        """Return the record of the ended run. `with_links` adds a graph's edges to its state."""
         simulation, procedure = self.simulation, self._procedure
         last = dict(zip(self._names, simulation.measures, strict=True)) | self._values()
         series = state = None
@@ -89,10 +99,11 @@ class Watch:
             state = self._state(with_links)
         if procedure.average_last:
             means = self._averages(np.array([*last.values()]), reason)
-            last |= {name + AVERAGE: float(it) for name, it in zip([*last], means, strict=True)}
-        return Kept(simulation.step, reason, last, series, state)
+            last |= {name + AVERAGE: float(mean) for name, mean in zip(last, means, strict=True)}
+        return RunRecord(simulation.step, reason, last, series, state)
 
     def _take(self, count: int, until_uniform: bool) -> None:
+        """Take up to `count` steps, but stop at the next step where a Measure is due."""
         simulation, procedure = self.simulation, self._procedure
         start, every, window = simulation.step, procedure.series_every, procedure.average_last
         sampled = self._next_sample(start) if self._measures and window else 0
@@ -116,10 +127,9 @@ class Watch:
 
     def _next_sample(self, step: int) -> int:
         """Return the next recorded step that may come to lie in the window."""
-        procedure, watch = self._procedure, self.simulation.stationarity
-        end = procedure.steps
+        procedure, end = self._procedure, self._procedure.steps
         if end is None:
-            end = min(procedure.max_steps, watch.next_check(step))
+            end = min(procedure.max_steps, self.simulation.stationarity.next_check(step))
         return (max(step, end - procedure.average_last) // self._interval + 1) * self._interval
 
     def _keep_for_average(self, rows: Floats, is_sampled: bool) -> None:
@@ -134,12 +144,9 @@ class Watch:
             self._samples.popleft()
 
     def _averages(self, last: Floats, reason: str) -> Floats:
-        """A run that has ended early in an absorbing state counts as staying there."""
-        step, steps, window = (
-            self.simulation.step,
-            self._procedure.steps,
-            self._procedure.average_last,
-        )
+        """Return the means over the window. A run that has fixated counts as staying there."""
+        step, steps = self.simulation.step, self._procedure.steps
+        window = self._procedure.average_last
         if reason == "fixation" and steps is None:
             return last
         end = step if steps is None else steps
@@ -152,21 +159,18 @@ class Watch:
         first, width = max(0, end - window), len(self._names)
         rows = np.concatenate([np.empty((0, width)), *self._recent])
         rows = rows[len(rows) - max(0, step - first) :]
-        samples = np.array([it for at, it in self._samples if at > first])
+        samples = np.array([values for sampled, values in self._samples if sampled > first])
         recorded = end // self._interval - first // self._interval
         # As offsets from the last values, the steps that were not taken add nothing.
-        return last + np.concatenate(
-            [
-                (rows - last[:width]).sum(axis=0) / max(1, end - first),
-                (samples.reshape(len(samples), len(last) - width) - last[width:]).sum(axis=0)
-                / max(1, recorded),
-            ]
-        )
+        built_in = (rows - last[:width]).sum(axis=0) / max(1, end - first)
+        further = (samples.reshape(len(samples), len(last) - width) - last[width:]).sum(axis=0)
+        return last + np.concatenate([built_in, further / max(1, recorded)])
 
     def _values(self) -> dict[str, float]:
-        if self._measured[0] != self.simulation.step:
-            self._measured = (self.simulation.step, values_of(self._measures, self.simulation))
-        return self._measured[1]
+        """Return the Measures' values, which are computed once for each step."""
+        if self._cached_values[0] != self.simulation.step:
+            self._cached_values = (self.simulation.step, values_of(self._measures, self.simulation))
+        return self._cached_values[1]
 
     def _add_to_series(self) -> None:
         simulation = self.simulation
@@ -174,13 +178,12 @@ class Watch:
         self._series.append(np.array([row]))
 
     def _state(self, with_links: bool) -> bytes:
-        simulation, names = self.simulation, self.simulation.settings.strategy_space.names
-        structure = simulation.structure
-        strategies = simulation.shaped_strategies()
-        contents: dict[str, Any] = {
-            "strategies": strategies.astype(POSITION) if names else strategies,
-            "state": {name: structure.spread(it) for name, it in simulation.columns.state.items()},
-            "names": names,
+        simulation, structure = self.simulation, self.simulation.structure
+        space, state = simulation.settings.strategy_space, simulation.columns.state
+        contents = {
+            "strategies": simulation.shaped_strategies().astype(space.dtype, copy=False),
+            "state": {name: structure.spread(values) for name, values in state.items()},
+            "names": space.names,
             "links": structure.edges if with_links and not structure.space.is_grid else None,
         }
         write_archive(file := io.BytesIO(), contents)

@@ -12,10 +12,11 @@ from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import atomic_path, free_name
 from pgg_abm.game.config.declarations import EXECUTION
 from pgg_abm.legacy.affected_runs import AffectedRuns, affected_runs, faulty_sweeps
+from pgg_abm.legacy.stores import BACKUP_STEM, warn_of_affected_runs
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.plan import Plan, Point
-from pgg_abm.sweeps.store import BACKUP_STEM, Store
-from pgg_abm.sweeps.worker import Run, named_inputs, settings_of
+from pgg_abm.sweeps.store import Store
+from pgg_abm.sweeps.worker import RunSpec, named_inputs, settings_of
 
 
 class Remake:
@@ -51,7 +52,7 @@ class Remake:
         The `searched` boundaries will be found again, so their removal needs no warning.
         """
         if not (self._is_asked or self._for_measures):
-            self.store.warn_of_affected_runs()
+            warn_of_affected_runs(self.store.db, self.store.path)
         if not (replaced := self._to_remake + self._for_measures):
             return
         backup = self._earlier_backup() or self._back_up()
@@ -72,14 +73,15 @@ class Remake:
         self.store.replaceable = {(group.key, group.sweep) for group in replaced}
 
     def warn_of_the_rest(self) -> None:
-        """A run stays as it was if it fails, or needs a plug-in or a file of another study."""
+        """Warn of affected runs that are left, as they failed or need another study's inputs."""
         if self._is_asked or self._for_measures:
-            self.store.warn_of_affected_runs(again=True)
+            warn_of_affected_runs(self.store.db, self.store.path, again=True)
 
     def counts(self) -> Iterator[tuple[Point, int]]:
+        """Yield the point of each group of runs that is to be remade, and the group's size."""
         return ((self._point(group), group.runs) for group in self._to_remake)
 
-    def batches(self) -> Iterator[tuple[bool, Iterator[Run], int]]:
+    def batches(self) -> Iterator[tuple[bool, Iterator[RunSpec], int]]:
         """Yield whether some runs end at fixation, as a search's do, the runs, and their number."""
         if not self._to_remake:
             return
@@ -90,14 +92,15 @@ class Remake:
             yield is_search, self._runs_of(groups), _count(groups)
 
     def backup_bytes(self) -> int:
+        """Return the disk space that `prepare` would take for a copy of the store."""
         is_due = (self._to_remake or self._for_measures) and not self._earlier_backup()
         return self.store.path.stat().st_size if is_due else 0
 
-    def _runs_of(self, groups: list[AffectedRuns]) -> Iterator[Run]:
+    def _runs_of(self, groups: list[AffectedRuns]) -> Iterator[RunSpec]:
         for group in groups:
             point = self._point(group)
             for replicate, seed in self.store.seeds_of(group.key, group.sweep):
-                yield Run(point, replicate, seed)
+                yield RunSpec(point, replicate, seed)
 
     def _points_of_the_study(self, keys: Collection[str]) -> dict[str, Point]:
         points = self.plan.points() if keys else ()

@@ -1,4 +1,4 @@
-"""Repeating stored runs: the only witnesses of a plug-in whose fingerprint saw too little."""
+"""Repeating stored runs, to check a plug-in whose stored fingerprint covers too little."""
 
 import json
 import math
@@ -12,7 +12,8 @@ from pgg_abm.sweeps.store import Store
 from pgg_abm.sweeps.worker import settings_of
 
 _RUNS = 4
-_SECONDS = 10.0  # no further run is begun that took the sum past this
+_SECONDS = 10.0  # No further run is begun whose stored time takes the sum past this.
+_COMPARED = (Basic.COOPERATION, Basic.PUBLIC_GOOD, Basic.MEAN_PAYOFF)
 # A run that has kept some variety tells more of a formula than one that has died out.
 _CHEAPEST_OF_EACH_POINT = """
     SELECT parameters, seed, steps, cooperation, public_good, mean_payoff, min(seconds) AS seconds
@@ -23,7 +24,7 @@ _CHEAPEST_OF_EACH_POINT = """
 def runs_repeat(
     store: Store, plugin: Mapping[str, Any], inputs: Mapping[tuple[str, str], Any]
 ) -> bool | None:
-    """Say whether a few stored runs of a plug-in end as they did; nothing if none can be run."""
+    """Say whether a few stored runs of a plug-in end as they did, or None if none can be run."""
     repeated, spent = 0, 0.0
     for text, seed, steps, *stored, seconds in store.db.execute(_CHEAPEST_OF_EACH_POINT).fetchall():
         parameters = json.loads(text)
@@ -33,14 +34,14 @@ def runs_repeat(
             break
         try:
             simulation, take = start_run(settings_of(parameters, inputs), seed)
-        except InputError:  # it needs a graph or a plug-in that this study does not bring
+        except InputError:  # It needs a graph or a plug-in that this study does not bring.
             continue
         try:
             simulation.run(steps, take=take)
-            cooperation, _, *rest = simulation.measures[: len(Basic)]
+            measures = simulation.measures
         except FormulaError:
             return False
-        pairs = zip((cooperation, *rest), stored, strict=True)
+        pairs = zip((measures[index] for index in _COMPARED), stored, strict=True)
         if not all(math.isclose(*pair, rel_tol=1e-9, abs_tol=1e-9) for pair in pairs):
             return False
         repeated, spent = repeated + 1, spent + seconds

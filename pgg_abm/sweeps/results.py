@@ -14,26 +14,15 @@ from pgg_abm.game.measures import Measure
 from pgg_abm.memory import require_memory
 from pgg_abm.sweeps import pooling
 from pgg_abm.sweeps import store as stores
-from pgg_abm.sweeps.store import OUTCOME, Store
+from pgg_abm.sweeps.store import MEASURED, OUTCOME, Store
 
 # Runs that lose cooperation end below 0.01, where imitation error holds them.
 COLLAPSED_BELOW = 0.02
-MEASURED = OUTCOME[2:]
 _RUN_COLUMNS = ("replicate", "seed", *OUTCOME)
-BOUNDARY_COLUMNS = (
-    "value",
-    "low",
-    "high",
-    "along",
-    "of",
-    "survives",
-    "above",
-    "runs",
-    "failed",
-    "note",
-)
+_ESTIMATE = ("value", "low", "high")
+BOUNDARY_COLUMNS = (*_ESTIMATE, "along", "of", "survives", "above", "runs", "failed", "note")
 _FURTHER = re.compile(r"^(share|mean)_|_avg$")
-_ROWS_PER_READ = 50_000  # a read makes the writer wait, so each is kept short
+_ROWS_PER_READ = 50_000  # A read makes the writer wait, so each is kept short.
 _BYTES_PER_ROW = 700
 
 
@@ -45,7 +34,7 @@ def load_results(folder: PathLike) -> pd.DataFrame:
     with stores.reading(folder) as store:
         results = _load(store, "runs", _RUN_COLUMNS)
         warn_of_gaps(store)
-    results.attrs["measures"] = list(results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :])
+    results.attrs["measures"] = list(_right_of_outcome(results))
     return results
 
 
@@ -58,18 +47,22 @@ def load_boundaries(folder: PathLike) -> pd.DataFrame:
 
 
 def boundary_table(findings: list[dict[str, Any]]) -> pd.DataFrame:
-    axes = list(dict.fromkeys(name for it in findings for name in it["axes"]))
-    rows = [_with_tuples(it["parameters"] | it["axes"]) | it for it in findings]
+    """Return a row for each search's result: its axes, and then BOUNDARY_COLUMNS."""
+    axes = list(dict.fromkeys(name for found in findings for name in found["axes"]))
+    rows = [_with_tuples(found["parameters"] | found["axes"]) | found for found in findings]
     table = pd.DataFrame(rows, columns=[*axes, *BOUNDARY_COLUMNS])
-    return table.astype(dict.fromkeys(BOUNDARY_COLUMNS[:3], float))
+    return table.astype(dict.fromkeys(_ESTIMATE, float))
 
 
 def warn_of_gaps(store: Store) -> None:
-    """Runs are made again for a new measure, and that may be under way or have been cut short."""
+    """Warn if some runs lack what the latest study keeps.
+
+    Runs are made again for a new measure, and that may be under way or have been cut short.
+    """
     studies = store.studies()
-    if not any(it.get("keeps") for it in studies):
+    if not any(study["keeps"] for study in studies):
         return
-    keeps = (store.studies(with_runs=True) or studies)[-1].get("keeps", {})
+    keeps = (store.studies(with_runs=True) or studies)[-1]["keeps"]
     if count := store.count_runs_of(store.lacking(keeps)):
         warnings.warn(
             f"{store.path}: {counted(count, 'run')} from an earlier study lack some of "
@@ -122,7 +115,7 @@ def _further_measures(results: pd.DataFrame) -> list[str]:
     The parameters stand left of the outcome, so a column there is a result only if its name is
     that of a measure.
     """
-    right_of_outcome = results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
+    right_of_outcome = _right_of_outcome(results)
     known = {*results.attrs.get("measures", ()), *Measure.available()}
     like_measures = [name for name in results if name in known or _FURTHER.search(str(name))]
     measures = [
@@ -144,12 +137,17 @@ def _further_measures(results: pd.DataFrame) -> list[str]:
     return measures + pooling.varying_among_replicates(results, parameters + joined, undecided)
 
 
+def _right_of_outcome(results: pd.DataFrame) -> pd.Index:
+    return results.columns[results.columns.get_loc(OUTCOME[-1]) + 1 :]
+
+
 def _unknown_numbers(table: pd.DataFrame) -> list[str]:
     known = {*_RUN_COLUMNS, *all_parameters()}
     return [name for name in table if name not in known and table[name].dtype.kind in "biuf"]
 
 
 def parameters_of(summary: pd.DataFrame) -> list[str]:
+    """Name the columns of a table from `summarise` that tell its points apart."""
     return list(summary.columns[: summary.columns.get_loc("runs")])
 
 
@@ -164,7 +162,7 @@ def runs_at(folder: PathLike, points: pd.DataFrame) -> pd.DataFrame:
 def _load(
     store: Store, table: str, columns: tuple[str, ...], only: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """`only` holds some rows of `points_of`."""
+    """Read runs or failures beside their parameters. `only` holds some rows of `points_of`."""
     wanted = "1" if only is None else f"point IN ({', '.join(map(str, only.index))})"
     count = store.db.execute(f"SELECT count(*) FROM {table} WHERE {wanted}").fetchone()[0]
     require_memory(count * _BYTES_PER_ROW, f"Loading {count:,} runs", "Query the file with SQL.")
@@ -178,7 +176,8 @@ def _load(
         pages.append(page)
         last = rows[-1][:2]
     runs = pd.concat(pages) if pages else pd.DataFrame(columns=["point", *columns])
-    points = points_of(store) if only is None else only  # last, since a sweep may be adding some
+    # The points are read last, since a sweep may be adding some.
+    points = points_of(store) if only is None else only
     rows = points.index.get_indexer(runs.pop("point"))
     order = rows.argsort(kind="stable")
     parts = (points.iloc[rows[order]], runs.iloc[order])
@@ -197,17 +196,17 @@ def points_of(store: Store) -> pd.DataFrame:
     stored = store.db.execute("SELECT id, parameters FROM points").fetchall()
     rows = [_with_tuples(json.loads(text)) for _, text in stored]
     axes = [name for study in store.studies()[::-1] for name in study["axes"]]
-    unsaid = stores.unsaid_in(store.studies())
-    present = dict.fromkeys(name for row in (*rows, unsaid) for name in row)
-    rows = [unsaid | it for it in rows]
+    defaults = stores.omitted_defaults_in(store.studies())
+    present = dict.fromkeys(name for row in (*rows, defaults) for name in row)
+    rows = [defaults | row for row in rows]
     names = [name for name in dict.fromkeys([*axes, *present]) if name in present]
     points = pd.DataFrame(rows, index=[point for point, _ in stored], columns=names)
     return points.sort_values(names, key=_sortable, kind="stable") if names else points
 
 
-def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: tuple(it) if isinstance(it, list) else it for name, it in values.items()}
+def _with_tuples(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(cell) if isinstance(cell, list) else cell for name, cell in row.items()}
 
 
-def _sortable(column: Any) -> Any:
+def _sortable(column: pd.Series) -> pd.Series:
     return column if column.dtype.kind in "biuf" else column.map(str)

@@ -1,7 +1,6 @@
 """Running a study into a store, or estimating what that would take."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
@@ -16,6 +15,7 @@ from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.interrupts import uninterrupted
+from pgg_abm.legacy.stores import warn_of_earlier_stop_rule
 from pgg_abm.memory import shared_headroom, shortfall
 from pgg_abm.progress import progress_bar
 from pgg_abm.sweeps import store as stores
@@ -28,13 +28,13 @@ from pgg_abm.sweeps.remake import Remake
 from pgg_abm.sweeps.sampling import WorkerSampler
 from pgg_abm.sweeps.sizes import stored_bytes
 from pgg_abm.sweeps.store import Store
-from pgg_abm.sweeps.study import Study
-from pgg_abm.sweeps.worker import Run, settings_of
+from pgg_abm.sweeps.study import Study, as_study
+from pgg_abm.sweeps.worker import RunSpec, settings_of
 
 _REPLICATES_PER_QUERY = 1000
 _PROBES = 16
 _PROBE_SECONDS = 0.3
-_TYPICAL_STEPS = 1200  # until stationary, on average over the paper's parameters
+_TYPICAL_STEPS = 1200  # A run takes so many to settle, on average over the paper's parameters.
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def run_sweep(
     keeps a copy of the store as it was.
     """
     pool = Pool(workers, scheduler, executor)
-    with plan_of(study) as plan, stores.writing(out) as store:
+    with Plan(as_study(study)) as plan, stores.writing(out) as store:
         description = admit(plan, store, executor)
         count = _count_pending(plan, store, description)
         remaking = Remake(plan, store, store.lacking(description["keeps"]), is_asked=remake)
@@ -93,7 +93,7 @@ def run_sweep(
         store.begin(description, plan.rows())
         seed = description["seed"]
         runs = (
-            Run(point, replicate, run_seed(seed, point.game, replicate))
+            RunSpec(point, replicate, run_seed(seed, point.game, replicate))
             for point, replicates in _pending(plan, store, description)
             for replicate in replicates
         )
@@ -123,13 +123,13 @@ def estimate_sweep(
     asked, workers = workers, worker_count(workers)
     exists = out is not None and stores.store_path(out).exists()
     with (
-        plan_of(study) as plan,
+        Plan(as_study(study)) as plan,
         stores.reading(out, warns=not remake) if out and exists else nullcontext() as store,
     ):
         description = admit(plan, store, None) if store else describe_study(plan, [], lambda _: [])
         count = _count_pending(plan, store, description)
         # The number asked for may be meant for a larger machine.
-        workers = workers if asked else min(workers, _room_for(plan))
+        workers = workers if asked else min(workers, _workers_that_fit(plan))
         pending = _pending(plan, store, description)
         counts: Iterator[tuple[Point, int]] = ((point, len(missing)) for point, missing in pending)
         remade = backup_bytes = 0
@@ -158,26 +158,27 @@ class Pool:
         self._is_local = not (scheduler or executor)
 
     def size_for(self, runs: int, plan: Plan) -> int:
-        """Left to us, take no more workers than fit in memory."""
-        workers, room = min(self._count, runs), _room_for(plan)
+        """Return how many workers to use. Local ones are limited to those that fit in memory.
+
+        If the user asked for more than fit, it raises InputError.
+        """
+        workers, room = min(self._count, runs), _workers_that_fit(plan)
         if self._is_local and self._asked and workers > room:
             need, fix = workers * plan.bytes_per_run, f"Lower workers to {room}, or lower size."
             raise InputError(shortfall(f"workers={workers}", need, shared_headroom(), fix))
         return min(workers, room) if self._is_local else workers
 
 
-def plan_of(study: Study | PathLike) -> Plan:
-    return Plan(study if isinstance(study, Study) else Study.from_file(study))
-
-
 def procedure_of(description: dict[str, Any]) -> Procedure:
-    keeps = {k: it for k, it in description["keeps"].items() if k in Procedure._field_defaults}
+    """Return how the runs of a study end and what they keep, given its stored form."""
+    asked = description["keeps"]
+    keeps = {name: asked[name] for name in Procedure._field_defaults if name in asked}
     length = (description["steps"], description["max_steps"] or 0, description["stop_rule"])
     return Procedure(*length, **keeps)
 
 
 def stored_batches(
-    dispatcher: Dispatcher, runs: Iterator[Run], count: int, store: Store
+    dispatcher: Dispatcher, runs: Iterator[RunSpec], count: int, store: Store
 ) -> Iterator[list[str]]:
     """Do some runs, and yield the errors of each batch once it is stored."""
     with closing(dispatcher.outcomes(runs, count)) as batches:
@@ -200,26 +201,23 @@ def remake_runs(remaking: Remake, procedure: Procedure, backend: Backend, show: 
     return remade
 
 
-def _room_for(plan: Plan) -> int:
+def _workers_that_fit(plan: Plan) -> int:
     return max(1, shared_headroom() // plan.bytes_per_run)
 
 
 def admit(plan: Plan, store: Store, executor: Executor | None) -> dict[str, Any]:
-    with open_backend(1, executor, None) as backend:  # only a plug-in makes it start a process
+    """Return the study as the store will hold it, or raise InputError if the two conflict."""
+    with open_backend(1, executor, None) as backend:  # Only a plug-in makes it start a process.
         sample = WorkerSampler(backend)
         description = describe_study(plan, store.studies(), sample)
         refuse_conflicts(description, plan, store, sample)
-    if description["steps"] is None and description["stop_rule"] != STOP_RULE:
-        warnings.warn(
-            f"{store.path} was begun with stop rule {description['stop_rule']}, and keeps it so "
-            "that its runs stay comparable. That rule can call a dying or slowly moving run "
-            f"stationary. For rule {STOP_RULE}, sweep into a new folder.",
-            stacklevel=3,
-        )
+    if description["steps"] is None:
+        warn_of_earlier_stop_rule(store.path, description["stop_rule"], STOP_RULE)
     return description
 
 
 def refuse_gaps(store: Store, description: dict[str, Any], to_be_redone: int) -> None:
+    """Raise InputError if more than `to_be_redone` stored runs lack what the study keeps."""
     if left := store.count_runs_of(store.lacking(description["keeps"])) - to_be_redone:
         raise InputError(
             f"{store.path} holds {counted(left, 'run')} that would not be made again, and so would "
@@ -229,10 +227,11 @@ def refuse_gaps(store: Store, description: dict[str, Any], to_be_redone: int) ->
 
 
 def _count_pending(plan: Plan, store: Store | None, description: dict[str, Any]) -> int:
+    """Count the runs that `_pending` yields, and refuse a study that would leave gaps."""
     lacking = store.lacking(description["keeps"]) if store else []
     count = redone = 0
     for _, wanted, sweeps in _finished(plan, store):
-        again = sum(it in lacking for it in sweeps.values()) if lacking else 0
+        again = sum(sweep in lacking for sweep in sweeps.values()) if lacking else 0
         count, redone = count + len(wanted) - len(sweeps) + again, redone + again
     if store:
         refuse_gaps(store, description, redone)
@@ -245,11 +244,12 @@ def _pending(
     """Yield the runs that are missing, or that lack something which the study keeps."""
     undone = {None, *(store.lacking(description["keeps"]) if store else ())}
     for point, wanted, sweeps in _finished(plan, store):
-        if missing := [it for it in wanted if sweeps.get(it) in undone]:
+        if missing := [replicate for replicate in wanted if sweeps.get(replicate) in undone]:
             yield point, missing
 
 
 def _finished(plan: Plan, store: Store | None) -> Iterator[tuple[Point, range, dict[int, int]]]:
+    """Yield each point's replicates in ranges, with the sweep that stored each finished one."""
     total = plan.study.replicates
     for point in plan.points():
         for start in range(0, total, _REPLICATES_PER_QUERY):
@@ -260,9 +260,8 @@ def _finished(plan: Plan, store: Store | None) -> Iterator[tuple[Point, range, d
 def _probe(plan: Plan, description: dict[str, Any], point: Point, seed: int) -> tuple[float, int]:
     """Return the seconds and bytes that one run takes, judged from its start if it is long."""
     study, procedure = plan.study, procedure_of(description)
-    settings = settings_of(point.parameters | plan.measuring, plan.inputs)
-    warm_up = Watch(settings, seed, procedure._replace(steps=1))
-    warm_up.run()
+    settings = settings_of(point.parameters | plan.measure_keywords, plan.inputs)
+    Watch(settings, seed, procedure._replace(steps=1)).run()  # Compiling must not be timed.
     clock = time.perf_counter()
     watch = Watch(settings, seed, procedure)
     reason = watch.run(lambda: time.perf_counter() - clock < _PROBE_SECONDS)
@@ -270,7 +269,7 @@ def _probe(plan: Plan, description: dict[str, Any], point: Point, seed: int) -> 
     if reason == "stopped":
         taken, steps = steps, study.steps or min(study.max_steps, max(_TYPICAL_STEPS, steps))
         seconds *= steps / taken
-        if settings.measures and study.average_last and study.steps:  # they are yet to come
+        if settings.measures and study.average_last and study.steps:  # Their samples come later.
             clock = time.perf_counter()
             values_of(settings.measures, watch.simulation)
             seconds += (time.perf_counter() - clock) * study.average_last / settings.record_every

@@ -8,19 +8,21 @@ from pgg_abm.sweeps.worker import pack_input, sample_plugin
 
 
 class WorkerSampler:
+    """A `Sampler` that asks a worker, once for each class and set of fields."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._known: dict[tuple[type, str], Values] = {}
+        self._cache: dict[tuple[type, str], Values] = {}
 
     def __call__(self, component: Component) -> Values:
         cls, fields = type(component), fields_of(component)
-        if (key := (cls, repr(fields))) not in self._known:
+        if (key := (cls, repr(fields))) not in self._cache:
             future = self._backend.submit(sample_plugin, pack_input(cls), fields)
             try:
-                self._known[key] = future.result()
+                self._cache[key] = future.result()
             except InputError:
                 raise
-            except Exception:  # its runs will fail too, and be recorded
-                self._known[key] = []
+            except Exception:  # Its runs will fail too, and be recorded.
+                self._cache[key] = []
                 self._backend.recover()
-        return self._known[key]
+        return self._cache[key]

@@ -21,11 +21,13 @@ _ROWS_PER_PAGE = 100_000
 
 
 class RunSeries(NamedTuple):
+    """One run's series. `point` is the id of its point in the store."""
+
     point: int
     replicate: int
     seed: int
     stop_reason: str
-    table: pd.DataFrame  # with the column step
+    table: pd.DataFrame  # It has the column step, and one for each measure.
 
 
 def load_series(folder: PathLike) -> pd.DataFrame:
@@ -51,7 +53,8 @@ def load_states(folder: PathLike) -> pd.DataFrame:
             contents = state_of(store, point, replicate)
             found.append((replicate, seed, contents["strategies"], contents["state"]))
         own = pd.DataFrame(found, columns=["replicate", "seed", "strategies", "state"])
-        return pd.concat([points.loc[[it[0] for it in runs]].reset_index(drop=True), own], axis=1)
+        parameters = points.loc[[point for point, *_ in runs]].reset_index(drop=True)
+        return pd.concat([parameters, own], axis=1)
 
 
 def series_pages(store: Store) -> Iterator[pd.DataFrame]:
@@ -60,12 +63,13 @@ def series_pages(store: Store) -> Iterator[pd.DataFrame]:
     columns = ["replicate", "seed", "step", *series_names(store)]
 
     def finished() -> pd.DataFrame:
-        counts = [len(it.table) for it in page]
-        own = pd.concat([it.table for it in page], ignore_index=True).assign(
-            replicate=np.repeat([it.replicate for it in page], counts),
-            seed=np.repeat([it.seed for it in page], counts),
+        """Join the runs of the page into one table, with their parameters."""
+        counts = [len(run.table) for run in page]
+        own = pd.concat([run.table for run in page], ignore_index=True).assign(
+            replicate=np.repeat([run.replicate for run in page], counts),
+            seed=np.repeat([run.seed for run in page], counts),
         )
-        repeated = points.loc[np.repeat([it.point for it in page], counts)].reset_index(drop=True)
+        repeated = points.loc[np.repeat([run.point for run in page], counts)].reset_index(drop=True)
         return pd.concat([repeated, own.reindex(columns=columns)], axis=1)
 
     for run in each_series(store, points):
@@ -78,12 +82,14 @@ def series_pages(store: Store) -> Iterator[pd.DataFrame]:
 
 
 def series_names(store: Store) -> list[str]:
+    """Name the measures in any stored series. It raises InputError if there is no series."""
     _require(store, "series")
     listed = store.db.execute("SELECT DISTINCT names FROM series ORDER BY names").fetchall()
-    return list(dict.fromkeys(name for (it,) in listed for name in json.loads(it)))
+    return list(dict.fromkeys(name for (text,) in listed for name in json.loads(text)))
 
 
 def each_series(store: Store, points: pd.DataFrame) -> Iterator[RunSeries]:
+    """Yield the series at some rows of `points_of`, in their order and then by replicate."""
     query = "SELECT names, rows FROM series WHERE point = ? AND replicate = ?"
     for run in _runs_in(store, "series", points):
         [(names, rows)] = store.db.execute(query, run[:2]).fetchall()
@@ -99,6 +105,7 @@ def first_states(store: Store, points: pd.DataFrame) -> list[int]:
 
 
 def state_of(store: Store, point: int, replicate: int) -> dict[str, Any]:
+    """Return a run's final `strategies` and `state`, the strategies' `names`, and any `links`."""
     query = "SELECT archive FROM states WHERE point = ? AND replicate = ?"
     [(archive,)] = store.db.execute(query, (point, replicate)).fetchall()
     try:
@@ -116,9 +123,10 @@ def _require(store: Store, table: str) -> None:
 
 
 def _runs_in(store: Store, table: str, points: pd.DataFrame) -> list[tuple[int, int, int, str]]:
+    """Return the point, replicate, seed and stop reason of each run that has a row in a table."""
     warn_of_gaps(store)
     query = f"""SELECT point, replicate, seed, stop_reason FROM {table}
         JOIN runs USING (point, replicate)"""
-    places = {point: place for place, point in enumerate(points.index)}
-    runs = (it for it in store.db.execute(query).fetchall() if it[0] in places)
-    return sorted(runs, key=lambda it: (places[it[0]], it[1]))
+    ranks = {point: rank for rank, point in enumerate(points.index)}
+    runs = (run for run in store.db.execute(query).fetchall() if run[0] in ranks)
+    return sorted(runs, key=lambda run: (ranks[run[0]], run[1]))

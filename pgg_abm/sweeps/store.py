@@ -7,26 +7,29 @@ import json
 import math
 import platform
 import sqlite3
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pgg_abm import __version__
-from pgg_abm.errors import InputError, counted
+from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike, writable_folder
-from pgg_abm.legacy.affected_runs import affected_runs
+from pgg_abm.legacy.stores import read_description, warn_of_affected_runs
+
+if TYPE_CHECKING:  # These import the engines, which a reader does not need.
+    from pgg_abm.sweeps.recording import RunRecord
+    from pgg_abm.sweeps.worker import Outcome
 
 FILE_NAME = "results.sqlite"
-BACKUP_STEM = "before-remake"
-FORMAT_VERSION = 2  # a store stays at 1, which earlier releases read, until it needs more tables
-OUTCOME = ("steps", "stop_reason", "cooperation", "variance", "public_good", "mean_payoff")
+FORMAT_VERSION = 2  # A store stays at 1, which earlier releases read, until it needs more tables.
+MEASURED = ("cooperation", "variance", "public_good", "mean_payoff")
+OUTCOME = ("steps", "stop_reason", *MEASURED)
 
 _APPLICATION_ID = int.from_bytes(b"pgga")
-_PATIENCE_SECONDS = 120
+_BUSY_TIMEOUT_SECONDS = 120
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE sweeps (id INTEGER PRIMARY KEY, started TEXT, study TEXT, versions TEXT);
@@ -56,65 +59,50 @@ _LATER_TABLES = {
 }
 _POINT = "(SELECT id FROM points WHERE key = ?)"
 
-_warned_of: set[Path] = set()
-
 
 class Store:
+    """An open store. A `key` identifies a point, and a sweep is the number of one `begin`."""
+
     def __init__(self, db: sqlite3.Connection, path: Path) -> None:
-        self.db = db
-        self.path = path
-        # The runs that may end otherwise when they are made again, by their point and sweep.
+        self.db, self.path = db, path
+        # The runs of these points and sweeps may end differently when they are made again.
         self.replaceable: set[tuple[str, int]] = set()
         self._sweep: int | None = None
 
-    def warn_of_affected_runs(self, *, again: bool = False) -> None:
-        """One command may open a store many times, so a process warns once."""
-        path = self.path.resolve()
-        if (path in _warned_of and not again) or path.stem.startswith(BACKUP_STEM):
-            return
-        if count := sum(group.runs for group in affected_runs(self.db)):
-            warnings.warn(
-                f"{self.path} holds {counted(count, 'asynchronous run')} that an earlier pgg-abm "
-                "may have computed wrongly; see docs/upgrading.md. To correct them, repeat the "
-                "command that made them with --remake, or the call with remake=True.",
-                stacklevel=2,
-            )
-            _warned_of.add(path)
-
     def studies(self, *, with_runs: bool = False) -> list[dict[str, Any]]:
-        """Return each study that was begun here, or only those of which some runs stand."""
+        """Return each study that was begun here, or only those that still have stored runs."""
         condition = "WHERE id IN (SELECT sweep FROM runs)" if with_runs else ""
         rows = self.db.execute(f"SELECT study FROM sweeps {condition} ORDER BY id")
-        return [json.loads(it) for (it,) in rows]
+        return [read_description(text) for (text,) in rows]
 
     def has(self, table: str) -> bool:
+        """Say whether a table exists. Some are made only when a row needs them."""
         query = "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?"
         return bool(self.db.execute(query, (table,)).fetchone()[0])
 
     def lacking(self, keeps: dict[str, Any]) -> list[int]:
         """Return the sweeps whose runs were stored with something else than `keeps`."""
         rows = self.db.execute("SELECT id, study FROM sweeps").fetchall()
-        return [sweep for sweep, it in rows if json.loads(it).get("keeps", {}) != keeps]
+        return [sweep for sweep, text in rows if read_description(text)["keeps"] != keeps]
 
     def count_runs_of(self, sweeps: list[int]) -> int:
+        """Count the stored runs that these sweeps made."""
         query = f"SELECT count(*) FROM runs WHERE sweep IN ({', '.join(map(str, sweeps))})"
         return self.db.execute(query).fetchone()[0] if sweeps else 0
 
     def begin(self, study: dict[str, Any], points: Iterable[tuple[str, str]]) -> None:
+        """Record a new sweep and its points. The runs that are added from now on belong to it."""
         versions = {name: metadata.version(name) for name in ("numpy", "numba", "mesa")}
         versions |= {"pgg-abm": __version__, "python": platform.python_version()}
-        row = (
-            datetime.now(UTC).isoformat(timespec="seconds"),
-            json.dumps(study),
-            json.dumps(versions),
-        )
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        query = "INSERT INTO sweeps VALUES (NULL, ?, ?, ?)"
+        row = (started, json.dumps(study), json.dumps(versions))
         with self.db:
-            self._sweep = self.db.execute(
-                "INSERT INTO sweeps VALUES (NULL, ?, ?, ?)", row
-            ).lastrowid
+            self._sweep = self.db.execute(query, row).lastrowid
             self.add_points(points)
 
     def add_points(self, points: Iterable[tuple[str, str]]) -> None:
+        """Add those pairs of a key and parameters as JSON that are new. The caller commits."""
         self.db.executemany("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?)", points)
 
     def sweeps_of(self, key: str, replicates: range) -> dict[int, int]:
@@ -124,7 +112,7 @@ class Store:
         return dict(self.db.execute(query, (key, replicates.start, replicates.stop)))
 
     def value(self, key: str, replicate: int, name: str) -> Any:
-        """Return one column of one run; nothing if that is not stored."""
+        """Return one column of one run, or None if that is not stored."""
         which = f"WHERE point = {_POINT} AND replicate = ?"
         if name in OUTCOME:
             row = self.db.execute(f"SELECT {name} FROM runs {which}", (key, replicate)).fetchone()
@@ -134,6 +122,7 @@ class Store:
         return row[0] if row else None
 
     def error_of(self, key: str, replicate: int) -> str:
+        """Return the error of a run, which must have failed."""
         query = f"SELECT error FROM failures WHERE point = {_POINT} AND replicate = ?"
         return self.db.execute(query, (key, replicate)).fetchone()[0]
 
@@ -143,92 +132,97 @@ class Store:
         return self.db.execute(query, (key, sweep)).fetchall()
 
     def boundaries(self) -> list[dict[str, Any]]:
+        """Return the result of each finished boundary search."""
         rows = self.db.execute("SELECT boundary FROM boundaries") if self.has("boundaries") else ()
-        return [json.loads(it) for (it,) in rows]
+        return [json.loads(text) for (text,) in rows]
 
-    def add(self, outcomes: Iterable[Any]) -> list[str]:
+    def add(self, outcomes: Iterable["Outcome"]) -> list[str]:
         """Commit finished and failed runs, all or none. Return each one's error, if any."""
         errors = []
+        forget_failure = f"DELETE FROM failures WHERE point = {_POINT} AND replicate = ?"
         with self.db:
-            for run, kept, error, seconds in outcomes:
+            for run, record, error, seconds in outcomes:
                 which = (run.point.key, run.replicate)
-                self.db.execute(
-                    f"DELETE FROM failures WHERE point = {_POINT} AND replicate = ?", which
-                )
-                if error := error or self._disagreement(which, kept):
-                    row: tuple[Any, ...] = (*which, run.seed, error)
-                    self.db.execute(f"INSERT INTO failures VALUES ({_POINT}, ?, ?, ?)", row)
+                self.db.execute(forget_failure, which)
+                if record and not (error := self._disagreement(which, record)):
+                    self._add_run(which, run.seed, record, seconds)
                 else:
-                    self._add_run(which, run.seed, kept, seconds)
+                    row = (*which, run.seed, error)
+                    self.db.execute(f"INSERT INTO failures VALUES ({_POINT}, ?, ?, ?)", row)
                 errors.append(error)
         return errors
 
     def add_boundaries(self, boundaries: dict[str, dict[str, Any]]) -> None:
+        """Commit the results of searches, in place of any with the same keys."""
         with self.db:
             self.db.execute("BEGIN")
             for key, boundary in boundaries.items():
                 self._insert("boundaries", "?, ?", key, json.dumps(boundary))
 
-    def _disagreement(self, which: tuple[str, int], kept: Any) -> str:
-        """A run that is made again must be the run that it was, unless that may be wrong."""
+    def _disagreement(self, which: tuple[str, int], record: "RunRecord") -> str:
+        """Return an error if a repeated run ends differently and may not be replaced."""
         key, replicate = which
         if self.replaceable:
             sweep = self.sweeps_of(key, range(replicate, replicate + 1)).get(replicate)
             if (key, sweep) in self.replaceable:
                 return ""
-        for name in OUTCOME[2:]:
+        for name in MEASURED:
             if (before := self.value(*which, name)) is None:
                 break
-            if not math.isclose(before, kept.measures[name], rel_tol=1e-9, abs_tol=1e-9):
+            if not math.isclose(before, record.measures[name], rel_tol=1e-9, abs_tol=1e-9):
                 return (
-                    f"Made again, this run ends with {name} {kept.measures[name]:.6g}, not "
+                    f"Made again, this run ends with {name} {record.measures[name]:.6g}, not "
                     f"{before:.6g}, so it stays as it was. Sweep into a new folder."
                 )
         return ""
 
-    def _add_run(self, which: tuple[str, int], seed: int, kept: Any, seconds: float) -> None:
-        further = dict(kept.measures)
-        values = (kept.steps, kept.stop_reason, *map(further.pop, OUTCOME[2:]))
+    def _add_run(
+        self, which: tuple[str, int], seed: int, record: "RunRecord", seconds: float
+    ) -> None:
+        further = dict(record.measures)
+        values = (record.steps, record.stop_reason, *map(further.pop, MEASURED))
         self._insert("runs", _POINT + ", ?" * 10, *which, seed, *values, seconds, self._sweep)
         for named in further.items():
             self._insert("measures", f"{_POINT}, ?, ?, ?", *which, *named)
-        if series := kept.series:
-            self._insert(
-                "series", f"{_POINT}, ?, ?, ?", *which, json.dumps(series.names), series.rows
-            )
-        if kept.state:
-            self._insert("states", f"{_POINT}, ?, ?", *which, kept.state)
+        if series := record.series:
+            names = json.dumps(series.names)
+            self._insert("series", f"{_POINT}, ?, ?, ?", *which, names, series.rows)
+        if record.state:
+            self._insert("states", f"{_POINT}, ?, ?", *which, record.state)
 
-    def _insert(self, table: str, places: str, *values: Any) -> None:
+    def _insert(self, table: str, placeholders: str, *values: object) -> None:
         """The store becomes version 2 in the transaction of the first row that needs it."""
         if table in _LATER_TABLES and not self.has(table):
             for name, columns in _LATER_TABLES.items():
                 self.db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
             self.db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        self.db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({places})", values)
+        self.db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({placeholders})", values)
 
 
 def store_path(folder: PathLike) -> Path:
+    """Return the file of a store, given either its folder or the file itself."""
     path = Path(folder).expanduser()
     return path if path.is_file() else path / FILE_NAME
 
 
 @contextmanager
 def reading(folder: PathLike, *, warns: bool = True) -> Iterator[Store]:
+    """Open an existing store. With `warns`, it warns of runs that may be wrong."""
     path = store_path(folder)
     if not path.is_file():
         raise InputError(f"{folder} holds no {FILE_NAME}. Give the --out folder of a sweep.")
     with _connected(path) as store:
-        if _is_blank(store):  # a sweep is just starting, or was killed as it did
+        if _is_blank(store):  # A sweep is just starting, or was killed as it did.
             store.db = sqlite3.connect(":memory:")
             store.db.executescript(_SCHEMA)
         if warns:
-            store.warn_of_affected_runs()
+            warn_of_affected_runs(store.db, path)
         yield store
 
 
 @contextmanager
 def writing(folder: PathLike) -> Iterator[Store]:
+    """Open or create a store. It raises InputError if another sweep is writing there."""
     writable_folder(Path(folder).expanduser())
     path = store_path(folder)
     with _sole_writer(path.with_name(".writer.lock")), _connected(path) as store:
@@ -240,7 +234,7 @@ def writing(folder: PathLike) -> Iterator[Store]:
 @contextmanager
 def _connected(path: Path) -> Iterator[Store]:
     try:
-        with closing(sqlite3.connect(path, timeout=_PATIENCE_SECONDS)) as db:
+        with closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_SECONDS)) as db:
             yield Store(db, path)
     except sqlite3.OperationalError as error:
         raise OSError(
@@ -282,6 +276,6 @@ def _sole_writer(lock: Path) -> Iterator[None]:
         yield
 
 
-def unsaid_in(studies: list[dict[str, Any]]) -> dict[str, Any]:
+def omitted_defaults_in(studies: list[dict[str, Any]]) -> dict[str, Any]:
     """Return the defaults that points leave out, of the keywords that some other point gives."""
-    return {name: it for study in studies for name, it in study.get("unsaid", {}).items()}
+    return {name: value for study in studies for name, value in study["unsaid"].items()}

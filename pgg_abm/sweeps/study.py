@@ -79,17 +79,13 @@ class Study:
         object.__setattr__(self, "sweep", axes)
         object.__setattr__(self, "points", _listed_points(self.points))
         self._check_size()
-        names = [
-            *self.model,
-            *["measures"] * bool(self.measures),
-            *_listed_names(self),
-            *self.sweep,
-        ]
+        names = [*self.model, *["measures"] * bool(self.measures), *axes_of(self)]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{twice[0]} is set twice. Keep it in one of model, sweep and points.")
 
     @classmethod
     def from_file(cls, path: PathLike) -> Self:
+        """Read a STUDY.toml. The path of a table of points is taken relative to that file."""
         contents = read_model_file(path, STUDY_KEYS)
         contents["sweep"] = keyword_table(contents, "sweep", path)
         if isinstance(contents.get("points"), str):
@@ -110,17 +106,26 @@ class Study:
             )
 
 
+def as_study(study: Study | PathLike) -> Study:
+    """Return a study as it is, or read it from its file."""
+    return study if isinstance(study, Study) else Study.from_file(study)
+
+
 def length_of(study: Study) -> int:
     """Return the most steps that a run can take."""
     return study.max_steps if study.steps is None else study.steps
 
 
 def shared_keywords(study: Study) -> dict[str, Any]:
+    """Return the model's keywords that every point has."""
     return {**study.model, **({"measures": study.measures} if study.measures else {})}
 
 
 def axes_of(study: Study) -> list[str]:
-    return [*_listed_names(study), *study.sweep]
+    """Name the keywords that the listed points give, and then those of the sweep."""
+    if isinstance(study.points, PointTable):
+        return [*study.points.names, *study.sweep]
+    return [*dict.fromkeys(name for point in study.points or () for name in point), *study.sweep]
 
 
 def variations_of(study: Study) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -129,16 +134,10 @@ def variations_of(study: Study) -> Iterator[tuple[str, dict[str, Any]]]:
     if isinstance(study.points, PointTable):
         listed = study.points.rows(study.model)
     elif study.points is not None:
-        listed = ((f"point {number}: ", it) for number, it in enumerate(study.points, 1))
-    for place, point in listed:
+        listed = ((f"point {number}: ", point) for number, point in enumerate(study.points, 1))
+    for origin, point in listed:
         for values in itertools.product(*study.sweep.values()):
-            yield place, {**point, **dict(zip(study.sweep, values, strict=True))}
-
-
-def _listed_names(study: Study) -> list[str]:
-    if isinstance(study.points, PointTable):
-        return study.points.names
-    return list(dict.fromkeys(name for point in study.points or () for name in point))
+            yield origin, {**point, **dict(zip(study.sweep, values, strict=True))}
 
 
 def _listed_points(points: Any) -> Any:
@@ -146,17 +145,15 @@ def _listed_points(points: Any) -> Any:
         return points
     if isinstance(points, str | os.PathLike):
         return PointTable(points, MAX_POINTS)
-    if hasattr(points, "to_dict"):  # a DataFrame, in which a gap is NaN
-        return _listed_points(
-            [row.dropna().to_dict() for _, row in points.astype(object).iterrows()]
-        )
+    if hasattr(points, "to_dict"):  # It is a DataFrame, in which a gap is NaN.
+        points = [row.dropna().to_dict() for _, row in points.astype(object).iterrows()]
     listed = list(itertools.islice(points, MAX_POINTS + 1)) if isinstance(points, Iterable) else []
     if not listed or not all(isinstance(point, Mapping) for point in listed):
         raise InputError(f"points={show(points)} must be a CSV file or a list of dicts.")
     return listed
 
 
-def _axis_values(name: str, values: Any) -> Sequence[Any]:
+def _axis_values(name: str, values: object) -> Sequence[Any]:
     if isinstance(values, Mapping):
         try:
             return _range_values(name, values)
@@ -178,7 +175,9 @@ def _range_values(name: str, given: Mapping[str, Any]) -> list[float]:
         raise InputError(f"{min(unknown)!r} is unknown. {suggest(min(unknown), _RANGE)}")
     if missing := {"start", "stop", "num"} - given.keys():
         raise InputError(f"{min(missing)} is missing. Give start, stop and num.")
-    start, stop, num, scale = (it.check(given.get(key, it.default)) for key, it in _RANGE.items())
+    start, stop, num, scale = (
+        declared.check(given.get(key, declared.default)) for key, declared in _RANGE.items()
+    )
     if scale == "log" and min(start, stop) <= 0:
         raise InputError(f"a log scale cannot reach {min(start, stop):g}. Start above 0.")
     values = (np.geomspace if scale == "log" else np.linspace)(start, stop, num)
@@ -186,5 +185,5 @@ def _range_values(name: str, given: Mapping[str, Any]) -> list[float]:
         return np.unique(values.round()).astype(int).tolist()
     if scale == "linear":
         values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
-    # Rounded so that 0.3 in a range is the 0.3 of a list, and on every machine.
+    # They are rounded so that 0.3 in a range is the 0.3 of a list, and on every machine.
     return [float(f"{value:.12g}") for value in values.tolist()]

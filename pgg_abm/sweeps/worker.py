@@ -20,30 +20,36 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.introspection import is_installed
 from pgg_abm.model.identity import Values, sample_here
 from pgg_abm.sweeps.plan import Point
-from pgg_abm.sweeps.recording import Kept, Procedure, Watch
+from pgg_abm.sweeps.recording import Procedure, RunRecord, Watch
 
 
-class Run(NamedTuple):
+class RunSpec(NamedTuple):
+    """One run that is to be made."""
+
     point: Point
     replicate: int
     seed: int
 
 
 class Outcome(NamedTuple):
-    run: Run
-    kept: Kept | None
+    """What came of a run: either a `record` or an `error`."""
+
+    run: RunSpec
+    record: RunRecord | None
     error: str
     seconds: float
 
 
-class Job(NamedTuple):
-    runs: list[Run]
+class Task(NamedTuple):
+    """Runs that go to a worker together, with the packed `inputs` that they name."""
+
+    runs: list[RunSpec]
     procedure: Procedure
-    measuring: dict[str, Any]
+    measure_keywords: dict[str, Any]
     inputs: dict[tuple[str, str], bytes]
 
 
-def pack_input(item: Any) -> bytes:
+def pack_input(item: object) -> bytes:
     """Pickle a class, graph or array for our own workers; none of this is ever stored.
 
     A class of the user's own goes as code, so workers need no copy of its file and cannot
@@ -67,45 +73,51 @@ def pack_input(item: Any) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def do_job(job: Job) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
+def do_task(task: Task) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
+    """Make a task's runs. Return their outcomes, and each warning's text and category."""
     outcomes = []
     settings: dict[str, Settings] = {}
     # Catching warnings is not thread-safe; a thread's go to its own process's standard error.
     alone = threading.current_thread() is threading.main_thread()
     with warnings.catch_warnings(record=True) if alone else nullcontext([]) as caught:
-        for run in job.runs:
-            kept, error, clock = None, "", time.perf_counter()
+        for run in task.runs:
+            point, record, error, clock = run.point, None, "", time.perf_counter()
             try:
-                if run.point.key not in settings:
-                    inputs = {key: _unpack_input(packed) for key, packed in job.inputs.items()}
-                    settings[run.point.key] = settings_of(
-                        run.point.parameters | job.measuring, inputs
-                    )
-                watch = Watch(settings[run.point.key], run.seed, job.procedure)
-                kept = watch.kept(watch.run(), with_links=run.replicate == 0)
+                if point.key not in settings:
+                    inputs = {key: _unpack_input(packed) for key, packed in task.inputs.items()}
+                    keywords = point.parameters | task.measure_keywords
+                    settings[point.key] = settings_of(keywords, inputs)
+                watch = Watch(settings[point.key], run.seed, task.procedure)
+                record = watch.kept(watch.run(), with_links=run.replicate == 0)
             except (Exception, SystemExit) as raised:
                 error = f"{type(raised).__name__}: {raised}"
-            outcomes.append(Outcome(run, kept, error, time.perf_counter() - clock))
+            outcomes.append(Outcome(run, record, error, time.perf_counter() - clock))
     return outcomes, {(str(warning.message), warning.category) for warning in caught}
 
 
 def sample_plugin(packed: bytes, fields: dict[str, Any]) -> Values:
+    """Return what a packed plug-in class with these fields computes on the samples."""
     return sample_here(_unpack_input(packed)(**fields))
 
 
 def settings_of(parameters: Mapping[str, Any], inputs: Mapping[tuple[str, str], Any]) -> Settings:
     """Resolve a point's parameters, with the users' classes and graphs that they name."""
-    named = {family: inputs[family, it] for family, it in named_inputs(parameters) & inputs.keys()}
+    keys = named_inputs(parameters) & inputs.keys()
+    named = {family: inputs[family, name] for family, name in keys}
     if "measures" in named:
-        named["measures"] = [inputs.get(("measures", it), it) for it in parameters["measures"]]
+        listed = parameters["measures"]
+        named["measures"] = [inputs.get(("measures", name), name) for name in listed]
     return resolve({**parameters, **named}, stored_choice)
 
 
 def named_inputs(parameters: Mapping[str, Any]) -> set[tuple[str, str]]:
+    """Return the family and name of each component that a point names, built in or not."""
     listed = parameters.get("measures")
-    measures = {("measures", it) for it in listed} if isinstance(listed, tuple) else set()
+    measures = {("measures", name) for name in listed} if isinstance(listed, tuple) else set()
     return measures | {
-        it for it in parameters.items() if it[0] in FAMILIES and isinstance(it[1], str)
+        (family, name)
+        for family, name in parameters.items()
+        if family in FAMILIES and isinstance(name, str)
     }
 
 

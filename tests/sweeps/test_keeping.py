@@ -129,7 +129,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pgg_abm as pgg
 from pgg_abm.sweeps import dispatch
 
-dispatch._JOBS_PER_WORKER = 1  # Otherwise timing decides how many runs the first commit holds.
+dispatch._TASKS_PER_WORKER = 1  # Otherwise timing decides how many runs the first commit holds.
 study = dataclasses.replace(pgg.Study.from_file(sys.argv[1]), average_last=1, series_every=9)
 def sweep(out):
     with ThreadPoolExecutor(1) as executor:
