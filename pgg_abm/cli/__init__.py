@@ -53,10 +53,10 @@ def main(arguments: list[str] | None = None) -> None:
         status = error.exit_code
     except (InputError, FormulaError, OSError, MemoryError) as error:
         click.echo(f"Error: {str(error) or 'out of memory'}", err=True)
-        theirs = (ValueError, FileExistsError, NotADirectoryError, PermissionError)
-        status = _BAD_INPUT if isinstance(error, theirs) else 1
+        user_errors = (ValueError, FileExistsError, NotADirectoryError, PermissionError)
+        status = _BAD_INPUT if isinstance(error, user_errors) else 1
     except (click.Abort, KeyboardInterrupt) as error:
-        if isinstance(error.__cause__, EOFError):  # Click takes any for Ctrl-D at a prompt
+        if isinstance(error.__cause__, EOFError):  # Click takes any for Ctrl-D at a prompt.
             raise error.__cause__ from None
         status = _INTERRUPTED
     sys.exit(status or 0)
@@ -68,5 +68,5 @@ def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
     handler(signal.SIGINT, frame)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     click.echo(f"Warning: {message}", err=True)

@@ -1,14 +1,17 @@
-"""pgg-abm predict and fixation"""
+"""The commands `predict` and `fixation`, which analyse one model."""
 
 import dataclasses
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pgg_abm.cli import options
 from pgg_abm.cli.sweep import figure_path
+
+if TYPE_CHECKING:
+    from pgg_abm.theory.prediction import Prediction
 
 
 @click.command(cls=options.ModelCommand, run_keys=("seed",))
@@ -47,7 +50,7 @@ def predict(
         click.echo(f"Critical synergy: {number}{prediction.synergy_note}")
 
 
-def _print_outcome(prediction: Any, values: dict[str, Any]) -> None:
+def _print_outcome(prediction: "Prediction", values: dict[str, Any]) -> None:
     if values.pop("reason"):
         of_what = " of the shares" * (prediction.critical_synergy is not None)
         click.echo(f"No prediction{of_what}: {prediction.reason}")
@@ -55,12 +58,13 @@ def _print_outcome(prediction: Any, values: dict[str, Any]) -> None:
     if prediction.rest_points is not None:
         click.echo("Rest points of the replicator equation, in a well-mixed population:")
         for point in prediction.rest_points:
-            shares = ", ".join(f"{name} {it:.4f}" for name, it in point.shares.items() if it)
+            shares = [f"{name} {share:.4f}" for name, share in point.shares.items() if share]
             more = "" if point.isolated else ", and others beside it"
-            click.echo(f"  {point.stability:<10}{shares}{more}")
+            click.echo(f"  {point.stability:<10}{', '.join(shares)}{more}")
         return
     for name, value in values.items():
-        numbers = ", ".join(f"{it:.4f}" for it in (value if isinstance(value, list) else [value]))
+        levels = value if isinstance(value, list) else [value]
+        numbers = ", ".join(f"{level:.4f}" for level in levels)
         click.echo(f"{name:<19}{numbers or 'none'}")
     if len(prediction.stable_levels or ()) > 1:
         click.echo("Which stable level a run reaches depends on where it starts.")
@@ -86,7 +90,7 @@ def fixation(
 
     length.pop("steps", None)
     seed = length.pop("seed", None)
-    keywords |= {name: it for name, it in (("mutant", mutant), ("resident", resident)) if it}
+    keywords |= {name: text for name, text in (("mutant", mutant), ("resident", resident)) if text}
     result = fixation(trials=trials, rng=seed, progress=True, **length, **keywords)
     if as_json:
         click.echo(options.json_text(dataclasses.asdict(result)))
@@ -94,15 +98,12 @@ def fixation(
     click.echo(
         f"The mutant took over in {result.fixed:,} of {result.trials:,} trials. Seed {result.seed}."
     )
-    low, high = result.probability_low, result.probability_high
+    interval = f"95%: {result.probability_low:.4g} to {result.probability_high:.4g}"
     click.echo(
-        f"  probability  {result.probability:.4g}  (95%: {low:.4g} to {high:.4g}; 1/n is "
-        f"{result.neutral:.4g})"
+        f"  probability  {result.probability:.4g}  ({interval}; 1/n is {result.neutral:.4g})"
     )
     if result.fixed > 1:
-        click.echo(
-            f"  mean steps   {result.time:.4g}  (95%: {result.time_low:.4g} to "
-            f"{result.time_high:.4g})"
-        )
+        interval = f"95%: {result.time_low:.4g} to {result.time_high:.4g}"
+        click.echo(f"  mean steps   {result.time:.4g}  ({interval})")
     if result.undecided:
         click.echo(f"  {result.undecided:,} trials were undecided at --max-steps.")

@@ -1,4 +1,4 @@
-"""pgg-abm boundary"""
+"""The command `boundary`, which searches for where a measure survives."""
 
 import math
 from pathlib import Path
@@ -42,17 +42,15 @@ def boundary(
     from pgg_abm.sweeps.boundaries import find_boundary
     from pgg_abm.sweeps.results import BOUNDARY_COLUMNS
 
+    given = {name: value for name, value in given.items() if value is not None}
     with resumable():
-        table = find_boundary(
-            study, out, *along, **{k: it for k, it in given.items() if it is not None}
-        )
+        table = find_boundary(study, out, *along, **given)
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     if as_json:
         click.echo(options.json_text(rows))
     for row in rows:
-        axes = [
-            f"{k} = {it}" for k, it in row.items() if k not in BOUNDARY_COLUMNS and it is not None
-        ]
+        names = (name for name in table if name not in BOUNDARY_COLUMNS)
+        axes = [f"{name} = {row[name]}" for name in names if row[name] is not None]
         if not as_json or row["value"] is None:
             click.echo(", ".join(axes) + ": " * bool(axes) + _in_words(row), err=as_json)
     return int(table["failed"].any())
@@ -62,7 +60,7 @@ def _in_words(row: dict[str, Any]) -> str:
     if row["value"] is None:
         return f"No boundary. {row['note']}"
     digits = max(0, 1 - math.floor(math.log10(row["high"] - row["low"])))
-    value, low, high = (f"{row[it]:.{digits}f}" for it in ("value", "low", "high"))
+    value, low, high = (f"{row[name]:.{digits}f}" for name in ("value", "low", "high"))
     return (
         f"{row['of']} survives {row['survives']} {row['along']} = {value} (95%: {low} to {high}; "
         f"{row['runs']:,} runs). {row['note']}"

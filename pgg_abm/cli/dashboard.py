@@ -1,4 +1,4 @@
-"""pgg-abm dashboard"""
+"""The command `dashboard`, which serves the browser app."""
 
 from pathlib import Path
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ model_file_argument = click.argument(
 )
 
 
-def pool_options(function: Any) -> Any:
+def pool_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command --workers and --scheduler."""
     workers = click.option("--workers", type=int, help="Processes.  [default: one for each core]")
     scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler.")
     return workers(scheduler(function))
@@ -45,6 +47,7 @@ class Command(click.Command):
         )
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Load the plug-ins first, since Click would refuse the flags of their fields."""
         for word, following in zip(args, [*args[1:], ""], strict=False):
             flag, _, value = word.partition("=")
             if flag == "--plugin" and (value or following):
@@ -62,6 +65,7 @@ class ModelCommand(Command):
         self._run_keys = run_keys
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        """Add the model's flags. They are made late, because that imports the library."""
         own = super().get_params(ctx)
         if self.name not in ctx.meta:
             from pgg_abm.game.config.ownership import all_parameters
@@ -70,11 +74,12 @@ class ModelCommand(Command):
             taken = {flag for parameter in own for flag in parameter.opts}
             declarations = [*map(RUN_KEYS.__getitem__, self._run_keys), *all_parameters().values()]
             ctx.meta[self.name or ""] = [
-                _flag(it) for it in declarations if flag_of(it.name) not in taken
+                _flag(declared) for declared in declarations if flag_of(declared.name) not in taken
             ]
         return [*own, *ctx.meta[self.name or ""]]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Start with empty `flags`, which the model's flags fill as they are parsed."""
         ctx.params["flags"] = {}
         return super().parse_args(ctx, args)
 
@@ -102,21 +107,22 @@ def read_model(
 
 def json_text(values: dict[str, Any] | list[dict[str, Any]]) -> str:
     """Return strict JSON, which has no NaN or infinity."""
+    rows = list(map(_finite, values)) if isinstance(values, list) else _finite(values)
+    return json.dumps(rows, indent=2)
 
-    def finite(row: dict[str, Any]) -> dict[str, Any]:
-        return {
-            k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()
-        }
 
-    return json.dumps(
-        list(map(finite, values)) if isinstance(values, list) else finite(values), indent=2
-    )
+def _finite(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in row.items()
+    }
 
 
 def _flag(declaration: Parameter) -> click.Option:
     from pgg_abm.game.config.reference import describe
 
-    def keep(ctx: click.Context, _: click.Parameter, text: str | None) -> None:
+    def collect(ctx: click.Context, _: click.Parameter, text: str | None) -> None:
+        """Put the flag's text into `flags`, if the flag was given."""
         if text is not None:
             ctx.params["flags"][declaration.name] = text
 
@@ -128,6 +134,6 @@ def _flag(declaration: Parameter) -> click.Option:
         metavar=metavars.get(declaration.kind, "TEXT"),
         help=describe(declaration),
         expose_value=False,
-        callback=keep,
+        callback=collect,
         **alone,
     )

@@ -1,6 +1,7 @@
-"""pgg-abm reproduce"""
+"""The command `reproduce`, which makes the paper's figures and checks its claims."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -37,25 +38,14 @@ def reproduce(
     figures: tuple[int, ...],
     preset: str,
     plane_replicates: int | None,
-    workers: int | None,
-    scheduler: str | None,
-    remake: bool,
     overwrite: bool,
+    **sweep_options: Any,
 ) -> None:
     """Make the paper's figures, and check its claims."""
     from pgg_abm.paper.reproduction import reproduce
 
     with resumable():
-        claims = reproduce(
-            out,
-            preset,
-            figures,
-            plane_replicates,
-            overwrite,
-            workers=workers,
-            scheduler=scheduler,
-            remake=remake,
-        )
+        claims = reproduce(out, preset, figures, plane_replicates, overwrite, **sweep_options)
     for claim in claims:
         click.echo(f"{claim['verdict']:<13}{claim['claim']}")
     click.echo(f"Wrote {out / 'report.html'}")

@@ -1,9 +1,9 @@
-"""pgg-abm run"""
+"""The command `run`, which runs or resumes one model and writes its outputs."""
 
 import shlex
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,9 @@ from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import atomic_path, free_name, writable_folder, write_text
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.parameters import flag_of
+
+if TYPE_CHECKING:
+    from pgg_abm.model.model import PublicGoodsModel
 
 CHECKPOINT = "checkpoint.npz"
 _OUTPUTS = (
@@ -50,9 +53,9 @@ def run(
     Ctrl-C leaves a checkpoint. With --resume, --steps still counts from step 0.
     """
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NetworkWarning)  # its words come with those of every file
+        warnings.simplefilter("ignore", NetworkWarning)  # Each file's account repeats its text.
         keywords, length = options.read_model(model_file, flags)
-        keywords = keywords if resume else _with_files_told(keywords, as_json)
+        keywords = keywords if resume else _read_networks(keywords, as_json)
     if resume and resume.is_dir():
         out, resume = out or resume, resume / CHECKPOINT
     fresh = None if resume and out and resume.resolve() == (out / CHECKPOINT).resolve() else out
@@ -72,7 +75,7 @@ def run(
     if as_json:
         click.echo(options.json_text(summary))
         return
-    click.echo(f"{_ENDINGS[model.stop_reason]} at step {model.steps:,}.")
+    click.echo(f"{_ENDINGS[summary['stop_reason']]} at step {model.steps:,}.")
     width = max(map(len, summary)) + 2
     for name, value in summary.items():
         click.echo(f"  {name:<{width}}{value:{'.6g' if isinstance(value, float) else ''}}")
@@ -80,7 +83,7 @@ def run(
         click.echo(f"Wrote data, plots and a checkpoint to {out}")
 
 
-def _with_files_told(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
+def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
     from pgg_abm.game.config.keywords import with_links_read
     from pgg_abm.game.config.resolution import resolve
@@ -92,7 +95,8 @@ def _with_files_told(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     return keywords
 
 
-def _further_outputs(model: Any) -> list[str]:
+def _further_outputs(model: "PublicGoodsModel") -> list[str]:
+    """Name the files that only some models write, beside `_OUTPUTS`."""
     from pgg_abm.model.model import simulation_of
 
     simulation = simulation_of(model)
@@ -114,15 +118,16 @@ def _refuse_used(out: Path | None, *names: str) -> None:
             )
 
 
-def _started(keywords: dict[str, Any], length: dict[str, Any]) -> Any:
+def _started(keywords: dict[str, Any], length: dict[str, Any]) -> "PublicGoodsModel":
     from pgg_abm.model.model import PublicGoodsModel
 
     model = PublicGoodsModel(rng=length.pop("seed", None), **keywords)
-    model.requested_length = length  # a checkpoint keeps it for --resume
+    model.requested_length = length  # A checkpoint keeps it for --resume.
     return model
 
 
-def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> Any:
+def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> "PublicGoodsModel":
+    """Load a checkpoint, and refuse any keyword that differs but engine and threads."""
     from pgg_abm.game.config.resolution import resolve
     from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
     from pgg_abm.model.model import PublicGoodsModel
@@ -130,11 +135,8 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> An
     free = {name: keywords.pop(name) for name in ("engine", "threads") if name in keywords}
     model = PublicGoodsModel.load(path, **free)
     saved = model.parameters | {"seed": model.seed}
-    asked = (
-        resolve(model.parameters | keywords).keywords()
-        if keywords.keys() <= {*saved, *OMITTED_AT_DEFAULT}
-        else keywords
-    )
+    are_known = keywords.keys() <= {*saved, *OMITTED_AT_DEFAULT}
+    asked = resolve(model.parameters | keywords).keywords() if are_known else keywords
     for name, value in (asked | {"seed": length.pop("seed", model.seed)}).items():
         if name not in saved or repr(value) != repr(saved[name]):
             raise InputError(
@@ -146,7 +148,7 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> An
     return model
 
 
-def _advance(model: Any, keep_snapshots: bool) -> None:
+def _advance(model: "PublicGoodsModel", keep_snapshots: bool) -> None:
     """Run to the end, with a snapshot at step 0 and each power of ten unless others are asked."""
     from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
     from pgg_abm.progress import progress_bar
@@ -154,33 +156,30 @@ def _advance(model: Any, keep_snapshots: bool) -> None:
     steps = model.requested_length.get("steps")
     end = model.requested_length.get("max_steps", DEFAULT_MAX_STEPS) if steps is None else steps
     model.datacollector.check_room(steps - model.steps if steps else 0)
-    stops = (
-        [0, *(10**power for power in range(1, 13))]
-        if keep_snapshots and not model.snapshot_every
-        else []
-    )
+    takes_snapshots = keep_snapshots and not model.snapshot_every
+    stops = [0, *(10**power for power in range(1, 13))] if takes_snapshots else []
     with progress_bar("steps", steps, model.steps) as update:
 
-        def report(_: Any) -> None:
+        def report(_: object) -> None:
+            """Show the step and the level of cooperation on the progress bar."""
             update(model.steps, f"cooperation {model.cooperation:.4f}")
 
-        for stop in [*(it for it in stops if model.steps <= it < end), end]:
-            model.run(
-                None if steps is None else stop - model.steps, max_steps=stop, on_progress=report
-            )
+        for stop in [*(step for step in stops if model.steps <= step < end), end]:
+            count = None if steps is None else stop - model.steps
+            model.run(count, max_steps=stop, on_progress=report)
             if not model.running or stop == end:
                 break
             model.snapshot()
 
 
-def _summary(model: Any) -> dict[str, Any]:
+def _summary(model: "PublicGoodsModel") -> dict[str, Any]:
     import numpy as np
 
     from pgg_abm.engines.data.measures import measure_names
     from pgg_abm.model.model import simulation_of
 
     simulation = simulation_of(model)
-    further = model.datacollector.further
+    further = simulation.settings.measure_labels
     names = (*measure_names(simulation.settings), *further, "steps", "stop_reason", "seed")
     playing = simulation.structure.playing
     sizes = {"players": playing.players, "links": playing.links // 2}
@@ -189,50 +188,41 @@ def _summary(model: Any) -> dict[str, Any]:
     return {name: getattr(model, name) for name in names} | sizes
 
 
-def _write_outputs(model: Any, summary: dict[str, Any], out: Path) -> None:
+def _write_outputs(model: "PublicGoodsModel", summary: dict[str, Any], out: Path) -> None:
     import numpy as np
 
     from pgg_abm.files.export import write_table
     from pgg_abm.model.model import simulation_of
     from pgg_abm.model.model_files import model_toml
     from pgg_abm.model.node_table import node_table
-    from pgg_abm.plots.runs import (
-        plot_degrees,
-        plot_measures,
-        plot_series,
-        plot_snapshots,
-        plot_state,
-    )
+    from pgg_abm.plots import runs
     from pgg_abm.plots.style import save_figure
 
-    checkpoint, outcome, settings, series, curves, pictures, arrays = (
-        out / name for name in _OUTPUTS
-    )
+    simulation = simulation_of(model)
+    checkpoint, outcome, toml, series, curves, pictures, arrays = (out / name for name in _OUTPUTS)
     model.save(checkpoint, overwrite=True)
     write_text(outcome, options.json_text(summary) + "\n", overwrite=True)
-    write_text(
-        settings, model_toml(simulation_of(model).settings, model.seed, model.steps), overwrite=True
-    )
-    write_table(
-        model.datacollector.get_model_vars_dataframe().reset_index(), series, overwrite=True
-    )
+    write_text(toml, model_toml(simulation.settings, model.seed, model.steps), overwrite=True)
+    table = model.datacollector.get_model_vars_dataframe().reset_index()
+    write_table(table, series, overwrite=True)
+    snapshots: dict[str, Any] = {f"step_{step}": state for step, state in model.snapshots.items()}
     with atomic_path(arrays, overwrite=True) as scratch:
-        np.savez(scratch, **{f"step_{step}": state for step, state in model.snapshots.items()})
-    save_figure(plot_series(model), curves, overwrite=True)
-    save_figure(plot_snapshots(model), pictures, overwrite=True)
+        np.savez(scratch, **snapshots)
+    save_figure(runs.plot_series(model), curves, overwrite=True)
+    save_figure(runs.plot_snapshots(model), pictures, overwrite=True)
+    plots = {_STATE: runs.plot_state, _DEGREES: runs.plot_degrees, _MEASURES: runs.plot_measures}
     for name in _further_outputs(model):
         if name == _NODES:
-            write_table(node_table(simulation_of(model)), out / name, overwrite=True)
+            write_table(node_table(simulation), out / name, overwrite=True)
         else:
-            plot = {_STATE: plot_state, _DEGREES: plot_degrees, _MEASURES: plot_measures}[name]
-            save_figure(plot(model), out / name, overwrite=True)
-    if model.snapshot_every and model.strategies.ndim == 2:
+            save_figure(plots[name](model), out / name, overwrite=True)
+    if model.snapshot_every and simulation.structure.space.is_grid:
         from pgg_abm.plots.images import save_gif
 
         save_gif(model.snapshots, out / _ANIMATION, overwrite=True)
 
 
-def _leave_checkpoint(model: Any, out: Path | None) -> None:
+def _leave_checkpoint(model: "PublicGoodsModel", out: Path | None) -> None:
     path = out / CHECKPOINT if out else free_name(Path(CHECKPOINT))
     with uninterrupted():
         model.save(path, overwrite=out is not None)
