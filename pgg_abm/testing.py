@@ -23,6 +23,7 @@ from pgg_abm.game.config.keywords import with_defaults
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
+from pgg_abm.game.numerics import Array
 from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule
 from pgg_abm.game.strategies import names_of
 from pgg_abm.model.model import PublicGoodsModel, simulation_of
@@ -31,6 +32,7 @@ from pgg_abm.players.overrides import class_of_players
 
 __all__ = ["check_benefit_function", "check_game", "check_player", "check_update_rule"]
 
+_SCHEDULES = ("synchronous", "asynchronous")
 _PAYOFFS = (-1e3, -2.0, 0.0, 0.5, 0.5 + 1e-9, 3.0, 1e3)
 
 
@@ -39,28 +41,21 @@ def check_benefit_function(
 ) -> None:
     """Check that B is finite from S = 0 to N, depends on its arguments alone, compiles to the
     same values, and gives one trajectory on both engines and through a checkpoint."""
-    _require(
-        isinstance(function, BenefitFunction), function, "is not an instance of BenefitFunction"
-    )
+    _require_instance(function, BenefitFunction)
     with _as_assertion():
         formula = Formula(function)
     for size in group_sizes:
         for total in np.linspace(0, size, 8 * size + 1):
             _check_value(formula, (float(total), size))
-    for schedule in ("synchronous", "asynchronous"):
-        _check_runs(
-            function,
-            {"benefit_function": type(function)},
-            size=5,
-            benefit_function=function,
-            schedule=schedule,
-        )
+    code: dict[str, type] = {"benefit_function": type(function)}
+    for schedule in _SCHEDULES:
+        _check_runs(function, code, size=5, benefit_function=function, schedule=schedule)
 
 
 def check_update_rule(rule: UpdateRule) -> None:
     """Check that a rule returns values in [0, 1], depends on its arguments alone, keeps the
     promise of `copies_only`, and gives one trajectory on both engines and through a checkpoint."""
-    _require(isinstance(rule, UpdateRule), rule, "is not an instance of UpdateRule")
+    _require_instance(rule, UpdateRule)
     with _as_assertion():
         formula = Formula(rule) if has_formula(rule) else None
     rng = np.random.default_rng(0)
@@ -71,7 +66,7 @@ def check_update_rule(rule: UpdateRule) -> None:
         for seen in (2, 5, 9) * 20:
             arguments = (rng.random(seen), rng.choice(_PAYOFFS, seen), rng.random(RANDOM_NUMBERS))
             _check_value(formula, arguments)
-    for schedule in ("synchronous", "asynchronous") if formula else ("asynchronous",):
+    for schedule in _SCHEDULES if formula else ("asynchronous",):
         _check_runs(rule, {"update_rule": type(rule)}, size=5, update_rule=rule, schedule=schedule)
         if rule.copies_only:
             model = PublicGoodsModel(
@@ -85,7 +80,7 @@ def check_game(game: Game, group_sizes: Sequence[int] = (2, 4, 5, 7, 9)) -> None
     """Check a game's names and contributions, that its payoff is finite in every group of these
     sizes and depends on its arguments alone, and that it gives one trajectory on both engines and
     through a checkpoint."""
-    _require(isinstance(game, Game), game, "is not an instance of Game")
+    _require_instance(game, Game)
     with _as_assertion():
         if names := names_of(type(game)):
             payoffs = Payoffs(game)
@@ -93,13 +88,13 @@ def check_game(game: Game, group_sizes: Sequence[int] = (2, 4, 5, 7, 9)) -> None
                 payoffs.check(size)
                 for counts in compositions(size, len(names)):
                     payoffs.of_group(counts)
-    for schedule in ("synchronous", "asynchronous"):
+    for schedule in _SCHEDULES:
         _check_runs(
             game, {"game": type(game)}, size=5, game=game, schedule=schedule, mutation_rate=0.1
         )
 
 
-def check_player(agent_class: Any, *, compiled: bool = True, **keywords: Any) -> None:
+def check_player(agent_class: type | str, *, compiled: bool = True, **keywords: Any) -> None:
     """Check that a class of players compiles, unless `compiled` is False, and that under both
     schedules it gives one trajectory on both engines and through a checkpoint.
 
@@ -120,49 +115,43 @@ def check_player(agent_class: Any, *, compiled: bool = True, **keywords: Any) ->
 
 
 def _check_value(formula: Formula, arguments: tuple[Any, ...]) -> None:
+    """Check that a formula gives one value twice in Python, and the same in the engines."""
     component = formula.component
     with _as_assertion():
         in_engines = formula(*arguments)
     first, second = (formula.python(*arguments) for _ in range(2))
-    place = show([np.asarray(argument).tolist() for argument in arguments])
-    _require(first == second, component, f"gives {first} and then {second} at {place}")
+    where = show([np.asarray(argument).tolist() for argument in arguments])
+    _require(first == second, component, f"gives {first} and then {second} at {where}")
     same = np.isclose(first, in_engines, rtol=1e-9, atol=1e-12)
-    _require(same, component, f"gives {first} in Python but {in_engines} in a model at {place}")
+    _require(same, component, f"gives {first} in Python but {in_engines} in a model at {where}")
 
 
 def _check_runs(
-    culprit: Any,
+    culprit: object,
     code: dict[str, type],
     engines: tuple[str, str] = ("fast", "agents"),
     /,
     **keywords: Any,
 ) -> None:
-    """`code` is what loading a checkpoint needs."""
+    """Compare short runs on two engines and through a checkpoint, whose loading needs `code`."""
     keywords = {"rng": keywords.pop("seed", 0), **keywords}
     with _as_assertion():
-        first, second = (PublicGoodsModel(engine=it, **keywords).run(5) for it in engines)
+        first, second = (PublicGoodsModel(engine=name, **keywords).run(5) for name in engines)
         with tempfile.TemporaryDirectory() as folder:
             first.save(path := Path(folder) / "state.npz")
             loaded = PublicGoodsModel.load(path, **code)
-        expected = _holdings(first.run(5))
+        expected = _all_columns(first.run(5))
+        pair = "two runs from one seed" if engines[0] == engines[1] else "the engines"
+        fix = "keep its state in fields, and draw no random numbers of your own"
         for other, cause in (
-            (
-                second,
-                "differs between two runs from one seed"
-                if engines[0] == engines[1]
-                else "differs between the engines",
-            ),
+            (second, f"differs between {pair}"),
             (loaded, "changes in a checkpoint"),
         ):
-            same = np.allclose(_holdings(other.run(5)), expected, rtol=0, atol=1e-9)
-            _require(
-                same,
-                culprit,
-                f"{cause}; keep its state in fields, and draw no random numbers of your own",
-            )
+            same = np.allclose(_all_columns(other.run(5)), expected, rtol=0, atol=1e-9)
+            _require(same, culprit, f"{cause}; {fix}")
 
 
-def _holdings(model: PublicGoodsModel) -> Any:
+def _all_columns(model: PublicGoodsModel) -> Array:
     return np.concatenate([array.ravel() for array in simulation_of(model).columns.arrays.values()])
 
 
@@ -174,8 +163,11 @@ def _as_assertion() -> Iterator[None]:
         raise AssertionError(str(error)) from error
 
 
-def _require(condition: Any, component: Any, complaint: str) -> None:
+def _require_instance(component: object, cls: type) -> None:
+    _require(isinstance(component, cls), component, f"is not an instance of {cls.__name__}")
+
+
+def _require(condition: object, component: object, complaint: str) -> None:
     if not condition:
-        raise AssertionError(
-            f"{component.__name__ if isinstance(component, type) else repr(component)} {complaint}."
-        )
+        name = component.__name__ if isinstance(component, type) else repr(component)
+        raise AssertionError(f"{name} {complaint}.")

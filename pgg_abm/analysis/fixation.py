@@ -57,7 +57,7 @@ def fixation(
     *,
     trials: int = 1000,
     max_steps: int = DEFAULT_MAX_STEPS,
-    rng: Any = None,
+    rng: object = None,
     progress: bool = False,
     **keywords: Any,
 ) -> Fixation:
@@ -75,24 +75,19 @@ def fixation(
     resident = 1 if resident is _SECOND and space.is_named else space.read(resident, "resident")
     trials, max_steps, seed = _TRIALS.check(trials), MAX_STEPS.check(max_steps), make_seed(rng)
     if abs(mutant - resident) < 1e-6:
-        fix = (
-            "Name two strategies."
-            if space.is_named
-            else "For neutral drift, set benefit=0 and cost=0."
-        )
+        neutral = "For neutral drift, set benefit=0 and cost=0."
+        fix = "Name two strategies." if space.is_named else neutral
         raise InputError(f"mutant and resident are both {space.text_of(mutant)}. {fix}")
-    settings = resolve(
-        {**with_defaults(keywords, size=10, imitation_error=0.0), "initial": resident}
-    )
+    keywords = with_defaults(keywords, size=10, imitation_error=0.0)
+    settings = resolve({**keywords, "initial": resident})
     simulation = simulation_for(settings, seed)
     if not simulation.rests_when_uniform:
         raise InputError(
             f"Fixation needs players who only copy, and {type(settings.agent_class).__name__} can "
             "still change when all hold one strategy."
         )
-    if not (
-        simulation.can_fixate and space.is_copied_exactly(settings.update_rule.imitation_error)
-    ):
+    is_exact = space.is_copied_exactly(settings.update_rule.imitation_error)
+    if not (simulation.can_fixate and is_exact):
         raise InputError(
             "Fixation needs a rule that only copies, with imitation_error=0 and mutation_rate=0. "
             "In your own UpdateRule, set copies_only = True."
@@ -103,18 +98,15 @@ def fixation(
         if learning is not settings.topology:
             raise InputError(f"{cause} Take a connected one: more links, or another seed.")
         warnings.warn(f"{cause} Trials that win a part will be undecided.", stacklevel=2)
-    strategies, has_opted_in = simulation.strategies, settings.agent_class.definition.opted_in
-    generator, chunk = (
-        np.random.default_rng(seed),
-        max(1, min(_CHUNK_UPDATES // len(strategies), 4096)),
-    )
+    strategies, generator = simulation.strategies, np.random.default_rng(seed)
+    chunk = max(1, min(_CHUNK_UPDATES // len(strategies), 4096))
     times, undecided = [], 0
     with progress_bar("trials", trials, show=progress) as update:
         for trial in range(1, trials + 1):
             key, site = generator.integers(2**63), generator.integers(len(strategies))
             simulation.key, simulation.step = int(key), 0
             strategies.fill(resident)
-            if has_opted_in:
+            if simulation.opted_in:
                 simulation.columns.reset_state()
                 simulation.start()
                 if (strategies != resident).any():
@@ -133,6 +125,7 @@ def fixation(
 
 
 def _estimate(times: list[int], undecided: int, trials: int, neutral: float, seed: int) -> Fixation:
+    """Give the probability a Wilson interval, and the mean time one from Student's t."""
     fixed = len(times)
     low, high = (
         stats.binomtest(count, trials).proportion_ci(_CONFIDENCE, "wilson")

@@ -13,14 +13,13 @@ from pgg_abm.errors import InputError
 from pgg_abm.game.config.keywords import with_defaults
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.run_options import make_seed, spawn_seeds
-from pgg_abm.game.numerics import Floats
+from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.structure import are_empty
-from pgg_abm.game.strategies import position_of
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 
 _MAX_KINDS = 16
-_PURE = 0.9  # the share of a column that makes it the inside of a stripe
+_PURE = 0.9  # A column with this share of one strategy is the inside of a stripe.
 _SAMPLES = 50
 _NO_GAPS = "Fronts need a lattice without empty sites. Leave density out."
 _REPLICATES = Parameter("replicates", int, 8, low=2, high=10**6)
@@ -35,12 +34,13 @@ class Front:
     deviation of the position over the rows. Speed is in sites per step, positive to the right.
     """
 
-    steps: Any
+    steps: Array
     positions: Floats
     roughness: Floats
 
     @property
     def speed(self) -> float:
+        """The mean speed from the first record to the last. It is NaN with fewer than two."""
         if len(self.steps) < 2:
             return math.nan
         return float((self.positions[-1] - self.positions[0]) / (self.steps[-1] - self.steps[0]))
@@ -86,6 +86,7 @@ class FrontTracker:
         self.lost = False
 
     def observe(self, step: int, strategies: Floats) -> None:
+        """Record where the front is in a snapshot. Once it cannot be found, it stays `lost`."""
         rows = None if self.lost else self._row_positions(strategies)
         if rows is None:
             self.lost = True
@@ -98,6 +99,7 @@ class FrontTracker:
             del self._seen[1:-1:2]
 
     def front(self) -> Front:
+        """Return all that has been recorded so far."""
         steps, positions, roughness = np.array(self._seen).reshape(-1, 3).T
         return Front(steps.astype(int), np.unwrap(positions, period=self._width), roughness)
 
@@ -114,10 +116,10 @@ class FrontTracker:
             return None
         between = np.roll(kind, -start, axis=1)[:, : (end - start) % self._width + 1]
         if (between > 1).mean(axis=0).max() > _PURE and (between > 1).mean() > 0.1:
-            return None  # a third stripe lies between them
+            return None  # A third stripe lies between them.
         ours, theirs = self._kinds[:2]
         nearer = np.abs(self._kinds - ours) < np.abs(self._kinds - theirs)
-        if self._is_named:  # no third strategy is nearer to either side
+        if self._is_named:  # No third strategy is nearer to either side.
             return start + ((between == 0) + 0.5 * (between > 1)).sum(axis=1)
         return start + nearer[between].sum(axis=1).astype(float)
 
@@ -143,12 +145,12 @@ def track_front(snapshots: Mapping[int, Floats], left: float, right: float) -> F
 
 
 def front_speed(
-    invader: Any,
-    resident: Any,
+    invader: float | str,
+    resident: float | str,
     *,
     steps: int = 200,
     replicates: int = 8,
-    rng: Any = 0,
+    rng: object = 0,
     **keywords: Any,
 ) -> FrontSpeed:
     """Measure how fast `invader` advances into `resident`, from two stripes; negative if it yields.
@@ -161,17 +163,13 @@ def front_speed(
     settings = resolve({**keywords, "initial": "stripes", "stripes": (invader, resident)})
     if settings.has_gaps:
         raise InputError(_NO_GAPS)
-    if names := settings.strategy_space.names:
-        invader, resident = (position_of(it, names, "strategy") for it in (invader, resident))
+    sides = [settings.strategy_space.checked(side, "strategy") for side in (invader, resident)]
     moments = np.unique(np.linspace(0, _STEPS.check(steps), _SAMPLES + 1).astype(int)).tolist()
     found = []
     for seed in spawn_seeds(make_seed(rng), _REPLICATES.check(replicates)):
         simulation = simulation_for(settings, seed)
         lattice = simulation.strategies.reshape(settings.topology.shape)
-        trackers = (
-            FrontTracker(invader, resident, lattice),
-            FrontTracker(resident, invader, lattice),
-        )
+        trackers = [FrontTracker(left, right, lattice) for left, right in (sides, sides[::-1])]
         for moment in moments:
             simulation.run(moment - simulation.step)
             for tracker in trackers:
@@ -179,9 +177,8 @@ def front_speed(
             if all(tracker.lost for tracker in trackers):
                 break
         ahead, behind = (tracker.front() for tracker in trackers)
-        found.append(
-            ((ahead.speed - behind.speed) / 2, (ahead.roughness[-1] + behind.roughness[-1]) / 2)
-        )
+        roughness = (ahead.roughness[-1] + behind.roughness[-1]) / 2
+        found.append(((ahead.speed - behind.speed) / 2, roughness))
     means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
     if math.isnan(means[0]):
         raise InputError(
@@ -198,11 +195,8 @@ def invasion_matrix(
     `options` are those of `front_speed`.
     """
     values = list(dict.fromkeys(strategies))
-    labels = {
-        "index": pd.Index(values, name="invader"),
-        "columns": pd.Index(values, name="resident"),
-    }
-    speeds, errors = pd.DataFrame(0.0, **labels), pd.DataFrame(0.0, **labels)
+    rows, columns = pd.Index(values, name="invader"), pd.Index(values, name="resident")
+    speeds, errors = pd.DataFrame(0.0, rows, columns), pd.DataFrame(0.0, rows, columns)
     for one, other in itertools.combinations(values, 2):
         speed, error, *_ = front_speed(one, other, **options)
         speeds.loc[one, other], speeds.loc[other, one] = speed, -speed
