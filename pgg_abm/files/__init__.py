@@ -1,1 +1,1 @@
-"""Reading the files that users bring, and writing ours without losing any."""
+"""Readers for the files that users bring, and writers that never leave half a file behind."""

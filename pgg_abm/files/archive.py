@@ -11,22 +11,26 @@ from pgg_abm.memory import require_memory
 
 _CONTAINERS: dict[str, type] = {"list": list, "tuple": tuple, "set": set}
 _CONTENTS = "contents"
-_LONG_LIST = 64
+_LONG_LIST = 64  # A longer list of numbers is stored as an array.
 
 
 class Reference(int):
     """A number that stands for an object which the reader has too."""
 
 
-def write_archive(
-    file: IO[bytes], value: Any, refer: Callable[[Any], Reference | None] = lambda _: None
-) -> None:
+# It returns the Reference for an object that is not stored itself, or None if there is none.
+Refer = Callable[[object], Reference | None]
+
+
+def write_archive(file: IO[bytes], value: object, refer: Refer = lambda _: None) -> None:
+    """Write a value. One that cannot be stored raises TypeError before anything is written."""
     packer = _Packer(refer)
     contents = json.dumps(packer.pack(value)).encode()
     np.savez(file, **{_CONTENTS: np.frombuffer(contents, np.uint8), **packer.arrays})
 
 
-def can_store(value: Any, refer: Callable[[Any], Reference | None] = lambda _: None) -> bool:
+def can_store(value: object, refer: Refer = lambda _: None) -> bool:
+    """Say whether `write_archive` would accept a value."""
     try:
         _Packer(refer).pack(value)
     except (TypeError, RecursionError):
@@ -41,11 +45,11 @@ def read_archive(file: IO[bytes]) -> Any:
             size = sum(member.file_size for member in members.infolist())
             require_memory(2 * size, "Opening the file", "Use a larger machine.")
 
-            def array(name: str) -> Any:
+            def read_array(name: str) -> np.ndarray:
                 with members.open(f"{name}.npy") as member:
                     return np.lib.format.read_array(member, allow_pickle=False)
 
-            return _unpack(json.loads(array(_CONTENTS).tobytes()), array)
+            return _unpack(json.loads(read_array(_CONTENTS).tobytes()), read_array)
     except ValueError:
         raise
     except Exception as error:  # damage can surface in zipfile, zlib, NumPy or our own walk
@@ -53,20 +57,21 @@ def read_archive(file: IO[bytes]) -> Any:
 
 
 class _Packer:
-    def __init__(self, refer: Callable[[Any], Reference | None]) -> None:
+    def __init__(self, refer: Refer) -> None:
         self.arrays: dict[str, Any] = {}
         self._refer = refer
 
     def pack(self, value: Any) -> Any:
+        """Return a value as JSON can hold it, with its arrays moved to `arrays`."""
         if isinstance(value, np.number | np.bool_ | np.str_):
             value = value.item()
         kind = type(value)
         if value is None or kind in (bool, int, float, str):
             return value
         if kind is np.ndarray and not value.dtype.hasobject:
-            return {"array": self._keep(value)}
+            return {"array": self._add_array(value)}
         if kind is list and len(value) > _LONG_LIST and _fits_an_array(value):
-            return {"numbers": self._keep(np.array(value))}
+            return {"numbers": self._add_array(np.array(value))}
         if kind is dict:
             return {"dict": [[self.pack(key), self.pack(item)] for key, item in value.items()]}
         if kind in _CONTAINERS.values():
@@ -77,7 +82,7 @@ class _Packer:
             return {"reference": int(reference)}
         raise TypeError(f"a {kind.__name__} cannot be stored")
 
-    def _keep(self, array: Any) -> str:
+    def _add_array(self, array: np.ndarray) -> str:
         name = f"array{len(self.arrays)}"
         self.arrays[name] = array
         return name
@@ -88,28 +93,28 @@ def _fits_an_array(values: list[Any]) -> bool:
     return kinds == {float} or (kinds == {int} and max(map(abs, values)) < 2**63)
 
 
-def _unpack(packed: Any, array: Callable[[str], Any]) -> Any:
+def _unpack(packed: object, read_array: Callable[[str], np.ndarray]) -> Any:
     if not isinstance(packed, dict):
         return packed
     [(kind, content)] = packed.items()
     match kind:
         case "array":
-            return array(content)
+            return read_array(content)
         case "numbers":
-            return array(content).tolist()
+            return read_array(content).tolist()
         case "reference":
             return Reference(content)
         case "dict":
-            return {_unpack(key, array): _unpack(item, array) for key, item in content}
+            return {_unpack(key, read_array): _unpack(item, read_array) for key, item in content}
         case "generator":
             bits = np.random.PCG64()
-            bits.state = _unpack(content, array)
+            bits.state = _unpack(content, read_array)
             return np.random.Generator(bits)
-    return _CONTAINERS[kind](_unpack(item, array) for item in content)
+    return _CONTAINERS[kind](_unpack(item, read_array) for item in content)
 
 
-def follow_references(value: Any, objects: list[Any]) -> Any:
-    """Put each Reference's object in its place."""
+def follow_references(value: object, objects: list[Any]) -> Any:
+    """Return a value in which each Reference is replaced by the object at that index."""
     if isinstance(value, Reference):
         return objects[value]
     if isinstance(value, dict):

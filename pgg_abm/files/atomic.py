@@ -1,4 +1,4 @@
-"""Writes that happen whole or not at all."""
+"""Atomic writes, after which a file is either complete or as it was, and checks of paths."""
 
 import itertools
 import os
@@ -29,6 +29,7 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
+    """Write UTF-8 atomically, with the same line endings on every platform."""
     with atomic_path(path, overwrite=overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
 

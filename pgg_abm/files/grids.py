@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,8 @@ _PREAMBLE_ROWS = 10
 _UNKNOWN = 255
 
 
-def read_grid(path: PathLike, max_npy_bytes: int) -> Any:
+def read_grid(path: PathLike, max_npy_bytes: int) -> np.ndarray:
+    """Read continuous strategies. A table's are checked here, and an array's by the caller."""
     if _is_npy(path):
         return _read_npy(path, max_npy_bytes)
     table = Table(path)
@@ -32,11 +32,11 @@ def read_grid(path: PathLike, max_npy_bytes: int) -> Any:
     return grid
 
 
-def read_named_grid(path: PathLike, names: Sequence[str], max_npy_bytes: int) -> Any:
+def read_named_grid(path: PathLike, names: Sequence[str], max_npy_bytes: int) -> np.ndarray:
     """Read strategies that are all names, or all positions among them."""
     if _is_npy(path):
         return _read_npy(path, max_npy_bytes)
-    table, positions = Table(path), {fold(name): place for place, name in enumerate(names)}
+    table, positions = Table(path), {fold(name): index for index, name in enumerate(names)}
     head = [row.cells for row in itertools.islice(table.rows(), _PREAMBLE_ROWS)]
     if all(map(is_number, head[-1])) and not is_heading(head[-1]):
         return _read_positions(table, len(names))
@@ -58,7 +58,7 @@ def read_named_grid(path: PathLike, names: Sequence[str], max_npy_bytes: int) ->
     return np.frombuffer(b"".join(rows), dtype=np.int8).reshape(len(rows), -1)
 
 
-def _read_positions(table: Table, count: int) -> Any:
+def _read_positions(table: Table, count: int) -> np.ndarray:
     _, lines, grid = table.numbers()
     if (wrong := ~np.isin(grid, range(count))).any():
         row, column = np.unravel_index(wrong.argmax(), wrong.shape)
@@ -74,7 +74,7 @@ def _is_npy(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".npy"
 
 
-def _read_npy(path: PathLike, limit: int) -> Any:
+def _read_npy(path: PathLike, limit: int) -> np.ndarray:
     file = checked_file(path, limit)
     try:
         # Mapping checks the stated shape against the file's length before any allocation.
@@ -83,6 +83,7 @@ def _read_npy(path: PathLike, limit: int) -> Any:
         raise InputError(f"{path} is not a whole .npy file of numbers: {error}.") from None
 
 
-def first_invalid(strategies: Any) -> tuple[int, ...]:
+def first_invalid(strategies: np.ndarray) -> tuple[int, ...]:
+    """Return the index of the first value that is NaN or outside [0, 1]. There must be one."""
     valid = (strategies >= 0) & (strategies <= 1)
     return tuple(map(int, np.unravel_index(valid.argmin(), valid.shape)))

@@ -29,12 +29,11 @@ def load_plugin(path: PathLike) -> None:
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(file)]
-        place = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"{path}{place}: {type(error).__name__}: {error}") from error
+        where = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"{path}{where}: {type(error).__name__}: {error}") from error
 
 
 def plugin_file(cls: type) -> str | None:
     """Return the file that `load_plugin` took a class from, if it did."""
-    return (
-        sys.modules[cls.__module__].__file__ if cls.__module__.startswith(MODULE_PREFIX) else None
-    )
+    module = cls.__module__
+    return sys.modules[module].__file__ if module.startswith(MODULE_PREFIX) else None

@@ -23,9 +23,11 @@ _SAMPLE_LINES = 200
 
 
 class Row(NamedTuple):
+    """The stripped cells of a line, without empty ones at its end. Lines count from 1."""
+
     line: int
     cells: list[str]
-    width: int  # counts the empty cells at its end too
+    width: int  # This counts the empty cells at the row's end too.
 
 
 class Table:
@@ -45,6 +47,7 @@ class Table:
 
     @property
     def line_count(self) -> int:
+        """The number of line breaks, which bounds the number of rows without splitting any."""
         return self.text.count("\n")
 
     @cached_property
@@ -59,20 +62,23 @@ class Table:
         return margin or 0
 
     def rows(self) -> Iterator[Row]:
+        """Yield the rows, title and header included. Each call splits the text anew."""
         margin = self.margin
         for line, cells, width in self._split_rows():
             yield Row(line, cells[margin:], width - margin)
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Yield those that are neither blank nor comments, with their numbers."""
+        """Yield the lines that are neither blank nor comments, with their numbers."""
         for number, line in numbered_lines(self.text):
             if line.strip(' \t,;"|') and not self.is_comment(line):
                 yield number, line
 
     def is_comment(self, line: str) -> bool:
+        """Say whether a line is a # comment, or the `sep=` line that Excel reads."""
         return _COMMENT.match(line) is not None
 
     def split(self, number: int, line: str) -> list[str]:
+        """Return a line's cells, with quotes honoured. `number` is the line's, for an error."""
         if '"' not in line:
             return line.split(None if self.delimiter == " " else self.delimiter)
         reader = csv.reader([line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True)
@@ -82,6 +88,7 @@ class Table:
             raise self.error(number, f"{error}.") from None
 
     def error(self, line: int, cause: str) -> InputError:
+        """Return an error that names the file and a line, for the caller to raise."""
         return at_line(self.path, line, cause)
 
     def number_text(self, cell: str, line: int) -> str:
@@ -147,7 +154,7 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """The marks that stand in numbers where they can only be decimal marks."""
+        """These marks stand in numbers where they can only be decimal marks."""
         return {
             mark
             for _, cells, _ in self.rows()
@@ -158,6 +165,7 @@ class Table:
 
 
 def is_number(cell: str) -> bool:
+    """Say whether a cell is a number, with a decimal point or comma. NaN and infinity count."""
     return _NUMBER.fullmatch(cell) is not None
 
 

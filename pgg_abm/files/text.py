@@ -17,7 +17,7 @@ MAX_TEXT_BYTES = 512 * 2**20
 MAX_TOML_BYTES = 16 * 2**20
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -63,6 +63,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
+    """Return the text of a file, which may be gzipped. `limit` is in unpacked bytes."""
     return decoded(read_bytes(path, limit), path)
 
 
@@ -94,6 +95,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def at_line(path: PathLike, line: int, cause: str) -> InputError:
+    """Return an error that names a file and a line, for the caller to raise."""
     return InputError(f"{path}, line {line}: {cause}")
 
 
@@ -107,7 +109,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     head = raw[:200]
@@ -128,8 +130,8 @@ def _fold_keys(table: dict[str, Any], path: PathLike) -> dict[str, Any]:
 
 
 def _toml_hint(text: str, error: Exception) -> str:
-    place = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    where = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
     hints = {
         r"=\s*-?\d+,\d": "Write decimals with a point, as in 0.5.",
         r"\[.*;": "Separate the items of a list with commas.",

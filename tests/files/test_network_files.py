@@ -368,7 +368,7 @@ def tables(draw):
 def test_pandas_splits_any_table_as_we_would_row_by_row(table, read_as):
     quickly = outcome(table, read_as)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rows.LinkTable, "_quickly", lambda *_: None)
+        patch.setattr(rows.LinkTable, "_by_pandas", lambda *_: None)
         assert outcome(table, read_as) == quickly
 
 

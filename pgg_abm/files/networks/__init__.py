@@ -1,4 +1,4 @@
-"""Network files. Each format's reader makes a Listing, and that is settled into a Reading."""
+"""Network files. Each format's reader makes a Listing, which `simplify` turns into a Reading."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.networks import markup, matrices, pajek
 from pgg_abm.files.networks.edge_lists import read_edge_list
-from pgg_abm.files.networks.listing import Listing, Reading, Source, settle
+from pgg_abm.files.networks.listing import Listing, NetworkFile, Reading, simplify
 from pgg_abm.files.networks.rows import LinkTable
 from pgg_abm.files.text import decoded, read_bytes
 from pgg_abm.memory import require_memory
@@ -28,28 +28,28 @@ _OTHER_FILES = (
 
 def read_network(path: PathLike, read_as: frozenset[str]) -> Reading:
     """Read a file in the format that its contents show, whatever its name."""
-    source = Source(path, read_as)
-    return settle(_listing(source), source)
+    file = NetworkFile(path, read_as)
+    return simplify(_listing(file), file)
 
 
-def _listing(source: Source) -> Listing:
-    raw = read_bytes(source.path, MAX_NETWORK_BYTES)
+def _listing(file: NetworkFile) -> Listing:
+    raw = read_bytes(file.path, MAX_NETWORK_BYTES)
     for mark, advice in _OTHER_FILES:
         if re.match(mark, raw):
-            raise InputError(f"{source.path} {advice}.")
-    require_memory(_MEMORY_PER_BYTE * len(raw), f"Reading {source.path}", "Use a larger machine.")
+            raise InputError(f"{file.path} {advice}.")
+    require_memory(_MEMORY_PER_BYTE * len(raw), f"Reading {file.path}", "Use a larger machine.")
     # XML states its own encoding.
     if _XML.match(raw[:200].replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16_LE)):
-        return markup.read_xml(raw, source)
-    text = decoded(raw, source.path)
+        return markup.read_xml(raw, file)
+    text = decoded(raw, file.path)
     del raw
     if not text or text.isspace():
-        raise InputError(f"{source.path} holds no rows.")
+        raise InputError(f"{file.path} holds no rows.")
     if _MATRIX_MARKET.match(text[:_HEAD]):
-        return matrices.read_matrix_market(text, source)
+        return matrices.read_matrix_market(text, file)
     if _PAJEK.search(text[:_HEAD]):
-        return pajek.read_pajek(text, source)
+        return pajek.read_pajek(text, file)
     if markup.GML_START.search(text[:_HEAD]):
-        return markup.read_gml(text, source)
-    table = LinkTable(source, text)
+        return markup.read_gml(text, file)
+    table = LinkTable(file, text)
     return matrices.read_adjacency(table) or read_edge_list(table)

@@ -1,31 +1,33 @@
 """Edge lists: two nodes on each row."""
 
 import re
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from pgg_abm.errors import counted, show
 from pgg_abm.files.networks import headers, link_attributes, names
-from pgg_abm.files.networks.headers import Has, Start
+from pgg_abm.files.networks.headers import IsNode, Start
 from pgg_abm.files.networks.listing import Listing, Nodes
 from pgg_abm.files.networks.rows import LinkTable
+from pgg_abm.files.tables import Row
 
 _SAYS_DIRECTED = re.compile(r"\W*directed\b", re.I)
 _FURTHER_COLUMNS = 8
 
 
 def read_edge_list(table: LinkTable) -> Listing:
+    """Read a table of links under any title or header, with weights in any further columns."""
     start = headers.likely_start(table)
     listing, columns = _links_from(table, start)
-    if headers.skips_links(table, start, has := _finder(listing)):
+    if headers.skips_links(table, start, is_node := _node_test(listing)):
         start = headers.plain_start(table)
         listing, columns = _links_from(table, start)
-        has = _finder(listing)
-    headers.judge_start(table, start, listing, has)
-    _judge_comments(table, start, listing, has)
-    named = dict(enumerate(zip(start.header, columns, strict=False)))
-    link_attributes.take_named(listing, dict(it for k, it in named.items() if k not in start.ends))
+        is_node = _node_test(listing)
+    headers.check_start(table, start, listing, is_node)
+    _check_comments(table, start, listing, is_node)
+    named = enumerate(zip(start.header, columns, strict=False))
+    link_attributes.take_named(listing, dict(pair for at, pair in named if at not in start.ends))
     if further := columns[max(len(start.header), 2) :]:
         link_attributes.take_unnamed(listing, further, table)
         if not start.header and _counts_rows(listing):
@@ -34,52 +36,60 @@ def read_edge_list(table: LinkTable) -> Listing:
     return listing
 
 
-def _links_from(table: LinkTable, start: Start) -> tuple[Listing, list[Any]]:
-    def line_of(link: int) -> int:
-        return table.row(start.row + link).line
-
+def _links_from(table: LinkTable, start: Start) -> tuple[Listing, list[np.ndarray]]:
+    """Return the links from a start on, and all the table's columns from there."""
     columns = table.columns(start.row, len(start.header) + _FURTHER_COLUMNS, start.ends)
     columns += [np.full(len(columns[0]), "", dtype=object)] * (max(start.ends) + 1 - len(columns))
-    pairs = np.stack([columns[it] for it in start.ends], axis=1)
+    pairs = np.stack([columns[end] for end in start.ends], axis=1)
     notes: list[str] = []
-    nodes, ends = _nodes_in(pairs, table, start, line_of, notes)
+
+    def row_of(link: int) -> Row:
+        return table.row(start.row + link)
+
+    nodes, ends = _nodes_in(pairs, table, row_of, notes)
     if table.konect == "bip":
         nodes, ends = _in_two_sets(nodes, ends)
         notes.append("kept the two sets of nodes apart, as KONECT's line 'bip' asks")
-    return Listing(nodes, ends, line_of, "an edge list", notes=notes), columns
+    return Listing(
+        nodes, ends, lambda link: row_of(link).line, "an edge list", notes=notes
+    ), columns
 
 
-def _nodes_in(pairs: Any, table: LinkTable, start: Start, line_of: Any, notes: list[str]) -> Any:
+def _nodes_in(
+    pairs: np.ndarray, table: LinkTable, row_of: Callable[[int], Row], notes: list[str]
+) -> tuple[Nodes, np.ndarray]:
     import pandas as pd
 
     if pairs.dtype != object:
         return names.numbered(pairs)
     codes, spellings = pd.factorize(pairs.ravel())
 
-    def link_with(spelling: int) -> int:
-        return int((codes == spelling).argmax()) // 2
+    def row_with(code: int) -> Row:
+        """Return the first row that has the spelling with a code at one of its ends."""
+        return row_of(int((codes == code).argmax()) // 2)
 
     if "" in (spellings := spellings.tolist()):
-        line, cells, _ = table.row(start.row + link_with(spellings.index("")))
+        line, cells, _ = row_with(spellings.index(""))
         raise table.error(
             line, f"an edge needs two nodes, but this is {show(cells)}. Fix it, or start it with #."
         )
     nodes, positions = names.as_typed(
-        spellings, table.source, lambda it: line_of(link_with(it)), notes
+        spellings, table.file, lambda code: row_with(code).line, notes
     )
     return nodes, positions[codes].reshape(-1, 2)
 
 
-def _in_two_sets(nodes: Nodes, ends: Any) -> tuple[Nodes, Any]:
+def _in_two_sets(nodes: Nodes, ends: np.ndarray) -> tuple[Nodes, np.ndarray]:
+    """Make separate nodes of each column's names, as a bipartite graph needs."""
     count = len(nodes.names)
     used, ends = names.numbered(ends + np.array([0, count], dtype=np.int64))
-    sides, places = np.divmod(used.names, count)
-    spelt = zip(sides.tolist(), nodes.names[places].tolist(), strict=True)
+    sides, positions = np.divmod(used.names, count)
+    spelt = zip(sides.tolist(), nodes.names[positions].tolist(), strict=True)
     both = [f"{'right' if side else 'left'} {name}" for side, name in spelt]
     return Nodes(np.array(both, dtype=object), {}), ends
 
 
-def _finder(listing: Listing) -> Has:
+def _node_test(listing: Listing) -> IsNode:
     known = listing.nodes.names
     if isinstance(known[0], str):
         return set(known.tolist()).__contains__
@@ -87,32 +97,33 @@ def _finder(listing: Listing) -> Has:
 
 
 def _counts_rows(listing: Listing) -> bool:
+    """Say whether the first column counts up from 0 or 1, as an index of the rows does."""
     first = listing.nodes.names[listing.ends[:, 0]]
     return first[0] in (0, 1) and bool((first == first[0] + np.arange(len(first))).all())
 
 
-def _judge_comments(table: LinkTable, start: Start, listing: Listing, has: Has) -> None:
-    """A node's name may begin with #, as a hashtag does."""
-    first, within = table.head[start.row], 0
+def _check_comments(table: LinkTable, start: Start, listing: Listing, is_node: IsNode) -> None:
+    """Refuse a comment that may be a link, since a node's name may begin with # as hashtags do."""
+    first, skipped = table.head[start.row], 0
     are_words = isinstance(listing.nodes.names[0], str)
     for number, line in table.comments(start.row):
-        within += number > first.line
+        skipped += number > first.line
         if number < first.line and _SAYS_DIRECTED.match(line):
             listing.said_directed = number
-        cells = [it.strip() for it in table.split(number, line)] if are_words else []
+        cells = [cell.strip() for cell in table.split(number, line)] if are_words else []
         if len(cells) != len(first.cells) or max(start.ends) >= len(cells):
             continue
-        tag, other = (cells[it] for it in start.ends)
+        tag, other = (cells[end] for end in start.ends)
         stands_out = table.delimiter != " " and number > table.head[0].line
         is_tag = re.match(r"#\w", tag) and not (
-            has(tag[1:]) or headers.named_ends([tag[1:], other])
+            is_node(tag[1:]) or headers.named_ends([tag[1:], other])
         )
-        within += bool(is_tag) and number < first.line
-        if has(tag) or (is_tag and (has(other) or other.startswith("#") or stands_out)):
+        skipped += bool(is_tag) and number < first.line
+        if is_node(tag) or (is_tag and (is_node(other) or other.startswith("#") or stands_out)):
             raise table.error(
                 number,
                 f"this may be a comment, or an edge from the node {show(tag)}. Put a space after "
-                f"the # of a comment, or give {table.source.keyword('verbatim')} to keep it.",
+                f"the # of a comment, or give {table.file.keyword('verbatim')} to keep it.",
             )
-    if within:
-        listing.notes.append(f"skipped {counted(within, 'comment')} among the links")
+    if skipped:
+        listing.notes.append(f"skipped {counted(skipped, 'comment')} among the links")

@@ -12,21 +12,24 @@ from pgg_abm.parameters import fold
 
 _END = r"(source|target|from|to|src|dst|start|end|(node|vertex|id)_?[12ab])"
 _PAIR = re.compile(rf"{_END} {_END}|u v|i j")
-# Nodes are seldom called so, and these are found in any column.
+# Nodes seldom have these names, so they mark a header in whichever columns they stand.
 _SURE = (("source", "target"), ("from", "to"), ("src", "dst"))
 _MANY_ROWS = 10
 
-Has = Callable[[str], bool]  # whether a name is among the nodes
+IsNode = Callable[[str], bool]  # It says whether a name is among the nodes.
 
 
 class Start(NamedTuple):
-    row: int  # the first that is a link
+    """Where the links of an edge list begin, and what the header above them calls the columns."""
+
+    row: int  # This is the position of the first row that is a link.
     header: tuple[str, ...] = ()
-    ends: tuple[int, int] = (0, 1)  # the columns of the nodes
+    ends: tuple[int, int] = (0, 1)  # These columns hold the nodes.
 
 
 def likely_start(table: LinkTable) -> Start:
-    head, read_as, start = table.head, table.source.read_as, plain_start(table).row
+    """Guess from the first rows alone where the links begin. `check_start` checks the guess."""
+    head, read_as, start = table.head, table.file.read_as, plain_start(table).row
     if "no-header" in read_as:
         return Start(start)
     for position, (_, cells, _) in enumerate(head[:-1]):
@@ -42,7 +45,7 @@ def likely_start(table: LinkTable) -> Start:
         raise table.error(
             head[-1].line,
             f"this header has no edges below it. If it is one, give "
-            f"{table.source.keyword('no-header')}.",
+            f"{table.file.keyword('no-header')}.",
         )
     above = head[start - 1].cells if start > first else []
     names_columns = len(above) == len(head[start].cells) and is_heading(above)
@@ -59,36 +62,36 @@ def plain_start(table: LinkTable) -> Start:
     return Start(start)
 
 
-def skips_links(table: LinkTable, start: Start, has: Has) -> bool:
+def skips_links(table: LinkTable, start: Start, is_node: IsNode) -> bool:
     """Say whether the rows above a supposed header are rather links, and it with them."""
     skipped = table.head[plain_start(table).row : start.row]
     width = len(table.head[start.row].cells)
-    if len(skipped) < 2 or not any(len(it.cells) == width for it in skipped[:-1]):
+    if len(skipped) < 2 or not any(len(row.cells) == width for row in skipped[:-1]):
         return False
-    names = [name for it in skipped if len(it.cells) == width for name in it.cells[:2]]
+    names = [name for row in skipped if len(row.cells) == width for name in row.cells[:2]]
     is_weak = bool(named_ends(list(start.header))) and not _is_sure(start)
-    return is_weak or len(set(names)) < len(names) or any(map(has, names[:-2]))
+    return is_weak or len(set(names)) < len(names) or any(map(is_node, names[:-2]))
 
 
-def judge_start(table: LinkTable, start: Start, listing: Listing, has: Has) -> None:
+def check_start(table: LinkTable, start: Start, listing: Listing, is_node: IsNode) -> None:
     """Refuse a line that may be a header or a link, and note what was taken for which."""
-    read_as, first = table.source.read_as, table.head[start.row]
-    skipped = [str(it.line) for it in table.head[: start.row]]
+    read_as, first = table.file.read_as, table.head[start.row]
+    skipped = [str(row.line) for row in table.head[: start.row]]
     if skipped:
         lines = f"line{'s' * (len(skipped) > 1)} {', '.join(skipped)}"
         listing.notes.append(f"took {lines} for a title or header")
     if start.row > plain_start(table).row:
-        _judge_header(table, start, listing, has)
+        _check_header(table, start, listing, is_node)
     elif "no-header" not in read_as and not table.konect:
-        _judge_first_link(table, first, listing)
+        _check_first_link(table, first, listing)
 
 
-def _judge_header(table: LinkTable, start: Start, listing: Listing, has: Has) -> None:
+def _check_header(table: LinkTable, start: Start, listing: Listing, is_node: IsNode) -> None:
     row = table.head[start.row - 1]
-    names = [row.cells[it] for it in start.ends if it < len(row.cells)]
+    names = [row.cells[end] for end in start.ends if end < len(row.cells)]
     names = names if sorted(start.ends) == [0, 1] else []
-    recurring = [it for it in names if has(it)]
-    if "header" in table.source.read_as:
+    recurring = list(filter(is_node, names))
+    if "header" in table.file.read_as:
         is_usual = named_ends(row.cells) or names == ["0", "1"] or str(len(listing.ends)) in names
         if len(recurring) == 2 and not is_usual:
             listing.doubts.append(f"took line {row.line} for a header, though it names two nodes")
@@ -101,45 +104,48 @@ def _judge_header(table: LinkTable, start: Start, listing: Listing, has: Has) ->
     elif recurring:
         listing.doubts.append(
             f"took line {row.line} for a header, though {show(recurring[0])} is a node (give "
-            f"{table.source.keyword('header')} to agree)"
+            f"{table.file.keyword('header')} to agree)"
         )
 
 
-def _judge_first_link(table: LinkTable, first: Row, listing: Listing) -> None:
+def _check_first_link(table: LinkTable, first: Row, listing: Listing) -> None:
     names, (pair, rest) = listing.nodes.names, (listing.ends[0], listing.ends[1:])
     if not len(rest):
         return
-    are_numbers, strangers = not isinstance(names[0], str), [it for it in pair if it not in rest]
+    are_numbers = not isinstance(names[0], str)
+    only_here = {node for node in pair if node not in rest}
     if are_numbers and first.cells == list(map(str, names[pair].tolist())):
-        others = len(names) - len(set(strangers))
+        others = len(names) - len(only_here)
         if _are_counts(names[pair].tolist(), others, int(names[rest.max()]), len(rest)):
             raise _ambiguous(table, first, "these may be the numbers of nodes and of links")
     is_pandas = first.cells == list(map(str, range(len(first.cells)))) and first.line == 1
-    if len(set(strangers)) == 2 and (not are_numbers or (is_pandas and table.delimiter != " ")):
+    if len(only_here) == 2 and (not are_numbers or (is_pandas and table.delimiter != " ")):
         raise _ambiguous(table, first, "these two nodes link to no others")
     if is_pandas and len(first.cells) > 2:
         raise _ambiguous(table, first, "pandas numbers its columns so")
-    if is_pandas and (strangers or table.delimiter != " "):
+    if is_pandas and (only_here or table.delimiter != " "):
         listing.notes.append(
-            f"took line 1 for a link (if it is pandas' header, give "
-            f"{table.source.keyword('header')})"
+            f"took line 1 for a link (if it is pandas' header, give {table.file.keyword('header')})"
         )
 
 
 def _are_counts(first: list[int], nodes: int, highest: int, links: int) -> bool:
-    """Some nodes may be isolated, or the count may be of the highest number."""
+    """Say whether a first row may be the numbers of nodes and of links.
+
+    Some nodes may be isolated, or the count may be of the highest number.
+    """
     fits = first[0] == nodes or (first[0] in (highest, highest + 1) and links > 2)
     fits = fits or (first[0] > nodes and links >= _MANY_ROWS)
     return (first[1] == links and fits and links > 1) or (first == [links, nodes] and links > 2)
 
 
 def _ambiguous(table: LinkTable, row: Row, cause: str) -> Exception:
-    source = table.source
+    keyword = table.file.keyword
     return table.error(
         row.line,
         f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or an edge. Start the "
-        f"line with # or give {source.keyword('header')} to skip it; give "
-        f"{source.keyword('no-header')} to keep it.",
+        f"line with # or give {keyword('header')} to skip it; give {keyword('no-header')} to keep "
+        "it.",
     )
 
 
@@ -155,14 +161,13 @@ def _is_title(cells: list[str]) -> bool:
 
 
 def named_ends(cells: list[str]) -> tuple[int, int] | None:
-    folded = [fold(it) for it in cells]
+    """Return the columns of the two nodes if the cells are a usual header, such as from, to."""
+    folded = [fold(cell) for cell in cells]
     for one, other in _SURE:
         if one in folded and other in folded:
             return folded.index(one), folded.index(other)
-    if _PAIR.fullmatch(" ".join(folded[:2])):
-        return 0, 1
-    return None
+    return (0, 1) if _PAIR.fullmatch(" ".join(folded[:2])) else None
 
 
 def _is_sure(start: Start) -> bool:
-    return bool(start.header) and tuple(fold(start.header[it]) for it in start.ends) in _SURE
+    return bool(start.header) and tuple(fold(start.header[end]) for end in start.ends) in _SURE

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,27 +35,28 @@ def weight_among(attributes: Mapping[Any, Any], ignored: set[str]) -> float:
 
 
 def note_ignored(listing: Listing, ignored: set[str]) -> None:
+    """Note the names of up to five attributes that were ignored, if there are any."""
     if ignored:
         listing.notes.append(f"ignored the links' {', '.join(map(show, sorted(ignored)[:5]))}")
 
 
-def take_named(listing: Listing, columns: Mapping[str, Any]) -> None:
+def take_named(listing: Listing, columns: Mapping[str, np.ndarray]) -> None:
     """Take in the columns that a header names."""
     ignored: set[str] = set()
     for name, column in columns.items():
         if _WEIGHT.fullmatch(fold(name)):
             _add_weights(listing, column if column.dtype != object else _each(_as_weight, column))
         elif fold(name) == "type" and {*map(str.lower, map(str, {*column}))} <= _TYPES:
-            listing.directed = _each(lambda it: it.lower() == "directed", column).astype(bool)
+            listing.directed = _each(lambda cell: cell.lower() == "directed", column).astype(bool)
         elif column.dtype != object or column.any():
             weight_among({name: None}, ignored)
     note_ignored(listing, ignored)
 
 
-def take_unnamed(listing: Listing, columns: list[Any], table: LinkTable) -> None:
+def take_unnamed(listing: Listing, columns: list[np.ndarray], table: LinkTable) -> None:
     """Take in the cells that follow the nodes: numbers, or NetworkX's dict, and a comment."""
     ignored: set[str] = set()
-    if any(it.dtype == object for it in columns):
+    if any(column.dtype == object for column in columns):
         columns = _numbers_in(listing, columns, table, ignored)
     if table.konect and len(columns) > 1:
         columns, ignored = columns[:1], {"time"}
@@ -66,7 +67,10 @@ def take_unnamed(listing: Listing, columns: list[Any], table: LinkTable) -> None
     note_ignored(listing, ignored)
 
 
-def _numbers_in(listing: Listing, columns: list[Any], table: LinkTable, ignored: set[str]) -> Any:
+def _numbers_in(
+    listing: Listing, columns: list[np.ndarray], table: LinkTable, ignored: set[str]
+) -> list[np.ndarray]:
+    """Return the weights in columns of text. Each distinct row is parsed only once."""
     import pandas as pd
 
     codes = np.zeros(len(columns[0]), dtype=np.int64)
@@ -76,25 +80,25 @@ def _numbers_in(listing: Listing, columns: list[Any], table: LinkTable, ignored:
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     found, widths = np.ones((len(firsts), _MOST_NUMBERS)), set()
     for row, first in zip(found, firsts.tolist(), strict=True):
-        text = " ".join(str(it[first]) for it in columns).strip()
+        text = " ".join(str(column[first]) for column in columns).strip()
         if text.startswith("{") and text.endswith("}"):
             row[0] = weight_among(dict(_ITEM.findall(text)), ignored)
             continue
         words = text.partition("#")[0].split()
         if not all(map(is_number, words)):
             raise _unclear(listing, table, first)
-        numbers = [_as_weight(it) for it in words]
-        if any(it != 1 for it in numbers):
+        numbers = [_as_weight(word) for word in words]
+        if any(number != 1 for number in numbers):
             widths.add(len(numbers))
             if len(numbers) > _MOST_NUMBERS or len(widths) > 1:
                 raise _unclear(listing, table, first)
             row[: len(numbers)] = numbers
-    return [it[codes] for it in found.T[: max(widths, default=1)]]
+    return [weights[codes] for weights in found.T[: max(widths, default=1)]]
 
 
 def _unclear(listing: Listing, table: LinkTable, link: int) -> Exception:
     line = listing.line_of(link)
-    cells = next(it.cells for it in table.rows() if it.line == line)
+    cells = next(row.cells for row in table.rows() if row.line == line)
     return table.error(
         line,
         f"{show(cells)} is more than two nodes and a weight. Keep two columns, or name them in a "
@@ -102,19 +106,20 @@ def _unclear(listing: Listing, table: LinkTable, link: int) -> Exception:
     )
 
 
-def _add_weights(listing: Listing, weights: Any) -> None:
+def _add_weights(listing: Listing, weights: np.ndarray) -> None:
     earlier = listing.weights
-    # Only the first can say that a link is absent.
+    # Only the first column of weights can say, by a 0, that a link is absent.
     listing.weights = (
         weights if earlier is None else np.where((earlier == 1) & (weights != 0), weights, earlier)
     )
 
 
-def _each(function: Any, column: Any) -> Any:
+def _each(function: Callable[[str], float], column: np.ndarray) -> np.ndarray:
+    """Apply a function to a column, with one call for each distinct cell."""
     import pandas as pd
 
     codes, cells = pd.factorize(column)
-    return np.array([function(it) for it in cells], dtype=float)[codes]
+    return np.array([function(cell) for cell in cells], dtype=float)[codes]
 
 
 def _as_weight(value: Any) -> float:

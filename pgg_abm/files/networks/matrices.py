@@ -4,14 +4,13 @@ import inspect
 import io
 import re
 from collections.abc import Iterable
-from itertools import islice
-from typing import Any
+from itertools import filterfalse, islice
 
 import numpy as np
 
 from pgg_abm.errors import show
 from pgg_abm.files.networks import names
-from pgg_abm.files.networks.listing import Listing, Nodes, Source
+from pgg_abm.files.networks.listing import Listing, NetworkFile, Nodes
 from pgg_abm.files.networks.rows import HEAD_ROWS, LinkTable
 from pgg_abm.files.tables import Row, as_number, is_heading, is_number
 from pgg_abm.files.text import numbered_lines
@@ -28,18 +27,19 @@ def read_adjacency(table: LinkTable) -> Listing | None:
     for has_labels in (True, False):
         size = width - has_labels
         above, body = rows[:-size], rows[-size:]
-        if len(body) < size or len(above) >= HEAD_ROWS or {len(it.cells) for it in body} != {width}:
+        widths = {len(row.cells) for row in body}
+        if len(body) < size or len(above) >= HEAD_ROWS or widths != {width}:
             continue
         top = above[-1].cells if above else []
         corner, header = top[:-size], top[-size:]
         is_named = len(set(header)) == size and (
-            header == [it.cells[0] for it in body] and not any(map(is_number, corner))
+            header == [row.cells[0] for row in body] and not any(map(is_number, corner))
             if has_labels
             else not corner and (is_heading(header) or header == list(map(str, range(size))))
         )
         titles = above[:-1] if is_named else above
-        if (is_named or not has_labels) and all(is_heading(it.cells) for it in titles):
-            body = [it._replace(cells=it.cells[has_labels:]) for it in body]
+        if (is_named or not has_labels) and all(is_heading(row.cells) for row in titles):
+            body = [row._replace(cells=row.cells[has_labels:]) for row in body]
             if (is_named and has_labels) or _is_no_edge_list(body):
                 return _listing(table, body, header if is_named else [])
     if _resembles_a_matrix(head):
@@ -51,22 +51,22 @@ def read_adjacency(table: LinkTable) -> Listing | None:
     return None
 
 
-def entries(rows: Iterable[Row], source: Source) -> tuple[Any, Any]:
-    """Return the places and values of a matrix's entries other than 0."""
-    places, values = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0)]
+def entries(rows: Iterable[Row], file: NetworkFile) -> tuple[np.ndarray, np.ndarray]:
+    """Return the row and column of each of a matrix's entries other than 0, and their values."""
+    indices, values = [np.zeros((0, 2), dtype=np.int64)], [np.zeros(0)]
     for row, (line, cells, _) in enumerate(rows):
-        for cell in set(cells):
-            if not is_number(cell):
-                raise source.error(line, f"{show(cell)} in this matrix is not a number.")
-        numbers = {it: as_number(it) for it in set(cells)}
+        for cell in filterfalse(is_number, set(cells)):
+            raise file.error(line, f"{show(cell)} in this matrix is not a number.")
+        numbers = {cell: as_number(cell) for cell in set(cells)}
         found = np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
         columns = np.flatnonzero(found)
-        places.append(np.stack([np.full_like(columns, row), columns], axis=1))
+        indices.append(np.stack([np.full_like(columns, row), columns], axis=1))
         values.append(found[columns])
-    return np.concatenate(places), np.concatenate(values)
+    return np.concatenate(indices), np.concatenate(values)
 
 
-def read_matrix_market(text: str, source: Source) -> Listing:
+def read_matrix_market(text: str, file: NetworkFile) -> Listing:
+    """Read a square matrix through SciPy. Its nodes are numbered from 1, as in the file."""
     from scipy.io import mminfo, mmread
     from scipy.sparse import coo_array
 
@@ -78,23 +78,24 @@ def read_matrix_market(text: str, source: Source) -> Listing:
             raise ValueError(f"it has {size:,} rows and {columns:,} columns, and must be square")
         if count > len(raw) * (1 if symmetry == "general" else 2):
             raise ValueError(f"it is too short for its {count:,} entries")
-        source.check_declared(0, size)
+        file.check_declared(0, size)
         # SciPy 1.18 warns unless it is given this keyword, which 1.14 does not have.
         has_keyword = "spmatrix" in inspect.signature(mmread).parameters
         keywords = {"spmatrix": False} if has_keyword else {}
         matrix = coo_array(mmread(io.BytesIO(raw + b"\n"), **keywords))
     except (ValueError, OverflowError, RuntimeError) as error:
-        cause = str(error).removeprefix(f"{source.path}: ").rstrip(".")
-        raise source.error(0, f"this Matrix Market file cannot be a network: {cause}.") from None
+        cause = str(error).removeprefix(f"{file.path}: ").rstrip(".")
+        raise file.error(0, f"this Matrix Market file cannot be a network: {cause}.") from None
     is_mirrored = symmetry != "general"
     kept = matrix.row >= matrix.col if is_mirrored else slice(None)
     ends = np.stack([matrix.row[kept], matrix.col[kept]], axis=1).astype(np.int64)
 
     def line_of(link: int) -> int:
-        pair = [str(it + 1) for it in ends[link]]
+        pair = [str(end + 1) for end in ends[link]]
         wanted = (pair, pair[::-1] if is_mirrored else pair)
-        lines = (it for it in numbered_lines(text) if it[1].strip() and "%" not in it[1])
-        found = (number for number, it in islice(lines, 1, None) if it.split()[:2] in wanted)
+        rows = ((at, line.split()) for at, line in numbered_lines(text) if "%" not in line)
+        below_size = islice(((at, words) for at, words in rows if words), 1, None)
+        found = (at for at, words in below_size if words[:2] in wanted)
         return next(found, 0) if layout == "coordinate" else 0
 
     weights = matrix.data[kept]
@@ -118,21 +119,23 @@ def _is_no_edge_list(body: list[Row]) -> bool:
 
 def _resembles_a_matrix(head: list[Row]) -> bool:
     """Read as an edge list, a damaged matrix would give two players called 0 and 1."""
-    top, rows = head[0].cells, [it.cells for it in head[1:]]
-    labels = {it[0] for it in rows if not is_number(it[0])}
+    top, *rows = (row.cells for row in head)
+    labels = {row[0] for row in rows if not is_number(row[0])}
     if not top[0] and len(labels.intersection(top)) > 1:
         return True
-    numbers = [[as_number(it) for it in row if is_number(it)] for row in rows]
-    is_odd = any(len(it) > _WIDEST_EDGE_LIST or (len(it) > 2 and it[0] == it[1]) for it in numbers)
-    return len(rows) > 1 and is_odd and {it for row in numbers for it in row} == {0, 1}
+    numbers = [[as_number(cell) for cell in row if is_number(cell)] for row in rows]
+    is_odd = any(
+        len(row) > _WIDEST_EDGE_LIST or (len(row) > 2 and row[0] == row[1]) for row in numbers
+    )
+    return len(rows) > 1 and is_odd and {value for row in numbers for value in row} == {0, 1}
 
 
 def _listing(table: LinkTable, body: list[Row], header: list[str]) -> Listing:
-    places, values = entries(body, table.source)
-    nodes, positions = names.verbatim(header or [str(it) for it in range(len(body))])
-    lines = np.array([it.line for it in body])
+    indices, values = entries(body, table.file)
+    nodes, positions = names.verbatim(header or list(map(str, range(len(body)))))
+    lines = np.array([row.line for row in body])
 
     def line_of(link: int) -> int:
-        return int(lines[places[link, 0]])
+        return int(lines[indices[link, 0]])
 
-    return Listing(nodes, positions[places], line_of, "an adjacency matrix", values, True, True)
+    return Listing(nodes, positions[indices], line_of, "an adjacency matrix", values, True, True)

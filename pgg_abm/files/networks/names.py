@@ -1,5 +1,6 @@
-"""Nodes from their names, in the players' order: by value if all are whole numbers, or as text."""
+"""Nodes from their names, in the players' order: by value if all are integers, or else as text."""
 
+import operator
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -9,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from pgg_abm.errors import InputError, show
-from pgg_abm.files.networks.listing import Nodes, Source
+from pgg_abm.files.networks.listing import NetworkFile, Nodes
 from pgg_abm.files.tables import is_number
 
 _PLAIN = re.compile(r"0|-?[1-9][0-9]{0,99}")
-_WHOLE = re.compile(r"-?\d{1,100}(\.0*)?")
+_INTEGER = re.compile(r"-?\d{1,100}(\.0*)?")
 _SCIENTIFIC = re.compile(r"-?\d(?:\.(\d{1,99}))?e\+(\d\d)", re.I)  # as NumPy and R write numbers
-# Leading zeros, or what may be a thousands separator.
-_TELLING = re.compile(r"-?0\d+|-?[1-9]\d{0,2}\.000")
+# Leading zeros may tell two nodes apart, and so may zeros after a thousands separator.
+_MEANINGFUL_ZEROS = re.compile(r"-?0\d+|-?[1-9]\d{0,2}\.000")
 _EXACT_IN_A_FLOAT = 2**53
 
 
-def numbered(numbers: Any) -> tuple[Nodes, Any]:
-    """Return the nodes in an array of whole numbers, and each number's position among them."""
+def numbered(numbers: np.ndarray) -> tuple[Nodes, np.ndarray]:
+    """Return the nodes in an array of integers, and each number's position among them."""
     low, high = int(numbers.min()), int(numbers.max())
     if high - low > 2 * numbers.size:
         import pandas as pd
@@ -30,71 +31,77 @@ def numbered(numbers: Any) -> tuple[Nodes, Any]:
         return Nodes(names, {}), positions.reshape(numbers.shape)
     is_used, offsets = np.zeros(high - low + 1, dtype=bool), numbers - low if low else numbers
     is_used[offsets] = True
-    places = np.cumsum(is_used, dtype=np.int32) - 1
-    return Nodes(np.flatnonzero(is_used) + low, {}), places[offsets]
+    position_of = np.cumsum(is_used, dtype=np.int32) - 1
+    return Nodes(np.flatnonzero(is_used) + low, {}), position_of[offsets]
 
 
-def verbatim(spellings: Sequence[str]) -> tuple[Nodes, Any]:
+def verbatim(spellings: Sequence[str]) -> tuple[Nodes, np.ndarray]:
     """Return a node for each of some distinct names, and the position of each."""
     are_numbers = all(map(_PLAIN.fullmatch, spellings))
-    names, positions = _sorted([int(it) for it in spellings] if are_numbers else spellings)
+    names, positions = _sorted([int(text) for text in spellings] if are_numbers else spellings)
     return Nodes(names, {}), positions
 
 
-def labelled(keys: Sequence[Any], labels: Sequence[Any]) -> tuple[Nodes, Any]:
+def labelled(keys: Sequence[object], labels: Sequence[object]) -> tuple[Nodes, np.ndarray]:
     """Name nodes by their labels if each has its own, and otherwise by their keys."""
-    texts = ["" if it is None else str(it) for it in labels]
+    texts = ["" if label is None else str(label) for label in labels]
     return verbatim(texts if all(texts) and len(set(texts)) == len(keys) else list(map(str, keys)))
 
 
 def as_typed(
-    spellings: Sequence[str], source: Source, line_of: Callable[[int], int], notes: list[str]
-) -> tuple[Nodes, Any]:
-    """As `verbatim`, for a table that people may have edited. `line_of` finds a spelling."""
-    if "verbatim" in source.read_as:
+    spellings: Sequence[str], file: NetworkFile, line_of: Callable[[int], int], notes: list[str]
+) -> tuple[Nodes, np.ndarray]:
+    """Do as `verbatim` for a table that people may have edited, so that 7 and 7.0 are one node.
+
+    Names that may be slips for one another are refused. `line_of` gives the line of a spelling.
+    """
+    if "verbatim" in file.read_as:
         return verbatim(spellings)
-    way_out = f"or give {source.keyword('verbatim')} to take each name as it is written"
-    texts = [it if it.isascii() else unicodedata.normalize("NFKC", it) for it in spellings]
+    way_out = f"or give {file.keyword('verbatim')} to take each name as it is written"
+    texts = [text if text.isascii() else unicodedata.normalize("NFKC", text) for text in spellings]
     numbers = []
     for text in texts:
-        if (number := _whole_number(text)) is None:
+        if (number := _as_int(text)) is None:
             break
         numbers.append(number)
 
-    def refuse_twins(keys: Sequence[Any], differ: Callable[[int, int], Any], how: str) -> None:
-        first: dict[Any, int] = {}
-        for place, key in enumerate(keys if len(set(keys)) < len(keys) else ()):
-            if (twin := first.setdefault(key, place)) != place and differ(twin, place):
-                raise source.error(
-                    line_of(place),
-                    f"the nodes {show(texts[twin])} and {show(texts[place])} differ only in {how}. "
+    def refuse_twins(keys: Sequence[object], differ: Callable[[str, str], bool], how: str) -> None:
+        """Refuse two texts with the same key, if they `differ` in a way that may be meant."""
+        first: dict[object, int] = {}
+        for index, key in enumerate(keys if len(set(keys)) < len(keys) else ()):
+            twin = first.setdefault(key, index)
+            if twin != index and differ(texts[twin], texts[index]):
+                raise file.error(
+                    line_of(index),
+                    f"the nodes {show(texts[twin])} and {show(texts[index])} differ only in {how}. "
                     f"Spell one node one way, {way_out}.",
                 )
 
     if are_numbers := len(numbers) == len(texts):
-        refuse_twins(numbers, lambda *two: any(_TELLING.fullmatch(texts[i]) for i in two), "zeros")
+        refuse_twins(numbers, lambda *twins: any(map(_MEANINGFUL_ZEROS.fullmatch, twins)), "zeros")
     elif sum(map(is_number, texts)) > len(texts) / 2:
-        raise source.error(
+        raise file.error(
             line_of(len(numbers)),
             f"{show(texts[len(numbers)])} stands among numbered nodes, and is no exact whole "
             f"number. Fix it, start a note with #, {way_out}.",
         )
     else:
-        keys = [it.casefold().rstrip(".") for it in texts]
-        refuse_twins(keys, lambda i, j: texts[i] != texts[j], "letter case or a full stop")
+        keys = [text.casefold().rstrip(".") for text in texts]
+        refuse_twins(keys, operator.ne, "letter case or a full stop")
     names, positions = _sorted(numbers if are_numbers else texts)
     if len(names) < len(texts):
         notes.append(f"merged {len(texts):,} spellings into {len(names):,} names")
     written = {
-        int(positions[place]): it
-        for place, it in enumerate(spellings)
-        if (it[:1] == "0" and it[1:].isdigit() if are_numbers else it is not texts[place])
+        int(positions[index]): typed
+        for index, typed in enumerate(spellings)
+        if (typed[:1] == "0" and typed[1:].isdigit() if are_numbers else typed is not texts[index])
     }
     return Nodes(names, written), positions
 
 
-def _whole_number(text: str) -> int | None:
-    if _WHOLE.fullmatch(text):
+def _as_int(text: str) -> int | None:
+    """Return the integer that a text spells exactly, as 7.0 and 7e+00 do, or else None."""
+    if _INTEGER.fullmatch(text):
         return int(text.partition(".")[0])
     if not (parts := _SCIENTIFIC.fullmatch(text)):
         return None
@@ -103,10 +110,10 @@ def _whole_number(text: str) -> int | None:
     return int(number) if is_exact else None
 
 
-def _sorted(names: Sequence[Any]) -> tuple[Any, Any]:
+def _sorted(names: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
     if not names:
         raise InputError("topology has no edges. Give a graph with at least one.")
     ordered = sorted(set(names))
-    places = dict(zip(ordered, range(len(ordered)), strict=True))
-    positions = np.fromiter(map(places.__getitem__, names), np.int64, len(names))
+    position_of = dict(zip(ordered, range(len(ordered)), strict=True))
+    positions = np.fromiter(map(position_of.__getitem__, names), np.int64, len(names))
     return np.array(ordered, dtype=object), positions

@@ -8,13 +8,12 @@ import re
 from array import array
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
 from pgg_abm.errors import show
 from pgg_abm.files.networks import names
-from pgg_abm.files.networks.listing import Listing, Nodes, Source
+from pgg_abm.files.networks.listing import Listing, NetworkFile, Nodes
 from pgg_abm.files.networks.matrices import entries
 from pgg_abm.files.tables import Row, as_number, is_number
 from pgg_abm.files.text import numbered_lines
@@ -23,59 +22,56 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _OF_LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 
 
-def read_pajek(text: str, source: Source) -> Listing:
+def read_pajek(text: str, file: NetworkFile) -> Listing:
+    """Read the vertices and every section of links. Labels name the nodes if each has its own."""
     count, labels = 0, dict[int, str]()
-    links = array("d")  # for each: its two ends, weight, line, and whether it is directed
+    links = array("d")  # Each has its two ends, weight, line, and whether it is directed.
     notes: list[str] = []
     has_matrix = False
 
     def vertex(word: str, line: int) -> int:
+        """Return the index, from 0, of a vertex that the file numbers from 1."""
         if not (word.isdecimal() and len(word) < 20 and 1 <= int(word) <= count):
-            raise source.error(line, f"{show(word)} is no vertex's number from 1 to {count:,}.")
+            raise file.error(line, f"{show(word)} is no vertex's number from 1 to {count:,}.")
         return int(word) - 1
 
     for (start, title, _), rows in _sections(text):
         kind = title[0][1:].lower()
         if kind == "vertices" and count and not links:
-            raise source.error(start, "the vertices begin again. Keep one network in a file.")
+            raise file.error(start, "the vertices begin again. Keep one network in a file.")
         if kind == "vertices" and not count:
             if not (len(title) > 1 and title[1].isdecimal() and len(title[1]) < 20):
-                raise source.error(start, "*Vertices must be followed by their number.")
-            source.check_declared(start, count := int(title[1]))
-            labels = {vertex(it[0], line): it[1] for line, it, _ in rows if len(it) > 1}
+                raise file.error(start, "*Vertices must be followed by their number.")
+            file.check_declared(start, count := int(title[1]))
+            labels = {vertex(words[0], line): words[1] for line, words, _ in rows if len(words) > 1}
         elif kind == "matrix":
             has_matrix = True
-            links.frombytes(_matrix(list(rows), count, start, source).tobytes())
+            links.frombytes(_matrix(list(rows), count, start, file).tobytes())
         elif kind in _OF_LINKS:
             for line, words, _ in rows:
                 if len(words) < 2 and not kind.endswith("list"):
-                    raise source.error(line, f"an edge needs two nodes, but this is {show(words)}.")
+                    raise file.error(line, f"an edge needs two nodes, but this is {show(words)}.")
                 has_weight = not kind.endswith("list") and len(words) > 2 and is_number(words[2])
                 weight = as_number(words[2]) if has_weight else 1.0
                 for other in words[1:] if kind.endswith("list") else words[1:2]:
                     pair = vertex(words[0], line), vertex(other, line)
                     links.extend((*pair, weight, line, kind.startswith("arcs")))
         elif kind == "network" and links:
-            raise source.error(start, "a second network begins. Keep one in a file.")
+            raise file.error(start, "a second network begins. Keep one in a file.")
         elif kind in ("partition", "vector", "cluster", "permutation", "hierarchy", "vertices"):
             notes = notes or [f"ignored what line {start} and others say of the vertices"]
         elif kind != "network":
-            raise source.error(start, f"{show(title[0])} is no section that is read. Remove it.")
+            raise file.error(start, f"{show(title[0])} is no section that is read. Remove it.")
     table = np.array(links).reshape(-1, 5)
     nodes, positions = Nodes(np.arange(1, count + 1), {}), np.arange(count)
     if count and len(labels) == count:
-        nodes, positions = names.labelled(range(1, count + 1), [labels[it] for it in range(count)])
+        nodes, positions = names.labelled(range(1, count + 1), [labels[at] for at in range(count)])
     ends, weights, directed = positions[table[:, :2].astype(np.int64)], table[:, 2], table[:, 4] > 0
-    return Listing(
-        nodes,
-        ends,
-        lambda it: int(table[it, 3]),
-        "Pajek",
-        weights,
-        directed,
-        has_matrix,
-        notes=notes,
-    )
+
+    def line_of(link: int) -> int:
+        return int(table[link, 3])
+
+    return Listing(nodes, ends, line_of, "Pajek", weights, directed, has_matrix, notes=notes)
 
 
 def _sections(text: str) -> Iterator[tuple[Row, Iterator[Row]]]:
@@ -83,23 +79,25 @@ def _sections(text: str) -> Iterator[tuple[Row, Iterator[Row]]]:
     title = Row(0, ["*network"], 1)
 
     def title_above(row: Row) -> Row:
+        """Return the title of a row's section. The rows must come in order."""
         nonlocal title
         title = row if row.cells[0].startswith("*") else title
         return title
 
-    lines = (it for it in numbered_lines(text) if it[1].strip()[:1] not in ("", "%", "#"))
-    rows = (Row(number, _words(line), 0) for number, line in lines)
+    lines, skipped = numbered_lines(text), ("", "%", "#")
+    rows = (Row(at, _words(line), 0) for at, line in lines if line.strip()[:1] not in skipped)
     for heading, section in groupby(rows, title_above):
-        yield heading, (it for it in section if it is not heading)
+        yield heading, (row for row in section if row is not heading)
 
 
 def _words(line: str) -> list[str]:
     return [one or other for one, other in _WORD.findall(line)] if '"' in line else line.split()
 
 
-def _matrix(rows: list[Row], count: int, start: int, source: Source) -> Any:
-    if len(rows) != count or any(len(it.cells) != count for it in rows):
-        raise source.error(start, f"the matrix must have {count:,} rows of {count:,} numbers.")
-    places, values = entries(rows, source)
-    lines = np.array([it.line for it in rows], dtype=float)[places[:, 0]]
-    return np.column_stack([places, values, lines, np.ones(len(values))])
+def _matrix(rows: list[Row], count: int, start: int, file: NetworkFile) -> np.ndarray:
+    """Return a *Matrix section's links, in the five columns that `read_pajek` collects."""
+    if len(rows) != count or any(len(row.cells) != count for row in rows):
+        raise file.error(start, f"the matrix must have {count:,} rows of {count:,} numbers.")
+    indices, values = entries(rows, file)
+    lines = np.array([row.line for row in rows], dtype=float)[indices[:, 0]]
+    return np.column_stack([indices, values, lines, np.ones(len(values))])

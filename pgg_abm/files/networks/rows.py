@@ -6,44 +6,49 @@ import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pgg_abm.files.networks.listing import Source
+from pgg_abm.files.networks.listing import NetworkFile
 from pgg_abm.files.tables import Row, Table, is_number
 from pgg_abm.files.text import numbered_lines
 
-HEAD_ROWS = 10  # a title and a header lie within these
+if TYPE_CHECKING:
+    import pandas as pd
+
+HEAD_ROWS = 10  # A title and a header lie within these.
 
 _PERCENT = re.compile(r" *%([%\s]|$)")
 _NUMBERED = re.compile(r"^\s?\d+[\s,;]+\d", re.M)
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b")
-_TIGHT = re.compile(r'[ "]*#[^#\s]')
+_HASHTAG = re.compile(r'[ "]*#[^#\s]')
 _TUPLES = re.compile(r"\([^()]*\)|\S+")  # NetworkX names the nodes of a grid like (0, 1)
 _NOT_DELIMITED = re.compile(r"\{.*|^ *\([^()]*\) \([^()]*\)|\s# .*")
 _SAVETXT = re.compile(rb"(\d\.\d{18}e\+\d\d[ ,;\t])+\d\.\d{18}e\+\d\d\n")
-_PIECE = 2**18  # bytes that stay in the cache
+_CHUNK_BYTES = 2**18  # This many stay in the processor's cache.
 _ODD_SPACE = re.compile(r"[^\S \t\n]")
 
 
 class LinkTable(Table):
-    """It also knows KONECT's % comments, and NetworkX's tuples and attributes."""
+    """A Table that also knows KONECT's % comments, and NetworkX's tuples and attributes."""
 
-    def __init__(self, source: Source, text: str) -> None:
-        self.source = source
+    def __init__(self, file: NetworkFile, text: str) -> None:
+        self.file = file
         self.konect = found[1] if (found := _KONECT.match(text)) else ""  # its kind of network
         self._is_numbered = _NUMBERED.search(text[: 2**16]) is not None
-        super().__init__(source.path, text=text)
+        super().__init__(file.path, text=text)
         self.head = list(islice(self.rows(), HEAD_ROWS))
 
     def is_comment(self, line: str) -> bool:
+        """A line of % may be a comment too. With read_as='verbatim', one like #name is none."""
         if super().is_comment(line):
-            return not ("verbatim" in self.source.read_as and _TIGHT.match(line))
-        # Among words, % may be one.
+            return not ("verbatim" in self.file.read_as and _HASHTAG.match(line))
+        # Where nodes are named by words, a line of two words may be a link from the node %.
         return bool(_PERCENT.match(line)) and (self._is_numbered or len(line.split()) != 2)
 
     def split(self, number: int, line: str) -> list[str]:
+        """A tuple such as (0, 1) is one cell, and a quote that is not closed is refused."""
         if self.delimiter == " " and line.startswith("("):
             return _TUPLES.findall(line)
         cells = super().split(number, line)
@@ -52,22 +57,23 @@ class LinkTable(Table):
         return cells
 
     def row(self, position: int) -> Row:
+        """Return the row at a position. This splits all rows above it, so it is for messages."""
         return next(islice(self.rows(), position, None))
 
     def comments(self, start: int) -> Iterator[tuple[int, str]]:
-        """Yield them all, quickly if there is none from the row at `start` on."""
+        """Yield the comments with their line numbers, quickly if none is below the row `start`."""
         offset = self._offset_of(start)
         text = self.text if _may_hold_comments(self.text, offset) else self.text[:offset]
-        return (it for it in numbered_lines(text) if self.is_comment(it[1]))
+        return ((number, line) for number, line in numbered_lines(text) if self.is_comment(line))
 
-    def columns(self, start: int, most: int, ends: tuple[int, int]) -> list[Any]:
+    def columns(self, start: int, most: int, ends: tuple[int, int]) -> list[np.ndarray]:
         """Return the rows from `start` on as arrays. The last of `most` holds all further cells.
 
         An array holds text, or numbers; but at the `ends`, numbers only if they are plain.
         """
-        return self._quickly(start, most, ends) or self._row_by_row(start, most)
+        return self._by_pandas(start, most, ends) or self._row_by_row(start, most)
 
-    def _row_by_row(self, start: int, most: int) -> list[Any]:
+    def _row_by_row(self, start: int, most: int) -> list[np.ndarray]:
         columns: list[list[str]] = []
         known: dict[str, str] = {}  # so that each name is held once
         for count, (_, cells, _) in enumerate(islice(self.rows(), start, None)):
@@ -78,9 +84,10 @@ class LinkTable(Table):
             cells += [""] * (len(columns) - len(cells))
             for column, cell in zip(columns, cells, strict=True):
                 column.append(known.setdefault(cell, cell))
-        return [np.array(it, dtype=object) for it in columns]
+        return [np.array(column, dtype=object) for column in columns]
 
-    def _quickly(self, start: int, most: int, ends: tuple[int, int]) -> list[Any] | None:
+    def _by_pandas(self, start: int, most: int, ends: tuple[int, int]) -> list[np.ndarray] | None:
+        """Return None wherever pandas might split or read the rows otherwise than Table does."""
         offset, first = self._offset_of(start), self.head[start]
         body = self.text[offset:]
         if _may_hold_comments(self.text, offset):
@@ -90,47 +97,50 @@ class LinkTable(Table):
         if is_odd or self.margin or not max(ends) < len(first.cells) <= most or "\ufeff" in body:
             return None
         raw = (body if body.endswith("\n") else body + "\n").encode()
-        are_digits = all(first.cells[it].isdecimal() for it in ends) and not _has_padding(raw)
-        are_floats = "verbatim" not in self.source.read_as and _is_savetxt(raw)
+        are_digits = all(first.cells[end].isdecimal() for end in ends) and not _has_padding(raw)
+        are_floats = "verbatim" not in self.file.read_as and _is_savetxt(raw)
         frame = self._parsed(raw, () if are_digits or are_floats else ends)
         if frame is not None and are_floats:
-            _make_whole(frame, ends)
+            _floats_to_ints(frame, ends)
         if frame is not None and not _are_names(frame, ends):
             frame = self._parsed(raw, ends)
         if frame is None or ('"' in body and len(frame) != body.rstrip("\n").count("\n") + 1):
             return None
         is_padded = not by_space and (" " in body or "\t" in body or _has_odd_space(body))
-        columns = [_as_array(frame[it], is_padded) for it in frame]
-        lacks_an_end = any(columns[it].dtype == object and not columns[it].all() for it in ends)
+        columns = [_as_array(frame[name], is_padded) for name in frame]
+        lacks_an_end = any(columns[end].dtype == object and not columns[end].all() for end in ends)
         return None if len(columns) > most or lacks_an_end else columns
 
-    def _parsed(self, raw: bytes, as_text: tuple[int, ...]) -> Any:
+    def _parsed(self, raw: bytes, as_text: tuple[int, ...]) -> "pd.DataFrame | None":
         import pandas as pd
 
-        options = {"sep": r"\s+" if self.delimiter == " " else self.delimiter, "header": None}
-        options |= {"na_filter": False, "skipinitialspace": True, "engine": "c"}  # type: ignore[dict-item]
+        sep = r"\s+" if self.delimiter == " " else self.delimiter
+        dtype = dict.fromkeys(as_text, object)
+        options = {"header": None, "na_filter": False, "skipinitialspace": True, "engine": "c"}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")  # of a column whose type changes on the way
-                return pd.read_csv(io.BytesIO(raw), dtype=dict.fromkeys(as_text, object), **options)
+                return pd.read_csv(io.BytesIO(raw), sep=sep, dtype=dtype, **options)
         except (ValueError, OverflowError, csv.Error, Warning):
             return None
 
     def _offset_of(self, position: int) -> int:
+        """Return where in the text one of the rows of `head` begins."""
         offset = 0
         for _ in range(self.head[position].line - 1):
             offset = self.text.index("\n", offset) + 1
         return offset
 
     def _sample(self) -> list[str]:
-        lines = [_NOT_DELIMITED.sub(_stand_in, it).strip(" ") for it in super()._sample()]
+        lines = [_NOT_DELIMITED.sub(_placeholder, line).strip(" ") for line in super()._sample()]
         # Some files of KONECT mix tabs and spaces.
         text = "\n".join(lines)
         is_mixed = " " in text and "," not in text and all(map(is_number, text.split()))
-        return [it.replace("\t", " ") for it in lines] if is_mixed else lines
+        return [line.replace("\t", " ") for line in lines] if is_mixed else lines
 
 
-def _stand_in(found: re.Match[str]) -> str:
+def _placeholder(found: re.Match[str]) -> str:
+    """Replace text whose spaces and commas must not count towards the choice of a delimiter."""
     return "a b" if found[0].endswith(")") else ""
 
 
@@ -140,7 +150,7 @@ def _may_hold_comments(text: str, offset: int) -> bool:
 
 def _has_odd_space(text: str) -> bool:
     if text.isascii():
-        return any(it in text for it in "\v\f\x1c\x1d\x1e\x1f")
+        return any(space in text for space in "\v\f\x1c\x1d\x1e\x1f")
     return _ODD_SPACE.search(text) is not None
 
 
@@ -148,12 +158,12 @@ def _has_padding(raw: bytes) -> bool:
     """Say whether a number may begin with a plus or a needless zero, which pandas would drop."""
     if b"+" in raw or (b"-" in raw and b"-0" in raw) or re.match(rb"0\d", raw):
         return True
-    whole = np.frombuffer(raw, np.uint8)
-    for start in range(0, len(raw), _PIECE):
-        piece = whole[start : start + _PIECE + 2]
-        is_digit = piece - ord("0") < 10
-        starts_number = ~is_digit[:-2] & (piece[:-2] != ord("."))
-        if (starts_number & (piece[1:-1] == ord("0")) & is_digit[2:]).any():
+    content = np.frombuffer(raw, np.uint8)
+    for start in range(0, len(raw), _CHUNK_BYTES):
+        chunk = content[start : start + _CHUNK_BYTES + 2]
+        is_digit = chunk - ord("0") < 10
+        starts_number = ~is_digit[:-2] & (chunk[:-2] != ord("."))
+        if (starts_number & (chunk[1:-1] == ord("0")) & is_digit[2:]).any():
             return True
     return False
 
@@ -167,23 +177,23 @@ def _is_savetxt(raw: bytes) -> bool:
     return bool((lines[:, marks] == lines[0, marks]).all())
 
 
-def _are_names(frame: Any, ends: tuple[int, int]) -> bool:
-    are_text = all(frame[it].dtype == object and isinstance(frame[it][0], str) for it in ends)
-    return are_text or all(frame[it].dtype == np.int64 for it in ends)
+def _are_names(frame: "pd.DataFrame", ends: tuple[int, int]) -> bool:
+    are_text = all(frame[end].dtype == object and isinstance(frame[end][0], str) for end in ends)
+    return are_text or all(frame[end].dtype == np.int64 for end in ends)
 
 
-def _make_whole(frame: Any, ends: tuple[int, int]) -> None:
+def _floats_to_ints(frame: "pd.DataFrame", ends: tuple[int, int]) -> None:
     for end in ends:
         values = frame[end].to_numpy()
         if values.dtype == float and values.max() < 2**40 and (values == values.round()).all():
             frame[end] = values.astype(np.int64)
 
 
-def _as_array(column: Any, is_padded: bool) -> Any:
+def _as_array(column: "pd.Series", is_padded: bool) -> np.ndarray:
     import pandas as pd
 
     is_text = column.dtype.kind == "O" and isinstance(column.iloc[0], str)
     if column.dtype.kind in "iuf" or (is_text and not is_padded):
         return column.to_numpy()
     codes, cells = pd.factorize(column)
-    return np.array([str(it).strip() for it in cells.tolist()], dtype=object)[codes]
+    return np.array([str(cell).strip() for cell in cells.tolist()], dtype=object)[codes]
