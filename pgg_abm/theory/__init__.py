@@ -1,4 +1,4 @@
-"""The outcome without simulating, as docs/model.md derives it from the model's keywords."""
+"""Predictions of a model's outcome from its keywords, without a run; see docs/model.md."""
 
 from pgg_abm.theory.prediction import (
     Prediction,

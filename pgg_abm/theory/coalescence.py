@@ -15,19 +15,22 @@ _PRECISION = 1e-17
 
 
 def meeting_times(rates: Floats, weights: Floats) -> Floats:
-    """A line steps from i to l at `rates[i, l]`, which times `weights[i]` is symmetric."""
+    """Return the expected time until the lines from each pair of players meet.
+
+    A line steps from i to l at `rates[i, l]`, which times `weights[i]` is symmetric.
+    """
     roots = np.sqrt(weights)
     generator = np.diag(rates.sum(axis=1)) - rates
     values, vectors = np.linalg.eigh(generator * roots[:, None] / roots)
-    still, values, vectors = roots / np.linalg.norm(roots), values[1:], vectors[:, 1:]
-    vectors -= np.outer(still, still @ vectors)  # a slow mode picks up rounding from this one
+    stationary, values, vectors = roots / np.linalg.norm(roots), values[1:], vectors[:, 1:]
+    vectors -= np.outer(stationary, stationary @ vectors)  # Slow modes pick up its rounding.
     # Entry (i, j) is what a unit of the unknown at j does to the time at (i, i).
-    response = 2 * np.outer(still, still) * ((vectors / values) @ vectors.T)
+    response = 2 * np.outer(stationary, stationary) * ((vectors / values) @ vectors.T)
     for factor in _factors(values):
         response += ((vectors * factor) @ vectors.T) ** 2
-    sources = np.linalg.solve(response, still**2)
-    level = weights.sum() / (sources @ still**2)  # the equation of the still mode fixes the scale
-    values, vectors = np.append(0, values), np.column_stack([still, vectors])
+    sources = np.linalg.solve(response, stationary**2)
+    level = weights.sum() / (sources @ stationary**2)  # That mode's equation fixes the scale.
+    values, vectors = np.append(0, values), np.column_stack([stationary, vectors])
     sums = values[:, None] + values
     sums[0, 0] = np.inf
     modes = -((vectors.T * sources) @ vectors) / sums

@@ -2,18 +2,17 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.space.topologies import Honeycomb, WellMixed, group_sizes
+from pgg_abm.game.space.topologies import Honeycomb, Lattice, WellMixed, group_sizes
 
 _MAX_SIDE = 512  # beyond this the sums change by less than 1e-4
 
 
 @functools.lru_cache(maxsize=64)
-def gamma(topology: Any, synchronous: bool) -> float:
+def gamma(topology: Lattice | WellMixed, synchronous: bool) -> float:
     """Return N sum(W) / sum(W (1 + k p)^2) over all modes but the uniform one."""
     if isinstance(topology, WellMixed):
         # A role model shares a group with the player by chance only.
@@ -25,13 +24,15 @@ def gamma(topology: Any, synchronous: bool) -> float:
     return float(group_sizes(topology)[0] * weights.sum() / response) if response > 1e-9 else np.inf
 
 
-def sum_over_modes(lattice: Any, polynomial: Callable[[Any], Any]) -> float:
+def sum_over_modes(
+    lattice: Lattice, polynomial: Callable[[Floats | float], Floats | float]
+) -> float:
     """Sum a polynomial of low degree in p(q) over all modes but the uniform one."""
     # Its mean counts short closed walks, which are the same on all large lattices.
     return float(lattice.players * np.mean(polynomial(_neighbour_means(lattice))) - polynomial(1.0))
 
 
-def _neighbour_means(lattice: Any) -> Floats:
+def _neighbour_means(lattice: Lattice) -> Floats:
     """Return the eigenvalues p(q) of averaging over neighbours, that of q = 0 first."""
     side = min(lattice.size, _MAX_SIDE)
     waves = 2 * np.pi * np.arange(side) / side
@@ -40,7 +41,5 @@ def _neighbour_means(lattice: Any) -> Floats:
         # Two sites in a cell give two bands, plus and minus; half the waves cover each once.
         band = np.abs(2 * np.cos(right) + np.exp(1j * down[: side // 2])) / 3
         return np.stack([band, -band])
-    return (
-        sum(np.cos(rows * down + columns * right) for rows, columns in lattice.offsets)
-        / lattice.degree
-    )
+    cosines = (np.cos(rows * down + columns * right) for rows, columns in lattice.offsets)
+    return sum(cosines, np.zeros((side, side))) / lattice.degree

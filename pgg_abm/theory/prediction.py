@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import is_built_in
@@ -22,7 +24,7 @@ from pgg_abm.theory.lattices import gamma
 from pgg_abm.theory.replicator import MAX_GROUPS, RestPoint, rest_points
 from pgg_abm.theory.thresholds import NoThreshold, critical_synergy, is_linear
 
-# The range in which simulations bear the theory out; benchmarks/validate.py goes to its edges.
+# Simulations bear the theory out in this range; benchmarks/validate.py goes to its edges.
 NOISE_RANGE = (0.05, 5.0)  # in units of what a group can earn
 MAX_IMITATION_ERROR = 0.3
 MIN_SIZE = 20
@@ -50,16 +52,15 @@ class Prediction:
     synergy_note: str | None = None
 
 
-def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
+def predict(*, rng: object = None, **keywords: Any) -> Prediction:
     """Return where cooperation can settle. Which level a run reaches depends on its start.
 
     `rng` says which of the random graphs is meant.
     """
     keywords = with_links_read(keywords)
     settings = resolve(keywords)
-    prediction = (
-        _of_named_game(settings) if settings.strategy_space.is_named else predict_levels(settings)
-    )
+    is_named = settings.strategy_space.is_named
+    prediction = _of_named_game(settings) if is_named else predict_levels(settings)
     if not is_linear(settings):
         return prediction
     try:
@@ -73,39 +74,36 @@ def predict(*, rng: Any = None, **keywords: Any) -> Prediction:
 
 def predict_levels(settings: Settings) -> Prediction:
     """Return the levels alone: a critical synergy can take seconds."""
-    if reason := _obstacle(settings) or _roughness(curve := _curve(settings)):
+    if reason := _why_no_levels(settings) or _why_no_slope(curve := _curve(settings)):
         return Prediction(reason=reason)
     benefit, cost, factor = settings.benefit, settings.cost, _gamma(settings)
     stable, unstable = curve.levels(benefit, factor * cost)
     if not stable:
-        return Prediction(
-            reason="benefit and cost cancel at every level, so strategies only drift."
-        )
+        reason = "benefit and cost cancel at every level, so strategies only drift."
+        return Prediction(reason=reason)
     optimum = curve.best_total(benefit, cost) / curve.group_size
     return Prediction(stable, unstable, curve.levels(benefit, cost)[0], optimum, factor)
 
 
-def selection_gradient(levels: Any, **keywords: Any) -> Floats:
+def selection_gradient(levels: ArrayLike, **keywords: Any) -> Floats:
     """Return b B'(N s) - gamma c. Near a uniform level s, cooperation grows if it is above 0."""
     settings = resolve(keywords)
-    if reason := _obstacle(settings):
+    if reason := _why_no_levels(settings):
         raise InputError(f"There is no selection gradient: {reason}")
     return _gradient(levels, settings, _gamma(settings))
 
 
-def well_mixed_gradient(levels: Any, **keywords: Any) -> Floats:
+def well_mixed_gradient(levels: ArrayLike, **keywords: Any) -> Floats:
     """Return b B'(N s) - c, the gradient in an infinite population of random groups."""
     return _gradient(levels, resolve(keywords), 1.0)
 
 
-def invasion_fitness(mutant: Any, resident: Any, **keywords: Any) -> Floats:
+def invasion_fitness(mutant: ArrayLike, resident: ArrayLike, **keywords: Any) -> Floats:
     """Return what a rare mutant gains in each group of an infinite well-mixed population."""
     settings = resolve(keywords)
     curve = _curve(settings)
-    mutant, resident = (
-        checked_strategies(mutant, "mutant"),
-        checked_strategies(resident, "resident"),
-    )
+    mutant = checked_strategies(mutant, "mutant")
+    resident = checked_strategies(resident, "resident")
     others = (curve.group_size - 1) * resident
     gain = curve(others + mutant) - curve(others + resident)
     return settings.benefit * gain - settings.cost * (mutant - resident)
@@ -119,7 +117,7 @@ def group_optimum(**keywords: Any) -> float:
 
 def _of_named_game(settings: Settings) -> Prediction:
     size, kinds = _group_size(settings), len(settings.strategy_space.names)
-    reason = _own_players(settings)
+    reason = _why_not_these_players(settings)
     if not size:
         reason = "the replicator equation needs groups of one size."
     elif math.comb(size + kinds - 2, kinds - 1) > MAX_GROUPS or size > _MAX_GROUP_SIZE:
@@ -131,9 +129,9 @@ def _of_named_game(settings: Settings) -> Prediction:
     return Prediction(rest_points=rest_points(Payoffs(settings.game), size))
 
 
-def _gradient(levels: Any, settings: Settings, factor: float) -> Floats:
+def _gradient(levels: ArrayLike, settings: Settings, factor: float) -> Floats:
     curve = _curve(settings)
-    if reason := _roughness(curve):
+    if reason := _why_no_slope(curve):
         raise InputError(f"There is no selection gradient: {reason}")
     totals = curve.group_size * checked_strategies(levels, "levels")
     return settings.benefit * curve.slope(totals) - factor * settings.cost
@@ -142,7 +140,7 @@ def _gradient(levels: Any, settings: Settings, factor: float) -> Floats:
 def _curve(settings: Settings) -> Curve:
     if settings.strategy_space.is_named:
         raise InputError("This is for the continuous game. For named strategies, use predict.")
-    if reason := _own_players(settings):
+    if reason := _why_not_these_players(settings):
         raise InputError(f"There is no theory here: {reason}")
     if not (size := _group_size(settings)):
         raise InputError("The theory needs groups of one size. Choose a lattice or 'well-mixed'.")
@@ -161,21 +159,22 @@ def _gamma(settings: Settings) -> float:
     return gamma(settings.topology, settings.phases == SYNCHRONOUS)
 
 
-def _roughness(curve: Curve) -> str | None:
+def _why_no_slope(curve: Curve) -> str | None:
     if curve.is_smooth():
         return None
     return "the benefit function has a jump or a kink, or is too steep to differentiate."
 
 
-def _own_players(settings: Settings) -> str | None:
+def _why_not_these_players(settings: Settings) -> str | None:
     if settings.agent_class.is_default:
         return None
     name = type(settings.agent_class).__name__
     return f"the theory holds for the paper's player, and cannot know what {name} does instead."
 
 
-def _obstacle(settings: Settings) -> str | None:
-    if reason := _own_players(settings):
+def _why_no_levels(settings: Settings) -> str | None:
+    """Return why the theory of levels does not hold for some settings, or None if it does."""
+    if reason := _why_not_these_players(settings):
         return reason
     rule, topology = settings.update_rule, settings.topology
     if settings.own_group:

@@ -3,13 +3,12 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from pgg_abm.engines.formulas.payoffs import Payoffs, compositions
-from pgg_abm.game.numerics import Floats
+from pgg_abm.game.numerics import Array, Floats
 
 MAX_GROUPS = 10_000  # ways to make up the rest of a group
 
@@ -34,7 +33,7 @@ class RestPoint:
 class _Fitness:
     """Each strategy's expected payoff in a random group: a polynomial in the shares."""
 
-    def __init__(self, powers: Any, weights: Floats) -> None:
+    def __init__(self, powers: Array, weights: Floats) -> None:
         self.powers, self.weights = powers, weights
 
     def on(self, face: list[int]) -> "_Fitness":
@@ -50,17 +49,15 @@ class _Fitness:
 
 
 def rest_points(payoffs: Payoffs, size: int) -> list[RestPoint]:
-    """Search each face of the simplex, from its corners up."""
+    """Return the rest points for groups of a size, on each face of the simplex from corners up."""
     kinds = len(payoffs.names)
     powers = np.array(list(compositions(size - 1, kinds)))
-    whole = powers[:, np.newaxis] + np.eye(kinds, dtype=int)
+    groups = (powers[:, np.newaxis] + np.eye(kinds, dtype=int)).tolist()
     earned = np.array(
-        [[payoffs.of(own, tuple(it[own])) for own in range(kinds)] for it in whole.tolist()]
+        [[payoffs.of(own, tuple(row[own])) for own in range(kinds)] for row in groups]
     )
-    ways = np.exp(gammaln(size) - gammaln(powers + 1).sum(axis=1))
-    fitness = _Fitness(
-        powers, ways[:, np.newaxis] * (earned - earned.min()) / (np.ptp(earned) or 1)
-    )
+    multinomials = np.exp(gammaln(size) - gammaln(powers + 1).sum(axis=1))[:, np.newaxis]
+    fitness = _Fitness(powers, multinomials * (earned - earned.min()) / (np.ptp(earned) or 1))
     found = []
     for count in range(1, kinds + 1):
         for face in map(list, itertools.combinations(range(kinds), count)):
@@ -70,15 +67,14 @@ def rest_points(payoffs: Payoffs, size: int) -> list[RestPoint]:
 
 def _on_face(fitness: _Fitness, face: list[int], names: tuple[str, ...]) -> list[RestPoint]:
     points = _solutions(fitness, face) if len(face) > 1 else np.ones((1, 1))
-    verdicts = [_stability(fitness, face, it) for it in points]
+    verdicts = [_stability(fitness, face, point) for point in points]
 
     def described(point: Floats, stability: str, isolated: bool) -> RestPoint:
-        held = dict(zip(face, point.tolist(), strict=True))
-        return RestPoint(
-            {name: held.get(at, 0.0) for at, name in enumerate(names)}, stability, isolated
-        )
+        """Return a point of the face with a share for every strategy, absent ones included."""
+        held = {names[kind]: share for kind, share in zip(face, point.tolist(), strict=True)}
+        return RestPoint(dict.fromkeys(names, 0.0) | held, stability, isolated)
 
-    is_flat = [len(face) > 1 and _is_singular(fitness, face, it) for it in points]
+    is_flat = [len(face) > 1 and _is_singular(fitness, face, point) for point in points]
     if sum(is_flat) < 4:  # a few may be points where curves touch
         is_flat = [False] * len(points)
     found = [
@@ -93,7 +89,7 @@ def _on_face(fitness: _Fitness, face: list[int], names: tuple[str, ...]) -> list
 
 def _solutions(fitness: _Fitness, face: list[int]) -> Floats:
     """Find where the strategies of a face earn alike, by Newton's method from a grid."""
-    steps = max(it for it in range(1, _STARTS) if math.comb(it + len(face) - 1, it) <= _STARTS)
+    steps = max(n for n in range(1, _STARTS) if math.comb(n + len(face) - 1, n) <= _STARTS)
     shares = np.array(list(compositions(steps, len(face)))) + 0.25
     shares /= shares.sum(axis=1, keepdims=True)
     for _ in range(_ITERATIONS):
@@ -116,7 +112,7 @@ def _solutions(fitness: _Fitness, face: list[int]) -> Floats:
 
 def _gaps(fitness: _Fitness, face: list[int], shares: Floats) -> tuple[Floats, Floats]:
     """Return each payoff less the last, and the slopes when the last share makes up the rest."""
-    earned, slopes = (it[:, face] for it in fitness.at(shares))
+    earned, slopes = (values[:, face] for values in fitness.at(shares))
     slopes = slopes[:, :-1] - slopes[:, -1:]
     slopes = slopes[..., :-1] - slopes[..., -1:]
     return earned[:, :-1] - earned[:, -1:], np.where(abs(slopes) < 1e-12, 0, slopes)

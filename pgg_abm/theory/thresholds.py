@@ -31,6 +31,8 @@ _ROUNDING = 1e-12
 
 
 class NoThreshold(InputError):
+    """The theory gives no critical synergy for some settings, and `reason` says why."""
+
     def __init__(self, reason: str) -> None:
         super().__init__(f"There is no critical synergy: {reason}")
         self.reason = reason
@@ -39,14 +41,14 @@ class NoThreshold(InputError):
         return NoThreshold, (self.reason,)
 
 
-def critical_synergy(*, rng: Any = None, **keywords: Any) -> float:
+def critical_synergy(*, rng: object = None, **keywords: Any) -> float:
     """Return the r above which selection favours cooperators; infinity if no r does.
 
     `keywords` are the model's, with game="classic" and schedule="asynchronous" unless given. It is
     exact for weak selection. A random graph is the one that a run with this `rng` has.
     """
     settings = _settings_for(keywords)
-    if reason := _obstacle(settings, rng):
+    if reason := _why_no_threshold(settings, rng):
         raise NoThreshold(reason)
     structure = settings.structure(make_seed(rng))
     if isinstance(structure.playing, Lattice) and not structure.learns_apart:
@@ -65,12 +67,13 @@ def _settings_for(keywords: Mapping[str, Any]) -> Settings:
 
 
 def is_linear(settings: Settings) -> bool:
+    """Say whether the public good is in proportion to what is given, so that it has a synergy."""
     if settings.strategy_space.is_named:
         return type(settings.game) is Classic
     return type(settings.benefit_function) is Linear
 
 
-def _obstacle(settings: Settings, rng: Any) -> str | None:
+def _why_no_threshold(settings: Settings, rng: object) -> str | None:
     rule, topology = settings.update_rule, settings.topology
     if not (is_linear(settings) and settings.agent_class.is_default):
         return "it is known for the paper's player in game='classic', or with a linear benefit."
@@ -78,9 +81,8 @@ def _obstacle(settings: Settings, rng: Any) -> str | None:
         return "it is known for the rules fermi, death-birth and birth-death."
     if settings.schedule != "asynchronous":
         return "it is known for schedule='asynchronous'."
-    if settings.mutation_rate > 0 or (
-        rule.imitation_error and not settings.strategy_space.is_named
-    ):
+    copies_exactly = settings.strategy_space.is_copied_exactly(rule.imitation_error)
+    if settings.mutation_rate > 0 or not copies_exactly:
         return "it compares chances of fixation, which need mutation_rate=0 and imitation_error=0."
     if settings.is_drawn and rng is None:
         return "each seed draws other links. Give one, as rng= or --seed."
@@ -94,15 +96,14 @@ def _obstacle(settings: Settings, rng: Any) -> str | None:
 def _on_a_lattice(settings: Settings, lattice: Lattice) -> tuple[float, float]:
     """All sites are alike, so the times are a sum over waves, in which 1 - p cancels."""
     size, reach = group_sizes(lattice)[0], 1 if settings.own_group else 2
-    two_steps = isinstance(settings.update_rule, DeathBirth)
+    two_steps, k = isinstance(settings.update_rule, DeathBirth), lattice.degree
     cost = sum_over_modes(lattice, lambda p: 1 + two_steps * p)
-    gain = sum_over_modes(
-        lattice, lambda p: (1 + two_steps * p) * (1 + lattice.degree * p) ** reach
-    )
+    gain = sum_over_modes(lattice, lambda p: (1 + two_steps * p) * (1 + k * p) ** reach)
     return cost, gain / size**reach * (gain > _ROUNDING * cost * size**reach)
 
 
 def _on_a_graph(settings: Settings, structure: Structure) -> tuple[float, float]:
+    """Return the cost and the gain of cooperating, whose ratio is the critical synergy."""
     if structure.is_mixed:
         raise NoThreshold("it is known for links that stay.")
     if (parts := count_parts(structure.learning)) > 1:
@@ -124,8 +125,8 @@ def _on_a_graph(settings: Settings, structure: Structure) -> tuple[float, float]
     received = shares @ times
     gain = np.sum(rivalry * (received - received.diagonal()[:, None]))
     # On a complete graph the gain is exactly 0, of which rounding must not make a threshold.
-    is_real = gain > _ROUNDING * np.sum(rivalry * received)
-    return float(costs @ np.sum(rivalry * times, axis=1)), float(gain * is_real)
+    is_significant = gain > _ROUNDING * np.sum(rivalry * received)
+    return float(costs @ np.sum(rivalry * times, axis=1)), float(gain * is_significant)
 
 
 def _payoff_terms(settings: Settings, structure: Structure) -> tuple[Floats, Floats]:
