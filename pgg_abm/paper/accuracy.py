@@ -23,12 +23,11 @@ def prediction_error(data: Data, experiments: Iterable[str]) -> dict[str, Any]:
 
 
 def _spread(errors: pd.Series) -> dict[str, Any]:
+    worst = np.array(errors.idxmax(), dtype=object).tolist()
     return {
         "points": len(errors),
         "median": float(np.median(errors)),
         "percentile_95": float(np.percentile(errors, 95)),
         "largest": float(errors.max()),
-        "largest_at": dict(
-            zip(POINT, np.array(errors.idxmax(), dtype=object).tolist(), strict=True)
-        ),
+        "largest_at": dict(zip(POINT, worst, strict=True)),
     }

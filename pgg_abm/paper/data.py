@@ -26,6 +26,11 @@ _MIN_FRONT_REPLICATES = 8
 
 
 class Data:
+    """The results of the experiments. Sweeps are stored under `folder`, and resume from there.
+
+    `runs(name)` gives an experiment's runs as a table. `pool` holds keywords for `run_sweep`.
+    """
+
     def __init__(self, folder: Path, replicates: int, plane_replicates: int, **pool: Any) -> None:
         self.replicates = replicates
         self.plane_replicates = plane_replicates
@@ -40,6 +45,7 @@ class Data:
         return np.moveaxis(grid, -1, 0)
 
     def summary(self, name: str) -> pd.DataFrame:
+        """Return an experiment's means and standard errors, with a row for each point."""
         return summarise(self.runs(name))
 
     @cached_property
@@ -58,14 +64,14 @@ class Data:
         """The measures by replicate, case of Figure 7, and step."""
 
         def history(cost: float, steepness: float, seed: int) -> Floats:
+            """Return one run's measures at every step, the start included."""
             settings = resolve({"size": SIZE, "cost": cost, "steepness": steepness, "threshold": 2})
             simulation = Simulation(settings, seed)
             return np.vstack([simulation.measures, simulation.advance(experiments.SERIES_STEPS)])
 
         seeds = spawn_seeds(SEED, self.replicates)
-        return np.array(
-            [[history(*case, seed) for case in experiments.SERIES_CASES] for seed in seeds]
-        )
+        cases = experiments.SERIES_CASES
+        return np.array([[history(*case, seed) for case in cases] for seed in seeds])
 
     def _run(self, name: str) -> pd.DataFrame:
         """Return the runs in the order of the experiment's points, and of replicates within."""
@@ -96,11 +102,13 @@ class Data:
 def predicted_levels(
     benefit_function: str, cost: float, threshold: float, steepness: float
 ) -> list[float]:
+    """Return the stable levels in rising order, or one NaN where the theory does not hold."""
     keywords = {"cost": cost, "threshold": threshold, "steepness": steepness, "size": SIZE}
     return theory.predict(benefit_function=benefit_function, **keywords).stable_levels or [np.nan]
 
 
 def snapshots(steps: tuple[int, ...], **keywords: Any) -> list[Floats]:
+    """Return the lattice of strategies at each of some rising steps of one run."""
     simulation = Simulation(resolve({"size": SIZE, **keywords}), SEED)
     lattices = []
     for step in steps:

@@ -4,6 +4,7 @@ Ours span the whole range of group totals, and steepness from almost flat to alm
 """
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,11 +48,12 @@ class Experiment:
     """A grid of points. Each axis is a list of keywords, so that it can vary several at once."""
 
     axes: tuple[tuple[dict[str, Any], ...], ...]
-    steps: int | None = None
-    costly: bool = False
+    steps: int | None = None  # With None, a run lasts until it is stationary or at MAX_STEPS.
+    costly: bool = False  # Then it runs with the preset's second number of replicates.
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of entries on each axis."""
         return tuple(map(len, self.axes))
 
     def points(self) -> list[dict[str, Any]]:
@@ -62,17 +64,15 @@ class Experiment:
         ]
 
 
-def _axis(name: str, values: Any, **fixed: Any) -> tuple[dict[str, Any], ...]:
+def _axis(name: str, values: Iterable[float], **fixed: object) -> tuple[dict[str, Any], ...]:
     return tuple({name: value, **fixed} for value in values)
 
 
-def _planes(costs: Any, thresholds: Any, costly: bool = False, **fixed: Any) -> Experiment:
-    axes = (
-        _axis("cost", costs, **fixed),
-        _axis("threshold", thresholds),
-        _axis("steepness", STEEPNESSES),
-    )
-    return Experiment(axes, costly=costly)
+def _planes(
+    costs: Iterable[float], thresholds: Iterable[float], costly: bool = False, **fixed: object
+) -> Experiment:
+    plane = _axis("threshold", thresholds), _axis("steepness", STEEPNESSES)
+    return Experiment((_axis("cost", costs, **fixed), *plane), costly=costly)
 
 
 PLANE_THRESHOLDS = tuple(quarter / 4 for quarter in range(21))

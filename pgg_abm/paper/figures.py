@@ -1,19 +1,22 @@
 """The eight figures. Each function returns the figure, its data, and a note of what was run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pgg_abm.engines.data.measures import BASIC_NAMES
+from pgg_abm.engines.data.measures import BASIC_NAMES, Basic
 from pgg_abm.game.benefits import Sigmoid
-from pgg_abm.paper import experiments as plan
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.paper import experiments
 from pgg_abm.paper.accuracy import POINT
 from pgg_abm.paper.data import Data, predicted_levels, snapshots
+from pgg_abm.paper.experiments import DUELS, SEED, STRIPES
 from pgg_abm.plots import style
 from pgg_abm.plots.images import draw_lattice
 
@@ -26,20 +29,20 @@ _LABELS = {
     "steepness": "Steepness β",
     "cost": "Cost-to-benefit ratio c/b",
 }
-_GAME = f"L = {plan.SIZE}, b = 1, κ = 0.5, synchronous"
+_GAME = f"L = {experiments.SIZE}, b = 1, κ = 0.5, synchronous"
 _THEORY_POINTS = 80
 # The experiments whose curves carry the prediction.
 PREDICTED = {2: ("by threshold", "by steepness"), 3: ("sigmoid",), 8: ("archetti",)}
 
 
 def benefit_curves(data: Data) -> Drawn:
+    """Figure 1 shows the sigmoid at several steepnesses. It needs no runs."""
     figure, grid = style.new_figure(1, 1, (4.8, 3.6))
     totals, tables = np.linspace(0, 5, 501), []
     for index, steepness in enumerate((0.0, 1.0, 2.0, 10.0, np.inf)):
         goods = Sigmoid(steepness, 2.5)(totals, 5)
-        grid[0, 0].plot(
-            totals, goods, label=f"β = {steepness:g}".replace("inf", "∞"), **style.line(index)
-        )
+        label = f"β = {steepness:g}".replace("inf", "∞")
+        grid[0, 0].plot(totals, goods, label=label, **style.line(index))
         tables.append(pd.DataFrame({"steepness": steepness, "total": totals, "public_good": goods}))
     grid[0, 0].set(xlabel="Group total S", ylabel="Public good B(S)")
     grid[0, 0].legend()
@@ -47,6 +50,7 @@ def benefit_curves(data: Data) -> Drawn:
 
 
 def against_cost(data: Data) -> Drawn:
+    """Figure 2 shows cooperation and its variance against cost, by threshold and by steepness."""
     figure, grid = style.new_figure(
         2, 2, (_WIDTH, 5.6), sharex=True, sharey="row", height_ratios=(3, 2)
     )
@@ -57,12 +61,8 @@ def against_cost(data: Data) -> Drawn:
         top.legend(handles=handles, loc="upper right")
         top.set_title(fixed)
         for index, (_, curve) in enumerate(table.groupby(by)):
-            bottom.errorbar(
-                curve["cost"],
-                curve["variance"],
-                curve["variance_se"],
-                **style.line(index) | style.marks(index),
-            )
+            look = style.line(index) | style.marks(index)
+            bottom.errorbar(curve["cost"], curve["variance"], curve["variance_se"], **look)
         style.log_scale(bottom.yaxis)
         bottom.set_xlabel(_LABELS["cost"])
     grid[0, 0].set_ylabel("Cooperation")
@@ -71,6 +71,7 @@ def against_cost(data: Data) -> Drawn:
 
 
 def against_steepness(data: Data, name: str = "sigmoid") -> Drawn:
+    """Figures 3 and 8 show an experiment's cooperation against steepness, in a panel per cost."""
     figure, grid = style.new_figure(2, 2, (_WIDTH, 5.8), sharex=True, sharey=True)
     table = _with_prediction(data, name)
     for axes, (cost, points) in zip(grid.flat, table.groupby("cost"), strict=True):
@@ -84,23 +85,18 @@ def against_steepness(data: Data, name: str = "sigmoid") -> Drawn:
 
 
 def planes(data: Data) -> Drawn:
+    """Figure 4 shows cooperation on the plane of steepness and threshold, in a panel per cost."""
     figure, grid = style.new_figure(2, 2, (_WIDTH, 6), sharex=True, sharey=True)
+    steepnesses, thresholds = experiments.STEEPNESSES, experiments.PLANE_THRESHOLDS
     # Cells meet halfway between the simulated values, in the logarithm of the steepness.
-    logs = np.pad(np.log(plan.STEEPNESSES), 1, "reflect", reflect_type="odd")
-    edges = np.exp((logs[1:] + logs[:-1]) / 2), np.append(plan.PLANE_THRESHOLDS, 5.25) - 0.125
-    for axes, cost, plane in zip(
-        grid.flat, plan.COSTS, data.values("plane").mean(axis=0), strict=True
-    ):
+    logs = np.pad(np.log(steepnesses), 1, "reflect", reflect_type="odd")
+    edges = np.exp((logs[1:] + logs[:-1]) / 2), np.append(thresholds, 5.25) - 0.125
+    means = data.values("plane").mean(axis=0)
+    for axes, cost, plane in zip(grid.flat, experiments.COSTS, means, strict=True):
         mesh = axes.pcolormesh(*edges, plane, vmin=0, vmax=1, rasterized=True)
         row, column = np.unravel_index(plane.argmax(), plane.shape)
-        axes.plot(
-            plan.STEEPNESSES[column],
-            plan.PLANE_THRESHOLDS[row],
-            "*",
-            color="white",
-            markeredgecolor="black",
-            markersize=11,
-        )
+        best = steepnesses[column], thresholds[row]
+        axes.plot(*best, "*", color="white", markeredgecolor="black", markersize=11)
         style.log_scale(axes.xaxis)
         axes.set(title=f"c/b = {cost:g}", xlabel=_LABELS["steepness"], ylabel=_LABELS["threshold"])
         axes.label_outer()
@@ -110,51 +106,38 @@ def planes(data: Data) -> Drawn:
 
 
 def evolution(data: Data) -> Drawn:
+    """Figure 5 shows snapshots of one run at each of three steepnesses."""
     steps = (0, 10, 100, 2000)
     figure, grid = style.new_figure(3, 4, (_WIDTH, 5.6))
     rows = []
-    for panels, steepness in zip(grid, plan.SNAPSHOT_STEEPNESSES, strict=True):
+    for panels, steepness in zip(grid, experiments.SNAPSHOT_STEEPNESSES, strict=True):
         lattices = _snapshot_row(panels, steps, steepness)
         for step, lattice in zip(steps, lattices, strict=True):
             shares = np.histogram(lattice, 10, (0, 1))[0] / lattice.size
-            row = {
-                "steepness": steepness,
-                "step": step,
-                "cooperation": lattice.mean(),
-                "variance": lattice.var(),
-            }
-            rows.append(
-                row | {f"share_from_{tenth / 10:.1f}": it for tenth, it in enumerate(shares)}
-            )
+            moments = {"cooperation": lattice.mean(), "variance": lattice.var()}
+            bins = {f"share_from_{tenth / 10:.1f}": share for tenth, share in enumerate(shares)}
+            rows.append({"steepness": steepness, "step": step, **moments, **bins})
     figure.colorbar(grid[0, 0].images[0], ax=grid, label="Strategy", shrink=0.7)
-    note = f"{_GAME}, w = 0.1, c/b = 0.1, T = 2.5. One run for each β, all from seed {plan.SEED}."
+    note = f"{_GAME}, w = 0.1, c/b = 0.1, T = 2.5. One run for each β, all from seed {SEED}."
     return _lettered(figure, grid), pd.DataFrame(rows), note
 
 
 def fronts(data: Data) -> Drawn:
+    """Figure 6 shows stripes of three strategies invading each other, and their fronts' speeds."""
     steps = (0, 25, 50, 100, 300)
     figure, grid = style.new_figure(2, 6, (10.5, 3.7), width_ratios=(*[1] * 5, 0.9))
-    for (*panels, bars), steepness in zip(grid, plan.FRONT_STEEPNESSES, strict=True):
+    for (*panels, bars), steepness in zip(grid, experiments.FRONT_STEEPNESSES, strict=True):
         _snapshot_row(
-            panels, steps, steepness, initial="stripes", stripes=plan.STRIPES, imitation_error=0
+            panels, steps, steepness, initial="stripes", stripes=STRIPES, imitation_error=0
         )
-        speeds, errors, *_ = zip(
-            *(data.fronts[steepness, duel] for duel in plan.DUELS), strict=True
-        )
-        names = ["{:g} into {:g}".format(*duel) for duel in plan.DUELS]
+        speeds, errors, *_ = zip(*(data.fronts[steepness, duel] for duel in DUELS), strict=True)
+        names = ["{:g} into {:g}".format(*duel) for duel in DUELS]
         bars.barh(names, speeds, xerr=errors, color="#7FB8D8")
         bars.axvline(0, color="black", linewidth=0.8)
         bars.set(xlim=(-0.2, 0.32), title="Sites per step")
         bars.invert_yaxis()
-    figure.colorbar(
-        grid[0, 0].images[0],
-        ax=grid[:, :5],
-        label="Strategy",
-        ticks=plan.STRIPES,
-        shrink=0.8,
-        pad=0.02,
-        location="left",
-    )
+    layout: dict[str, Any] = {"shrink": 0.8, "pad": 0.02, "location": "left"}
+    figure.colorbar(grid[0, 0].images[0], ax=grid[:, :5], label="Strategy", ticks=STRIPES, **layout)
     rows = [
         {"steepness": steepness, "invader": invader, "resident": resident, **speed._asdict()}
         for (steepness, (invader, resident)), speed in data.fronts.items()
@@ -167,25 +150,19 @@ def fronts(data: Data) -> Drawn:
 
 
 def time_series(data: Data) -> Drawn:
+    """Figure 7 shows the public good and cooperation over time."""
     figure, grid = style.new_figure(2, 1, (5.6, 5.4), sharex=True)
-    means, errors = (
-        data.series.mean(axis=0),
-        data.series.std(axis=0, ddof=1) / np.sqrt(data.replicates),
-    )
-    steps, tables = np.arange(plan.SERIES_STEPS + 1), []
-    for index, (cost, steepness) in enumerate(plan.SERIES_CASES):
+    means = data.series.mean(axis=0)
+    errors = data.series.std(axis=0, ddof=1) / np.sqrt(data.replicates)
+    steps, tables = np.arange(experiments.SERIES_STEPS + 1), []
+    for index, (cost, steepness) in enumerate(experiments.SERIES_CASES):
         columns: dict[str, Any] = {"cost": cost, "steepness": steepness, "step": steps}
-        for axes, name in zip(grid.flat, ("public_good", "cooperation"), strict=True):
-            mean, error = (it[index, :, BASIC_NAMES.index(name)] for it in (means, errors))
+        for axes, measure in zip(grid.flat, (Basic.PUBLIC_GOOD, Basic.COOPERATION), strict=True):
+            name = BASIC_NAMES[measure]
+            mean, error = means[index, :, measure], errors[index, :, measure]
             axes.plot(steps, mean, label=f"c/b = {cost:g}, β = {steepness:g}", **style.line(index))
-            axes.fill_between(
-                steps,
-                mean - error,
-                mean + error,
-                color=style.colour(index),
-                alpha=0.25,
-                linewidth=0,
-            )
+            band = mean - error, mean + error
+            axes.fill_between(steps, *band, color=style.colour(index), alpha=0.25, linewidth=0)
             axes.set(ylabel=style.LABELS[name], ylim=(-0.03, 1))
             columns |= {name: mean, f"{name}_se": error}
         tables.append(pd.DataFrame(columns))
@@ -218,34 +195,36 @@ _CURVES_NOTE = (
 def _sweep_note(replicates: int) -> str:
     return (
         f"{_GAME}, w = 0.1. Mean of {replicates} runs at each point, each until stationary or "
-        f"step {plan.MAX_STEPS:,}."
+        f"step {experiments.MAX_STEPS:,}."
     )
 
 
 def _with_prediction(data: Data, name: str) -> pd.DataFrame:
     table = data.summary(name)
-    return table.assign(
-        predicted=[predicted_levels(*point)[-1] for point in table[POINT].to_numpy()]
-    )
+    highest = [predicted_levels(*point)[-1] for point in table[POINT].to_numpy()]
+    return table.assign(predicted=highest)
 
 
-def _curves(axes: Any, table: pd.DataFrame, across: str, by: str) -> list[Any]:
+def _curves(axes: Axes, table: pd.DataFrame, across: str, by: str) -> list[Line2D]:
+    """Draw cooperation and its prediction for each value of `by`; return the legend's handles."""
     handles = []
     for index, (value, curve) in enumerate(table.groupby(by)):
         look = {**style.marks(index), "linestyle": ":", "linewidth": 0.8}
         axes.errorbar(curve[across], curve["cooperation"], curve["cooperation_se"], **look)
         handles.append(Line2D([], [], label=f"{_SYMBOLS[by]} = {value:g}", **look))
         spread = np.geomspace if across == "steepness" else np.linspace
-        places = spread(curve[across].min(), curve[across].max(), _THEORY_POINTS)
+        xs = spread(curve[across].min(), curve[across].max(), _THEORY_POINTS)
         point = curve[POINT].iloc[0].to_dict()
-        levels = np.array([predicted_levels(*(point | {across: it}).values())[-1] for it in places])
+        levels = np.array([predicted_levels(*(point | {across: x}).values())[-1] for x in xs])
         levels[levels == 0] = np.nan  # the jump to zero is no level
-        axes.plot(places, levels, color=style.colour(index), alpha=0.4, linewidth=1.8, zorder=1)
+        axes.plot(xs, levels, color=style.colour(index), alpha=0.4, linewidth=1.8, zorder=1)
     axes.set_ylim(-0.03, 1.03)
     return [*handles, Line2D([], [], color="0.6", linewidth=1.8, label="Theory")]
 
 
-def _snapshot_row(panels: Any, steps: tuple[int, ...], steepness: float, **keywords: Any) -> Any:
+def _snapshot_row(
+    panels: Iterable[Axes], steps: tuple[int, ...], steepness: float, **keywords: object
+) -> list[Floats]:
     lattices = snapshots(steps, steepness=steepness, **keywords)
     for axes, step, lattice in zip(panels, steps, lattices, strict=True):
         draw_lattice(axes, lattice)
@@ -253,7 +232,7 @@ def _snapshot_row(panels: Any, steps: tuple[int, ...], steepness: float, **keywo
     return lattices
 
 
-def _lettered(figure: Figure, grid: Any) -> Figure:
+def _lettered(figure: Figure, grid: Array) -> Figure:
     for letter, axes in zip(ascii_lowercase, grid.flat, strict=False):
         title, size = axes.get_title(), axes.title.get_fontsize()
         axes.set_title("")

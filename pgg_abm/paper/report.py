@@ -16,15 +16,13 @@ small { color: #555 } .holds { color: #00694b } .fails { color: #b23c00; font-we
 
 
 def report_html(folder: Path, record: dict[str, Any], claims: list[dict[str, Any]]) -> str:
+    """Return the page, with those of the record's figures embedded that are in `folder`."""
     counts = Counter(claim["verdict"] for claim in claims)
     rows = "".join(
         _fill(
-            '<tr><td>{}</td><td class="{}">{}</td><td>{}<br><small>{}</small></td></tr>\n',
+            '<tr><td>{0}</td><td class="{1}">{1}</td><td>{2}<br><small>{3}</small></td></tr>\n',
             claim["figure"] or "text",
-            claim["verdict"],
-            claim["verdict"],
-            claim["claim"],
-            claim["evidence"],
+            *(claim[key] for key in ("verdict", "claim", "evidence")),
         )
         for claim in claims
     )

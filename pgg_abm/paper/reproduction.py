@@ -34,16 +34,13 @@ def reproduce(
     **pool: Any,
 ) -> list[dict[str, Any]]:
     """Make some figures, or all. Those made earlier for the same request stay in the report."""
-    replicates, plane = PRESETS[preset]
-    request = {
-        "preset": preset,
-        "replicates": replicates,
-        "plane_replicates": plane_replicates or plane,
-    }
+    replicates, preset_plane_replicates = PRESETS[preset]
+    plane_replicates = plane_replicates or preset_plane_replicates
+    request = {"preset": preset, "replicates": replicates, "plane_replicates": plane_replicates}
     record, earlier = _earlier(out, request, overwrite)
     writable_folder(out)
     _write_json(out / _RECORD, record)
-    data = Data(out, replicates, plane_replicates or plane, **pool)
+    data = Data(out, replicates, plane_replicates, **pool)
     for number in sorted(figures or FIGURES):
         record["figures"][str(number)] = _write_figure(number, data, out)
     claims = []
@@ -100,5 +97,5 @@ def _read_json(path: Path) -> Any:
         return None
 
 
-def _write_json(path: Path, value: Any) -> None:
+def _write_json(path: Path, value: object) -> None:
     write_text(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n", overwrite=True)

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from pgg_abm.game.numerics import Floats
+
+if TYPE_CHECKING:
+    from pgg_abm.paper.data import Data
+
+Relation = Literal[">", ">=", "<"]
 
 _DRAWS = 2000
 
@@ -16,10 +21,11 @@ class Case(NamedTuple):
 
     name: str
     draws: Floats
-    relation: Literal[">", ">=", "<"]
+    relation: Relation
     bound: float
 
     def judge(self) -> dict[str, Any]:
+        """Set the 95% interval against the bound. One that straddles it is inconclusive."""
         low, high = np.percentile(self.draws[1:], [2.5, 97.5], method="nearest").tolist()
         test = {">": np.greater, ">=": np.greater_equal, "<": np.less}[self.relation]
         passed = test([low, high], self.bound)
@@ -27,27 +33,24 @@ class Case(NamedTuple):
         figures = {"estimate": float(self.draws[0]), "low": low, "high": high}
         if not np.isfinite(self.draws).all():  # the data hold nothing to measure it on
             verdict, figures = "inconclusive", dict.fromkeys(figures)
-        return {
-            "case": self.name,
-            **figures,
-            "needs": f"{self.relation} {self.bound:g}",
-            "verdict": verdict,
-        }
+        needs = f"{self.relation} {self.bound:g}"
+        return {"case": self.name, **figures, "needs": needs, "verdict": verdict}
 
 
 @dataclass(frozen=True)
 class Claim:
-    """It holds if all its cases do, and fails if any does."""
+    """A statement of the paper. It holds if all its cases do, and fails if any does."""
 
     figure: int | None
     text: str
     statistic: str
-    cases: Callable[[Any], Iterable[Case]]
+    cases: Callable[["Data"], Iterable[Case]]
 
-    def check(self, data: Any) -> dict[str, Any]:
+    def check(self, data: "Data") -> dict[str, Any]:
+        """Return the claim's entry in claims.json, with its verdict and the evidence."""
         cases = [case.judge() for case in self.cases(data)]
         verdicts = {case["verdict"] for case in cases}
-        verdict = next(it for it in ("fails", "inconclusive", "holds") if it in verdicts)
+        verdict = next(worst for worst in ("fails", "inconclusive", "holds") if worst in verdicts)
         evidence = f"{self.statistic}. " + "; ".join(map(_worded, cases)) + "."
         return {
             "claim": self.text,
