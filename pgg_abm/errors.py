@@ -7,7 +7,7 @@ import warnings
 import weakref
 from collections.abc import Iterable
 from types import ModuleType
-from typing import Any
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -58,7 +58,8 @@ def show(value: object) -> str:
     return short.repr(value)
 
 
-def counted(count: Any, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
+    """Return a count with its noun, such as "1 link" or "1,200 links"."""
     return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 

@@ -1,4 +1,4 @@
-"""Ctrl-C at a moment of our choosing, in Python and in compiled code."""
+"""Delivery of Ctrl-C at moments when it is safe to stop, in Python and in compiled code."""
 
 import ctypes
 import os
@@ -13,11 +13,11 @@ class Polling(ctypes.Structure):
     """What compiled code shares with Python about signals: see compiler/polling.py."""
 
     _fields_ = (
-        ("countdown", ctypes.c_int64),  # The turns of users' loops until the next poll.
+        ("countdown", ctypes.c_int64),  # Users' loops iterate this often until the next poll.
         ("main_thread", ctypes.c_int64),
         ("last_poll", ctypes.c_int64),
         ("last_second", ctypes.c_int64),
-        # What a handler has raised, in the three parts of PyErr_Fetch.
+        # These hold what a handler has raised, in the three parts of PyErr_Fetch.
         ("error_type", ctypes.c_void_p),
         ("error", ctypes.c_void_p),
         ("traceback", ctypes.c_void_p),
@@ -62,6 +62,7 @@ class _Delay:
             self._held.append(frame)
 
     def release(self) -> None:
+        """Pass on the signal that is held back, if there is one."""
         if self._held:
             self._handler(signal.SIGINT, self._held.pop())
 

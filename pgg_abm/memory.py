@@ -12,18 +12,19 @@ from pgg_abm.errors import InputError
 _NEGLIGIBLE_BYTES = 2**24
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS_ROOT = Path("/sys/fs/cgroup")
-# By controller, the second version of Linux control groups and the first: the file with the limit,
-# and the entry of memory.stat with the use.
+# Each controller has a file with the limit, and an entry of memory.stat with the use. The
+# controller "" is version 2 of Linux control groups, and "memory" is version 1.
 _GROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
 def require_memory(size: float, what: str, fix: str) -> None:
-    """Refuse a need of `size` bytes that cannot be met."""
+    """Refuse a need of `size` bytes that cannot be met. `what` has the need; `fix` is advice."""
     if size > _NEGLIGIBLE_BYTES and size > (free := max(0, min(_headrooms()))):
         raise InputError(shortfall(what, size, free, fix))
 
 
 def shortfall(what: str, size: float, free: float, fix: str) -> str:
+    """Return the message that `size` bytes are needed and only `free` bytes are left."""
     return (
         f"{what} needs about {size / 2**30:,.2f} GiB of memory, and {free / 2**30:,.2f} GiB is "
         f"free. {fix}"
@@ -54,7 +55,7 @@ def _group_headrooms() -> Iterator[int]:
             paths |= dict.fromkeys(controllers.split(","), path)
     for controller, (limit_file, entry) in _GROUP_FILES.items():
         own = Path(paths[controller].lstrip("/"))
-        for folder in (_GROUPS_ROOT / controller / it for it in (own, *own.parents)):
+        for folder in (_GROUPS_ROOT / controller / group for group in (own, *own.parents)):
             with contextlib.suppress(OSError, ValueError, KeyError):  # absent, or "max"
                 entries = dict(map(bytes.split, (folder / "memory.stat").read_bytes().splitlines()))
                 yield int((folder / limit_file).read_bytes()) - int(entries[entry.encode()])

@@ -48,6 +48,7 @@ class Parameter:
 
     @property
     def required(self) -> bool:
+        """Whether the keyword must be given, because it has no default."""
         return isinstance(self.default, _MISSING)
 
     @property
@@ -65,7 +66,7 @@ class Parameter:
             return f"{noun} of at least {low}" if low else f"{noun} of at most {high}"
         return noun
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> Any:
         """Return `value` as the declared type, or raise InputError."""
         if self.kind is object:
             return value
@@ -81,7 +82,8 @@ class Parameter:
             return bool(value)
         return self._check_number(value)
 
-    def read(self, value: Any) -> Any:
+    def read(self, value: object) -> Any:
+        """Return a checked value, which may have been typed as text."""
         return self.parse(value) if isinstance(value, str) else self.check(value)
 
     def parse(self, text: str) -> Any:
@@ -99,7 +101,7 @@ class Parameter:
             raise self._refusal(text) from None
         return self.check(value)
 
-    def _check_text(self, value: Any) -> str:
+    def _check_text(self, value: object) -> str:
         if not isinstance(value, str):
             raise self._refusal(value)
         if not self.choices or value in self.choices:
@@ -109,7 +111,7 @@ class Parameter:
                 return choice
         raise InputError(f"{self.name}={show(value)} is unknown. {suggest(value, self.choices)}")
 
-    def _check_number(self, value: Any) -> float:
+    def _check_number(self, value: object) -> float:
         if isinstance(value, str):
             raise InputError(f"{self.name}={show(value)} is text: give {self.allowed}, unquoted.")
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -127,11 +129,12 @@ class Parameter:
             raise self._refusal(value)
         return int(value) if self.kind is int else number  # type: ignore[call-overload]
 
-    def _refusal(self, value: Any) -> InputError:
+    def _refusal(self, value: object) -> InputError:
         return InputError(f"{self.name}={show(value)} is not allowed: give {self.allowed}.")
 
 
 def flag_of(name: str) -> str:
+    """Return a keyword's flag on the command line, such as --group-size."""
     return "--" + name.replace("_", "-")
 
 
@@ -146,7 +149,7 @@ def declared(cls: type) -> dict[str, Parameter]:
 
 
 @functools.lru_cache(maxsize=256)
-def _declared(cls: Any) -> dict[str, Parameter]:
+def _declared(cls: type) -> dict[str, Parameter]:
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
     return {field.name: _describe(field) for field in fields if field.init}
 

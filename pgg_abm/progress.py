@@ -31,6 +31,7 @@ def progress_bar(
     next_line = 10.0
 
     def update(done: int, note: str = "") -> None:
+        """Set the count of finished units, and the text that follows the bar."""
         nonlocal next_line
         bar.update(task, completed=done, description=note)
         if logs and (elapsed := bar.tasks[0].elapsed or 0) > next_line:
