@@ -296,7 +296,7 @@ UNDER_A_CAP = """
 import resource, sys
 import networkx, pandas, psutil, scipy.io, scipy.sparse
 from pgg_abm import InputError
-from pgg_abm.game.config.settings import resolve
+from pgg_abm.game.config.resolution import resolve
 room = psutil.Process().memory_info().vms + 200 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (room, room))
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
