@@ -15,7 +15,7 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Uniform
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import Fermi
-from pgg_abm.game.schedules import SYNCHRONOUS
+from pgg_abm.game.schedules import ASYNCHRONOUS, SYNCHRONOUS
 from pgg_abm.game.space.random_graphs import RandomGraph, RandomRegular
 from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.game.strategies import checked_strategies
@@ -181,6 +181,8 @@ def _why_no_levels(settings: Settings) -> str | None:
         return "the theory holds where a player's payoff comes from all its groups."
     if type(rule) is not Fermi:
         return "the theory holds for the Fermi rule only."
+    if settings.phases not in (SYNCHRONOUS, ASYNCHRONOUS):
+        return "the theory holds for synchronous and asynchronous updating only."
     if not topology.space.is_grid or not is_built_in(type(topology)):
         return (
             "the theory of levels holds on the built-in lattices and in a well-mixed population "

@@ -8,6 +8,7 @@ import pytest
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel, theory
+from pgg_abm.game.schedules import SCHEDULES, UPDATE, Order, Phase
 
 POINT = {"steepness": 2, "threshold": 2, "cost": 0.3}
 
@@ -94,6 +95,13 @@ def test_outside_its_range_it_gives_no_number(keywords, reason):
     assert prediction == theory.Prediction(reason=prediction.reason)
     with pytest.raises(InputError, match=reason):
         theory.selection_gradient(0.5, **keywords)
+
+
+def test_a_schedule_that_the_theory_does_not_know_gets_no_levels(monkeypatch):
+    monkeypatch.setitem(SCHEDULES, "asynchronous", (Phase(UPDATE, Order.BY_INDEX),))
+    prediction = theory.predict(schedule="asynchronous")
+    assert prediction.stable_levels is None
+    assert "updating" in prediction.reason
 
 
 @pytest.mark.parametrize("topology", ["moore", "triangular", "honeycomb", "well-mixed"])
