@@ -25,7 +25,7 @@ def picture(draw: Callable[[Any, Axes], None]) -> None:
 
 
 def curve(axes: Axes, label: str, steps: int, of: str = "cooperation", **keywords: Any) -> Any:
-    model = pgg.PublicGoodsModel(rng=1, **keywords).run(steps)
+    model = pgg.PublicGoodsModel(**keywords).run(steps)
     axes.plot(model.datacollector.get_model_vars_dataframe()[of], label=label)
     axes.set(xlabel="Step", ylabel=of.replace("_", " ").capitalize(), ylim=(-0.02, 1.02))
     return model
@@ -37,9 +37,8 @@ def mark(axes: Axes, level: float, label: str = "") -> None:
 
 @picture
 def new_benefit_function(lesson: Any, axes: Axes) -> None:
-    halves = (0.5, 1.0, 2.0)
     models = [
-        curve(axes, f"half {it}", 1500, benefit_function=lesson.Saturating(it)) for it in halves
+        curve(axes, f"half {half}", 1500, half=half, **lesson.SETTINGS) for half in lesson.HALVES
     ]
     for model, label in zip(models, ("theory", "", ""), strict=True):
         mark(axes, pgg.theory.predict(**model.parameters).stable_levels[0], label)
@@ -48,40 +47,38 @@ def new_benefit_function(lesson: Any, axes: Axes) -> None:
 @picture
 def new_update_rule(lesson: Any, axes: Axes) -> None:
     for rule in (lesson.Greedy(), lesson.Conformist()):
-        curve(axes, rule.name, 300, size=50, update_rule=rule)
+        curve(axes, rule.name, lesson.STEPS, update_rule=rule, **lesson.SETTINGS)
 
 
 @picture
 def reputation(lesson: Any, axes: Axes) -> None:
-    for players in ("player", "reputable"):
-        curve(axes, players, 1000, agent_class=players, cost=0.2)
+    for players in lesson.AGENT_CLASSES:
+        curve(axes, players, lesson.STEPS, agent_class=players, **lesson.SETTINGS)
 
 
 @picture
 def unequal_endowments(lesson: Any, axes: Axes) -> None:
-    for it in (0, 0.5, 0.9):
-        curve(axes, f"inequality {it}", 1000, "public_good", agent_class="endowed", inequality=it)
+    for inequality in lesson.INEQUALITIES:
+        label = f"inequality {inequality}"
+        curve(axes, label, lesson.STEPS, "public_good", inequality=inequality, **lesson.SETTINGS)
 
 
 @picture
 def zealots(lesson: Any, axes: Axes) -> None:
-    voters = {"benefit": 0, "cost": 0, "imitation_error": 0, "topology": "well-mixed"}
-    model = curve(axes, "everybody", 600, agent_class="zealot", **voters)
+    model = curve(axes, "everybody", 600, agent_class="zealot", **lesson.SETTINGS)
     mark(axes, model.strategies[model.state["zealous"]].mean(), "the zealots")
 
 
 @picture
 def q_learning(lesson: Any, axes: Axes) -> None:
-    game = {"benefit_function": "linear", "cost": 1, "size": 30, "record_every": 50}
-    for synergy in (2, 10):
-        curve(axes, f"synergy {synergy}", 20_000, agent_class="learner", synergy=synergy, **game)
+    settings = lesson.SETTINGS | {"agent_class": "learner", "record_every": 50}
+    for synergy in lesson.SYNERGIES:
+        curve(axes, f"synergy {synergy}", lesson.STEPS, synergy=synergy, **settings)
 
 
 @picture
 def branching(lesson: Any, axes: Axes) -> None:
-    start = {"initial": 0.1, "imitation_error": 0, "size": 50, "rng": 1}
-    rules = lesson.PAIRS | lesson.SMALL_STEPS
-    model = pgg.PublicGoodsModel(agent_class="snowdrifter", **rules, **start)
+    model = pgg.PublicGoodsModel(agent_class="snowdrifter", **lesson.SETTINGS)
     counts = [np.histogram(model.run(40).strategies, 50, (0, 1))[0] for _ in range(120)]
     extent = (0, model.steps, 0, 1)
     axes.imshow(np.sqrt(counts).T, "Blues", origin="lower", aspect="auto", extent=extent)
@@ -90,31 +87,28 @@ def branching(lesson: Any, axes: Axes) -> None:
 
 @picture
 def classic_game(lesson: Any, axes: Axes) -> None:
-    for synergy in (3.5, 4.5, 6.0):
-        curve(axes, f"synergy {synergy}", 600, size=60, synergy=synergy, **lesson.CLASSIC)
+    for synergy in lesson.SYNERGIES[::2]:
+        curve(axes, f"synergy {synergy}", 600, synergy=synergy, **lesson.SETTINGS)
 
 
 @picture
 def exclusion(lesson: Any, axes: Axes) -> None:
     for name in lesson.Exclusion.strategies:
-        curve(axes, name, 100, f"share_{name}", game="exclusion", schedule="asynchronous")
+        curve(axes, name, 100, f"share_{name}", game="exclusion", **lesson.SETTINGS)
     axes.set(ylabel="Share")
 
 
 @picture
 def prisoners_dilemma(lesson: Any, axes: Axes) -> None:
-    start = {"initial": {"cooperator": 0.9, "defector": 0.1}, "size": 100, "rng": 1}
-    model = pgg.PublicGoodsModel(game="dilemma", **start, **lesson.RULES).run(200)
+    model = pgg.PublicGoodsModel(game="dilemma", size=100, **lesson.SETTINGS).run(200)
     axes.imshow(model.strategies, ListedColormap(COLOURS[:2]), interpolation="nearest")
     axes.set(xticks=[], yticks=[], xlabel="Cooperators in blue, at step 200")
 
 
 @picture
 def scale_free_network(lesson: Any, axes: Axes) -> None:
-    game = {"benefit_function": "linear", "synergy": 3, "cost": 1}
-    graph = nx.barabasi_albert_graph(1000, 2, seed=1)
-    for payoff_mode in ("accumulated", "averaged"):
-        curve(axes, payoff_mode, 1000, topology=graph, payoff_mode=payoff_mode, **game)
+    for payoff_mode in lesson.PAYOFF_MODES:
+        curve(axes, payoff_mode, lesson.STEPS, payoff_mode=payoff_mode, **lesson.SETTINGS)
 
 
 @picture

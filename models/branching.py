@@ -9,6 +9,7 @@ from pgg_abm import Player, PublicGoodsModel, parameter
 
 PAIRS = {"topology": "well-mixed", "group_size": 2, "update_rule": "proportional"}
 SMALL_STEPS = {"mutation": "gaussian", "mutation_rate": 0.02, "mutation_width": 0.02}
+SETTINGS = PAIRS | SMALL_STEPS | {"initial": 0.1, "imitation_error": 0, "size": 50, "rng": 1}
 
 
 class Snowdrifter(Player, name="snowdrifter"):
@@ -24,8 +25,7 @@ class Snowdrifter(Player, name="snowdrifter"):
 
 
 if __name__ == "__main__":
-    start = {"initial": 0.1, "imitation_error": 0, "size": 50, "rng": 1}
-    model = PublicGoodsModel(agent_class=Snowdrifter, **PAIRS, **SMALL_STEPS, **start)
+    model = PublicGoodsModel(agent_class=Snowdrifter, **SETTINGS)
     for _ in range(12):
         model.run(2000)
         print(f"step {model.steps}: mean {model.cooperation:.2f}, spread {model.variance**0.5:.2f}")

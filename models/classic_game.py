@@ -13,8 +13,10 @@ CLASSIC = {
     "imitation_error": 0,
     "schedule": "asynchronous",
 }
+SETTINGS = CLASSIC | {"size": 60, "rng": 1}
+SYNERGIES = (3.5, 4.0, 4.5, 5.0, 6.0)
 
 if __name__ == "__main__":
-    for synergy in (3.5, 4.0, 4.5, 5.0, 6.0):
-        model = PublicGoodsModel(**CLASSIC, size=60, synergy=synergy, rng=1).run()
+    for synergy in SYNERGIES:
+        model = PublicGoodsModel(synergy=synergy, **SETTINGS).run()
         print(f"r={synergy}: cooperators {model.cooperation:.2f} ({model.stop_reason})")

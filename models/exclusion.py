@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from pgg_abm import Game, PublicGoodsModel, testing
 
+SETTINGS = {"synergy": 3.5, "schedule": "asynchronous", "rng": 1}
+
 
 @dataclass(frozen=True)
 class Exclusion(Game, name="exclusion"):
@@ -29,5 +31,5 @@ class Exclusion(Game, name="exclusion"):
 if __name__ == "__main__":
     testing.check_game(Exclusion())
     for game in ("classic", "exclusion"):
-        model = PublicGoodsModel(game=game, synergy=3.5, schedule="asynchronous", rng=1).run(1000)
+        model = PublicGoodsModel(game=game, **SETTINGS).run(1000)
         print(game, ", ".join(f"{name} {share:.2f}" for name, share in model.shares.items()))

@@ -20,7 +20,7 @@ GAME = {
 
 def study_around(threshold: float, game: dict) -> pgg.Study:
     """From equal shares and with high noise, cooperators win half of the runs at the threshold."""
-    synergies = [round(threshold * it, 2) for it in (0.5, 0.75, 1, 1.25, 1.5)]
+    synergies = [round(threshold * factor, 2) for factor in (0.5, 0.75, 1, 1.25, 1.5)]
     return pgg.Study(
         model=game | {"noise": 2}, sweep={"synergy": synergies}, replicates=100, seed=1
     )

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 
 from pgg_abm import BenefitFunction, PublicGoodsModel, parameter, testing, theory
 
+SETTINGS = {"benefit_function": "saturating", "rng": 1}
+HALVES = (0.5, 1.0, 2.0)
+
 
 @dataclass(frozen=True)
 class Saturating(BenefitFunction, name="saturating"):
@@ -22,7 +25,7 @@ class Saturating(BenefitFunction, name="saturating"):
 
 if __name__ == "__main__":
     testing.check_benefit_function(Saturating())
-    for half in (0.5, 1.0, 2.0):
-        model = PublicGoodsModel(benefit_function="saturating", half=half, rng=1).run()
+    for half in HALVES:
+        model = PublicGoodsModel(half=half, **SETTINGS).run()
         [level] = theory.predict(**model.parameters).stable_levels
         print(f"half={half}: simulated {model.cooperation:.3f}, predicted {level:.3f}")

@@ -6,6 +6,9 @@ import numpy as np
 
 from pgg_abm import PairwiseRule, PublicGoodsModel, UpdateRule, testing
 
+SETTINGS = {"size": 50, "rng": 1}
+STEPS = 300
+
 
 @dataclass(frozen=True)
 class Greedy(PairwiseRule, name="greedy"):
@@ -32,5 +35,5 @@ class Conformist(UpdateRule, name="conformist"):
 if __name__ == "__main__":
     for rule in (Greedy(), Conformist()):
         testing.check_update_rule(rule)
-        model = PublicGoodsModel(size=50, update_rule=rule, rng=1).run(300)
+        model = PublicGoodsModel(update_rule=rule, **SETTINGS).run(STEPS)
         print(f"{rule.name}: cooperation {model.cooperation:.3f}")

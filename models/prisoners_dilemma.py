@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pgg_abm import Game, PublicGoodsModel
 
 RULES = {"topology": "moore", "payoff_mode": "own-group", "update_rule": "best-neighbour"}
+SETTINGS = RULES | {"initial": {"cooperator": 0.9, "defector": 0.1}, "rng": 1}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,6 @@ class Dilemma(Game, name="dilemma"):
 
 
 if __name__ == "__main__":
-    start = {"cooperator": 0.9, "defector": 0.1}
-    model = PublicGoodsModel(game="dilemma", size=200, initial=start, rng=1, **RULES).run(500)
+    model = PublicGoodsModel(game="dilemma", size=200, **SETTINGS).run(500)
     shares = model.datacollector.get_model_vars_dataframe()["share_cooperator"][200:]
     print(f"cooperators {shares.mean():.3f}, swinging by {shares.std():.3f}")

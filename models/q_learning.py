@@ -9,6 +9,10 @@ import numpy as np
 
 from pgg_abm import Player, PublicGoodsModel, parameter, state
 
+SETTINGS = {"benefit_function": "linear", "cost": 1, "size": 30, "rng": 1}
+SYNERGIES = (2, 10)
+STEPS = 20_000
+
 
 class Learner(Player, name="learner"):
     rate: float = parameter(0.05, "Weight of the newest experience", low=0, high=1)
@@ -30,7 +34,6 @@ class Learner(Player, name="learner"):
 
 
 if __name__ == "__main__":
-    game = {"benefit_function": "linear", "cost": 1, "size": 30, "rng": 1}
-    for synergy in (2, 10):
-        model = PublicGoodsModel(agent_class=Learner, synergy=synergy, **game).run(20_000)
+    for synergy in SYNERGIES:
+        model = PublicGoodsModel(agent_class=Learner, synergy=synergy, **SETTINGS).run(STEPS)
         print(f"synergy {synergy}: cooperation {model.cooperation:.3f}")

@@ -6,6 +6,10 @@ EPL 77, 30004). Theirs is fixed; here it is earned. As there, it raises cooperat
 
 from pgg_abm import Player, PublicGoodsModel, parameter, state
 
+SETTINGS = {"cost": 0.2, "rng": 1}
+AGENT_CLASSES = ("player", "reputable")
+STEPS = 1000
+
 
 class Reputable(Player, name="reputable"):
     memory: float = parameter(0.1, "Weight of the newest contribution", low=0, high=1)
@@ -19,7 +23,7 @@ class Reputable(Player, name="reputable"):
 
 
 if __name__ == "__main__":
-    for players in ("player", "reputable"):
-        model = PublicGoodsModel(agent_class=players, cost=0.2, rng=1).run(1000)
+    for players in AGENT_CLASSES:
+        model = PublicGoodsModel(agent_class=players, **SETTINGS).run(STEPS)
         print(f"{players}: cooperation {model.cooperation:.3f} on the {model.engine} engine")
     print(f"mean reputation {model.state['reputation'].mean():.3f}")

@@ -6,6 +6,10 @@ players reciprocate and these imitate, but here too great inequality lowers what
 
 from pgg_abm import Player, PublicGoodsModel, parameter, state
 
+SETTINGS = {"agent_class": "endowed", "rng": 1}
+INEQUALITIES = (0, 0.5, 0.9)
+STEPS = 1000
+
 
 class Endowed(Player, name="endowed"):
     inequality: float = parameter(0.5, "Endowments are 1 plus or minus this", low=0, high=1)
@@ -19,7 +23,7 @@ class Endowed(Player, name="endowed"):
 
 
 if __name__ == "__main__":
-    for inequality in (0, 0.5, 0.9):
-        model = PublicGoodsModel(agent_class=Endowed, inequality=inequality, rng=1).run(1000)
+    for inequality in INEQUALITIES:
+        model = PublicGoodsModel(inequality=inequality, **SETTINGS).run(STEPS)
         given = (model.strategies * model.state["endowment"]).mean()
         print(f"inequality {inequality}: given {given:.3f}, public good {model.public_good:.3f}")

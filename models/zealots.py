@@ -7,6 +7,8 @@ zealots, however few the zealots are.
 
 from pgg_abm import Player, PublicGoodsModel, parameter, state
 
+SETTINGS = {"benefit": 0, "cost": 0, "imitation_error": 0, "topology": "well-mixed", "rng": 1}
+
 
 class Zealot(Player, name="zealot"):
     zealots: float = parameter(0.05, "Chance of being a zealot", low=0, high=1)
@@ -24,8 +26,7 @@ class Zealot(Player, name="zealot"):
 
 
 if __name__ == "__main__":
-    voters = {"benefit": 0, "cost": 0, "imitation_error": 0, "topology": "well-mixed"}
-    model = PublicGoodsModel(agent_class=Zealot, rng=1, **voters).run(2000)
+    model = PublicGoodsModel(agent_class=Zealot, **SETTINGS).run(2000)
     level = model.datacollector.get_model_vars_dataframe()["cooperation"][500:].mean()
     expected = model.strategies[model.state["zealous"]].mean()
     print(f"mean strategy {level:.3f}; givers among the zealots {expected:.3f}")

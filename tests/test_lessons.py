@@ -92,11 +92,7 @@ def test_voters_follow_the_zealots_share():
 
 def test_the_population_branches_at_the_singular_strategy():
     """Adaptive dynamics gives s = (4.56 - 6) / (4 (-1.4) - 2 (-1.6)) = 0.6."""
-    module = lesson("branching")
-    start = {"initial": 0.1, "imitation_error": 0, "size": 50, "rng": 1}
-    model = PublicGoodsModel(
-        agent_class="snowdrifter", **module.PAIRS, **module.SMALL_STEPS, **start
-    )
+    model = PublicGoodsModel(agent_class="snowdrifter", **lesson("branching").SETTINGS)
     rows = series(model.run(24_000))
     spread = 0.1  # five mutational steps: the two branches have parted
     assert rows["cooperation"][rows["variance"] > spread**2].iloc[0] == pytest.approx(
