@@ -44,7 +44,7 @@ class Use(NamedTuple):
     names: tuple[str, ...]
     root: object  # The first name stands for this.
     value: Any
-    place: SourceLine
+    source_line: SourceLine
     called_bare: bool
 
 

@@ -62,7 +62,9 @@ def written(body, kind="benefit", fields="", before=""):
 
 def unverified(python):
     """Compile a formula without the comparison on samples, which would hide a wrong translation."""
-    names = {name for function in python.reach.functions for name in names_in(function.__code__)}
+    names = {
+        name for function in python.dependencies.functions for name in names_in(function.__code__)
+    }
     layout, packed = pack(python.component, names)
     return Block(
         compile_block(python.component, layout, Inputs(python.component)), python.method, packed

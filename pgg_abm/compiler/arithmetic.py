@@ -7,7 +7,7 @@ import numpy as np
 from pgg_abm.compiler import fastmath
 from pgg_abm.compiler.exact import from_c_library, from_numpy
 from pgg_abm.compiler.jit import select
-from pgg_abm.compiler.packing import LARGEST_WHOLE
+from pgg_abm.compiler.packing import LARGEST_INT
 from pgg_abm.compiler.versions import helper, require
 from pgg_abm.game.numerics import Floats
 
@@ -19,7 +19,7 @@ _numpy_exp = from_numpy(np.exp)
 @helper
 def to_int(x: float) -> int:
     """Truncate a number. One beyond 2**53, or a NaN, is left to Python."""
-    require(abs(x) <= LARGEST_WHOLE)
+    require(abs(x) <= LARGEST_INT)
     return int(x)
 
 
@@ -41,7 +41,7 @@ def multiplied_out(base: float, exponent: int) -> float:
 def int_power(base: int, exponent: int) -> int:
     """Return a power of ints. A negative exponent, or a result from 2**53 on, is left to Python."""
     result = multiplied_out(base, exponent)
-    require(exponent >= 0 and abs(result) < LARGEST_WHOLE)
+    require(exponent >= 0 and abs(result) < LARGEST_INT)
     return int(result)
 
 
@@ -105,7 +105,7 @@ def binomial(count: int, chosen: int) -> int:
     require(min(count, chosen) >= 0)
     subsets = int(chosen <= count)
     for step in range(min(chosen, count - chosen)):
-        require(1.0 * subsets * (count - step) < LARGEST_WHOLE)
+        require(1.0 * subsets * (count - step) < LARGEST_INT)
         subsets = subsets * (count - step) // (step + 1)
     return subsets
 

@@ -7,15 +7,15 @@ from pgg_abm.introspection import SourceLine
 
 
 class CompileError(Exception):
-    """The code at `place` is not compiled. `advice` names the cause and says what to write."""
+    """The code at `source_line` is not compiled. `advice` says why, and what to write."""
 
     def __init__(self, source_line: SourceLine, advice: str) -> None:
         super().__init__(source_line, advice)
-        self.place = source_line
+        self.source_line = source_line
         self.advice = advice
 
     def __str__(self) -> str:
-        return f"{self.place}\n{self.advice}"
+        return f"{self.source_line}\n{self.advice}"
 
 
 class CompilerFailure(CompileError):

@@ -46,7 +46,7 @@ def is_elementwise(dependencies: Dependencies, component: object) -> bool:
         if use.value is UNKNOWN
         else use.value is component or _is_known(use.value, dependencies)
         for use in dependencies.uses
-        if use.place.file in files
+        if use.source_line.file in files
     )
 
 

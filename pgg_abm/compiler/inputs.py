@@ -1,7 +1,7 @@
 """All that the compiler reads from outside itself: code, globals, attributes and constants.
 
 The compiler gets these only through an `Inputs`, which notes how it came by each. Following the
-same steps later shows whether compiled code still stands for the Python. The key of cached code is
+same reads later shows whether compiled code still stands for the Python. The key of cached code is
 the digest of what was read.
 """
 
@@ -52,12 +52,12 @@ class _Reread(NamedTuple):
 class Inputs:
     """A record of what the compiler has read, which can be replayed to detect a change."""
 
-    def __init__(self, root: object, steps: Iterable[Read] = (), cls: type | None = None) -> None:
-        """`root` is a class of players or a formula's component. Any `steps` are taken at once.
+    def __init__(self, root: object, reads: Iterable[Read] = (), cls: type | None = None) -> None:
+        """`root` is a class of players or a formula's component. Any `reads` are made at once.
 
         For our own code, which need not be watched, `root` is None and `cls` is its class.
         """
-        self.steps: list[Read] = []
+        self.reads: list[Read] = []
         self.is_portable = True  # Then equal digests mean equal code in another process too.
         self._readers = _Readers(cls or (root if isinstance(root, type) else type(root)))
         self._values = [root]
@@ -65,20 +65,20 @@ class Inputs:
         self._results: dict[Read, object] = {}
         self._descriptions: list[object] = []
         self._rereads: list[_Reread] = []
-        for step in steps:
+        for step in reads:
             self._take(step)
 
     @property
     def digest(self) -> str:
         """A hash of the reads and of what they gave."""
-        read = ascii((self.steps, self._descriptions))
+        read = ascii((self.reads, self._descriptions))
         return hashlib.sha256(read.encode()).hexdigest()
 
     def are_unchanged_for(self, root: object) -> bool:
         """Say whether the same reads, made now and from this root, give the same values."""
         if root is self._values[0] and self._reads_the_same_objects():
             return True
-        return Inputs(root, self.steps)._descriptions == self._descriptions
+        return Inputs(root, self.reads)._descriptions == self._descriptions
 
     def _reads_the_same_objects(self) -> bool:
         """This is asked before each `step()`, so it describes only what can change in place."""
@@ -136,11 +136,11 @@ class Inputs:
             value = read(owner, step.name)
         except _OWNER_HAS_CHANGED:
             value = UNKNOWN
-        # Later steps from an object are noted once, however many names it has.
+        # Later reads from an object are noted once, however many names it has.
         is_object = not (isinstance(value, _SCALARS) or value is UNKNOWN)
         position = self._positions.setdefault(id(value), len(self._values)) if is_object else None
         self.is_portable &= not isinstance(value, Dispatcher | DUFunc)
-        self.steps.append(step)
+        self.reads.append(step)
         self._values.append(value)
         self._descriptions.append((position, description := _described(value)))
         watched = description if isinstance(value, _CHANGING_IN_PLACE) else None
@@ -204,7 +204,7 @@ def _parts_of(value: object) -> tuple[str, ...]:
 def _described(value: object, depth: int = 0) -> object:
     """Describe data by value, a library's object by name, and a user's object by its kind alone.
 
-    What the compiler reads of a user's function, class or module takes further steps.
+    What the compiler reads of a user's function, class or module takes further reads.
     """
     kind = type(value).__name__
     if value is UNKNOWN or depth > _MAX_DEPTH:

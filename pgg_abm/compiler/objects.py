@@ -19,7 +19,7 @@ from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.compiler.names import Name, NameResolver, among
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
-from pgg_abm.compiler.references import Bindings, Primitive, Reference, ReferenceList, primitive
+from pgg_abm.compiler.references import Bindings, Primitive, ReferenceList, ReferenceType, primitive
 from pgg_abm.compiler.versions import helper, require, stand_in
 from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
 from pgg_abm.introspection import UNKNOWN, is_users
@@ -328,6 +328,6 @@ class ObjectReader(Reader):
 
 
 @functools.cache
-def _as(kind: Reference) -> Primitive:
+def _as(kind: ReferenceType) -> Primitive:
     """Return a primitive that passes a reference on, and compiles only for this type."""
     return primitive(kind, kind)(lambda context, builder, reference: reference)

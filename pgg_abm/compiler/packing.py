@@ -17,7 +17,7 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.introspection import attribute
 
 # Up to here floats hold every int, so mixing the two changes no value.
-LARGEST_WHOLE = 2**53
+LARGEST_INT = 2**53
 PADDED_SLOTS = 64  # That many slots can always be read.
 
 _ELEMENTS = {bool: bool, int: int, float: float, np.bool_: bool, np.int64: int, np.float64: float}
@@ -116,4 +116,4 @@ def unpacker(packing: Packing) -> Any:
 
 
 def _fit(element: type, items: Iterable[Any]) -> bool:
-    return element is not int or all(abs(item) <= LARGEST_WHOLE for item in items)
+    return element is not int or all(abs(item) <= LARGEST_INT for item in items)

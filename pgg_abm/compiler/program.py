@@ -27,7 +27,7 @@ class LibraryCall(NamedTuple):
     arguments: list[Hashable]  # These and the result are keys in `Flows`.
     result: Hashable
     text: str
-    place: SourceLine
+    source_line: SourceLine
 
 
 class Program:

@@ -20,7 +20,7 @@ from pgg_abm.compiler.jit import Intrinsic, Values
 from pgg_abm.introspection import UNKNOWN
 
 
-class Reference(types.Type):
+class ReferenceType(types.Type):
     """The type of an object whose members are looked up in its `Bindings`."""
 
 
@@ -73,7 +73,7 @@ class Bindings:
     Each is a property or a method, made of primitives or of functions that the compiler can read.
     """
 
-    kind: Reference
+    kind: ReferenceType
     members: Mapping[str, Any]
     cls: type | None = None  # Any other member is looked up in this class.
     advice: str = ""  # It is given for a member that is not compiled.
@@ -119,7 +119,7 @@ def identity_of(reference: object) -> int:
 
 def is_reference(kind: types.Type) -> bool:
     """Say whether a type is that of a reference, which may be optional."""
-    return isinstance(kind.type if isinstance(kind, types.Optional) else kind, Reference)
+    return isinstance(kind.type if isinstance(kind, types.Optional) else kind, ReferenceType)
 
 
 def _fitted(typing: Context, given: types.Type, wanted: types.Type | type) -> types.Type | None:

@@ -62,14 +62,14 @@ class Translation:
             for position, argument in enumerate(call.arguments):
                 if Trait.TRUTH in flows[argument] and not call.known.takes_truths(position):
                     advice = "is not compiled for a truth value. Put `1.0 *` before it."
-                    raise CompileError(call.place, f"{call.text} {advice}")
+                    raise CompileError(call.source_line, f"{call.text} {advice}")
             traits = flows[call.result]
             if deciding is not None:
                 traits = traits | DECIDES if deciding else traits & ~DECIDES
             call.callee.value = call.known.stand_in(traits)
             if call.callee.value is None:
                 raise CompileError(
-                    call.place,
+                    call.source_line,
                     f"Compiled, {call.text} would round otherwise, and here its last digit counts. "
                     f"{for_exact_digits(call.text)}, or work it out beforehand.",
                 )
@@ -139,7 +139,7 @@ class Translation:
             return f"It is not clear what an empty list here will hold. {advice}"
         source_line = frontend.source_line_of(error, function)
         for call in self.program.library_calls:
-            if call.place == source_line and call.callee.value.__name__ in str(error):
+            if call.source_line == source_line and call.callee.value.__name__ in str(error):
                 return (
                     f"{call.text} is not compiled for these arguments. Give it only those that it "
                     "needs, as numbers or flat arrays, and put `1.0 *` before a truth value."

@@ -18,7 +18,7 @@ from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import NONE, Trait
 from pgg_abm.compiler.open_loops import loops_to_poll
-from pgg_abm.compiler.packing import LARGEST_WHOLE
+from pgg_abm.compiler.packing import LARGEST_INT
 from pgg_abm.compiler.polling import check_signals
 from pgg_abm.compiler.references import TEXT, ReferenceList, Text, identity_of, is_reference
 from pgg_abm.compiler.versions import helper, require
@@ -56,18 +56,18 @@ ON_SEQUENCES = (
 
 @helper
 def _guard_sum(left: int, right: int) -> None:
-    require(abs(left + right) <= LARGEST_WHOLE)
+    require(abs(left + right) <= LARGEST_INT)
 
 
 @helper
 def _guard_difference(left: int, right: int) -> None:
-    require(abs(left - right) <= LARGEST_WHOLE)
+    require(abs(left - right) <= LARGEST_INT)
 
 
 @helper
 def _guard_product(left: int, right: int) -> None:
     small = (abs(left) < 2**26) & (abs(right) < 2**26)  # LLVM can often prove this.
-    require(small or abs(1.0 * left * right) < LARGEST_WHOLE)
+    require(small or abs(1.0 * left * right) < LARGEST_INT)
 
 
 @helper

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 
 class Shortcut(enum.IntEnum):
-    """The number of a member is its place in an array of counters."""
+    """The number of a member is its index in an array of counters."""
 
     # Engines for special cases.
     SQUARE_KERNEL = 0  # The paper's case runs in a hand-written kernel.

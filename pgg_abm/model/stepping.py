@@ -167,6 +167,7 @@ class SteppingModel(ModelState):
     def _is_customised(self) -> bool:
         """Say whether a subclass has its own `step` or its own version of a measure."""
         cls, names = type(self), ("step", *self._measure_names)
-        return any(
+        is_subclass = SteppingModel not in cls.__bases__  # Only PublicGoodsModel has this base.
+        return is_subclass and any(
             getattr(cls, name, None) is not getattr(SteppingModel, name, None) for name in names
         )

@@ -82,7 +82,7 @@ def check_class(settings: Settings) -> None:
         if use := next(filter(is_unseeded, found.uses), None):
             raise InputError(
                 f"{cls.__name__}.{name} draws its own random numbers, so a seed would not repeat "
-                f"a run.\n{use.place}\nDraw from self.random."
+                f"a run.\n{use.source_line}\nDraw from self.random."
             )
     for view, (readers, advice) in _NOT_ASKED.items():
         codes = (code for name in readers & changed for code in dependencies[name].codes())

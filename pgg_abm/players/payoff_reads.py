@@ -37,7 +37,7 @@ def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
     stored = {step.argval for step in steps if step.opname in _STORES}
     of_model = {*keywords, "steps", "cooperation"}
     for dependencies in _dependencies_of_payoffs(cls):
-        uses = [use for use in dependencies.uses if not use.place.is_ours]
+        uses = [use for use in dependencies.uses if not use.source_line.is_ours]
         is_reassigned = any(use.names[0] in stored for use in uses if not _is_local(use, cls))
         if is_reassigned or not all(_is_safe(use, cls, of_model) for use in uses):
             return True
@@ -54,7 +54,10 @@ def _dependencies_of_payoffs(cls: type[Player]) -> Iterator[Dependencies]:
     for name in names:
         yield (dependencies := Dependencies(cls, name))
         mentioned = {
-            part for use in dependencies.uses if not use.place.is_ours for part in use.names[1:]
+            part
+            for use in dependencies.uses
+            if not use.source_line.is_ours
+            for part in use.names[1:]
         }
         further = mentioned - {*names, *AS_WRITTEN, *_declared(cls)}
         names += sorted(part for part in further if _is_method(cls, part))

@@ -103,8 +103,8 @@ def accept(code: Code) -> None:
     facts = json.dumps([code.overridden, effects, code.reaches]).encode()
     cache.save(code.key(), facts + b"\n" + code.bitcode)
     index = _index(code.player_class, code.recipe)
-    others = [steps for steps in _stored_steps(index) if steps != code.inputs.steps]
-    cache.save(index, json.dumps([code.inputs.steps, *others][:_MAX_VARIANTS]).encode())
+    others = [reads for reads in _stored_reads(index) if reads != code.inputs.reads]
+    cache.save(index, json.dumps([code.inputs.reads, *others][:_MAX_VARIANTS]).encode())
 
 
 def _index(cls: type | None, recipe: Recipe) -> str:
@@ -113,15 +113,15 @@ def _index(cls: type | None, recipe: Recipe) -> str:
     return f"index {recipe.digest()} {cls is None} {hashlib.sha256(bytecode).hexdigest()}"
 
 
-def _stored_steps(index: str) -> list[list[Read]]:
+def _stored_reads(index: str) -> list[list[Read]]:
     variants = json.loads(cache.load(index) or "[]")
-    return [[Read(*step) for step in steps] for steps in variants]
+    return [[Read(*read) for read in reads] for reads in variants]
 
 
 def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
     """Read again what the compiler read for earlier code, and look for code of those values."""
-    for steps in _stored_steps(_index(cls, recipe)):
-        inputs = Inputs(cls, steps)
+    for reads in _stored_reads(_index(cls, recipe)):
+        inputs = Inputs(cls, reads)
         if inputs.is_portable and (content := cache.load(code_key(recipe, inputs))):
             facts, _, bitcode = content.partition(b"\n")
             overridden, listed, reaches = json.loads(facts)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pgg_abm.compiler.packing import LARGEST_WHOLE
+from pgg_abm.compiler.packing import LARGEST_INT
 from pgg_abm.errors import InputError, show
 from pgg_abm.game.numerics import Array
 
@@ -59,7 +59,7 @@ class Numbers:
             return value == value
         if self.kind is bool:
             return (value == 0) | (value == 1)
-        return (value % 1 == 0) & (abs(value) <= LARGEST_WHOLE)
+        return (value % 1 == 0) & (abs(value) <= LARGEST_INT)
 
     def _refusal(self, value: object, what: str) -> InputError:
         fix = "" if self.kind is float else ", or declare it as float"

@@ -76,9 +76,7 @@ def _sums_in_lanes(
 ) -> Intrinsic:
     """Do as `_sums` for whole blocks of numbers, in as many sums as a block has lanes."""
 
-    def emit(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
-    ) -> ir.Value:
+    def emit(target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         lanes = ir.VectorType(ir.DoubleType(), _LANES)
         start, origins = builder.bitcast(args[0], lanes.as_pointer()), lanes(None)
         for lane in range(_LANES):
@@ -95,29 +93,27 @@ def _sums_in_lanes(
             )
             for vector in map(builder.load, cells)
         ]
-        return target.make_tuple(builder, signature.return_type, sums)
+        return cgutils.pack_array(builder, sums)
 
     return types.UniTuple(types.float64, 2)(values, types.int64, types.float64), emit
 
 
 @intrinsic
 def _sums_of_pairs(
-    typing: object, pairs: types.Type, apart: types.Type, places: types.Type, count: types.Type
+    typing: object, pairs: types.Type, row_length: types.Type, rows: types.Type, count: types.Type
 ) -> Intrinsic:
-    """Add up the pairs of numbers at some places, in four sums of which none waits for another."""
+    """Add up the pairs of numbers in some rows, in four sums of which none waits for another."""
 
-    def emit(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
-    ) -> ir.Value:
-        pairs, apart, places, count = args
+    def emit(target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
+        pairs, row_length, rows, count = args
         pair, integer = ir.VectorType(ir.DoubleType(), 2), count.type
         cells = [cgutils.alloca_once_value(builder, pair(None)) for _ in range(4)]
 
         def add(cell: ir.Value, index: ir.Value) -> None:
-            place = builder.mul(
-                builder.zext(builder.load(builder.gep(places, [index])), integer), apart
+            offset = builder.mul(
+                builder.zext(builder.load(builder.gep(rows, [index])), integer), row_length
             )
-            address = builder.bitcast(builder.gep(pairs, [place]), pair.as_pointer())
+            address = builder.bitcast(builder.gep(pairs, [offset]), pair.as_pointer())
             builder.store(builder.fadd(builder.load(cell), builder.load(address, align=8)), cell)
 
         fours = builder.and_(count, integer(-4))
@@ -128,9 +124,9 @@ def _sums_of_pairs(
             add(cells[0], loop.index)
         total = reduce(builder.fadd, map(builder.load, cells))
         sums = [builder.extract_element(total, cgutils.int32_t(lane)) for lane in range(2)]
-        return target.make_tuple(builder, signature.return_type, sums)
+        return cgutils.pack_array(builder, sums)
 
-    return types.UniTuple(types.float64, 2)(pairs, types.int64, places, types.int64), emit
+    return types.UniTuple(types.float64, 2)(pairs, types.int64, rows, types.int64), emit
 
 
 @inline

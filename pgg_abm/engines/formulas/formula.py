@@ -66,7 +66,8 @@ class Formula:
             warn_of_python(
                 (type(self.component),),
                 self.python,
-                f"runs in Python for some values, which is slower.\n{self.python.reach.start}\n"
+                f"runs in Python for some values, which is slower.\n"
+                f"{self.python.dependencies.start}\n"
                 f"One is {self.python.call_text(arguments)}. Write whole numbers beyond 2**53 as "
                 "floats, such as 2.0**70, test with `if` before a NaN can arise, and add "
                 "NumPy's floats with np.sum.",
@@ -97,7 +98,7 @@ class Formula:
     @property
     def may_not_end(self) -> bool:
         """Whether it has a loop that could go on without end, for a value that never arises."""
-        return self._block.may_not_end if self._block else self.python.reach.has_while
+        return self._block.may_not_end if self._block else self.python.dependencies.has_while
 
     @property
     def takes_any_value(self) -> bool:

@@ -41,10 +41,12 @@ class InPython:
     def __init__(self, component: Component) -> None:
         self.component = component
         self.method = method_of(component)
-        self.reach = Dependencies(component, self.method)
+        self.dependencies = Dependencies(component, self.method)
         self._function = getattr(component, self.method)
-        self._takes_arrays = self.method != "revise" and is_elementwise(self.reach, component)
-        codes = (function.__code__ for function in self.reach.functions)
+        self._takes_arrays = self.method != "revise" and is_elementwise(
+            self.dependencies, component
+        )
+        codes = (function.__code__ for function in self.dependencies.functions)
         # On Python's own truth values, ~ is not "not".
         inverts = any(op.opname == "UNARY_INVERT" for code in codes for op in instructions(code))
         self._forms = (np.copy,) if self.method == "revise" else _FORMS[inverts:]
@@ -79,7 +81,9 @@ class InPython:
         lines = _MAX_LINES
         with np.errstate(all="ignore"):
             for arguments in samples(self.method):
-                limit = line_limit(lines, type(self.component)) if self.reach.has_while else None
+                limit = (
+                    line_limit(lines, type(self.component)) if self.dependencies.has_while else None
+                )
                 try:
                     with limit or nullcontext():
                         results.append(self._value(*arguments))
@@ -111,11 +115,11 @@ class InPython:
 
     def _refuse_chance(self) -> None:
         advice = _ADVICE[self.method]
-        for use in self.reach.uses:
+        for use in self.dependencies.uses:
             if is_unseeded(use):
                 raise InputError(
                     f"{type(self.component).__name__}.{self.method} draws its own random numbers, "
-                    f"so a seed would not repeat a run.\n{use.place}\n{advice}"
+                    f"so a seed would not repeat a run.\n{use.source_line}\n{advice}"
                 )
         for arguments, *twice in zip(
             samples(self.method), self.sampled, self._on_samples(), strict=True

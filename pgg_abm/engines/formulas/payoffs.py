@@ -101,7 +101,7 @@ class Payoffs:
         ):
             raise InputError(
                 f"{cls.__name__}.payoff depends on more than its arguments and fields, so a seed "
-                f"would not repeat a run.\n{drawn.place if drawn else dependencies.start}\n"
+                f"would not repeat a run.\n{drawn.source_line if drawn else dependencies.start}\n"
                 "Return the expected payoff, or draw in a player's after_step."
             )
         constants = (constant for code in dependencies.codes() for constant in code.co_consts)

@@ -27,7 +27,9 @@ _compiling = threading.Lock()
 
 def packed_fields(python: InPython) -> tuple[Packing, Floats]:
     """Return the numbers that a formula may read from its component."""
-    names = {name for function in python.reach.functions for name in names_in(function.__code__)}
+    names = {
+        name for function in python.dependencies.functions for name in names_in(function.__code__)
+    }
     return pack(python.component, names)
 
 
@@ -102,7 +104,7 @@ def _difference(block: Block, python: InPython) -> CompileError | None:
         else:
             continue
         return CompileError(
-            python.reach.start,
+            python.dependencies.start,
             f"{python.call_text(arguments)} {outcome} in Python, but {found} when compiled. Write "
             "it more plainly, with floats throughout and one name for each array.",
         )

@@ -183,11 +183,11 @@ def _allot_seen(context: KernelContext, degree: int, thread: ir.Value) -> None:
     length = max(degree + 1, RANDOM_NUMBERS)
     if degree:
         context.put(seen_length=INT64(length))
-    for place, name in enumerate(kernel_context.SEEN):
+    for index, name in enumerate(kernel_context.SEEN):
         if degree:
             row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, length))
         else:
-            number = builder.add(builder.mul(thread, INT64(len(kernel_context.SEEN))), INT64(place))
+            number = builder.add(builder.mul(thread, INT64(len(kernel_context.SEEN))), INT64(index))
             first = builder.mul(number, context.get("seen_length"))
             row = context.element("seen", FLOAT64, first)
         context.put(**{name: builder.bitcast(row, ADDRESS)})
@@ -257,15 +257,15 @@ def _look_up_in_batch(context: KernelContext, name: str, arguments: list[ir.Valu
     """Collect a formula's arguments, or return its value, if `Jobs._run_batched` says so."""
     builder = context.builder
     batching, players = context.get("batching"), context.get("players")
-    places = [
+    indices = [
         builder.add(builder.mul(players, INT64(row)), context.get("turn")) for row in range(3)
     ]
     with builder.if_then(builder.icmp_signed("==", batching, INT64(FAULTS[name]))):
-        for place, argument in zip(places, arguments, strict=False):
-            context.store("batch", place, argument)
+        for index, argument in zip(indices, arguments, strict=False):
+            context.store("batch", index, argument)
         builder.ret(FLOAT64(math.nan))
     with builder.if_then(builder.icmp_signed("==", batching, INT64(-FAULTS[name]))):
-        *collected, value = (context.load("batch", FLOAT64, place) for place in places)
+        *collected, value = (context.load("batch", FLOAT64, index) for index in indices)
         same = (
             builder.fcmp_ordered("==", *pair) for pair in zip(collected, arguments, strict=True)
         )

@@ -22,8 +22,8 @@ from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import Trait
 from pgg_abm.compiler.references import (
     Primitive,
-    Reference,
     ReferenceList,
+    ReferenceType,
     identity_of,
     is_reference,
     primitive,
@@ -41,7 +41,7 @@ for _symbol in ("pgg.neighbour", "pgg.margin_after"):
     binding.add_symbol(_symbol, id(None))
 
 
-class KernelReference(Reference):
+class KernelReference(ReferenceType):
     """The type of a player, or of an object that compiled code reaches from one."""
 
 

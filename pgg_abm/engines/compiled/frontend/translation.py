@@ -130,15 +130,15 @@ def _misplaced_in(body: Body, effects: Effects, inherits: bool) -> str:
 
 def _in_users_code(compile_error: CompileError, cls: type[Player]) -> CompileError:
     """Our own code fails to compile only on what one of the user's methods returns or calls."""
-    if not (compile_error.place.is_ours and (changed := overrides(cls))):
+    if not (compile_error.source_line.is_ours and (changed := overrides(cls))):
         return compile_error
-    if compile_error.place.file == sampling.__file__:
+    if compile_error.source_line.file == sampling.__file__:
         uses = (use for name in changed for use in Dependencies(cls, name).uses)
         draws = (use for use in uses if use.names[-1] in ("choices", "sample", "shuffle"))
         return CompileError(
-            next((use.place for use in draws), compile_error.place), sampling.ADVICE
+            next((use.source_line for use in draws), compile_error.source_line), sampling.ADVICE
         )
-    culprit = next((name for name in changed if name in str(compile_error.place)), changed[0])
+    culprit = next((name for name in changed if name in str(compile_error.source_line)), changed[0])
     advice = (
         "Let each method take and return what Player's does, one number whichever way it goes, and "
         "let neither produce nor play need its own result."

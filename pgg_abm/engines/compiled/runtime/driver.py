@@ -79,9 +79,7 @@ class Chunk(NamedTuple):
 def _call_pass(
     typing: object, address: types.Type, record: types.Type, spans: types.Type, thread: types.Type
 ) -> Intrinsic:
-    def emit(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
-    ) -> ir.Value:
+    def emit(target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         kind = ir.FunctionType(kernel_context.INT64, [argument.type for argument in args[1:]])
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
 

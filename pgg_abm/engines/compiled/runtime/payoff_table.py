@@ -49,8 +49,8 @@ class PayoffTable:
             self._tabulate(sizes[0])
             return
         for strategy in range(strategy_count):
-            word, place = divmod(strategy, 64 // self._bits)
-            self._weights[word, strategy] = 1 << place * self._bits
+            word, position = divmod(strategy, 64 // self._bits)
+            self._weights[word, strategy] = 1 << position * self._bits
         self._empty(_FIRST_ROWS)
 
     @property
@@ -108,7 +108,7 @@ class PayoffTable:
         self._hash_table = np.zeros(
             3 * 2 * rows, dtype=np.int64
         )  # two words of a code, and its row
-        self._used = 1  # row 0 marks a free place
+        self._used = 1  # Row 0 marks a free bucket.
 
     def _called_back(self, low: int, high: int) -> int:
         if self._raised is not None or self._used == len(self.rows):
@@ -122,8 +122,8 @@ class PayoffTable:
         except BaseException as error:  # it cannot pass through the pass, Ctrl-C included
             self._raised = error
             return 0
-        place = bucket_of(self._hash_table, low, high)
-        self._hash_table[place : place + 3] = low, high, self._used
+        bucket = bucket_of(self._hash_table, low, high)
+        self._hash_table[bucket : bucket + 3] = low, high, self._used
         self._used += 1
         return self._used - 1
 
@@ -162,12 +162,12 @@ def check_payoffs(payoffs: Payoffs, sizes: list[int]) -> None:
 def bucket_of(hash_table: Array, low: int, high: int) -> int:
     """Return the index of the bucket that holds a code, or of the free one where it belongs."""
     count = len(hash_table) // 3
-    place = np.int64(stream.mix(stream.mix(np.uint64(low)) + np.uint64(high))) & (count - 1)
-    while hash_table[3 * place + 2] and (
-        hash_table[3 * place] != low or hash_table[3 * place + 1] != high
+    bucket = np.int64(stream.mix(stream.mix(np.uint64(low)) + np.uint64(high))) & (count - 1)
+    while hash_table[3 * bucket + 2] and (
+        hash_table[3 * bucket] != low or hash_table[3 * bucket + 1] != high
     ):
-        place = (place + 1) & (count - 1)
-    return 3 * int(place)
+        bucket = (bucket + 1) & (count - 1)
+    return 3 * int(bucket)
 
 
 def _bits(strategy_count: int) -> int:

@@ -40,7 +40,7 @@ def _atomic(operation: str) -> Callable[..., int]:
     @intrinsic
     def change(typing: object, cell: types.Type, value: types.Type) -> Intrinsic:
         def emit(
-            target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+            target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values
         ) -> ir.Value:
             return builder.atomic_rmw(operation, *args, "seq_cst")
 
@@ -61,9 +61,7 @@ def _look(typing: object, cell: types.Type) -> Intrinsic:
 def _replace(
     typing: object, cell: types.Type, expected: types.Type, value: types.Type
 ) -> Intrinsic:
-    def emit(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
-    ) -> ir.Value:
+    def emit(target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         return builder.extract_value(builder.cmpxchg(*args, "seq_cst"), 1)
 
     return types.boolean(cell, types.int64, types.int64), emit
@@ -71,9 +69,7 @@ def _replace(
 
 @intrinsic
 def _call(typing: object, address: types.Type) -> Intrinsic:
-    def emit(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
-    ) -> ir.Value:
+    def emit(target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         kind = ir.FunctionType(ir.IntType(32), [])
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [])
 
