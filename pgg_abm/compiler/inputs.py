@@ -40,7 +40,7 @@ class Read(NamedTuple):
 
 
 class _Reread(NamedTuple):
-    """All that it takes to repeat a step on the same owner."""
+    """All that it takes to repeat a read on the same owner."""
 
     read: Callable[[object, str | int], object]
     owner: object
@@ -65,8 +65,8 @@ class Inputs:
         self._results: dict[Read, object] = {}
         self._descriptions: list[object] = []
         self._rereads: list[_Reread] = []
-        for step in reads:
-            self._take(step)
+        for noted in reads:
+            self._take(noted)
 
     @property
     def digest(self) -> str:
@@ -124,28 +124,28 @@ class Inputs:
         position = self._positions.get(id(owner))
         if position is None:  # Only our own source leads to it, and the cache watches that.
             return getattr(self._readers, kind)(owner, name)
-        if (step := Read(position, kind, name)) not in self._results:
-            value = self._take(step)
+        if (noted := Read(position, kind, name)) not in self._results:
+            value = self._take(noted)
             for part in _parts_of(value):
                 self.attribute(value, part)
-        return self._results[step]
+        return self._results[noted]
 
-    def _take(self, step: Read) -> object:
-        read, owner = getattr(self._readers, step.kind), self._values[step.owner]
+    def _take(self, noted: Read) -> object:
+        read, owner = getattr(self._readers, noted.kind), self._values[noted.owner]
         try:
-            value = read(owner, step.name)
+            value = read(owner, noted.name)
         except _OWNER_HAS_CHANGED:
             value = UNKNOWN
         # Later reads from an object are noted once, however many names it has.
         is_object = not (isinstance(value, _SCALARS) or value is UNKNOWN)
         position = self._positions.setdefault(id(value), len(self._values)) if is_object else None
         self.is_portable &= not isinstance(value, Dispatcher | DUFunc)
-        self.reads.append(step)
+        self.reads.append(noted)
         self._values.append(value)
         self._descriptions.append((position, description := _described(value)))
         watched = description if isinstance(value, _CHANGING_IN_PLACE) else None
-        self._rereads.append(_Reread(read, owner, step.name, value, watched))
-        self._results[step] = value
+        self._rereads.append(_Reread(read, owner, noted.name, value, watched))
+        self._results[noted] = value
         return value
 
 

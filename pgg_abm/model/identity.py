@@ -22,8 +22,8 @@ from pgg_abm.game.rules import UpdateRule
 from pgg_abm.legacy.fingerprints import first_fingerprint
 from pgg_abm.parameters import declared
 
-Values = list[float | None]  # on a method's samples; None where it fails
-Sampler = Callable[[Component], Values]
+Samples = list[float | None]  # on a method's samples; None where it fails
+Sampler = Callable[[Component], Samples]
 
 _PYTHON = "{}.{}".format(*sys.version_info)
 _METHOD = 2  # records without a method hold the first fingerprint
@@ -49,7 +49,7 @@ def fields_of(component: Component) -> dict[str, Any]:
     return {name: getattr(component, name) for name in declared(component.__class__)}
 
 
-def sample_here(component: Component) -> Values:
+def sample_here(component: Component) -> Samples:
     """Return what a component's formula gives for its sample arguments, in this process."""
     if isinstance(component, Game):
         payoffs = Payoffs(component)

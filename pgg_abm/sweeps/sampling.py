@@ -1,8 +1,9 @@
 """What plug-ins compute on the samples, asked of a worker: a crash there ends no sweep."""
 
+from pgg_abm.compiler.jit import Values
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component
-from pgg_abm.model.identity import Values, fields_of
+from pgg_abm.model.identity import fields_of
 from pgg_abm.sweeps.backends import Backend
 from pgg_abm.sweeps.worker import pack_input, sample_plugin
 

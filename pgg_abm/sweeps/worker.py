@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from pgg_abm.compiler.fingerprint import Fingerprint
+from pgg_abm.compiler.jit import Values
 from pgg_abm.errors import InputError
 from pgg_abm.game.config.families import FAMILIES, stored_choice
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.introspection import is_installed
-from pgg_abm.model.identity import Values, sample_here
+from pgg_abm.model.identity import sample_here
 from pgg_abm.sweeps.plan import Point
 from pgg_abm.sweeps.recording import Procedure, RunRecord, Watch
 

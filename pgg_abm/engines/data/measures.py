@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from pgg_abm.compiler import fastmath
-from pgg_abm.compiler.jit import Intrinsic, at, inline, kernel
+from pgg_abm.compiler.jit import Intrinsic, Values, at, inline, kernel
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.engines.data.columns import Column, Columns, declared_columns
 from pgg_abm.game.config.settings import Settings

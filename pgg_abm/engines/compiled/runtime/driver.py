@@ -10,7 +10,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pgg_abm.compiler.jit import Intrinsic, at, inline, kernel, to_bits
+from pgg_abm.compiler.jit import Intrinsic, Values, at, inline, kernel, to_bits
 from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.runtime import work_queue

@@ -16,7 +16,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pgg_abm.compiler.jit import Intrinsic, at, inline
+from pgg_abm.compiler.jit import Intrinsic, Values, at, inline
 
 # These are the places in a queue's array. What is written often has a cache line to itself.
 POSTED, TAKEN, DONE, FAULT, DISMISSED, YIELD, FIRST, JOB = range(0, 128, 16)
