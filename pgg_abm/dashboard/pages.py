@@ -12,7 +12,7 @@ from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.panels import Address, FrontsPanel, LatticePanel, PhasePanel
 from pgg_abm.dashboard.phase_state import PhaseState
 from pgg_abm.dashboard.pictures import Ground, Layer, lattice
-from pgg_abm.dashboard.site import PAGES, Site
+from pgg_abm.dashboard.session import PAGES, Site
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.settings import Settings

@@ -14,7 +14,7 @@ from pgg_abm.dashboard.downloads import caveats
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.menus import Menu
 from pgg_abm.dashboard.presets import PRESETS
-from pgg_abm.dashboard.site import Site
+from pgg_abm.dashboard.session import Site
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.keywords import parse_keywords
 from pgg_abm.game.config.resolution import resolve
