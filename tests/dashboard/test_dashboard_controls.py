@@ -85,7 +85,7 @@ def test_the_controls_and_the_address_show_what_runs(seed, is_quick):
         assert running.structure.shape == fresh.structure.shape
         if not caveats(page):
             fresh.run(page.frame.step)
-            assert (fresh.strategies == page.frame.state.strategies).all()
+            assert (fresh.strategies == page.frame.columns.strategies).all()
     assert outcomes == {True, False}
 
 
@@ -189,7 +189,7 @@ def test_an_address_opens_the_run_of_its_keywords(query, keywords):
     page.advance(1, 1)
     model = PublicGoodsModel(size=6, **keywords).run(1)
     assert page.settings.keywords() == model.parameters
-    assert (page.frame.state.strategies == model.strategies.ravel()).all()
+    assert (page.frame.columns.strategies == model.strategies.ravel()).all()
 
 
 @pytest.mark.parametrize(

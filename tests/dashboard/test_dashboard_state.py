@@ -51,7 +51,7 @@ def test_a_long_run_keeps_bounded_and_true_records(monkeypatch):
     assert 3 < len(run.frames) <= 11
     assert (rows[0, 0], rows[-1, 0], run.frames[0].step) == (0, 1040, 0)
     assert (rows[:, 1:] == series(model).loc[rows[:, 0]]).all(axis=None)
-    assert all((it.state.strategies == snapshots[it.step].ravel()).all() for it in run.frames)
+    assert all((it.columns.strategies == snapshots[it.step].ravel()).all() for it in run.frames)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
 def test_a_change_before_the_first_step_reaches_on_start():
     page = LatticeState({"agent_class": lesson("zealots").Zealot, "size": 6, "zealots": 0})
     page.set("zealots", "1")
-    assert page.frame.state.arrays["zealous"].all()
+    assert page.frame.columns.arrays["zealous"].all()
 
 
 def test_players_in_python_are_shown_as_they_run():
@@ -218,11 +218,11 @@ def test_a_graph_is_drawn_pointed_at_and_painted(cli):
     page.set("view.brush_radius", "0")
     page.touch(node := nodes.index("n16"), [outline["dots"][node][:2]], True)
     picture = page.picture()
-    assert np.flatnonzero(page.frame.state.strategies == 0).tolist() == [node]
+    assert np.flatnonzero(page.frame.columns.strategies == 0).tolist() == [node]
     assert picture["colours"][7 * node :][:7] == "#440154"  # viridis at 0
     assert {nodes[it] for it in picture["focus"]["group"]} == {"n16", "n5", "n6"}
     started = PublicGoodsModel(topology="club.txt", initial=file(page, "state.csv"))
-    assert (started.strategies == page.frame.state.strategies).all()
+    assert (started.strategies == page.frame.columns.strategies).all()
     assert Image.open(io.BytesIO(file(page, "snapshot.png").read_bytes())).size == (900, 900)
 
 
