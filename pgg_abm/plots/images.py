@@ -1,27 +1,25 @@
 """Lattices as pixels: in a figure, as PNG frames, and as animated GIFs."""
 
-import functools
 import io
 from collections.abc import Iterable, Mapping
-from typing import Any
 
-import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 from PIL import Image
 
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike, atomic_path
-from pgg_abm.game.numerics import Floats
+from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.structure import are_empty
 from pgg_abm.memory import require_memory
 from pgg_abm.parameters import Parameter
-from pgg_abm.plots.shares import COLOURS
-from pgg_abm.plots.style import COLOUR_MAP
+from pgg_abm.plots.colourings import Colouring, colouring_by_dtype
+from pgg_abm.plots.style import Limits
 
 _RATE = Parameter("frames_per_second", float, 10, low=0.01, high=50)
 _SIDE = 400
 _MAX_PIXELS = 1000
-_BLANK = np.full(3, 255, dtype=np.uint8)
 
 
 def save_gif(
@@ -44,47 +42,31 @@ def save_gif(
         scratch.write_bytes(gif_bytes(lattices, _RATE.check(frames_per_second)))
 
 
-def gif_bytes(lattices: Iterable[Floats], frames_per_second: float = 10) -> bytes:
-    first, *rest = (_enlarged(_image(lattice, 0, 1)) for lattice in lattices)
+def gif_bytes(lattices: Iterable[Array], frames_per_second: float = 10) -> bytes:
+    """Return an animation of lattices of strategies, which loops for ever."""
+    first, *rest = (_enlarged(_image(lattice, colouring_by_dtype(lattice))) for lattice in lattices)
     timing = {"duration": 1000 / frames_per_second, "loop": 0}
     return _encoded(first, "GIF", save_all=True, append_images=rest, optimize=False, **timing)
 
 
-def png_bytes(lattice: Floats, low: float = 0, high: float = 1, *, enlarge: bool = False) -> bytes:
-    image = _image(lattice, low, high)
+def png_bytes(lattice: Array, colouring: Colouring, *, enlarge: bool = False) -> bytes:
+    """Return a PNG with one pixel a site, or with `enlarge` as many as fit a side of 400."""
+    image = _image(lattice, colouring)
     return _encoded(_enlarged(image) if enlarge else image, "PNG", compress_level=1)
 
 
-def draw_lattice(axes: Any, values: Floats, limits: Any = (0, 1)) -> Any:
-    """Empty sites stay blank."""
+def draw_lattice(axes: Axes, values: Array, limits: Limits = (0, 1)) -> AxesImage:
+    """Draw a lattice with its empty sites blank. A very large one is thinned to 1,000 rows."""
     every = -(-len(values) // _MAX_PIXELS)
     shown = values[::every, ::every]
     axes.set_axis_off()
     return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits)
 
 
-@functools.cache
-def palette() -> Any:
-    """Return the colour map as 256 rows of red, green and blue."""
-    return mpl.colormaps[COLOUR_MAP](np.arange(256), bytes=True)[:, :3]
-
-
-def _image(lattice: Floats, low: float, high: float) -> Image.Image:
-    if lattice.dtype.kind == "i":
-        return _named(lattice)
-    shades = np.clip((lattice - low) * (255 / ((high - low) or 1)) + 0.5, 0, 255)
-    colours, gaps = palette(), are_empty(shades)
-    if gaps.any():  # the last shade makes room for them
-        shades, colours = np.minimum(shades, 254), np.vstack([colours[:-1], _BLANK])
-        shades[gaps] = 255
-    image = Image.fromarray(shades.astype(np.uint8))
-    image.putpalette(colours.tobytes())
-    return image
-
-
-def _named(lattice: Any) -> Image.Image:
-    image = Image.fromarray(np.where(are_empty(lattice), len(COLOURS), lattice).astype(np.uint8))
-    image.putpalette(bytes.fromhex("".join(it[1:] for it in COLOURS)) + _BLANK.tobytes())
+def _image(lattice: Array, colouring: Colouring) -> Image.Image:
+    indices, palette = colouring.indexed(lattice)
+    image = Image.fromarray(indices.astype(np.uint8))
+    image.putpalette(palette)
     return image
 
 
@@ -93,7 +75,7 @@ def _enlarged(image: Image.Image) -> Image.Image:
     return image.resize((image.width * zoom, image.height * zoom), Image.Resampling.NEAREST)
 
 
-def _encoded(image: Image.Image, kind: str, **options: Any) -> bytes:
+def _encoded(image: Image.Image, kind: str, **options: object) -> bytes:
     buffer = io.BytesIO()
     image.save(buffer, kind, **options)
     return buffer.getvalue()

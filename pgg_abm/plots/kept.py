@@ -1,4 +1,4 @@
-"""What a sweep has kept of its runs: mean curves over time, and a sheet of final states."""
+"""Figures of the series and final states that a sweep has stored for its runs."""
 
 import itertools
 from typing import Any
@@ -6,14 +6,18 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.space.spaces import space_of
 from pgg_abm.game.space.topologies import Graph
 from pgg_abm.game.strategies import EMPTY
-from pgg_abm.plots import graphs, panels, shares, style
-from pgg_abm.plots.images import draw_lattice
+from pgg_abm.plots import panels, style
+from pgg_abm.plots.canvases import canvas_of
+from pgg_abm.plots.colourings import COLOURS, ColourScale, NamedColours
 from pgg_abm.sweeps import series
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import points_of
@@ -21,6 +25,7 @@ from pgg_abm.sweeps.results import points_of
 _MAX_NAMED_CURVES = 7
 _MAX_STEPS_DRAWN = 1500
 _MAX_COLUMNS, _MAX_ROWS = 8, 10
+_DOT_SCALE = 0.6
 # A run that ends by fixation counts as staying there. Any other ends its point's curve.
 _HORIZONS = """SELECT point, coalesce(min(CASE WHEN stop_reason != 'fixation' THEN steps END),
     (SELECT max(steps) FROM runs)) FROM runs GROUP BY point"""
@@ -38,98 +43,99 @@ def plot_mean_series(folder: PathLike, measure: str = "cooperation") -> Figure:
     by, *outer = panels.varying(points) or [""]
     groups = panels.split(points, outer)
     figure, grid = panels.new_panels(len(groups))
-    values = _distinct(points[by]) if by else pd.Index([""])
+    values = _distinct(points, by)
     named = panels.evenly(len(values), _MAX_NAMED_CURVES)
     legend = {}
     for axes, (title, rows) in zip(grid, groups, strict=True):
-        for point, place in zip(
-            rows.index, values.get_indexer(rows[by] if by else [""] * len(rows)), strict=True
-        ):
+        indices = values.get_indexer(rows[by]) if by else [0] * len(rows)
+        for point, index in zip(rows.index, indices, strict=True):
             steps, mean, error = curves[point]
-            look = style.line(place)
+            look = style.line(index)
             if len(values) > _MAX_NAMED_CURVES:
-                look = {"color": mpl.colormaps[style.COLOUR_MAP](0.9 * place / (len(values) - 1))}
-            legend[place] = axes.plot(steps, mean, marker="o" * (len(steps) == 1), **look)[0]
-            axes.fill_between(
-                steps, mean - error, mean + error, color=look["color"], alpha=0.25, lw=0
-            )
+                look = {"color": mpl.colormaps[style.COLOUR_MAP](0.9 * index / (len(values) - 1))}
+            legend[index] = axes.plot(steps, mean, marker="o" * (len(steps) == 1), **look)[0]
+            band = (mean - error, mean + error)
+            axes.fill_between(steps, *band, color=look["color"], alpha=0.25, lw=0)
         style.step_scale(axes, steps[1] if len(steps) > 1 else 1)
         axes.set(title=title, ylabel=panels.name_of(measure))
     if by:
-        labels = [panels.text_of(values[it]) for it in named]
-        figure.legend([legend[it] for it in named], labels, title=by, loc="outside right center")
+        labels = [panels.text_of(values[index]) for index in named]
+        lines = [legend[index] for index in named]
+        figure.legend(lines, labels, title=by, loc="outside right center")
     figure.suptitle("Mean over the runs; bands: one standard error", size=8)
     return figure
 
 
 @style.styled()
 def plot_states(folder: PathLike) -> Figure:
-    """Draw the final strategies of each point's first run: of many points, an even choice."""
+    """Draw the final strategies of each point's first run. Of many points, some are left out."""
     with stores.reading(folder) as store:
         points = points_of(store)
         points = points.loc[series.first_states(store, points)]
         if points.empty:
             raise InputError("No point's first run has finished yet.")
         across, *down = panels.varying(points) or [""]
-        values = _distinct(points[across]) if across else pd.Index([""])
+        values = _distinct(points, across)
         values = values[panels.evenly(len(values), _MAX_COLUMNS)]
         groups = panels.split(points, down)
-        groups = [groups[it] for it in panels.evenly(len(groups), _MAX_ROWS)]
+        groups = [groups[index] for index in panels.evenly(len(groups), _MAX_ROWS)]
         size = (1.7 * len(values) + 2, 1.7 * len(groups) + 0.5)
         figure, grid = style.new_figure(len(groups), len(values), size)
         names: list[str] = []
-        levels = None
+        image = None
         for row, (title, rows) in zip(grid, groups, strict=True):
-            places = values.get_indexer(rows[across]) if across else [0] * len(rows)
-            for place, point in dict(zip(places, rows.index, strict=True)).items():
-                if place >= 0:
-                    levels = (
-                        _draw_state(row[place], series.state_of(store, point, 0), names) or levels
-                    )
+            indices = values.get_indexer(rows[across]) if across else [0] * len(rows)
+            for index, point in dict(zip(indices, rows.index, strict=True)).items():
+                if index >= 0:
+                    state = series.state_of(store, point, 0)
+                    image = _draw_state(row[index], state, names) or image
             row[0].annotate(title, (-0.05, 0.5), xycoords="axes fraction", ha="right", va="center")
     for axes in grid.flat:
         axes.set_axis_off()
     for axes, value in zip(grid[0], values, strict=True):
         axes.set_title(panels.title_of({across: value}) if across else "")
     if names:
-        shares.add_legend(figure, names)
-    if levels:
-        figure.colorbar(levels, ax=grid, label="Strategy", shrink=min(0.85, 2 / len(groups)))
+        NamedColours(names).add_key(figure)
+    if image:
+        ColourScale().add_key(figure, image, grid, shrink=min(0.85, 2 / len(groups)))
     return figure
 
 
 def _mean_curves(store: stores.Store, points: pd.DataFrame, measure: str) -> dict[int, Any]:
+    """Return each point's steps, and the mean and standard error of a measure at those."""
     every = store.studies(with_runs=True)[-1]["keeps"]["series_every"]
     horizons, curves = dict(store.db.execute(_HORIZONS)), {}
-    runs = (it for it in series.each_series(store, points) if measure in it.table)
-    for point, replicates in itertools.groupby(runs, lambda it: it.point):
+    runs = (run for run in series.each_series(store, points) if measure in run.table)
+    for point, replicates in itertools.groupby(runs, lambda run: run.point):
         last = horizons[point] // every
         spread = np.geomspace(1, last + 1, _MAX_STEPS_DRAWN).round() - 1
         steps = every * np.unique(spread if last > _MAX_STEPS_DRAWN else np.arange(last + 1))
-        values = np.array(
-            [np.interp(steps, it.table["step"], it.table[measure]) for it in replicates]
-        )
+        tables = (run.table for run in replicates)
+        values = np.array([np.interp(steps, table["step"], table[measure]) for table in tables])
         error = values.std(axis=0, ddof=1) / len(values) ** 0.5 if len(values) > 1 else 0.0
         curves[point] = (steps, values.mean(axis=0), error)
     return curves
 
 
-def _distinct(column: pd.Series) -> pd.Index:
-    values = pd.Index(column.unique(), tupleize_cols=False)
-    return values.sort_values() if panels.is_numeric(column) else values
+def _distinct(points: pd.DataFrame, name: str) -> pd.Index:
+    """Return a parameter's values, sorted if they are numbers. Without a name there is one."""
+    values = pd.Index(points[name].unique() if name else [""], tupleize_cols=False)
+    return values.sort_values() if name and panels.is_numeric(points[name]) else values
 
 
-def _draw_state(axes: Any, state: dict[str, Any], names: list[str]) -> Any:
-    """Add a game's strategies to the sheet's `names`. Return the image if it is of levels."""
-    strategies, links = state["strategies"], state["links"]
-    draw = (
-        draw_lattice if links is None else graphs.drawer(Graph(range(len(strategies)), links), 0.6)
-    )
+def _draw_state(axes: Axes, state: dict[str, Any], names: list[str]) -> ScalarMappable | None:
+    """Draw a stored state, and return its image if that needs a colour bar.
+
+    Named strategies are added to `names`, so that a name has one colour in all games of a figure.
+    """
+    strategies = state["strategies"]
+    nodes = range(len(strategies))
+    canvas = canvas_of(space_of(strategies.shape), lambda: Graph(nodes, state["links"]))
     if not state["names"]:
-        return draw(axes, strategies)
-    names += [it for it in state["names"] if it not in names]
-    if len(names) > len(shares.COLOURS):
-        raise InputError(f"These games have more than {len(shares.COLOURS)} strategies in all.")
-    colours = np.array([*map(names.index, state["names"]), EMPTY])[strategies]
-    draw(axes, colours).set(**shares.colouring(shares.COLOURS))
+        return canvas.draw(axes, strategies, ColourScale(), _DOT_SCALE)
+    names += [name for name in state["names"] if name not in names]
+    if len(names) > len(COLOURS):
+        raise InputError(f"These games have more than {len(COLOURS)} strategies in all.")
+    positions = np.array([*map(names.index, state["names"]), EMPTY])[strategies]
+    canvas.draw(axes, positions, NamedColours(names), _DOT_SCALE)
     return None

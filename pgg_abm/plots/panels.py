@@ -1,14 +1,16 @@
-"""What the figures of a sweep share: its axes, their panels, and names for what they show."""
+"""What figures with several panels share: how data is split among them, and their labels."""
 
+import itertools
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pgg_abm.errors import InputError
+from pgg_abm.game.numerics import Array
 from pgg_abm.plots import style
 
 LABELS = style.LABELS | {"steps": "Steps", "collapsed": "Share collapsed", "capped": "Share capped"}
@@ -17,10 +19,12 @@ MAX_PANELS = 36
 
 
 def is_share(measure: str) -> bool:
+    """Say whether a measure lies between 0 and 1."""
     return measure in SHARES or measure.startswith("share_")
 
 
 def name_of(measure: str) -> str:
+    """Return a measure's name as an axis shows it."""
     if measure.endswith("_avg"):
         return f"{name_of(measure.removesuffix('_avg'))}, time average"
     if measure.startswith(("share_", "mean_")):
@@ -41,11 +45,14 @@ def split(table: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFrame
     return [(title_of(dict(zip(names, key, strict=True))), rows) for key, rows in groups]
 
 
-def title_of(values: dict[str, Any]) -> str:
-    return "\n".join(f"{name} = {text_of(it)}" for name, it in values.items() if not is_gap(it))
+def title_of(values: dict[str, object]) -> str:
+    """Return a panel's title, with a line for each parameter that applies."""
+    lines = (f"{name} = {text_of(value)}" for name, value in values.items() if not is_gap(value))
+    return "\n".join(lines)
 
 
-def new_panels(count: int) -> tuple[Figure, list[Any]]:
+def new_panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a grid of `count` panels, or refuse more than `MAX_PANELS`."""
     if count > MAX_PANELS:
         raise InputError(f"This would take {count:,} panels; the limit is {MAX_PANELS}.")
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
@@ -58,26 +65,35 @@ def new_panels(count: int) -> tuple[Figure, list[Any]]:
 
 
 def evenly(count: int, most: int) -> list[int]:
-    """Return at most so many positions, the first and last among them."""
+    """Return at most `most` evenly spaced indices below `count`, with the first and last."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
-def is_spread_widely(values: Any) -> bool:
+def entries_of(name: str, column: Array, most: int) -> dict[str, Array]:
+    """Return a column by its name, or the first entries of an array-valued one as `name[0, 1]`."""
+    indices = itertools.islice(np.ndindex(column.shape[1:]), most)
+    return {f"{name}{list(index) or ''}": column[(slice(None), *index)] for index in indices}
+
+
+def is_spread_widely(values: Array) -> bool:
     """Say whether sorted, distinct values are better seen on a logarithmic axis."""
-    return (
-        len(values) > 2 and values[0] > 0 and values[-1] > 8 * max(values[0], np.median(values) / 2)
-    )
+    if len(values) <= 2 or values[0] <= 0:
+        return False
+    return values[-1] > 8 * max(values[0], np.median(values) / 2)
 
 
 def is_numeric(column: pd.Series) -> bool:
+    """Say whether a column can go on a numeric axis, which infinity cannot."""
     return column.dtype.kind in "iuf" and not np.isinf(column).any()
 
 
-def is_gap(value: Any) -> bool:
+def is_gap(value: object) -> bool:
+    """Say whether a cell is missing, as where a parameter does not apply. A tuple never is."""
     return pd.isna(value) is True
 
 
-def text_of(value: Any) -> str:
+def text_of(value: object) -> str:
+    """Return a parameter's value as a short label. An absolute path shows only its file name."""
     if is_gap(value):
         return "n/a"
     if isinstance(value, float):

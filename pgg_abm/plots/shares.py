@@ -1,49 +1,40 @@
-"""Named strategies in pictures: their colours, their shares over time, and the simplex."""
+"""The shares of named strategies, drawn over time and as a path in the simplex."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from pgg_abm.game.numerics import Floats
+from pgg_abm.game.strategy_spaces import StrategySpace
 from pgg_abm.plots import style
+from pgg_abm.plots.colourings import COLOURS, NamedColours
 
-# Okabe and Ito's eight, with blue and vermilion for cooperators and defectors as is the custom.
-COLOURS = ("#0072B2", "#D55E00", "#F0E442", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#E69F00")
 CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
-def colouring(names: Sequence[str]) -> dict[str, Any]:
-    """Return the options with which Matplotlib gives each position its colour."""
-    return {"cmap": ListedColormap(COLOURS[: len(names)]), "clim": (-0.5, len(names) - 0.5)}
-
-
-def add_legend(figure: Figure, names: Sequence[str]) -> None:
-    patches = [Patch(facecolor=it, edgecolor="0.3", linewidth=0.5) for it in COLOURS[: len(names)]]
-    figure.legend(patches, names, loc="outside right center")
-
-
-def plot_shares(series: Any, names: Sequence[str]) -> Figure:
+def plot_shares(series: pd.DataFrame, space: StrategySpace) -> Figure:
     """Draw the shares against the step, and those of three strategies in their simplex too."""
-    has_simplex = len(names) == 3
+    has_simplex = len(space.names) == 3
     figure, axes = style.new_figure(1, 1 + has_simplex, (6.5 + 2.5 * has_simplex, 3.6))
-    shares = series[[f"share_{name}" for name in names]]
+    shares = series[list(space.share_names)]
     for colour, column in zip(COLOURS, shares, strict=False):
-        outline = [withStroke(linewidth=2.6, foreground="0.3")] * (colour == COLOURS[2])  # yellow
+        is_yellow = colour == COLOURS[2]  # It is too pale to see without an outline.
+        outline = [withStroke(linewidth=2.6, foreground="0.3")] * is_yellow
         marker = "o" if len(series) == 1 else ""
         axes[0, 0].plot(shares[column], color=colour, lw=1.6, marker=marker, path_effects=outline)
     axes[0, 0].set(ylabel="Share", ylim=(-0.02, 1.02))
     style.step_scale(axes[0, 0])
     if has_simplex:
-        _draw_simplex(axes[0, 1], shares.to_numpy(), names)
-    add_legend(figure, names)
+        _draw_simplex(axes[0, 1], shares.to_numpy(), space.names)
+    NamedColours(space.names).add_key(figure)
     return figure
 
 
-def _draw_simplex(axes: Any, shares: Any, names: Sequence[str]) -> None:
+def _draw_simplex(axes: Axes, shares: Floats, names: Sequence[str]) -> None:
     path = shares @ CORNERS
     axes.fill(*CORNERS.T, facecolor="none", edgecolor="0.6")
     axes.plot(*path.T, color="black", linewidth=0.8)

@@ -1,29 +1,18 @@
-"""A sweep's results: curves for one axis, a heat map for two, panels for more."""
+"""Figures of a sweep's results: curves for one parameter, a heat map for two, panels for more."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.plots import style
-from pgg_abm.plots.panels import (
-    LABELS,
-    MAX_PANELS,
-    SHARES,
-    is_numeric,
-    is_share,
-    is_spread_widely,
-    name_of,
-    new_panels,
-    split,
-    text_of,
-    varying,
-)
+from pgg_abm.plots import panels, style
+from pgg_abm.plots.panels import LABELS, is_numeric, name_of, text_of
 from pgg_abm.sweeps.results import parameters_of, summarise
 
 _MAX_CURVES = 8
@@ -44,20 +33,21 @@ def plot_results(
         raise InputError(f"measure={measure!r} is unknown. {suggest(measure, set(known))}")
     if summary.empty:
         raise InputError("There are no finished runs to plot yet.")
-    axes = varying(summary[parameters_of(summary)])
-    inner, outer = axes[:2], axes[2:]
-    panels = split(summary, outer)
+    names = panels.varying(summary[parameters_of(summary)])
+    inner, outer = names[:2], names[2:]
+    groups = panels.split(summary, outer)
     cells = math.prod(summary[name].nunique(dropna=False) for name in inner)
-    if len(panels) > MAX_PANELS or cells > max(100, 4 * len(summary)):
-        figure = _scatter(summary, axes, measure)
+    if len(groups) > panels.MAX_PANELS or cells > max(100, 4 * len(summary)):
+        figure = _scatter(summary, names, measure)
     else:
-        figure, grid = new_panels(len(panels))
+        figure, grid = panels.new_panels(len(groups))
         heat = len(inner) == 2 and not curves
-        values = summary[measure]
-        norm = Normalize(0, 1) if is_share(measure) else Normalize(values.min(), values.max())
-        for panel, (title, points) in zip(grid, panels, strict=True):
+        limits = (0, 1) if panels.is_share(measure) else summary[measure].agg(["min", "max"])
+        norm = Normalize(*limits)
+        for panel, (title, points) in zip(grid, groups, strict=True):
             if heat:
-                image = _heat_map(panel, points, summary, inner, measure, norm)
+                image = _heat_map(panel, points, summary[inner], measure)
+                image.set_norm(norm)
             else:
                 across, *by = inner or ["runs"]
                 _curves(panel, points, across, by, measure)
@@ -71,60 +61,56 @@ def plot_results(
     return figure
 
 
-def _curves(axes: Any, points: pd.DataFrame, across: str, by: list[str], measure: str) -> None:
+def _curves(axes: Axes, points: pd.DataFrame, across: str, by: list[str], measure: str) -> None:
     groups = list(points.groupby(by[0], dropna=False, sort=False)) if by else [("", points)]
     if len(groups) > _MAX_CURVES:
         raise InputError(f"{by[0]} has {len(groups)} values, too many for curves. Use a heat map.")
     numeric = is_numeric(points[across])
     for index, (key, curve) in enumerate(groups):
         options = {"label": text_of(key), **style.line(index), **style.marks(index)}
-        if numeric and curve[across].isna().all():  # the axis does not apply: one level for all
+        if numeric and curve[across].isna().all():  # The axis does not apply to this curve.
             axes.axhline(curve[measure].mean(), label=text_of(key), **style.line(index))
             continue
         curve = curve.sort_values(across) if numeric else curve
-        places = curve[across] if numeric else [text_of(it) for it in curve[across]]
+        positions = curve[across] if numeric else list(map(text_of, curve[across]))
         options |= {} if numeric else {"linestyle": ""}
-        axes.errorbar(places, curve[measure], curve.get(f"{measure}_se"), **options)
+        axes.errorbar(positions, curve[measure], curve.get(f"{measure}_se"), **options)
     if by:
         axes.legend(title=by[0])
 
 
 def _scatter(summary: pd.DataFrame, names: list[str], measure: str) -> Figure:
-    figure, grid = new_panels(len(names))
+    """Draw the measure against each parameter in turn, for points that lie on no grid."""
+    figure, grid = panels.new_panels(len(names))
     for axes, name in zip(grid, names, strict=True):
-        places = summary[name] if is_numeric(summary[name]) else summary[name].map(text_of)
-        axes.plot(places, summary[measure], ".", color=style.colour(1), alpha=0.6)
+        positions = summary[name] if is_numeric(summary[name]) else summary[name].map(text_of)
+        axes.plot(positions, summary[measure], ".", color=style.colour(1), alpha=0.6)
         _label(axes, summary[name], measure)
     return figure
 
 
-def _label(axes: Any, across: pd.Series, measure: str) -> None:
-    error = " (bars: standard error)" * (
-        measure not in LABELS.keys() - style.LABELS and bool(axes.containers)
-    )
+def _label(axes: Axes, across: pd.Series, measure: str) -> None:
+    has_bars = measure not in LABELS.keys() - style.LABELS and bool(axes.containers)
+    error = " (bars: standard error)" * has_bars
     axes.set(xlabel=across.name, ylabel=name_of(measure) + error)
-    if measure in SHARES:
+    if measure in panels.SHARES:
         axes.set_ylim(-0.03, 1.03)
     if is_numeric(across):
         values = np.unique(across.dropna())
         axes.update_datalim([(values[0], 0), (values[-1], 0)], updatey=False)
-        if is_spread_widely(values):
+        if panels.is_spread_widely(values):
             style.log_scale(axes.xaxis)
         axes.autoscale(axis="x")
 
 
 def _heat_map(
-    axes: Any,
-    points: pd.DataFrame,
-    summary: pd.DataFrame,
-    names: list[str],
-    measure: str,
-    norm: Normalize,
-) -> Any:
-    """Give each value one cell, which suits linear, logarithmic and named axes alike."""
-    levels = [pd.Index(summary[name].dropna().unique(), tupleize_cols=False) for name in names]
-    levels = [it.sort_values() if it.dtype.kind in "iuf" else it for it in levels]
-    columns, rows = (it.get_indexer(points[name]) for it, name in zip(levels, names, strict=True))
+    axes: Axes, points: pd.DataFrame, parameters: pd.DataFrame, measure: str
+) -> AxesImage:
+    """Give each value of two `parameters` one cell, which suits any scale and names alike."""
+    names = list(parameters)
+    levels = [pd.Index(parameters[name].dropna().unique(), tupleize_cols=False) for name in names]
+    levels = [level.sort_values() if level.dtype.kind in "iuf" else level for level in levels]
+    columns, rows = (levels[dim].get_indexer(points[names[dim]]) for dim in (0, 1))
     cells = np.full((len(levels[1]), len(levels[0])), np.nan)
     for row, column, value in zip(rows, columns, points[measure], strict=True):
         # Where an axis does not apply to a point, its one value holds all along that axis.
@@ -132,6 +118,6 @@ def _heat_map(
     for axis, name, values in zip((axes.xaxis, axes.yaxis), names, levels, strict=True):
         every = -(-len(values) // _MAX_TICKS) if values.dtype.kind in "iuf" else 1
         shown = range(len(values))[::-every][::-1]
-        axis.set_ticks(shown, [text_of(values[place]) for place in shown])
+        axis.set_ticks(shown, [text_of(values[index]) for index in shown])
         axis.set_label_text(name)
-    return axes.imshow(cells, origin="lower", aspect="auto", norm=norm)
+    return axes.imshow(cells, origin="lower", aspect="auto")

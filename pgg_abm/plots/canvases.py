@@ -1,0 +1,142 @@
+"""How a space is drawn, in figures and in the dashboard: a grid as pixels, a graph as dots.
+
+`canvas_of` chooses between them. All `values` have the shape of the space.
+"""
+
+import base64
+import io
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.spaces import Space
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Graph
+from pgg_abm.plots import graphs, images, style
+from pgg_abm.plots.colourings import Colouring
+
+_MAX_LINES = 20_000
+_MARGIN = 0.03
+_INK = 0.22  # The dashboard's dots cover at most this share of a graph's picture.
+_MAX_RADIUS = 0.022
+
+
+class GridCanvas:
+    """Draws each site of a square grid as a pixel."""
+
+    can_animate = True
+
+    def __init__(self, side: int) -> None:
+        self.side = side
+
+    @cached_property
+    def positions(self) -> Floats:
+        """The centre of each site, across and down, in a square of side 1."""
+        rows, columns = np.divmod(np.arange(self.side**2), self.side)
+        return (np.column_stack([columns, rows]) + 0.5) / self.side
+
+    def draw(
+        self, axes: Axes, values: Array, colouring: Colouring, dot_scale: float = 1
+    ) -> ScalarMappable:
+        """Draw into a figure, and return what a colour bar needs. Only graphs use `dot_scale`."""
+        image = images.draw_lattice(axes, values, colouring.limits)
+        image.set_cmap(colouring.colour_map)
+        return image
+
+    def png(self, values: Array, colouring: Colouring) -> bytes:
+        """Return a picture to download."""
+        return images.png_bytes(values, colouring, enlarge=True)
+
+    def outline(self) -> dict[str, object]:
+        """Return what the dashboard's front end needs once for a whole run."""
+        return {"side": self.side}
+
+    def encode(self, values: Array, colouring: Colouring) -> dict[str, str]:
+        """Return what the dashboard's front end needs for each frame."""
+        encoded = base64.b64encode(images.png_bytes(values, colouring)).decode()
+        return {"source": f"data:image/png;base64,{encoded}"}
+
+    def describe(self, site: int) -> str:
+        """Name a site by its row and column."""
+        return "Row {}, column {}".format(*divmod(site, self.side))
+
+
+class GraphCanvas:
+    """Draws each node as a dot that grows with its degree. It has the methods of `GridCanvas`."""
+
+    can_animate = False
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+
+    @cached_property
+    def _layout(self) -> Floats:
+        """It may take seconds, so it waits until something is drawn."""
+        return graphs.layout(self.graph)
+
+    @cached_property
+    def positions(self) -> Floats:
+        """The centre of each dot, across and down, in a square of side 1."""
+        return 0.5 + graphs.centred(self._layout * (1, -1)) * (0.5 - _MARGIN)
+
+    def draw(
+        self, axes: Axes, values: Array, colouring: Colouring, dot_scale: float = 1
+    ) -> ScalarMappable:
+        """Of a large graph, this draws a sample of the nodes and links."""
+        edges, degrees = self.graph.edges, self.graph.degrees
+        lines = self._layout[edges[graphs.sample(len(edges), _MAX_LINES)]]
+        shown = graphs.sample(len(degrees), graphs.MAX_DOTS)
+        shown = shown[degrees[shown].argsort(kind="stable")]  # Hubs come last, to lie on top.
+        weights = np.sqrt(degrees[shown] + 1)
+        sizes = dot_scale * np.minimum(3000 * weights / weights.sum(), 70)
+        axes.set_axis_off()
+        axes.set_aspect("equal", adjustable="datalim")
+        width = 0.6 if len(lines) < 300 else 0.2
+        links = LineCollection(list(lines), colors="0.75", zorder=0, lw=width, rasterized=True)
+        axes.add_collection(links)
+        x, y = self._layout[shown].T
+        dots = axes.scatter(x, y, sizes, values[shown], linewidths=0, rasterized=True)
+        dots.set(cmap=colouring.colour_map, clim=colouring.limits)
+        return dots
+
+    @style.styled()
+    def png(self, values: Array, colouring: Colouring) -> bytes:
+        """Return a picture to download."""
+        figure, axes = style.new_figure(1, 1, (6, 6))
+        self.draw(axes[0, 0], values, colouring, dot_scale=6)
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=150)
+        return buffer.getvalue()
+
+    def outline(self) -> dict[str, object]:
+        """Return each dot's position and radius, and the links."""
+        weights = np.sqrt(self.graph.degrees + 1)
+        radii = np.minimum(np.sqrt(_INK / np.pi * weights / weights.sum() / 2), _MAX_RADIUS)
+        dots = np.column_stack([self.positions, radii]).round(4)
+        return {"dots": dots.tolist(), "links": self.graph.edges.tolist()}
+
+    def encode(self, values: Array, colouring: Colouring) -> dict[str, str]:
+        """Return the colours of all dots as one text."""
+        return {"colours": "".join(map(colouring.css, values.tolist()))}
+
+    def describe(self, site: int) -> str:
+        """Name a node by the start of its label."""
+        return f"Node {str(self.graph.nodes[site])[:60]}"
+
+
+Canvas = GridCanvas | GraphCanvas
+
+
+def canvas_of(space: Space, make_graph: Callable[[], Graph]) -> Canvas:
+    """Return what draws a space. Only a graph's canvas needs the links, and so asks for them."""
+    return GridCanvas(space.shape[0]) if space.is_grid else GraphCanvas(make_graph())
+
+
+def canvas_for(structure: Structure) -> Canvas:
+    """Return what draws a run's population. A graph's nodes keep the user's labels."""
+    labels = getattr(structure.playing, "labels", range(structure.space.sites))
+    return canvas_of(structure.space, lambda: Graph(labels, structure.edges))

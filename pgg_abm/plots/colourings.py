@@ -1,0 +1,104 @@
+"""How values become colours, in figures, in images and in the dashboard.
+
+Numbers get a colour scale with a colour bar, and named strategies one colour each with a legend.
+`colouring_of` chooses between them for a strategy space.
+"""
+
+import math
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from pgg_abm.game.numerics import Array
+from pgg_abm.game.space.structure import are_empty
+from pgg_abm.game.strategies import EMPTY
+from pgg_abm.game.strategy_spaces import StrategySpace
+from pgg_abm.plots.style import COLOUR_MAP, Limits
+
+# Okabe and Ito's eight, with blue and vermilion for cooperators and defectors as is the custom.
+COLOURS = ("#0072B2", "#D55E00", "#F0E442", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#E69F00")
+
+_WHITE = b"\xff\xff\xff"
+_PALETTE = mpl.colormaps[COLOUR_MAP](np.arange(256), bytes=True)[:, :3]
+_SHADES = ["#" + rgb.tobytes().hex() for rgb in _PALETTE]
+
+
+class ColourScale:
+    """Colours numbers between two limits. Those beyond a limit get the colour of that limit."""
+
+    empty = math.nan  # This value marks an empty site, which is drawn white.
+    colour_map = mpl.colormaps[COLOUR_MAP]
+
+    def __init__(self, limits: Limits = (0, 1)) -> None:
+        self.limits = limits
+
+    def css(self, value: float) -> str:
+        """Return a value's colour as #rrggbb."""
+        low, high = self.limits
+        return _SHADES[round(255 * min(max((value - low) / (high - low), 0), 1))]
+
+    def indexed(self, lattice: Array) -> tuple[Array, bytes]:
+        """Return each site's index into a palette, and the palette's RGB bytes."""
+        low, high = self.limits
+        shades = np.clip((lattice - low) * (255 / ((high - low) or 1)) + 0.5, 0, 255)
+        if (gaps := are_empty(shades)).any():  # White then takes the last shade's index.
+            return np.where(gaps, 255, np.minimum(shades, 254)), _PALETTE[:-1].tobytes() + _WHITE
+        return shades, _PALETTE.tobytes()
+
+    def add_key(
+        self, figure: Figure, image: ScalarMappable, axes: Array | Axes, shrink: float = 0.85
+    ) -> None:
+        """Put a colour bar for an image of strategies beside some axes."""
+        figure.colorbar(image, ax=axes, label="Strategy", shrink=shrink)
+
+    def key(self, label: str) -> tuple[list[tuple[str, str]], dict[str, object] | None]:
+        """Return the legend and the colour bar for the dashboard. The legend is empty."""
+        ticks = [f"{tick:.3g}" for tick in np.linspace(*self.limits, 3)]
+        return [], {"label": label, "ticks": ticks, "colours": _SHADES[::17]}
+
+
+class NamedColours:
+    """Colours positions among some names. Its methods are those of `ColourScale`."""
+
+    empty = EMPTY
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names, self.colours = names, COLOURS[: len(names)]
+        self.colour_map, self.limits = ListedColormap(self.colours), (-0.5, len(names) - 0.5)
+
+    def css(self, value: float) -> str:
+        """Return a position's colour as #rrggbb."""
+        return COLOURS[int(value)]
+
+    def indexed(self, lattice: Array) -> tuple[Array, bytes]:
+        """The palette has all of `COLOURS`, and then white."""
+        palette = bytes.fromhex("".join(COLOURS).replace("#", "")) + _WHITE
+        return np.where(are_empty(lattice), len(COLOURS), lattice), palette
+
+    def add_key(self, figure: Figure, *_: object) -> None:
+        """Put a legend at the figure's right. It needs neither an image nor axes."""
+        patches = [Patch(facecolor=fill, edgecolor="0.3", linewidth=0.5) for fill in self.colours]
+        figure.legend(patches, self.names, loc="outside right center")
+
+    def key(self, label: str) -> tuple[list[tuple[str, str]], dict[str, object] | None]:
+        """Return the legend for the dashboard, and no colour bar."""
+        return list(zip(self.names, self.colours, strict=True)), None
+
+
+Colouring = ColourScale | NamedColours
+
+
+def colouring_of(space: StrategySpace) -> Colouring:
+    """Return the colouring of a game's strategies."""
+    return NamedColours(space.names) if space.is_named else ColourScale(space.limits)
+
+
+def colouring_by_dtype(strategies: Array) -> Colouring:
+    """Colour an array whose game is unknown. Ints are taken for positions of named strategies."""
+    return NamedColours(COLOURS) if strategies.dtype.kind == "i" else ColourScale()
