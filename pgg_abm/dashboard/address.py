@@ -1,4 +1,4 @@
-"""The query of a page's address, to and from texts. Anyone can send a link: trust none of it."""
+"""Reads and writes the query of a page's address. Anyone can send a link, so none is trusted."""
 
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, quote, urlencode
@@ -8,10 +8,11 @@ from pgg_abm.model.model_files import spellings
 from pgg_abm.parameters import fold
 
 MAX_LENGTH = 4000
-_SOLARAS = ("kernelid", "solara-no-close-beacon")
+_SOLARA_KEYS = ("kernelid", "solara-no-close-beacon")
 
 
 def texts_in(query: str) -> dict[str, str]:
+    """Return a query's texts by the names of controls. Refuse a long query or a repeated name."""
     if len(query) > MAX_LENGTH:
         raise InputError(f"It has {len(query):,} characters, and the limit is {MAX_LENGTH:,}.")
     names, texts = spellings() | {"rng": "seed"}, {}
@@ -20,10 +21,11 @@ def texts_in(query: str) -> dict[str, str]:
         name = side + dot + (fold(word) if side == "view" else names.get(fold(word), word))
         if name in texts:
             raise InputError(f"It gives {show(name)} twice. Keep one.")
-        if key not in _SOLARAS:
+        if key not in _SOLARA_KEYS:
             texts[name] = text
     return texts
 
 
 def query_of(texts: Mapping[str, str]) -> str:
+    """Return the query that `texts_in` reads back. Commas stay unescaped, to be readable."""
     return urlencode(texts, quote_via=quote, safe=",", errors="replace")

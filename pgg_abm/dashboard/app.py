@@ -1,6 +1,6 @@
-"""What the server runs for each browser tab."""
+"""The app that Solara's server runs for each browser tab. Solara finds both components by name."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import solara
 
@@ -9,12 +9,13 @@ from pgg_abm.dashboard.server import opening
 
 
 @solara.component
-def Layout(children: Any = ()) -> None:
-    """In place of Solara's, which adds a margin and a second bar."""
+def Layout(children: Iterable[object] = ()) -> None:
+    """Replace Solara's own layout, which adds a margin and a second bar."""
     solara.v.Html(tag="div", children=list(children))
 
 
 @solara.component
 def Page() -> None:
+    """Show the dashboard with the arguments that `serve` was given."""
     solara.Title("pgg-abm")
     Dashboard(**opening)

@@ -6,29 +6,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from pgg_abm.game.numerics import Floats
-from pgg_abm.plots.images import palette
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.plots.style import Limits
 
-Drawing = dict[str, Any]
-Limits = tuple[float, float]
+Drawing = dict[str, Any]  # A Vue template gets this as JSON.
 
 _MAX_POINTS = 400
-_LARGEST = 1e150  # beyond it, sums and ticks overflow
-
-
-def colour_bar(label: str, low: float = 0, high: float = 1) -> Drawing:
-    ticks = [f"{tick:.3g}" for tick in np.linspace(low, high, 3)]
-    return {"label": label, "ticks": ticks, "colours": _shades()[::17]}
-
-
-def shade(level: float) -> str:
-    return _shades()[round(255 * min(max(level, 0), 1))]
+LARGEST = 1e150  # Beyond this, sums and ticks overflow.
 
 
 def round_limits(values: Floats) -> Limits:
-    """Round limits hold still from frame to frame."""
-    drawable = values[np.abs(values) < _LARGEST]
+    """Return round limits around some values, so that an axis holds still between frames."""
+    drawable = values[np.abs(values) < LARGEST]
     low, high = (drawable.min(), drawable.max()) if drawable.size else (0, 0)
     if low >= 0 and (0.1 < high <= 1 or high == 0):
         return 0, 1
@@ -40,7 +31,7 @@ def round_limits(values: Floats) -> Limits:
 
 @functools.lru_cache(maxsize=256)
 def ticks_between(low: float, high: float) -> list[tuple[float, str]]:
-    """Return each tick's share of the way, and its label."""
+    """Return how far along the axis each tick lies, from 0 to 1, and its label."""
     ticks = np.array(MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(low, high))
     shares = (ticks - low) / (high - low)
     return [
@@ -51,29 +42,32 @@ def ticks_between(low: float, high: float) -> list[tuple[float, str]]:
 
 
 class Chart:
-    """Collects marks, placed as shares of the plotting area.
+    """Collects what is drawn, with positions as shares of the plotting area.
 
-    A colour is a number, for one that suits the theme, or a strategy's own.
+    A colour is either a CSS colour or the number of one of the theme's.
     """
 
     def __init__(self, title: str, across: str, x: Limits, y: Limits) -> None:
         self._ranges = [(low, high if high > low else low + 1) for low, high in (x, y)]
-        ticks = [ticks_between(*it) for it in self._ranges]
+        ticks = [ticks_between(*limits) for limits in self._ranges]
         self.drawing: Drawing = {"title": title, "across": across, "ticks": ticks}
         self.drawing |= {name: [] for name in ("lines", "dots", "bars", "marks", "labels")}
 
     def line(
-        self, x: Any, y: Any, label: str = "", colour: int | str = 0, *, dashed: bool = False
+        self, x: Array, y: Array, label: str = "", colour: int | str = 0, *, dashed: bool = False
     ) -> None:
+        """Add a line, thinned to at most 400 points."""
         shown = np.linspace(0, len(x) - 1, min(len(x), _MAX_POINTS)).astype(int)
-        places = self._placed(np.asarray(x)[shown], np.asarray(y)[shown])
-        points = " ".join(f"{across},{1 - up:.4f}" for across, up in places)
+        scaled = self._scaled(x[shown], y[shown])
+        points = " ".join(f"{across},{1 - up:.4f}" for across, up in scaled)
         line = {"points": points, "label": label, "colour": _css(colour), "dashed": dashed}
         self.drawing["lines"].append(line | {"cased": isinstance(colour, str)})
 
-    def dots(self, x: Any, y: Any, radii: Any, colour: int | str = 1) -> None:
-        for place, radius in zip(self._placed(x, y), np.round(radii, 1).tolist(), strict=True):
-            self.drawing["dots"].append([*place, radius, _css(colour)])
+    def dots(self, x: ArrayLike, y: ArrayLike, radii: ArrayLike, colour: int | str = 1) -> None:
+        """Add dots, whose radii are in pixels."""
+        rounded = np.asarray(radii).round(1).tolist()
+        for centre, radius in zip(self._scaled(x, y), rounded, strict=True):
+            self.drawing["dots"].append([*centre, radius, _css(colour)])
 
     def bars(self, heights: Floats, colours: Sequence[str]) -> None:
         """Fill the width with bars that rise or hang from 0."""
@@ -82,25 +76,19 @@ class Chart:
         self.drawing["bars"] = list(zip(*ends.clip(0, 1).round(4).tolist(), colours, strict=True))
 
     def mark(self, x: float, text: str) -> None:
-        self.drawing["marks"].append([self._placed([x], [0])[0][0], text])
+        """Mark an event, such as a change of parameters, at a value of x."""
+        self.drawing["marks"].append([self._scaled([x], [0])[0][0], text])
 
     def label(self, x: float, y: float, text: str) -> None:
-        self.drawing["labels"].append([*self._placed([x], [y])[0], text])
+        """Write a text at a point."""
+        self.drawing["labels"].append([*self._scaled([x], [y])[0], text])
 
-    def _placed(self, *values: Any) -> list[list[float]]:
-        shares = np.column_stack(
-            [
-                (np.asarray(it) - low) / (high - low)
-                for it, (low, high) in zip(values, self._ranges, strict=True)
-            ]
-        )
+    def _scaled(self, x: ArrayLike, y: ArrayLike) -> list[list[float]]:
+        """Return points as shares of the plotting area, without those that cannot be drawn."""
+        lows, highs = np.array(self._ranges, dtype=float).T
+        shares = (np.column_stack([x, y]) - lows) / (highs - lows)
         return shares[(np.abs(shares) < 1e6).all(axis=1)].round(4).tolist()
 
 
 def _css(colour: int | str) -> str:
     return colour if isinstance(colour, str) else f"var(--{colour % 5})"
-
-
-@functools.cache
-def _shades() -> list[str]:
-    return ["#" + it.tobytes().hex() for it in palette()]

@@ -1,4 +1,4 @@
-"""Controls made from parameter declarations, and what happens to an entry."""
+"""Turns declared parameters into controls, and remembers why an entry in one was refused."""
 
 import contextlib
 import math
@@ -14,7 +14,7 @@ REFUSALS = (InputError, FormulaError)
 VIEW = "view."
 _MAX_TEXT = 2000
 
-Field = dict[str, Any]
+Field = dict[str, Any]  # This is one control, as fields.vue takes it.
 
 
 class Form:
@@ -24,8 +24,12 @@ class Form:
         self.refused: dict[str, tuple[str, str]] = {}
 
     def submit(self, name: str, text: str, apply: Callable[[dict[str, str]], None]) -> None:
-        """Some entries fit only together, such as a table's two columns: try it with the last."""
-        waiting = {key: it for key, (it, _) in self.refused.items() if VIEW not in key + name}
+        """Apply an entry, or note why it is refused.
+
+        Some entries fit only together, such as a table's two columns. So one that is refused alone
+        is tried again with the one that was refused just before.
+        """
+        waiting = {key: entry for key, (entry, _) in self.refused.items() if VIEW not in key + name}
         self.refused = {}
         if len(text) > _MAX_TEXT:
             self.refused[name] = ("", f"An entry may have {_MAX_TEXT:,} characters.")
@@ -40,23 +44,23 @@ class Form:
             self.refused[name] = (text, str(error))
 
     def fields(self, declarations: Iterable[Parameter], values: Mapping[str, Any]) -> list[Field]:
-        return [self._field(it, values[it.name]) for it in declarations]
+        """Return the controls for some parameters, each with its value and any refusal."""
+        return [self._field(control, values[control.name]) for control in declarations]
 
-    def _field(self, declaration: Parameter, value: Any) -> Field:
+    def _field(self, declaration: Parameter, value: object) -> Field:
         name, text = declaration.name, text_of(value)
         choices = ("true", "false") if declaration.kind is bool else declaration.choices
         is_several = name == "measures" and isinstance(value, str) and bool(choices)
         help = declaration.help.strip().removesuffix(".") + "."
         is_typed = not choices and declaration.kind is not str
+        listed = list(dict.fromkeys([*choices, *[text] * (not is_several)]))
         return {
             "name": name,
             "label": name.removeprefix(VIEW).replace("_", " "),
             "help": f"{help} Give {declaration.allowed}." if is_typed else help,
             "text": text,
             "error": self._complaint(declaration),
-            "choices": list(dict.fromkeys([*choices, *[text] * (not is_several)]))
-            if choices
-            else None,
+            "choices": listed if choices else None,
             "several": is_several,
             "slider": _slider(declaration, value),
         }
@@ -71,6 +75,7 @@ class Form:
 
 
 def slider_range(declaration: Parameter, value: float) -> tuple[float, float]:
+    """Return a slider's ends. An unbounded parameter gets some from the size of its default."""
     low, high = declaration.slider or (declaration.low, declaration.high)
     reach = 4 * abs(1 if declaration.required else declaration.default or 1)
     if low is None or not math.isfinite(low):
@@ -84,7 +89,6 @@ def _slider(declaration: Parameter, value: Any) -> dict[str, float] | None:
     if declaration.kind not in (int, float) or declaration.name == "seed":
         return None
     low, high = slider_range(declaration, value)
-    step = (
-        1 if declaration.kind is int else 10 ** math.floor(math.log10(abs(high - low) / 100 or 1))
-    )
+    hundredth = abs(high - low) / 100 or 1
+    step = 1 if declaration.kind is int else 10 ** math.floor(math.log10(hundredth))
     return {"min": low, "max": high, "step": step, "value": min(max(value, low), high)}

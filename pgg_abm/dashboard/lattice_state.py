@@ -1,7 +1,6 @@
-"""The lattice page, apart from its widgets."""
+"""The state of the lattice page, which shows one run that can be changed and painted on."""
 
 import time
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,19 @@ import numpy as np
 from pgg_abm.dashboard import stories
 from pgg_abm.dashboard.charts import Drawing
 from pgg_abm.dashboard.forms import VIEW, Field
-from pgg_abm.dashboard.live import Frame, LiveRun
+from pgg_abm.dashboard.live import LiveFrame, LiveRun
 from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, texts_in_controls, values_of
-from pgg_abm.dashboard.pictures import Ground, Layer, entries_of
+from pgg_abm.dashboard.pictures import Display, Layer
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
 from pgg_abm.dashboard.presets import PRESETS, preset_of, preset_settings
 from pgg_abm.dashboard.run_charts import charts_of, predicted_levels
+from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.strategies import EMPTY, position_of
+from pgg_abm.game.numerics import Array
+from pgg_abm.game.strategies import EMPTY
 from pgg_abm.parameters import Parameter
+from pgg_abm.plots.panels import entries_of
 
 _PRESET = Parameter(
     f"{VIEW}preset", str, "custom", "Settings with a story to tell", choices=tuple(PRESETS)
@@ -26,35 +28,41 @@ _PRESET = Parameter(
 _LAYER, _BRUSH = f"{VIEW}colour_by", f"{VIEW}paint_with"
 _RADIUS = Parameter(f"{VIEW}brush_radius", int, 3, "In sites; 0 paints single players", 0, 20)
 _NO_BRUSH = "(no brush)"
-_LEVELS = tuple(f"{it / 10:g}" for it in range(11))
+_LEVELS = tuple(f"{tenths / 10:g}" for tenths in range(11))
 _CHART_SECONDS = 0.25
 _MAX_STROKE = 500
+_MAX_ENTRIES = 32
 
 
 class LatticeState(Playback):
+    """`scrubbed` is the index of an earlier frame on screen, and `pointed` the site pointed at."""
+
     name = "lattice"
 
-    def __init__(self, keywords: Mapping[str, Any], rng: Any = 1) -> None:
+    def __init__(self, keywords: Keywords, rng: object = 1) -> None:
         super().__init__(rng)
         self.menu = Menu(keywords)
         self.view: dict[str, Any] = {_LAYER: "strategy", _BRUSH: _NO_BRUSH, _RADIUS.name: 3}
         self._story = ""
-        self._drawn: tuple[float, Frame | None, list[Drawing]] = (0.0, None, [])
-        self._predicted: tuple[Settings | None, list[float]] = (None, [])
+        self._cached_charts: tuple[float, LiveFrame | None, list[Drawing]] = (0.0, None, [])
+        self._cached_levels: tuple[Settings | None, list[float]] = (None, [])
         self.open(self.menu.opening, self.seed)
 
     @property
-    def frame(self) -> Frame:
+    def frame(self) -> LiveFrame:
+        """The frame on screen."""
         return self.run.latest if self.scrubbed is None else self.run.frames[self.scrubbed]
 
     @property
     def settings(self) -> Settings:
+        """The settings of the next step, which may differ from those of an earlier frame."""
         return self.run.settings
 
     def open(self, settings: Settings, seed: int) -> None:
-        run, ground = LiveRun(settings, seed), getattr(self, "ground", None)
-        is_as_before = ground and _have_one_picture(ground, run)  # a graph's layout takes seconds
-        self.ground: Ground = ground if ground and is_as_before else Ground(run.structure)
+        """Start a new run. A control of the view is reset if its choice no longer exists."""
+        run, display = LiveRun(settings, seed), getattr(self, "display", None)
+        if not (display and display.has_graph_of(run.structure)):
+            self.display = Display(run.structure)
         self.run, self.seed, self.error = run, seed, ""
         self.scrubbed: int | None = None
         self.pointed: int | None = None
@@ -70,16 +78,18 @@ class LatticeState(Playback):
         self.scrubbed = None
         self.run.advance(min(steps, self.run.steps_in(seconds)))
 
-    def scrub(self, position: int) -> None:
+    def scrub(self, index: int) -> None:
+        """Pause, and show one of the run's frames. An index out of range shows the latest."""
         self.playing = False
-        self.scrubbed = int(position) if 0 <= position < len(self.run.frames) - 1 else None
+        self.scrubbed = int(index) if 0 <= index < len(self.run.frames) - 1 else None
 
     def back(self) -> None:
-        self.scrub(
-            max(0, (len(self.run.frames) - 1 if self.scrubbed is None else self.scrubbed) - 1)
-        )
+        """Show the frame before the one on screen."""
+        shown = len(self.run.frames) - 1 if self.scrubbed is None else self.scrubbed
+        self.scrub(max(0, shown - 1))
 
     def forward(self) -> None:
+        """Show the next frame, or take a step if the latest is on screen."""
         if self.scrubbed is None:
             self.step()
         else:
@@ -87,20 +97,20 @@ class LatticeState(Playback):
 
     def touch(self, site: int | None, stroke: list[list[float]], is_new_stroke: bool) -> None:
         """Point at a site or at none, and paint through some points of the picture."""
-        self.pointed = site if site in range(self.ground.sites) else None
+        self.pointed = site if site in range(self.run.structure.space.sites) else None
         if not stroke or (brush := self.view[_BRUSH]) == _NO_BRUSH:
             return
-        names, self.scrubbed = self.settings.strategy_space.names, None
-        strategy = position_of(brush, names, "brush") if names else float(brush)
+        strategy, self.scrubbed = self.settings.strategy_space.read(brush, "brush"), None
         points = np.array(stroke[-_MAX_STROKE:], dtype=float).clip(-0.1, 1.1)
-        players = self.ground.players_along(points, self.view[_RADIUS.name])
+        players = self.display.players_along(points, self.view[_RADIUS.name])
         self.attempt(lambda: self.run.paint(players, strategy, is_new_stroke=is_new_stroke))
 
     def apply(self, texts: Texts, *, is_address: bool = False) -> None:
+        """A preset is applied first, then the model's keywords, then the controls of the view."""
         keywords, seed, view = split(texts, self.seed)
         if _PRESET.name in view:
             name = read_view({_PRESET.name: view.pop(_PRESET.name)}, [_PRESET])[_PRESET.name]
-            self.open(preset_settings(str(name), self.settings), self.seed)
+            self.open(preset_settings(name, self.settings), self.seed)
         if keywords or seed != self.seed:
             self._change(self.menu.changed(self.settings, keywords, is_address=is_address), seed)
         self.view |= read_view(view, [*self._view_controls(), STEPS_PER_FRAME])
@@ -109,23 +119,22 @@ class LatticeState(Playback):
     def fields(self) -> list[list[Field]]:
         shown = self.view | {_PRESET.name: preset_of(self.settings) or _PRESET.default}
         view = self.form.fields([_PRESET, *self._view_controls()], shown)
-        game = self.form.fields(
-            self.menu.controls(self.settings).values(), values_of(self.settings)
-        )
+        controls = self.menu.controls(self.settings).values()
+        game = self.form.fields(controls, values_of(self.settings))
         return [[*view, *self.pace_fields()], game]
 
     def texts(self) -> tuple[dict[str, str], list[str]]:
+        """Of the view, an address holds only the pace and what the picture shows."""
         texts = self.menu.texts_of(self.settings) | self.pace_texts()
         if self.view[_LAYER] != "strategy":
             texts[_LAYER] = self.view[_LAYER]
         return texts, sorted(free_texts_of(self.settings) & texts.keys())
 
     def about(self) -> dict[str, str]:
-        """A preset's story stays while only numbers change, as it may ask for that."""
+        """A preset's story stays while only numbers change, since it may ask for such changes."""
         settings, name = self.settings, preset_of(self.settings)
-        if name or (
-            self._story and _kinds(preset_settings(self._story, settings)) != _kinds(settings)
-        ):
+        story = self._story
+        if name or (story and _kinds(preset_settings(story, settings)) != _kinds(settings)):
             self._story = name
         heading = "Try" if name or not self._story else f"Try (from “{self._story}”)"
         return {
@@ -135,52 +144,47 @@ class LatticeState(Playback):
         }
 
     def layer(self) -> Layer:
+        """Return what the user has chosen to colour the players by."""
         frame, name = self.frame, self.view[_LAYER]
         if name == "strategy":
-            return Layer(name, frame.columns.strategies, names=frame.settings.strategy_space.names)
+            return frame.strategy_layer
         return Layer.of_numbers(name, _numbers_in(frame)[name])
 
     def picture(self) -> Drawing:
+        """Return the picture, with the details of the site that is pointed at."""
         is_painting = self.view[_BRUSH] != _NO_BRUSH
-        return self.ground.picture(self.layer()) | {"focus": self._focus(), "paints": is_painting}
+        return self.display.picture(self.layer()) | {"focus": self._focus(), "paints": is_painting}
 
     def charts(self) -> list[Drawing]:
-        drawn_at, drawn, drawings = self._drawn
+        """Return the charts. While the run plays, they are redrawn at most four times a second."""
+        drawn_at, drawn, drawings = self._cached_charts
         frame, now = self.frame, time.monotonic()
         if frame is not drawn and (not self.playing or now - drawn_at > _CHART_SECONDS):
-            if self._predicted[0] is not frame.settings:
-                self._predicted = (frame.settings, predicted_levels(frame.settings))
-            drawings = list(charts_of(self.run, frame, self._predicted[1]))
-            self._drawn = (now, frame, drawings)
+            if self._cached_levels[0] is not frame.settings:
+                self._cached_levels = (frame.settings, predicted_levels(frame.settings))
+            drawings = list(charts_of(self.run, frame, self._cached_levels[1]))
+            self._cached_charts = (now, frame, drawings)
         return drawings
 
     def readout(self) -> str:
+        """Return the step and the main measures as one line."""
         frame = self.frame
-        others = (
-            ("mean_payoff",)
-            if frame.settings.strategy_space.is_named
-            else ("variance", "public_good")
-        )
-        numbers = (
-            f"{it.replace('_', ' ')} {frame.measures[it]:.6f}" for it in ("cooperation", *others)
-        )
+        is_named = frame.settings.strategy_space.is_named
+        names = ("cooperation", *(["mean_payoff"] if is_named else ["variance", "public_good"]))
+        numbers = (f"{name.replace('_', ' ')} {frame.measures[name]:.6f}" for name in names)
         return " · ".join([f"Step {frame.step:,}", *numbers])
 
     def _focus(self) -> Drawing | None:
+        """Describe the site that is pointed at: its player's values, and the sites of its group."""
         if (site := self.pointed) is None:
             return None
         frame, structure = self.frame, self.run.structure
-        if self.ground.is_graph:
-            nodes: Any = getattr(structure.playing, "labels", range(self.ground.sites))
-            title = f"Node {str(nodes[site])[:60]}"
-        else:
-            title = "Row {}, column {}".format(*divmod(site, structure.shape[0]))
-        if (player := int(self.ground.players_at[site])) == EMPTY:
+        title = self.display.canvas.describe(site)
+        if (player := int(self.display.players_at[site])) == EMPTY:
             return {"title": f"{title}: empty", "group": [site], "rows": []}
-        group, names = self.run.group(frame, player), frame.settings.strategy_space.names
-        strategy = frame.columns.strategies[player]
-        rows = {"strategy": names[strategy] if names else f"{strategy:.4g}"}
-        rows |= {name: _short(it[player].item()) for name, it in _numbers_in(frame).items()}
+        group, space = self.run.group(frame, player), frame.settings.strategy_space
+        rows = {"strategy": space.text_of(frame.columns.strategies[player], digits=4)}
+        rows |= {name: _short(array[player].item()) for name, array in _numbers_in(frame).items()}
         rows["group size"] = str(len(group))
         sites = group if structure.sites is None else structure.sites[group].tolist()
         return {"title": title, "group": sites, "rows": list(rows.items())}
@@ -196,31 +200,32 @@ class LatticeState(Playback):
         ]
 
     def _change(self, settings: Settings, seed: int) -> None:
-        before, after = (texts_in_controls(it) for it in (self.settings, settings))
-        names = [it for it in after if after[it] != before.get(it)]
+        """Give new settings to the present run where that is possible, and else start again."""
+        before, after = texts_in_controls(self.settings), texts_in_controls(settings)
+        names = [name for name in after if after[name] != before.get(name)]
         measuring = settings.measure_keywords() | self.settings.measure_keywords()
-        played = [it for it in names if it not in measuring]
-        is_unplayed = self.run.latest.step == 0 and self.run.latest.painted_at is None  # on_start
+        played = [name for name in names if name not in measuring]
+        # A run that has not begun starts again, so that the players' on_start sees the change.
+        is_unplayed = self.run.latest.step == 0 and self.run.latest.painted_at is None
         if seed != self.seed or is_unplayed or settings.structural().intersection(played):
             self.open(settings, seed)
         elif names:
-            told = (f"{it.replace('_', ' ')} {after[it][:20]}" for it in played[:1])
-            self.run.reconfigure(settings, "".join(told))
+            change = (f"{name.replace('_', ' ')} {after[name][:20]}" for name in played[:1])
+            self.run.reconfigure(settings, "".join(change))
             self.scrubbed, self.error = None, ""
 
 
-def _numbers_in(frame: Frame) -> dict[str, Any]:
-    return {"payoff": frame.payoffs, "public good": frame.goods, **entries_of(frame.columns.state)}
+def _numbers_in(frame: LiveFrame) -> dict[str, Array]:
+    """Return all that the picture can show besides the strategy, by its label."""
+    numbers = {"payoff": frame.payoffs, "public good": frame.goods}
+    for name, column in frame.columns.state.items():
+        numbers |= entries_of(name, column, _MAX_ENTRIES)
+    return numbers
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else text_of(value)
 
 
 def _kinds(settings: Settings) -> list[type]:
-    return [type(it) for it in (settings.game, settings.benefit_function, settings.agent_class)]
-
-
-def _have_one_picture(ground: Ground, run: LiveRun) -> bool:
-    old, new = ground.structure, run.structure
-    return ground.is_graph and old.shape == new.shape and np.array_equal(old.edges, new.edges)
+    return [type(settings.game), type(settings.benefit_function), type(settings.agent_class)]

@@ -1,4 +1,4 @@
-"""What a page offers to choose, and the settings that typed texts make. No text names a file."""
+"""What a page offers to choose, and how typed texts become settings. No text can name a file."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from pgg_abm.dashboard.stories import summary_of
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label, named
 from pgg_abm.game.config.declarations import EXECUTION
-from pgg_abm.game.config.families import ALL_FAMILIES, FAMILIES, class_of
+from pgg_abm.game.config.families import ALL_FAMILIES, FAMILIES, Keywords, class_of
 from pgg_abm.game.config.ownership import misplaced, own_parameters, parameter_owners
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.resolution import Chooser, choose_components, resolve
@@ -19,7 +19,7 @@ from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
 from pgg_abm.game.strategies import Names
 from pgg_abm.parameters import Parameter, declared, fold
 
-# What a browser may ask of the server.
+# These are the most that a browser may ask of the server.
 CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50}
 MAX_DRAWN_LINKS = 50_000
 _MAX_LEARNING_LINKS = 1_000_000
@@ -33,8 +33,8 @@ Texts = Mapping[str, str]
 class _Offer(NamedTuple):
     """The keywords that apply beside some components."""
 
-    chosen: dict[str, Any]  # of the families whose keyword no plug-in has taken
-    own: set[str]  # the model's, as against fields
+    chosen: dict[str, Any]  # It has the families whose keyword no plug-in has taken.
+    own: set[str]  # These are the model's own keywords, and not fields of components.
     declarations: dict[str, Parameter]
     free_texts: set[str]
 
@@ -42,24 +42,28 @@ class _Offer(NamedTuple):
 class Menu:
     """Offers each named class, and the objects that the page was opened with, such as a graph."""
 
-    def __init__(self, keywords: Mapping[str, Any]) -> None:
+    def __init__(self, keywords: Keywords) -> None:
         self.opening = watchable(keywords)
         self._own = {family: dict[str, Any]() for family in ALL_FAMILIES}
         for part in (*self.opening.components().values(), *self.opening.measures):
             self._own[part.family][name_of(part)] = part
 
     def controls(self, settings: Settings) -> dict[str, Parameter]:
-        offer = _offer({name: getattr(settings, name) for name in ALL_FAMILIES})
+        """Return the parameters that can be set, with the choices for each family of components."""
+        offer = _offer_of(settings)
         controls = _typed(offer)
         for family, part in offer.chosen.items():
-            told = "" if family == "measures" else summary_of(type(part))
-            help = f"{_FAMILY_HELP.get(family, controls[family].help)}. {told}"
+            summary = "" if family == "measures" else summary_of(type(part))
+            help = f"{_FAMILY_HELP.get(family, controls[family].help)}. {summary}"
             choices = self._choices(family, settings.strategy_space.names)
             controls[family] = replace(controls[family], choices=choices, help=help)
         return controls
 
     def changed(self, settings: Settings, texts: Texts, *, is_address: bool = False) -> Settings:
-        """A new component keeps the values that it also takes; those that nothing takes go."""
+        """Return the settings after some entries, or raise InputError.
+
+        A new component keeps the values that it also takes. Values that nothing takes are dropped.
+        """
         offer, values = self._carried(settings, texts)
         controls = _typed(offer)
         for name, text in texts.items():
@@ -102,12 +106,13 @@ class Menu:
         """Choose the components, and give each other keyword its present value or its default."""
         before, were_own = values_of(settings), settings.parts()
 
-        def choose(family: str, text: str, names: Any) -> Any:
+        def choose(family: str, text: str, names: Names) -> Any:
+            """Turn a name into a component, without ever reading it as a path."""
             if family == "initial" and family not in texts:
                 text = _start_among(names, settings)
             if family == "measures":
                 listed = filter(str.strip, (text or "").split(","))
-                return tuple(self._member(family, it, ()) for it in listed)
+                return tuple(self._member(family, member, ()) for member in listed)
             return self._member(family, text, names)
 
         families = {name: before[name] for name in ALL_FAMILIES if name in were_own}
@@ -116,10 +121,11 @@ class Menu:
         if class_of(offer.chosen.get("game", settings.game)).strategies != settings.game.strategies:
             before.pop("stripes", None)
         values = _defaults(offer)
-        kept = {it for it in values.keys() & before.keys() if (it in were_own) == (it in offer.own)}
-        return offer, values | {name: before[name] for name in kept}
+        # A value is not carried between a keyword of the model and a plug-in's field of its name.
+        carried = (values.keys() & before.keys()) - (were_own.keys() ^ offer.own)
+        return offer, values | {name: before[name] for name in carried}
 
-    def _member(self, family: str, text: str, names: Any) -> Any:
+    def _member(self, family: str, text: str, names: Names) -> Any:
         if (text := text.strip()) in (own := self._own_among(family, names)):
             return own[text]
         if family == "initial":
@@ -136,10 +142,10 @@ _FAMILY_HELP = {
 }
 
 
-def watchable(keywords: Mapping[str, Any], choose: Chooser | None = None) -> Settings:
+def watchable(keywords: Keywords, choose: Chooser | None = None) -> Settings:
     """Resolve keywords that a program gave, and that may therefore name files."""
-    settings = resolve({name: it for name, it in keywords.items() if name not in EXECUTION}, choose)
-    offer = _offer({name: getattr(settings, name) for name in ALL_FAMILIES})
+    settings = resolve({key: keywords[key] for key in keywords if key not in EXECUTION}, choose)
+    offer = _offer_of(settings)
     for name in CAPS.keys() & _typed(offer).keys():
         offer.declarations[name].check(settings.keywords()[name])
     return within_limits(settings)
@@ -155,25 +161,31 @@ def values_of(settings: Settings) -> dict[str, Any]:
 
 
 def texts_in_controls(settings: Settings) -> dict[str, str]:
-    return {name: text_of(it) for name, it in values_of(settings).items()}
+    """Return every keyword's value as its control shows it."""
+    return {name: text_of(value) for name, value in values_of(settings).items()}
 
 
 def free_texts_of(settings: Settings) -> set[str]:
     """Name the plug-ins' fields that take any text. Their code might open it as a file."""
-    return _offer({name: getattr(settings, name) for name in ALL_FAMILIES}).free_texts
+    return _offer_of(settings).free_texts
 
 
 def name_of(part: Component) -> str:
+    """Return the text that stands for a component among the choices of its control."""
     value = keywords_of(part).get(part.family, label(type(part)))
     if not isinstance(value, Component):
         return text_of(value)
     return Path(getattr(part, "source", "")).name or "your own"
 
 
+def _offer_of(settings: Settings) -> _Offer:
+    return _offer({name: getattr(settings, name) for name in ALL_FAMILIES})
+
+
 def _offer(chosen: Mapping[str, Any]) -> _Offer:
     own, owners = own_parameters(chosen), parameter_owners(chosen)
     declarations, free_texts = dict[str, Parameter](), set[str]()
-    for name in sorted(own, key=lambda it: it not in _FIRST):
+    for name in sorted(own, key=lambda name: name not in _FIRST):
         declaration = own[name]
         declarations[name] = replace(declaration, kind=str) if name in chosen else declaration
         for cls in map(class_of, _members(chosen, name)):
@@ -182,7 +194,7 @@ def _offer(chosen: Mapping[str, Any]) -> _Offer:
                     declarations[key] = _as_control(field, cls)
                     if field.kind is str and not (field.choices or is_built_in(cls)):
                         free_texts.add(key)
-    ours = {family: it for family, it in chosen.items() if family in own}
+    ours = {family: part for family, part in chosen.items() if family in own}
     return _Offer(ours, set(own), declarations, free_texts)
 
 
@@ -190,7 +202,7 @@ def _members(chosen: Mapping[str, Any], name: str) -> tuple[Any, ...]:
     return (chosen[name],) if name in FAMILIES else chosen.get(name, ())
 
 
-def _as_control(field: Parameter, cls: Any) -> Parameter:
+def _as_control(field: Parameter, cls: type[Component]) -> Parameter:
     if cls is NamedStripes:
         return replace(field, kind=str)
     if cls.family.endswith("topology") and field.name in CAPS:
@@ -199,25 +211,23 @@ def _as_control(field: Parameter, cls: Any) -> Parameter:
 
 
 def _typed(offer: _Offer) -> dict[str, Parameter]:
-    return {
-        name: it
-        for name, it in offer.declarations.items()
-        if it.kind is not object and name not in _HIDDEN
-    }
+    """Return the parameters that get a control."""
+    shown = (item for item in offer.declarations.items() if item[0] not in _HIDDEN)
+    return {name: declaration for name, declaration in shown if declaration.kind is not object}
 
 
 def _defaults(offer: _Offer) -> dict[str, Any]:
     values = {}
-    for name, it in offer.declarations.items():
-        if not it.required:
-            values[name] = it.default
-        elif it.kind in (int, float):  # it needs a value before it can have a control
-            values[name] = min(max(1, it.low or 0), 1e300 if it.high is None else it.high)
+    for name, field in offer.declarations.items():
+        if not field.required:
+            values[name] = field.default
+        elif field.kind in (int, float):  # A control needs a value to show.
+            values[name] = min(max(1, field.low or 0), 1e300 if field.high is None else field.high)
     for family in offer.chosen:
         for part in _members(offer.chosen, family):
             held = () if isinstance(part, type) else declared(class_of(part))
             values |= {name: getattr(part, name) for name in held if name in offer.declarations}
-    return {name: it for name, it in values.items() if name not in offer.chosen}
+    return {name: value for name, value in values.items() if name not in offer.chosen}
 
 
 def _start_among(names: Names, settings: Settings) -> str:
@@ -241,10 +251,10 @@ def _named_start(text: str, names: Names) -> Any:
 
 
 def within_limits(settings: Settings) -> Settings:
+    """Return the settings, or refuse a graph or a network of learning too large for a page."""
     topology, most = settings.topology, CAPS["players"]
-    if not topology.space.is_grid and (
-        topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS
-    ):
+    is_graph = not topology.space.is_grid
+    if is_graph and (topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS):
         raise InputError(
             f"The graph has {topology.players:,} nodes and {topology.links // 2:,} links. The "
             f"dashboard draws {most:,} and {MAX_DRAWN_LINKS:,}; picture it with run --out."

@@ -1,7 +1,6 @@
 """The public components. Each keeps its state to itself, so every browser tab has its own."""
 
 import weakref
-from collections.abc import Mapping
 from typing import Any, cast
 
 import solara
@@ -11,13 +10,16 @@ from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.panels import Address, FrontsPanel, LatticePanel, PhasePanel
 from pgg_abm.dashboard.phase_state import PhaseState
-from pgg_abm.dashboard.pictures import Ground, Layer, lattice
-from pgg_abm.dashboard.session import PAGES, Site
+from pgg_abm.dashboard.pictures import Display, Layer
+from pgg_abm.dashboard.session import PAGES, Session
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.settings import Settings
+from pgg_abm.plots.canvases import GridCanvas
+from pgg_abm.plots.colourings import ColourScale, colouring_by_dtype
 
-_grounds: weakref.WeakKeyDictionary[Any, Ground] = weakref.WeakKeyDictionary()
+_displays: weakref.WeakKeyDictionary[object, Display] = weakref.WeakKeyDictionary()
 
 
 def _styled() -> Any:
@@ -28,27 +30,29 @@ def _styled() -> Any:
 
 @solara.component
 def Dashboard(
-    results: PathLike | None = None, page: str = "Lattice", rng: Any = 1, **keywords: Any
+    results: PathLike | None = None, page: str = "Lattice", rng: object = 1, **keywords: Any
 ) -> None:
     """All three pages, with their settings in the browser's address.
 
     `results` is a sweep's folder for the phase page. `keywords` are the model's, to start from.
     """
     query = solara.use_router().search or ""
-    site = solara.use_memo(lambda: Site(keywords, rng, results, page, query), [])
+    session = solara.use_memo(lambda: Session(keywords, rng, results, page, query), [])
     redraw = solara.use_state(0)[1]
 
     def show(name: str) -> None:
-        site.show(name)
+        """Switch to the page whose tab was clicked."""
+        session.show(name)
         redraw(lambda count: count + 1)
 
     def watch(settings: Settings, seed: int) -> None:
-        site.watch(settings, seed)
+        """Open a point of the phase page on the lattice page."""
+        session.watch(settings, seed)
         redraw(lambda count: count + 1)
 
     with _styled():
-        widgets.Top(json=packed({"pages": PAGES, "shown": site.shown}), event_chosen=show)
-        state, address = site.page, Address(site.complaint)
+        widgets.Top(json=packed({"pages": PAGES, "shown": session.shown}), event_chosen=show)
+        state, address = session.page, Address(session.complaint)
         if isinstance(state, PhaseState):
             PhasePanel(state, watch, address)
         else:
@@ -56,7 +60,7 @@ def Dashboard(
 
 
 @solara.component
-def LatticePage(rng: Any = 1, **keywords: Any) -> None:
+def LatticePage(rng: object = 1, **keywords: Any) -> None:
     """One run, with controls and charts. `keywords` are the model's, to start from."""
     state = solara.use_memo(lambda: LatticeState(keywords, rng), [])
     with _styled():
@@ -65,10 +69,7 @@ def LatticePage(rng: Any = 1, **keywords: Any) -> None:
 
 @solara.component
 def FrontsPage(
-    left: Mapping[str, Any] | None = None,
-    right: Mapping[str, Any] | None = None,
-    rng: Any = 1,
-    **keywords: Any,
+    left: Keywords | None = None, right: Keywords | None = None, rng: object = 1, **keywords: Any
 ) -> None:
     """Two runs from the same stripes. `left` and `right` add to the `keywords` that they share."""
     sides = {"left": left or {}, "right": right or {}} if left or right else None
@@ -78,7 +79,7 @@ def FrontsPage(
 
 
 @solara.component
-def PhasePage(results: PathLike | None = None, rng: Any = 1, **keywords: Any) -> None:
+def PhasePage(results: PathLike | None = None, rng: object = 1, **keywords: Any) -> None:
     """A measure over two parameters; a click opens that point below it."""
     state = solara.use_memo(lambda: PhaseState(keywords, results, rng), [])
     picked, pick = solara.use_state(cast(LatticeState | None, None))
@@ -91,13 +92,15 @@ def PhasePage(results: PathLike | None = None, rng: Any = 1, **keywords: Any) ->
 def LatticeView(model: Any) -> Any:
     """A model's strategies with their key; pass it to Mesa's SolaraViz as a component."""
     if simulation := getattr(model, "_simulation", None):
-        ground = _grounds.setdefault(simulation, Ground(simulation.structure))
-        layer = Layer(
-            "strategy", simulation.strategies, names=simulation.settings.strategy_space.names
-        )
-        shown, outline = ground.picture(layer), ground.outline
+        if simulation not in _displays:
+            _displays[simulation] = Display(simulation.structure)
+        display, space = _displays[simulation], simulation.settings.strategy_space
+        shown = display.picture(Layer.of_strategies(simulation.strategies, space))
+        outline = display.outline
     else:
-        shown = Layer("strategy", model.strategies).key(False) | lattice(model.strategies)
-        outline = packed({"side": len(model.strategies)})
+        lattice = model.strategies
+        canvas, key = GridCanvas(len(lattice)), Layer("strategy", lattice, ColourScale()).key(False)
+        shown = key | canvas.encode(lattice, colouring_by_dtype(lattice))
+        outline = packed(canvas.outline())
     children = [solara.Style(widgets.STYLE), widgets.Picture(json=packed(shown), outline=outline)]
     return solara.v.Html(tag="div", class_="pgg pgg-view", children=children)

@@ -1,4 +1,4 @@
-"""Each page's layout around its state."""
+"""The Solara layout of each page, which connects the page's state to the Vue widgets."""
 
 import base64
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from pgg_abm.dashboard import downloads, widgets
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
-from pgg_abm.dashboard.playback import Page
+from pgg_abm.dashboard.playback import PageState, Playback
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.model.model_files import command_line
@@ -21,7 +21,7 @@ _BUTTONS = {"step": "Step", "reset": "Reset", "reseed": "New seed"}
 
 
 class Address(NamedTuple):
-    """A page that has the browser's address to itself. `complaint` is about how it was opened."""
+    """Given to a page that owns the browser's address. `complaint` says why that was refused."""
 
     complaint: str = ""
 
@@ -29,31 +29,36 @@ class Address(NamedTuple):
 class _Panel:
     """Turns changes of a page's state into event handlers that also redraw it."""
 
-    def __init__(self, state: Page, address: Address | None) -> None:
+    def __init__(self, state: PageState, address: Address | None) -> None:
         self._state, self._address = state, address
         self._redraw = solara.use_state(0)[1]
         self._answered: dict[str, Any] = solara.use_memo(dict, [])
 
     def after(self, action: Callable[..., Any]) -> Callable[[Any], None]:
-        def handle(arguments: Any) -> None:
+        """Return a handler that calls an action with an event's arguments, and then redraws."""
+
+        def handle(arguments: list[object]) -> None:
             action(*arguments)
             self._redraw(lambda count: count + 1)
 
         return handle
 
     def about(self) -> None:
+        """Show the page's explanation, and update the browser's address if the page owns it."""
         state, address = self._state, self._address
         first = solara.use_memo(lambda: state.edits, [state])
 
         def contents() -> str:
             query, note = state.address() if address else (None, "")
             complaint = address.complaint if address and state.edits == first else ""
-            told = {"about": [*state.about().items()], "note": note, "complaint": complaint}
-            return packed(told | {"query": None if complaint else query})  # a typo can be mended
+            texts = {"about": [*state.about().items()], "note": note, "complaint": complaint}
+            # A refused address stays in the browser, so that the user can correct it.
+            return packed(texts | {"query": None if complaint else query})
 
         widgets.About(json=solara.use_memo(contents, [state, state.edits]))
 
     def fields(self) -> None:
+        """Show the controls, which are rebuilt only after an edit."""
         state = self._state
         contents = solara.use_memo(
             lambda: packed({"groups": state.fields(), "edits": state.edits}), [state, state.edits]
@@ -61,33 +66,37 @@ class _Panel:
         enter = self.after(lambda name, text: state.set(str(name), str(text)))
         widgets.Fields(json=contents, event_entered=enter)
 
-    def transport(self, actions: dict[str, Callable[..., None]], **shown: Any) -> None:
-        """The browser waits for each tick's answer, so that no queue builds up."""
+    def transport(self, actions: dict[str, Callable[..., None]], **shown: object) -> None:
+        """Show the buttons. The browser waits for each tick's answer, so no queue builds up."""
         state, beat = self._state, self._answered.get("beat", 0)
 
-        def ask(name: str, *values: Any) -> None:
+        def ask(name: str, *values: int) -> None:
+            """Do what a button asks. A tick counts only if it carries the present beat."""
             if name != "tick":
                 ({"toggle": state.toggle} | actions)[name](*values)
             elif values == (self._answered.get("beat", 0),):
                 self._answered["beat"] = values[0] + 1
                 state.tick()
 
-        buttons = [it for it in _BUTTONS.items() if it[0] in actions]
+        buttons = [(name, label) for name, label in _BUTTONS.items() if name in actions]
         usual = {"playing": state.playing, "error": state.error, "interval": _FRAME_MILLISECONDS}
         contents = usual | {"beat": beat, "buttons": buttons, "actions": [*actions]} | shown
         widgets.Transport(json=packed(contents), event_asked=self.after(ask))
 
     def picture(self, state: LatticeState) -> None:
-        def touch(number: int, *touched: Any) -> None:
+        """Show the players, and pass on pointing and painting."""
+
+        def touch(number: int, site: int | None, stroke: list[list[float]], is_new: bool) -> None:
+            """Note the event's number, by which the browser knows that it has been answered."""
             self._answered["touch"] = number
-            state.touch(*touched)
+            state.touch(site, stroke, is_new)
 
         shown = state.picture() | {"touch": self._answered.get("touch"), "playing": state.playing}
-        outline = state.ground.outline
+        outline = state.display.outline
         widgets.Picture(json=packed(shown), outline=outline, event_touched=self.after(touch))
 
     def downloads(self, state: LatticeState) -> None:
-        """Solara's own buttons would take half of each frame's time."""
+        """Show the download buttons. Solara's own would take half of each frame's time."""
         makers = downloads.offered(state)
 
         def make(name: str) -> None:
@@ -96,6 +105,7 @@ class _Panel:
             self._answered["file"] = packed([name, encoded])
 
         def want(name: str | None) -> None:
+            """Drop the file that was last sent, and make the one that is asked for, if any."""
             self._answered["file"] = ""
             if name in makers:
                 state.attempt(lambda: make(name))
@@ -112,12 +122,13 @@ def _page(name: str) -> Any:
     return solara.v.Html(tag="div", class_=f"pgg-page {name}", attributes={"tabindex": "-1"})
 
 
-def _playing(state: Any) -> dict[str, Callable[..., None]]:
+def _playing(state: Playback) -> dict[str, Callable[..., None]]:
     return {name: getattr(state, name) for name in _BUTTONS}
 
 
 @solara.component
 def LatticePanel(state: LatticeState, address: Address | None = None) -> None:
+    """Lay out one run: its buttons, picture, downloads, command, controls and charts."""
     panel, frame = _Panel(state, address), state.frame
     notes = solara.use_memo(
         lambda: downloads.notes_on(state.settings, state.run.simulation.in_python),
@@ -134,25 +145,26 @@ def LatticePanel(state: LatticeState, address: Address | None = None) -> None:
             panel.picture(state)
             panel.downloads(state)
             command = command_line(frame.settings, state.seed, frame.step)
-            told = {"text": command, "caveats": downloads.caveats(state), "notes": notes}
-            widgets.Command(json=packed(told))
+            texts = {"text": command, "caveats": downloads.caveats(state), "notes": notes}
+            widgets.Command(json=packed(texts))
         panel.fields()
         widgets.Charts(json=solara.use_memo(lambda: packed(charts), [charts]))
 
 
 @solara.component
 def FrontsPanel(state: FrontsState, address: Address | None = None) -> None:
+    """Lay out two runs side by side, with one set of buttons and controls."""
     panel = _Panel(state, address)
     with _page("pgg-races"):
         panel.about()
         with _box("pgg-main"):
-            step = min(it.run.latest.step for it in state.races.values())
+            step = min(race.run.latest.step for race in state.races.values())
             panel.transport(_playing(state) | {"forward": state.step}, readout=f"Step {step:,}")
             with _box("pgg-sides"):
                 for side, race in state.races.items():
                     with _box("pgg-race"):
                         shown = race.picture() | {"title": state.title(side)}
-                        widgets.Picture(json=packed(shown), outline=race.ground.outline)
+                        widgets.Picture(json=packed(shown), outline=race.display.outline)
                         widgets.Table(json=packed(race.table()))
                         widgets.Charts(json=packed([race.chart()]))
                         notes = downloads.notes_on(race.run.settings, race.run.simulation.in_python)
@@ -164,9 +176,10 @@ def FrontsPanel(state: FrontsState, address: Address | None = None) -> None:
 def PhasePanel(
     state: PhaseState, on_open: Callable[[Settings, int], None], address: Address | None = None
 ) -> None:
+    """Lay out the heat maps. `on_open` gets the settings and seed of a clicked cell."""
     panel, plane = _Panel(state, address), state.plane
     solara.use_effect(lambda: plane.stop, [plane])
-    busy = bool(plane.pending)  # read first: a cell that ends meanwhile then still gets drawn
+    busy = bool(plane.pending)  # It is read first, so a cell that ends meanwhile still gets drawn.
 
     def pick(cell: int) -> None:
         if settings := state.pick(int(cell)):

@@ -1,26 +1,26 @@
-"""The phase page, apart from its widgets."""
+"""The state of the phase page, which shows a measure over two parameters."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from pgg_abm.dashboard import stories
-from pgg_abm.dashboard.charts import Drawing, colour_bar, round_limits
+from pgg_abm.dashboard.charts import Drawing, round_limits
 from pgg_abm.dashboard.forms import REFUSALS, VIEW, Field
-from pgg_abm.dashboard.heat_maps import Point, heat_map
+from pgg_abm.dashboard.heat_maps import PlanePoint, heat_map
 from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, values_of, within_limits
 from pgg_abm.dashboard.phase_view import PhaseView
 from pgg_abm.dashboard.planes import MAX_STEPS, Plane, SimulatedPlane
-from pgg_abm.dashboard.playback import SHOWN_SEED, Page, split
+from pgg_abm.dashboard.playback import SHOWN_SEED, PageState, split
 from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.resolution import changed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
+from pgg_abm.plots.colourings import ColourScale
 from pgg_abm.plots.panels import is_share
 
 _FOLDER = Parameter(
@@ -28,10 +28,12 @@ _FOLDER = Parameter(
 )
 
 
-class PhaseState(Page):
+class PhaseState(PageState):
+    """Shows a stored sweep if it is given a folder, and else simulates one run for each cell."""
+
     name = "phase"
 
-    def __init__(self, keywords: Mapping[str, Any], results: PathLike | None, rng: Any = 1) -> None:
+    def __init__(self, keywords: Keywords, results: PathLike | None, rng: object = 1) -> None:
         super().__init__(rng)
         self.menu, self.playing = Menu(keywords), True
         self.view = PhaseView(self.menu, self.menu.opening, None, {}, {})
@@ -42,18 +44,22 @@ class PhaseState(Page):
 
     @property
     def plane(self) -> Plane:
+        """The cells on show. They are made on first use, since predicting them all takes time."""
         self._plane = self._plane or _plane_of(self.view, self.seed)
         return self._plane
 
     def toggle(self) -> None:
+        """Stop the simulating thread too. While the page plays, the next tick starts it again."""
         super().toggle()
         self.plane.stop()
 
     def tick(self) -> None:
+        """Let the thread go on simulating for a moment."""
         if self.playing:
             self.plane.keep_simulating()
 
     def pick(self, cell: int) -> Settings | None:
+        """Return the settings of a cell, or set `error` and return None."""
         try:
             return self.plane.settings_at(self.plane.points[cell])
         except (*REFUSALS, IndexError) as error:
@@ -61,15 +67,16 @@ class PhaseState(Page):
             return None
 
     def apply(self, texts: Texts, *, is_address: bool = False) -> None:
+        """The cells are kept unless the settings, the axes or the seed change."""
         keywords, seed, entries = split(texts, self.seed)
-        settings, sweep, kept = self.view.settings, self.view.sweep, self.view.kept
+        settings, sweep, carried = self.view.settings, self.view.sweep, self.view.carried
         if (folder := entries.pop(_FOLDER.name, None)) is not None:
             if folder and is_address:
                 raise InputError("It may not name a folder. Type that in the results field.")
-            sweep, kept = StoredSweep(folder.strip(), self.menu) if folder.strip() else None, {}
+            sweep, carried = StoredSweep(folder.strip(), self.menu) if folder.strip() else None, {}
         if keywords:
             settings, sweep = self.menu.changed(settings, keywords, is_address=is_address), None
-        view = PhaseView(self.menu, settings, sweep, {} if is_address else kept, entries)
+        view = PhaseView(self.menu, settings, sweep, {} if is_address else carried, entries)
         if (view.key(), seed) != (self.view.key(), self.seed):
             earlier, self._plane = self._plane, _plane_of(view, seed)
             if earlier:
@@ -77,33 +84,36 @@ class PhaseState(Page):
         self.view, self.seed, self.error = view, seed, ""
 
     def fields(self) -> list[list[Field]]:
+        """A stored sweep has no controls for the game."""
         view, settings = self.view, self.view.settings
         folder = view.sweep.folder if view.sweep else ""
         values = view.values | {_FOLDER.name: folder, SHOWN_SEED.name: self.seed}
         if view.sweep:
             return [self.form.fields([_FOLDER, *view.controls], values)]
         hidden = {*view.names, *settings.parts().keys() & {"measures"}}
-        game = [it for name, it in self.menu.controls(settings).items() if name not in hidden]
+        controls = self.menu.controls(settings)
+        game = [control for name, control in controls.items() if name not in hidden]
         return [
             self.form.fields([_FOLDER, *view.controls, SHOWN_SEED], values),
             self.form.fields(game, values_of(settings)),
         ]
 
     def texts(self) -> tuple[dict[str, str], list[str]]:
+        """An address names no folder, so it can hold only the sweep that the app opened with."""
         view = self.view
-        chosen = {name: text_of(it) for name, it in view.chosen.items()}
+        chosen = {name: text_of(value) for name, value in view.chosen.items()}
         if view.sweep:
             return (chosen, []) if view.sweep.folder == self._results else ({}, [_FOLDER.name])
         texts = self.menu.texts_of(view.settings)
         emptied = {_FOLDER.name: ""} if self._results else {}
-        untold = sorted(free_texts_of(view.settings) & texts.keys())
-        return texts | emptied | chosen | {SHOWN_SEED.name: str(self.seed)}, untold
+        omitted = sorted(free_texts_of(view.settings) & texts.keys())
+        return texts | emptied | chosen | {SHOWN_SEED.name: str(self.seed)}, omitted
 
     def about(self) -> dict[str, str]:
         view, plane = self.view, self.plane
         cell = "the mean of stored runs" if view.sweep else f"one run of up to {MAX_STEPS:,} steps"
         colours = f"Each cell is {cell}; the higher its {view.measure}, the yellower."
-        if plane.findings:
+        if plane.boundaries:
             colours += " Dots are stored boundaries, and their bars 95% intervals."
         try:
             settings = plane.settings_at(plane.points[0]) if view.sweep else view.settings
@@ -118,28 +128,29 @@ class PhaseState(Page):
         }
 
     def drawing(self) -> Drawing:
+        """Return the heat maps, their colour bar and notes. Any prediction is the first map."""
         plane, measure = self.plane, self.view.measure
         values = plane.values(measure)
         numbers = np.array([*values.values()], dtype=float)
-        limits = (0, 1) if is_share(measure) else round_limits(numbers)
+        scale = ColourScale((0, 1) if is_share(measure) else round_limits(numbers))
         done = f"{np.isfinite(numbers).sum():,} of {len(numbers):,} points"
         title = f"Sweep's mean: {done}" if self.view.sweep else f"One run each: {done}"
-        maps = [heat_map(title, plane.axes, values, limits, plane.findings)]
+        maps = [heat_map(title, plane.axes, values, scale, plane.boundaries)]
         notes = [f"Where blank: {plane.refusal}"] * bool(plane.refusal)
         if measure == "cooperation" and any(map(math.isfinite, plane.predicted.values())):
             title = "Theory: the highest stable level"
-            maps.insert(0, heat_map(title, plane.axes, plane.predicted, limits))
+            maps.insert(0, heat_map(title, plane.axes, plane.predicted, scale))
             notes.append("Where 0 is stable too, a run may collapse before it reaches that level.")
         if measure == "cooperation" and plane.reason:
             notes.append(f"No prediction{' where blank' * (len(maps) > 1)}: {plane.reason}")
-        return {"maps": maps, "bar": colour_bar(measure, *limits), "notes": notes}
+        return {"maps": maps, "bar": scale.key(measure)[1], "notes": notes}
 
 
 def _plane_of(view: PhaseView, seed: int) -> Plane:
     if view.sweep:
         return view.sweep.plane(view.names, view.stored_points(view.sweep))
 
-    def settings_at(point: Point) -> Settings:
+    def settings_at(point: PlanePoint) -> Settings:
         return within_limits(changed(view.settings, dict(zip(view.names, point, strict=True))))
 
     return SimulatedPlane(view.axes(), settings_at, seed)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pgg_abm.dashboard.forms import VIEW, slider_range
 from pgg_abm.dashboard.heat_maps import Axis
@@ -26,11 +27,11 @@ _MEASURE, _SLICE = f"{VIEW}measure", f"{VIEW}slice"
 _POINTS = Parameter(f"{VIEW}points", int, 21, "Values on each axis, at most", 2, 50)
 _PAPERS_AXES = ("steepness", "threshold")
 _PAPERS_STEEPNESSES = (0.1, 30)
-_LADDER = (1, 1.5, 2, 3, 5, 7)
+_ROUND_FACTORS = (1, 1.5, 2, 3, 5, 7)
 
 
 class PhaseView:
-    """Each control's choices follow from those before it. One that no longer fits starts anew."""
+    """Each control's choices follow from those before it. A value that no longer fits is reset."""
 
     def __init__(
         self,
@@ -40,7 +41,7 @@ class PhaseView:
         earlier: Mapping[str, Any],
         texts: Texts,
     ) -> None:
-        """`earlier` is the `kept` of the view that the entries `texts` change."""
+        """`earlier` is the `carried` of the view that the entries `texts` change."""
         self.settings, self.sweep = settings, sweep
         self.controls: list[Parameter] = []
         self.values: dict[str, Any] = {}
@@ -51,46 +52,51 @@ class PhaseView:
         elif len(slices := tuple(sweep.slices(self.names))) > 1:
             self._add(Parameter(_SLICE, str, slices[0], "The sweep's other axes", choices=slices))
         self._choose_measure()
-        read_view(texts, self.controls)  # to refuse the rest
+        read_view(texts, self.controls)  # This refuses an entry for any other control.
 
     @property
     def names(self) -> list[str]:
-        return [self.values[it] for it in _AXES]
+        """The parameters across and up."""
+        return [self.values[axis] for axis in _AXES]
 
     @property
     def measure(self) -> str:
+        """The name of the measure that colours the cells."""
         return self.values[_MEASURE]
 
     @property
     def chosen(self) -> dict[str, Any]:
         """The values that are not the defaults."""
-        return {
-            it.name: value for it in self.controls if (value := self.values[it.name]) != it.default
-        }
+        defaults = {control.name: control.default for control in self.controls}
+        return {name: value for name, value in self.values.items() if value != defaults[name]}
 
     @property
-    def kept(self) -> dict[str, Any]:
+    def carried(self) -> dict[str, Any]:
+        """The values that the next view starts from: the chosen ones, and both axes."""
         return self.chosen | dict(zip(_AXES, self.names, strict=True))
 
-    def key(self) -> Any:
+    def key(self) -> object:
         """Views of one key differ in their measure alone, and can share their runs."""
-        places = {name: it for name, it in self.values.items() if name != _MEASURE}
-        return self._menu.texts_of(self.settings), self.sweep, places
+        others = {name: value for name, value in self.values.items() if name != _MEASURE}
+        return self._menu.texts_of(self.settings), self.sweep, others
 
-    def stored_points(self, sweep: StoredSweep) -> Any:
+    def stored_points(self, sweep: StoredSweep) -> pd.DataFrame:
+        """Return the rows of the chosen slice of a sweep."""
         slices = sweep.slices(self.names)
         return slices[self.values.get(_SLICE) or min(slices)]
 
     def axes(self) -> list[Axis]:
+        """Return the two axes of a plane that is to be simulated."""
         ends = [[self.values[f"{axis}_{end}"] for end in _ENDS] for axis in _AXES]
         return [
             Axis(name, _spread(low, high, self.values[_POINTS.name]))
             for name, (low, high) in zip(self.names, ends, strict=True)
         ]
 
-    def _add(self, control: Parameter, *, is_kept: bool = True) -> Any:
+    def _add(self, control: Parameter, *, is_carried: bool = True) -> Any:
+        """Add a control, and return its value: the entered one, the carried one or the default."""
         name = control.name
-        value = self._earlier.get(name) if is_kept else None
+        value = self._earlier.get(name) if is_carried else None
         if name in self._texts:
             value = read_view({name: self._texts[name]}, [control])[name]
         elif value is None or (control.choices and value not in control.choices):
@@ -106,10 +112,10 @@ class PhaseView:
             names[:2] = _PAPERS_AXES
         taken: list[str] = []
         for axis in _AXES:
-            free = next(it for it in names if it not in taken)
-            told = f"The parameter that runs {axis.removeprefix(VIEW)}"
-            control = Parameter(axis, str, free, told, choices=tuple(names))
-            taken.append(self._add(control, is_kept=self._earlier.get(axis) not in taken))
+            free = next(name for name in names if name not in taken)
+            help = f"The parameter that runs {axis.removeprefix(VIEW)}"
+            control = Parameter(axis, str, free, help, choices=tuple(names))
+            taken.append(self._add(control, is_carried=self._earlier.get(axis) not in taken))
             if numeric:
                 self._choose_range(axis, numeric[taken[-1]])
         if taken[0] == taken[1]:
@@ -117,13 +123,11 @@ class PhaseView:
 
     def _choose_range(self, axis: str, declaration: Parameter) -> None:
         name, defaults = declaration.name, _range(declaration, self.settings)
-        low, high = (
-            self._add(
-                replace(declaration, name=f"{axis}_{end}", help=f"One end of {name}", default=it),
-                is_kept=self._earlier.get(axis) == name,
-            )
-            for end, it in zip(_ENDS, defaults, strict=True)
-        )
+        is_carried, ends = self._earlier.get(axis) == name, []
+        for end, default in zip(_ENDS, defaults, strict=True):
+            control = replace(declaration, name=f"{axis}_{end}", help=f"One end of {name}")
+            ends.append(self._add(replace(control, default=default), is_carried=is_carried))
+        low, high = ends
         if not -math.inf < low <= high < math.inf:
             raise InputError(f"{name} must run from a finite number up to another.")
 
@@ -139,7 +143,7 @@ class PhaseView:
             self.settings = self._menu.changed(settings, more)
 
     def _numeric(self) -> dict[str, Parameter]:
-        """Those of the players and of what they play come first."""
+        """Return the numeric parameters, first those of the players, the game and the benefit."""
         settings, controls = self.settings, self._menu.controls(self.settings)
         parts = (settings.agent_class, settings.game, settings.benefit_function)
         first = [name for part in parts for name in declared(type(part))]
@@ -151,12 +155,12 @@ class PhaseView:
 
 
 def _swapped(earlier: Mapping[str, Any], texts: Texts) -> Mapping[str, Any]:
-    """To give an axis the other's parameter is to swap them."""
+    """Swap the axes and their ranges, if an entry gives one axis the other's parameter."""
     for axis, other in itertools.permutations(_AXES):
         if texts.get(axis) == earlier.get(other, "") and other not in texts:
-            ways = {axis: other, other: axis}
-            parts = {name: name.partition("_") for name in earlier}
-            return {ways.get(a, a) + b + c: earlier[name] for name, (a, b, c) in parts.items()}
+            ends = ("", *(f"_{end}" for end in _ENDS))
+            swaps = {old + end: new + end for old, new in (_AXES, _AXES[::-1]) for end in ends}
+            return {swaps.get(name, name): value for name, value in earlier.items()}
     return earlier
 
 
@@ -170,13 +174,13 @@ def _range(declaration: Parameter, settings: Settings) -> tuple[float, ...]:
 
 
 def _spread(low: float, high: float, count: int) -> list[float]:
-    """A range of over a hundredfold climbs by round factors."""
-    values = [low * (1 - it) + high * it for it in np.linspace(0, 1, count).tolist()]
+    """Return up to `count` values for an axis. Over a hundredfold range they grow by factors."""
+    values = [low * (1 - share) + high * share for share in np.linspace(0, 1, count).tolist()]
     if isinstance(low, int):
         return list(map(round, values))
     if 0 < low < high / 100:
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
-        rungs = [float(f"{it}e{power}") for power in powers for it in _LADDER]
-        values = [low, *(it for it in rungs if low < it < high), high]
-        values = [values[round(it)] for it in np.linspace(0, len(values) - 1, count)]
-    return [float(f"{it:.10g}") for it in values]
+        rounds = [float(f"{factor}e{power}") for power in powers for factor in _ROUND_FACTORS]
+        values = [low, *(value for value in rounds if low < value < high), high]
+        values = [values[round(index)] for index in np.linspace(0, len(values) - 1, count)]
+    return [float(f"{value:.10g}") for value in values]

@@ -1,124 +1,90 @@
-"""A population as the front end draws it: pixels or dots, and what their colours mean."""
+"""The picture of a run's players: what is shown of them, and which of them a brush touches."""
 
-import base64
 import json
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pgg_abm.dashboard.charts import Drawing, colour_bar, round_limits, shade
-from pgg_abm.game.numerics import Floats
+from pgg_abm.dashboard.charts import Drawing, round_limits
+from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import Graph
-from pgg_abm.game.strategies import EMPTY, Names
-from pgg_abm.plots.graphs import layout
-from pgg_abm.plots.images import png_bytes
-from pgg_abm.plots.shares import COLOURS
-
-_MARGIN = 0.03
-_INK = 0.22  # the share of a graph's picture that its dots cover, at most
-_MAX_RADIUS = 0.022
+from pgg_abm.game.strategies import EMPTY
+from pgg_abm.game.strategy_spaces import StrategySpace
+from pgg_abm.plots.canvases import canvas_for
+from pgg_abm.plots.colourings import Colouring, ColourScale, colouring_of
 
 
 class Layer(NamedTuple):
-    """Something that each player has. With `names`, the values are positions among them."""
+    """One value for each player, such as its strategy or payoff, and how to colour it."""
 
     label: str
-    values: Any
-    limits: tuple[float, float] = (0, 1)
-    names: Names = ()
+    values: Array
+    colouring: Colouring
 
     @classmethod
-    def of_numbers(cls, label: str, values: Any) -> "Layer":
+    def of_strategies(cls, strategies: Array, space: StrategySpace) -> Self:
+        """Colour strategies as their space asks."""
+        return cls("strategy", strategies, colouring_of(space))
+
+    @classmethod
+    def of_numbers(cls, label: str, values: Array) -> Self:
+        """Colour numbers on a scale with round limits that hold them all."""
         values = values.astype(float)
-        return cls(label, values, round_limits(values))
+        return cls(label, values, ColourScale(round_limits(values)))
 
     def key(self, has_gaps: bool) -> Drawing:
-        legend = [*zip(self.names, COLOURS, strict=False), *[("empty", "#fff")] * has_gaps]
-        bar = None if self.names else colour_bar(self.label, *self.limits)
-        return {"label": self.label, "legend": legend, "bar": bar}
+        """Return the legend and the colour bar. With `has_gaps`, white is listed as empty."""
+        legend, bar = self.colouring.key(self.label)
+        return {"label": self.label, "legend": legend + [("empty", "#fff")] * has_gaps, "bar": bar}
 
 
-class Ground:
-    """Where a run's players stand in its picture, which is a square of side 1."""
+class Display:
+    """Puts a run's players on the canvas of its space, which is a square of side 1."""
 
     def __init__(self, structure: Structure) -> None:
-        self.structure = structure
-        self.is_graph = not structure.space.is_grid
-        self.sites = int(np.prod(structure.shape))
-
-    @cached_property
-    def graph(self) -> Graph:
-        return Graph(range(self.sites), self.structure.edges)
-
-    @cached_property
-    def places(self) -> Floats:
-        """Across and down, for each site."""
-        if not self.is_graph:
-            side = self.structure.shape[0]
-            return (np.column_stack(np.divmod(np.arange(self.sites), side)[::-1]) + 0.5) / side
-        places = layout(self.graph) * (1, -1)
-        places -= (places.max(axis=0) + places.min(axis=0)) / 2
-        return 0.5 + places * (0.5 - _MARGIN) / np.abs(places).max()
+        self.structure, self.canvas = structure, canvas_for(structure)
 
     @cached_property
     def outline(self) -> str:
-        """What stays from frame to frame, as JSON."""
-        if not self.is_graph:
-            return json.dumps({"side": self.structure.shape[0]})
-        weights = np.sqrt(self.graph.degrees + 1)
-        radii = np.minimum(np.sqrt(_INK / np.pi * weights / weights.sum() / 2), _MAX_RADIUS)
-        dots = np.column_stack([self.places, radii]).round(4)
-        return json.dumps({"dots": dots.tolist(), "links": self.graph.edges.tolist()})
+        """The part of the picture that stays from frame to frame, as JSON."""
+        return json.dumps(self.canvas.outline())
 
     @cached_property
-    def players_at(self) -> Any:
+    def players_at(self) -> Array:
+        """The index of the player at each site, or EMPTY."""
         return self.structure.spread(np.arange(self.structure.players), EMPTY).ravel()
 
-    def shaped(self, layer: Layer) -> Any:
-        return self.structure.spread(layer.values, EMPTY if layer.names else np.nan)
+    def has_graph_of(self, structure: Structure) -> bool:
+        """Say whether another run plays on the same graph, so that the layout can be reused."""
+        is_alike = structure.space == self.structure.space and not structure.space.is_grid
+        return is_alike and np.array_equal(structure.edges, self.structure.edges)
+
+    def shaped(self, layer: Layer) -> Array:
+        """Return a layer's values in the shape of the space, with its empty sites marked."""
+        return self.structure.spread(layer.values, layer.colouring.empty)
 
     def picture(self, layer: Layer) -> Drawing:
+        """Return one frame of the picture, with the key to its colours."""
         key = layer.key(self.structure.sites is not None)
-        if not self.is_graph:
-            return key | lattice(self.shaped(layer), layer.limits)
-        if layer.names:
-            return key | {"colours": "".join(COLOURS[it] for it in layer.values.tolist())}
-        low, high = layer.limits
-        return key | {
-            "colours": "".join(map(shade, ((layer.values - low) / (high - low)).tolist()))
-        }
+        return key | self.canvas.encode(self.shaped(layer), layer.colouring)
 
-    def players_along(self, stroke: Floats, radius: int) -> Any:
-        """Return those under a brush that passes through some points. `radius` counts sites."""
-        site = self.sites**-0.5
+    def players_along(self, stroke: Floats, radius: int) -> Array:
+        """Return the players under a brush that passes some points. `radius` counts sites."""
+        spacing = self.structure.space.sites**-0.5
         lengths = np.append(0, np.linalg.norm(np.diff(stroke, axis=0), axis=1).cumsum())
-        along = np.linspace(0, lengths[-1], min(int(3 * lengths[-1] / site), 5000) + 1)
-        points = np.column_stack([np.interp(along, lengths, it) for it in stroke.T])
+        along = np.linspace(0, lengths[-1], min(int(3 * lengths[-1] / spacing), 5000) + 1)
+        points = np.column_stack([np.interp(along, lengths, axis) for axis in stroke.T])
         distances, nearest = self._tree.query(points)
-        centres = np.unique(nearest[distances <= max(radius, 0.75) * site])
-        covered = np.zeros(self.sites, dtype=bool)
-        for sites in self._tree.query_ball_point(self.places[centres], (radius + 1e-6) * site):
+        centres = self.canvas.positions[
+            np.unique(nearest[distances <= max(radius, 0.75) * spacing])
+        ]
+        covered = np.zeros(self.structure.space.sites, dtype=bool)
+        for sites in self._tree.query_ball_point(centres, (radius + 1e-6) * spacing):
             covered[sites] = True
         return self.players_at[covered & (self.players_at != EMPTY)]
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self.places, balanced_tree=False, compact_nodes=False)
-
-
-def lattice(values: Any, limits: tuple[float, float] = (0, 1)) -> Drawing:
-    encoded = base64.b64encode(png_bytes(values, *limits)).decode()
-    return {"source": f"data:image/png;base64,{encoded}"}
-
-
-def entries_of(arrays: Mapping[str, Any], most: int = 32) -> dict[str, Any]:
-    """Return each field of the players' state, or the first entries of one that is an array."""
-    return {
-        f"{name}{list(index) or ''}": array[(slice(None), *index)]
-        for name, array in arrays.items()
-        for index, _ in zip(np.ndindex(array.shape[1:]), range(most), strict=False)
-    }
+        return KDTree(self.canvas.positions, balanced_tree=False, compact_nodes=False)

@@ -1,4 +1,4 @@
-"""A plane of two parameters: predicted at once, and simulated by a thread."""
+"""The cells of the phase page: predicted at once, and simulated one by one in a thread."""
 
 import itertools
 import math
@@ -9,37 +9,41 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pgg_abm.dashboard.forms import REFUSALS
-from pgg_abm.dashboard.heat_maps import Axis, Finding, Point
+from pgg_abm.dashboard.heat_maps import Axis, PlanePoint
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.game.config.settings import Settings
+from pgg_abm.plots.phases import Boundaries
 from pgg_abm.sweeps.recording import Procedure, Watch
 from pgg_abm.theory.prediction import predict_levels
 
 MAX_STEPS = 5000
 
 _LEASE_SECONDS = 2.5
+_SettingsAt = Callable[[PlanePoint], Settings]
 
 
 class Plane:
-    """`settings_at` may refuse a point. `results` has the measures of those that are done."""
+    """Points over two parameters, with their predictions and the measures of those that are done.
+
+    `settings_at` may refuse a point. `refusal` is the first such message, and `reason` says why a
+    prediction is missing.
+    """
 
     def __init__(
-        self,
-        axes: Sequence[Axis],
-        points: Sequence[Point],
-        settings_at: Callable[[Point], Settings],
+        self, axes: Sequence[Axis], points: Sequence[PlanePoint], settings_at: _SettingsAt
     ) -> None:
         self.axes, self.points, self.settings_at = axes, points, settings_at
-        self.results: dict[Point, dict[str, float]] = {}
-        self.predicted: dict[Point, float] = {}
-        self.pending: list[Point] = []
-        self.findings: list[Finding] = []
+        self.results: dict[PlanePoint, dict[str, float]] = {}
+        self.predicted: dict[PlanePoint, float] = {}
+        self.pending: list[PlanePoint] = []
+        self.boundaries: Boundaries = []
         self.refusal = self.reason = ""
 
-    def values(self, measure: str) -> dict[Point, float]:
-        return {it: self.results.get(it, {}).get(measure, math.nan) for it in self.points}
+    def values(self, measure: str) -> dict[PlanePoint, float]:
+        """Return a measure at each point, or NaN where there is none yet."""
+        return {point: self.results.get(point, {}).get(measure, math.nan) for point in self.points}
 
-    def predict(self) -> list[Point]:
+    def predict(self) -> list[PlanePoint]:
         """Note each point's highest stable level, and return those that can be run."""
         runnable = []
         for point in self.points:
@@ -59,29 +63,33 @@ class Plane:
     def keep_simulating(self) -> None:
         """Go on for a moment longer. The page calls this while it is open, and only then."""
 
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """Stop simulating soon. The run under way can be resumed."""
 
 
 class SimulatedPlane(Plane):
-    def __init__(
-        self, axes: Sequence[Axis], settings_at: Callable[[Point], Settings], seed: int
-    ) -> None:
+    """Simulates its points in a thread, which ends unless the page keeps renewing its lease."""
+
+    def __init__(self, axes: Sequence[Axis], settings_at: _SettingsAt, seed: int) -> None:
         super().__init__(axes, list(itertools.product(axes[0].values, axes[1].values)), settings_at)
         runnable = self.predict()
-        # Scattered, so that the outline shows early.
-        self.pending = [runnable[it] for it in np.random.default_rng(0).permutation(len(runnable))]
+        # The order is random, so that the outline shows early.
+        order = np.random.default_rng(0).permutation(len(runnable))
+        self.pending = [runnable[index] for index in order]
         self._seed = seed
         self._current: Watch | None = None
         self._lease = 0.0
         self._thread = threading.Thread()
 
     def keep_simulating(self) -> None:
+        """Renew the lease, and start the thread if it has ended."""
         self._lease = time.monotonic() + _LEASE_SECONDS
         if self.pending and not self._thread.is_alive():
             self._thread = threading.Thread(target=self._work, name="phase plane", daemon=True)
             self._thread.start()
 
     def stop(self) -> None:
+        """End the lease, without waiting for the thread."""
         self._lease = 0.0
 
     def _leased(self) -> bool:

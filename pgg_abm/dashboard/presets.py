@@ -1,4 +1,4 @@
-"""Settings with a story to tell."""
+"""The lattice page's presets: instructive settings, each with a text on what to watch for."""
 
 import functools
 from typing import Any, NamedTuple
@@ -7,10 +7,12 @@ from pgg_abm.dashboard.menus import texts_in_controls, watchable
 from pgg_abm.game.config.families import stored_choice
 from pgg_abm.game.config.settings import Settings
 
-_IN_TURNS = {"schedule": "asynchronous"}
+_ASYNCHRONOUS = {"schedule": "asynchronous"}
 
 
 class Preset(NamedTuple):
+    """The model's keywords, and the text that the page shows under "Try"."""
+
     keywords: dict[str, Any]
     story: str
 
@@ -56,27 +58,27 @@ PRESETS = {
         "steepness to find where it is highest.",
     ),
     "The classic game": Preset(
-        {"game": "classic", **_IN_TURNS},
+        {"game": "classic", **_ASYNCHRONOUS},
         "Cooperators first lose ground, then come back in clusters that shield them. Lower "
         "synergy to 3.5 and they die out; at 5.6 they take almost everything.",
     ),
     "Cyclic dominance with loners": Preset(
-        {"game": "voluntary", "synergy": 3, **_IN_TURNS},
+        {"game": "voluntary", "synergy": 3, **_ASYNCHRONOUS},
         "Defectors beat cooperators, loners beat defectors, and cooperators beat loners. So all "
         "three survive, chasing each other. Paint a patch of one, and see which eats it.",
     ),
     "Punishment": Preset(
-        {"game": "peer-punishment", "synergy": 3.5, "fine": 0.3, **_IN_TURNS},
+        {"game": "peer-punishment", "synergy": 3.5, "fine": 0.3, **_ASYNCHRONOUS},
         "Punishers drive the defectors out, and cooperators profit without paying for it. Set "
         "fine to 0 and press Reset: the defectors now win.",
     ),
     "Room to cooperate": Preset(
-        {"game": "classic", "synergy": 3.3, "density": 0.6, **_IN_TURNS},
+        {"game": "classic", "synergy": 3.3, "density": 0.6, **_ASYNCHRONOUS},
         "Empty sites make groups smaller, so more of a gift comes back to its giver. Cooperators "
         "slowly gain here; at density 1 they die out.",
     ),
     "Hubs": Preset(
-        {"game": "classic", "synergy": 3, "topology": "scale-free", **_IN_TURNS},
+        {"game": "classic", "synergy": 3, "topology": "scale-free", **_ASYNCHRONOUS},
         "On a regular graph cooperators die out at this synergy. Here they win for some seeds "
         "and lose for others. Try New seed, or paint the largest nodes.",
     ),
@@ -84,17 +86,19 @@ PRESETS = {
 
 
 def preset_settings(name: str, present: Settings) -> Settings:
-    """A preset keeps the size of the present lattice."""
-    shape = present.topology.shape
-    keeps_size = len(shape) == 2 and "topology" not in PRESETS[name].keywords
-    return _resolved(name, shape[0] if keeps_size else None)
+    """Return a preset's settings, with the size of the present lattice if both have one."""
+    space = present.topology.space
+    keeps_size = space.is_grid and "topology" not in PRESETS[name].keywords
+    return _resolved(name, space.shape[0] if keeps_size else None)
 
 
 def preset_of(settings: Settings) -> str:
+    """Return the name of the preset that these settings equal, or an empty text."""
     shown = texts_in_controls(settings)
-    return next(
-        (it for it in PRESETS if texts_in_controls(preset_settings(it, settings)) == shown), ""
-    )
+    for name in PRESETS:
+        if texts_in_controls(preset_settings(name, settings)) == shown:
+            return name
+    return ""
 
 
 @functools.lru_cache(maxsize=4 * len(PRESETS))

@@ -1,4 +1,4 @@
-"""Serving the dashboard, with no traffic but that to the browser."""
+"""Starts the dashboard's server, which makes no traffic but that to the browser."""
 
 import os
 import socket
@@ -13,40 +13,38 @@ from pgg_abm.dashboard.menus import Menu
 from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
 
-opening: dict[str, Any] = {}  # the arguments of each tab's Dashboard
+opening: dict[str, Any] = {}  # Each tab's Dashboard gets these arguments.
 
 
 def serve(
     host: str, port: int, open_browser: bool, results: Path | None, model: dict[str, Any]
 ) -> None:
-    """`model` has the keywords to start from, and `rng`."""
+    """Serve until interrupted. `model` has the keywords to start from, and `rng`."""
     import uvicorn
     from solara.server import settings
 
-    keywords = {name: it for name, it in model.items() if name != "rng"}
+    keywords = {name: value for name, value in model.items() if name != "rng"}
     menu = Menu(keywords)
     if results:
-        StoredSweep(str(results), menu)
-    # As components, so that no plug-in's field is taken for an argument of Dashboard.
+        StoredSweep(str(results), menu)  # A bad folder is refused before the server starts.
+    # They go as components, so that no plug-in's field is taken for an argument of Dashboard.
     opening.update(menu.opening.parts() if keywords else {}, rng=model["rng"], results=results)
     opening["page"] = "Phase" if results else "Lattice"
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
-        raise InputError(
-            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port."
-        ) from None
+        message = f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port."
+        raise InputError(message) from None
     # Accepted sockets inherit this; without it each frame waits for a delayed acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     os.environ["SOLARA_APP"] = f"{__package__}.app"
-    warnings.filterwarnings("ignore", "Cookies with samesite|SOCKS support")  # neither concerns us
+    warnings.filterwarnings("ignore", "Cookies with samesite|SOCKS support")  # Neither applies.
     settings.main.mode = "production"
     settings.telemetry.mixpanel_enable = False
     settings.theme.show_banner = False
-    settings.kernel.cull_timeout = "10m"  # for a tab that vanished without saying so
-    LatticeState(keywords, model["rng"]).run.advance(1)  # compile now, so that no page waits
+    settings.kernel.cull_timeout = "10m"  # This ends a tab that vanished without saying so.
+    LatticeState(keywords, model["rng"]).run.advance(1)  # Compile now, so that no page waits.
     config = uvicorn.Config(
         "solara.server.starlette:app",
         log_level="warning",

@@ -1,6 +1,5 @@
 """A browser tab's three pages, each made when first shown, and the address that opens one."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from pgg_abm.dashboard import address
@@ -8,8 +7,9 @@ from pgg_abm.dashboard.forms import REFUSALS, VIEW
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
-from pgg_abm.dashboard.playback import Page, read_view
+from pgg_abm.dashboard.playback import PageState, read_view
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.run_options import make_seed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
@@ -20,9 +20,11 @@ _PAGE = Parameter(f"{VIEW}page", str, PAGES[0], choices=PAGES)
 _MAX_COMPLAINT = 500
 
 
-class Site:
+class Session:
+    """One browser tab. If its address is refused, it opens the defaults with a `complaint`."""
+
     def __init__(
-        self, keywords: Mapping[str, Any], rng: Any, results: PathLike | None, page: str, query: str
+        self, keywords: Keywords, rng: object, results: PathLike | None, page: str, query: str
     ) -> None:
         self._keywords, self._seed, self._results = keywords, make_seed(rng), results
         self._pages: dict[str, Any] = {}
@@ -30,7 +32,7 @@ class Site:
         try:
             if texts := address.texts_in(query):
                 asked = {_PAGE.name: texts.pop(_PAGE.name, _PAGE.default)}
-                self.shown = str(read_view(asked, [_PAGE])[_PAGE.name])
+                self.shown = read_view(asked, [_PAGE])[_PAGE.name]
                 self.page.apply(texts, is_address=True)
         except REFUSALS as error:
             self._pages.clear()
@@ -39,11 +41,13 @@ class Site:
 
     @property
     def page(self) -> Any:
+        """The state of the page that is shown."""
         if self.shown not in self._pages:
             self._pages[self.shown] = self._new_page()
         return self._pages[self.shown]
 
     def show(self, name: str) -> None:
+        """Switch to a page by its name, and drop any complaint about the address."""
         self.shown, self.complaint = _PAGE.check(name), ""
 
     def watch(self, settings: Settings, seed: int) -> None:
@@ -55,12 +59,12 @@ class Site:
             self.shown, phase.error = phase.name, str(error)
         self.complaint = ""
 
-    def _new_page(self) -> Page:
+    def _new_page(self) -> PageState:
         if self.shown == LatticeState.name:
             return LatticeState(self._keywords, self._seed)
         if self.shown == PhaseState.name:
             return PhaseState(self._keywords, self._results, self._seed)
         try:
             return FrontsState(None, self._keywords, self._seed)
-        except REFUSALS:  # a graph has no fronts
+        except REFUSALS:  # A graph has no fronts, so the page opens with the defaults.
             return FrontsState(None, {}, self._seed)

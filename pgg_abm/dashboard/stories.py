@@ -14,38 +14,38 @@ ANY_RUN = (
 
 
 def game_of(settings: Settings) -> str:
+    """Explain the game and how its players change their strategies, in a few sentences."""
     groups = "in its own group and in those of its neighbours"
     if settings.strategy_space.is_named:
         *names, last = settings.strategy_space.names
-        told = [f"Each player, as {', '.join(names)} or {last}, plays {groups}."]
-        told.append(summary_of(type(settings.game)))
+        sentences = [f"Each player, as {', '.join(names)} or {last}, plays {groups}."]
+        sentences.append(summary_of(type(settings.game)))
     else:
-        told = [f"Each player gives from 0 to 1 {groups}."]
-        told.append("A group turns its total into a benefit for all its members.")
+        sentences = [f"Each player gives from 0 to 1 {groups}."]
+        sentences.append("A group turns its total into a benefit for all its members.")
     rule, spec = type(settings.update_rule), type(settings.agent_class)
     if not is_built_in(spec) or not settings.agent_class.is_default:
-        told.append(f"The players are {spec.__name__}. {summary_of(spec)}")
+        sentences.append(f"The players are {spec.__name__}. {summary_of(spec)}")
     elif rule is Fermi:
-        told.append("Players tend to copy those who earn more.")
+        sentences.append("Players tend to copy those who earn more.")
     else:
-        told.append(f"Players change by the {label(rule)} rule.")
-    return " ".join(filter(None, told))
+        sentences.append(f"Players change by the {label(rule)} rule.")
+    return " ".join(filter(None, sentences))
 
 
 def colours_of(settings: Settings, layer: str = "strategy") -> str:
-    is_graph = not settings.topology.space.is_grid
-    told = [
-        "Each dot is a player, larger if it has more links."
-        if is_graph
-        else "Each square is a player; the edges wrap around."
-    ]
-    if layer != "strategy":
-        told.append(f"Yellow marks the highest {layer}, and violet the lowest.")
-    elif settings.strategy_space.is_named:
-        told.append("Its colour is its strategy, as in the legend.")
+    """Explain the picture, when it is coloured by `layer`."""
+    if settings.topology.space.is_grid:
+        sentences = ["Each square is a player; the edges wrap around."]
     else:
-        told.append("Yellow gives all, and violet nothing.")
-    return " ".join(told + ["White sites are empty."] * settings.has_gaps)
+        sentences = ["Each dot is a player, larger if it has more links."]
+    if layer != "strategy":
+        sentences.append(f"Yellow marks the highest {layer}, and violet the lowest.")
+    elif settings.strategy_space.is_named:
+        sentences.append("Its colour is its strategy, as in the legend.")
+    else:
+        sentences.append("Yellow gives all, and violet nothing.")
+    return " ".join(sentences + ["White sites are empty."] * settings.has_gaps)
 
 
 def summary_of(cls: type) -> str:

@@ -16,7 +16,8 @@ STYLE = (Path(__file__).parent / "front_end" / "style.css").read_text(encoding="
 Handler = Callable[[Any], None]
 
 
-def packed(contents: Any) -> str:
+def packed(contents: object) -> str:
+    """Return compact JSON. NaN and infinity raise, since a browser cannot parse them."""
     return json.dumps(contents, allow_nan=False, separators=(",", ":"))
 
 

@@ -14,7 +14,7 @@ from pgg_abm.dashboard.downloads import caveats
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.menus import Menu
 from pgg_abm.dashboard.presets import PRESETS
-from pgg_abm.dashboard.session import Site
+from pgg_abm.dashboard.session import Session
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.keywords import parse_keywords
 from pgg_abm.game.config.resolution import resolve
@@ -27,7 +27,7 @@ SLOW = ("density", "mutation_rate")
 
 
 def site(query="", results=None, **keywords):
-    return Site(keywords, 1, results, "Lattice", query)
+    return Session(keywords, 1, results, "Lattice", query)
 
 
 def controls(page):

@@ -203,7 +203,7 @@ def test_a_graph_is_drawn_pointed_at_and_painted(cli):
         nx.relabel_nodes(graph := nx.karate_club_graph(), "n{}".format), "club.txt", data=False
     )
     page = stepped(2, topology="club.txt")
-    nodes, outline = page.settings.topology.nodes, json.loads(page.ground.outline)
+    nodes, outline = page.settings.topology.nodes, json.loads(page.display.outline)
     assert {frozenset(nodes[end] for end in it) for it in outline["links"]} == {
         frozenset(f"n{end}" for end in it) for it in graph.edges
     }
