@@ -15,7 +15,7 @@ from timing import against, best_of, seconds, table, targets
 
 import pgg_abm as pgg
 from pgg_abm.game.config.resolution import resolve
-from pgg_abm.sweeps.recording import Procedure, Watch
+from pgg_abm.sweeps.recording import Procedure, RecordedRun
 from pgg_abm.sweeps.search import Search
 
 CLASSIC = {"game": "classic", "schedule": "asynchronous"}
@@ -57,8 +57,8 @@ def boundary() -> str:
 
 def keeping() -> str:
     def run(keywords: dict[str, object], steps: int, window: int) -> None:
-        watch = Watch(resolve(keywords), 1, Procedure(steps, 0, 2, window))
-        watch.kept(watch.run(), with_links=False)
+        recorded = RecordedRun(resolve(keywords), 1, Procedure(steps, 0, 2, window))
+        recorded.record(recorded.run(), with_links=False)
 
     rows = []
     for name, keywords, steps in (
@@ -83,7 +83,7 @@ def coverage() -> str:
     def on_a_curve(name: str, seed: int) -> tuple[float, ...]:
         rng, search = np.random.default_rng(seed), Search(10, 4, 100)
         middle = rng.uniform(250, 750)
-        while places := search.next_places():
+        while places := search.next_positions():
             search.tried += [(it, bool(rng.random() < CURVES[name](it - middle))) for it in places]
         found = search.estimate()
         width = (found.high - found.low) / 2000

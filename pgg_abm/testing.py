@@ -106,7 +106,9 @@ def check_player(agent_class: type | str, *, compiled: bool = True, **keywords: 
         keywords = with_defaults(keywords, size=6)
         settings = resolve({"schedule": "asynchronous", **keywords})
         cls = class_of_players(settings.agent_class)
-    is_component = settings.agent_class.is_default or settings.agent_class.definition.opted_in
+    is_component = (
+        settings.agent_class.definition.is_default or settings.agent_class.definition.opted_in
+    )
     _require(is_component, cls, f"has no name and no declared field. {how_to_opt_in(cls)[:-1]}")
     schedules = ["synchronous"] * has_formula(settings.update_rule) + ["asynchronous"]
     for schedule in [keywords["schedule"]] if "schedule" in keywords else schedules:

@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     error: str = ""
 
 
-def outcome(keywords, seed, steps, shortcuts=ALL):
+def outcome_of(keywords, seed, steps, shortcuts=ALL):
     """Take some steps with these shortcuts, or in Python. A class that is not compiled raises."""
     in_python = shortcuts is PYTHON
     settings = resolve({**keywords, "engine": "agents" if in_python else "fast"})

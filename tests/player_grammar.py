@@ -14,7 +14,7 @@ import types
 import warnings
 
 import networkx as nx
-from differential import PYTHON, differences, outcome
+from differential import PYTHON, differences, outcome_of
 
 from pgg_abm.engines.shortcuts import PLAIN
 
@@ -166,7 +166,7 @@ UPDATE_RULES = (
 _numbers = itertools.count()
 
 
-def player(body, before=""):
+def player_from_text(body, before=""):
     """Return a class, named "mine", with this body."""
     body = textwrap.indent(textwrap.dedent(body).strip("\n"), " " * 4)
     source = FILE.format(before=textwrap.dedent(before), body=body)
@@ -177,7 +177,7 @@ def player(body, before=""):
     return module.Mine
 
 
-def holdings(model):
+def strategies_and_state(model):
     return {"strategy": model.strategies, "payoff": model.payoffs, **getattr(model, "state", {})}
 
 
@@ -252,10 +252,10 @@ def trial(seed, is_large=False):
         size = 16 if is_large else 5
     elif keywords.get("topology") == "graph":  # Some classes look two links around every hub.
         size = 16 if is_large else 6
-    given = at_size(keywords, size) | {"agent_class": player(body, HELPERS)}
+    given = at_size(keywords, size) | {"agent_class": player_from_text(body, HELPERS)}
     with warnings.catch_warnings(record=True, action="always") as caught:
-        ours = outcome(given, seed, 3)
-        found = differences(ours, outcome(given, seed, 3, PLAIN if is_large else PYTHON))
+        ours = outcome_of(given, seed, 3)
+        found = differences(ours, outcome_of(given, seed, 3, PLAIN if is_large else PYTHON))
     found += [str(warning.message) for warning in caught]
     # Where a player has no neighbours a class may fail, but then in both engines alike.
     found += [ours.error] if ours.error and "density" not in keywords else []

@@ -23,8 +23,8 @@ SCHEDULES = ("synchronous", "asynchronous")
 CLASSIC = {"benefit_function": "linear", "benefit": 1, "cost": 1, "imitation_error": 0}
 
 
-def few(cases, *usual, mesa=()):
-    """Return cases for `parametrize`, of which those at other positions are for `make test-all`."""
+def thorough_except(cases, *usual, mesa=()):
+    """Return cases for `parametrize`, marked thorough but for those at the `usual` positions."""
     marks = {"thorough": set(range(len(cases))) - {*usual}, "mesa": mesa}
     return [
         pytest.param(
@@ -35,7 +35,7 @@ def few(cases, *usual, mesa=()):
     ]
 
 
-def python(*arguments, **options):
+def run_python(*arguments, **options):
     """Run Python to its end, and return what it printed."""
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
@@ -49,7 +49,7 @@ def python(*arguments, **options):
 
 
 @contextlib.contextmanager
-def started(*command, **options):
+def background_process(*command, **options):
     """Start a process in a group of its own, and leave nothing of that group behind."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
     with subprocess.Popen(
@@ -76,13 +76,13 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def write(name, text):
+def write_file(name, text):
     Path(name).parent.mkdir(parents=True, exist_ok=True)
     Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return Path(name).absolute()
 
 
-def lesson(name):
+def load_lesson(name):
     """Define a lesson's classes anew, and return its module."""
     path = ROOT / "models" / f"{name}.py"
     module = types.ModuleType(f"lesson_{name}")
@@ -91,11 +91,11 @@ def lesson(name):
     return module
 
 
-def run_here(study, out):
+def sweep_in_process(study, out):
     """Run a sweep without waiting for a worker process."""
     with ThreadPoolExecutor(1) as executor:
         return pgg_abm.run_sweep(study, out, executor=executor, progress=False)
 
 
-def series(model):
+def recorded_series(model):
     return model.datacollector.get_model_vars_dataframe()

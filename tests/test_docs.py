@@ -12,7 +12,7 @@ import nbformat
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, few, python, write
+from support import ROOT, run_python, thorough_except, write_file
 
 import pgg_abm
 
@@ -42,7 +42,7 @@ def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
     for language, code in BLOCK.findall(text_of(page)):
         if named := re.match(r"# (\S+\.\w+)\n", code):
-            write(named[1], code)
+            write_file(named[1], code)
         elif language == "python":
             exec(code, vars(module))
         else:
@@ -77,11 +77,11 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("script", few(SCRIPTS, *QUICK_SCRIPTS), ids=lambda it: it.name)
+@pytest.mark.parametrize("script", thorough_except(SCRIPTS, *QUICK_SCRIPTS), ids=lambda it: it.name)
 def test_scripts_run_and_print_numbers(script, capsys, monkeypatch):
     arguments = [str(script), *["--quick"] * (script.stem == "phase_diagrams")]
     if script.stem.startswith("mesa_"):  # its workers import it again
-        printed = python(*arguments)
+        printed = run_python(*arguments)
     else:
         monkeypatch.setattr(sys, "argv", arguments)
         runpy.run_path(script, run_name="__main__")
@@ -90,7 +90,9 @@ def test_scripts_run_and_print_numbers(script, capsys, monkeypatch):
     assert "nan" not in printed.lower().split()
 
 
-@pytest.mark.parametrize("name", few([it.stem for it in SCRIPTS if it.parent.name == "models"], 5))
+@pytest.mark.parametrize(
+    "name", thorough_except([it.stem for it in SCRIPTS if it.parent.name == "models"], 5)
+)
 def test_a_lessons_picture_can_be_drawn(name, tmp_path):
     gallery.draw(name, tmp_path)
     assert np.array(Image.open(f"{name}.png").convert("L")).std() > 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import lesson, series
+from support import load_lesson, recorded_series
 
 from pgg_abm import PublicGoodsModel, testing
 
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
     ],
 )
 def test_a_lesson_passes_the_contract(file, name):
-    lesson(file)
+    load_lesson(file)
     testing.check_player(name, mutation_rate=0.1)
 
 
@@ -43,7 +43,7 @@ def reputation_in_numpy(seed, steps, size, cost):
 
 
 def test_reputation_ends_where_a_model_in_numpy_does():
-    cls, keywords = lesson("reputation").Reputable, {"size": 40, "cost": 0.2}
+    cls, keywords = load_lesson("reputation").Reputable, {"size": 40, "cost": 0.2}
     ours, plain = (
         [
             PublicGoodsModel(agent_class=it, rng=seed, **keywords).run(150).cooperation
@@ -58,20 +58,20 @@ def test_reputation_ends_where_a_model_in_numpy_does():
 
 def test_learners_find_the_values_of_bellmans_equation():
     """Without a benefit, giving costs 5 c and the best future is worth 0."""
-    cls = lesson("q_learning").Learner
+    cls = load_lesson("q_learning").Learner
     model = PublicGoodsModel(agent_class=cls, benefit=0, cost=1, rate=0.5, size=10, rng=1).run(
         40_000
     )
     np.testing.assert_allclose(
         model.state["value"], np.broadcast_to([0, -5], (10, 10, 2, 2)), atol=1e-6
     )
-    level = series(model)["cooperation"][-10_000:].mean()
+    level = recorded_series(model)["cooperation"][-10_000:].mean()
     assert level == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 1e6))
 
 
 def test_endowments_are_what_is_given_and_paid():
     """In a linear game each unit comes back r times over, from each of five groups."""
-    cls, game = lesson("unequal_endowments").Endowed, {"benefit_function": "linear", "cost": 1}
+    cls, game = load_lesson("unequal_endowments").Endowed, {"benefit_function": "linear", "cost": 1}
     model = PublicGoodsModel(agent_class=cls, synergy=4, rng=1, **game).run(5)
     endowments = model.state["endowment"]
     assert set(endowments.flat) == {0.5, 1.5}
@@ -81,9 +81,14 @@ def test_endowments_are_what_is_given_and_paid():
 
 def test_voters_follow_the_zealots_share():
     voters = {"benefit": 0, "cost": 0, "imitation_error": 0, "topology": "well-mixed"}
-    model = PublicGoodsModel(agent_class=lesson("zealots").Zealot, size=30, rng=1, **voters)
+    model = PublicGoodsModel(agent_class=load_lesson("zealots").Zealot, size=30, rng=1, **voters)
     zealous, start = model.state["zealous"], model.strategies
-    levels = series(model.run(21_000))["cooperation"][1001:].to_numpy().reshape(20, -1).mean(axis=1)
+    levels = (
+        recorded_series(model.run(21_000))["cooperation"][1001:]
+        .to_numpy()
+        .reshape(20, -1)
+        .mean(axis=1)
+    )
     np.testing.assert_array_equal(model.strategies[zealous], start[zealous])
     assert levels.mean() == pytest.approx(
         start[zealous].mean(), abs=4 * levels.std(ddof=1) / 20**0.5
@@ -92,8 +97,8 @@ def test_voters_follow_the_zealots_share():
 
 def test_the_population_branches_at_the_singular_strategy():
     """Adaptive dynamics gives s = (4.56 - 6) / (4 (-1.4) - 2 (-1.6)) = 0.6."""
-    model = PublicGoodsModel(agent_class="snowdrifter", **lesson("branching").SETTINGS)
-    rows = series(model.run(24_000))
+    model = PublicGoodsModel(agent_class="snowdrifter", **load_lesson("branching").SETTINGS)
+    rows = recorded_series(model.run(24_000))
     spread = 0.1  # five mutational steps: the two branches have parted
     assert rows["cooperation"][rows["variance"] > spread**2].iloc[0] == pytest.approx(
         0.6, abs=spread / 2

@@ -5,7 +5,7 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
-from support import CLASSIC, few
+from support import CLASSIC, thorough_except
 
 from pgg_abm import InputError, PublicGoodsModel, fixation
 
@@ -40,7 +40,9 @@ def test_a_neutral_mutant_fixes_once_in_n(rule):
     )
 
 
-@pytest.mark.parametrize(("rule", "threshold"), few([*zip(RULES, (6.0, 4.6, 6.0), strict=True)], 1))
+@pytest.mark.parametrize(
+    ("rule", "threshold"), thorough_except([*zip(RULES, (6.0, 4.6, 6.0), strict=True)], 1)
+)
 @pytest.mark.parametrize("side", [-1, 1])
 def test_weak_selection_favours_cooperation_above_the_threshold(rule, threshold, side):
     keywords = CLASSIC | {

@@ -11,7 +11,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
-from support import DATA, ROOT, python, write
+from support import DATA, ROOT, run_python, write_file
 
 
 def imported(file, root=ROOT):
@@ -29,7 +29,7 @@ def imported(file, root=ROOT):
 
 def test_every_form_of_import_is_seen(tmp_path):
     forms = "import os, pgg_abm.cli as c; from ..model import model; from . import rules"
-    found = imported(write("pgg_abm/game/low.py", f"def late():\n    {forms}"), tmp_path)
+    found = imported(write_file("pgg_abm/game/low.py", f"def late():\n    {forms}"), tmp_path)
     assert list(found) == [["cli"], ["model", "model"], ["game", "rules"]]
 
 
@@ -44,7 +44,7 @@ def test_examples_use_the_public_names_only():
 
 @pytest.fixture
 def wheel():
-    python("-m", "hatchling", "build", "-t", "wheel", "-d", Path("dist").absolute(), cwd=ROOT)
+    run_python("-m", "hatchling", "build", "-t", "wheel", "-d", Path("dist").absolute(), cwd=ROOT)
     return next(Path("dist").glob("*.whl"))
 
 
@@ -58,7 +58,7 @@ def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
     assert packed == {it.relative_to(ROOT).as_posix() for it in files}
 
     site = Path("mes données/site").absolute()
-    python(
+    run_python(
         "-m",
         "pip",
         "install",
@@ -77,7 +77,7 @@ def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
         "PYTHONPATH": str(site),
         "XDG_CACHE_HOME": str(Path("cache").absolute()),
     }
-    assert str(site) in python("-c", "import pgg_abm; print(pgg_abm.__file__)", env=environment)
+    assert str(site) in run_python("-c", "import pgg_abm; print(pgg_abm.__file__)", env=environment)
 
     def command(*arguments):
         words = [sys.executable, site / "bin" / "pgg-abm", *arguments]

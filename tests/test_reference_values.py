@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, few
+from support import DATA, thorough_except
 
 from pgg_abm import PublicGoodsModel, theory
 
@@ -19,7 +19,7 @@ def name_of(row):
     return "-".join(map(str, keywords_of(row).values()))
 
 
-@pytest.mark.parametrize("row", few(ROWS, 2, 4, 6, 10), ids=name_of)
+@pytest.mark.parametrize("row", thorough_except(ROWS, 2, 4, 6, 10), ids=name_of)
 def test_after_3000_steps_and_when_stationary(row):
     seeds = 8 if row["schedule"] == "synchronous" else 3
     settled, late = [], []

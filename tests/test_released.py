@@ -15,7 +15,7 @@ import private_names
 import pytest
 import real_sizes
 import user_classes
-from support import ROOT, few, python, run_here
+from support import ROOT, run_python, sweep_in_process, thorough_except
 
 import pgg_abm
 
@@ -54,7 +54,9 @@ def share_of(keywords):
     return "sigmoid" if benefit == "sigmoid" else rule
 
 
-@pytest.mark.parametrize("share", few(["the paper's", "sigmoid", *observe.RULES], 0, mesa=[0]))
+@pytest.mark.parametrize(
+    "share", thorough_except(["the paper's", "sigmoid", *observe.RULES], 0, mesa=[0])
+)
 def test_a_seed_keeps_its_trajectory(share):
     cases, count = observe.cases(), 0
     for name, (digest, *measures) in pinned("trajectories").items():
@@ -99,7 +101,7 @@ def test_commands_keep_their_flags_and_need_no_new_ones(release):
 
 
 @pytest.mark.mesa
-@pytest.mark.parametrize("release", few(RELEASES, 0))
+@pytest.mark.parametrize("release", thorough_except(RELEASES, 0))
 def test_commands_keep_their_keys_columns_and_files(release):
     if release == FIRST:
         present = observe.outputs(stored("fixed-length"))
@@ -171,17 +173,17 @@ def test_a_class_with_a_mixin_keeps_its_fingerprint():
 
 @pytest.mark.mesa
 def test_a_program_keeps_the_names_that_it_owns():
-    assert json.loads(python(HERE / "owner_of_names.py")) == pinned("owner_of_names")
+    assert json.loads(run_python(HERE / "owner_of_names.py")) == pinned("owner_of_names")
 
 
-@pytest.mark.parametrize("engine", few(["agents", "auto"], mesa=[0]))
+@pytest.mark.parametrize("engine", thorough_except(["agents", "auto"], mesa=[0]))
 def test_a_program_keeps_the_names_that_later_features_want(engine):
-    found = json.loads(python(HERE / "owner_of_more_names.py", engine))
+    found = json.loads(run_python(HERE / "owner_of_more_names.py", engine))
     assert found == pinned("owner_of_more_names", SECOND)
 
 
 def usually(cases, *usual):
-    return few(list(cases), *map(list(cases).index, usual))
+    return thorough_except(list(cases), *map(list(cases).index, usual))
 
 
 def assert_keeps_its_runs(name, runs, **execution):
@@ -273,7 +275,7 @@ def test_a_store_of_the_second_format_ends_as_it_did(name, stage):
     store = stored(name + stage + f"-{PYTHON}" * (name == "players"), SECOND)
     done, total = len(pgg_abm.load_results(store)), len(pd.read_csv(HERE / SECOND / f"{name}.csv"))
     assert done == total if stage else 0 < done < total
-    report = run_here(HERE / f"{name}.toml", store)
+    report = sweep_in_process(HERE / f"{name}.toml", store)
     assert (report.reused, report.finished) == (done, total - done)
     for kind, table in observe.kept_tables(store).items():
         assert_same_table(table, HERE / SECOND / f"{name}{kind}.csv")

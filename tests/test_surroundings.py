@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import COMMAND, python, write
+from support import COMMAND, run_python, write_file
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel, memory
@@ -24,7 +24,7 @@ print(values, sum(draw_unit.stats.cache_misses.values()))
 
 def cached(before=""):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
-    values, misses = python("-c", before + CACHED, env=environment).rsplit(" ", 1)
+    values, misses = run_python("-c", before + CACHED, env=environment).rsplit(" ", 1)
     return values, int(misses)
 
 
@@ -87,11 +87,11 @@ def test_only_an_interrupt_exits_130(cli, monkeypatch):
     ],
 )
 def test_the_memory_check_reads_the_jobs_own_limit(monkeypatch, line, root, limit, use):
-    monkeypatch.setattr(memory, "_OWN_GROUPS", write("own", f"9:pids:/other\n{line}\n"))
+    monkeypatch.setattr(memory, "_OWN_GROUPS", write_file("own", f"9:pids:/other\n{line}\n"))
     monkeypatch.setattr(memory, "_GROUPS_ROOT", Path("groups"))
     for folder, size in (("", 2**50), ("slurm/job", 2**29), ("slurm/job/step", "max")):
-        write(Path("groups", root, folder, limit), f"{size}\n")
-        write(Path("groups", root, folder, "memory.stat"), f"file 5\n{use} {2**28}\n")
+        write_file(Path("groups", root, folder, limit), f"{size}\n")
+        write_file(Path("groups", root, folder, "memory.stat"), f"file 5\n{use} {2**28}\n")
     with pytest.raises(InputError, match="size=3000 .* 0.25 GiB is free"):
         PublicGoodsModel(size=3000)
 

@@ -47,7 +47,10 @@ def caveats(state: LatticeState) -> list[str]:
 def notes_on(settings: Settings, in_python: bool) -> list[str]:
     """Say what a command lacks for these settings, and why a run is slow."""
     spec, keywords = settings.agent_class, settings.keywords()
-    parts = [*settings.plugins(), *[spec] * (not (spec.is_default or spec.definition.opted_in))]
+    parts = [
+        *settings.plugins(),
+        *[spec] * (not (spec.definition.is_default or spec.definition.opted_in)),
+    ]
     nameless = [type(part).__name__ for part in parts if not part.name]
     nameless += [
         f"your {name.replace('_', ' ')}"

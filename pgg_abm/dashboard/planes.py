@@ -13,7 +13,7 @@ from pgg_abm.dashboard.heat_maps import Axis, PlanePoint
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.plots.phases import Boundaries
-from pgg_abm.sweeps.recording import Procedure, Watch
+from pgg_abm.sweeps.recording import Procedure, RecordedRun
 from pgg_abm.theory.prediction import predict_levels
 
 MAX_STEPS = 5000
@@ -77,7 +77,7 @@ class SimulatedPlane(Plane):
         order = np.random.default_rng(0).permutation(len(runnable))
         self.pending = [runnable[index] for index in order]
         self._seed = seed
-        self._current: Watch | None = None
+        self._current: RecordedRun | None = None
         self._lease = 0.0
         self._thread = threading.Thread()
 
@@ -100,11 +100,11 @@ class SimulatedPlane(Plane):
         while self.pending and self._leased():
             point = self.pending[-1]
             try:
-                run = self._current or Watch(self.settings_at(point), self._seed, procedure)
+                run = self._current or RecordedRun(self.settings_at(point), self._seed, procedure)
                 if (reason := run.run(self._leased)) == "stopped":
                     self._current = run
                     return
-                self.results[point] = run.kept(reason, with_links=False).measures
+                self.results[point] = run.record(reason, with_links=False).measures
             except REFUSALS as error:
                 self.refusal = self.refusal or str(error)
             self._current = None

@@ -132,7 +132,7 @@ def _benefit(run: LiveRun, frame: LiveFrame) -> Drawing:
 
 def _gives_its_strategy(settings: Settings) -> bool:
     """Say whether a group's total is sure to be the sum of its members' strategies."""
-    if settings.agent_class.is_default:
+    if settings.agent_class.definition.is_default:
         return True
     from pgg_abm.players.overrides import class_of_players, overrides  # These load Mesa.
 

@@ -24,7 +24,7 @@ def game_of(settings: Settings) -> str:
         sentences = [f"Each player gives from 0 to 1 {groups}."]
         sentences.append("A group turns its total into a benefit for all its members.")
     rule, spec = type(settings.update_rule), type(settings.agent_class)
-    if not is_built_in(spec) or not settings.agent_class.is_default:
+    if not is_built_in(spec) or not settings.agent_class.definition.is_default:
         sentences.append(f"The players are {spec.__name__}. {summary_of(spec)}")
     elif rule is Fermi:
         sentences.append("Players tend to copy those who earn more.")

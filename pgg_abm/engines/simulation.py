@@ -277,7 +277,9 @@ class Simulation(Run):
         self.in_python = True
 
     def _shadowed_measure(self, engine: Engine) -> CompileError | None:
-        return shadowed_measure(engine, self._model) if self._model else None
+        return (
+            shadowed_measure(engine, self._model) if self._model and engine.measures_read else None
+        )
 
     def _notice_edits(self) -> None:
         """Python would see a new value of a global, so compiled code must see it too."""
@@ -285,8 +287,10 @@ class Simulation(Run):
         if changes := dict(assignments[self._assignments_seen :]):
             self.reconfigure(changed(self.settings, changes))
             self._assignments_seen = len(assignments)
-        is_stale = any(made[name].is_stale() for name in ("formulas", "engine") if name in made)
-        if is_stale or ("engine" in made and self._shadowed_measure(self.engine)):
+        formulas, engine = made.get("formulas"), made.get("engine")
+        if (formulas and formulas.is_stale()) or (
+            engine and (engine.is_stale() or self._shadowed_measure(engine))
+        ):
             self.reconfigure(self.settings)
 
     def __getstate__(self) -> dict[str, object]:
@@ -303,7 +307,7 @@ def check_runnable(settings: Settings) -> None:
     for part in (settings.benefit_function, settings.update_rule):
         if has_formula(part):
             method_of(part)
-    if not settings.agent_class.is_default:
+    if not settings.agent_class.definition.is_default:
         from pgg_abm.players.overrides import check_class
 
         check_class(settings)
@@ -321,7 +325,7 @@ def _python_engine(population: "Population") -> Engine:
 
 
 def _rests_when_uniform(settings: Settings) -> bool:
-    if settings.agent_class.is_default:
+    if settings.agent_class.definition.is_default:
         return True
     from pgg_abm.players.overrides import rests_when_uniform
 

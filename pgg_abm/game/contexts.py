@@ -1,6 +1,6 @@
 """The player context: all that the game's code asks of an engine on behalf of one player.
 
-Each engine has a class that fits `PlayerContext`, in its own `player_context.py`.
+Each engine has a class with the members of `PlayerContext`, in its own `player_context.py`.
 """
 
 from collections.abc import Sequence

@@ -33,17 +33,18 @@ class Definition(NamedTuple):
     state: tuple[StateField, ...] = ()
     opted_in: bool = False
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the class is Player itself."""
+        return self.player_class is None
+
 
 @dataclass(frozen=True)
 class PlayerSpec(Component, family="agent_class"):
     """Each subclass of Player has one, as `__breed__`. Its fields are that class's parameters."""
 
+    # Give it no further public member: no user's parameter could then have that name.
     definition: ClassVar[Definition]
-
-    @property
-    def is_default(self) -> bool:
-        """Whether the class is Player itself."""
-        return self.definition.player_class is None
 
     @classmethod
     def _interpret(cls, value: object) -> Any:

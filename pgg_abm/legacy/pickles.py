@@ -64,7 +64,8 @@ def _restore_population(population: Any, former: Attributes) -> None:
     vars(population).update({name: former[name] for name in kept}, _links={})
     population.run, population.is_complete = former["simulation"], former["is_whole"]
     population.turn = _present("engines.python.turn", "Turn")()
-    population.memo = _present("engines.python.payoff_memo", "PayoffMemo")()
+    memo = _present("engines.python.payoff_memo", "PayoffMemo")
+    population.memo = memo(population.run, population.turn, population.opted_in)
 
 
 def _restore_context(context: Any, pickled: tuple[None, Attributes]) -> None:

@@ -56,7 +56,7 @@ class _CalledFunctions:
             part for part in settings.components().values() if not isinstance(part, PlayerSpec)
         ]
         self._classes = [type(part) for part in parts if not is_built_in(type(part))]
-        self._classes += [] if spec.is_default else [spec.definition.player_class]
+        self._classes += [] if spec.definition.is_default else [spec.definition.player_class]
         self._classes += [] if model is None else [type(model)]
         for cls in self._classes:
             if cls is not type(model):  # of a model only `step` acts, and what players ask of it

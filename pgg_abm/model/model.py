@@ -80,7 +80,7 @@ class PublicGoodsModel(SteppingModel):
             "_agents_made",
         }
         spec = settings.agent_class
-        if self.engine == "agents" or not (spec.is_default or spec.definition.opted_in):
+        if self.engine == "agents" or not (spec.definition.is_default or spec.definition.opted_in):
             built(simulation.population)
         if not saved:
             simulation.start()

@@ -136,11 +136,11 @@ class SteppingModel(ModelState):
                 raise
             finally:
                 simulation.stepping = False
-            is_over = simulation.fixated and not self._in_run
-            if is_over and not mesa_versions.awaits_event(self, math.inf):
+            is_fixated = simulation.fixated
+            if is_fixated and not self._in_run and not mesa_versions.awaits_event(self, math.inf):
                 is_news = self.stop_reason != "fixation"
                 self.running = self.running and is_news and mesa_versions.needs_another_step()
-            self.stop_reason = "fixation" if simulation.fixated else None
+            self.stop_reason = "fixation" if is_fixated else None
 
     def _before_step(self) -> None:
         """Record the state that is about to be left, now that nobody can edit it any more."""

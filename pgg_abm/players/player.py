@@ -8,6 +8,7 @@ from mesa.discrete_space import Cell, FixedAgent
 from pgg_abm.errors import InputError
 from pgg_abm.game import formulas
 from pgg_abm.game.player_specs import DefaultSpec
+from pgg_abm.players.context import GameContext
 from pgg_abm.players.opting_in import once_opted_in, register_subclass, take_assignments
 
 
@@ -20,7 +21,7 @@ class Player(FixedAgent):
     """
 
     __player_spec__: Any = DefaultSpec
-    __context: Any  # The engine gives each player its context: see game/contexts.py.
+    __context: GameContext["Player"]  # The engine gives each player its context.
 
     def __init_subclass__(cls, name: str = "", **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
@@ -38,7 +39,7 @@ class Player(FixedAgent):
     def contribute(self) -> float:
         """Return what this player puts into each of its groups."""
         if self.__context.is_named:
-            return self.__context.contributions[self.strategy]
+            return self.__context.contributions[int(self.strategy)]
         return self.strategy
 
     def produce(self) -> float:

@@ -163,7 +163,7 @@ class _Line:
     def next_runs(self, seed: int) -> list[RunSpec]:
         """Begin a round and return its runs, or none once the search has ended."""
         self._round = []
-        for position in [] if self.note or self.error else self._search.next_places():
+        for position in [] if self.note or self.error else self._search.next_positions():
             own = self._own | {self._spec.along: self._spec.value_at(position)}
             point, replicate = self._plan.point_at(own)[0], self._counts[position]
             self._counts[position] += 1

@@ -198,7 +198,7 @@ class Plan:
         parameters = settings.keywords()
         for part in (*settings.components().values(), *settings.measures):
             family = part.family
-            if isinstance(part, PlayerSpec) and not (part.is_default or part.name):
+            if isinstance(part, PlayerSpec) and not (part.definition.is_default or part.name):
                 raise _nameless(part.definition.player_class)
             if isinstance(parameters.get(family), Component):
                 parameters[family] = repr(part)

@@ -53,7 +53,7 @@ class RunRecord(NamedTuple):
         return len(self.series.rows if self.series else b"") + len(self.state or b"")
 
 
-class Watch:
+class RecordedRun:
     """Makes one run, and records what its procedure asks for.
 
     It takes the run in chunks that end wherever a Measure is due, which changes no trajectory.
@@ -86,7 +86,7 @@ class Watch:
         )
         return "fixation" if is_over() else reason
 
-    def kept(self, reason: str, with_links: bool) -> RunRecord:
+    def record(self, reason: str, with_links: bool) -> RunRecord:
         """Return the record of the ended run. `with_links` adds a graph's edges to its state."""
         simulation, procedure = self.simulation, self._procedure
         last = dict(zip(self._names, simulation.measures, strict=True)) | self._values()

@@ -23,7 +23,7 @@ from pgg_abm.sweeps.backends import Backend, open_backend, worker_count
 from pgg_abm.sweeps.conflicts import describe_study, refuse_conflicts
 from pgg_abm.sweeps.dispatch import Dispatcher
 from pgg_abm.sweeps.plan import Plan, Point, run_seed
-from pgg_abm.sweeps.recording import Procedure, Watch
+from pgg_abm.sweeps.recording import Procedure, RecordedRun
 from pgg_abm.sweeps.remake import Remake
 from pgg_abm.sweeps.sampling import WorkerSampler
 from pgg_abm.sweeps.sizes import stored_bytes
@@ -261,16 +261,16 @@ def _probe(plan: Plan, description: dict[str, Any], point: Point, seed: int) -> 
     """Return the seconds and bytes that one run takes, judged from its start if it is long."""
     study, procedure = plan.study, procedure_of(description)
     settings = settings_of(point.parameters | plan.measure_keywords, plan.inputs)
-    Watch(settings, seed, procedure._replace(steps=1)).run()  # Compiling must not be timed.
+    RecordedRun(settings, seed, procedure._replace(steps=1)).run()  # Compiling must not be timed.
     clock = time.perf_counter()
-    watch = Watch(settings, seed, procedure)
-    reason = watch.run(lambda: time.perf_counter() - clock < _PROBE_SECONDS)
-    seconds, steps = time.perf_counter() - clock, watch.simulation.step
+    recorded = RecordedRun(settings, seed, procedure)
+    reason = recorded.run(lambda: time.perf_counter() - clock < _PROBE_SECONDS)
+    seconds, steps = time.perf_counter() - clock, recorded.simulation.step
     if reason == "stopped":
         taken, steps = steps, study.steps or min(study.max_steps, max(_TYPICAL_STEPS, steps))
         seconds *= steps / taken
         if settings.measures and study.average_last and study.steps:  # Their samples come later.
             clock = time.perf_counter()
-            values_of(settings.measures, watch.simulation)
+            values_of(settings.measures, recorded.simulation)
             seconds += (time.perf_counter() - clock) * study.average_last / settings.record_every
     return seconds, stored_bytes(study, settings, steps)

@@ -1,9 +1,8 @@
 """What plug-ins compute on the samples, asked of a worker: a crash there ends no sweep."""
 
-from pgg_abm.compiler.jit import Values
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component
-from pgg_abm.model.identity import fields_of
+from pgg_abm.model.identity import Samples, fields_of
 from pgg_abm.sweeps.backends import Backend
 from pgg_abm.sweeps.worker import pack_input, sample_plugin
 
@@ -13,9 +12,9 @@ class WorkerSampler:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._cache: dict[tuple[type, str], Values] = {}
+        self._cache: dict[tuple[type, str], Samples] = {}
 
-    def __call__(self, component: Component) -> Values:
+    def __call__(self, component: Component) -> Samples:
         cls, fields = type(component), fields_of(component)
         if (key := (cls, repr(fields))) not in self._cache:
             future = self._backend.submit(sample_plugin, pack_input(cls), fields)

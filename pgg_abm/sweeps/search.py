@@ -58,7 +58,7 @@ class Search:
         self._precision, self._per_round, self._max_runs = precision, per_round, max_runs
         self.tried: list[tuple[int, bool]] = []
 
-    def next_places(self) -> list[int]:
+    def next_positions(self) -> list[int]:
         """Return the positions of the next round's runs, or none once the search has ended."""
         if not self.tried:
             return [0, CELLS] * 2

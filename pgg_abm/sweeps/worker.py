@@ -13,15 +13,14 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.compiler.jit import Values
 from pgg_abm.errors import InputError
 from pgg_abm.game.config.families import FAMILIES, stored_choice
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.introspection import is_installed
-from pgg_abm.model.identity import sample_here
+from pgg_abm.model.identity import Samples, sample_here
 from pgg_abm.sweeps.plan import Point
-from pgg_abm.sweeps.recording import Procedure, RunRecord, Watch
+from pgg_abm.sweeps.recording import Procedure, RecordedRun, RunRecord
 
 
 class RunSpec(NamedTuple):
@@ -88,15 +87,15 @@ def do_task(task: Task) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
                     inputs = {key: _unpack_input(packed) for key, packed in task.inputs.items()}
                     keywords = point.parameters | task.measure_keywords
                     settings[point.key] = settings_of(keywords, inputs)
-                watch = Watch(settings[point.key], run.seed, task.procedure)
-                record = watch.kept(watch.run(), with_links=run.replicate == 0)
+                recorded = RecordedRun(settings[point.key], run.seed, task.procedure)
+                record = recorded.record(recorded.run(), with_links=run.replicate == 0)
             except (Exception, SystemExit) as raised:
                 error = f"{type(raised).__name__}: {raised}"
             outcomes.append(Outcome(run, record, error, time.perf_counter() - clock))
     return outcomes, {(str(warning.message), warning.category) for warning in caught}
 
 
-def sample_plugin(packed: bytes, fields: dict[str, Any]) -> Values:
+def sample_plugin(packed: bytes, fields: dict[str, Any]) -> Samples:
     """Return what a packed plug-in class with these fields computes on the samples."""
     return sample_here(_unpack_input(packed)(**fields))
 

@@ -166,7 +166,7 @@ def _why_no_slope(curve: Curve) -> str | None:
 
 
 def _why_not_these_players(settings: Settings) -> str | None:
-    if settings.agent_class.is_default:
+    if settings.agent_class.definition.is_default:
         return None
     name = type(settings.agent_class).__name__
     return f"the theory holds for the paper's player, and cannot know what {name} does instead."

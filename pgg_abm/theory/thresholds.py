@@ -75,7 +75,7 @@ def is_linear(settings: Settings) -> bool:
 
 def _why_no_threshold(settings: Settings, rng: object) -> str | None:
     rule, topology = settings.update_rule, settings.topology
-    if not (is_linear(settings) and settings.agent_class.is_default):
+    if not (is_linear(settings) and settings.agent_class.definition.is_default):
         return "it is known for the paper's player in game='classic', or with a linear benefit."
     if type(rule) not in (Fermi, DeathBirth, BirthDeath):
         return "it is known for the rules fermi, death-birth and birth-death."

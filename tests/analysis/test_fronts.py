@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
-from support import few
+from support import thorough_except
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -44,7 +44,7 @@ def test_a_front_that_is_not_there():
     assert len(pgg.track_front({0: stripes(0), 1: np.ones((60, 60))}, 0.55, 1).steps) == 1
 
 
-@pytest.mark.parametrize(("cost", "steepness"), few(TRIAL, 2))
+@pytest.mark.parametrize(("cost", "steepness"), thorough_except(TRIAL, 2))
 def test_speeds_against_the_trial(cost, steepness):
     speeds, errors = pgg.invasion_matrix([0.55, 1, 0.1], cost=cost, steepness=steepness)
     assert (speeds == -speeds.T).all(axis=None)

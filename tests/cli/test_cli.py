@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from support import COMMAND, DATA, python, series, started, wait_for, write
+from support import (
+    COMMAND,
+    DATA,
+    background_process,
+    recorded_series,
+    run_python,
+    wait_for,
+    write_file,
+)
 
 from pgg_abm import PublicGoodsModel
 
 
 def test_flags_win_over_the_file_and_match_python(cli):
-    write(
+    write_file(
         "model.toml",
         "seed = 3\nsteps = 20\n[model]\nsize = 8\ncost = 0.5\nbenefit_function = 'step'",
     )
@@ -34,7 +42,7 @@ def test_outputs_repeat_the_run_and_are_not_overwritten(cli):
     assert f"Stationary at step {model.steps:,}" in result.out
     assert "steps" in result.err
     written = pd.read_csv("out/series.csv", index_col="step")
-    np.testing.assert_allclose(written, series(model), rtol=1e-12)
+    np.testing.assert_allclose(written, recorded_series(model), rtol=1e-12)
     with np.load("out/snapshots.npz") as snapshots:
         assert snapshots.files[:3] == ["step_0", "step_10", "step_100"]
         assert (snapshots[f"step_{model.steps}"] == model.strategies).all()
@@ -49,7 +57,7 @@ def test_outputs_repeat_the_run_and_are_not_overwritten(cli):
 
 
 def test_a_graph_is_run_and_drawn(cli):
-    write("edges.txt", "1 2\n2 3\n3 1\n3 4\n")
+    write_file("edges.txt", "1 2\n2 3\n3 1\n3 4\n")
     assert cli("run", "--topology", "edges.txt", "--steps", 5, "--out", "out").status == 0
     assert PublicGoodsModel.load("out/checkpoint.npz").strategies.shape == (4,)
 
@@ -59,7 +67,7 @@ def test_a_graph_is_run_and_drawn(cli):
 )
 def test_an_interrupted_run_continues_from_its_checkpoint(cli, number, out):
     # The plug-in only tells us that stepping has begun.
-    write(
+    write_file(
         "begun.py",
         "import pathlib, pgg_abm\n"
         "take = pgg_abm.PublicGoodsModel._take\n"
@@ -67,7 +75,7 @@ def test_an_interrupted_run_continues_from_its_checkpoint(cli, number, out):
         "pgg_abm.PublicGoodsModel._take = tell\n",
     )
     flags = ["--seed", 1, "--steps", 10**7, "--record-every", 1000, "--plugin", "begun.py", *out]
-    with started(*COMMAND, "run", *flags) as process:
+    with background_process(*COMMAND, "run", *flags) as process:
         wait_for(Path("begun").exists)
         os.killpg(process.pid, number)
         _, err = process.communicate(timeout=60)
@@ -119,7 +127,7 @@ for words in ["--help"], ["run", "--help"]:
     heavy = {"numpy", "numba", "mesa", "pandas", "matplotlib", "scipy"}
     print("LOADED", *heavy & sys.modules.keys())
 """
-    printed = python("-c", code)
+    printed = run_python("-c", code)
     assert [line for line in printed.splitlines() if "LOADED" in line] == ["LOADED", "LOADED numpy"]
     assert "--steepness" in printed
 
@@ -142,4 +150,4 @@ try:
 except SystemExit as ending:
     assert ending.code
 """
-    assert f'pip install ".[{extra}]"' in python("-c", code, *arguments)
+    assert f'pip install ".[{extra}]"' in run_python("-c", code, *arguments)

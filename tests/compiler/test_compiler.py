@@ -6,11 +6,11 @@ import re
 import sys
 from dataclasses import dataclass
 
-import grammar
+import formula_grammar
 import numpy as np
 import pytest
-from support import SCHEDULES, few, write
-from written import differences, written
+from formula_classes import differences, formula_from_text
+from support import SCHEDULES, thorough_except, write_file
 
 from pgg_abm import FormulaError, InputError, Linear, PublicGoodsModel, SlowPathWarning, theory
 from pgg_abm.compiler import library
@@ -55,7 +55,7 @@ def public_good(function, initial=0.6, **keywords):
     ],
 )
 def test_compiled_formulas_by_hand(body, initial, expected):
-    function = written(body, fields=FIELDS)
+    function = formula_from_text(body, fields=FIELDS)
     for engine in ("fast", "agents"):
         assert public_good(function, initial, engine=engine) == pytest.approx(expected, rel=1e-14)
 
@@ -79,7 +79,7 @@ def test_compiled_formulas_by_hand(body, initial, expected):
     ],
 )
 def test_the_rest_runs_in_python_after_a_warning_with_the_line_and_a_fix(body, expected, advice):
-    function = written(body, fields=FIELDS)
+    function = formula_from_text(body, fields=FIELDS)
     with pytest.warns(SlowPathWarning, match=advice) as caught:
         for schedule in SCHEDULES:
             assert public_good(function, schedule=schedule) == pytest.approx(expected)
@@ -99,7 +99,7 @@ class Odd(BenefitFunction, name="odd"):
     def __call__(self, total, group_size):
         return helper(total)
 """
-    plugin = write("odd.py", source.encode("utf-16"))
+    plugin = write_file("odd.py", source.encode("utf-16"))
     with pytest.warns(SlowPathWarning, match=r"odd.py, line 3:\n    return len\(str.*größer"):
         cli("predict", "--plugin", plugin, "--help")
         public_good("odd")
@@ -107,7 +107,7 @@ class Odd(BenefitFunction, name="odd"):
 
 def test_a_function_given_as_a_field_is_the_one_that_is_called():
     functions = "def double(x): return 2 * x\ndef triple(x): return 3 * x"
-    double = written(
+    double = formula_from_text(
         "self.shape(total)", fields="shape: object = staticmethod(double)", before=functions
     )
     triple = type(double)(shape=sys.modules[double.__module__].triple)
@@ -116,7 +116,7 @@ def test_a_function_given_as_a_field_is_the_one_that_is_called():
 
 def test_a_function_chosen_by_a_property_is_the_one_that_is_called():
     fields = "n: int = 0\n@property\ndef shape(self): return (math.floor, math.ceil, abs)[self.n]"
-    cls = type(written("self.shape(total / 2)", fields=fields))
+    cls = type(formula_from_text("self.shape(total / 2)", fields=fields))
     assert [public_good(cls(n)) for n in range(3)] == pytest.approx([1, 2, 1.5])
 
 
@@ -125,7 +125,7 @@ def test_the_slow_path_hands_over_whole_arrays_only_where_that_means_the_same():
     bodies = ("total / np.max(np.abs([total - 1, total - 4]))", "total - np.mean(total)")
     bodies += ("total * NARROW",)
     for body in (*bodies, "(total > 1) + (total > 2)", "x = total; x += 1; return total"):
-        function = written(body.replace("total", "ONE['a'] * total", 1), before=before)
+        function = formula_from_text(body.replace("total", "ONE['a'] * total", 1), before=before)
         with pytest.warns(SlowPathWarning):
             model = PublicGoodsModel(benefit_function=function, size=30, rng=1)
             found = model.public_good
@@ -136,7 +136,7 @@ def test_the_slow_path_hands_over_whole_arrays_only_where_that_means_the_same():
 
 
 def test_theory_takes_one_total_at_a_time_too():
-    whole, plain = (written(it) for it in ("np.max(np.sqrt(total))", "math.sqrt(total)"))
+    whole, plain = (formula_from_text(it) for it in ("np.max(np.sqrt(total))", "math.sqrt(total)"))
     levels = [theory.predict(benefit_function=it, cost=0.3).stable_levels for it in (whole, plain)]
     assert levels[0] == pytest.approx(levels[1])
     assert 0 < levels[1][-1] < 1
@@ -159,12 +159,12 @@ def test_theory_takes_one_total_at_a_time_too():
 @pytest.mark.mesa
 def test_where_python_raises_so_does_the_model(body, error):
     with pytest.raises(FormulaError, match=error):
-        public_good(written(body, fields=FIELDS))
+        public_good(formula_from_text(body, fields=FIELDS))
 
 
 def test_an_array_counts_as_a_number_only_if_it_holds_one():
     with pytest.warns(SlowPathWarning, match="return one number"):
-        formula = Formula(written("strategies[payoffs == payoffs.max()]", "revise"))
+        formula = Formula(formula_from_text("strategies[payoffs == payoffs.max()]", "revise"))
     strategies, lots = np.array([0.1, 0.2]), np.full(4, 0.5)
     assert formula(strategies, np.array([0.0, 1.0]), lots) == 0.2
     with pytest.raises(FormulaError, match="size 1"):
@@ -173,7 +173,7 @@ def test_an_array_counts_as_a_number_only_if_it_holds_one():
 
 @pytest.mark.parametrize("engine", ["fast", "agents"])
 def test_whole_numbers_do_not_wrap_around(engine):
-    function = written("total * (group_size**30 % 7)")  # 5**6 % 7 = 1
+    function = formula_from_text("total * (group_size**30 % 7)")  # 5**6 % 7 = 1
     with pytest.warns(SlowPathWarning, match="beyond 2\\*\\*53"):
         model = PublicGoodsModel(benefit_function=function, size=4, initial=0.6, engine=engine)
         assert model.run(2).public_good == pytest.approx(3)
@@ -193,18 +193,22 @@ def test_whole_numbers_do_not_wrap_around(engine):
 def test_a_formula_with_random_numbers_of_its_own_is_refused(kind, body, before, message):
     family = "benefit_function" if kind == "benefit" else "update_rule"
     with pytest.raises(InputError, match=f"(?s)(?=.*{message}).*would not repeat"):
-        PublicGoodsModel(size=4, **{family: written(body, kind, before=before)}).run(1)
+        PublicGoodsModel(size=4, **{family: formula_from_text(body, kind, before=before)}).run(1)
 
 
 def test_a_generator_seeded_from_the_stream_is_welcome():
-    rule = written("np.random.default_rng(int(random[0] * 2**32)).choice(strategies)", "revise")
+    rule = formula_from_text(
+        "np.random.default_rng(int(random[0] * 2**32)).choice(strategies)", "revise"
+    )
     with pytest.warns(SlowPathWarning):
         one, two = (PublicGoodsModel(size=4, update_rule=rule, rng=1).run(2) for _ in range(2))
     assert (one.strategies == two.strategies).all()
 
 
 def test_compiled_code_follows_a_global_that_changes():
-    function = written("FACTOR * total + TABLE[0]", before="FACTOR = 2\nTABLE = np.zeros(1)")
+    function = formula_from_text(
+        "FACTOR * total + TABLE[0]", before="FACTOR = 2\nTABLE = np.zeros(1)"
+    )
     module = sys.modules[function.__module__]
     model = PublicGoodsModel(benefit_function=function, size=4, initial=0.6).run(1)
     module.FACTOR = 3
@@ -221,12 +225,12 @@ def test_leaving_the_debugger_ends_the_run(monkeypatch):
 
     monkeypatch.setattr(sys, "breakpointhook", quit_at_once)
     with pytest.raises(KeyboardInterrupt):
-        public_good(written("breakpoint(); return total"))
+        public_good(formula_from_text("breakpoint(); return total"))
 
 
 def test_a_wrong_translation_is_caught_on_the_samples(monkeypatch):
     monkeypatch.setitem(library.KNOWN, math.cosh, library.KNOWN[math.sinh])
-    function = written("math.cosh(total)")
+    function = formula_from_text("math.cosh(total)")
     assert differences(function, samples("__call__"))[0]
     with pytest.warns(SlowPathWarning, match=r"gives 1.0 in Python, but 0.0 when compiled"):
         assert public_good(function) == pytest.approx(math.cosh(3))
@@ -236,14 +240,16 @@ def test_a_wrong_translation_is_caught_on_the_samples(monkeypatch):
 @pytest.mark.mesa
 def test_a_list_of_numpys_floats_is_summed_as_python_sums_it():
     """From Python 3.12 on, `sum` makes up for rounding with Python's own floats alone."""
-    rule = written("1.0 * (sum([1.0 * x for x in payoffs]) > 0.6)", "revise")
+    rule = formula_from_text("1.0 * (sum([1.0 * x for x in payoffs]) > 0.6)", "revise")
     payoffs = np.array([0.1, 0.2, 0.3])
     assert differences(rule, [(payoffs, payoffs, np.zeros(4))]) == ([], [])
 
 
-@pytest.mark.parametrize("first", few(range(0, 36, 6), 3, mesa=[3]))
+@pytest.mark.parametrize("first", thorough_except(range(0, 36, 6), 3, mesa=[3]))
 def test_generated_formulas_and_rules_mean_the_same_in_all_three_ways(first):
-    bodies, outcomes, faults = zip(*map(grammar.trial, range(first, first + 6)), strict=True)
+    bodies, outcomes, faults = zip(
+        *map(formula_grammar.trial, range(first, first + 6)), strict=True
+    )
     assert not [f"{body}\n{found[0]}" for body, found in zip(bodies, faults, strict=True) if found]
     assert "compiled" in outcomes
 

@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 import pytest
-from player_grammar import holdings, player
-from support import few
+from player_grammar import player_from_text, strategies_and_state
+from support import thorough_except
 
 from pgg_abm import BenefitFunction, InputError, PublicGoodsModel, SlowPathWarning
 
@@ -20,16 +20,16 @@ def fail(*arguments, **keywords):
 
 def new_class():
     """Its constant is new, so that no cache holds its code."""
-    return player(
+    return player_from_text(
         "mood = state(0.0)\ndef after_step(self):\n"
         f"  self.mood += min(self.payoff, {uuid.uuid4().int % 2**40})"
     )
 
 
-@pytest.mark.parametrize("stage", few(STAGES, 0, 2))
+@pytest.mark.parametrize("stage", thorough_except(STAGES, 0, 2))
 def test_a_player_runs_in_python_after_one_warning(stage, monkeypatch):
     keywords = {"agent_class": new_class(), "size": 5, "rng": 1}
-    expected = holdings(PublicGoodsModel(engine="agents", **keywords).run(3))
+    expected = strategies_and_state(PublicGoodsModel(engine="agents", **keywords).run(3))
     with monkeypatch.context() as patch:
         patch.setattr(f"pgg_abm.compiler.{stage}", fail)
         with pytest.warns(SlowPathWarning, match=FAILURE) as caught:
@@ -39,8 +39,10 @@ def test_a_player_runs_in_python_after_one_warning(stage, monkeypatch):
     assert len(caught) == 1
     for model in models:
         assert model.engine == "agents"
-        np.testing.assert_equal(holdings(model), expected)
-    np.testing.assert_equal(holdings(PublicGoodsModel(engine="fast", **keywords).run(3)), expected)
+        np.testing.assert_equal(strategies_and_state(model), expected)
+    np.testing.assert_equal(
+        strategies_and_state(PublicGoodsModel(engine="fast", **keywords).run(3)), expected
+    )
 
 
 @pytest.mark.thorough
@@ -54,7 +56,7 @@ def test_a_failure_in_the_middle_of_a_run_leaves_the_rest_to_python(monkeypatch)
         model.mutation_rate = expected.mutation_rate = 0.1  # That needs a further pass.
         model.run(3)
     assert model.engine == "agents"
-    np.testing.assert_equal(holdings(model), holdings(expected.run(3)))
+    np.testing.assert_equal(strategies_and_state(model), strategies_and_state(expected.run(3)))
 
 
 def test_a_formula_runs_in_python_after_one_warning(monkeypatch):

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from support import ROOT, python, run_here, write
+from support import ROOT, run_python, sweep_in_process, write_file
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -52,14 +52,14 @@ REACHED = [
 
 
 def define(before, expression, number=None):
-    load_plugin(write("mine.py", PLUGIN.format(before.replace("?", str(number)), expression)))
+    load_plugin(write_file("mine.py", PLUGIN.format(before.replace("?", str(number)), expression)))
     return pgg.BenefitFunction.available()["mine"]
 
 
 def sweep(replicates):
     model = {"benefit_function": "mine", "size": 3}
     study = pgg.Study(model=model, steps=1, replicates=replicates)
-    return run_here(study, "out")
+    return sweep_in_process(study, "out")
 
 
 @pytest.mark.parametrize(("before", "expression"), REACHED, ids=[it[0][:24] for it in REACHED])
@@ -84,15 +84,15 @@ def test_the_digest_is_the_same_in_every_process():
         for number, (setup, _) in enumerate(REACHED[:15])
     )
     names = ", ".join(f"V{number}" for number in range(15))
-    write("mine.py", PLUGIN.format(before + "\nS = {'a', 'b', ('c', 1)}", f"S, {names}"))
+    write_file("mine.py", PLUGIN.format(before + "\nS = {'a', 'b', ('c', 1)}", f"S, {names}"))
     code = "import mine, pgg_abm.compiler.fingerprint as f; print(f.Fingerprint(mine.Mine).digest)"
-    one, two = (python("-c", code, env=os.environ | {"PYTHONHASHSEED": it}) for it in "12")
+    one, two = (run_python("-c", code, env=os.environ | {"PYTHONHASHSEED": it}) for it in "12")
     assert one == two
 
 
 def test_the_digest_follows_an_import_within_the_method(monkeypatch):
     monkeypatch.syspath_prepend(".")
-    write("my_constants.py", "GAIN = 1")
+    write_file("my_constants.py", "GAIN = 1")
     cls = define("def gain():\n  from my_constants import GAIN\n  return GAIN", "gain()")
     before = Fingerprint(cls).digest
     sys.modules["my_constants"].GAIN = 2
@@ -111,12 +111,12 @@ def test_a_sweep_refuses_a_spline_with_other_points():
 
 
 def test_samples_show_a_change_in_a_file_that_the_formula_reads():
-    write("gain.txt", "2")
+    write_file("gain.txt", "2")
     define("", "total * np.loadtxt('gain.txt')")
     sweep(1)
     PublicGoodsModel(benefit_function="mine", size=3).save("state.npz")
     assert sweep(2).reused == 1
-    write("gain.txt", "3")
+    write_file("gain.txt", "3")
     with pytest.raises(InputError, match="computes other values"):
         sweep(3)
     with pytest.warns(UserWarning, match="computes other values"):
@@ -141,7 +141,7 @@ def test_our_own_look_at_the_samples_is_no_edit(cli):
 
 def test_a_sweep_refuses_a_random_formula_before_any_run(cli):
     define("", "total * np.random.random()")
-    write("study.toml", '[model]\nbenefit_function = "mine"')
+    write_file("study.toml", '[model]\nbenefit_function = "mine"')
     for flags in ((), ("--dry-run",)):
         ending = cli("sweep", "study.toml", "--out", "out", "--plugin", "mine.py", *flags)
         assert (ending.status, "would not repeat" in ending.err) == (2, True)
@@ -151,7 +151,7 @@ def test_an_older_store_sees_an_edited_spline_by_repeating_runs(cli):
     Path("out").mkdir()
     store = RELEASED / "197c21f" / "plug-ins-{}.{}.sqlite".format(*sys.version_info)
     shutil.copy(store, "out/results.sqlite")
-    write("edited.py", (RELEASED / "plug_ins.py").read_text().replace("0.8, 1]", "0.81, 1]"))
+    write_file("edited.py", (RELEASED / "plug_ins.py").read_text().replace("0.8, 1]", "0.81, 1]"))
     ending = cli("sweep", RELEASED / "plug-ins.toml", "--out", "out", "--plugin", "edited.py")
     assert ending.status == 2
     assert "a stored run of the plug-in benefit_function='splined' now ends" in ending.err

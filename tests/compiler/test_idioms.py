@@ -4,9 +4,9 @@ import random
 
 import numpy as np
 import pytest
-from differential import PYTHON, differences, outcome
-from player_grammar import player
-from support import few
+from differential import PYTHON, differences, outcome_of
+from player_grammar import player_from_text
+from support import thorough_except
 
 from pgg_abm import InputError, PublicGoodsModel, SlowPathWarning
 from pgg_abm.players.player_rng import PlayerRNG
@@ -32,7 +32,7 @@ def noting(lines, methods=""):
     *statements, expression = lines.split("; ")
     body = "".join(f"  {line}\n" for line in [*statements, f"self.noted = {expression}"])
     fields = "style: str = 'bold'\nnoted = state(0.0)\nrow = state([0.3, 0.1, 0.2])\n"
-    return player(f"{fields}{methods}\ndef after_step(self):\n{body}", BEFORE)
+    return player_from_text(f"{fields}{methods}\ndef after_step(self):\n{body}", BEFORE)
 
 
 VALUES = "values = [other.strategy for other in self.group]; "
@@ -100,13 +100,13 @@ IDIOMS = {
 def assert_compiles_to_pythons_results(cls, keywords):
     for seed in range(2):
         given = keywords | {"agent_class": cls, "size": 9}
-        ours = outcome(given, seed, 3)
+        ours = outcome_of(given, seed, 3)
         assert not ours.error
-        assert not differences(ours, outcome(given, seed, 3, PYTHON))
+        assert not differences(ours, outcome_of(given, seed, 3, PYTHON))
     return ours.arrays["noted"]
 
 
-@pytest.mark.parametrize("name", few(list(IDIOMS), 3, 12, mesa=[3, 12]))
+@pytest.mark.parametrize("name", thorough_except(list(IDIOMS), 3, 12, mesa=[3, 12]))
 def test_an_idiom_compiles(name):
     lines, keywords = IDIOMS[name]
     assert assert_compiles_to_pythons_results(noting(lines), keywords).any()
@@ -232,7 +232,7 @@ ADVICE = [
 
 
 @pytest.mark.parametrize(
-    ("written", "advice", "advised"), few(ADVICE, 0), ids=[case[1] for case in ADVICE]
+    ("written", "advice", "advised"), thorough_except(ADVICE, 0), ids=[case[1] for case in ADVICE]
 )
 def test_advice_works_when_it_is_followed(written, advice, advised):
     renew = "def renew(self):\n  self.row = self.row + 1"
@@ -255,8 +255,8 @@ def test_advice_on_a_name_in_a_list_of_strategies_works(written, adding_up):
     with pytest.raises(InputError, match=rf"{adding_up}\(other.strategy == name for other in"):
         PublicGoodsModel(agent_class=noting(written), size=3, engine="fast", **NAMED)
     advised = noting(f'{adding_up}(other.strategy == "loner" for other in self.group)')
-    wanted = outcome(NAMED | {"agent_class": noting(written), "size": 9}, 1, 3, PYTHON)
-    assert not differences(outcome(NAMED | {"agent_class": advised, "size": 9}, 1, 3), wanted)
+    wanted = outcome_of(NAMED | {"agent_class": noting(written), "size": 9}, 1, 3, PYTHON)
+    assert not differences(outcome_of(NAMED | {"agent_class": advised, "size": 9}, 1, 3), wanted)
 
 
 @pytest.mark.thorough

@@ -4,8 +4,8 @@ import sys
 
 import numpy as np
 import pytest
-from player_grammar import player
-from support import few, python, write
+from player_grammar import player_from_text
+from support import run_python, thorough_except, write_file
 
 from pgg_abm import BenefitFunction, Game, PublicGoodsModel
 from pgg_abm.compiler import cache
@@ -80,14 +80,16 @@ EDITS = {
 
 
 def earner(expression, before=""):
-    return player(f"pay = state(0.0)\ndef after_step(self):\n  self.pay = {expression}", before)
+    return player_from_text(
+        f"pay = state(0.0)\ndef after_step(self):\n  self.pay = {expression}", before
+    )
 
 
 def pay_under(cls):
     return PublicGoodsModel(agent_class=cls, size=3, engine="fast").run(1).mean_pay
 
 
-@pytest.mark.parametrize("name", few(list(EDITS), 0, mesa=[0]))
+@pytest.mark.parametrize("name", thorough_except(list(EDITS), 0, mesa=[0]))
 def test_a_running_model_and_a_new_one_see_an_edit(name):
     before, expression, edit = EDITS[name]
     cls = earner(expression, before)
@@ -97,10 +99,10 @@ def test_a_running_model_and_a_new_one_see_an_edit(name):
     assert (running.run(1).mean_pay, pay_under(cls)) == (2, 2)
 
 
-@pytest.mark.parametrize("name", few(list(EDITS), 2))
+@pytest.mark.parametrize("name", thorough_except(list(EDITS), 2))
 def test_a_formula_sees_an_edit(name):
     before, expression, edit = EDITS[name]
-    scope = vars(sys.modules[player("pass", before).__module__])
+    scope = vars(sys.modules[player_from_text("pass", before).__module__])
     scope["BenefitFunction"] = BenefitFunction
     exec(f"class Flat(BenefitFunction):\n  def __call__(self, t, n): return {expression}", scope)
     running = PublicGoodsModel(benefit_function=scope["Flat"](), size=3)
@@ -116,7 +118,7 @@ def test_a_method_and_a_property_of_a_base_class_may_be_replaced():
             bonus = property(lambda self: 10.0)
             def wage(self): return 1.0
     """
-    base = vars(sys.modules[player("pass", before).__module__])["Base"]
+    base = vars(sys.modules[player_from_text("pass", before).__module__])["Base"]
 
     class Heir(base, earner("self.wage() + self.bonus")):
         def wage(self):
@@ -171,10 +173,10 @@ def test_code_on_the_disk_serves_only_what_made_it(maker, other, monkeypatch, tm
 
 
 def test_an_edit_anywhere_in_the_package_makes_cached_code_stale(monkeypatch):
-    monkeypatch.setattr(cache, "__file__", str(write("package/compiler/cache.py", "")))
+    monkeypatch.setattr(cache, "__file__", str(write_file("package/compiler/cache.py", "")))
     digests = set()
     for name in ("compiler/jit.py", "interrupts.py", "a/new/folder.py"):
-        write(f"package/{name}", "LIMIT = 1")
+        write_file(f"package/{name}", "LIMIT = 1")
         digests.add(cache.source_digest.__wrapped__())
     assert len(digests) == 3
 
@@ -205,19 +207,19 @@ print(model.mean_pay)
 
 @pytest.mark.thorough
 def test_a_new_process_sees_an_edited_module_and_finds_both_versions_on_the_disk():
-    write("main.py", PROGRAM.format("self.config.WAGE", [0]))
+    write_file("main.py", PROGRAM.format("self.config.WAGE", [0]))
     for wage, *mode in [(1.0,), (2.25,), (1.0, "from the disk"), (2.25, "from the disk")]:
-        write("rates.py", f"WAGE = {wage}")
-        assert float(python("-B", "main.py", *mode)) == wage
+        write_file("rates.py", f"WAGE = {wage}")
+        assert float(run_python("-B", "main.py", *mode)) == wage
 
 
 @pytest.mark.thorough
 def test_the_disk_keeps_no_value_that_a_numba_helper_has_frozen():
-    write("rates.py", "")
+    write_file("rates.py", "")
     # Numba reads a global once, so the first process stays at 1, as it would in Python.
     for bonuses, expected in [([1.0, 2.0], 1), ([2.0], 2)]:
-        write("main.py", PROGRAM.format("bonus()", bonuses))
-        assert float(python("-B", "main.py")) == expected
+        write_file("main.py", PROGRAM.format("bonus()", bonuses))
+        assert float(run_python("-B", "main.py")) == expected
 
 
 @pytest.mark.thorough

@@ -20,7 +20,16 @@ import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
-from support import COMMAND, DATA, ROOT, few, free_port, run_here, started, wait_for
+from support import (
+    COMMAND,
+    DATA,
+    ROOT,
+    background_process,
+    free_port,
+    sweep_in_process,
+    thorough_except,
+    wait_for,
+)
 
 import pgg_abm as pgg
 from pgg_abm import PublicGoodsModel
@@ -48,7 +57,7 @@ SHOWN = """() => Object.fromEntries(
 def serving(*command):
     port = free_port()
     quiet = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false"}
-    with started(
+    with background_process(
         *command, "--port", port, "--no-open", stdout=None, stderr=None, env=quiet
     ) as process:
 
@@ -276,7 +285,7 @@ def test_the_phase_page(server, visit, tmp_path):
         sweep={"threshold": [1, 2], "steepness": [1, 2, 3], "cost": [0.1, 0.3]},
         steps=5,
     )
-    run_here(study, "out")
+    sweep_in_process(study, "out")
     page.get_by_role("tab", name="Phase").click()
     enter(page, "view.results", tmp_path / "nowhere")
     expect(page.get_by_role("alert")).to_contain_text("holds no results")
@@ -435,7 +444,9 @@ def test_closing_a_tab_stops_its_work(server, visit):
 
 
 @pytest.mark.mesa
-@pytest.mark.parametrize("app", few(sorted(it.stem for it in ROOT.glob("visualization/*.py")), 1))
+@pytest.mark.parametrize(
+    "app", thorough_except(sorted(it.stem for it in ROOT.glob("visualization/*.py")), 1)
+)
 def test_the_example_apps(visit, app):
     script = ROOT / "visualization" / f"{app}.py"
     with serving(

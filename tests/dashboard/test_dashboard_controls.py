@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import networkx as nx
 import numpy as np
 import pytest
-from support import few, lesson, write
+from support import load_lesson, thorough_except, write_file
 
 from pgg_abm import BenefitFunction, InputError, PublicGoodsModel, parameter
 from pgg_abm.dashboard.downloads import caveats
@@ -53,7 +53,9 @@ def entries(page, rng, is_quick):
             yield name, rng.choice(NONSENSE)
 
 
-@pytest.mark.parametrize(("seed", "is_quick"), few([(1, True), (2, True), (3, False)], 0, 1))
+@pytest.mark.parametrize(
+    ("seed", "is_quick"), thorough_except([(1, True), (2, True), (3, False)], 0, 1)
+)
 def test_the_controls_and_the_address_show_what_runs(seed, is_quick):
     page, outcomes = site(size=6).page, set()
     for _, (name, text) in zip(
@@ -163,7 +165,7 @@ def test_a_table_gets_more_and_fewer_points():
 
 
 def test_every_control_has_its_help(plugin):
-    lesson("reputation")
+    load_lesson("reputation")
     pages = [site(it, size=6).page for it in ("view.page=fronts", "view.page=phase&view.points=2")]
     for page in (*pages, site("benefit_function=saturating&measures=clusters&size=6").page):
         assert all(len(it["help"]) > 12 for it in controls(page).values())
@@ -236,18 +238,18 @@ def test_a_bad_address_shows_a_message_beside_the_defaults(query, message):
         def __post_init__(self):
             raise SystemExit("an address reached a plug-in's free text")
 
-    write("edges.txt", "".join(f"{it} {(it + 1) % 9}\n" for it in range(9)))
-    write("points.csv", "0,0\n5,1\n")
-    write("mine.py", "raise SystemExit")
+    write_file("edges.txt", "".join(f"{it} {(it + 1) % 9}\n" for it in range(9)))
+    write_file("points.csv", "0,0\n5,1\n")
+    write_file("mine.py", "raise SystemExit")
     for name in ("grid.csv", "a=b.csv"):
-        write(name, "0,1,0\n" * 3)
+        write_file(name, "0,1,0\n" * 3)
     opened = site(query, size=6)
     assert message in opened.complaint
     assert opened.page.texts() == site(f"view.page={opened.shown}", size=6).page.texts()
 
 
 def test_a_file_of_a_topologys_name_is_not_read():
-    write("scale-free", "0 1\n1 2\n")
+    write_file("scale-free", "0 1\n1 2\n")
     menu = Menu({})
     assert menu.changed(menu.opening, {"topology": "scale-free"}).players == 1000
 

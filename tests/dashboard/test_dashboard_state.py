@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from support import few, lesson, run_here, series, wait_for, write
+from support import (
+    load_lesson,
+    recorded_series,
+    sweep_in_process,
+    thorough_except,
+    wait_for,
+    write_file,
+)
 
 import pgg_abm as pgg
 from pgg_abm import Measure, Player, PublicGoodsModel
@@ -32,7 +39,7 @@ def stepped(steps, **keywords):
 
 
 def file(page, name):
-    return write(name, downloads.offered(page)[name](page))
+    return write_file(name, downloads.offered(page)[name](page))
 
 
 def chart(page, title):
@@ -50,13 +57,13 @@ def test_a_long_run_keeps_bounded_and_true_records(monkeypatch):
     assert 50 < len(rows) <= 101
     assert 3 < len(run.frames) <= 11
     assert (rows[0, 0], rows[-1, 0], run.frames[0].step) == (0, 1040, 0)
-    assert (rows[:, 1:] == series(model).loc[rows[:, 0]]).all(axis=None)
+    assert (rows[:, 1:] == recorded_series(model).loc[rows[:, 0]]).all(axis=None)
     assert all((it.columns.strategies == snapshots[it.step].ravel()).all() for it in run.frames)
 
 
 @pytest.mark.parametrize(
     "keywords",
-    few(
+    thorough_except(
         [{"density": 0.3, "size": 12}, {"topology": "well-mixed"}, {}, {"topology": "honeycomb"}],
         0,
         1,
@@ -70,7 +77,7 @@ def test_the_totals_on_the_curve_are_those_that_are_played(keywords):
 
 
 def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
-    keywords = {"agent_class": lesson("reputation").Reputable, "size": 6, "memory": 0.3}
+    keywords = {"agent_class": load_lesson("reputation").Reputable, "size": 6, "memory": 0.3}
     page, model = stepped(4, **keywords), PublicGoodsModel(rng=1, **keywords).run(2)
     page.set("view.colour_by", "reputation")
     page.scrub(2)
@@ -92,7 +99,7 @@ def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
 
 @pytest.mark.thorough
 def test_a_change_before_the_first_step_reaches_on_start():
-    page = LatticeState({"agent_class": lesson("zealots").Zealot, "size": 6, "zealots": 0})
+    page = LatticeState({"agent_class": load_lesson("zealots").Zealot, "size": 6, "zealots": 0})
     page.set("zealots", "1")
     assert page.frame.columns.arrays["zealous"].all()
 
@@ -124,7 +131,7 @@ def test_measures_come_and_go_without_touching_the_run():
     page = stepped(2, size=6)
     page.set("measures", "gini")
     page.step()
-    expected = series(PublicGoodsModel(size=6, rng=1, measures=["gini"]).run(3))
+    expected = recorded_series(PublicGoodsModel(size=6, rng=1, measures=["gini"]).run(3))
     texts = pd.read_csv(file(page, "series.csv"), dtype=str)  # pandas may round a last digit
     table = texts.astype(float).astype({"step": int}).set_index("step")
     assert table["gini"].isna().tolist() == [True, True, False, False]
@@ -318,8 +325,10 @@ def test_stored_boundaries_lie_where_they_were_found():
 
 
 def test_a_store_opens_no_other_file():
-    write("edges.txt", "0 1\n1 2\n2 0\n")
-    run_here(pgg.Study(model={"topology": "edges.txt"}, sweep={"cost": [0, 1]}, steps=1), "out")
+    write_file("edges.txt", "0 1\n1 2\n2 0\n")
+    sweep_in_process(
+        pgg.Study(model={"topology": "edges.txt"}, sweep={"cost": [0, 1]}, steps=1), "out"
+    )
     page = PhaseState({}, "out")
     assert None not in cells(page).values()
     assert (page.pick(0), "topology=" in page.error) == (None, True)

@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 import pytest
-from differential import PYTHON, differences, outcome
-from player_grammar import player
-from support import few
+from differential import PYTHON, differences, outcome_of
+from player_grammar import player_from_text
+from support import thorough_except
 
 from pgg_abm import InputError, PublicGoodsModel
 from pgg_abm.engines.data.columns import Column, Columns, Owner
@@ -54,16 +54,16 @@ def with_schedule(monkeypatch):
 @pytest.mark.parametrize("shortcuts", [PYTHON, ALL], ids=["Python", "compiled"])
 def test_a_new_list_of_phases_is_a_new_schedule(with_schedule, shortcuts):
     """Each copies from its left. Taken in order, a row fills with what stood at its right end."""
-    copier = player("def imitate(self):\n  return self.neighbours[1].strategy")
+    copier = player_from_text("def imitate(self):\n  return self.neighbours[1].strategy")
     start = np.random.default_rng(0).random((9, 9))
     keywords = {"agent_class": copier, "initial": start} | with_schedule(SEQUENTIAL)
-    found = outcome(keywords, 1, 1, shortcuts).arrays["strategy"].reshape(9, 9)
+    found = outcome_of(keywords, 1, 1, shortcuts).arrays["strategy"].reshape(9, 9)
     assert found.tolist() == np.repeat(start[:, -1:], 9, axis=1).tolist()
 
 
 @pytest.mark.parametrize(
     ("phases", "keywords", "acting"),
-    few(
+    thorough_except(
         [
             (DRAWN_HOOK, {"game": "classic", "agent_class": MIXED}, set()),
             (SEQUENTIAL, {"game": "classic", "agent_class": MIXED}, {Shortcut.UPDATED_GOODS}),
@@ -76,12 +76,12 @@ def test_a_new_list_of_phases_is_a_new_schedule(with_schedule, shortcuts):
 def test_the_engines_agree_on_a_new_schedule(with_schedule, phases, keywords, acting):
     keywords = keywords | with_schedule(phases)
     if "agent_class" in keywords:
-        keywords["agent_class"] = player(keywords["agent_class"])
+        keywords["agent_class"] = player_from_text(keywords["agent_class"])
     for size, reference in ((13, PYTHON), (51, PLAIN)):
         for seed in range(3):
-            ours = outcome(keywords | {"size": size}, seed, 4)
+            ours = outcome_of(keywords | {"size": size}, seed, 4)
             assert not ours.error
-            assert not differences(ours, outcome(keywords | {"size": size}, seed, 4, reference))
+            assert not differences(ours, outcome_of(keywords | {"size": size}, seed, 4, reference))
     assert ours.taken >= acting
     if phases is DRAWN_HOOK:  # Each step has as many turns as players, but not one for each.
         assert ours.arrays["visits"].sum() == 4 * 51**2
@@ -145,5 +145,5 @@ def test_a_player_may_use_the_engines_own_words():
             self.goods += self.is_default * self.clock
             self.context += self.neighbours[0].clock
     """
-    arrays = outcome({"agent_class": player(body), "size": 4}, 1, 2).arrays
+    arrays = outcome_of({"agent_class": player_from_text(body), "size": 4}, 1, 2).arrays
     assert ({*arrays["goods"]}, {*arrays["context"]}) == ({3.0}, {7.0})

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from differential import PYTHON, differences, outcome
-from player_grammar import player
-from support import few
+from differential import PYTHON, differences, outcome_of
+from player_grammar import player_from_text
+from support import thorough_except
 
 from pgg_abm import BenefitFunction, Game, PublicGoodsModel
 from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcut
@@ -322,17 +322,20 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", few(list(CASES), 0, 7))
+@pytest.mark.parametrize("name", thorough_except(list(CASES), 0, 7))
 def test_a_class_gets_only_the_shortcuts_that_leave_its_results(name):
     case = CASES[name]
-    keywords = case.keywords | {"agent_class": player(FIELDS + case.body, HELPERS), "threads": 2}
+    keywords = case.keywords | {
+        "agent_class": player_from_text(FIELDS + case.body, HELPERS),
+        "threads": 2,
+    }
     small, *larger = (5, 12) if "update_rule" in keywords else (13, 24, 257)
     runs = [(small, 0, PYTHON), *((size, seed, PLAIN) for size in larger for seed in range(3))]
     for size, seed, reference in runs:
         sized = keywords | {"size": size}
-        ours = outcome(sized, seed, 3)
+        ours = outcome_of(sized, seed, 3)
         assert not ours.error
-        assert not differences(ours, outcome(sized, seed, 3, reference)), (size, seed)
+        assert not differences(ours, outcome_of(sized, seed, 3, reference)), (size, seed)
         assert not ours.taken & {*case.off}
     assert ours.taken >= {*case.on}
 
@@ -355,11 +358,11 @@ FAILING = {
 
 
 @pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
-@pytest.mark.parametrize("name", few(list(FAILING)))
+@pytest.mark.parametrize("name", thorough_except(list(FAILING)))
 def test_no_shortcut_hides_an_error(name):
     body, keywords, message = FAILING[name]
-    keywords = keywords | {"agent_class": player(body), "size": 24}
-    ours, python = (outcome(keywords, 1, 9, way) for way in (ALL, PYTHON))
+    keywords = keywords | {"agent_class": player_from_text(body), "size": 24}
+    ours, python = (outcome_of(keywords, 1, 9, way) for way in (ALL, PYTHON))
     assert message in python.error
     assert not differences(ours, python)
 
@@ -372,5 +375,7 @@ def test_a_numba_helper_writes_once_for_each_player():
                 for other in self.neighbours:
                     add(self.seen, int(other.strategy > 0.5), 1.0)
     """
-    model = PublicGoodsModel(agent_class=player(body, HELPERS), size=12, engine="fast", rng=1)
+    model = PublicGoodsModel(
+        agent_class=player_from_text(body, HELPERS), size=12, engine="fast", rng=1
+    )
     assert np.unique(model.run(10).state["seen"].sum(axis=-1)).tolist() == [5 * 4]

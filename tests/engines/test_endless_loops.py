@@ -10,7 +10,7 @@ import textwrap
 import time
 
 import pytest
-from support import ROOT, few, python, started, write
+from support import ROOT, background_process, run_python, thorough_except, write_file
 
 PRELUDE = f"""
 import signal, sys
@@ -65,7 +65,7 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("name", few(list(SOUND), 0))
+@pytest.mark.parametrize("name", thorough_except(list(SOUND), 0))
 def test_a_class_that_ends_in_python_ends_when_compiled(name):
     program = f"""
         cls = player({SOUND[name]!r})
@@ -74,7 +74,7 @@ def test_a_class_that_ends_in_python_ends_when_compiled(name):
             ours = outcome(keywords, 1, 3)
             print(differences(ours, outcome(keywords, 1, 3, PYTHON)), bool(ours.taken))
     """
-    assert python("-c", PRELUDE + textwrap.dedent(program)).splitlines() == ["[] True"] * 2
+    assert run_python("-c", PRELUDE + textwrap.dedent(program)).splitlines() == ["[] True"] * 2
 
 
 ENDLESS = """
@@ -127,7 +127,7 @@ ENDLESS_RUNS = {
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sends SIGINT.")
-@pytest.mark.parametrize("name", few(list(ENDLESS_RUNS), 0))
+@pytest.mark.parametrize("name", thorough_except(list(ENDLESS_RUNS), 0))
 def test_two_ctrl_c_stop_an_endless_loop_and_leave_a_whole_step(name):
     keywords, call = ENDLESS_RUNS[name]
     program = f"""
@@ -140,8 +140,8 @@ def test_two_ctrl_c_stop_an_endless_loop_and_leave_a_whole_step(name):
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             print(model.steps, (model.strategies == before).all())
     """
-    script = write("endless.py", PRELUDE + SPINNING + textwrap.dedent(program))
-    with started(sys.executable, script) as process:
+    script = write_file("endless.py", PRELUDE + SPINNING + textwrap.dedent(program))
+    with background_process(sys.executable, script) as process:
         assert process.stdout.readline() == "ready\n", process.stderr.read()
         for _ in range(2):
             time.sleep(1)  # Signals that come close together count as one.

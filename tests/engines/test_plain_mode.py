@@ -4,9 +4,9 @@ import functools
 
 import player_grammar
 import pytest
-from differential import PYTHON, differences, outcome
-from player_grammar import at_size, player
-from support import CLASSIC, few
+from differential import PYTHON, differences, outcome_of
+from player_grammar import at_size, player_from_text
+from support import CLASSIC, thorough_except
 
 from pgg_abm import BenefitFunction, PairwiseRule, fixation
 from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcut
@@ -170,7 +170,7 @@ STEPS = 3
 
 @functools.cache
 def class_named(name):
-    return player(CLASSES[name])
+    return player_from_text(CLASSES[name])
 
 
 def keywords_for(name, size):
@@ -190,7 +190,7 @@ def runs_of(name):
 
 @functools.cache
 def in_plain_mode(name, size, seed):
-    plain = outcome(keywords_for(name, size), seed, STEPS, PLAIN)
+    plain = outcome_of(keywords_for(name, size), seed, STEPS, PLAIN)
     assert not plain.taken
     assert not plain.error
     return plain
@@ -200,7 +200,7 @@ def shortcuts_that_act(name, allowed):
     """Compare every run of a setting with plain mode. Return the shortcuts that acted, by size."""
     acted = {}
     for size, seed in runs_of(name):
-        ours = outcome(keywords_for(name, size), seed, STEPS, frozenset(allowed))
+        ours = outcome_of(keywords_for(name, size), seed, STEPS, frozenset(allowed))
         assert not differences(ours, in_plain_mode(name, size, seed)), (size, seed)
         assert ours.taken <= allowed
         acted[size] = ours.taken & acted.get(size, ALL)
@@ -217,11 +217,11 @@ def test_every_shortcut_has_a_case():
     assert CASES.keys() == ALL
 
 
-@pytest.mark.parametrize("name", few(list(SETTINGS), 0, 7, 18, 33, mesa=[18]))
+@pytest.mark.parametrize("name", thorough_except(list(SETTINGS), 0, 7, 18, 33, mesa=[18]))
 def test_plain_mode_gives_what_python_gives(name):
     for size in (4, 5) if "births" in name else (6, 9):
         keywords = keywords_for(name, size)
-        plain, python = (outcome(keywords, size, 4, way) for way in (PLAIN, PYTHON))
+        plain, python = (outcome_of(keywords, size, 4, way) for way in (PLAIN, PYTHON))
         assert not python.error
         assert not differences(plain, python)
 
@@ -229,7 +229,7 @@ def test_plain_mode_gives_what_python_gives(name):
 @pytest.mark.xdist_group("plain mode")
 @pytest.mark.parametrize(
     ("shortcut", "name"),
-    few(PAIRS, *FIRST_OF_EACH),
+    thorough_except(PAIRS, *FIRST_OF_EACH),
     ids=lambda value: getattr(value, "name", value),
 )
 def test_one_shortcut_acts_and_changes_nothing(shortcut, name):
@@ -239,7 +239,7 @@ def test_one_shortcut_acts_and_changes_nothing(shortcut, name):
 
 
 @pytest.mark.xdist_group("plain mode")
-@pytest.mark.parametrize("name", few(list(SETTINGS), 0, 7, 10, 15, 16, 18, 33))
+@pytest.mark.parametrize("name", thorough_except(list(SETTINGS), 0, 7, 10, 15, 16, 18, 33))
 def test_all_shortcuts_together_change_nothing(name):
     acted = set().union(*shortcuts_that_act(name, ALL).values())
     assert acted
@@ -263,24 +263,24 @@ def test_a_method_that_fails_on_the_starting_state_fails_there_in_both_engines(l
         def step(self):
             pass
     """
-    keywords = {"agent_class": player(body), "size": 4}
+    keywords = {"agent_class": player_from_text(body), "size": 4}
     for way in (PYTHON, ALL):
-        assert "Mine.play failed at step 0" in outcome(keywords, 1, 3, way).error
+        assert "Mine.play failed at step 0" in outcome_of(keywords, 1, 3, way).error
 
 
-@pytest.mark.parametrize("measure", few(["variance", "mean_payoff"], 0))
+@pytest.mark.parametrize("measure", thorough_except(["variance", "mean_payoff"], 0))
 def test_players_in_a_fixation_trial_read_the_measures_of_that_trial(measure):
     body = f"""
         def adoption_chance(self, other):
             return 17.3 * self.model.{measure} % 1
     """
-    keywords = {"agent_class": player(body), "size": 3, "trials": 40, "rng": 1}
+    keywords = {"agent_class": player_from_text(body), "size": 3, "trials": 40, "rng": 1}
     compiled = fixation(engine="fast", **keywords)
     assert compiled.fixed > 1
     assert compiled == fixation(engine="agents", **keywords)
 
 
-@pytest.mark.parametrize("seed", few(range(16), 7, mesa=[0]))
+@pytest.mark.parametrize("seed", thorough_except(range(16), 7, mesa=[0]))
 def test_generated_classes_mean_the_same_at_real_sizes(seed):
     report, taken = player_grammar.trial(seed, is_large=seed % 4 == 3)
     assert not report

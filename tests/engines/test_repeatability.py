@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
-from support import SCHEDULES, series
+from support import SCHEDULES, recorded_series
 
 from pgg_abm import PublicGoodsModel, UpdateRule
 from pgg_abm.compiler.jit import kernel
@@ -18,9 +18,9 @@ def assert_engines_agree(steps, **keywords):
         PublicGoodsModel(rng=5, engine=it, **keywords).run(steps) for it in ("fast", "agents")
     )
     assert (fast.engine, agents.engine) == ("fast", "agents")
-    assert series(fast)["cooperation"].nunique() > 1
+    assert recorded_series(fast)["cooperation"].nunique() > 1
     np.testing.assert_allclose(fast.strategies, agents.strategies, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(series(fast), series(agents), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(recorded_series(fast), recorded_series(agents), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
@@ -70,7 +70,7 @@ def test_threads_change_nothing():
     for threads, other in enumerate(others, 2):
         assert len(other._simulation.engine._scratch) == threads
         assert (one.strategies == other.strategies).all()
-        assert series(one).equals(series(other))
+        assert recorded_series(one).equals(recorded_series(other))
 
 
 @pytest.mark.mesa
@@ -89,7 +89,7 @@ def test_step_run_and_copy_agree(schedule, record_every):
     pieces.run(14)
     assert pieces.steps == 40
     assert (whole.strategies == pieces.strategies).all()
-    assert series(whole).equals(series(pieces))
+    assert recorded_series(whole).equals(recorded_series(pieces))
 
 
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(1), np.random.SeedSequence(1), 2**100])

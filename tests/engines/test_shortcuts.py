@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from player_grammar import holdings, player
-from support import CLASSIC, ENGINES, few, lesson, series
+from player_grammar import player_from_text, strategies_and_state
+from support import CLASSIC, ENGINES, load_lesson, recorded_series, thorough_except
 
 from pgg_abm import BenefitFunction, FormulaError, PublicGoodsModel
 from pgg_abm.engines.compiled import jobs
@@ -37,19 +37,19 @@ GOSSIP = """
 def with_class(keywords):
     body = keywords.get("agent_class")
     if body == "reputable":
-        return keywords | {"agent_class": lesson("reputation").Reputable}
-    return keywords | {"agent_class": player(body)} if body else keywords
+        return keywords | {"agent_class": load_lesson("reputation").Reputable}
+    return keywords | {"agent_class": player_from_text(body)} if body else keywords
 
 
 def assert_the_same(one, other):
-    for name, values in holdings(one).items():
-        np.testing.assert_array_equal(values, holdings(other)[name], err_msg=name)
-    np.testing.assert_allclose(series(one), series(other), rtol=0, atol=1e-12)
+    for name, values in strategies_and_state(one).items():
+        np.testing.assert_array_equal(values, strategies_and_state(other)[name], err_msg=name)
+    np.testing.assert_allclose(recorded_series(one), recorded_series(other), rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(
     "keywords",
-    few(
+    thorough_except(
         [
             {},
             {"game": "voluntary", "mutation_rate": 0.05},
@@ -74,7 +74,7 @@ def test_choosing_ahead_is_taking_turns(keywords):
 
 @pytest.mark.parametrize(
     "keywords",
-    few(
+    thorough_except(
         [
             {"topology": "moore", "mutation_rate": 0.05},
             {"agent_class": "reputable"},
@@ -97,14 +97,14 @@ def test_threads_and_vectors_change_nothing(keywords, monkeypatch):
     assert_the_same(one, PublicGoodsModel(engine="agents", **keywords).run(3))
     assert three._simulation.engine.jobs.threads == 3
     assert_the_same(one.run(200), three.run(200))
-    assert series(one).equals(series(three))
+    assert recorded_series(one).equals(recorded_series(three))
 
 
 @pytest.mark.parametrize(
     ("body", "order"), [("step", Dependence.IDEMPOTENT), ("after_step", Dependence.SEQUENTIAL)]
 )
 def test_a_pass_that_reads_what_it_writes_keeps_its_order(body, order):
-    model = PublicGoodsModel(agent_class=player(GOSSIP), size=4)
+    model = PublicGoodsModel(agent_class=player_from_text(GOSSIP), size=4)
     passes = model._simulation.engine.jobs.planner.stepping
     assert [planned.dependence for planned in passes if planned.body == body] == [order]
 
@@ -143,7 +143,7 @@ def test_a_product_finds_the_row_at_every_size():
 
 
 def test_a_fault_with_a_wrong_neighbour_is_none():
-    cls = player("""
+    cls = player_from_text("""
         row = state(0)
         def on_start(self):
             self.row = self.cell.coordinate[0]
@@ -155,7 +155,7 @@ def test_a_fault_with_a_wrong_neighbour_is_none():
 
 
 def test_a_late_fault_leaves_the_steps_before_it():
-    cls = player("""
+    cls = player_from_text("""
         age = state(0.0)
         def after_step(self):
             self.age += (7 - self.age) / (7 - self.age)
@@ -169,7 +169,7 @@ def test_a_late_fault_leaves_the_steps_before_it():
 
 @pytest.mark.parametrize(
     "keywords",
-    few(
+    thorough_except(
         [
             CLASSIC,
             {"imitation_error": 0, "payoff_mode": "averaged", "topology": "moore"},

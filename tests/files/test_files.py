@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import write
+from support import write_file
 
 from pgg_abm import InputError, Study
 from pgg_abm.game.config.resolution import resolve
@@ -63,7 +63,7 @@ DIALECTS = {
 @pytest.mark.parametrize("variant", ENCODINGS | DIALECTS)
 def test_tables(kind, variant):
     text, expected = CLEAN[kind]
-    assert READERS[kind](write("file.csv", (ENCODINGS | DIALECTS)[variant](text))) == expected
+    assert READERS[kind](write_file("file.csv", (ENCODINGS | DIALECTS)[variant](text))) == expected
 
 
 @pytest.mark.parametrize("variant", ENCODINGS)
@@ -72,7 +72,7 @@ def test_toml(variant):
         "replicates = 2\n[model]\nimitation-error = 0.5\n[sweep]\ncost = "
         "{start = 0, stop = 1, num = 3}\n"
     )
-    study = Study.from_file(write("study.toml", ENCODINGS[variant](text)))
+    study = Study.from_file(write_file("study.toml", ENCODINGS[variant](text)))
     assert (study.replicates, study.model, study.sweep) == (
         2,
         {"imitation_error": 0.5},
@@ -81,7 +81,10 @@ def test_toml(variant):
 
 
 def test_one_column_of_decimal_commas():
-    assert read_points(write("file.csv", "cost\n0,25\n1\n")) == [(0.25, "sigmoid"), (1, "sigmoid")]
+    assert read_points(write_file("file.csv", "cost\n0,25\n1\n")) == [
+        (0.25, "sigmoid"),
+        (1, "sigmoid"),
+    ]
 
 
 def test_npy():
@@ -121,12 +124,12 @@ def test_npy():
 )
 def test_what_is_wrong_or_ambiguous_is_named(kind, content, message):
     with pytest.raises(InputError, match=f"file.txt.*{message}"):
-        READERS[kind](write("file.txt", content))
+        READERS[kind](write_file("file.txt", content))
 
 
 @pytest.mark.parametrize("kind", READERS)
 def test_a_huge_file_is_refused_unread(kind):
-    with write("file.txt", "").open("wb") as file:
+    with write_file("file.txt", "").open("wb") as file:
         file.truncate(2**33)
     with pytest.raises(InputError, match="8,192 MiB; the limit"):
         READERS[kind]("file.txt")

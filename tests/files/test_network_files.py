@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support import python, write
+from support import run_python, write_file
 
 from pgg_abm import InputError, PublicGoodsModel
 from pgg_abm.files.networks import rows
@@ -24,7 +24,7 @@ KITE = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 4)]
 
 def read(content, read_as="", name="file.txt"):
     """A slash between spaces is a line break."""
-    path = write(name, content.replace(" / ", "\n") if isinstance(content, str) else content)
+    path = write_file(name, content.replace(" / ", "\n") if isinstance(content, str) else content)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return resolve({"topology": path, "read_as": read_as}).topology
@@ -96,7 +96,7 @@ def test_what_exporters_write_is_read_plain_or_gzipped(exporter):
     graphs[1] = nx.compose(nx.empty_graph(34), graphs[1])  # in the order of the numbers
     for graph in graphs + [nx.florentine_families_graph()] * (exporter in EXPORTERS):
         (EXPORTERS | OF_NUMBERS)[exporter](graph.copy(), "graph")
-        write("graph.gz", gzip.compress(Path("graph").read_bytes()))
+        write_file("graph.gz", gzip.compress(Path("graph").read_bytes()))
         nodes = sorted(graph)
         edges = sorted(sorted(map(nodes.index, it)) for it in graph.edges)
         for path in ("graph", "graph.gz"):
@@ -289,7 +289,7 @@ def test_read_as_is_checked_and_needs_a_file():
 
 def test_python_is_warned_of_what_was_dropped():
     with pytest.warns(UserWarning, match="3 players and 2 links .* dropped 1 self-loop"):
-        PublicGoodsModel(topology=write("file.txt", "0 1\n1 1\n1 2"))
+        PublicGoodsModel(topology=write_file("file.txt", "0 1\n1 1\n1 2"))
 
 
 UNDER_A_CAP = """
@@ -311,7 +311,7 @@ for path in sys.argv[1:]:
 @pytest.mark.skipif(sys.platform != "linux", reason="needs limits on a process")
 def test_a_small_file_cannot_take_much_memory_or_time():
     laughs = "".join(f'<!ENTITY e{it + 1} "{f"&e{it};" * 10}">' for it in range(10))
-    secret = write("secret.txt", "hidden").as_uri()
+    secret = write_file("secret.txt", "hidden").as_uri()
     bombs = {
         "unpacks to more than 256 MiB": gzip.compress(b"1 2\n" * 2**22) * 256,
         "line 1: XML entities": graphml(
@@ -330,10 +330,12 @@ def test_a_small_file_cannot_take_much_memory_or_time():
         "[1, 1000000000000]": "1 1000000000000",
     }
     paths = [
-        write(f"{place}.txt", it.replace(" / ", "\n") if isinstance(it, str) else it)
+        write_file(f"{place}.txt", it.replace(" / ", "\n") if isinstance(it, str) else it)
         for place, it in enumerate(bombs.values())
     ]
-    for expected, line in zip(bombs, python("-c", UNDER_A_CAP, *paths).splitlines(), strict=True):
+    for expected, line in zip(
+        bombs, run_python("-c", UNDER_A_CAP, *paths).splitlines(), strict=True
+    ):
         assert expected in line
 
 
@@ -425,7 +427,7 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(data, text, read_as)
 
 def test_run_tells_what_it_read_and_keeps_names_as_text(cli):
     lines = ["source,target,weight", "=1+1,$x$,2", "$x$,007,1", "007,$x$,1", "@a,@a,1", "1e5,007,1"]
-    write("my graph.csv", "\n".join([*lines, "<b>,bo,1"]))
+    write_file("my graph.csv", "\n".join([*lines, "<b>,bo,1"]))
     flags = ("--topology", "my graph.csv", "--steps", 3, "--game", "classic")
     refused = cli("run", *flags)
     assert (refused.status, "line 2" in refused.err) == (2, True)
@@ -442,7 +444,7 @@ def test_run_tells_what_it_read_and_keeps_names_as_text(cli):
 
 
 def test_padded_numbers_stay_as_written_through_a_checkpoint(cli):
-    write("codes.txt", "010 002\n002 100")
+    write_file("codes.txt", "010 002\n002 100")
     assert cli("run", "--topology", "codes.txt", "--steps", 0, "--out", "out").status == 0
     Path("codes.txt").unlink()
     assert cli("run", "--resume", "out", "--steps", 1).status == 0

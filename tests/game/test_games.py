@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 import pytest
-from player_grammar import holdings, player
-from support import ENGINES, SCHEDULES, few, lesson, series, write
+from player_grammar import player_from_text, strategies_and_state
+from support import ENGINES, SCHEDULES, load_lesson, recorded_series, thorough_except, write_file
 
 from pgg_abm import (
     Fermi,
@@ -117,7 +117,7 @@ PLACES = (
 )
 
 
-@pytest.mark.parametrize("rule", few(RULES, 0))
+@pytest.mark.parametrize("rule", thorough_except(RULES, 0))
 def test_both_engines_give_one_trajectory(rule):
     games = iter([Cycle, Eight, "voluntary", "classic", "reward", Eight])
     modes = itertools.cycle(["accumulated", "own-group", "accumulated", "averaged", "accumulated"])
@@ -133,7 +133,7 @@ def test_both_engines_give_one_trajectory(rule):
         )
         np.testing.assert_array_equal(fast.strategies, agents.strategies, str(keywords))
         np.testing.assert_array_equal(fast.payoffs, agents.payoffs)
-        np.testing.assert_allclose(series(fast), series(agents), atol=1e-12)
+        np.testing.assert_allclose(recorded_series(fast), recorded_series(agents), atol=1e-12)
 
 
 def test_eight_strategies_on_a_hub_keep_a_bounded_table(monkeypatch):
@@ -173,7 +173,7 @@ def test_a_mutant_or_a_trial_takes_another_strategy_at_random(keywords):
 @pytest.mark.mesa
 @pytest.mark.parametrize("engine", ENGINES)
 def test_players_speak_of_strategies_by_name(engine):
-    cls = player("""
+    cls = player_from_text("""
         bored: int = state(0)
         def imitate(self):
             return "loner" if self.bored == 2 else self.strategy
@@ -184,7 +184,7 @@ def test_players_speak_of_strategies_by_name(engine):
                 self.bored = 0
     """)
     model = PublicGoodsModel(game="voluntary", agent_class=cls, initial=1, size=3, engine=engine)
-    assert series(model.run(4))["share_defector"].tolist() == [1, 1, 1, 0, 0]
+    assert recorded_series(model.run(4))["share_defector"].tolist() == [1, 1, 1, 0, 0]
     agent = model.agents[0]
     assert (agent.strategy, agent.strategy, agent.contribute(), agent.bored) == (
         0,
@@ -199,13 +199,13 @@ def test_players_speak_of_strategies_by_name(engine):
 
 
 def test_the_reputation_lesson_plays_a_named_game():
-    cls = lesson("reputation").Reputable
+    cls = load_lesson("reputation").Reputable
     ends = [
         PublicGoodsModel(game="reward", agent_class=cls, size=8, engine=it, **TURNS).run(5)
         for it in ENGINES
     ]
-    np.testing.assert_equal(*map(holdings, ends))
-    assert list(series(ends[0]))[4:] == [
+    np.testing.assert_equal(*map(strategies_and_state, ends))
+    assert list(recorded_series(ends[0]))[4:] == [
         "share_cooperator",
         "share_defector",
         "share_rewarder",
@@ -223,7 +223,9 @@ def test_a_position_that_is_no_strategy_is_refused(engine):
     with pytest.raises(FormulaError, match="Average.*position of one"):
         PublicGoodsModel(update_rule=Average, **keywords).run(1)
     with pytest.raises(FormulaError, match=r"Mine\.imitate returned 100"):
-        PublicGoodsModel(agent_class=player("def imitate(self): return 100"), **keywords).run(1)
+        PublicGoodsModel(
+            agent_class=player_from_text("def imitate(self): return 100"), **keywords
+        ).run(1)
 
 
 @pytest.mark.parametrize(
@@ -257,7 +259,7 @@ def test_starts(keywords, shares):
     ],
 )
 def test_a_file_holds_names_or_numbers(text):
-    model = PublicGoodsModel(game="voluntary", initial=write("start.csv", text))
+    model = PublicGoodsModel(game="voluntary", initial=write_file("start.csv", text))
     assert model.strategies.tolist() == [[0, 1, 2], [2, 2, 2], [1, 0, 0]]
 
 
@@ -297,14 +299,14 @@ def test_a_file_holds_names_or_numbers(text):
     ],
 )
 def test_a_mistake_is_refused_before_anything_runs(keywords, message):
-    write("typo.csv", "loner,loner,loner\nloner,loner,lonr\nloner,loner,loner\n")
+    write_file("typo.csv", "loner,loner,loner\nloner,loner,lonr\nloner,loner,loner\n")
     with pytest.raises(InputError, match=message):
         PublicGoodsModel(**{"game": "voluntary"} | keywords)
 
 
 def test_what_a_named_game_would_ignore_is_reported():
     with pytest.raises(InputError, match="contribute of Endowed would be ignored"):
-        PublicGoodsModel(game="classic", agent_class=lesson("unequal_endowments").Endowed)
+        PublicGoodsModel(game="classic", agent_class=load_lesson("unequal_endowments").Endowed)
 
     with pytest.warns(UserWarning, match="cost=1 does not apply to game='classic'"):
         PublicGoodsModel(game="classic").cost = 1
@@ -360,7 +362,7 @@ def test_fixation_needs_one_strategy_left_and_not_one_contribution():
 def test_three_strategies_that_coexist_settle():
     model = PublicGoodsModel(game="voluntary", synergy=3, **TURNS).run(max_steps=6000)
     settled, reason = list(model.shares.values()), model.stop_reason
-    later = series(model.run(1500)).iloc[-1500:, 4:]
+    later = recorded_series(model.run(1500)).iloc[-1500:, 4:]
     assert reason == "stationary"
     assert (abs(later.mean() - settled) < 4 * later.std()).all()
 
@@ -368,7 +370,7 @@ def test_three_strategies_that_coexist_settle():
 def test_a_cycle_is_not_called_settled_halfway_through_a_swing():
     keywords = {"topology": "well-mixed", "size": 50, "mutation_rate": 0.002, "rng": 1}
     model = PublicGoodsModel(game=Cycle, loss=2, **keywords).run(max_steps=3000)
-    assert np.ptp(series(model)["share_rock"][-500:]) > 0.5
+    assert np.ptp(recorded_series(model)["share_rock"][-500:]) > 0.5
     assert model.stop_reason == "max_steps"
 
 

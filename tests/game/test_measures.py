@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, ENGINES, lesson, run_here, series, write
+from support import DATA, ENGINES, load_lesson, recorded_series, sweep_in_process, write_file
 
 import pgg_abm as pgg
 from pgg_abm import FormulaError, InputError, Measure, PublicGoodsModel, Study
@@ -38,7 +38,9 @@ def test_the_built_ins_by_hand(game):
     payoffs = model.payoffs.ravel()
     gaps = np.abs(payoffs[:, None] - payoffs).mean()
     assert model.gini == pytest.approx(gaps / 2 / np.abs(payoffs).mean())
-    assert series(model)[BUILT_IN].iloc[0].tolist() == [getattr(model, it) for it in BUILT_IN]
+    assert recorded_series(model)[BUILT_IN].iloc[0].tolist() == [
+        getattr(model, it) for it in BUILT_IN
+    ]
 
 
 def test_the_built_ins_at_their_limits():
@@ -60,7 +62,7 @@ def test_a_frame_has_the_players_alone():
                 frame.payoffs[0] = 0
             return frame.public_goods.mean() + len(frame.links)
 
-    players = lesson("reputation").Reputable
+    players = load_lesson("reputation").Reputable
     model = PublicGoodsModel(agent_class=players, measures=[Look], size=6, density=0.5, rng=1)
     held = ~np.isnan(model.run(2).strategies)
     links = sum((held & np.roll(held, 1, axis)).sum() for axis in (0, 1))
@@ -84,7 +86,9 @@ def test_they_run_at_recorded_steps_only_and_change_nothing(engine, stepwise):
     for _ in range(12 if stepwise else 1):
         model.step() if stepwise else model.run(12)
     plain = PublicGoodsModel(snapshot_every=5, **keywords).run(12)
-    assert series(model)["counted"].to_dict() == {k: it.max() for k, it in plain.snapshots.items()}
+    assert recorded_series(model)["counted"].to_dict() == {
+        k: it.max() for k, it in plain.snapshots.items()
+    }
     assert (len(calls), model.engine) == (4, engine)
 
 
@@ -113,13 +117,13 @@ def test_a_measure_on_the_command_line_and_in_a_checkpoint(cli):
     assert pd.read_csv("out/series.csv")["generous"].notna().sum() == 4
     assert Path("out/measures.png").exists()
     assert cli("run", "out/model.toml", "--json").out == done.out
-    assert series(copy.deepcopy(model).run(2)).equals(series(model.run(2)))
+    assert recorded_series(copy.deepcopy(model).run(2)).equals(recorded_series(model.run(2)))
 
 
 def test_a_measure_changes_no_seed_and_its_field_may_be_an_axis(generous):
     plain = {"model": {"size": 5}, "steps": 2, "seed": 1, "replicates": 2}
-    run_here(Study(**plain), "plain")
-    run_here(Study(measures=["generous"], sweep={"level": [-1, 1]}, **plain), "out")
+    sweep_in_process(Study(**plain), "plain")
+    sweep_in_process(Study(measures=["generous"], sweep={"level": [-1, 1]}, **plain), "out")
     before, after = pgg.load_results("plain"), pgg.load_results("out")
     assert after["seed"].tolist() == 2 * before["seed"].tolist()
     summary = pgg.summarise(after[after["replicate"] >= 0])
@@ -138,8 +142,8 @@ class Fussy(pgg_abm.Measure, name="fussy"):
     def __call__(self, frame):
         return 1 if len(frame.payoffs) == 9 else {failure}
 """
-    load_plugin(write("fussy.py", source))
-    report = run_here(Study(measures=["fussy"], sweep={"size": [3, 4]}, steps=1), "out")
+    load_plugin(write_file("fussy.py", source))
+    report = sweep_in_process(Study(measures=["fussy"], sweep={"size": [3, 4]}, steps=1), "out")
     assert (report.finished, report.failed) == (1, 1)
     [error] = pgg.load_failures("out")["error"]
     assert "At step 1 the measure 'fussy'" in error and words in error
@@ -156,7 +160,7 @@ def test_an_edited_measure_is_refused_by_its_store():
 
     study = {"model": {"size": 3}, "measures": "mine", "steps": 0}
     define(1)
-    run_here(Study(**study), "out")
+    sweep_in_process(Study(**study), "out")
     define(2)
     with pytest.raises(InputError, match="measures='mine' has changed"):
-        run_here(Study(replicates=2, **study), "out")
+        sweep_in_process(Study(replicates=2, **study), "out")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import special
-from support import DATA, SCHEDULES, python, run_here, write
+from support import DATA, SCHEDULES, run_python, sweep_in_process, write_file
 
 import pgg_abm as pgg
 from pgg_abm import (
@@ -64,15 +64,15 @@ def test_a_plug_in_has_flags_and_a_theory(cli, plugin):
 
 
 def test_an_entry_point_is_found():
-    write("site/extra_rules.py", (DATA / "plugin.py").read_text())
-    write(
+    write_file("site/extra_rules.py", (DATA / "plugin.py").read_text())
+    write_file(
         "site/extra_rules-1.dist-info/METADATA",
         "Metadata-Version: 2.1\nName: extra-rules\nVersion: 1\n",
     )
-    write(
+    write_file(
         "site/extra_rules-1.dist-info/entry_points.txt", "[pgg_abm.plugins]\nrules = extra_rules\n"
     )
-    printed = python(
+    printed = run_python(
         "-m",
         "pgg_abm",
         "predict",
@@ -100,14 +100,14 @@ class Scaled(BenefitFunction, name="scaled"):
 
 def test_an_edit_reaches_compiled_code_and_never_mixes_results():
     def define(factor, comment=""):
-        load_plugin(write("scaled.py", SCALED.format(factor, comment)))
+        load_plugin(write_file("scaled.py", SCALED.format(factor, comment)))
         return PublicGoodsModel(benefit_function="scaled", size=3, initial=1)
 
     def sweep(replicates):
         study = pgg.Study(
             model={"benefit_function": "scaled", "size": 3}, steps=1, replicates=replicates
         )
-        return run_here(study, "out")
+        return sweep_in_process(study, "out")
 
     (first := define(2)).save("state.npz")
     assert (first.public_good, sweep(1).finished) == (10, 1)
@@ -131,7 +131,7 @@ print(*[Formula(BenefitFunction.available()[name]())(5.0, 5) for name in sys.arg
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [
-        python("-c", code, *names, env=environment)
+        run_python("-c", code, *names, env=environment)
         for names in (["sigmoid"], ["archetti"], ["sigmoid", "archetti"])
     ]
     assert list(map(float, runs[2].split())) == pytest.approx([1 / (1 + math.exp(-2.5)), 1])
@@ -264,9 +264,9 @@ def test_mistakes_in_a_definition_are_named(cli):
             PublicGoodsModel(benefit_function=cls)
     assert (
         "broken.py, line 2: NameError"
-        in cli("run", "--plugin", write("broken.py", "\nnothing")).err
+        in cli("run", "--plugin", write_file("broken.py", "\nnothing")).err
     )
-    assert cli("run", "--plugin", write("leaving.py", "raise SystemExit")).status == 2
+    assert cli("run", "--plugin", write_file("leaving.py", "raise SystemExit")).status == 2
 
 
 def test_users_text_stays_text_in_a_spreadsheet(cli):
@@ -279,7 +279,7 @@ def test_users_text_stays_text_in_a_spreadsheet(cli):
         sweep={"remark": ["=1+1", "$x'; --$"]},
         steps=0,
     )
-    run_here(study, "out")
+    sweep_in_process(study, "out")
     assert set(pgg.load_results("out")["remark"]) == {"=1+1", "$x'; --$"}
     assert cli("export", "out", "runs.csv").status == cli("plot", "out").status == 0
     assert "\n'=1+1," in Path("runs.csv").read_text()

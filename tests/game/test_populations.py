@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from support import DATA, SCHEDULES, run_here, write
+from support import DATA, SCHEDULES, sweep_in_process, write_file
 
 import pgg_abm
 from pgg_abm import (
@@ -321,7 +321,7 @@ def test_a_player_who_would_pass_the_learning_topology_by_is_warned():
 
 
 def sweep(study, out):
-    assert run_here(study, out).failed == 0
+    assert sweep_in_process(study, out).failed == 0
     return pgg_abm.load_results(out)
 
 
@@ -374,10 +374,10 @@ def test_new_names_yield():
     with pytest.warns(UserWarning, match="density cannot change"):
         PublicGoodsModel(size=3).density = 0.5
     PublicGoodsModel(topology="random", players=9).save("state.npz")
-    write("random", "1 2")
-    write("study/scale-free", "1 2\n2 3")
+    write_file("random", "1 2")
+    write_file("study/scale-free", "1 2\n2 3")
     assert PublicGoodsModel.load("state.npz").strategies.shape == (9,)
-    study = Study.from_file(write("study/study.toml", "[model]\ntopology = 'scale-free'"))
+    study = Study.from_file(write_file("study/study.toml", "[model]\ntopology = 'scale-free'"))
     assert resolve(study.model).players == 3
 
 

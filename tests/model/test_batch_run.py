@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from support import CLASSIC, ROOT, python, series
+from support import CLASSIC, ROOT, recorded_series, run_python
 
 from pgg_abm import PublicGoodsModel
 
@@ -63,7 +63,7 @@ def test_a_burn_in_does_not_shift_the_rows():
     collector = model.datacollector
     row = collector._collection_steps.index(26) if hasattr(model, "time") else 26
     assert collector.model_vars["cooperation"][row] == model.cooperation
-    assert series(model).index.tolist() == [0, 10, 20, 26]
+    assert recorded_series(model).index.tolist() == [0, 10, 20, 26]
 
 
 @pytest.mark.thorough
@@ -83,4 +83,4 @@ if __name__ == "__main__":
     print(len(one), one.equals(two.sort_values(["RunId", "AgentID"], ignore_index=True)))
 """
     )
-    assert python(script).split() == ["100", "True"]
+    assert run_python(script).split() == ["100", "True"]

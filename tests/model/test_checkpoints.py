@@ -4,7 +4,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from support import DATA, lesson, series, write
+from support import DATA, load_lesson, recorded_series, write_file
 
 from pgg_abm import InputError, Player, PublicGoodsModel
 from pgg_abm.model import checkpoints
@@ -39,7 +39,7 @@ def test_a_loaded_run_goes_on_as_if_it_had_never_stopped(keywords):
     for model in (whole, loaded):
         model.run(max_steps=end)
     assert (loaded.steps, loaded.stop_reason, loaded.seed) == (whole.steps, whole.stop_reason, 7)
-    assert series(loaded).equals(series(whole))
+    assert recorded_series(loaded).equals(recorded_series(whole))
     np.testing.assert_equal(loaded.snapshots, whole.snapshots)
 
 
@@ -74,7 +74,7 @@ def test_the_state_of_subclasses_is_kept():
     whole, loaded = Village(0.01).run(9), Village.load("state.npz")
     first = loaded.agents[0]
     assert first.friends == {"best": first.neighbours[0]}
-    assert series(loaded.run(5)).equals(series(whole))
+    assert recorded_series(loaded.run(5)).equals(recorded_series(whole))
     assert loaded.datacollector.get_agent_vars_dataframe().equals(
         whole.datacollector.get_agent_vars_dataframe()
     )
@@ -92,7 +92,7 @@ def test_what_cannot_be_saved_is_named():
 def test_format_1_opens_whole():
     model = PublicGoodsModel.load(DATA / "checkpoint-1.npz")
     assert (model.steps, model.seed, model.size, model.cost, model.threshold) == (12, 42, 4, 0.2, 2)
-    assert series(model).index.tolist() == [0, 5, 10, 12]
+    assert recorded_series(model).index.tolist() == [0, 5, 10, 12]
     assert list(model.snapshots) == [0, 10, 12]
     assert len(model.datacollector.get_agent_vars_dataframe()) == 4 * 16
     fresh = PublicGoodsModel(**model.parameters, rng=42).run(20)
@@ -121,7 +121,7 @@ def test_a_damaged_file_is_refused():
     flipped = whole[:900] + bytes([whole[900] ^ 1]) + whole[901:]
     for content in (b"", whole[:100], whole[:-30], flipped, pickle.dumps({})):
         with pytest.raises(InputError, match="not a whole pgg-abm checkpoint"):
-            PublicGoodsModel.load(write("state.npz", content))
+            PublicGoodsModel.load(write_file("state.npz", content))
     np.savez("state.npz", contents=np.array([{}]))
     with pytest.raises(InputError, match="allow_pickle=False"):
         PublicGoodsModel.load("state.npz")
@@ -130,6 +130,6 @@ def test_a_damaged_file_is_refused():
 def test_a_later_format_asks_for_an_upgrade(monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(checkpoints, "FORMAT_VERSION", 3)
-        PublicGoodsModel(size=3, agent_class=lesson("zealots").Zealot).save("state.npz")
+        PublicGoodsModel(size=3, agent_class=load_lesson("zealots").Zealot).save("state.npz")
     with pytest.raises(InputError, match="format 3.*Upgrade"):
         PublicGoodsModel.load("state.npz")

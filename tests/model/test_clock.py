@@ -6,7 +6,7 @@ import types
 import warnings
 
 import pytest
-from support import ENGINES, write
+from support import ENGINES, write_file
 
 import pgg_abm as pgg
 from pgg_abm import Player, PublicGoodsModel
@@ -206,7 +206,7 @@ def test_a_formula_that_reads_the_clock_is_found():
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_command_warns_once_unless_it_has_steps(cli, engine):
-    words = ["run", "--plugin", write("drought.py", PLUGIN), "--agent-class", "drought"]
+    words = ["run", "--plugin", write_file("drought.py", PLUGIN), "--agent-class", "drought"]
     words += ["--size", 4, "--engine", engine]
     assert warnings_of(cli, *words, "--steps", 20) == 0
     assert warnings_of(cli, *words, "--max-steps", 20, "--out", "out") == 1
@@ -218,8 +218,8 @@ def test_the_command_warns_once_unless_it_has_steps(cli, engine):
 @pytest.mark.parametrize(("length", "count"), [("max_steps = 5", 1), ("steps = 5", 0)])
 def test_a_study_warns_once_unless_it_has_steps(cli, command, length, count):
     model = '[model]\nsize = 4\nagent_class = "drought"\nengine = "agents"'
-    study = write("study.toml", f"{length}\n{model}\n[sweep]\ncost = [0.1, 0.2]")
-    options = ["--plugin", write("drought.py", PLUGIN), "--out", "out", "--workers", 1]
+    study = write_file("study.toml", f"{length}\n{model}\n[sweep]\ncost = [0.1, 0.2]")
+    options = ["--plugin", write_file("drought.py", PLUGIN), "--out", "out", "--workers", 1]
     assert warnings_of(cli, *command, study, *options) == count
 
 

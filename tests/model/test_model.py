@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from mesa.discrete_space import OrthogonalVonNeumannGrid
-from support import CLASSIC, series
+from support import CLASSIC, recorded_series
 
 from pgg_abm import InputError, Player, PublicGoodsModel, Sigmoid
 from pgg_abm.model.mesa_versions import HAS_EVENTS
@@ -73,7 +73,7 @@ def test_agents_that_only_add_state_stay_fast():
             self.strategy = 1
 
     model = PublicGoodsModel(size=3, agent_class=Zealous)
-    assert (model.engine, series(model)["cooperation"].tolist()) == ("fast", [1])
+    assert (model.engine, recorded_series(model)["cooperation"].tolist()) == ("fast", [1])
 
 
 def test_run_calls_a_subclass_step_and_records_what_it_leaves():
@@ -92,8 +92,8 @@ def test_run_calls_a_subclass_step_and_records_what_it_leaves():
     with pytest.warns(UserWarning, match="^Taxed.step reads the model's clock"):
         model = Taxed().run()
     assert model.stop_reason == "stopped"
-    assert series(model)["cooperation"].tolist() == [1, 0.5, 0.25, 0.125]
-    assert series(model)["clock"].tolist() == [0, 1, 2, 3]
+    assert recorded_series(model)["cooperation"].tolist() == [1, 0.5, 0.25, 0.125]
+    assert recorded_series(model)["clock"].tolist() == [0, 1, 2, 3]
 
 
 def test_a_subclass_may_step_the_agents_itself():
@@ -103,7 +103,7 @@ def test_a_subclass_may_step_the_agents_itself():
             self.agents.do("advance")
 
     ours, theirs = (cls(size=4, rng=1).run(5) for cls in (PublicGoodsModel, ByHand))
-    assert series(ours).equals(series(theirs))
+    assert recorded_series(ours).equals(recorded_series(theirs))
 
 
 def test_a_subclass_attribute_cannot_hide_a_parameter():
@@ -132,7 +132,11 @@ def test_each_way_of_stopping():
     assert (capped.stop_reason, capped.steps) == ("max_steps", 30)
     fixed = PublicGoodsModel(size=4, imitation_error=0, rng=1).run()
     assert (fixed.stop_reason, fixed.running) == ("fixation", False)
-    assert series(fixed)["variance"].iloc[-2] > series(fixed)["variance"].iloc[-1] == 0
+    assert (
+        recorded_series(fixed)["variance"].iloc[-2]
+        > recorded_series(fixed)["variance"].iloc[-1]
+        == 0
+    )
     assert (
         PublicGoodsModel(size=20, initial=0, mutation_rate=0.01, rng=1).run().stop_reason
         == "stationary"
@@ -142,7 +146,7 @@ def test_each_way_of_stopping():
 
 def test_the_slow_dip_is_not_taken_for_the_end():
     model = PublicGoodsModel(steepness=5, threshold=1.5, cost=0.6, rng=0).run()
-    assert series(model)["cooperation"].min() < 0.25
+    assert recorded_series(model)["cooperation"].min() < 0.25
     assert model.cooperation == pytest.approx(0.3664, abs=0.01)
 
 
@@ -164,9 +168,13 @@ def test_recording_holds_the_first_and_last_step(engine):
     dense = PublicGoodsModel(size=4, rng=1, snapshot_every=1).run(25).snapshots
     model.run(25)
     agents = model.datacollector.get_agent_vars_dataframe()["s"]
-    assert series(model).index.tolist() == agents.index.unique("Step").tolist() == [0, 10, 20, 25]
+    assert (
+        recorded_series(model).index.tolist()
+        == agents.index.unique("Step").tolist()
+        == [0, 10, 20, 25]
+    )
     assert list(model.snapshots) == [0, 20, 25]
-    for step, row in series(model).iterrows():
+    for step, row in recorded_series(model).iterrows():
         assert (row["cooperation"], row["top"]) == pytest.approx(
             (dense[step].mean(), dense[step].max())
         )
@@ -210,7 +218,7 @@ def test_mesa_events_fire_within_run():
 
     model.schedule_event(note, at=15.5)
     model.run(20).run_for(5)
-    assert (seen, model.steps, model.time, series(model).index[-1]) == ([15], 35, 35, 35)
+    assert (seen, model.steps, model.time, recorded_series(model).index[-1]) == ([15], 35, 35, 35)
 
 
 @pytest.mark.parametrize(

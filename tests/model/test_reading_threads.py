@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import mesa
 import pandas as pd
 import pytest
-from support import series, wait_for
+from support import recorded_series, wait_for
 
 from pgg_abm import Player, PublicGoodsModel
 from pgg_abm.model.fair_lock import FairLock
@@ -17,7 +17,7 @@ from pgg_abm.model.mesa_versions import HAS_EVENTS
 pytestmark = pytest.mark.mesa
 
 READERS = {
-    "model": series,
+    "model": recorded_series,
     "agents": lambda model: model.datacollector.get_agent_vars_dataframe(),
     "type": lambda model: model.datacollector.get_agenttype_vars_dataframe(Player),
     "table": lambda model: model.datacollector.get_table_dataframe("log"),
@@ -46,7 +46,7 @@ class Logged(PublicGoodsModel):
 
 def saved_series(model):
     model.save("state.npz", overwrite=True)
-    return series(Logged.load("state.npz"))
+    return recorded_series(Logged.load("state.npz"))
 
 
 @pytest.mark.filterwarnings("ignore:.*in_the_middle")
@@ -82,10 +82,10 @@ def test_tables_read_all_the_while_are_those_of_an_undisturbed_run(advance):
     with ThreadPoolExecutor(1) as pool:
         stepping = pool.submit(lambda: [ADVANCES[advance](model) for _ in range(300)])
         while not stepping.done():
-            tables.append(series(model))
+            tables.append(recorded_series(model))
         stepping.result()
-    whole = series(PublicGoodsModel(**KEYWORDS).run(300))
-    for table in {len(table): table for table in (*tables, series(model))}.values():
+    whole = recorded_series(PublicGoodsModel(**KEYWORDS).run(300))
+    for table in {len(table): table for table in (*tables, recorded_series(model))}.values():
         pd.testing.assert_frame_equal(table, whole[: len(table)], check_index_type=False)
 
 

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-from player_grammar import player
-from support import ENGINES, few
+from player_grammar import player_from_text
+from support import ENGINES, thorough_except
 
 from pgg_abm import InputError, Player, PublicGoodsModel, parameter, state
 from pgg_abm.players.payoff_reads import reads_undeclared
@@ -47,7 +47,7 @@ def test_an_assignment_on_the_class_changes_the_default_and_running_models(engin
 @pytest.mark.parametrize("view", ["neighbours", "group", "role_models"])
 @pytest.mark.parametrize("change", ["found.append(self)", "found += [self]", "found.clear()"])
 def test_changing_a_list_of_players_changes_no_link(view, change):
-    cls = player(f"def after_step(self):\n  found = self.{view}\n  {change}")
+    cls = player_from_text(f"def after_step(self):\n  found = self.{view}\n  {change}")
     changing, plain = (
         PublicGoodsModel(agent_class=given, size=4, engine="agents", rng=1).run(3)
         for given in (cls, Player)
@@ -66,10 +66,10 @@ ALIASES = [
 ]
 
 
-@pytest.mark.parametrize("line", few(ALIASES, 0))
+@pytest.mark.parametrize("line", thorough_except(ALIASES, 0))
 @ON_BOTH
 def test_a_variable_keeps_the_array_that_it_was_given(engine, line):
-    cls = player(
+    cls = player_from_text(
         f"belief = state(0.5, shape=(2, 2))\nmoved = state(0.0)\ndef after_step(self):\n  {line}"
     )
     ordinary = type("Ordinary", (), {"belief": np.full((2, 2), 0.5)})()
@@ -131,7 +131,7 @@ def test_a_payoff_follows_what_players_change_outside_their_state(written, read)
             {written} += 1
             self.lag = before + 1 - self.payoff
     """
-    model = Pooled(agent_class=player(body, POOLS), size=3, engine="agents").run(2)
+    model = Pooled(agent_class=player_from_text(body, POOLS), size=3, engine="agents").run(2)
     np.testing.assert_allclose(model.state["lag"], 0, atol=1e-12)
 
 
@@ -147,7 +147,7 @@ def test_a_payoff_of_state_and_constants_is_known_to_read_nothing_else():
             return super().play() + halved(best) * math.exp(-self.model.cost) + np.tanh(best)
     """
     before = "WEIGHTS = (0.5, 2)\ndef halved(value, by=2):\n  return value / by"
-    assert not reads_undeclared(player(body, before), ["cost"])
+    assert not reads_undeclared(player_from_text(body, before), ["cost"])
 
 
 @pytest.mark.parametrize(
@@ -160,9 +160,9 @@ def test_a_payoff_of_state_and_constants_is_known_to_read_nothing_else():
 def test_an_override_that_the_game_does_not_ask_is_reported(view, reader):
     override = f"@property\ndef {view}(self):\n  return [self]\n"
     with pytest.warns(UserWarning, match=f"The game does not ask Mine.{view}"):
-        PublicGoodsModel(agent_class=player(override), size=3, engine="agents")
+        PublicGoodsModel(agent_class=player_from_text(override), size=3, engine="agents")
     with warnings.catch_warnings(action="error"):
-        PublicGoodsModel(agent_class=player(override + reader), size=3, engine="agents")
+        PublicGoodsModel(agent_class=player_from_text(override + reader), size=3, engine="agents")
 
 
 def test_an_assignment_on_the_class_restarts_the_stop_rule():

@@ -8,8 +8,8 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from player_grammar import holdings, player
-from support import ENGINES, SCHEDULES, few, lesson, series
+from player_grammar import player_from_text, strategies_and_state
+from support import ENGINES, SCHEDULES, load_lesson, recorded_series, thorough_except
 
 from pgg_abm import (
     FormulaError,
@@ -34,7 +34,7 @@ LINEAR = {"benefit_function": "linear", "synergy": 5, "cost": 1}  # so B is the 
 def test_a_class_that_changes_nothing_plays_the_papers_game_to_the_bit(schedule):
     keywords = {"size": 21, "mutation_rate": 0.01, "schedule": schedule, "rng": 1}
     plain = PublicGoodsModel(**keywords).run(30)
-    named = PublicGoodsModel(agent_class=player("pass"), **keywords).run(30)
+    named = PublicGoodsModel(agent_class=player_from_text("pass"), **keywords).run(30)
     np.testing.assert_array_equal(named.strategies, plain.strategies)
 
 
@@ -42,7 +42,7 @@ def test_a_class_that_changes_nothing_plays_the_papers_game_to_the_bit(schedule)
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.mesa
 def test_the_hooks_come_in_their_order_and_see_the_steps_start(engine, schedule):
-    cls = player("""
+    cls = player_from_text("""
         started: float = state(-1.0)
         count: int = state(0)
         saw: np.ndarray = state(0.0, shape=4)
@@ -66,7 +66,7 @@ def test_the_hooks_come_in_their_order_and_see_the_steps_start(engine, schedule)
 
 @ON_BOTH
 def test_a_payoff_follows_each_change_of_what_it_reads(engine):
-    cls = player("""
+    cls = player_from_text("""
         wealth: float = state(1.0)
         earned: float = state(0.0)
         def contribute(self):
@@ -87,7 +87,7 @@ def test_a_payoff_follows_each_change_of_what_it_reads(engine):
     [("fermi", "synchronous"), ("death-birth", "synchronous"), ("birth-death", "asynchronous")],
 )
 def test_inherited_state_goes_with_the_strategy(engine, rule, schedule):
-    cls = player("""
+    cls = player_from_text("""
         tag = state(0.0, inherited=True)
         home = state(0.0)
         def on_start(self):
@@ -102,7 +102,7 @@ def test_inherited_state_goes_with_the_strategy(engine, rule, schedule):
 
 
 def test_a_trait_is_inherited_from_the_chosen_one_among_equal_strategies():
-    cls = player("""
+    cls = player_from_text("""
         skill = state(0.0, inherited=True)
         def play(self):
             return self.skill
@@ -113,7 +113,7 @@ def test_a_trait_is_inherited_from_the_chosen_one_among_equal_strategies():
 
 
 def test_the_dice_are_fair_and_fresh():
-    cls = player("""
+    cls = player_from_text("""
         rolls = state(0.0, shape=6)
         def after_step(self):
             dice = self.random
@@ -151,11 +151,11 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("method", "fault", "message"), few(FAULTS, 1, 3, 10))
+@pytest.mark.parametrize(("method", "fault", "message"), thorough_except(FAULTS, 1, 3, 10))
 @pytest.mark.parametrize("engine", ["auto", "agents"])
 def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault, message):
     other = ", other" * (method == "adoption_chance")
-    cls = player(f"""
+    cls = player_from_text(f"""
         gain: float = parameter(0.5)
         mood: float = state(0.0)
         count: int = state(2)
@@ -169,9 +169,9 @@ def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault,
     with pytest.raises(FormulaError, match=rf"Mine\.{method} .*{message}"):
         model.run(10)
     whole = 2 if method in ("contribute", "play") else 3  # a step ends by measuring the next
-    assert model.steps == series(model).index[-1] == whole
+    assert model.steps == recorded_series(model).index[-1] == whole
     again = PublicGoodsModel(agent_class=cls, size=4, engine=engine, rng=1).run(whole)
-    np.testing.assert_equal(holdings(model), holdings(again))
+    np.testing.assert_equal(strategies_and_state(model), strategies_and_state(again))
 
 
 @pytest.mark.parametrize(
@@ -185,7 +185,7 @@ def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault,
     ],
 )
 def test_what_is_not_compiled_runs_in_python_after_one_warning(line, advice):
-    cls = player(f"mood = state(0.0)\ndef after_step(self):\n    {line}")
+    cls = player_from_text(f"mood = state(0.0)\ndef after_step(self):\n    {line}")
     with pytest.warns(SlowPathWarning, match=advice) as caught:
         models = [PublicGoodsModel(agent_class=cls, size=3, cost=it).run(2) for it in (0, 1)]
     assert [(it.engine, it.mean_mood) for it in models] == [("agents", 0.5)] * 2
@@ -197,7 +197,7 @@ def test_what_is_not_compiled_runs_in_python_after_one_warning(line, advice):
 
 def player_whose_helper_differs(in_python):
     """Compiled, the helper returns its argument. In Python it runs the given line."""
-    return player(
+    return player_from_text(
         "mood = state(0.0)\ndef after_step(self):\n    self.mood = two_faced(0.5)",
         before=f"""
         import numba
@@ -222,12 +222,12 @@ def test_a_trial_that_fails_in_python_alone_quotes_the_error():
 
 
 def test_python_takes_a_step_that_compiled_code_is_not_sure_of():
-    cls = player(
+    cls = player_from_text(
         "x = state(0.0)\ndef after_step(self):\n    self.x = (2**52 * self.model.steps + 1) % 2"
     )
     with pytest.warns(SlowPathWarning, match="some steps in Python"):
         model = PublicGoodsModel(agent_class=cls, size=3).run(5)
-    assert series(model)["mean_x"].tolist() == [0, 1, 1, 1, 1, 1]
+    assert recorded_series(model)["mean_x"].tolist() == [0, 1, 1, 1, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -250,13 +250,13 @@ def test_python_takes_a_step_that_compiled_code_is_not_sure_of():
 )
 def test_what_cannot_be_repeated_or_declared_is_refused(body, error, message):
     with warnings.catch_warnings(action="ignore"), pytest.raises(error, match=message):
-        PublicGoodsModel(agent_class=player(body), size=3).run(1)
+        PublicGoodsModel(agent_class=player_from_text(body), size=3).run(1)
 
 
 def test_a_hook_that_the_rule_never_calls_is_reported():
     with pytest.warns(UserWarning, match="adoption_chance has no effect under BestNeighbour"):
         PublicGoodsModel(
-            agent_class=lesson("reputation").Reputable,
+            agent_class=load_lesson("reputation").Reputable,
             update_rule="best-neighbour",
             size=3,
             engine="agents",
@@ -265,12 +265,12 @@ def test_a_hook_that_the_rule_never_calls_is_reported():
 
 @pytest.mark.mesa
 def test_state_is_live_everywhere_and_makes_no_agents():
-    cls = lesson("reputation").Reputable
+    cls = load_lesson("reputation").Reputable
     model = PublicGoodsModel(
         agent_class="reputable", memory=0.5, size=4, initial=1, agent_reporters={"r": "reputation"}
     ).run(2)
     assert (model.agent_class, model.engine, model.memory) == (cls, "fast", 0.5)
-    assert series(model)["mean_reputation"].tolist() == [0.5, 0.75, 0.875]
+    assert recorded_series(model)["mean_reputation"].tolist() == [0.5, 0.75, 0.875]
     assert model.datacollector.get_agent_vars_dataframe().loc[1, "r"].tolist() == [0.75] * 16
     assert not model._simulation.population.players
     agent = model.agents[5]
@@ -292,12 +292,12 @@ def test_state_is_live_everywhere_and_makes_no_agents():
 @ON_BOTH
 @pytest.mark.mesa
 def test_copies_go_on_alike_and_apart(engine):
-    cls = lesson("q_learning").Learner
+    cls = load_lesson("q_learning").Learner
     model = PublicGoodsModel(agent_class=cls, rate=0.5, size=3, engine=engine, rng=1).run(3)
     twins = [copy.deepcopy(model), pickle.loads(pickle.dumps(model))]
-    expected = holdings(model.run(3))
+    expected = strategies_and_state(model.run(3))
     for twin in twins:
-        np.testing.assert_equal(holdings(twin.run(3)), expected)
+        np.testing.assert_equal(strategies_and_state(twin.run(3)), expected)
         np.testing.assert_array_equal(twin.agents[0].value, expected["value"][0, 0])
 
 
@@ -310,7 +310,7 @@ def test_a_subclass_inherits_fields_and_may_give_new_defaults():
             super().after_step()
             self.steps_taken += self.stride
 
-    class Slow(Counting, lesson("reputation").Reputable):
+    class Slow(Counting, load_lesson("reputation").Reputable):
         memory = 0.5
         reputation = 0
         stride: int = 2
@@ -322,7 +322,7 @@ def test_a_subclass_inherits_fields_and_may_give_new_defaults():
 
 
 def test_a_new_value_compiles_nothing_and_a_new_global_is_seen(monkeypatch):
-    cls = player(
+    cls = player_from_text(
         "gain = parameter(1.0)\nx = state(0.0)\ndef after_step(self):\n  self.x = self.gain * UNIT",
         "UNIT = 2.0",
     )
@@ -337,19 +337,19 @@ def test_a_new_value_compiles_nothing_and_a_new_global_is_seen(monkeypatch):
 
 
 def test_fixation_does_not_cut_short_a_player_that_can_still_change():
-    cls = player("def after_step(self):\n  if self.model.steps == 40: self.strategy = 1")
+    cls = player_from_text("def after_step(self):\n  if self.model.steps == 40: self.strategy = 1")
     model = PublicGoodsModel(agent_class=cls, size=3, initial=0.5).run(max_steps=100)
     assert (model.stop_reason, model.cooperation) == ("max_steps", 1)
     with pytest.raises(InputError, match="Mine can still change"):
         fixation(agent_class=cls, trials=1)
-    endowed = lesson("unequal_endowments").Endowed
+    endowed = load_lesson("unequal_endowments").Endowed
     assert (
         PublicGoodsModel(agent_class=endowed, size=3, initial=0.5).run().stop_reason == "fixation"
     )
 
 
 def test_a_uniform_population_is_not_stationary_while_its_state_moves():
-    cls = player("""
+    cls = player_from_text("""
         age: int = state(0)
         def after_step(self):
             self.age = min(self.age + 1, 800)
@@ -361,20 +361,20 @@ def test_a_uniform_population_is_not_stationary_while_its_state_moves():
 
 def test_a_patch_on_player_itself_is_seen(monkeypatch):
     monkeypatch.setattr(Player, "imitate", lambda self: self.strategy / 2)
-    for cls in (Player, player("pass")):
+    for cls in (Player, player_from_text("pass")):
         model = PublicGoodsModel(agent_class=cls, size=3, initial=1).run(max_steps=2)
         assert (model.engine, model.cooperation) == ("agents", 0.25)
 
 
 @pytest.mark.thorough
 def test_a_neutral_mutant_among_endowed_players_fixes_once_in_n():
-    endowed, graph = lesson("unequal_endowments").Endowed, nx.cycle_graph(5)
+    endowed, graph = load_lesson("unequal_endowments").Endowed, nx.cycle_graph(5)
     result = fixation(agent_class=endowed, topology=graph, benefit=0, cost=0, trials=1600, rng=1)
     assert result.probability == pytest.approx(0.2, abs=4 * np.sqrt(0.2 * 0.8 / 1600))
 
 
 def test_theory_refuses_with_the_reason():
-    cls = lesson("zealots").Zealot
+    cls = load_lesson("zealots").Zealot
     assert "cannot know what Zealot does" in theory.predict(agent_class=cls).reason
     for call in (theory.selection_gradient, theory.well_mixed_gradient):
         with pytest.raises(InputError, match="cannot know what Zealot does"):

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from support import few, run_here, write
+from support import sweep_in_process, thorough_except, write_file
 
 import pgg_abm as pgg
 from pgg_abm import InputError, Measure, Study
@@ -31,13 +31,13 @@ CURVES = {
 }
 
 
-@pytest.mark.parametrize("curve", few(CURVES, 1))
+@pytest.mark.parametrize("curve", thorough_except(CURVES, 1))
 def test_the_interval_holds_the_middle_of_a_known_curve(curve):
     chance = CURVES[curve]
     rng, searches, held, widths = np.random.default_rng(1), 60, 0, []
     for _ in range(searches):
         middle, sign, search = rng.uniform(200, 800), rng.choice([-1, 1]), Search(25, 4, 60)
-        while places := search.next_places():
+        while places := search.next_positions():
             search.tried += [(it, rng.random() < chance(sign * (it - middle))) for it in places]
         found = search.estimate()
         held += found.low < middle < found.high
@@ -80,7 +80,9 @@ def test_an_exact_boundary_of_a_users_measure_and_few_runs_far_from_it():
 
 
 def test_ends_that_look_alike_give_no_number(cli):
-    study = write("study.toml", "steps = 30\n[model]\ngame = 'classic'\nsize = 10\nsynergy = 9")
+    study = write_file(
+        "study.toml", "steps = 30\n[model]\ngame = 'classic'\nsize = 10\nsynergy = 9"
+    )
     done = cli(
         "boundary", study, "--along", "synergy", 0, 1, "--out", "out", "--workers", 1, "--json"
     )
@@ -159,7 +161,7 @@ def test_a_phase_diagram_names_its_regions_and_draws_the_intervals(cli):
 
 def test_a_plain_sweep_has_phases_too():
     axes = {"cost": [0.1, 2], "steepness": [1, 2]}
-    run_here(Study(model={"size": 10}, sweep=axes, steps=300, seed=1), "out")
+    sweep_in_process(Study(model={"size": 10}, sweep=axes, steps=300, seed=1), "out")
     texts = pgg.plot_phases("out").axes[0].texts
     assert [it.get_text() for it in sorted(texts, key=lambda it: it.get_position())] == [
         "cooperation",

@@ -7,7 +7,7 @@ import mesa
 import numpy as np
 import pytest
 from PIL import Image
-from support import DATA, ROOT, lesson, run_here, series, write
+from support import DATA, ROOT, load_lesson, recorded_series, sweep_in_process, write_file
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -18,7 +18,7 @@ BLUE, VERMILION, YELLOW = (0, 114, 178), (213, 94, 0), (240, 228, 66)
 
 
 def sweep(out="out", **study):
-    return run_here(pgg.Study(steps=0, **study), out)
+    return sweep_in_process(pgg.Study(steps=0, **study), out)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_a_checkpoint_goes_on_as_the_run_would_have(start):
         it.run(max_steps=900)
         for it in (PublicGoodsModel.load("state.npz"), PublicGoodsModel(**keywords))
     )
-    assert series(loaded).equals(series(whole))
+    assert recorded_series(loaded).equals(recorded_series(whole))
     assert loaded.stop_reason == whole.stop_reason
 
 
@@ -44,7 +44,7 @@ def test_a_stored_checkpoint_of_a_named_game_opens_whole():
     model = PublicGoodsModel.load(DATA / "checkpoint-2-named.npz")
     assert (model.steps, model.fine, model.snapshots[0][0].tolist()) == (3, 0.5, [0, 1, 2, 2])
     fresh = PublicGoodsModel(**model.parameters, rng=1).run(5)
-    assert series(model.run(2)).equals(series(fresh))
+    assert recorded_series(model.run(2)).equals(recorded_series(fresh))
 
 
 @pytest.mark.mesa
@@ -61,7 +61,7 @@ def test_batch_run_has_the_shares():
 
 
 def test_a_sweep_over_games_gives_each_its_own_keywords(cli):
-    write(
+    write_file(
         "study.toml",
         """
         steps = 0
@@ -84,7 +84,7 @@ def test_a_sweep_over_games_gives_each_its_own_keywords(cli):
 
 
 def test_starts_are_an_axis_and_a_row_repeats():
-    write("start.csv", "loner loner loner\n" * 3)
+    write_file("start.csv", "loner loner loner\n" * 3)
     starts = ["defector", {"loner": 0.5, "cooperator": 0.5}, "start.csv", np.eye(3, dtype=int)]
     sweep(model={"game": "voluntary", "size": 3}, sweep={"initial": starts})
     table = pgg.load_results("out").set_index("initial")
@@ -100,7 +100,9 @@ def test_a_store_refuses_another_game_or_an_edited_one():
         sweep(model={"size": 3, "game": "classic"})
     load_plugin(EXCLUSION)
     sweep("other", model={"size": 3, "game": "exclusion"})
-    load_plugin(write("edited.py", EXCLUSION.read_text().replace("- 1 - effort", "- 2 - effort")))
+    load_plugin(
+        write_file("edited.py", EXCLUSION.read_text().replace("- 1 - effort", "- 2 - effort"))
+    )
     with pytest.raises(InputError, match="game='exclusion' has changed"):
         sweep("other", model={"size": 3, "game": "exclusion"}, replicates=2)
 
@@ -168,7 +170,7 @@ def test_nowak_and_mays_lattice_goes_as_in_a_model_of_its_own():
             [np.roll(values, by, (0, 1)) for by in itertools.product((-1, 0, 1), repeat=2)]
         )
 
-    module, start = lesson("prisoners_dilemma"), {"cooperator": 0.9, "defector": 0.1}
+    module, start = load_lesson("prisoners_dilemma"), {"cooperator": 0.9, "defector": 0.1}
     model = PublicGoodsModel(game="dilemma", size=100, initial=start, rng=1, **module.RULES)
     gives = model.strategies == 0
     for _ in range(200):

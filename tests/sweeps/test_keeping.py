@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, ENGINES, python, run_here, series, write
+from support import DATA, ENGINES, recorded_series, run_python, sweep_in_process, write_file
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel, Study
@@ -19,7 +19,7 @@ FOUR = ["cooperation", "variance", "public_good", "mean_payoff"]
 
 
 def results_of(out="out", **fields):
-    assert run_here(Study(seed=1, **fields), out).failed == 0
+    assert sweep_in_process(Study(seed=1, **fields), out).failed == 0
     return pgg.load_results(out)
 
 
@@ -37,7 +37,7 @@ def test_averages_series_and_states_are_those_of_the_model(engine, measures):
     kept, states = pgg.load_series("out"), pgg.load_states("out")
     for run in runs.to_dict("records"):
         again = PublicGoodsModel(size=4, measures=["gini"], rng=run["seed"]).run(23)
-        rows = series(again)
+        rows = recorded_series(again)
         assert [run[f"{it}_avg"] for it in FOUR] == pytest.approx(
             rows.loc[16:, FOUR].mean().tolist()
         )
@@ -53,7 +53,7 @@ def test_a_run_of_open_length_is_averaged_over_its_last_steps():
     keeps = {"average_last": 150, "measures": ["gini"], "replicates": 2}
     runs = results_of(model={"size": 20, "record_every": 10}, **keeps)
     for run in runs.itertuples():
-        rows = series(PublicGoodsModel(size=20, measures="gini", rng=run.seed).run())
+        rows = recorded_series(PublicGoodsModel(size=20, measures="gini", rng=run.seed).run())
         assert (run.steps, run.stop_reason) == (rows.index[-1], "stationary")
         assert run.cooperation_avg == pytest.approx(rows["cooperation"][-150:].mean(), rel=1e-12)
         assert run.gini_avg == pytest.approx(rows["gini"][-141::10].mean(), rel=1e-12)
@@ -87,7 +87,7 @@ def test_an_absorbed_run_counts_as_staying_there():
 )
 def test_what_cannot_be_kept_is_refused_before_any_run(fields, message):
     with pytest.raises(InputError, match=message):
-        run_here(Study(**fields), "out")
+        sweep_in_process(Study(**fields), "out")
     assert not Path("out").exists()
 
 
@@ -101,7 +101,7 @@ def test_a_store_makes_what_is_missing_or_refuses():
     with pytest.raises(InputError, match="2 runs that would not be made again"):
         results_of(**SMALL | MORE | {"replicates": 1})
     pd.testing.assert_frame_equal(results_of(**SMALL | MORE), results_of("new", **SMALL | MORE))
-    assert (version_of("out"), run_here(Study(**SMALL | MORE), "out").finished) == (2, 0)
+    assert (version_of("out"), sweep_in_process(Study(**SMALL | MORE), "out").finished) == (2, 0)
     assert results_of(**SMALL | MORE | {"measures": "clusters,gini"})["clusters_avg"].notna().all()
     for change, message in (
         ({"measures": "gini"}, r"measures was \['clusters', 'gini'\] and is now \['gini'\]"),
@@ -116,7 +116,7 @@ def test_a_run_that_cannot_be_made_again_stays_and_its_gap_is_told():
     before = results_of(**SMALL)
     with contextlib.closing(sqlite3.connect("out/results.sqlite")) as db, db:
         db.execute("UPDATE runs SET cooperation = 2 WHERE replicate = 0 AND point = 1")
-    assert run_here(Study(**SMALL | MORE), "out").failed == 1
+    assert sweep_in_process(Study(**SMALL | MORE), "out").failed == 1
     assert "not 2, so it stays as it was" in pgg.load_failures("out")["error"][0]
     with pytest.warns(UserWarning, match="1 run from an earlier study lack"):
         after = pgg.load_results("out")
@@ -169,7 +169,7 @@ def test_a_kill_at_any_statement_of_the_migration_loses_nothing():
     with pytest.raises(InputError, match="holds no series. Put series_every"):
         pgg.load_series("old")
     assert Path("old/results.sqlite").read_bytes() == original
-    assert set(python("-c", KILLED_AT_EACH_STATEMENT, DATA / "study-1.toml").split()) == {"9"}
+    assert set(run_python("-c", KILLED_AT_EACH_STATEMENT, DATA / "study-1.toml").split()) == {"9"}
     text = "average_last = 1\nseries_every = 9\n" + (DATA / "study-1.toml").read_text()
     versions = set()
     for folder in Path().glob("killed-*"):
@@ -177,7 +177,7 @@ def test_a_kill_at_any_statement_of_the_migration_loses_nothing():
         pd.testing.assert_frame_equal(left[before.columns], before, rtol=1e-12)
         assert ("cooperation_avg" in left) == (version_of(folder) == 2)
         versions.add(version_of(folder))
-        run_here(write("study.toml", text), folder)
+        sweep_in_process(write_file("study.toml", text), folder)
         pd.testing.assert_frame_equal(pgg.load_series(folder), pgg.load_series("whole"))
     assert versions == {1, 2}
 
@@ -209,10 +209,10 @@ topology = ["square", "scale-free"]
 
 
 def test_the_commands(cli):
-    study = write("study.toml", STUDY)
+    study = write_file("study.toml", STUDY)
     stated = pgg.estimate_sweep(study).disk_bytes
     assert f"disk space: {stated / 1e3:.0f} kB" in cli("sweep", study, "--dry-run").out
-    run_here(study, "out")
+    sweep_in_process(study, "out")
     assert 1 / 2 < stated / Path("out/results.sqlite").stat().st_size < 2
     for name, read in (("series.csv", pd.read_csv), ("series.parquet", pd.read_parquet)):
         assert cli("export", "out", name, "--series").out.startswith(f"Wrote {12 * 201:,} rows")

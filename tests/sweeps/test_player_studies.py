@@ -11,8 +11,16 @@ import nbclient
 import nbformat
 import numpy as np
 import pytest
-from player_grammar import holdings, player
-from support import DATA, ROOT, lesson, python, run_here, series, write
+from player_grammar import player_from_text, strategies_and_state
+from support import (
+    DATA,
+    ROOT,
+    load_lesson,
+    recorded_series,
+    run_python,
+    sweep_in_process,
+    write_file,
+)
 
 import pgg_abm as pgg
 from pgg_abm import InputError, PublicGoodsModel
@@ -37,31 +45,35 @@ REPUTATIONS = [1 - 0.5 * (1 - memory) ** 3 for memory in (0.25, 0.5)]
 
 
 def sweep(out="out", **study):
-    return run_here(pgg.Study(steps=2, **study), out)
+    return sweep_in_process(pgg.Study(steps=2, **study), out)
 
 
 @pytest.mark.mesa
 def test_a_checkpoint_goes_on_as_the_run_would_have():
-    lesson("q_learning")
+    load_lesson("q_learning")
     model = PublicGoodsModel(agent_class="learner", rate=0.3, size=4, rng=1).run(5)
     model.save("state.npz")
     loaded = [PublicGoodsModel.load("state.npz", engine=it) for it in ("auto", "agents")]
     for other in loaded:
-        np.testing.assert_equal(holdings(other.run(5)), holdings(model.run(10 - model.steps)))
-        assert series(other).equals(series(model))
+        np.testing.assert_equal(
+            strategies_and_state(other.run(5)), strategies_and_state(model.run(10 - model.steps))
+        )
+        assert recorded_series(other).equals(recorded_series(model))
 
 
 def test_a_checkpoint_asks_for_the_class_as_it_was(monkeypatch):
     body = "x = state(0.5)\ndef after_step(self):\n  self.x = 0.25"
-    PublicGoodsModel(agent_class=player(body), size=3, engine="agents").run(1).save("state.npz")
-    player(body.replace("0.25", "0.75"))
+    PublicGoodsModel(agent_class=player_from_text(body), size=3, engine="agents").run(1).save(
+        "state.npz"
+    )
+    player_from_text(body.replace("0.25", "0.75"))
     with pytest.warns(UserWarning, match="agent_class='mine' has changed"):
         assert PublicGoodsModel.load("state.npz").mean_x == 0.25
     for edit, message in (
         ("y = state(0.5", "both have the state"),
         ("x = state(0, shape=2", "shape"),
     ):
-        player(body.replace("x = state(0.5", edit))
+        player_from_text(body.replace("x = state(0.5", edit))
         with pytest.warns(UserWarning, match="changed"), pytest.raises(InputError, match=message):
             PublicGoodsModel.load("state.npz")
     monkeypatch.delitem(pgg.Player.__player_spec__._registry, "mine")
@@ -93,7 +105,7 @@ def test_checkpoint_format_2_opens_whole():
     load_plugin(DATA / "player.py")
     model = PublicGoodsModel.load(DATA / "checkpoint-2.npz")
     assert (model.steps, model.stride, model.mean_count, model.mean_pair) == (4, 3, 12, 2.5)
-    assert series(model.run(1))["mean_count"].tolist() == [0, 3, 6, 9, 12, 15]
+    assert recorded_series(model.run(1))["mean_count"].tolist() == [0, 3, 6, 9, 12, 15]
 
 
 def test_store_format_2_opens_whole():
@@ -106,7 +118,7 @@ def test_store_format_2_opens_whole():
 
 
 def test_a_sweep_over_players_on_local_workers(cli):
-    write("study.toml", STUDY)
+    write_file("study.toml", STUDY)
     ending = cli("sweep", "study.toml", "--out", "out", "--plugin", REPUTATION, "--workers", 1)
     assert ending.status == 0, ending.err
     summary = pgg.summarise("out")
@@ -121,7 +133,7 @@ def test_a_sweep_over_players_with_a_measure_on_dask_workers():
     distributed = pytest.importorskip("distributed")
     load_plugin(REPUTATION)
     load_plugin(DATA / "measure.py")
-    study = write("study.toml", f"measures = ['generous']\naverage_last = 2\n{STUDY}")
+    study = write_file("study.toml", f"measures = ['generous']\naverage_last = 2\n{STUDY}")
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
         pgg.run_sweep(study, "out", scheduler=cluster.scheduler_address, progress=False)
@@ -131,7 +143,7 @@ def test_a_sweep_over_players_with_a_measure_on_dask_workers():
 
 def test_the_plain_player_by_name_is_the_point_that_it_was_and_the_store_stays_at_format_1():
     sweep(model={"size": 3}, seed=1)
-    lesson("zealots")
+    load_lesson("zealots")
     with closing(sqlite3.connect("out/results.sqlite")) as db:
         assert db.execute("PRAGMA user_version").fetchone() == (1,)
     with pytest.raises(InputError, match="agent_class was 'player' and is now 'zealot'"):
@@ -142,9 +154,9 @@ def test_the_plain_player_by_name_is_the_point_that_it_was_and_the_store_stays_a
 
 def test_a_sweep_refuses_an_edited_or_nameless_player():
     body, model = "def imitate(self):\n  return 0.25", {"agent_class": "mine", "size": 3}
-    cls = player(body)
+    cls = player_from_text(body)
     sweep(model=model)
-    player(body.replace("0.25", "0.75"))
+    player_from_text(body.replace("0.25", "0.75"))
     with pytest.raises(InputError, match="agent_class='mine' has changed"):
         sweep(model=model, replicates=2)
     for base in (cls, pgg.Player):
@@ -173,7 +185,7 @@ def test_a_class_in_a_notebook_cell_is_compiled_and_swept():
         "import pgg_abm\nassert PublicGoodsModel(agent_class=Reputable, size=4).engine == 'fast'",
         "pgg_abm.run_sweep('study.toml', 'out', workers=1, progress=False)",
     ]
-    write("study.toml", STUDY)
+    write_file("study.toml", STUDY)
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     nbclient.execute(notebook, cwd=".", timeout=200)
     np.testing.assert_allclose(pgg.summarise("out")["mean_reputation"][1:], REPUTATIONS)
@@ -212,9 +224,11 @@ def test_later_processes_and_workers_take_the_code_from_the_disk():
     number = int.from_bytes(os.urandom(4))  # so that no earlier test has left this class there
 
     def run(length=5, number=number, how=""):
-        return python(write("mine.py", SCRIPT.format(length=length, number=number)), how).split()
+        return run_python(
+            write_file("mine.py", SCRIPT.format(length=length, number=number)), how
+        ).split()
 
     assert run(how="as a worker gets it") == [str(number + 1.0), "1"]
-    assert python("-c", IN_A_WORKER).strip() == str(number + 1.0)
+    assert run_python("-c", IN_A_WORKER).strip() == str(number + 1.0)
     for _ in range(2):  # code that points into one process's memory is never stored
         assert run(length=200_000) == [str(number + 1.0), "1"]

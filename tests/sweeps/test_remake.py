@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import real_sizes
 from record import InterruptedPool
-from support import run_here
+from support import sweep_in_process
 from test_released import FIRST, HERE, SECOND, assert_same_table, stored
 
 import pgg_abm
@@ -86,7 +86,7 @@ def test_a_store_opens_with_one_warning(store):
 
 def test_a_store_continues_with_one_warning_and_keeps_its_runs(store):
     with one_warning("holds 12 asynchronous runs"):
-        report = run_here(replace(Study.from_file(STUDY), replicates=17), store)
+        report = sweep_in_process(replace(Study.from_file(STUDY), replicates=17), store)
     assert (report.reused, report.finished, report.remade) == (32, 2, 0)
     with one_warning("holds 12 asynchronous runs"):
         results = load_results(copy_of(store))
@@ -145,7 +145,7 @@ def test_the_backup_of_another_store_is_neither_trusted_nor_replaced(store):
 
 def test_a_run_that_fails_to_be_remade_stays_and_is_counted(store, monkeypatch):
     with monkeypatch.context() as patch, one_warning("holds 12 asynchronous runs"):
-        patch.setattr("pgg_abm.sweeps.worker.Watch", None)
+        patch.setattr("pgg_abm.sweeps.worker.RecordedRun", None)
         report = remake(STUDY, store)
     assert (report.remade, report.failed) == (0, 12)
     pd.testing.assert_frame_equal(load_results(store), released("asynchronous"))
@@ -155,7 +155,7 @@ def test_a_run_that_fails_to_be_remade_stays_and_is_counted(store, monkeypatch):
 
 def test_a_new_measure_replaces_the_affected_runs_with_one_warning(store):
     with one_warning(f"12 runs .* may end otherwise.*{BACKUP}"):
-        report = run_here(replace(Study.from_file(STUDY), measures=["gini"]), store)
+        report = sweep_in_process(replace(Study.from_file(STUDY), measures=["gini"]), store)
     assert (report.finished, report.failed) == (32, 0)
     assert_same_table(results := load_results(copy_of(store)), RIGHT)
     assert results["gini"].notna().all()
@@ -166,7 +166,9 @@ def test_a_run_that_is_not_affected_must_still_end_as_it_did(store):
     with closing(sqlite3.connect(Path(store, "results.sqlite"))) as db, db:
         db.execute("UPDATE runs SET cooperation = 2 WHERE sweep = 1")
     with one_warning("12 runs"):
-        assert run_here(replace(Study.from_file(STUDY), measures=["gini"]), store).failed == 4
+        assert (
+            sweep_in_process(replace(Study.from_file(STUDY), measures=["gini"]), store).failed == 4
+        )
 
 
 def test_a_remade_search_is_a_fresh_search(searched):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import run_here
+from support import sweep_in_process
 
 import pgg_abm as pgg
 
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings(f"error::UserWarning:{__name__}")
 
 def runs_of(folder="out", **keys):
     keys = {"steps": 2, "seed": 1, "replicates": 3, "sweep": {"cost": [0.1, 0.2]}} | keys
-    run_here(pgg.Study(model={"size": 4}, **keys), folder)
+    sweep_in_process(pgg.Study(model={"size": 4}, **keys), folder)
     return pgg.load_results(folder)
 
 

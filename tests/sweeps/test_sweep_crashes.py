@@ -10,7 +10,16 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from support import COMMAND, DATA, free_port, python, run_here, started, wait_for, write
+from support import (
+    COMMAND,
+    DATA,
+    background_process,
+    free_port,
+    run_python,
+    sweep_in_process,
+    wait_for,
+    write_file,
+)
 
 from pgg_abm import InputError, Study, load_failures, load_results, run_sweep
 
@@ -20,7 +29,7 @@ SWEEP = ("sweep", "study.toml", "--out", "out", "--workers", 2)
 
 
 def undisturbed(study, folder):
-    run_here(study, folder)
+    sweep_in_process(study, folder)
     return load_results(folder)
 
 
@@ -49,8 +58,8 @@ def alive(process):
 
 
 def test_it_survives_kills_of_the_main_process_and_of_a_worker_and_ctrl_c():
-    write("study.toml", STUDY)
-    with started(*COMMAND, *SWEEP) as process:
+    write_file("study.toml", STUDY)
+    with background_process(*COMMAND, *SWEEP) as process:
         seen = wait_for(finished)
         with pytest.raises(InputError, match="Another sweep is writing"):
             run_sweep("study.toml", "out")
@@ -60,7 +69,7 @@ def test_it_survives_kills_of_the_main_process_and_of_a_worker_and_ctrl_c():
     kept = finished()
     assert seen <= kept
 
-    with started(*COMMAND, *SWEEP) as process:
+    with background_process(*COMMAND, *SWEEP) as process:
         wait_for(lambda: finished() > kept)
         main = psutil.Process(process.pid)
         next(it for it in main.children() if "LokyProcess" in " ".join(it.cmdline())).kill()
@@ -77,13 +86,13 @@ def test_it_survives_kills_of_the_main_process_and_of_a_worker_and_ctrl_c():
 
 @pytest.mark.thorough
 def test_a_full_disk_loses_nothing(cli):
-    write("study.toml", "seed = 1\nreplicates = 2000\nsteps = 1\n[model]\nsize = 3")
+    write_file("study.toml", "seed = 1\nreplicates = 2000\nsteps = 1\n[model]\nsize = 3")
     expected = undisturbed("study.toml", "expected")
 
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))
 
-    with started(*COMMAND, *SWEEP, preexec_fn=limit_files) as process:
+    with background_process(*COMMAND, *SWEEP, preexec_fn=limit_files) as process:
         _, err = process.communicate(timeout=120)
     assert (process.returncode, "full disk" in err, "Traceback" in err) == (1, True, False)
     assert 0 < len(finished()) < 2000
@@ -108,20 +117,20 @@ class Flaky(BenefitFunction, name="flaky"):
 
 @pytest.mark.thorough
 def test_failed_runs_are_recorded_and_retried(cli):
-    write("flaky.py", FLAKY)
-    write(
+    write_file("flaky.py", FLAKY)
+    write_file(
         "study.toml",
         "steps = 2\n[model]\nsize = 3\nbenefit_function = 'flaky'\n[sweep]\nfault = ['', "
         "'raise', 'crash']",
     )
-    with started(*COMMAND, *SWEEP[:-1], 1, "--plugin", "flaky.py") as process:
+    with background_process(*COMMAND, *SWEEP[:-1], 1, "--plugin", "flaky.py") as process:
         out, err = process.communicate(timeout=200)
     assert (process.returncode, "1 new, 0 done before, 2 failed" in out) == (1, True)
     assert err.count("cannot be compiled") == 1
     errors = load_failures("out").set_index("fault")["error"]
     assert "worker died" in errors["crash"]
     assert "ZeroDivisionError" in errors["raise"]
-    write("mended", "")
+    write_file("mended", "")
     assert "2 new, 1 done before, 0 failed" in cli(*SWEEP, "--plugin", "flaky.py").out
     assert load_failures("out").empty
 
@@ -140,14 +149,14 @@ if __name__ != "__mp_main__":
     print(len(ours), ours.equals(theirs))
 """
     )
-    assert python(write("script.py", script)).split() == ["3", "True"]
+    assert run_python(write_file("script.py", script)).split() == ["3", "True"]
 
 
 @pytest.mark.thorough
 def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
     from distributed import Client
 
-    write("study.toml", STUDY + "benefit_function = 'saturating'")
+    write_file("study.toml", STUDY + "benefit_function = 'saturating'")
     address = f"tcp://127.0.0.1:{(port := free_port())}"
     quiet = {"stdout": None, "stderr": None}
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -162,7 +171,7 @@ def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
         *loopback,
     )
     with (
-        started(
+        background_process(
             sys.executable,
             "-m",
             "distributed.cli.dask_scheduler",
@@ -171,12 +180,14 @@ def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
             *loopback,
             **quiet,
         ),
-        started(*worker, **quiet) as doomed,
-        started(*worker, **quiet),
+        background_process(*worker, **quiet) as doomed,
+        background_process(*worker, **quiet),
     ):
         with Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-        with started(*COMMAND, *SWEEP[:4], "--scheduler", address, "--plugin", plugin) as process:
+        with background_process(
+            *COMMAND, *SWEEP[:4], "--scheduler", address, "--plugin", plugin
+        ) as process:
             wait_for(finished)
             doomed.kill()
             wait_until_the_gaps_close()

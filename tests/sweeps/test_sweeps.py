@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, run_here, write
+from support import DATA, sweep_in_process, write_file
 
 import pgg_abm as pgg
 from pgg_abm import InputError, Study, load_results
@@ -21,7 +21,7 @@ SMALL = {"model": {"size": 4}, "seed": 1, "steps": 10}
 
 
 def sweep(out="out", **fields):
-    return run_here(Study(**SMALL | fields), out)
+    return sweep_in_process(Study(**SMALL | fields), out)
 
 
 def test_ranges():
@@ -80,8 +80,8 @@ def test_an_unseeded_study_keeps_the_seed_it_drew():
 
 
 def test_a_row_repeats_on_the_command_line(cli):
-    edges = write("my data/edges.txt", "1 2\n2 3\n3 1\n3 4")
-    write(
+    edges = write_file("my data/edges.txt", "1 2\n2 3\n3 1\n3 4")
+    write_file(
         "my data/study.toml",
         "seed = 2\n[model]\nsize = 6\n[sweep]\ntopology = ['moore', 'edges.txt']\ninitial = "
         "['binary', 0.5]",
@@ -155,10 +155,10 @@ def test_a_conflicting_study_is_refused(change, message):
 
 
 def test_a_changed_input_file_is_a_conflict_and_a_moved_one_is_not():
-    sweep(model={"initial": write("grid.txt", "0 0 1\n" * 3)})
-    assert sweep(model={"initial": write("moved.txt", "0 0 1\n" * 3)}).reused == 1
+    sweep(model={"initial": write_file("grid.txt", "0 0 1\n" * 3)})
+    assert sweep(model={"initial": write_file("moved.txt", "0 0 1\n" * 3)}).reused == 1
     with pytest.raises(InputError, match="grid.txt has changed"):
-        sweep(model={"initial": write("grid.txt", "0 1 1\n" * 3)})
+        sweep(model={"initial": write_file("grid.txt", "0 1 1\n" * 3)})
 
 
 def test_a_dry_run_counts_and_writes_nothing(cli):
@@ -192,7 +192,7 @@ def test_the_store_says_what_made_it_and_other_files_are_left_alone():
         db.execute("PRAGMA application_id = 0")
         with pytest.raises(InputError, match="another program's"):
             sweep()
-    notes = write("out/results.sqlite", "my notes" * 100)
+    notes = write_file("out/results.sqlite", "my notes" * 100)
     with pytest.raises(InputError, match="not a whole"):
         sweep()
     assert notes.read_text() == "my notes" * 100

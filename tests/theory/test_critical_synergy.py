@@ -8,7 +8,7 @@ from functools import partial
 import networkx as nx
 import numpy as np
 import pytest
-from support import write
+from support import write_file
 
 from pgg_abm import InputError, PublicGoodsModel, fixation, theory
 
@@ -110,7 +110,13 @@ def test_where_no_synergy_will_do_it_says_so(cli):
     for graph in (nx.complete_graph(2), nx.complete_graph(7), nx.complete_graph(150)):
         assert thresholds(topology=graph) == [math.inf] * 3
     assert thresholds(topology="moore", size=3) == [math.inf] * 3
-    flags = ("predict", "--topology", write("triangle.txt", "1 2\n2 3\n1 3"), "--game", "classic")
+    flags = (
+        "predict",
+        "--topology",
+        write_file("triangle.txt", "1 2\n2 3\n1 3"),
+        "--game",
+        "classic",
+    )
     assert "no synergy favours cooperators" in cli(*flags).out
     found = json.loads(cli(*flags, "--json").out)
     assert (found["critical_synergy"], "no synergy" in found["synergy_note"]) == (None, True)

@@ -6,7 +6,6 @@ The hash is SplitMix64's (Steele, Lea and Flood, 2014).
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba import int64, types, uint64
@@ -18,7 +17,7 @@ from pgg_abm.game import formulas
 from pgg_abm.game.numerics import Floats, Indices
 from pgg_abm.game.rules import RANDOM_NUMBERS
 
-Word = Any  # It is an unsigned number of 64 bits in compiled code, where arithmetic wraps round.
+Word = np.uint64  # Its arithmetic wraps round.
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 # Lanes keep the uses of a step's numbers apart. RULE is the first of RANDOM_NUMBERS lanes.

@@ -92,20 +92,20 @@ class PythonEngine(Engine):
 
     def _run_phase(self, phase: Phase, key: int, step: int) -> None:
         first, *rest = phase.methods
-        # Payoffs can be remembered only among calls of one method.
-        remembering = self._remembering_payoffs(first)
-        for_phase, for_turn = (nullcontext, remembering) if rest else (remembering, nullcontext)
-        # A class that has not opted in draws by the player, whoever's turn it is.
-        draws_by_turn = self._population.opted_in or phase.order is not Order.BY_INDEX
-        with for_phase():
-            for turn in range(len(self._players)):
-                number = turn if draws_by_turn else None
-                with for_turn():
-                    player = self._call(
-                        self._whose_turn(phase.order, key, step, turn), first, number
-                    )
-                for method in rest:
-                    player = self._call(player, method, number)
+        remembering, turns = self._remembering_payoffs(first), range(len(self._players))
+        if not rest:  # Payoffs can be remembered only among calls of one method.
+            # A class that has not opted in draws by the player, whoever's turn it is.
+            draws_by_turn = self._population.opted_in or phase.order is not Order.BY_INDEX
+            with remembering():
+                for turn in turns:
+                    player = self._whose_turn(phase.order, key, step, turn)
+                    self._call(player, first, turn if draws_by_turn else None)
+            return
+        for turn in turns:
+            with remembering():
+                player = self._call(self._whose_turn(phase.order, key, step, turn), first, turn)
+            for method in rest:
+                player = self._call(player, method, turn)
 
     def _whose_turn(self, order: Order, key: int, step: int, turn: int) -> Player:
         players = self._players

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pgg_abm.engines.data.columns import STRATEGY
+from pgg_abm.engines.data.run import Run
+from pgg_abm.engines.python.turn import Turn
 
 _Value = TypeVar("_Value")
 
@@ -12,7 +14,8 @@ _Value = TypeVar("_Value")
 class PayoffMemo:
     """It remembers only within `frozen`, and forgets when a column that was read is written."""
 
-    def __init__(self) -> None:
+    def __init__(self, run: Run, turn: Turn, opted_in: bool) -> None:
+        self._run, self._turn, self._opted_in = run, turn, opted_in
         self.depth = 0  # It counts the calls of `produce` and `play` that are under way.
         self._values: dict[Callable[[], object], Any] | None = None
         self._columns_read = {STRATEGY}
@@ -33,15 +36,13 @@ class PayoffMemo:
         finally:
             self._values = outer
 
-    def recall(self, method: Callable[[], _Value], version: int, is_in_turn: bool) -> _Value:
-        """Call a player's method, unless its result is remembered.
-
-        Another `version` than last time means that a player has changed the model.
-        """
+    def recall(self, method: Callable[[], _Value]) -> _Value:
+        """Call a player's method, unless its result is remembered."""
         values = self._values
-        if values and version != self._version:
-            values.clear()
-        self._version = version
+        if self._opted_in and self._version != self._run.version:  # A player has changed the model.
+            self._version = self._run.version
+            if values:
+                values.clear()
         if values is not None and (value := values.get(method)) is not None:
             return value
         views_before = self._views_taken
@@ -51,7 +52,7 @@ class PayoffMemo:
         finally:
             self.depth -= 1
         # In a turn, an array that the method has read could be written to without our knowing.
-        if values is not None and not (is_in_turn and self._views_taken > views_before):
+        if values is not None and (self._views_taken == views_before or self._turn.number is None):
             values[method] = value
         return value
 

@@ -25,6 +25,8 @@ from pgg_abm.players.opting_in import context_of
 from pgg_abm.players.player import Player, group_of
 from pgg_abm.players.player_rng import PlayerRNG
 
+# Python 3.11 is slow to find a member of an enum.
+_NEIGHBOURS, _ROLE_MODELS = Relation.NEIGHBOURS, Relation.ROLE_MODELS
 _PUBLIC_GOOD = PROMISES["__call__"]
 _PAYOFF = "A payoff must be a finite number."
 _CONTRIBUTION = "A contribution must be a finite number."
@@ -118,15 +120,15 @@ class PythonContext:
 
     @property
     def neighbours(self) -> list[Player]:
-        return self._population.related(self.index, Relation.NEIGHBOURS)
+        return self._population.related(self.index, _NEIGHBOURS)
 
     @property
     def role_models(self) -> list[Player]:
         """Where they are the neighbours, a subclass's own `neighbours` counts here too."""
         relations = self._population.run.relations
-        if relations[Relation.ROLE_MODELS] is relations[Relation.NEIGHBOURS]:
+        if relations[_ROLE_MODELS] is relations[_NEIGHBOURS]:
             return self.player.neighbours
-        return self._population.related(self.index, Relation.ROLE_MODELS)
+        return self._population.related(self.index, _ROLE_MODELS)
 
     @property
     def counted_groups(self) -> list[Player]:
@@ -141,12 +143,13 @@ class PythonContext:
     @property
     def public_good(self) -> float:
         """What the player's `produce` returns now."""
-        return self._checked(self._population.recall(self.player.produce), "produce", _PUBLIC_GOOD)
+        good = self._population.memo.recall(self.player.produce)
+        return self._checked(good, "produce", _PUBLIC_GOOD) if self._population.opted_in else good
 
     @property
     def payoff(self) -> float:
         """What the player's `play` returns now."""
-        return self._checked(self._population.recall(self.player.play), "play", _PAYOFF)
+        return self._checked(self._population.memo.recall(self.player.play), "play", _PAYOFF)
 
     def payoff_if(self, strategy: float) -> float:
         """The strategy stands in the live array for the time of the call."""
@@ -160,7 +163,7 @@ class PythonContext:
 
     def earned_with(self, centre: Player) -> float:
         """Return what the player earns in one group of a game with named strategies."""
-        return self._population.recall(context_of(centre).payoffs_here)[self.player.strategy]
+        return self._population.memo.recall(context_of(centre).payoffs_here)[self.player.strategy]
 
     def payoffs_here(self) -> tuple[float, ...]:
         """Return what each strategy earns in the group that this player centres."""

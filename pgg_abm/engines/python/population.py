@@ -1,9 +1,7 @@
 """The players as Python objects, and what their contexts share."""
 
 import itertools
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import mesa
 from mesa.discrete_space import DiscreteSpace
@@ -35,7 +33,8 @@ class Population:
         self.is_complete = False  # It is true once the players' constructors have ended.
         self.is_busy = False  # It is true while an engine is calling the players' methods.
         self.before: Columns | None = None  # If it is set, players inherit from this copy.
-        self.turn, self.memo = Turn(), PayoffMemo()
+        self.turn = Turn()
+        self.memo = PayoffMemo(run, self.turn, self.opted_in)
         self._links: dict[Relation, tuple[tuple[int, ...], list[list[Player]]]] = {}
 
     @cached_property
@@ -46,17 +45,10 @@ class Population:
     def related(self, index: int, relation: Relation) -> list[Player]:
         """Return a new list of the players that a relation stores for one of them."""
         run = self.run
-        moment = run.relations[relation].moment(run.key, run.step)
-        known = self._links.get(relation)
+        known, moment = self._links.get(relation), run.relations[relation].moment(run.key, run.step)
         if known is None or known[0] != moment:
             known = self._links[relation] = (moment, self._lists_of(relation))
         return known[1][index].copy()
-
-    def recall(self, method: Callable[[], Any]) -> Any:
-        """Call `produce` or `play`, unless the memo has its result."""
-        # A class that has not opted in changes the version with each strategy that it sets.
-        version = self.run.version if self.opted_in else 0
-        return self.memo.recall(method, version, self.turn.number is not None)
 
     def inherited_from(self, index: int) -> dict[str, Array]:
         """Return a copy of the state that goes with a player's strategy."""

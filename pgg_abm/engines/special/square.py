@@ -10,7 +10,7 @@ from pgg_abm.engines.base import KernelEngine
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.columns import Columns
-from pgg_abm.engines.data.measures import Basic
+from pgg_abm.engines.data.measures import BASIC_NAMES, Basic
 from pgg_abm.engines.formulas.formula import Formula
 from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
@@ -76,7 +76,7 @@ class SquareEngine(KernelEngine):
     def run(self, columns: Columns, key: int, step: int, count: int, until_uniform: bool) -> Floats:
         """It copies the strategies in at the start, and out only if no step has failed."""
         tiling, strategies = self._tiling, columns.strategies
-        measures = np.empty((count + 1, len(Basic)))
+        measures = np.empty((count + 1, len(BASIC_NAMES)))
         kernels.load(tiling, strategies, self._lattices[0])
         if len(self._scratch) == 1:
             buffers = (

@@ -103,7 +103,7 @@ def draw_parent(any_context: CompiledContext) -> None:
 
 def birth(parent: CompiledContext) -> None:
     """Let a child adopt the parent's strategy, and update the fitness of those it affects."""
-    child: CompiledPlayer = protocols.reproduce(parent)
+    child = protocols.reproduce(parent)
     before = child.strategy
     _adopt(child.context_)
     if switches.local_fitness() and (switches.birth_changes_state() or child.strategy != before):

@@ -71,7 +71,7 @@ def _as_position(player: CompiledPlayer, given: float | str) -> int:
 
 
 def _as_float(player: CompiledPlayer, value: float) -> float:
-    expect(player, value == value)
+    expect(player.context_, value == value)
     return float(value)
 
 

@@ -6,7 +6,7 @@ fails, and the step is taken again in Python.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Protocol
 
 from pgg_abm.compiler.versions import require
 from pgg_abm.engines.compiled.codegen.kernel_context import (
@@ -36,13 +36,26 @@ from pgg_abm.game.contexts import Constants
 from pgg_abm.game.numerics import Array, Floats, either
 from pgg_abm.game.strategies import MAX_STRATEGIES
 
-# Compiled code holds a reference in place of a Player. It has the members that
-# frontend/bindings.py gives it, among them `context_`, and those of the user's class.
-CompiledPlayer = Any
-
 _benefit, _probability = formula_call("benefit"), formula_call("rule")
 _count_update = use_counter(Shortcut.UPDATED_GOODS)
 _count_skip = use_counter(Shortcut.SKIP_EQUALS)
+
+
+class CompiledPlayer(Protocol):
+    """The reference that stands for a `Player`. frontend/bindings.py gives it its members."""
+
+    context_: "CompiledContext"
+    strategy: float
+    payoff: float
+    neighbours: Sequence["CompiledPlayer"]
+    # These are the methods of the user's class.
+    produce: Callable[[], float]
+    play: Callable[[], float]
+    adoption_chance: Callable[["CompiledPlayer"], float]
+    on_start: Callable[[], None]
+    step: Callable[[], None]
+    advance: Callable[[], None]
+    after_step: Callable[[], None]
 
 
 class Kernel(Given, OfATurn, OfDrawnTurns, Constants):
@@ -82,6 +95,7 @@ class CompiledContext:
     narrow_good: float
     # These depend on the strategy space.
     is_named: bool
+    contributions: tuple[float, ...]
     is_tabulated: bool  # Then a group's entry in the cache is its row in the table of payoffs.
     position_of: Callable[[float | str], float]
     table_entry: Callable[[float, float], float]
@@ -255,13 +269,13 @@ def produced(player: CompiledPlayer) -> float:
     if player.context_.is_tabulated:
         return _row_of(player.context_)
     good = player.produce()
-    return _finite(player, good) if switches.own_produce() else float(good)
+    return _finite(player.context_, good) if switches.own_produce() else float(good)
 
 
 def played(player: CompiledPlayer) -> float:
     """Work out a player's payoff."""
     earned = player.play()
-    return float(earned) if switches.unchecked_payoffs() else _finite(player, earned)
+    return float(earned) if switches.unchecked_payoffs() else _finite(player.context_, earned)
 
 
 def update_goods(player: CompiledPlayer, before: float) -> None:

@@ -40,7 +40,7 @@ class Mine({base}):
 _numbers = itertools.count()
 
 
-def written(body, kind="benefit", fields="", before=""):
+def formula_from_text(body, kind="benefit", fields="", before=""):
     """Return an instance of a class with this method. One line is an expression to return."""
     base, head = HEADS[kind]
     body = textwrap.dedent(body).strip("\n")

@@ -1,6 +1,6 @@
 """Random formulas and rules, built from all that the manual says is compiled.
 
-    python tests/grammar.py FIRST LAST
+    python tests/formula_grammar.py FIRST LAST
 
 tries the seeds from FIRST to LAST, and prints each formula on which the three ways disagree.
 """
@@ -12,7 +12,7 @@ import sys
 from collections import Counter
 
 import numpy as np
-from written import HEADS, differences, in_plain_python, written
+from formula_classes import HEADS, differences, formula_from_text, in_plain_python
 
 from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.engines.formulas.in_python import InPython
@@ -176,7 +176,7 @@ def trial(seed):
     """Return a formula's text, how it fared, and what is wrong with it."""
     writer = Writer(seed)
     body = writer.body("F" if seed % 2 else "R")
-    component = written(body, writer.kind, FIELDS, BEFORE)
+    component = formula_from_text(body, writer.kind, FIELDS, BEFORE)
     if seed % 2:
         # Python's own results become thresholds, so that a wrong last bit changes the answer.
         python = InPython(component)
@@ -184,7 +184,9 @@ def trial(seed):
         levels = [it for it in results if isinstance(it, float) and math.isfinite(it)]
         start, _, result = body.rpartition("return ")
         body = f"{start}return 1.0 * ({result} in LEVELS)"
-        component = written(body, writer.kind, FIELDS, f"{BEFORE}LEVELS = {(0.0, *levels)}")
+        component = formula_from_text(
+            body, writer.kind, FIELDS, f"{BEFORE}LEVELS = {(0.0, *levels)}"
+        )
     try:
         found, left = differences(component, arguments(writer.kind), _is_close)
     except CompileError as compile_error:

@@ -1,0 +1,27 @@
+"""What the methods of `Player` ask of their player context, beyond what game/contexts.py lists."""
+
+from collections.abc import Callable
+from random import Random
+from typing import Protocol
+
+from pgg_abm.game.contexts import PlayerContext, SomePlayer
+
+
+class GameContext(PlayerContext[SomePlayer], Protocol[SomePlayer]):
+    """Compiled code needs none of the members from `chosen` on, but binds those names itself."""
+
+    is_named: bool  # The game has named strategies, which put these amounts into a group.
+    contributions: tuple[float, ...]
+    averages: bool  # A payoff is the mean over the player's groups.
+    counted_groups: list[SomePlayer]  # These centre the groups that count for its payoff.
+    benefit: Callable[[float, int], float]
+    earned_with: Callable[[SomePlayer], float]
+    revised_strategy: Callable[[], float]  # It follows the rule's revision protocol.
+    adopt: Callable[[], None]
+    strategy: float
+    chosen: float | None
+    public_good: float
+    payoff: float
+    neighbours: list[SomePlayer]
+    role_models: list[SomePlayer]
+    random: Random
