@@ -25,6 +25,7 @@ from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.numerics import Array
 from pgg_abm.game.rules import RANDOM_NUMBERS, PairwiseRule, UpdateRule
+from pgg_abm.game.schedules import RANDOM_UPDATES, SCHEDULES
 from pgg_abm.game.strategies import names_of
 from pgg_abm.model.model import PublicGoodsModel, simulation_of
 from pgg_abm.players.opting_in import how_to_opt_in
@@ -32,7 +33,6 @@ from pgg_abm.players.overrides import class_of_players
 
 __all__ = ["check_benefit_function", "check_game", "check_player", "check_update_rule"]
 
-_SCHEDULES = ("synchronous", "asynchronous")
 _PAYOFFS = (-1e3, -2.0, 0.0, 0.5, 0.5 + 1e-9, 3.0, 1e3)
 
 
@@ -48,7 +48,7 @@ def check_benefit_function(
         for total in np.linspace(0, size, 8 * size + 1):
             _check_value(formula, (float(total), size))
     code: dict[str, type] = {"benefit_function": type(function)}
-    for schedule in _SCHEDULES:
+    for schedule in SCHEDULES:
         _check_runs(function, code, size=5, benefit_function=function, schedule=schedule)
 
 
@@ -66,7 +66,7 @@ def check_update_rule(rule: UpdateRule) -> None:
         for seen in (2, 5, 9) * 20:
             arguments = (rng.random(seen), rng.choice(_PAYOFFS, seen), rng.random(RANDOM_NUMBERS))
             _check_value(formula, arguments)
-    for schedule in _SCHEDULES if formula else ("asynchronous",):
+    for schedule in _schedules_for(rule):
         _check_runs(rule, {"update_rule": type(rule)}, size=5, update_rule=rule, schedule=schedule)
         if rule.copies_only:
             model = PublicGoodsModel(
@@ -88,7 +88,7 @@ def check_game(game: Game, group_sizes: Sequence[int] = (2, 4, 5, 7, 9)) -> None
                 payoffs.check(size)
                 for counts in compositions(size, len(names)):
                     payoffs.of_group(counts)
-    for schedule in _SCHEDULES:
+    for schedule in SCHEDULES:
         _check_runs(
             game, {"game": type(game)}, size=5, game=game, schedule=schedule, mutation_rate=0.1
         )
@@ -110,7 +110,7 @@ def check_player(agent_class: type | str, *, compiled: bool = True, **keywords: 
         settings.agent_class.definition.is_default or settings.agent_class.definition.opted_in
     )
     _require(is_component, cls, f"has no name and no declared field. {how_to_opt_in(cls)[:-1]}")
-    schedules = ["synchronous"] * has_formula(settings.update_rule) + ["asynchronous"]
+    schedules = _schedules_for(settings.update_rule)
     for schedule in [keywords["schedule"]] if "schedule" in keywords else schedules:
         engines = ("fast" if compiled else "agents", "agents")
         _check_runs(cls, {"agent_class": cls}, engines, **keywords | {"schedule": schedule})
@@ -126,6 +126,11 @@ def _check_value(formula: Formula, arguments: tuple[Any, ...]) -> None:
     _require(first == second, component, f"gives {first} and then {second} at {where}")
     same = np.isclose(first, in_engines, rtol=1e-9, atol=1e-12)
     _require(same, component, f"gives {first} in Python but {in_engines} in a model at {where}")
+
+
+def _schedules_for(rule: UpdateRule) -> list[str]:
+    """Births need a phase of random updates, and any other rule runs under every schedule."""
+    return [name for name in SCHEDULES if has_formula(rule) or RANDOM_UPDATES in SCHEDULES[name]]
 
 
 def _check_runs(

@@ -14,12 +14,13 @@ from pathlib import Path
 import pytest
 
 import pgg_abm
+from pgg_abm.game import schedules
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 COMMAND = (sys.executable, "-m", "pgg_abm")
 ENGINES = ("fast", "agents")
-SCHEDULES = ("synchronous", "asynchronous")
+SCHEDULES = tuple(schedules.SCHEDULES)
 CLASSIC = {"benefit_function": "linear", "benefit": 1, "cost": 1, "imitation_error": 0}
 
 

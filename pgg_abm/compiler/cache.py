@@ -128,5 +128,5 @@ class _SealedFiles(IndexDataCacheFile):
             file.write(self._seal(content) + content)
 
     def _seal(self, content: bytes) -> bytes:
-        """Another version of Numba or of the source breaks the seal too."""
+        """Return a checksum of some content, Numba's version and our source."""
         return hashlib.sha256(f"{self._version} {self._source_stamp}".encode() + content).digest()

@@ -180,7 +180,7 @@ class _Follower:
 
 
 def _holds_array(kind: types.Type) -> bool:
-    """An iterator does not always say what it goes over, so each may."""
+    """Say whether a type may contain an array, as any iterator may."""
     if isinstance(kind, types.BaseTuple):
         return any(map(_holds_array, kind))
     return isinstance(kind, types.Array | types.ArrayIterator | types.EnumerateType | types.ZipType)

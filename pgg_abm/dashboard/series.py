@@ -8,7 +8,7 @@ MAX_ROWS = 50_000
 
 
 class BoundedSeries:
-    """Rows of a step and its values. At the limit every other row goes, so the span stays whole."""
+    """Rows of a step and its values. When it is full, it drops every second row."""
 
     def __init__(self, width: int) -> None:
         self._rows = np.empty((MAX_ROWS, 1 + width))

@@ -34,9 +34,9 @@ class Shortcut(enum.IntEnum):
     DEGREE_ORDER = enum.auto()  # On a graph, players are taken by their number of neighbours.
     THREADS = enum.auto()  # Threads share the players out.
     # Updates that happen one after another.
-    DRAW_AHEAD = enum.auto()  # Who meets whom is drawn for a block of turns at once.
-    CHOOSE_AHEAD = enum.auto()  # Players choose from the state at the start of their block.
-    DROP_EQUALS = enum.auto()  # Turns between equal strategies are dropped from a block.
+    DRAW_AHEAD = enum.auto()  # Who meets whom is drawn for a window of turns at once.
+    CHOOSE_AHEAD = enum.auto()  # Players choose from the state at the start of their window.
+    DROP_EQUALS = enum.auto()  # Turns between equal strategies are dropped from a window.
     SKIP_EQUALS = enum.auto()  # A turn between equal strategies ends before any payoff is needed.
     PREFETCH = enum.auto()  # On a large lattice, the memory of coming turns is fetched early.
     # Undoing a step.

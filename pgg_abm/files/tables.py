@@ -154,7 +154,7 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """These marks stand in numbers where they can only be decimal marks."""
+        """The marks that this file uses somewhere where they can only be decimal marks."""
         return {
             mark
             for _, cells, _ in self.rows()

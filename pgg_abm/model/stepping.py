@@ -26,7 +26,7 @@ class SteppingModel(ModelState):
     _clock_checked_for: Settings | None
 
     def step(self) -> None:
-        """Update every player once, or as often as there are players if asynchronous."""
+        """Take one step: as many updates as there are players, in the schedule's order."""
         self._simulation.advance(1)
 
     def run(

@@ -134,7 +134,7 @@ class Player(FixedAgent):
 
     @property
     def random(self) -> Any:
-        """Seeded random numbers; once the class has opted in, the same in both engines."""
+        """Seeded random numbers. A class with a name or a field gets the same in both engines."""
         return self.__context.random
 
     @property

@@ -12,7 +12,7 @@ from pgg_abm.sweeps.plan import Plan
 from pgg_abm.sweeps.recording import Procedure
 from pgg_abm.sweeps.worker import Outcome, RunSpec, Task, do_task, named_inputs, pack_input
 
-_TASK_SECONDS = 0.3  # Short runs travel together. This is also the most work that a crash undoes.
+_TASK_SECONDS = 0.3  # Short runs travel together. A task of them takes about this long.
 _MAX_RUNS_PER_TASK = 500
 _TASK_BYTES = 2**20  # This limits the series and states in one reply.
 _TASKS_PER_WORKER = 2

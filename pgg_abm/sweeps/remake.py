@@ -120,7 +120,7 @@ class Remake:
         return {(record["family"], record["name"]) for record in stored} - self.plan.inputs.keys()
 
     def _earlier_backup(self) -> Path | None:
-        """An interrupted remake has left one, unless the faulty release has added runs since."""
+        """Return an interrupted remake's backup, unless the faulty release has added runs since."""
         for path in sorted(self.store.path.parent.glob(f"{BACKUP_STEM}*.sqlite")):
             with stores.reading(path) as backup:
                 if faulty_sweeps(backup.db) == faulty_sweeps(self.store.db):

@@ -1,4 +1,4 @@
-"""What plug-ins compute on the samples, asked of a worker: a crash there ends no sweep."""
+"""Evaluating plug-ins on fixed sample inputs, in a worker, so that a crash ends no sweep."""
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component

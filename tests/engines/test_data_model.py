@@ -8,7 +8,7 @@ from differential import PYTHON, differences, outcome_of
 from player_grammar import player_from_text
 from support import thorough_except
 
-from pgg_abm import InputError, PublicGoodsModel
+from pgg_abm import BirthDeath, InputError, PublicGoodsModel
 from pgg_abm.engines.data.columns import Column, Columns, Owner
 from pgg_abm.engines.data.domains import Numbers
 from pgg_abm.engines.data.measures import state_table, tally_state
@@ -86,6 +86,14 @@ def test_the_engines_agree_on_a_new_schedule(with_schedule, phases, keywords, ac
     if phases is DRAWN_HOOK:  # Each step has as many turns as players, but not one for each.
         assert ours.arrays["visits"].sum() == 4 * 51**2
         assert ours.arrays["visits"].min() == 0
+
+
+def test_a_birth_death_rule_with_its_own_revise_has_no_births():
+    class Staying(BirthDeath):
+        def revise(self, strategies, payoffs, random):
+            return strategies[0]
+
+    assert resolve({"update_rule": Staying}).phases == schedules.SYNCHRONOUS
 
 
 def test_births_need_a_phase_of_random_updates(with_schedule):

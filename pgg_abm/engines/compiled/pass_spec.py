@@ -65,17 +65,17 @@ class Mode(enum.Enum):
     OWN_GROUP = enum.auto()
     AVERAGES = enum.auto()
     HAS_GAPS = enum.auto()
-    MUTATES = enum.auto()
-    # The class overrides the method of this name. What one of Player's returns needs no check.
-    OWN_CONTRIBUTE = enum.auto()
-    OWN_PRODUCE = enum.auto()
-    OWN_ADOPTION_CHANCE = enum.auto()
-    OWN_IMITATE = enum.auto()
-    OWN_STEP = enum.auto()
-    OWN_ADVANCE = enum.auto()
+    # The class overrides a method. What one of Player's returns needs no check.
+    OVERRIDES_CONTRIBUTE = enum.auto()
+    OVERRIDES_PRODUCE = enum.auto()
+    OVERRIDES_ADOPTION_CHANCE = enum.auto()
+    OVERRIDES_IMITATE = enum.auto()
+    OVERRIDES_STEP = enum.auto()
+    OVERRIDES_ADVANCE = enum.auto()
     # These follow from the pass.
     INHERITS = enum.auto()
     ADOPTS_AT_ONCE = enum.auto()
+    MUTATES = enum.auto()  # Such a pass also mutates, if the settings ask for that.
     SUPPOSES = enum.auto()  # A player asks what it would earn with another strategy.
     BIRTH_CHANGES_STATE = enum.auto()  # So payoffs may change even where no strategy does.
     STOPS_AT_FAULT = enum.auto()  # It has a loop that a wrong value could keep from ending.

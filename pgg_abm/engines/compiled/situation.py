@@ -15,7 +15,7 @@ from pgg_abm.game.space.topologies import group_sizes
 
 
 class Situation:
-    """It changes when a formula falls back to Python, and the engine then makes a new one."""
+    """The facts about a run from which passes are planned. After a fault they are found anew."""
 
     def __init__(
         self,
@@ -54,12 +54,12 @@ class Situation:
             Mode.OWN_GROUP: settings.own_group,
             Mode.AVERAGES: settings.strategy_space.is_named and settings.averaged,
             Mode.HAS_GAPS: settings.has_gaps,
-            Mode.OWN_CONTRIBUTE: "contribute" in overridden,
-            Mode.OWN_PRODUCE: "produce" in overridden,
-            Mode.OWN_ADOPTION_CHANCE: "adoption_chance" in overridden,
-            Mode.OWN_IMITATE: "imitate" in overridden,
-            Mode.OWN_STEP: "step" in overridden,
-            Mode.OWN_ADVANCE: "advance" in overridden,
+            Mode.OVERRIDES_CONTRIBUTE: "contribute" in overridden,
+            Mode.OVERRIDES_PRODUCE: "produce" in overridden,
+            Mode.OVERRIDES_ADOPTION_CHANCE: "adoption_chance" in overridden,
+            Mode.OVERRIDES_IMITATE: "imitate" in overridden,
+            Mode.OVERRIDES_STEP: "step" in overridden,
+            Mode.OVERRIDES_ADVANCE: "advance" in overridden,
         }
         return {mode for mode, holds in facts.items() if holds}
 

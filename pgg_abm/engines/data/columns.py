@@ -134,18 +134,22 @@ def offsets_of(
     return offsets, end
 
 
-def declared_columns(settings: Settings, space: StrategySpace | None = None) -> list[Column]:
-    """Return the columns of a model, with the strategy first. `space` replaces the game's own."""
+def declared_columns(
+    settings: Settings, strategy_space: StrategySpace | None = None
+) -> list[Column]:
+    """Return a model's columns, with the strategy first: in its game's space, or in another."""
     state = (
         Column(field.name, Numbers(field.kind), field.shape, field.default, field.inherited)
         for field in settings.agent_class.definition.state
     )
-    return [Column(STRATEGY, space or settings.strategy_space), *state]
+    return [Column(STRATEGY, strategy_space or settings.strategy_space), *state]
 
 
 def columns_for(
-    settings: Settings, structure: Structure, space: StrategySpace | None = None
+    settings: Settings, structure: Structure, strategy_space: StrategySpace | None = None
 ) -> Columns:
     """Return the columns of a run, filled with zeros."""
     counts = (structure.players, structure.space.sites, structure.playing.links, 1)
-    return Columns(declared_columns(settings, space), dict(zip(Owner, counts, strict=True)))
+    return Columns(
+        declared_columns(settings, strategy_space), dict(zip(Owner, counts, strict=True))
+    )

@@ -20,9 +20,10 @@ from pgg_abm.game.rules import RANDOM_NUMBERS
 Word = np.uint64  # Its arithmetic wraps round.
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
-# Lanes keep the uses of a step's numbers apart. RULE is the first of RANDOM_NUMBERS lanes.
+# Each use of random numbers has a lane, which is a stream of its own. RULE is the first of
+# RANDOM_NUMBERS lanes. Seeds depend on these numbers, so a new lane comes after all the others.
 PAIRING, PLAYER, MUTATION, MUTANT, MUTANT_ANGLE, GROUPS, ROLE_MODELS, RULE = range(8)
-OWN, OWN_BETWEEN_STEPS = RULE + RANDOM_NUMBERS, RULE + RANDOM_NUMBERS + 1  # for `self.random`
+PLAYER_RNG, PLAYER_RNG_BETWEEN_STEPS = range(RULE + RANDOM_NUMBERS, RULE + RANDOM_NUMBERS + 2)
 _LANES = 64
 # A turn's draws on one lane are numbered. Each of a player's methods has its own range of numbers.
 _RANGES = {"step": 0, "reproduce": 0, "advance": 1, "after_step": 2, "on_start": 3}

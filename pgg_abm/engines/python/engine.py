@@ -92,31 +92,41 @@ class PythonEngine(Engine):
 
     def _run_phase(self, phase: Phase, key: int, step: int) -> None:
         first, *rest = phase.methods
-        remembering, turns = self._remembering_payoffs(first), range(len(self._players))
+        remembering, players = (
+            self._remembering_payoffs(first),
+            self._in_order(phase.order, key, step),
+        )
         if not rest:  # Payoffs can be remembered only among calls of one method.
             # A class that has not opted in draws by the player, whoever's turn it is.
             draws_by_turn = self._population.opted_in or phase.order is not Order.BY_INDEX
             with remembering():
-                for turn in turns:
-                    player = self._whose_turn(phase.order, key, step, turn)
+                for turn, player in enumerate(players):
                     self._call(player, first, turn if draws_by_turn else None)
             return
-        for turn in turns:
+        for turn in range(len(self._players)):
             with remembering():
-                player = self._call(self._whose_turn(phase.order, key, step, turn), first, turn)
+                player = self._call(next(players), first, turn)
             for method in rest:
                 player = self._call(player, method, turn)
 
-    def _whose_turn(self, order: Order, key: int, step: int, turn: int) -> Player:
-        players = self._players
-        if order is Order.BY_INDEX:
-            return players[turn]
-        if order is Order.WITH_REPLACEMENT:
-            return players[stream.draw_player(key, step, turn, len(players))]
-        payoffs = np.array([player.payoff for player in players], dtype=float)
+    def _in_order(self, order: Order, key: int, step: int) -> Iterator[Player]:
+        """Give the player of each turn, who is not drawn until the turn before has ended."""
+        players, turns = self._players, range(len(self._players))
+        match order:
+            case Order.BY_INDEX:
+                return iter(players)
+            case Order.WITH_REPLACEMENT:
+                return (players[stream.draw_player(key, step, turn, len(turns))] for turn in turns)
+            case Order.BY_FITNESS:
+                chances = (stream.draw_unit(key, step, stream.PLAYER, turn) for turn in turns)
+                return map(self._fit_player, chances)
+
+    def _fit_player(self, chance: float) -> Player:
+        """Return a player in proportion to its fitness, given a uniform random number."""
+        payoffs = np.array([player.payoff for player in self._players], dtype=float)
         tree = fitness.empty_tree(len(payoffs))
         fitness.build_tree(tree, payoffs, self.formulas.constants.selection)
-        return players[fitness.pick(tree, stream.draw_unit(key, step, stream.PLAYER, turn))]
+        return self._players[fitness.pick(tree, chance)]
 
     def _call(self, player: Player, method: str, turn: int | None) -> Player:
         """Call a player's method, and return the player on whom the turn's next one is called."""

@@ -268,7 +268,7 @@ class PythonContext:
         return PlayerRNG(self._uniform) if self._population.opted_in else self.player.model.random
 
     def _uniform(self) -> float:
-        lane = stream.OWN if self._population.is_busy else stream.OWN_BETWEEN_STEPS
+        lane = stream.PLAYER_RNG if self._population.is_busy else stream.PLAYER_RNG_BETWEEN_STEPS
         key, step, turn = self._unused_draw(lane)
         return stream.draw_unit(key, step, lane, turn)
 

@@ -14,7 +14,7 @@ from pgg_abm.game.config.families import FAMILIES, fields_among, inexact_fields
 from pgg_abm.game.config.ownership import RESERVED, misplaced, own_parameters
 from pgg_abm.game.measures import check_strategy
 from pgg_abm.game.numerics import Array
-from pgg_abm.game.rules import BirthDeath, UpdateRule, protocol_of
+from pgg_abm.game.rules import UpdateRule, protocol_of
 from pgg_abm.game.schedules import SCHEDULES, Schedule, with_births
 from pgg_abm.game.space.learning import Same
 from pgg_abm.game.space.random_graphs import RandomGraph
@@ -44,8 +44,7 @@ class Settings(ModelKeywords):
                 f"{self.topology.players:,} sites. Raise density or size."
             )
         self.learning_topology.check_fit(self.topology, self.players)
-        if isinstance(self.update_rule, BirthDeath):
-            with_births(self.schedule)
+        self.phases  # noqa: B018  # It refuses a schedule that does not suit the rule.
 
     @cached_property
     def strategy_space(self) -> StrategySpace:

@@ -1,10 +1,10 @@
 """The loop for updates that are drawn with replacement, in LLVM's instructions.
 
-Its result is that of one turn after another. To be quick, it takes the turns in blocks of 64:
+Its result is that of one turn after another. To be quick, it takes the turns in windows of 64:
 
-1. It draws who meets whom for the whole block, in vectors.
+1. It draws who meets whom for the whole window, in vectors.
 2. It drops the turns between equal strategies, in which nothing can happen.
-3. It lets the other players choose ahead, in vectors, from the state at the start of the block.
+3. It lets the other players choose ahead, in vectors, from the state at the start of the window.
 4. It takes, in their order, only the turns that change something or whose choice is not yet made.
 5. After each such turn, the later turns within reach of that player must be taken and must choose
    again, dropped ones included.
@@ -37,13 +37,14 @@ from pgg_abm.engines.compiled.pass_spec import Body, Mode, good_type
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.shortcuts import Shortcut
 
-_BLOCK = INT64.width
-_LANES = 4
+_WINDOW = INT64.width
+_VECTOR_LENGTH = 4
 _CACHE_BYTES = 2**19  # the second level of a small core
 _PREFETCH = ir.FunctionType(ir.VoidType(), [ADDRESS, INT32, INT32, INT32])
 _TO_READ_AND_KEEP = (INT32(0), INT32(3), INT32(1))
-# The loop keeps these values for each turn of a block, in arrays on the stack.
-_DRAWN = {"player": INT32, "other": INT32, "word": INT64, "is_due": BYTE}
+# The loop keeps these values for each turn of a window, in arrays on the stack.
+_DRAWN = {"player": INT32, "other": INT32, "word": INT64, "will_mutate": BYTE}
+_COMPARED = {"may_change": BYTE}
 # The last bits of a row or a column are enough to rule out that two players are near.
 _LOCATED = {"row": BYTE, "column": BYTE, "is_inside": BYTE}
 # Those who choose ahead are put on a list without gaps, and their choices are kept in its order.
@@ -52,7 +53,7 @@ _CHOSEN = {"chosen_level": FLOAT64, "chosen_position": INT64, "teacher": INT64}
 
 
 class AsynchronousLoop:
-    """Writes the loop. A turn's `offset` is its number within its block.
+    """Writes the loop. A turn's `offset` is its number within its window.
 
     A set of turns is an integer with a bit for each offset.
     """
@@ -67,11 +68,13 @@ class AsynchronousLoop:
         chooses_ahead = Shortcut.CHOOSE_AHEAD in self._switches
         self._reach = max(1, int(code.reaches[Body.CHOOSE_AHEAD])) if chooses_ahead else 0
         self._rows = {
-            name: cgutils.alloca_once(self._builder, kind, _BLOCK + _LANES)
-            for name, kind in (_DRAWN | _LOCATED | _CHOSEN | _LISTED).items()
+            name: cgutils.alloca_once(self._builder, kind, _WINDOW + _VECTOR_LENGTH)
+            for name, kind in (_DRAWN | _COMPARED | _LOCATED | _CHOSEN | _LISTED).items()
         }
         # It is read for every turn, though used only for those that are listed.
-        cgutils.memset(self._builder, self._rows["list_index"], INT64(_BLOCK * INT32.width // 8), 0)
+        cgutils.memset(
+            self._builder, self._rows["list_index"], INT64(_WINDOW * INT32.width // 8), 0
+        )
 
     def write(self, start: ir.Value) -> None:
         """Take the turns from `start` to the next look for a Ctrl-C."""
@@ -80,21 +83,21 @@ class AsynchronousLoop:
         start = builder.and_(start, INT64(2**31 - PLAYERS_BETWEEN_POLLS))
         end = builder.add(start, INT64(PLAYERS_BETWEEN_POLLS))
         end = builder.select(builder.icmp_signed("<", end, players), end, players)
-        with cgutils.for_range_slice(builder, start, end, INT64(_BLOCK)) as (first, _):
+        with cgutils.for_range_slice(builder, start, end, INT64(_WINDOW)) as (first, _):
             left = builder.sub(players, first)
-            is_full = builder.icmp_signed(">=", left, INT64(_BLOCK))
-            block = builder.select(is_full, INT64(-1), builder.not_(builder.shl(INT64(-1), left)))
+            is_full = builder.icmp_signed(">=", left, INT64(_WINDOW))
+            window = builder.select(is_full, INT64(-1), builder.not_(builder.shl(INT64(-1), left)))
             self._draw(first)
-            changing, undecided = self._choose_ahead(first) if self._reach else (block, block)
+            changing, undecided = self._choose_ahead(first) if self._reach else (window, window)
             if not self._is_tabulated:  # Then a change adds up the strategies of its groups again.
                 self._prefetch(builder.or_(changing, undecided), "strategies")
             self._prefetch(undecided, "goods")
-            self._take_in_order(first, block, changing, undecided)
+            self._take_in_order(first, window, changing, undecided)
 
     def _draw(self, first: ir.Value) -> None:
         """This is stage 1."""
         builder, context = self._builder, self._context
-        with in_vectors(builder, first, INT64(_BLOCK), 2) as (index, turn):
+        with in_vectors(builder, first, INT64(_WINDOW), 2) as (index, turn):
             self._turns.call(Body.DRAW_PLAYER, INT64(0), turn)
             drawn = {name: context.get(name) for name in _DRAWN}
             if self._reach:
@@ -107,14 +110,14 @@ class AsynchronousLoop:
         if Shortcut.DROP_EQUALS not in self._switches:
             return INT64(-1)
         builder, bits = self._builder, ir.IntType(8 * np.dtype(self._dtypes["strategies"]).itemsize)
-        with cgutils.for_range(builder, INT64(_BLOCK)) as loop:
+        with cgutils.for_range(builder, INT64(_WINDOW)) as loop:
             pair = (self._get(name, loop.index) for name in ("player", "other"))
             strategies = (self._context.load("strategies", bits, player) for player in pair)
-            is_due = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
+            may_change = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
             if Mode.MUTATES in self._switches:
-                is_due = builder.or_(is_due, self._get("is_due", loop.index))
-            self._set(loop.index, is_due=is_due)
-        due = self._equal("is_due", BYTE(1))
+                may_change = builder.or_(may_change, self._get("will_mutate", loop.index))
+            self._set(loop.index, may_change=may_change)
+        due = self._equal("may_change", BYTE(1))
         self._count(Shortcut.DROP_EQUALS, builder.not_(due))
         return due
 
@@ -143,18 +146,18 @@ class AsynchronousLoop:
                 **dict.fromkeys(("is_choosing_ahead", *kernel_context.FAULT_SLOTS), INT64(0))
             )
             self._set(loop.index, **{name: context.get(name) for name in _CHOSEN})
-            for cell, bit in ((changing, context.get("is_due")), (failed, has_failed)):
+            for cell, bit in ((changing, context.get("would_change")), (failed, has_failed)):
                 builder.store(builder.or_(builder.load(cell), builder.shl(bit, offset)), cell)
             latch = builder.block
         interleave(latch, 1)
         return builder.load(changing), builder.or_(builder.load(failed), builder.xor(due, ahead))
 
     def _take_in_order(
-        self, first: ir.Value, block: ir.Value, changing: ir.Value, undecided: ir.Value
+        self, first: ir.Value, window: ir.Value, changing: ir.Value, undecided: ir.Value
     ) -> None:
         """These are stages 4 and 5."""
         builder, context = self._builder, self._context
-        due = builder.and_(block, builder.or_(changing, undecided))
+        due = builder.and_(window, builder.or_(changing, undecided))
         must_choose = cgutils.alloca_once_value(builder, undecided)
         with self._each(due) as (offset, pending):
             context.put(word=self._get("word", offset))
@@ -165,7 +168,7 @@ class AsynchronousLoop:
                 context.put(**{f"{name}_ahead": self._get(name, listed) for name in _CHOSEN})
             self._turns.take(self._get("player", offset), builder.add(first, offset))
             if self._reach:
-                later = builder.and_(block, builder.shl(INT64(-2), offset))
+                later = builder.and_(window, builder.shl(INT64(-2), offset))
                 near = builder.or_(self._within_reach(offset), self._across_edge(offset))
                 affected = builder.and_(later, near)
                 for cell in (pending, must_choose):
@@ -183,9 +186,9 @@ class AsynchronousLoop:
             self._set(offset, list_index=builder.load(count))
             builder.store(builder.add(builder.load(count), INT64(1)), count)
         length, first = builder.load(count), builder.cttz(turns, cgutils.false_bit)
-        for lane in range(_LANES - 1):
-            self._set(builder.add(length, INT64(lane)), listed=first)
-        return builder.and_(builder.add(length, INT64(_LANES - 1)), INT64(-_LANES))
+        for spare in range(_VECTOR_LENGTH - 1):
+            self._set(builder.add(length, INT64(spare)), listed=first)
+        return builder.and_(builder.add(length, INT64(_VECTOR_LENGTH - 1)), INT64(-_VECTOR_LENGTH))
 
     def _within_reach(self, offset: ir.Value) -> ir.Value:
         """Return the turns whose players may be within reach of the player of one turn."""
@@ -261,12 +264,14 @@ class AsynchronousLoop:
             builder.store(value, builder.gep(row, [offset], inbounds=True))
 
     def _as_vector(self, name: str) -> ir.Value:
-        kind = ir.VectorType(self._rows[name].type.pointee, _BLOCK).as_pointer()
+        kind = ir.VectorType(self._rows[name].type.pointee, _WINDOW).as_pointer()
         return self._builder.load(self._builder.bitcast(self._rows[name], kind), align=1)
 
     def _broadcast(self, value: ir.Value) -> ir.Value:
-        one = self._builder.insert_element(ir.VectorType(value.type, _BLOCK)(None), value, INT32(0))
-        return self._builder.shuffle_vector(one, one, ir.VectorType(INT32, _BLOCK)(None))
+        one = self._builder.insert_element(
+            ir.VectorType(value.type, _WINDOW)(None), value, INT32(0)
+        )
+        return self._builder.shuffle_vector(one, one, ir.VectorType(INT32, _WINDOW)(None))
 
     def _equal(self, name: str, value: ir.Value) -> ir.Value:
         same = self._builder.icmp_signed("==", self._as_vector(name), self._broadcast(value))

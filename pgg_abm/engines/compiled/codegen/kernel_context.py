@@ -62,7 +62,7 @@ class OfATurn:
     # These number the next draw on three lanes of the stream.
     pairing_draws: int
     rule_draws: int
-    own_draws: int
+    rng_draws: int
     # The pending choice is in one of these two, by the strategy space. They are -1 without one.
     chosen_level: float
     chosen_position: int
@@ -79,7 +79,8 @@ class OfDrawnTurns:
     player: int  # It is this player's turn.
     other: int  # It would compare itself with this one.
     word: int  # This random word has decided that.
-    is_due: bool  # The turn may change something.
+    will_mutate: bool
+    would_change: bool  # Adopting the choice that was made ahead would change something.
     is_choosing_ahead: bool
     has_chosen_ahead: bool  # Then the next three hold a choice that is still valid.
     chosen_level_ahead: float

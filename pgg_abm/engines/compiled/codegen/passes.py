@@ -242,7 +242,10 @@ def _define_formula(module: ir.Module, name: str, block: Block | None, planned: 
         bounds = ((">=", FLOAT64(0)), ("<=", FLOAT64(1)))
         is_sound = builder.and_(*(builder.fcmp_ordered(how, value, bound) for how, bound in bounds))
     # A total that is not finite is the fault of a player, and has been noted.
-    is_in_doubt = name == "benefit" and planned.switches & {Mode.OWN_CONTRIBUTE, Mode.OWN_PRODUCE}
+    is_in_doubt = name == "benefit" and planned.switches & {
+        Mode.OVERRIDES_CONTRIBUTE,
+        Mode.OVERRIDES_PRODUCE,
+    }
     is_fair = _is_finite(builder, arguments[0]) if is_in_doubt else cgutils.true_bit
     context.note_fault(builder.and_(is_fair, builder.not_(is_sound)), FAULTS[name])
     builder.ret(value)

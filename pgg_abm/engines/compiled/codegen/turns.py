@@ -23,7 +23,7 @@ class Turns(NamedTuple):
         context, first_draw = self.context, INT64(stream.FIRST_DRAW.get(self.planned.body, 0))
         context.put(turn=turn, supposing=INT64(0), teacher=INT64(-1))
         context.put(chosen_level=FLOAT64(-1), chosen_position=INT64(-1))
-        context.put(pairing_draws=first_draw, rule_draws=first_draw, own_draws=first_draw)
+        context.put(pairing_draws=first_draw, rule_draws=first_draw, rng_draws=first_draw)
         function = kernel_context.function(
             context.builder.module, f"body.{body}", kernel_context.BODY
         )

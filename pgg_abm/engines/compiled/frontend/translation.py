@@ -15,8 +15,9 @@ from pgg_abm.engines.compiled.codegen.kernel_context import KernelContext
 from pgg_abm.engines.compiled.frontend.bindings import program_for
 from pgg_abm.engines.compiled.frontend.effects import EffectAnalysis
 from pgg_abm.engines.compiled.kernels import kernel_bodies, sampling
-from pgg_abm.engines.compiled.pass_spec import Body
+from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Body
 from pgg_abm.game import protocols
+from pgg_abm.game.schedules import Order
 from pgg_abm.introspection import Dependencies, attribute
 from pgg_abm.players.opting_in import checked_setattr
 from pgg_abm.players.overrides import overrides
@@ -65,9 +66,10 @@ def translate(player_class: type[Player] | None, recipe: Recipe, inputs: Inputs)
 
 def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:
     """Return the bodies that any schedule may need, so that a class is compiled once for all."""
-    updating = [Body.STEP, Body.MUTATE, Body.DRAW_PLAYER, Body.CHOOSE_AHEAD, Body.UPDATE]
+    drawing = (body for order, body in DRAWN_BY.items() if order is not Order.BY_FITNESS)
+    updating = [Body.STEP, Body.MUTATE, *drawing, Body.CHOOSE_AHEAD, Body.UPDATE]
     if recipe.protocol is protocols.reproduce:
-        updating = [Body.DRAW_PARENT, Body.BIRTH]
+        updating = [DRAWN_BY[Order.BY_FITNESS], Body.BIRTH]
     hooks = [body for body in (Body.ON_START, Body.AFTER_STEP) if body in overrides(cls)]
     return [Body.PRODUCE, Body.PLAY, Body.ADVANCE, *updating, *hooks]
 

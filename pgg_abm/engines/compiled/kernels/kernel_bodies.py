@@ -65,7 +65,7 @@ def draw_player(any_context: CompiledContext) -> None:
     drawn = stream.draw_player(kernel.key, kernel.step, kernel.turn, kernel.players)
     kernel.player = kernel.other = drawn
     kernel.word = stream.pairing_word(kernel.key, kernel.step, kernel.turn)
-    kernel.is_due = switches.mutates() and _is_due_to_mutate(kernel)
+    kernel.will_mutate = switches.mutates() and _is_due_to_mutate(kernel)
     role_models = any_context.numbered(kernel.player).role_models
     if len(role_models) > 0:
         kernel.other = role_models[stream.cut(kernel.word, len(role_models))[0]].context_.index
@@ -77,7 +77,7 @@ def choose_ahead(context: CompiledContext) -> None:
     context.player.step()
     inherits_now = switches.inherits() and kernel.teacher >= 0
     mutates_now = switches.mutates() and _is_due_to_mutate(kernel)
-    kernel.is_due = (kernel.chosen != context.strategy) | inherits_now | mutates_now
+    kernel.would_change = (kernel.chosen != context.strategy) | inherits_now | mutates_now
 
 
 def update(context: CompiledContext) -> None:
@@ -130,7 +130,7 @@ def _choose_and_adopt(context: CompiledContext) -> None:
 
 def _adopt(context: CompiledContext) -> None:
     kernel = context.kernel
-    kernel.pairing_draws = kernel.rule_draws = kernel.own_draws = _FIRST_DRAW_OF_ADVANCE
+    kernel.pairing_draws = kernel.rule_draws = kernel.rng_draws = _FIRST_DRAW_OF_ADVANCE
     context.player.advance()
 
 

@@ -54,9 +54,9 @@ def coordinate(cell: CompiledPlayer) -> tuple[int, int]:
 def uniform(rng: CompiledPlayer) -> float:
     """It stands for `self.random.random()`."""
     kernel = rng.context_.kernel
-    key = stream.spare_key(kernel.key, kernel.own_draws)
-    kernel.own_draws += 1
-    return float(stream.draw_unit(key, kernel.step, stream.OWN, kernel.turn))
+    key = stream.spare_key(kernel.key, kernel.rng_draws)
+    kernel.rng_draws += 1
+    return float(stream.draw_unit(key, kernel.step, stream.PLAYER_RNG, kernel.turn))
 
 
 def _as_level(player: CompiledPlayer, value: float) -> float:

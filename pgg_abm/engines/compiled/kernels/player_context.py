@@ -137,7 +137,7 @@ class CompiledContext:
         """Return a group's public good, which in a game with named strategies is its total."""
         if self.is_named:
             return total
-        is_in_doubt = switches.own_contribute() or switches.own_produce()
+        is_in_doubt = switches.overrides_contribute() or switches.overrides_produce()
         good = _benefit(self, _finite(self, total) if is_in_doubt else total, group_size)
         _stop_at_fault(self)
         return good
@@ -149,10 +149,10 @@ class CompiledContext:
 
     def adoption_chance(self, other: CompiledPlayer) -> float:
         chance = self.player.adoption_chance(other)
-        return _within_unit(self, chance) if switches.own_adoption_chance() else float(chance)
+        return _within_unit(self, chance) if switches.overrides_adoption_chance() else float(chance)
 
     def has_nothing_to_learn(self, other: CompiledPlayer) -> bool:
-        """It holds between equal strategies. In choosing ahead, the test would cost the vectors."""
+        """Say whether both hold one strategy. Choosing ahead skips this, to stay in vectors."""
         may_skip = switches.skip_equals() and not self.kernel.is_choosing_ahead
         if may_skip and other.strategy == self.player.strategy:
             _count_skip(self)
@@ -168,7 +168,7 @@ class CompiledContext:
         return earned
 
     def draw(self, choices: int) -> tuple[int, float, float]:
-        """A turn's first word has been drawn already if its block was drawn ahead."""
+        """A turn's first word has been drawn already if its window was drawn ahead."""
         kernel = self.kernel
         if switches.draw_ahead() and kernel.pairing_draws == 0:
             word = kernel.word
@@ -217,14 +217,18 @@ class CompiledContext:
             expect(self, fits)
             self.kernel.chosen = either(fits, int(position), 0)
         else:
-            checked = _within_unit(self, strategy) if switches.own_imitate() else float(strategy)
+            checked = (
+                _within_unit(self, strategy) if switches.overrides_imitate() else float(strategy)
+            )
             self.kernel.chosen = checked
 
     def adopt(self) -> None:
         """Take on the chosen strategy and the state that comes with it, if there is a choice."""
         kernel = self.kernel
         strategy, before = kernel.chosen, self.strategy
-        has_chosen = not (switches.own_step() or switches.own_advance()) or strategy >= 0
+        has_chosen = (
+            not (switches.overrides_step() or switches.overrides_advance()) or strategy >= 0
+        )
         if switches.mutates() and has_chosen:  # A deferred choice has mutated in a pass of its own.
             strategy = mutated(self, strategy)
         strategy = either(has_chosen, strategy, before)
@@ -269,7 +273,7 @@ def produced(player: CompiledPlayer) -> float:
     if player.context_.is_tabulated:
         return _row_of(player.context_)
     good = player.produce()
-    return _finite(player.context_, good) if switches.own_produce() else float(good)
+    return _finite(player.context_, good) if switches.overrides_produce() else float(good)
 
 
 def played(player: CompiledPlayer) -> float:
