@@ -15,8 +15,8 @@ from support import ROOT, background_process, run_python, thorough_except, write
 PRELUDE = f"""
 import signal, sys
 sys.path.insert(0, {str(ROOT / "tests")!r})
-from differential import PYTHON, differences, outcome
-from player_grammar import player
+from differential import PYTHON, differences, outcome_of
+from player_grammar import player_from_text
 from pgg_abm import BenefitFunction, PublicGoodsModel
 signal.signal(signal.SIGINT, signal.default_int_handler)
 """
@@ -68,11 +68,11 @@ SOUND = {
 @pytest.mark.parametrize("name", thorough_except(list(SOUND), 0))
 def test_a_class_that_ends_in_python_ends_when_compiled(name):
     program = f"""
-        cls = player({SOUND[name]!r})
+        cls = player_from_text({SOUND[name]!r})
         for schedule in ("synchronous", "asynchronous"):
             keywords = dict(agent_class=cls, size=24, schedule=schedule)
-            ours = outcome(keywords, 1, 3)
-            print(differences(ours, outcome(keywords, 1, 3, PYTHON)), bool(ours.taken))
+            ours = outcome_of(keywords, 1, 3)
+            print(differences(ours, outcome_of(keywords, 1, 3, PYTHON)), bool(ours.taken))
     """
     assert run_python("-c", PRELUDE + textwrap.dedent(program)).splitlines() == ["[] True"] * 2
 
@@ -115,14 +115,20 @@ Spinning = dataclasses.dataclass(frozen=True)(Spinning)
 """
 # What is run before the program says that it is ready, and what must then be interrupted.
 ENDLESS_RUNS = {
-    "compiled": (f"agent_class=player({WHILE!r}), engine='fast'", "model.run(9)"),
-    "in Python": (f"agent_class=player({WHILE!r}), engine='agents'", "model.run(9)"),
-    "one step": (f"agent_class=player({WHILE!r}), engine='fast'", "model.step()"),
-    "in turns": (f"agent_class=player({WHILE!r}), schedule='asynchronous'", "model.run(9)"),
-    "over a range": (f"agent_class=player({RANGE!r}), engine='fast'", "model.run(9)"),
-    "with long turns": (f"agent_class=player({HEAVY!r}), engine='fast'", "model.run(9)"),
+    "compiled": (f"agent_class=player_from_text({WHILE!r}), engine='fast'", "model.run(9)"),
+    "in Python": (f"agent_class=player_from_text({WHILE!r}), engine='agents'", "model.run(9)"),
+    "one step": (f"agent_class=player_from_text({WHILE!r}), engine='fast'", "model.step()"),
+    "in turns": (
+        f"agent_class=player_from_text({WHILE!r}), schedule='asynchronous'",
+        "model.run(9)",
+    ),
+    "over a range": (f"agent_class=player_from_text({RANGE!r}), engine='fast'", "model.run(9)"),
+    "with long turns": (f"agent_class=player_from_text({HEAVY!r}), engine='fast'", "model.run(9)"),
     "in a formula": ("benefit_function=Spinning()", "model.spins = True; model.run(9)"),
-    "on two threads": (f"agent_class=player({LONG!r}), size=300, threads=2", "model.run(9)"),
+    "on two threads": (
+        f"agent_class=player_from_text({LONG!r}), size=300, threads=2",
+        "model.run(9)",
+    ),
 }
 
 
