@@ -130,6 +130,10 @@ def is_unseeded(use: Use) -> bool:
 
 def is_method(function: object, cls: type) -> bool:
     """Say whether a class, or one of its bases, holds this very function."""
+    name = getattr(function, "__name__", "")
+    for base in cls.__mro__:  # This is asked before each step, and its own name mostly finds it.
+        if name in (members := base.__dict__) and members[name] is function:
+            return True
     return any(id(function) in map(id, vars(base).values()) for base in cls.__mro__)
 
 

@@ -160,8 +160,11 @@ class _Readers:
 
     def member(self, cls: type, name: str) -> object:
         """Return a class's attribute, but leave a static method wrapped."""
-        declared = next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), None)
-        return declared if isinstance(declared, staticmethod) else attribute(cls, name)
+        for base in cls.__mro__:
+            if name in (members := base.__dict__):
+                is_static = isinstance(members[name], staticmethod)
+                return members[name] if is_static else attribute(cls, name)
+        return attribute(cls, name)
 
     def entry(self, owner: dict[object, object], position: int) -> object:
         return list(owner.values())[position]

@@ -134,6 +134,11 @@ class Recorder(DataCollector):
         own = self.model_reporters != {name: name for name in self._measures}
         return own or bool(self.agent_reporters or self.agenttype_reporters)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether the present state is yet to be recorded."""
+        return not self._busy and self._version != self._simulation.version
+
     def value_of(self, measure: str) -> float:
         """Return one of the further measures. All are taken together, once for each state."""
         simulation = self._simulation
@@ -155,7 +160,7 @@ class Recorder(DataCollector):
     def catch_up(self) -> None:
         """Record the present state, unless that has been done."""
         with self.lock:
-            if not self._busy and self._version != self._simulation.version:
+            if self.is_behind:
                 self.collect(self._model)
 
     def collect(self, model: mesa.Model) -> None:

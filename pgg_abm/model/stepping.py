@@ -145,13 +145,13 @@ class SteppingModel(ModelState):
     def _before_step(self) -> None:
         """Record the state that is about to be left, now that nobody can edit it any more."""
         step, settings = self._simulation.step, self._simulation.settings
-        # In a step Mesa's counter is one ahead, and reporters may read it.
-        ahead, self.steps = self.steps, step
-        try:
-            if step % settings.record_every == 0:
+        if step % settings.record_every == 0 and self._recorder.is_behind:
+            # In a step Mesa's counter is one ahead, and reporters may read it.
+            ahead, self.steps = self.steps, step
+            try:
                 self._recorder.catch_up()
-        finally:
-            self.steps = ahead
+            finally:
+                self.steps = ahead
         if settings.snapshot_every and step % settings.snapshot_every == 0:
             self.snapshot()
 
