@@ -71,7 +71,7 @@ def split(self, share):
     return parts.max()
 """
 # F is a float in [0, 1], I a whole number from 0 to 2, T a truth value, P a player and C a list of
-# them. U is a float that needs payoffs or dice, which contribute, produce and play must not use.
+# them. U is a float that needs payoffs or draws, which contribute, produce and play must not use.
 RULES = {
     "F": """self.strategy; self.mood; self.trait; self.gain; P.strategy; P.mood; P.trait; P.level;
         (F * F); (1 - F); min(F, F); max(F, F); (F if T else F); math.exp(-F); (F / (1 + F));

@@ -22,7 +22,7 @@ from pgg_abm.compiler.names import Name, Refused, among, why_unusable
 from pgg_abm.compiler.program import HELPER, NJIT, LibraryCall
 from pgg_abm.introspection import UNKNOWN, Dependencies, is_method
 
-Keywords = dict[str, ir.Var]
+KeywordVariables = dict[str, ir.Var]
 
 _AS_THEY_ARE = {bool: DECIDES, slice: Trait.INT, enumerate: NONE, zip: NONE}
 _SHORT_RANGE = 32
@@ -114,7 +114,7 @@ class CallReader(LookupReader, ABC):
             effects.add(Effect(Verb.OPEN_LOOP))
 
     def _listed_call(
-        self, name: Name, arguments: list[ir.Var], keywords: Keywords, target: ir.Var
+        self, name: Name, arguments: list[ir.Var], keywords: KeywordVariables, target: ir.Var
     ) -> ir.Expr:
         """Return the call of a library function, and of the conversion that a `dtype` asks for."""
         conversion = self._conversion(name.value, arguments, keywords)
@@ -127,7 +127,7 @@ class CallReader(LookupReader, ABC):
         self._body.append(ir.Assign(self._library_call(name, arguments, plain), plain, self._loc))
         return self._library_call(Name(conversion, name.text), [plain], target)
 
-    def _chosen(self, name: Name, keywords: Keywords) -> Name:
+    def _chosen(self, name: Name, keywords: KeywordVariables) -> Name:
         """Take the keyword that selects a meaning out of a call, and return that meaning."""
         keyword, choices = CHOICES[name.value]
         choice = self._text(keywords.pop(keyword)) if keyword in keywords else None
@@ -140,7 +140,7 @@ class CallReader(LookupReader, ABC):
         return name.value if name and isinstance(name.value, str) else ""
 
     def _make_positional(
-        self, function: Callable[..., object], given: list[ir.Var], keywords: Keywords
+        self, function: Callable[..., object], given: list[ir.Var], keywords: KeywordVariables
     ) -> None:
         """Turn keywords into further arguments, with None for those that are left out between."""
         with contextlib.suppress(ValueError, TypeError):  # Not every built-in has a signature.
@@ -154,7 +154,9 @@ class CallReader(LookupReader, ABC):
                 else:
                     return
 
-    def _conversion(self, function: object, arguments: list[ir.Var], keywords: Keywords) -> str:
+    def _conversion(
+        self, function: object, arguments: list[ir.Var], keywords: KeywordVariables
+    ) -> str:
         """Take a `dtype` out of a call's arguments."""
         if not among(function, TAKE_DTYPE) or not ("dtype" in keywords or len(arguments) == 2):
             return ""
@@ -184,7 +186,7 @@ class CallReader(LookupReader, ABC):
         return ir.Expr.call(callee, arguments, (), self._loc)
 
     def _helper_call(
-        self, name: Name, arguments: list[ir.Var], keywords: Keywords, target: ir.Var
+        self, name: Name, arguments: list[ir.Var], keywords: KeywordVariables, target: ir.Var
     ) -> ir.Expr:
         function, program = name.value, self._program
         if function is super:
@@ -214,7 +216,9 @@ class CallReader(LookupReader, ABC):
         if function not in self._program.code:
             type(self)(self._program, function).read()
 
-    def _bind(self, name: Name, arguments: list[ir.Var], keywords: Keywords) -> list[ir.Var]:
+    def _bind(
+        self, name: Name, arguments: list[ir.Var], keywords: KeywordVariables
+    ) -> list[ir.Var]:
         """Return a variable for each of a helper's parameters."""
         signature = inspect.signature(name.value, follow_wrapped=False)
         kinds = {parameter.kind for parameter in signature.parameters.values()}

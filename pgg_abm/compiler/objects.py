@@ -12,7 +12,7 @@ from numba.core import ir
 
 from pgg_abm.compiler import frontend, statements, texts
 from pgg_abm.compiler.advice import FOR_METHODS
-from pgg_abm.compiler.calls import Keywords
+from pgg_abm.compiler.calls import KeywordVariables
 from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.library import ARRAY_METHODS
@@ -256,7 +256,12 @@ class ObjectReader(Reader):
         return super()._call(value, target)
 
     def _member_call(
-        self, member: Any, text: str, arguments: list[ir.Var], keywords: Keywords, target: ir.Var
+        self,
+        member: Any,
+        text: str,
+        arguments: list[ir.Var],
+        keywords: KeywordVariables,
+        target: ir.Var,
     ) -> ir.Expr:
         bindings = self._names.bindings_of(arguments[0])
         if not (isinstance(member, Primitive) or self._program.may_read(member)):

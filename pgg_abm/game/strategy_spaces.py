@@ -34,13 +34,17 @@ class StrategySpace(ABC):
     """The values that a strategy can take. In the checks, `what` names the value in an error."""
 
     names: Names = ()
-    # Where the strategies can be counted, these are what each adds to `cooperation`.
-    contributions: tuple[float, ...] = ()
+    contributions: tuple[float, ...] = ()  # Each discrete strategy adds this to `cooperation`.
 
     is_named: ClassVar[bool]
     dtype: ClassVar[type[np.number]]  # The engines store a strategy as this.
     kind: ClassVar[type]  # Users' code gets it as this, a float or an int.
     empty: ClassVar[float]  # This stands at an empty site in such an array.
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the strategies are few, so that a table can hold the payoffs of every group."""
+        return bool(self.contributions)
 
     @property
     def share_names(self) -> Names:

@@ -14,7 +14,7 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.paper import experiments
 from pgg_abm.paper.data import Data
 from pgg_abm.paper.experiments import ARCHETTI_COSTS, COSTS, STEEPNESSES, THRESHOLDS, VARIANTS
-from pgg_abm.paper.verdicts import Case, Claim, Relation, resampled, scattered
+from pgg_abm.paper.verdicts import Case, Claim, Inequality, resampled, scattered
 from pgg_abm.sweeps.results import COLLAPSED_BELOW
 
 RESOLUTION = 0.01  # how close a stationary run is to the long-run level
@@ -58,7 +58,7 @@ def _rise(curves: Floats) -> Floats:
 
 
 def _each(
-    label: str, values: Sequence[float], draws: Floats, relation: Relation, bound: float
+    label: str, values: Sequence[float], draws: Floats, relation: Inequality, bound: float
 ) -> Cases:
     for value, column in zip(values, draws.T, strict=True):
         yield Case(f"{label} = {value:g}", column, relation, bound)
@@ -235,7 +235,7 @@ def rougher_when_gentle(data: Data) -> Cases:
 def steepness_rescues(data: Data) -> Cases:
     """Cooperation must survive in the first and the third series, and collapse in the second."""
     last = resampled(data.series[:, :, -1, 0]).T
-    relations: list[Relation] = [">", "<", ">"]
+    relations: list[Inequality] = [">", "<", ">"]
     for case, draws, relation in zip(experiments.SERIES_CASES, last, relations, strict=True):
         yield Case("c/b = {:g}, β = {:g}".format(*case), draws, relation, COLLAPSED_BELOW)
 

@@ -11,7 +11,7 @@ from pgg_abm.game.numerics import Floats
 if TYPE_CHECKING:
     from pgg_abm.paper.data import Data
 
-Relation = Literal[">", ">=", "<"]
+Inequality = Literal[">", ">=", "<"]
 
 _DRAWS = 2000
 
@@ -21,7 +21,7 @@ class Case(NamedTuple):
 
     name: str
     draws: Floats
-    relation: Relation
+    relation: Inequality
     bound: float
 
     def judge(self) -> dict[str, Any]:

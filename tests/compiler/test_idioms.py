@@ -132,7 +132,7 @@ def test_imitate_may_ask_for_the_name_of_the_rules_choice_and_return_another():
 
 
 def test_the_python_engine_draws_as_the_standard_library_does():
-    """Compiled draws equal those of `Dice`, so this ties both to code that is not ours."""
+    """Compiled draws equal those of `PlayerRNG`, so this ties both to code that is not ours."""
     for method in ("choices", "shuffle", "expovariate", "betavariate"):
         assert getattr(PlayerRNG, method) is getattr(random.Random, method)
     rolls = np.random.default_rng(1).random(99).tolist()

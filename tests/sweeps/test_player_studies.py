@@ -203,7 +203,7 @@ class Mine(pgg.Player, name="mine"):
     def after_step(self):
         self.x = float(np.exp(BIG[self.model.steps] * 0)) + {number}
 if sys.argv[1] == "as a worker gets it":
-    packed = worker.pack_input(Mine.__breed__)
+    packed = worker.pack_input(Mine.__spec__)
     open("packed", "wb").write(packed)
 compiled, gather = [], linking.gather
 linking.gather = lambda *arguments: compiled.append(1) or gather(*arguments)
@@ -214,8 +214,8 @@ import pgg_abm as pgg
 from pgg_abm.compiler import linking
 from pgg_abm.sweeps import worker
 linking.gather = linking.link = None
-breed = worker._unpack_input(open("packed", "rb").read())
-print(pgg.PublicGoodsModel(agent_class=breed, size=3).run(2).mean_x)
+spec = worker._unpack_input(open("packed", "rb").read())
+print(pgg.PublicGoodsModel(agent_class=spec, size=3).run(2).mean_x)
 """
 
 

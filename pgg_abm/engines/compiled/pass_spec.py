@@ -108,8 +108,8 @@ class Pass(NamedTuple):
 def good_type(space: StrategySpace, is_narrow: bool) -> type[np.number]:
     """Return the type of an entry in the cache of public goods.
 
-    Where strategies can be counted, it is the number of the group's row in the table of payoffs.
+    Where strategies are discrete, it is the number of the group's row in the table of payoffs.
     """
-    if not space.contributions:
+    if not space.is_discrete:
         return np.float64
     return np.int8 if is_narrow else np.int32

@@ -133,9 +133,8 @@ class Planner:
         code, situation = self._code, self._situation
         if body is Body.BIRTH:
             changed = code.effects[Body.ADVANCE].subjects(Verb.WRITE, on_others=True)
-            is_local = code.reaches[Body.PLAY] <= 2 and not changed & self._columns_behind(
-                Cache.PAYOFFS
-            )
+            spreads = changed & self._columns_behind(Cache.PAYOFFS)
+            is_local = code.reaches[Body.PLAY] <= 2 and not spreads
             return applicable(self._allowed, {Shortcut.LOCAL_FITNESS: is_local})
         if body is not Body.UPDATE:
             return PLAIN
@@ -143,9 +142,8 @@ class Planner:
         equals_matter = code.recipe.inherits or "adoption_chance" in code.overridden
         draws_ahead = order is Order.WITH_REPLACEMENT and Shortcut.DRAW_AHEAD in self._allowed
         chooses_ahead = draws_ahead and self._can_choose_ahead()
-        copies = (
-            "imitate" not in code.overridden and code.recipe.protocol is protocols.compare_pairwise
-        )
+        is_pairwise = code.recipe.protocol is protocols.compare_pairwise
+        copies = is_pairwise and "imitate" not in code.overridden
         on_stencil = situation.has_stencil(Relation.NEIGHBOURS)
         conditions = {
             Shortcut.DRAW_AHEAD: draws_ahead,
@@ -195,10 +193,8 @@ class Planner:
 
 
 def _dependence_of(effects: Effects) -> Dependence:
-    writes = effects.subjects(Verb.WRITE)
-    if writes & effects.subjects(Verb.READ, on_others=True) or effects.has(
-        Verb.WRITE, on_others=True
-    ):
+    writes, seen = effects.subjects(Verb.WRITE), effects.subjects(Verb.READ, on_others=True)
+    if writes & seen or effects.has(Verb.WRITE, on_others=True):
         return Dependence.SEQUENTIAL
     return Dependence.INDEPENDENT if writes else Dependence.IDEMPOTENT
 

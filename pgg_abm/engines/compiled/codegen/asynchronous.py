@@ -61,7 +61,7 @@ class AsynchronousLoop:
     def __init__(self, turns: Turns, code: Code) -> None:
         self._turns, self._context, self._builder = turns, turns.context, turns.context.builder
         self._switches, space = turns.planned.switches, code.recipe.strategy_space
-        self._is_tabulated = bool(space.contributions)
+        self._is_tabulated = space.is_discrete
         goods = good_type(space, Shortcut.NARROW_ROWS in self._switches)
         self._dtypes = {"strategies": space.dtype, "goods": goods}
         # A choice depends on players up to so many links away. With 0 nobody chooses ahead.

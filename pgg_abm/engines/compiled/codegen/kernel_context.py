@@ -35,7 +35,7 @@ OF_THE_TABLE = ("weights", "payoff_rows", "hash_table")  # Python may write to t
 PACKED = ("parameters", "benefit_values", "rule_values")
 
 
-class Given:
+class OfARun:
     """The numbers that the engine and the driver fill in, besides the game's `Constants`."""
 
     step: int
@@ -91,7 +91,7 @@ class OfDrawnTurns:
 
 
 GIVEN: dict[str, type] = {
-    **Given.__annotations__,
+    **OfARun.__annotations__,
     **Constants.__annotations__,
     **dict.fromkeys((*ARRAYS, *OF_THE_TABLE, *PACKED), object),
 }

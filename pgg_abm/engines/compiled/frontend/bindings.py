@@ -175,7 +175,7 @@ def _player_context(recipe: Recipe, access: ColumnAccess) -> Bindings:
     """Supply the members that kernels/player_context.py's `CompiledContext` only declares."""
     space = recipe.strategy_space
     goods, payoffs = (Effect(Verb.LOOK_UP, cache) for cache in Cache)
-    bound = MAX_NARROW if space.contributions else 0
+    bound = MAX_NARROW if space.is_discrete else 0
     supplied = {
         "player": seen_as(reference_types.PLAYER),
         "index": property(reference_types.index_of),
@@ -194,7 +194,7 @@ def _player_context(recipe: Recipe, access: ColumnAccess) -> Bindings:
         "wide_good": entry("goods", good_type(space, is_narrow=False), goods),
         "narrow_good": entry("goods", good_type(space, is_narrow=True), goods, below=bound),
         "is_named": space.is_named,
-        "is_tabulated": bool(space.contributions),
+        "is_tabulated": space.is_discrete,
         "contributions": space.contributions,
         "position_of": _position_of(space.names),
         "table_entry": primitives.table_entry(len(space.contributions)),

@@ -11,7 +11,7 @@ from typing import Protocol
 from pgg_abm.compiler.versions import require
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     BENEFIT_FAULT,
-    Given,
+    OfARun,
     OfATurn,
     OfDrawnTurns,
 )
@@ -58,7 +58,7 @@ class CompiledPlayer(Protocol):
     after_step: Callable[[], None]
 
 
-class Kernel(Given, OfATurn, OfDrawnTurns, Constants):
+class Kernel(OfARun, OfATurn, OfDrawnTurns, Constants):
     """The kernel context as kernels see it. frontend/bindings.py adds the members below."""
 
     chosen: float  # It is below 0 while the player has no choice.

@@ -67,15 +67,14 @@ class Workspace:
         )
         self._inherits_later = recipe.inherits and any(phase.defers_choices for phase in phases)
         has_births = any(phase.order is Order.BY_FITNESS for phase in phases)
+        degrees = getattr(structure.playing, "degrees", [])  # Only a graph has them.
         self.point_at(
             **{name: getattr(self.for_driver, name) for name in _SHARED_WITH_DRIVER},
             batch=self.batch,
             choices=np.empty(players, dtype=space.dtype),
             teachers=np.empty(players * self._inherits_later, dtype=np.int64),
             sites=_NO_LINKS if structure.sites is None else structure.sites,
-            by_degree=np.argsort(getattr(structure.playing, "degrees", []), kind="stable").astype(
-                np.uint32
-            ),
+            by_degree=np.argsort(degrees, kind="stable").astype(np.uint32),
             tree=(tree := empty_tree(players if has_births else 1)),
         )
         most_seen = group_sizes(relations[Relation.ROLE_MODELS].topology)[-1]
@@ -109,17 +108,18 @@ class Workspace:
             self.record[name] = value
 
     def _store_links(self, relations: Relations, shortcuts: Shortcuts) -> Redrawing:
-        """Point at the compressed rows of each relation that has no stencil."""
+        """Point at the compressed rows of each relation that has no stencil.
+
+        For a relation that is redrawn, those rows are the ring from which the driver fills a table.
+        """
         redrawn: dict[Relation, Array] = {}
         for relation in sorted({stored_as(relations, each) for each in Relation}):
             links = relations[relation]
             if not (isinstance(links, Stencil) and Shortcut.STENCIL in shortcuts):
-                first, table = links.topology.adjacency()
-                self.point_at(
-                    **dict(zip(kernel_context.ROWS[relation], (first, table), strict=True))
-                )
+                rows = links.topology.adjacency()
+                self.point_at(**dict(zip(kernel_context.ROWS[relation], rows, strict=True)))
                 if isinstance(links, Redrawn):
-                    redrawn[relation] = table
+                    redrawn[relation] = rows.table
         rings = np.concatenate([_NO_LINKS, *redrawn.values()])
         tables, parts, start = rings.copy(), [], 0
         for relation, ring in redrawn.items():
