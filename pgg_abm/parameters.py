@@ -7,7 +7,8 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.errors import InputError, suggest
+from pgg_abm.spelling import spelled
 
 _KINDS: dict[str, type] = {"float": float, "int": int, "bool": bool, "str": str, "tuple": tuple}
 _MISSING = type(dataclasses.MISSING)  # a class sent to a worker brings its own copy of the marker
@@ -109,11 +110,11 @@ class Parameter:
         for choice in self.choices:
             if fold(choice) == fold(value):
                 return choice
-        raise InputError(f"{self.name}={show(value)} is unknown. {suggest(value, self.choices)}")
+        raise InputError(f"{spelled(self.name, value)} is unknown. {suggest(value, self.choices)}")
 
     def _check_number(self, value: object) -> float:
         if isinstance(value, str):
-            raise InputError(f"{self.name}={show(value)} is text: give {self.allowed}, unquoted.")
+            raise InputError(f"{spelled(self.name, value)} is text: give {self.allowed}, unquoted.")
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self._refusal(value)
         try:
@@ -130,12 +131,7 @@ class Parameter:
         return int(value) if self.kind is int else number  # type: ignore[call-overload]
 
     def _refusal(self, value: object) -> InputError:
-        return InputError(f"{self.name}={show(value)} is not allowed: give {self.allowed}.")
-
-
-def flag_of(name: str) -> str:
-    """Return a keyword's flag on the command line, such as --group-size."""
-    return "--" + name.replace("_", "-")
+        return InputError(f"{spelled(self.name, value)} is not allowed: give {self.allowed}.")
 
 
 def fold(name: str) -> str:

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from pgg_abm.errors import InputError
-from pgg_abm.parameters import Parameter, flag_of
+from pgg_abm.parameters import Parameter
+from pgg_abm.spelling import flag_of, spell_as_keys, spelling_for
 
 PATH = click.Path(path_type=Path)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -56,6 +57,12 @@ class Command(click.Command):
                 load_plugin(value or following)
         return super().parse_args(ctx, args)
 
+    def invoke(self, ctx: click.Context) -> object:
+        """Run the command, with its flags in place of keywords in all messages."""
+        flags = (flag for parameter in self.get_params(ctx) for flag in parameter.opts)
+        with spelling_for(flag[2:].replace("-", "_") for flag in flags if flag.startswith("--")):
+            return super().invoke(ctx)
+
 
 class ModelCommand(Command):
     """Has a flag for every keyword of the model; its callback gets those given as `flags`."""
@@ -94,6 +101,7 @@ def read_model(
 
     run = read_model_file(model_file) if model_file else {"model": {}}
     keywords = run.pop("model")
+    spell_as_keys({*run, *keywords} - flags.keys())
     run |= {name: text for name, text in flags.items() if name in RUN_KEYS}
     texts = {name: text for name, text in flags.items() if name not in RUN_KEYS}
     keywords |= parse_keywords(texts, keywords)

@@ -11,7 +11,7 @@ from pgg_abm.cli import options
 from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import atomic_path, free_name, writable_folder, write_text
 from pgg_abm.interrupts import uninterrupted
-from pgg_abm.parameters import flag_of
+from pgg_abm.spelling import flag_of
 
 if TYPE_CHECKING:
     from pgg_abm.model.model import PublicGoodsModel

@@ -20,7 +20,8 @@ from pgg_abm.game.config.run_options import MAX_STEPS, SEED, STEPS
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.named_starts import lists_shares
 from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_STUDY_KEYS
-from pgg_abm.parameters import flag_of, fold
+from pgg_abm.parameters import fold
+from pgg_abm.spelling import flag_of
 
 FORMAT_VERSION = 1
 RUN_KEYS = {declaration.name: declaration for declaration in (SEED, STEPS, MAX_STEPS)}

@@ -15,7 +15,7 @@ from support import DATA, sweep_in_process, write_file
 import pgg_abm as pgg
 from pgg_abm import InputError, Study, load_results
 from pgg_abm.game.config.reference import text_of
-from pgg_abm.parameters import flag_of
+from pgg_abm.spelling import flag_of
 
 SMALL = {"model": {"size": 4}, "seed": 1, "steps": 10}
 
