@@ -19,7 +19,7 @@ from .game.rules import Myopic as Myopic
 from .game.rules import PairwiseRule as PairwiseRule
 from .game.rules import Proportional as Proportional
 from .game.rules import UpdateRule as UpdateRule
-from .model.model import PublicGoodsModel as PublicGoodsModel
+from .model.exported import PublicGoodsModel as PublicGoodsModel
 from .parameters import parameter as parameter
 from .players.fields import state as state
 from .players.player import Player as Player

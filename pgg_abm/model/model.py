@@ -22,6 +22,7 @@ from pgg_abm.game.measures import Measure
 from pgg_abm.game.player_specs import DefaultSpec
 from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_NAMES
 from pgg_abm.model import checkpoints, mesa_versions
+from pgg_abm.model.keyword_help import with_keyword_help
 from pgg_abm.model.own_attributes import refuse_shadows, warn_if_mistaken, yielding_names
 from pgg_abm.model.recorder import Recorder
 from pgg_abm.model.state_view import StateView
@@ -29,12 +30,37 @@ from pgg_abm.model.stepping import SteppingModel
 from pgg_abm.players.opting_in import how_to_opt_in
 from pgg_abm.players.overrides import class_of_players, overrides, rests_when_uniform
 from pgg_abm.players.player import Player
+from pgg_abm.spelling import spelled
 
 
+@with_keyword_help
 class PublicGoodsModel(SteppingModel):
-    """The spatial public goods game. Its keywords are listed in docs/reference.md.
+    """The spatial public goods game, as a Mesa model.
 
-    Each keyword is also an attribute, and those of the game can be set while it runs.
+    With no keywords it is the game of Chen, Szolnoki, Perc and Wang (2012). Each keyword is also
+    an attribute, and the game's parameters can be set between steps, as in `model.cost = 0.2`.
+    The parameters of your own classes are keywords too.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> model = pgg.PublicGoodsModel(size=20, cost=0.2, rng=1).run(100)
+        >>> model.steps, model.strategies.shape
+        (100, (20, 20))
+
+    Args:
+        rng: The seed, as a whole number or a NumPy generator. If it is left out, a seed is drawn
+            and kept in `seed`.
+        model_reporters: Further columns for the collector, as in Mesa's `DataCollector`.
+        agent_reporters: What the collector records of each player, as in `DataCollector`.
+
+    Attributes:
+        state: The players' state by its name. `model.state["wealth"]` is a copy that is shaped
+            like `strategies`; assign to it to change all players. Its mean is `mean_wealth`.
+        shares: In a game with named strategies, the share of each by its name. The share of
+            loners is also `share_loner`, and so on.
+        steps: The number of steps taken so far.
+        stop_reason: Why the last `run` ended, or None.
+        running: Set this to False in your own code to stop a run.
     """
 
     def __init__(
@@ -50,7 +76,9 @@ class PublicGoodsModel(SteppingModel):
         users_attributes = set(vars(self))
         # Mesa 3.5's batch_run would prefer `seed` to `rng` if the signature named it.
         if (seed := kwargs.pop("seed", None)) is not None and rng is not None:
-            raise KeywordError(f"seed={show(seed)} and rng={show(rng)} are one thing. Give one.")
+            raise KeywordError(
+                f"seed={show(seed)} and rng={show(rng)} both set the seed. Give one of them."
+            )
         scenario = kwargs.pop("scenario", None)  # Mesa 3.5's SolaraViz always passes one
         if seed is None:
             seed = getattr(scenario, "rng", None) if rng is None else rng
@@ -87,11 +115,19 @@ class PublicGoodsModel(SteppingModel):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The keywords that make a model with the present settings."""
+        """A dict of the keywords that would make a new model with the present settings."""
         return self._simulation.settings.keywords()
 
     def configure(self, **changes: object) -> None:
-        """Change parameters of the game, from the next step on. A refusal changes nothing."""
+        """Change several parameters of the game at once, from the next step on.
+
+        Args:
+            **changes: Keywords of the model with their new values. Those that define the
+                population, such as `size` and `topology`, cannot change.
+
+        Raises:
+            InputError: A value is not allowed. The model is then as it was.
+        """
         if refused := self._simulation.settings.structural() & changes.keys():
             raise InputError(f"{min(refused)} cannot change once a model exists. Make a new model.")
         settings = changed(self._simulation.settings, changes)
@@ -100,16 +136,37 @@ class PublicGoodsModel(SteppingModel):
         self._edited()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a checkpoint, whole or not at all."""
+        """Write a checkpoint, from which `load` continues the run exactly.
+
+        The file is written whole or not at all.
+
+        Args:
+            path: The file to write, such as "state.npz".
+            overwrite: Whether to replace a file that exists.
+        """
         with self._recorder.lock:
             checkpoints.save(self._parts(), path, overwrite)
 
     @classmethod
     def load(cls, path: PathLike, **kwargs: Any) -> Self:
-        """Continue from a checkpoint.
+        """Make a model from a checkpoint that `save` wrote.
 
-        A file holds no code, so pass again `agent_class`, reporters that are functions, and what
-        a subclass's __init__ requires. `engine` and `threads` may differ from those saved.
+        A checkpoint holds no code, so define or import your own classes first.
+
+        Args:
+            path: The checkpoint's file.
+            **kwargs: What the file cannot hold: classes without a name, reporters that are
+                functions, and the arguments that your subclass's `__init__` requires. `engine`
+                and `threads` may differ from those that were saved.
+
+        Returns:
+            The model at the step at which it was saved.
+
+        Example:
+            >>> import pgg_abm as pgg
+            >>> pgg.PublicGoodsModel(size=20, rng=1).run(10).save("state.npz")
+            >>> pgg.PublicGoodsModel.load("state.npz").run(5).steps
+            15
         """
         # The class of players goes by __init__.
         changeable = {"engine", "threads", *FAMILIES} - {"agent_class", "learning_topology"}
@@ -123,7 +180,7 @@ class PublicGoodsModel(SteppingModel):
         unsaid = LATER_KEYWORDS if cls is PublicGoodsModel else ()
         if fixed := kwargs.keys() & {"rng", "seed", *saved.keywords, *unsaid} - {"agent_class"}:
             is_for_good = fixed & {"rng", "seed", *EXECUTION, *LATER_NAMES}
-            fix = "Leave it out." if is_for_good else "Load, then configure."
+            fix = "Leave it out." if is_for_good else "Load first, and then call configure."
             raise KeywordError(f"{min(fixed)} comes from the checkpoint. {fix}")
         model.__init__(**kwargs)  # type: ignore[misc]
         saved.restore(model._parts())
@@ -188,13 +245,15 @@ def _needs_python(model_class: type[PublicGoodsModel], settings: Settings) -> bo
         own_members, fix = overrides(cls), how_to_opt_in(cls)
     elif model_class.cooperation is not PublicGoodsModel.cooperation:
         own_members, cls = ["cooperation"], model_class
-        fix = "Players may read it."
+        fix = "Compiled players would read the built-in measure, so give yours another name."
     else:  # the cache of compiled code would not see a patch on Player itself
-        own_members, cls, fix = overrides(Player), Player, "Override it in your subclass."
+        own_members, cls = overrides(Player), Player
+        fix = "To stay compiled, override it in a subclass."
     if settings.engine == "fast" and own_members:
         raise InputError(
-            f"engine='fast' would ignore {cls.__name__}'s own {', '.join(own_members)}. Use "
-            f"engine='agents', or leave engine out. {fix}"
+            f"{spelled('engine', 'fast')} would ignore {cls.__name__}'s own "
+            f"{', '.join(own_members)}. Use {spelled('engine', 'agents')}, or leave "
+            f"{spelled('engine')} out. {fix}"
         )
     return settings.engine == "agents" or bool(own_members)
 

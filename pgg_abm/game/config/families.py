@@ -23,6 +23,7 @@ from pgg_abm.game.space.learning import Learning, learning_choice
 from pgg_abm.game.space.networks import network_or_name
 from pgg_abm.game.space.topologies import Topology
 from pgg_abm.parameters import declared
+from pgg_abm.spelling import spelled
 
 Keywords = Mapping[str, Any]  # These are a model's keywords with their values.
 # These are a component, or its class, for each family; and a tuple of those for the measures.
@@ -95,7 +96,7 @@ def build(choice: Any, fields: dict[str, Any]) -> Any:
     is_class = isinstance(choice, type)
     for name, declaration in declarations.items():
         if is_class and declaration.required and name not in fields:
-            raise InputError(f"{label(choice)} needs {name}: give {declaration.allowed}.")
+            raise InputError(f"{label(choice)} needs {spelled(name)}: give {declaration.allowed}.")
     try:
         if is_class:
             return choice(**fields)

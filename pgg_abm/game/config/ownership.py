@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pgg_abm.errors import InputError, KeywordError, show, suggest
+from pgg_abm.errors import InputError, KeywordError, suggest
 from pgg_abm.game.component import check_definition, is_built_in, label
 from pgg_abm.game.config.declarations import ModelKeywords
 from pgg_abm.game.config.families import (
@@ -20,6 +20,7 @@ from pgg_abm.game.space.networks import Supplied
 from pgg_abm.game.space.topologies import Lattice
 from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_NAMES
 from pgg_abm.parameters import Parameter, declared
+from pgg_abm.spelling import spelled
 
 # A game with named strategies takes none of these, so it may have fields of their names.
 _CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation_width")
@@ -69,7 +70,10 @@ def parameter_owners(chosen: Chosen) -> dict[str, str]:
             owners[name], classes[name] = family, cls
     for field in class_of(chosen["agent_class"]).definition.state:
         if (column := f"mean_{field.name}") in owners:
-            raise InputError(f"{column} is a parameter, and the mean of a state too. Rename one.")
+            raise InputError(
+                f"{column} is a parameter, but results use that name for the mean of the state "
+                f"{field.name}. Rename one of the two."
+            )
     return owners
 
 
@@ -87,25 +91,32 @@ def all_parameters() -> dict[str, Parameter]:
 def misplaced(name: str, value: object, chosen: Chosen) -> KeywordError:
     """Explain why none of the chosen components takes a keyword."""
     others, game = takers(name), class_of(chosen.get("game", Continuous))
-    families = {other.family for other in others}
+    families, given = {other.family for other in others}, spelled(name, value)
     if has_names(chosen) and (
         name in (*_CONTINUOUS_ONLY, *inexact_fields(Myopic), "cooperators")
         or families & {"benefit_function", "game"}
     ):
         return KeywordError(
-            f"{name}={show(value)} does not apply to game={label(game)!r}, which takes "
-            f"{', '.join(declared(game)) or 'no parameters'}. Leave it out, or choose another game."
+            f"{given} does not apply to {spelled('game', label(game))}, which takes "
+            f"{_fields_of(game)}. Leave it out, or choose another game."
         )
     if name in _NEEDS and not others:
-        return KeywordError(f"{name}={show(value)} needs {_NEEDS[name]}. Leave it out.")
+        return KeywordError(f"{given} needs {_NEEDS[name]}. Leave it out.")
     if not others:
         return KeywordError(f"{name!r} is not a parameter. {suggest(name, all_parameters())}")
     family = others[0].family
     if family == "measures":
-        return KeywordError(f"{name}={show(value)} needs {others[0].name!r} among the measures.")
+        return KeywordError(
+            f"{given} needs {others[0].name!r} among the measures. Add that to "
+            f"{spelled('measures')}, or leave {spelled(name)} out."
+        )
     cls = class_of(chosen.get(family, Continuous))
     return KeywordError(
-        f"{name}={show(value)} does not apply to {family}={label(cls).lower()!r}, which takes "
-        f"{', '.join(declared(cls)) or 'no parameters'}. Leave it out, or set {family} to "
+        f"{given} does not apply to {spelled(family, label(cls).lower())}, which takes "
+        f"{_fields_of(cls)}. Leave it out, or set {spelled(family)} to "
         f"{' or '.join(repr(other.name) for other in others if other.family == family)}."
     )
+
+
+def _fields_of(cls: type) -> str:
+    return ", ".join(map(spelled, declared(cls))) or "no parameters"

@@ -1,19 +1,32 @@
-"""The parameters in words, for --help and the reference page."""
+"""The keywords in words, for --help, `help()` and the reference pages."""
 
 from pgg_abm.game.config.families import ALL_FAMILIES, takers
 from pgg_abm.parameters import Parameter
 
 
 def describe(declaration: Parameter) -> str:
-    """Return a keyword's help text, with its choices, its components and its default."""
-    parts = [f"{declaration.help}." if declaration.help else ""]
+    """Return a flag's help text, with its choices, its components and its default."""
+    default = default_text(declaration)
+    return _meaning(declaration) + (f"  [default: {default}]" if default else "")
+
+
+def describe_in_python(declaration: Parameter) -> str:
+    """Return a keyword's help text, with its values, its components and its default."""
+    sentences = [_meaning(declaration)]
+    if declaration.kind in (float, int, tuple):
+        sentences.append(f"Give {declaration.allowed}.")
+    if not declaration.required:
+        sentences.append(f"The default is `{declaration.default!r}`.")
+    return " ".join(sentences).lstrip()
+
+
+def _meaning(declaration: Parameter) -> str:
+    sentences = [f"{declaration.help}."] if declaration.help else []
     if choices := choices_of(declaration):
-        parts.append(f"Names: {', '.join(choices)}.")
+        sentences.append(f"The names are: {', '.join(choices)}.")
     if owners := owners_of(declaration):
-        parts.append(f"For {owners}.")
-    if default := default_text(declaration):
-        parts.append(f" [default: {default}]")
-    return " ".join(parts)
+        sentences.append(f"It applies only to: {owners}.")
+    return " ".join(sentences)
 
 
 def choices_of(declaration: Parameter) -> tuple[str, ...]:
