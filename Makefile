@@ -6,7 +6,7 @@ FLOORS = .venv-floors
 PIP = $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --disable-pip-version-check)
 INSTALL = $(PIP) --quiet -c constraints.txt
 
-.PHONY: run test test-all test-floors lint dashboard benchmark install pins
+.PHONY: run test test-all test-floors lint docs dashboard benchmark install pins
 
 run: $(VENV)/.core
 	$(BIN)/pgg-abm run --out results/run-$$(date +%Y%m%d-%H%M%S) $(ARGS)
@@ -30,6 +30,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# Sphinx does not notice a change to its hooks or to a keyword's help, so it reads all pages anew.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir docs/_build/doctrees docs docs/_build/html
+	@echo "Open docs/_build/html/index.html in a browser."
+
 dashboard: install
 	$(BIN)/pgg-abm dashboard $(ARGS)
 
@@ -51,6 +56,11 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing pgg-abm in $(VENV); this happens once."
 	$(INSTALL) -e .
 	@touch $@
+
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing pgg-abm and Sphinx in $(VENV); this happens once."
+	$(INSTALL) -e '.[docs]'
+	@touch $@ $(VENV)/.core
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing pgg-abm and its extras in $(VENV); this happens once."

@@ -12,12 +12,19 @@ def describe(declaration: Parameter) -> str:
 
 def describe_in_python(declaration: Parameter) -> str:
     """Return a keyword's help text, with its values, its components and its default."""
-    sentences = [_meaning(declaration)]
-    if declaration.kind in (float, int, tuple):
-        sentences.append(f"Give {declaration.allowed}.")
+    return " ".join([_meaning(declaration), *_values(declaration)]).lstrip()
+
+
+def describe_field(declaration: Parameter) -> str:
+    """Return the help text of a component's field, with its values and its default."""
+    return " ".join([f"{declaration.help}.", *_values(declaration)])
+
+
+def _values(declaration: Parameter) -> list[str]:
+    sentences = [f"Give {declaration.allowed}."] if declaration.kind in (float, int, tuple) else []
     if not declaration.required:
         sentences.append(f"The default is `{declaration.default!r}`.")
-    return " ".join(sentences).lstrip()
+    return sentences
 
 
 def _meaning(declaration: Parameter) -> str:
