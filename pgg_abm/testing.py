@@ -73,7 +73,12 @@ def check_update_rule(rule: UpdateRule) -> None:
                 size=4, initial=0.3, update_rule=rule, schedule=schedule, rng=0
             )
             still = np.allclose(model.run(5).strategies, 0.3, rtol=0, atol=1e-12)
-            _require(still, rule, "moves a uniform population, so set copies_only = False")
+            _require(
+                still,
+                rule,
+                "changes a uniform population, in which all players have one strategy. Set "
+                "copies_only = False in its class",
+            )
 
 
 def check_game(game: Game, group_sizes: Sequence[int] = (2, 4, 5, 7, 9)) -> None:
@@ -109,7 +114,7 @@ def check_player(agent_class: type | str, *, compiled: bool = True, **keywords: 
     is_component = (
         settings.agent_class.definition.is_default or settings.agent_class.definition.opted_in
     )
-    _require(is_component, cls, f"has no name and no declared field. {how_to_opt_in(cls)[:-1]}")
+    _require(is_component, cls, f"cannot be checked. {how_to_opt_in(cls)[:-1]}")
     schedules = _schedules_for(settings.update_rule)
     for schedule in [keywords["schedule"]] if "schedule" in keywords else schedules:
         engines = ("fast" if compiled else "agents", "agents")
@@ -123,9 +128,15 @@ def _check_value(formula: Formula, arguments: tuple[Any, ...]) -> None:
         in_engines = formula(*arguments)
     first, second = (formula.python(*arguments) for _ in range(2))
     where = show([np.asarray(argument).tolist() for argument in arguments])
-    _require(first == second, component, f"gives {first} and then {second} at {where}")
+    fix = "Let it depend on its arguments and fields alone"
+    _require(first == second, component, f"gives {first} and then {second} at {where}. {fix}")
     same = np.isclose(first, in_engines, rtol=1e-9, atol=1e-12)
-    _require(same, component, f"gives {first} in Python but {in_engines} in a model at {where}")
+    _require(
+        same,
+        component,
+        f"gives {first} in Python but {in_engines} in a model at {where}. Write it more plainly, "
+        "with floats throughout",
+    )
 
 
 def _schedules_for(rule: UpdateRule) -> list[str]:
@@ -149,13 +160,13 @@ def _check_runs(
             loaded = PublicGoodsModel.load(path, **code)
         expected = _all_columns(first.run(5))
         pair = "two runs from one seed" if engines[0] == engines[1] else "the engines"
-        fix = "keep its state in fields, and draw no random numbers of your own"
+        fix = "Keep all its state in declared fields, and draw no random numbers of your own"
         for other, cause in (
             (second, f"differs between {pair}"),
-            (loaded, "changes in a checkpoint"),
+            (loaded, "changes in a checkpoint, so a loaded run goes on differently"),
         ):
             same = np.allclose(_all_columns(other.run(5)), expected, rtol=0, atol=1e-9)
-            _require(same, culprit, f"{cause}; {fix}")
+            _require(same, culprit, f"{cause}. {fix}")
 
 
 def _all_columns(model: PublicGoodsModel) -> Array:
@@ -171,7 +182,11 @@ def _as_assertion() -> Iterator[None]:
 
 
 def _require_instance(component: object, cls: type) -> None:
-    _require(isinstance(component, cls), component, f"is not an instance of {cls.__name__}")
+    _require(
+        isinstance(component, cls),
+        component,
+        f"is not an instance of {cls.__name__}. Pass an instance of your subclass",
+    )
 
 
 def _require(condition: object, component: object, complaint: str) -> None:

@@ -1,7 +1,9 @@
 """Advice for compile errors: what to write in place of functions that are not compiled."""
 
 _IN_A_LOOP = "Write it as a `for` loop, or as a list comprehension."
-NAME_IS_NO_KEY = "In a set or as a dict's key, a strategy never matches its name, in Python either."
+NAME_IS_NO_KEY = (
+    "In a set or as a dict's key, a strategy never matches its name, even in plain Python."
+)
 _FOR_SETS = (
     f"Write a tuple, or use a list and test with `not in` before you append. {NAME_IS_NO_KEY}"
 )
@@ -13,9 +15,9 @@ _FOR_FUNCTIONS = {
     "statistics.pstdev": "Write np.std of a list.",
     "statistics.variance": "For a list of n values, write np.var(values) * n / (n - 1).",
     "statistics.stdev": "For a list of n values, write np.std(values) * math.sqrt(n / (n - 1)).",
-    "math.fsum": "Write sum.",
+    "math.fsum": "Write sum(...) instead.",
     "math.prod": "Write np.prod of a list.",
-    "builtins.print": "Leave it out, or use engine='agents' while you need it.",
+    "builtins.print": "Leave it out. While you need it, choose the engine called 'agents'.",
     "builtins.tuple": "Write list(...).",
     "builtins.set": _FOR_SETS,
     "builtins.isinstance": "All players are of one class. Tell them apart by a field of state.",

@@ -46,7 +46,9 @@ class CallReader(LookupReader, ABC):
                 self._store(arguments[0], found[0].value)
                 return value
             if method not in (*ARRAY_METHODS, "astype"):
-                self._refuse("Which function this calls is not known beforehand. Call it by name.")
+                self._refuse(
+                    "The compiler cannot tell which function is called here. Call it by name."
+                )
             name = Name(np.array if method == "astype" else getattr(np, method), f".{method}()")
             arguments.insert(0, value.func)
         function = name.value
@@ -204,7 +206,10 @@ class CallReader(LookupReader, ABC):
         for position, argument in enumerate(given):
             if position == 0 and program.instance is not None and is_method(function, program.cls):
                 if not self._names.is_self(argument):
-                    self._refuse(f"{name.text} is compiled for `self` alone. Make it a function.")
+                    self._refuse(
+                        f"{name.text} is compiled only where it is called on `self`. Make it a "
+                        "function."
+                    )
             else:
                 program.flows.link(self._node(argument), (function, position))
         program.flows.link((function, "return"), self._key(target))

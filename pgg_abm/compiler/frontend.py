@@ -15,7 +15,7 @@ from pgg_abm.compiler.statements import assignments, call, operation, origins, p
 from pgg_abm.compiler.versions import require
 from pgg_abm.introspection import SourceLine, line_of, with_inner
 
-UNFAMILIAR = "This is not among what is compiled. Write it with arithmetic, `if` and `for`."
+UNFAMILIAR = "This kind of code is not compiled. Write it with arithmetic, `if` and `for`."
 
 CHANGING_DICT = (
     "Only a dict of constants is compiled. Keep numbers that vary in a list or an array, and look "
@@ -33,8 +33,8 @@ _REFUSED = {
     "STORE_GLOBAL": NO_STATE,
 }
 _GENERATOR = (
-    "A generator is compiled where it is written out in sum, min, max, any, all, list, sorted or "
-    "a `for`. Make this one a list: [... for ...]."
+    "A generator is compiled only where it is written out in sum, min, max, any, all, list, "
+    "sorted or a `for`. Make this one a list: [... for ...]."
 )
 _WALRUS = "`:=` is not compiled. Assign the name on a line of its own."
 

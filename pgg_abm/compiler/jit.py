@@ -19,7 +19,7 @@ if numba.config.DISABLE_JIT:
     raise InputError(
         "NUMBA_DISABLE_JIT is set, and the engines cannot run without Numba. Unset it. To debug "
         "your own formula, put breakpoint() in it, which makes it run in Python, or call its "
-        "method yourself. To step through the game, use engine='agents'."
+        "method yourself. To step through the game, run the model on the engine called 'agents'."
     )
 
 # An intrinsic returns its signature, and the function that writes its instructions.

@@ -167,13 +167,16 @@ def why_unusable(name: Name) -> str:
         return f"{name.text} does not exist, or raises an error. Check its spelling."
     if type(value) is dict:
         return (
-            f"{name.text} is a dict, which is compiled in [...], .get(key, default) and `in`. For "
-            "anything else keep its keys and its values in two tuples."
+            f"{name.text} is a dict, which is compiled only in [...], .get(key, default) and "
+            "`in`. For anything else, keep its keys and its values in two tuples."
         )
     if isinstance(value, set | frozenset):
         return SET
     if isinstance(value, enum.EnumType):
-        return f"{name.text} is compiled through its members alone. List them in a tuple."
+        return (
+            f"{name.text} is compiled only where one of its members is named. To go over the "
+            "members, list them in a tuple."
+        )
     if isinstance(value, enum.Enum):
         return f"{name.text} is compiled only if its class derives from enum.IntEnum."
     if callable(value):

@@ -204,7 +204,10 @@ class ObjectReader(Reader):
         bindings = self._names.bindings_of(statement.target)
         is_other = self._names.of(statement.target) or bindings is not self._program.usual
         if is_other and not self._source_line.is_ours:
-            self._refuse("Compiled code changes only players' strategies and declared state.")
+            self._refuse(
+                "Compiled code changes only players' strategies and declared state. Declare this "
+                "value with state(...), or use a local variable."
+            )
         member = bindings.find(statement.attr, self._program.inputs)
         setter = getattr(member, "fset", None)
         if setter is None:  # Python will say what is wrong with that.
@@ -327,7 +330,10 @@ class ObjectReader(Reader):
             return positions
         written = [given] if isinstance(given, str) else given
         if not {*written} <= {*names}:
-            self._refuse(f"Compare it with one of {', '.join(names)}, spelt in that way.")
+            self._refuse(
+                "This text is not the name of a strategy. Compare it with one of "
+                f"{', '.join(names)}, spelt in that way."
+            )
         found = tuple(map(names.index, written))
         return self._add(ir.Const(found[0] if isinstance(given, str) else found, self._loc))
 

@@ -62,7 +62,7 @@ class Rewriter:
         """Return the key of a variable whose value is needed, and refuse it if it has none."""
         name = self._names.of(variable)
         if name and name.value is SELF:
-            self._refuse("`self` cannot be handed on in compiled code. Pass the fields you need.")
+            self._refuse("`self` cannot be passed on in compiled code. Pass the fields you need.")
         if name and not self._is_data(name.value):
             self._refuse(why_unusable(name))
         return self._key(variable)

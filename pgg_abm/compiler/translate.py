@@ -70,8 +70,9 @@ class Translation:
             if call.callee.value is None:
                 raise CompileError(
                     call.source_line,
-                    f"Compiled, {call.text} would round otherwise, and here its last digit counts. "
-                    f"{for_exact_digits(call.text)}, or work it out beforehand.",
+                    f"Compiled, {call.text} would round differently than in Python, and here its "
+                    f"last digit could change the result. {for_exact_digits(call.text)}, or work "
+                    "it out beforehand.",
                 )
         for operation, operands, _ in program.operations:
             operation.traits = tuple(flows[operand] for operand in operands)
@@ -124,7 +125,7 @@ class Translation:
         message = _COLOURS.sub("", str(error))
         if clash := re.search(r"Cannot unify (.+?) and (.+?) for '(\w+)", message):
             one, other = map(_in_words, clash.groups()[:2])
-            advice = "Give each its own name, or put list(...) around both if they are rows."
+            advice = "Give each its own name, or put list(...) around both if they are sequences."
             return f"`{clash[3]}` holds {one} and also {other}. {advice}"
         if "unify return type" in message:
             advice = "Return the same kind of value everywhere, such as 0.0 in place of None."

@@ -42,15 +42,15 @@ _IDENTITY = {
 }
 _ON_TRUTHS = "NumPy's truth values do not count as 0 and 1 here. Put `1.0 *` before each."
 ON_TEXTS = (
-    "A text is compiled where it is handed on, or compared by ==, != or `in` with another text or "
-    "with `player.strategy`. So in place of a list of strategies, go over the players: "
+    "A text is compiled only where it is passed on, or compared by ==, != or `in` with another "
+    "text or with `player.strategy`. So in place of a list of strategies, go over the players: "
     "any(other.strategy == name for other in players). For anything else use numbers, such as a "
-    "strategy's position. One that was kept in state or in a NumPy array is such a number, and "
-    "never equals its name, in Python either."
+    "strategy's position. A strategy that was kept in state or in a NumPy array is such a number, "
+    "and never equals its name, even in plain Python."
 )
 ON_SEQUENCES = (
-    "This operator means another thing for a tuple or list than for an array. Write np.array(...) "
-    "around it for arithmetic, or join tuples in a property."
+    "This operator means one thing for a tuple or list and another for an array. Write "
+    "np.array(...) around it for arithmetic, or join tuples in a property."
 )
 
 
@@ -202,7 +202,10 @@ class _Checker:
         elif self._is_array(value.value) and Trait.SEQUENCE in _traits(value)[0]:
             self._refuse(ON_SEQUENCES)
         elif value.fn is not operator.not_ and _element(kind) == types.boolean:
-            self._refuse("A truth value takes no sign in compiled code. Put `1.0 *` before it.")
+            self._refuse(
+                "A truth value cannot have + or - before it in compiled code. Put `1.0 *` before "
+                "it."
+            )
 
     def _check_binary(self, value: ir.Expr, target: ir.Var) -> None:
         function = value.immutable_fn if value.op == "inplace_binop" else value.fn
@@ -304,7 +307,10 @@ class _Checker:
     def _check_store(self, container: ir.Var, stored: types.Type) -> None:
         kind = self._type(container)
         if not getattr(kind, "mutable", True):
-            self._refuse("This changes an array that outlives the call. Work on a .copy() of it.")
+            self._refuse(
+                "This changes an array that outlives the call, such as a field or a global one. "
+                "Work on a .copy() of it."
+            )
         if isinstance(kind, types.List) and stored == kind.dtype:
             return
         if isinstance(kind, types.List) and not (stored in _NUMBERS or is_reference(stored)):

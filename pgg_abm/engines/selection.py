@@ -11,6 +11,7 @@ from pgg_abm.engines.special.two_levels import TwoLevelEngine, keeps_two_levels
 from pgg_abm.errors import InputError, SlowPathWarning, warn_once
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.space.structure import Structure
+from pgg_abm.spelling import spelled
 
 
 def fast_engine(formulas: ModelFormulas, structure: Structure, shortcuts: Shortcuts) -> Engine:
@@ -32,7 +33,7 @@ def shadowed_measure(engine: Engine, model: object) -> CompileError | None:
         if name in vars(model) or not is_ours:
             return CompileError(
                 line_of_class(own_class(engine.settings)),
-                f"It reads model.{name}, which {type(model).__name__} defines anew. Make that "
+                f"The class reads model.{name}, which {type(model).__name__} overrides. Make that "
                 "number a parameter of your player.",
             )
     return None
@@ -45,7 +46,8 @@ def report_compile_error(settings: Settings, compile_error: CompileError) -> Non
     if settings.engine == "fast":
         cause = compile_error.__cause__ if isinstance(compile_error, CompilerFailure) else None
         raise InputError(
-            f"{name} cannot be compiled, which engine='fast' asks for.\n{compile_error}"
+            f"{name} cannot be compiled, which {spelled('engine', 'fast')} requires. Change the "
+            f"code below, or leave {spelled('engine')} out to run it in Python.\n{compile_error}"
         ) from cause
     text = f"{name} cannot be compiled, so it runs in Python, which is far slower."
     warn_once(cls, f"{text}\n{compile_error}", SlowPathWarning)
@@ -56,9 +58,9 @@ def warn_of_steps_in_python(settings: Settings) -> None:
     cls = type(settings.agent_class)
     warn_once(
         cls,
-        f"{cls.__name__} takes some steps in Python, which is slower. Write whole numbers "
-        "beyond 2**53 as floats, test with `if` before a NaN or an infinity can arise, "
-        "copy a slice that overlaps its target, as in x[1:] += x[:-1].copy(), and write "
-        "round(x * 100) / 100 for round(x, 2), whose ties are left to Python.",
+        f"{cls.__name__} takes some steps in Python, which is slower. To avoid the usual causes, "
+        "write whole numbers beyond 2**53 as floats, test with `if` before a NaN or an infinity "
+        "can arise, copy a slice that overlaps its target, as in x[1:] += x[:-1].copy(), and "
+        "write round(x * 100) / 100 for round(x, 2), whose ties only Python can decide.",
         SlowPathWarning,
     )

@@ -314,7 +314,7 @@ def check_runnable(settings: Settings) -> None:
     if settings.strategy_space.is_named:
         sizes = likely_group_sizes(settings.topology, settings.has_gaps)
         check_payoffs(Payoffs(settings.game), sizes)
-    fix = settings.topology.space.how_to_shrink
+    fix = settings.topology.space.how_to_shrink()
     require_memory(bytes_needed(settings), describe_population(settings), fix)
 
 

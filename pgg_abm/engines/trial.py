@@ -77,9 +77,15 @@ def _difference(python: _Outcome, compiled: _Outcome) -> str:
     if isinstance(python, FormulaError) and isinstance(compiled, FormulaError):
         return ""
     if isinstance(python, FormulaError):
-        return f"On a small population it fails in Python alone.\n{python}"
+        return (
+            "In a trial on a small population, the class fails in Python but not in compiled "
+            f"code.\n{python}"
+        )
     if isinstance(compiled, FormulaError):
-        return f"On a small population it fails in compiled code alone.\n{compiled}"
+        return (
+            "In a trial on a small population, the class fails in compiled code but not in "
+            f"Python.\n{compiled}"
+        )
     for name in python:
         if not np.array_equal(python[name], compiled[name]):
             return (

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pgg_abm.spelling import spelled
+
 PathLike = str | os.PathLike[str]
 
 
@@ -16,7 +18,10 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, and move it to `path` if the block succeeds."""
     target = Path(path)
     if not overwrite and target.exists():
-        raise FileExistsError(f"{target} already exists. Choose another name or ask to overwrite.")
+        raise FileExistsError(
+            f"{target} already exists. Choose another name, or give {spelled('overwrite', True)} "
+            "to replace it."
+        )
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".partial-{secrets.token_hex(4)}{target.suffix}")
     try:

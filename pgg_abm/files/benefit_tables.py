@@ -20,8 +20,8 @@ def read_benefit_table(path: PathLike) -> tuple[tuple[float, ...], tuple[float, 
     if points.shape[1] != 2:
         raise table.error(
             lines[0],
-            f"this row has {points.shape[1]} values. Give two, the total and its benefit, and "
-            "use semicolons between decimal commas.",
+            f"this row has {points.shape[1]} values. Give two, the total and its benefit. If your "
+            "numbers have decimal commas, separate them with semicolons.",
         )
     if len(points) < 2:
         raise InputError(f"{path} holds one point. Give at least two.")
@@ -32,6 +32,9 @@ def read_benefit_table(path: PathLike) -> tuple[tuple[float, ...], tuple[float, 
         if not np.isfinite([total, good]).all():
             raise table.error(line, f"{total:g} and {good:g} must both be finite numbers.")
         if seen.setdefault(total, line) != line:
-            raise table.error(line, f"the total {total:g} is on line {seen[total]} too. Keep one.")
+            raise table.error(
+                line,
+                f"the total {total:g} is on line {seen[total]} too. Keep one of the two lines.",
+            )
     totals, goods = points[points[:, 0].argsort()].T.tolist()
     return tuple(totals), tuple(goods)

@@ -27,7 +27,8 @@ def read_grid(path: PathLike, max_npy_bytes: int) -> np.ndarray:
         raise table.error(
             lines[row],
             f"{grid[row, column]:g} in column {column + 1} is not a strategy from 0 to 1. Leave "
-            "out row and column numbers, and use semicolons between decimal commas.",
+            "out row and column numbers. If your numbers have decimal commas, separate them with "
+            "semicolons.",
         )
     return grid
 
@@ -49,10 +50,14 @@ def read_named_grid(path: PathLike, names: Sequence[str], max_npy_bytes: int) ->
         if _UNKNOWN in found:
             cell = cells[column := found.index(_UNKNOWN)]
             fix = "Leave out row numbers." if is_number(cell) else suggest(cell, names)
-            raise table.error(line, f"{show(cell)} in column {column + 1} is no strategy. {fix}")
+            raise table.error(
+                line, f"{show(cell)} in column {column + 1} is not a strategy of this game. {fix}"
+            )
         if rows and len(found) != len(rows[0]):
             raise table.error(
-                line, f"this row has {len(found)} strategies, and the first {len(rows[0])}."
+                line,
+                f"this row has {len(found)} strategies, but the first row has {len(rows[0])}. "
+                "Give every row the same length.",
             )
         rows.append(bytes(found))
     return np.frombuffer(b"".join(rows), dtype=np.int8).reshape(len(rows), -1)
@@ -64,8 +69,8 @@ def _read_positions(table: Table, count: int) -> np.ndarray:
         row, column = np.unravel_index(wrong.argmax(), wrong.shape)
         raise table.error(
             lines[row],
-            f"{grid[row, column]:g} in column {column + 1} is no strategy's number from 0 to "
-            f"{count - 1}. Leave out row and column numbers.",
+            f"{grid[row, column]:g} in column {column + 1} is not the number of a strategy. Give "
+            f"whole numbers from 0 to {count - 1}, and leave out row and column numbers.",
         )
     return grid
 
@@ -80,7 +85,9 @@ def _read_npy(path: PathLike, limit: int) -> np.ndarray:
         # Mapping checks the stated shape against the file's length before any allocation.
         return np.lib.format.open_memmap(file, mode="r")
     except (ValueError, EOFError) as error:
-        raise InputError(f"{path} is not a whole .npy file of numbers: {error}.") from None
+        raise InputError(
+            f"{path} is not a whole .npy file of numbers: {error}. Write it again with numpy.save."
+        ) from None
 
 
 def first_invalid(strategies: np.ndarray) -> tuple[int, ...]:

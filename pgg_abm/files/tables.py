@@ -43,7 +43,7 @@ class Table:
         self.text = (text or read_text(path, limit)).replace("\u2212", "-")
         self.delimiter = self._find_delimiter()
         if next(self.rows(), None) is None:
-            raise InputError(f"{path} holds no rows.")
+            raise InputError(f"{path} holds no rows. Check that the whole file was saved.")
 
     @property
     def line_count(self) -> int:
@@ -85,7 +85,9 @@ class Table:
         try:
             return next(reader)
         except csv.Error as error:
-            raise self.error(number, f"{error}.") from None
+            raise self.error(
+                number, f"this line cannot be split into cells: {error}. Check its quotes."
+            ) from None
 
     def error(self, line: int, cause: str) -> InputError:
         """Return an error that names the file and a line, for the caller to raise."""
@@ -119,15 +121,23 @@ class Table:
                 continue
             if rows and len(cells) != len(rows[0]):
                 raise self.error(
-                    line, f"this row has {len(cells)} values; line {lines[0]} has {len(rows[0])}."
+                    line,
+                    f"this row has {len(cells)} values; line {lines[0]} has {len(rows[0])}. "
+                    "Give every row the same length.",
                 )
             for column, cell in enumerate(cells, 1):
                 if not is_number(cell):
-                    raise self.error(line, f"{show(cell)} in column {column} is not a number.")
+                    raise self.error(
+                        line,
+                        f"{show(cell)} in column {column} is not a number. Correct it, or start "
+                        "the line with # if it is a comment.",
+                    )
             lines.append(line)
             rows.append(np.array([self.number_text(cell, line) for cell in cells], dtype=float))
         if not rows:
-            raise InputError(f"{self.path} holds no rows of numbers.")
+            raise InputError(
+                f"{self.path} holds no rows of numbers. Check that it is the right file."
+            )
         return header, lines, np.array(rows)
 
     def _split_rows(self) -> Iterator[Row]:

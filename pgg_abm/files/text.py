@@ -36,7 +36,7 @@ def checked_file(path: PathLike, limit: int) -> Path:
     if (size := file.stat().st_size) > limit:
         raise InputError(
             f"{file} has {size / 2**20:,.0f} MiB; the limit for this kind of file is "
-            f"{limit / 2**20:,.0f} MiB."
+            f"{limit / 2**20:,.0f} MiB. Check that it is the right file, or give a smaller one."
         )
     return file
 
@@ -54,7 +54,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
                 if unpacked.tell() > limit:
                     raise InputError(
                         f"{file} unpacks to more than {limit / 2**20:,.0f} MiB, which is the "
-                        "limit for this kind of file."
+                        "limit for this kind of file. Give a smaller one."
                     )
             unpacked.seek(0)
             return unpacked.read()

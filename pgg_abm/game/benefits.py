@@ -7,12 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.benefit_tables import read_benefit_table
 from pgg_abm.game.component import Component, is_path
 from pgg_abm.game.numerics import GENTLEST, STEEPEST, Floats, logistic
 from pgg_abm.parameters import parameter
+from pgg_abm.spelling import spelled
 
 
 @dataclass(frozen=True)
@@ -138,11 +139,13 @@ class Tabulated(BenefitFunction, name="table"):
         super().__post_init__()
         if len(self.totals) != len(self.goods) or len(self.totals) < 2:
             raise InputError(
-                f"totals has {len(self.totals)} values and goods has {len(self.goods)}. Give "
-                "both the same number, at least two."
+                f"{spelled('totals')} has {len(self.totals)} values and {spelled('goods')} has "
+                f"{len(self.goods)}. Give both the same number of values, and at least two."
             )
         if not all(before < after for before, after in pairwise(self.totals)):
-            raise InputError(f"totals={show(self.totals)} must rise from each value to the next.")
+            raise InputError(
+                f"{spelled('totals', self.totals)} must rise from each value to the next."
+            )
 
     @classmethod
     def from_file(cls, path: PathLike) -> Self:

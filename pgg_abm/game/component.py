@@ -9,8 +9,9 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar, Self, TypeVar
 
-from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.errors import InputError, suggest
 from pgg_abm.parameters import check_fields, declared, fold
+from pgg_abm.spelling import by_place, spelled
 
 ENTRY_POINT_GROUP = "pgg_abm.plugins"
 
@@ -53,9 +54,10 @@ class Component:
             return named(cls, value)
         if isinstance(value, cls) or (isinstance(value, type) and issubclass(value, cls)):
             return value
+        instance = by_place(python=f", or an instance of a {cls.__name__} subclass", command="")
         raise InputError(
-            f"{cls.family}={show(value)} is not allowed: give one of "
-            f"{', '.join(cls.available())}, or an instance of a {cls.__name__} subclass."
+            f"{spelled(cls.family, value)} is not allowed: give one of "
+            f"{', '.join(cls.available())}{instance}."
         )
 
     @classmethod
@@ -81,10 +83,15 @@ def named(family: type[_Family], name: str) -> type[_Family]:
     """Return the member of a family that has a name, or raise an InputError."""
     if not knows(family, name):
         raise InputError(
-            f"{family.family}={show(name)} is unknown. {suggest(name, family.available())} If it "
-            "is your own class, import its module first or pass --plugin FILE.py."
+            f"{spelled(family.family, name)} is unknown. {suggest(name, family.available())} If "
+            f"it is your own class, {how_to_load()}."
         )
     return family._registry[fold(name)]
+
+
+def how_to_load() -> str:
+    """Return the advice for a user's class that has not been loaded, as part of a sentence."""
+    return by_place(python="import its module first", command="load it with --plugin FILE.py")
 
 
 def knows(family: type[Component], name: str) -> bool:
@@ -151,4 +158,8 @@ def _load_entry_points() -> None:
         try:
             entry.load()
         except Exception as error:  # one broken package must not stop every model
-            warnings.warn(f"The plug-in {entry.value} failed to load: {error!r}", stacklevel=2)
+            warnings.warn(
+                f"The installed plug-in {entry.value} failed to load, so its classes are missing: "
+                f"{error!r}. Repair or uninstall its package.",
+                stacklevel=2,
+            )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError
 from pgg_abm.files.grids import read_grid
 from pgg_abm.game.component import Component, is_path
 from pgg_abm.game.numerics import Array, Floats
@@ -17,6 +17,7 @@ from pgg_abm.game.space.spaces import space_of
 from pgg_abm.game.space.topologies import MAX_SIZE
 from pgg_abm.game.strategies import checked_strategies
 from pgg_abm.parameters import Parameter, parameter
+from pgg_abm.spelling import spelled
 
 _LEVEL = Parameter("initial", float, 0.5, low=0, high=1)
 MAX_NPY_BYTES = 8 * MAX_SIZE**2 + 2**20
@@ -76,10 +77,14 @@ class Stripes(InitialState, name="stripes"):
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         if not space_of(shape).is_grid:
-            raise InputError("initial='stripes' needs a lattice. On a graph, give an array.")
+            raise InputError(
+                f"{spelled('initial', 'stripes')} needs a lattice. On a graph, give "
+                f"{spelled('initial')} an array or a file with a strategy for each node."
+            )
         if not 1 <= len(self.stripes) <= shape[1]:
             raise InputError(
-                f"stripes={show(self.stripes)} does not fit: give 1 to {shape[1]} values."
+                f"{spelled('stripes', self.stripes)} does not fit on the lattice: give 1 to "
+                f"{shape[1]} values."
             )
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -107,7 +112,7 @@ class Given(InitialState):
 
     def __init__(self, strategies: object, source: str = "") -> None:
         self.source = source
-        self.strategies = checked_strategies(strategies, source or "initial")
+        self.strategies = checked_strategies(strategies, source or spelled("initial"))
 
     @cached_property
     def digest(self) -> str:
@@ -115,7 +120,7 @@ class Given(InitialState):
         return hashlib.sha256(self.strategies.astype("<f8").data).hexdigest()
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
-        check_fit(self.strategies, shape, self.source or "initial")
+        check_fit(self.strategies, shape, self.source or spelled("initial"))
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return self.strategies.reshape(shape).copy()
@@ -132,5 +137,5 @@ def check_fit(strategies: Floats, shape: tuple[int, ...], name: str) -> None:
     if strategies.squeeze().shape != shape:
         raise InputError(
             f"{name} has shape {strategies.shape}, but the population has shape {shape}. Give an "
-            "array of that shape, or change size."
+            "array of that shape, or change the size of the population."
         )

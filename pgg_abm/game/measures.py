@@ -6,12 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, interpret
 from pgg_abm.game.games import Classic
 from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.strategies import Names, position_of
 from pgg_abm.parameters import parameter
+from pgg_abm.spelling import by_place, spelled
 
 
 class FrameLike(Protocol):
@@ -101,7 +102,10 @@ def measure_choices(value: object) -> tuple[Any, ...]:
         value = [name.strip() for name in value.strip("[]()").split(",") if name.strip()]
     listed = value if isinstance(value, Iterable) else [] if value is None else [value]
     if isinstance(listed, dict | set):
-        raise InputError(f"measures={show(value)} is not allowed: give a list of names or classes.")
+        raise InputError(
+            f"{spelled('measures', value)} is not allowed: give a list of "
+            f"{by_place(python='names or classes', command='names')}."
+        )
     return tuple(interpret(Measure, choice) for choice in listed)
 
 

@@ -17,7 +17,10 @@ PROMISES = {
     "__call__": "A public good must be a finite number.",
     "probability": "A probability must lie in [0, 1].",
     "revise": "A strategy must lie in [0, 1].",
-    "position": "In a game with named strategies, a strategy must be the position of one.",
+    "position": (
+        "In a game with named strategies, a strategy must be a position in the game's list of "
+        "strategies, counted from 0."
+    ),
 }
 
 
@@ -35,8 +38,8 @@ def method_of(component: Component) -> str:
         raise InputError(f"{cls.__name__} has no formula. Give it a {method} method.")
     if base is PairwiseRule and cls.revise is not UpdateRule.revise:
         raise InputError(
-            f"{cls.__name__} is pairwise, so its revise method would be ignored. Derive it from "
-            "UpdateRule instead."
+            f"{cls.__name__} is a PairwiseRule, so its revise method would be ignored. Derive it "
+            "from UpdateRule instead."
         )
     return method
 

@@ -9,13 +9,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError
 from pgg_abm.files.grids import read_named_grid
 from pgg_abm.game.component import is_path
 from pgg_abm.game.initial import MAX_NPY_BYTES, Given, InitialState, Stripes
 from pgg_abm.game.numerics import Array
 from pgg_abm.game.strategies import POSITION, Names, position_of, positions_of
 from pgg_abm.parameters import Parameter, fold, parameter
+from pgg_abm.spelling import spelled
 
 _CHUNK = 2**16  # so that drawing takes less memory than the run
 _ROUNDING = 0.011  # three shares of 0.33 will do
@@ -28,12 +29,18 @@ class Shares(InitialState):
         self.names, self.shares = names, [0.0] * len(names)
         positions = [position_of(strategy, names, "initial") for strategy in shares]
         if twice := [position for position in positions if positions.count(position) > 1]:
-            raise InputError(f"initial gives the share of {names[twice[0]]} twice. Keep one.")
+            raise InputError(
+                f"{spelled('initial')} gives the share of {names[twice[0]]} twice. Keep one of "
+                "the two."
+            )
         for position, share in zip(positions, shares.values(), strict=True):
             declaration = Parameter(f"the share of {names[position]}", float, 0, low=0, high=1)
             self.shares[position] = declaration.read(share)
         if abs(sum(self.shares) - 1) > _ROUNDING:
-            raise InputError(f"initial's shares add up to {sum(self.shares):g}. Make that 1.")
+            raise InputError(
+                f"The shares in {spelled('initial')} add up to {sum(self.shares):g}. Change them "
+                "so that they add up to 1."
+            )
 
     @classmethod
     def from_text(cls, names: Names, text: str) -> Self:
@@ -41,7 +48,9 @@ class Shares(InitialState):
         pairs = [entry.partition("=") for entry in text.split(",")]
         given = [name for name, _, _ in pairs]
         if twice := [name for name in given if given.count(name) > 1]:
-            raise InputError(f"initial gives the share of {twice[0]} twice. Keep one.")
+            raise InputError(
+                f"{spelled('initial')} gives the share of {twice[0]} twice. Keep one of the two."
+            )
         return cls(names, {name: share for name, _, share in pairs})
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
@@ -73,7 +82,9 @@ class NamedStripes(Stripes):
         if isinstance(given, str):
             given = given.strip("[]()").split(",")
         if isinstance(given, Mapping) or not np.iterable(given):
-            raise InputError(f"stripes={show(given)} is not allowed: give a list of strategies.")
+            raise InputError(
+                f"{spelled('stripes', given)} is not allowed: give a list of strategies."
+            )
         stripes = tuple(names[position_of(stripe, names, "stripes")] for stripe in given)
         vars(self).update(names=names, stripes=stripes or names)
 
@@ -112,9 +123,10 @@ def named_start(value: Any, names: Names) -> Any:
         return Placed(positions_of(grid, names, str(value)), str(Path(value).absolute()))
     if isinstance(value, str | numbers.Number):
         if isinstance(value, str) and fold(value) == "binary" and not is_name:
+            shares = f"{names[0]}=0.3,{names[1]}=0.7"
             raise InputError(
-                "initial='binary' is for the continuous game. Give shares, as in "
-                f"'{names[0]}=0.3,{names[1]}=0.7'."
+                f"{spelled('initial', 'binary')} is for the continuous game. Give shares instead, "
+                f"as in {spelled('initial', shares)}."
             )
         return Shares(names, {position_of(value, names, "initial"): 1})
     return Placed(positions_of(value, names, "initial"))

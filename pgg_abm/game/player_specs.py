@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component
+from pgg_abm.spelling import by_place, spelled
 
 _TAKEN = ("name", "family", "available", "definition")
 
@@ -54,9 +55,11 @@ class PlayerSpec(Component, family="agent_class"):
             isinstance(value, type) and issubclass(value, PlayerSpec)
         )
         if not (is_spec or isinstance(value, str)):
-            raise InputError(
-                f"agent_class={show(value)} must be a subclass of Player, or the name of one."
+            allowed = by_place(
+                python="a subclass of Player, or the name of one",
+                command="the name of a subclass of Player",
             )
+            raise InputError(f"{spelled('agent_class', value)} must be {allowed}.")
         spec = super()._interpret(value)
         assignments_to(spec)  # Asking for them also makes them the spec's defaults.
         return spec
@@ -80,7 +83,10 @@ def make_spec(definition: Definition, name: str, parameters: Mapping[str, Any]) 
     """`parameters` gives each one's annotation and dataclass field."""
     cls = definition.player_class
     if taken := [key for key in parameters if key in _TAKEN or hasattr(PlayerSpec, key)]:
-        raise InputError(f"{cls.__name__} cannot call a parameter {taken[0]!r}. Rename it.")
+        raise InputError(
+            f"{cls.__name__} cannot call a parameter {taken[0]!r}, because pgg-abm uses that "
+            "name. Rename it."
+        )
     # Its module says whose code it is: a class that has not opted in is no plug-in.
     module = cls.__module__ if definition.opted_in else __name__
     members = {

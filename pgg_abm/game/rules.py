@@ -12,6 +12,7 @@ from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import STEEPEST, Floats, either, logistic
 from pgg_abm.game.protocols import RevisionProtocol
 from pgg_abm.parameters import parameter
+from pgg_abm.spelling import spelled
 
 RANDOM_NUMBERS = 4
 
@@ -139,7 +140,10 @@ class BirthDeath(_Noisy, name="birth-death"):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.noise == 0:
-            raise InputError("noise=0 leaves birth-death without a fitness. Give noise above 0.")
+            raise InputError(
+                f"{spelled('noise', 0)} is not allowed under birth-death, whose fitness is "
+                f"exp(payoff / noise). Set {spelled('noise')} above 0."
+            )
 
 
 @dataclass(frozen=True)

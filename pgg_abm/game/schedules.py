@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from pgg_abm.errors import InputError
+from pgg_abm.spelling import spelled
 
 # A player chooses a strategy in `step`, and adopts it in `advance`.
 UPDATE = ("step", "advance")
@@ -57,8 +58,8 @@ def with_births(name: str) -> Schedule:
     """Return a schedule as it runs under the birth-death rule, with births for its updates."""
     if RANDOM_UPDATES not in SCHEDULES[name]:
         raise InputError(
-            "update_rule='birth-death' replaces one player at a time, so it cannot run on "
-            f"schedule={name!r}. Set schedule='asynchronous'."
+            f"{spelled('update_rule', 'birth-death')} replaces one player at a time, so it cannot "
+            f"run with {spelled('schedule', name)}. Use {spelled('schedule', 'asynchronous')}."
         )
     births = Phase(BIRTH, Order.BY_FITNESS)
     return tuple(births if phase == RANDOM_UPDATES else phase for phase in SCHEDULES[name])

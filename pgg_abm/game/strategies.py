@@ -12,6 +12,7 @@ from pgg_abm.files.grids import first_invalid
 from pgg_abm.game.games import Continuous, Game
 from pgg_abm.game.numerics import Floats
 from pgg_abm.parameters import declared, fold
+from pgg_abm.spelling import spelled
 
 MAX_STRATEGIES = 8
 POSITION = np.int8  # A named strategy is stored as its position among the game's names.
@@ -59,7 +60,7 @@ def names_of(cls: type[Game]) -> Names:
     ):
         raise InputError(f"{game}'s strategies and contributions must be plain tuples. {example}")
     if not 2 <= len(names) <= MAX_STRATEGIES:
-        fix = f"Give 2 to {MAX_STRATEGIES}." if names else example
+        fix = f"Give it 2 to {MAX_STRATEGIES} strategies." if names else example
         raise InputError(f"{game} has {len(names)} strategies. {fix}")
     for position, name in enumerate(names):
         if not (isinstance(name, str) and _NAME.fullmatch(name)) or fold(name) in _STARTS:
@@ -94,11 +95,15 @@ def position_of(value: Any, names: Names, what: str) -> int:
         if fold(value) in (known := [fold(name) for name in names]):
             return known.index(fold(value))
         if not re.fullmatch(r"\d+(\.0*)?", value.strip()):
-            raise InputError(f"{what}={show(value)} is no strategy. {suggest(value, names)}")
+            raise InputError(
+                f"{spelled(what, value)} is not a strategy of this game. {suggest(value, names)}"
+            )
         value = float(value)
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and value in range(len(names))):
-        raise InputError(f"{what}={show(value)} is no strategy. {_choices(names)}")
+        raise InputError(
+            f"{spelled(what, value)} is not a strategy of this game. {_choices(names)}"
+        )
     return int(value)
 
 
@@ -107,14 +112,18 @@ def full_array(values: object, what: str) -> Any:
     try:
         return np.asarray(values)
     except ValueError:
-        raise InputError(f"{what} has rows of different lengths. Give a full array.") from None
+        raise InputError(
+            f"{spelled(what)} has rows of different lengths. Give every row the same length."
+        ) from None
 
 
 def checked_strategies(values: object, name: str) -> Floats:
     """Return a float64 copy of `values`, all of which lie in [0, 1]."""
     given = full_array(values, name)
     if given.dtype.kind not in "biuf" or given.size == 0:
-        raise InputError(f"{name}={show(values)} is not an array of numbers from 0 to 1.")
+        raise InputError(
+            f"{name} must be an array of numbers from 0 to 1, but it is {show(values)}."
+        )
     strategies = np.array(given, dtype=np.float64, order="C")
     if not (strategies.min() >= 0 and strategies.max() <= 1):
         index = first_invalid(strategies)
@@ -129,7 +138,9 @@ def positions_of(values: object, names: Names, what: str) -> Any:
     given = full_array(values, what)
     # True would be the second strategy, which is seldom what is meant.
     if given.dtype.kind not in "iufUOT" or given.size == 0:
-        raise InputError(f"{what}={show(values)} is not an array of strategies. {_choices(names)}")
+        raise InputError(
+            f"{spelled(what, values)} is not an array of strategies. {_choices(names)}"
+        )
     if given.dtype.kind in "UOT":
         kinds, inverse = np.unique(
             given.astype(str) if given.dtype.kind != "T" else given, return_inverse=True
@@ -140,7 +151,10 @@ def positions_of(values: object, names: Names, what: str) -> Any:
         positions = given.astype(POSITION, order="C")
     if (wrong := (positions != given) | (positions < 0) | (positions >= len(names))).any():
         index = [int(index) for index in np.unravel_index(wrong.argmax(), wrong.shape)]
-        raise InputError(f"{what} holds {given[tuple(index)]} at {index}. {_choices(names)}")
+        raise InputError(
+            f"{spelled(what)} holds {given[tuple(index)]} at {index}, which is not a strategy of "
+            f"this game. {_choices(names)}"
+        )
     return positions
 
 

@@ -35,6 +35,7 @@ from pgg_abm.model.mesa_versions import next_event, set_clock
 from pgg_abm.players.opting_in import CONTEXT, context_of
 from pgg_abm.players.overrides import class_of_players
 from pgg_abm.players.player import Player
+from pgg_abm.spelling import spelled
 
 FORMAT = "pgg-abm checkpoint"
 FORMAT_VERSION = 2  # written only for a run that the first release could not have made
@@ -133,7 +134,10 @@ class Checkpoint:
             self.keywords = list(contents["keywords"])
             self._lineage = {cls.__name__: cls for cls in reversed(model_class.__mro__)}
             if (saved := contents["model_class"]) not in self._lineage:
-                raise InputError(f"{path} was saved by your class {saved}. Call {saved}.load.")
+                raise InputError(
+                    f"{path} was saved by your class {saved}, and only that class can load it. "
+                    f"Call {saved}.load in Python."
+                )
         self._changes = changes
 
     def settings_with(self, players: Mapping[str, Any]) -> Settings:
@@ -148,7 +152,10 @@ class Checkpoint:
         """Return the run's own graphs and sites, which its present seed may not give."""
         drawn = self._contents.get("drawn", {})
         if drawn and "topology" in self._changes:
-            raise InputError(f"{self.path} holds its own links. Leave topology out.")
+            raise InputError(
+                f"{self.path} holds its own links, so its topology cannot change. Leave "
+                f"{spelled('topology')} out."
+            )
         with self._reading():
             structure = self.settings.structure(self.seed, drawn)
             if structure.drawn.keys() != drawn.keys():
@@ -219,18 +226,23 @@ class Checkpoint:
         saved = self._contents.get("state", {})
         if unmatched := saved.keys() ^ columns.state.keys():
             raise InputError(
-                f"{self.path} and {self._contents['agent_class']} do not both have the state "
-                f"{min(unmatched)!r}. Load it with the class as it was."
+                f"The state {min(unmatched)!r} is in only one of {self.path} and the class "
+                f"{self._contents['agent_class']}. Load the file with the class as it was when it "
+                "was saved."
             )
         for name, live in columns.state.items():
             if saved[name].shape != live.shape:
-                raise InputError(f"{self.path} holds {name} in another shape than is declared now.")
+                raise InputError(
+                    f"{self.path} holds the state {name!r} in another shape than is declared now. "
+                    "Load the file with the class as it was when it was saved."
+                )
             columns.assign(name, saved[name])
 
     def _check_players(self, spec: PlayerSpec) -> None:
         if (saved := self._contents["agent_class"]) != class_of_players(spec).__name__:
             raise InputError(
-                f"{self.path} was saved with {saved} agents. Pass agent_class={saved}."
+                f"{self.path} was saved with players of the class {saved}. "
+                f"{identity.how_to_pass('agent_class', saved)}"
             )
 
     def _check_classes(self, agent_class: type) -> None:
@@ -287,8 +299,9 @@ def _warn_of_losses(values: Mapping[str, Any], noun: str) -> dict[str, Any]:
     kept = _storable(values)
     for name in values.keys() - kept.keys():
         warnings.warn(
-            f"The {noun} {name!r} is not saved: a checkpoint holds numbers, text, arrays, players, "
-            "and lists and dicts of them.",
+            f"The {noun} {name!r} is not saved: a checkpoint holds only numbers, text, arrays, "
+            "players, and lists and dicts of them. Convert it to those, or set it again after "
+            "loading.",
             stacklevel=2,
         )
     return kept

@@ -18,6 +18,7 @@ from pgg_abm.game.component import is_built_in
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.introspection import is_users
+from pgg_abm.spelling import spelled
 
 _CLOCKS = ("steps", "time")
 _FILLERS = ("EXTENDED_ARG", "PUSH_NULL", "NOP")
@@ -38,8 +39,9 @@ def clock_warning(settings: Settings, model: object = None) -> str:
     """Return what to tell a user who gives no `steps`; nothing if no class reads the clock."""
     reader = _first_reader(_CalledFunctions(settings, model).functions, type(model))
     return reader and (
-        f"{reader} reads the model's clock, so the stop rule cannot judge this run: it may end as "
-        "settled before a change that is yet to come. Give steps."
+        f"{reader} reads the model's clock (its steps or its time), so the run may seem settled "
+        f"and end before a change that is yet to come. Give {spelled('steps')} to run for a fixed "
+        "number of steps."
     )
 
 

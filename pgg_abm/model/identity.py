@@ -14,13 +14,14 @@ from pgg_abm.engines.formulas.in_python import InPython
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.benefits import BenefitFunction
-from pgg_abm.game.component import Component, knows, label
+from pgg_abm.game.component import Component, how_to_load, knows, label
 from pgg_abm.game.config.families import ALL_FAMILIES
 from pgg_abm.game.games import Game
 from pgg_abm.game.methods import has_formula
 from pgg_abm.game.rules import UpdateRule
 from pgg_abm.legacy.fingerprints import first_fingerprint
 from pgg_abm.parameters import declared
+from pgg_abm.spelling import by_place, spelled
 
 Samples = list[float | None]  # on a method's samples; None where it fails
 Sampler = Callable[[Component], Samples]
@@ -66,12 +67,20 @@ def require_plugin(plugin: Mapping[str, Any], source: object) -> None:
     """Refuse a file, `source`, that needs a class which has not been loaded."""
     family, name = plugin["family"], plugin["name"]
     if not plugin["registered"]:
-        raise InputError(f"{source} needs your class {name}. Pass it as {family}={name}.")
+        raise InputError(f"{source} needs your class {name}. {how_to_pass(family, name)}")
     if not knows(ALL_FAMILIES[family], name):
         raise InputError(
-            f"{source} needs the plug-in {family}={name!r}, which is not loaded. Import its "
-            "module first, or pass --plugin FILE.py."
+            f"{source} needs the plug-in {name!r}, which is not loaded. To go on, {how_to_load()}."
         )
+
+
+def how_to_pass(family: str, name: str) -> str:
+    """Return the advice for a checkpoint that needs a class which has no registered name."""
+    return by_place(
+        python=f"Pass {family}={name} to load.",
+        command="A command cannot load a class that was defined without a name. Continue the run "
+        "in Python, where you can pass the class to PublicGoodsModel.load.",
+    )
 
 
 def change_in(cls: type, stored: Mapping[str, Any], sample: Sampler) -> str:
@@ -83,7 +92,7 @@ def change_in(cls: type, stored: Mapping[str, Any], sample: Sampler) -> str:
             return (
                 f"{named(stored)} ran on Python {stored['python']}, so its code cannot be compared"
             )
-        return f"the code of {named(stored)} has changed, or a value that it reaches"
+        return f"the code of {named(stored)} has changed, or a value that this code uses"
     if not all(_still_gives(cls, record, sample) for record in stored.get("samples", ())):
         return f"{named(stored)} computes other values, so something that it reads has changed"
     return ""
@@ -96,7 +105,7 @@ def doubt_about(cls: type, stored: Mapping[str, Any]) -> str:
     if not unseen:
         return ""
     return (
-        f"{named(stored)} reaches an object of the type {min(unseen)}, whose contents were not "
+        f"{named(stored)} uses an object of the type {min(unseen)}, whose contents were not "
         "recorded, so a change to it may go unnoticed"
     )
 
@@ -109,7 +118,8 @@ def is_shallow(stored: Mapping[str, Any]) -> bool:
 def named(stored: Mapping[str, Any]) -> str:
     """Return the words by which a message refers to the class of a record."""
     family, name = stored["family"], stored["name"]
-    return f"the plug-in {family}={name!r}" if "registered" in stored else f"your class {name}"
+    is_plugin = "registered" in stored
+    return f"the plug-in {spelled(family, name)}" if is_plugin else f"your class {name}"
 
 
 def _unless_it_fails(function: Callable[..., float], *arguments: Any) -> float | None:

@@ -32,7 +32,7 @@ STUDY_KEYS = (*_FIRST_STUDY_KEYS, *LATER_STUDY_KEYS, "measures")
 def read_model_file(path: PathLike, extra_keys: Collection[str] = ()) -> dict[str, Any]:
     """Return the top-level keys. Files that [model] names are looked for beside this one."""
     if not (contents := read_toml(path)):
-        raise InputError(f"{path} sets nothing. Check that it was saved whole.")
+        raise InputError(f"{path} sets nothing. Check that the whole file was saved.")
     if (version := contents.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
             f"{path} has format={show(version)}, and this pgg-abm reads format {FORMAT_VERSION}. "
@@ -54,7 +54,10 @@ def keyword_table(contents: Mapping[str, Any], section: str, path: PathLike) -> 
     names = spellings()
     at_the_top = {*RUN_KEYS, *_FIRST_STUDY_KEYS, *({*LATER_STUDY_KEYS} - names.keys())}
     if misplaced := table.keys() & at_the_top:
-        raise InputError(f"{path}: move {min(misplaced)} to the top, above [{section}].")
+        raise InputError(
+            f"{path}: {min(misplaced)} does not belong under [{section}], so move "
+            f"{min(misplaced)} to the top of the file, above all tables."
+        )
     return {str(names.get(key, key)): located(key, value, path) for key, value in table.items()}
 
 

@@ -18,6 +18,7 @@ from pgg_abm.model import mesa_versions
 from pgg_abm.model.recorder import Recorder
 from pgg_abm.players.opting_in import CONTEXT
 from pgg_abm.players.player import Player
+from pgg_abm.spelling import spelled
 
 
 def _measure(measure: Basic, doc: str) -> Any:
@@ -105,7 +106,7 @@ class ModelState(mesa.Model):
         """Store a copy of the present strategies in `snapshots`."""
         size = 8 * self._simulation.settings.topology.players
         if size * (len(self._snapshots) + 1) > 2**28:
-            require_memory(size + 2**27, "Another snapshot", "Raise snapshot_every.")
+            require_memory(size + 2**27, "Another snapshot", f"Raise {spelled('snapshot_every')}.")
         self._snapshots[self._simulation.step] = self.strategies
 
     def reset_rng(self, rng: Any = None) -> None:

@@ -22,7 +22,8 @@ def warn_if_mistaken(
     """It is no error, since a program may keep an attribute of its own under any name."""
     if not hasattr(type(model), name) and (doubt := _doubt(settings, name, value, is_subclass)):
         warnings.warn(
-            f"{doubt} model.{name} is now an attribute of yours, which the game ignores.",
+            f"{doubt} The assignment has only made model.{name} an attribute of yours, which the "
+            "game ignores.",
             stacklevel=3,
         )
 

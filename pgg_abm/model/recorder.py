@@ -24,6 +24,7 @@ from pgg_abm.legacy.pickles import restore_recorder
 from pgg_abm.memory import require_memory
 from pgg_abm.model.fair_lock import FairLock
 from pgg_abm.model.mesa_versions import HAS_EVENTS, count_agents, picklable
+from pgg_abm.spelling import spelled
 
 _BYTES_PER_ROW = 200
 _OUTCOMES = ("public_good", "payoff")
@@ -152,10 +153,12 @@ class Recorder(DataCollector):
         settings, size = self._simulation.settings, 8 * math.prod(self._simulation.structure.shape)
         row = _BYTES_PER_ROW + size * len(self.agent_reporters)
         need = steps // settings.record_every * row
-        require_memory(need, f"Recording steps={steps:,}", "Raise record_every.")
+        require_memory(need, f"Recording {steps:,} steps", f"Raise {spelled('record_every')}.")
         if settings.snapshot_every:
             need = steps // settings.snapshot_every * size
-            require_memory(need, f"Keeping snapshots of steps={steps:,}", "Raise snapshot_every.")
+            require_memory(
+                need, f"Keeping snapshots of {steps:,} steps", f"Raise {spelled('snapshot_every')}."
+            )
 
     def catch_up(self) -> None:
         """Record the present state, unless that has been done."""

@@ -37,6 +37,6 @@ class StateView(Mapping[str, Any]):
 
     def _live(self, name: str) -> Array:
         if name not in (state := self._simulation.columns.state):
-            advice = suggest(str(name), state) if state else "They declare none."
+            advice = suggest(str(name), state) if state else "Their class declares no state."
             raise KeyError(f"The players have no state {name!r}. {advice}")
         return state[name]

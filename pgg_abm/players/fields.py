@@ -33,8 +33,8 @@ def state(
         shape = np.broadcast_to(values, values.shape if shape == () else shape).shape
     except (TypeError, ValueError):
         raise InputError(
-            f"state({show(default)}, shape={show(shape)}) does not fit together. Give one number "
-            "or an array of that shape, and a shape of whole numbers."
+            f"The default does not fit the shape in state({show(default)}, shape={show(shape)}). "
+            "Give one number or an array of that shape, and a shape of whole numbers."
         ) from None
     if values.dtype.kind not in _DTYPES or np.isnan(values).any():
         raise InputError(f"state({show(default)}) is not allowed: give a number, True or False.")

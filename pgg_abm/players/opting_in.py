@@ -31,7 +31,10 @@ def register_subclass(cls: Any, player_class: type, name: str) -> None:
     fields = declared_in(cls, bases) if opts_in else {}
     for taken in fields:
         if hasattr(player_class, taken) or taken in ("model", "unique_id", "pos"):
-            raise InputError(f"{cls.__name__} cannot declare {taken!r}, which every player has.")
+            raise InputError(
+                f"{cls.__name__} cannot declare {taken!r}, which every player has already. Choose "
+                "another name."
+            )
     state = tuple(field for field in fields.values() if isinstance(field, StateField))
     parameters = {key: field for key, field in fields.items() if not isinstance(field, StateField)}
     cls.__player_spec__ = make_spec(Definition(cls, state, opts_in), name, parameters)
@@ -89,7 +92,8 @@ def checked_setattr(player: object, name: str, value: object) -> None:
     is_new = CONTEXT in vars(player) and name not in vars(player) and not hasattr(member, "__set__")
     if is_new and context_of(player).refuses_attribute(shadows_member=member is not None):
         raise InputError(
-            f"{name} is not declared. Put `{name}: float = state(0.0)` in {cls.__name__}."
+            f"{name} is not declared, so a player cannot store it. Put `{name}: float = "
+            f"state(0.0)` in {cls.__name__}."
         )
     object.__setattr__(player, name, value)
 
@@ -117,7 +121,8 @@ class once_opted_in(Generic[_Member]):
 def how_to_opt_in(cls: type) -> str:
     """Return the advice for a class that has not opted in."""
     return (
-        f'To opt in, give it a name: class {cls.__name__}({cls.__mro__[1].__name__}, name="...").'
+        "Only a class with a name or a declared field is compiled and has all of Player's members. "
+        f'Give it a name: class {cls.__name__}({cls.__mro__[1].__name__}, name="...").'
     )
 
 
@@ -143,8 +148,9 @@ class _Parameter:
 
     def __set__(self, player: object, value: object) -> None:
         raise InputError(
-            f"{self._name} is a parameter, the same for all players. Set model.{self._name}, or "
-            "declare it with state(...)."
+            f"{self._name} is a parameter, which is the same for all players. Set "
+            f"model.{self._name} to change it for all, or declare it with state(...) to give each "
+            "player its own."
         )
 
 

@@ -13,6 +13,7 @@ from pgg_abm.game.space.learning import Same
 from pgg_abm.introspection import Dependencies, SourceLine, is_unseeded
 from pgg_abm.players.opting_in import has_opted_in, how_to_opt_in
 from pgg_abm.players.player import AS_WRITTEN, Player
+from pgg_abm.spelling import spelled
 
 _GAME = ("contribute", "produce", "play", "imitate", "step", "advance")
 _VIEWS = ("strategy", "neighbours", "public_good", "payoff")
@@ -22,7 +23,7 @@ _NOT_ASKED = {
     "group": ({"produce", "play"}, "Override neighbours, or read self.group in your own produce."),
     "role_models": (
         {"imitate", "step"},
-        "Give a learning_topology, or read self.role_models in your own imitate.",
+        "Choose a learning topology for the model, or read self.role_models in your own imitate.",
     ),
 }
 
@@ -54,20 +55,23 @@ def check_class(settings: Settings) -> None:
     if protocol is protocols.reproduce and (unused := changed & {"imitate", "step"}):
         raise InputError(
             f"Under birth-death no player chooses its strategy, so {min(unused)} of "
-            f"{cls.__name__} would be ignored. Choose another update_rule, or override advance."
+            f"{cls.__name__} would be ignored. Choose another {spelled('update_rule')}, or "
+            "override advance instead."
         )
     if settings.strategy_space.is_named and (unused := changed & {"contribute", "produce"}):
         raise InputError(
-            f"In a game with named strategies its payoff method says what a group gives, so "
-            f"{min(unused)} of {cls.__name__} would be ignored. Override play instead."
+            "In a game with named strategies, the game's payoff method says what a player earns "
+            f"in a group, so {min(unused)} of {cls.__name__} would be ignored. Override play "
+            "instead."
         )
     if "imitate" in changed and not isinstance(settings.learning_topology, Same):
         used = {name for code in Dependencies(cls, "imitate").codes() for name in code.co_names}
         if "neighbours" in used and not used & {"role_models", "super"}:
             warn_once(
                 cls,
-                f"{cls.__name__}.imitate reads self.neighbours, with whom it plays, so "
-                "learning_topology has no effect. Read self.role_models.",
+                f"{cls.__name__}.imitate reads self.neighbours, who are those with whom the "
+                f"player plays, so {spelled('learning_topology')} has no effect. Read "
+                "self.role_models instead.",
             )
     if not has_opted_in(cls):
         if hooks := [hook for hook in _NEW_HOOKS if callable(getattr(cls, hook, None))]:
@@ -76,7 +80,9 @@ def check_class(settings: Settings) -> None:
             )
         return
     if dataclasses.is_dataclass(cls):
-        raise InputError(f"{cls.__name__} is a player, and cannot be a dataclass. Drop @dataclass.")
+        raise InputError(
+            f"{cls.__name__} is a player, and cannot be a dataclass. Remove @dataclass from it."
+        )
     dependencies = {name: Dependencies(cls, name) for name in sorted(changed)}
     for name, found in dependencies.items():
         if use := next(filter(is_unseeded, found.uses), None):
@@ -90,7 +96,8 @@ def check_class(settings: Settings) -> None:
         if is_own and not any(view in code.co_names for code in codes if not _is_ours(code)):
             warn_once(
                 cls,
-                f"The game does not ask {cls.__name__}.{view}, so it has no effect there. {advice}",
+                f"The built-in methods do not read {cls.__name__}.{view}, so it has no effect on "
+                f"the game. {advice}",
             )
     others = (found for name, found in dependencies.items() if name != "adoption_chance")
     codes = (code for found in others for code in found.codes() if not _is_ours(code))
@@ -102,8 +109,9 @@ def check_class(settings: Settings) -> None:
     ):
         warn_once(
             cls,
-            f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which does "
-            "not compare with one neighbour. Choose a pairwise update_rule, or override imitate.",
+            f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which "
+            "does not compare with one neighbour. Choose a pairwise rule such as "
+            f"{spelled('update_rule', 'fermi')}, or override imitate.",
         )
 
 

@@ -148,7 +148,10 @@ class Player(FixedAgent):
 
     def remove(self) -> None:
         """Raise an InputError, since the population of a run is fixed."""
-        raise InputError("A player cannot be removed. Set its strategy, or start with a density.")
+        raise InputError(
+            "A player cannot be removed, because the population of a run is fixed. Change its "
+            "strategy instead, or make a model with empty sites by giving it a density below 1."
+        )
 
 
 def group_of(player: Player) -> list[Player]:

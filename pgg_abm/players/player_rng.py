@@ -67,4 +67,6 @@ class PlayerRNG(random.Random):
 
     def seed(self, *_: object, **__: object) -> None:
         """Raise a TypeError."""
-        raise TypeError("a player's random numbers come from the model's seed")
+        raise TypeError(
+            "A player's random numbers come from the model's seed. Set that seed instead."
+        )

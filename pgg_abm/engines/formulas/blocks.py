@@ -150,7 +150,10 @@ def compile_block(
     inputs.attribute(component, method)  # The compiler starts from this method.
     function = inspect.getattr_static(component, method)
     if not inspect.isfunction(function) or function.__code__.co_argcount != _ARGUMENTS[method]:
-        advice = "Write it as a plain method, with the base class's arguments."
+        advice = (
+            "Only a plain method is compiled. Write it as a plain method, with the base class's "
+            "arguments."
+        )
         raise _compile_error(component, advice)
     with failures_as_compile_errors(lambda: Dependencies(component, method).start):
         if method != "revise":
@@ -190,7 +193,9 @@ def _compile(
     try:
         block.compile()
     except TypingError as error:
-        advice = "Let it return one number, whichever way it goes."
+        advice = (
+            "Its result is not always a single number. Let it return one number in every branch."
+        )
         raise _compile_error(component, advice) from error
     effects = () if is_built_in(cls) else translation().program.effects.values()
     block.inputs = inputs

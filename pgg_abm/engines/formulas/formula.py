@@ -66,11 +66,11 @@ class Formula:
             warn_of_python(
                 (type(self.component),),
                 self.python,
-                f"runs in Python for some values, which is slower.\n"
-                f"{self.python.dependencies.start}\n"
-                f"One is {self.python.call_text(arguments)}. Write whole numbers beyond 2**53 as "
-                "floats, such as 2.0**70, test with `if` before a NaN can arise, and add "
-                "NumPy's floats with np.sum.",
+                "runs in Python for some values, which is "
+                f"slower.\n{self.python.dependencies.start}\nOne such call is "
+                f"{self.python.call_text(arguments)}. Write whole numbers beyond 2**53 as floats, "
+                "such as 2.0**70, test with `if` before a NaN can arise, and add NumPy's floats "
+                "with np.sum.",
             )
         return value
 

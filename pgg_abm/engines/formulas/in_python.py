@@ -29,8 +29,10 @@ _MAX_LINES = 1_000_000  # for one sample
 _ADVICE = {
     "__call__": "A benefit function must depend on its arguments and fields alone. For a public "
     "good with noise, override Player.produce and draw from self.random in Player.step.",
-    "probability": "Return the chance of copying, and the model draws the lot. For more, derive "
-    "the rule from UpdateRule, whose revise gets random numbers.",
+    "probability": (
+        "Return the chance of copying, and the model makes the random choice. If you need more "
+        "random numbers, derive the rule from UpdateRule, whose revise method is given some."
+    ),
     "revise": "Take numbers from the argument `random`, or seed a generator with one of them.",
 }
 

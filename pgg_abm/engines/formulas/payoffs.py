@@ -53,7 +53,7 @@ class Payoffs:
         except Exception as error:
             asked = error.args[0] if isinstance(error, KeyError) and error.args else None
             hint = (
-                f" That is no strategy. {suggest(asked, self.names)}"
+                f" That is not a strategy of this game. {suggest(asked, self.names)}"
                 if isinstance(asked, str)
                 else ""
             )
@@ -111,8 +111,8 @@ class Payoffs:
             if near := difflib.get_close_matches(text.lower(), self.names, 1, 0.8):
                 warn_once(
                     cls,
-                    f"{cls.__name__}.payoff mentions {text!r}, which is no strategy. "
-                    f"Did you mean {near[0]!r}?",
+                    f"{cls.__name__}.payoff mentions {text!r}, which is not a strategy of this "
+                    f"game. Did you mean {near[0]!r}?",
                 )
 
     def _of_group(self, counts: Counts) -> tuple[float, ...]:

@@ -12,6 +12,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.memory import require_memory
 from pgg_abm.players.opting_in import CONTEXT
 from pgg_abm.players.player import Player
+from pgg_abm.spelling import by_place, spelled
 
 
 def built(population: Population) -> Population:
@@ -23,10 +24,11 @@ def built(population: Population) -> Population:
         for player in _stand_ins(population.agent_class, run):
             _add(population, player)
     else:
+        arrays = by_place(python=" and read arrays such as model.strategies", command="")
         require_memory(
             bytes_for_agents(run.settings),
             f"{describe_population(run.settings)} as Mesa agents",
-            "Take fewer, or use the fast engine and its arrays, such as model.strategies.",
+            f"Use fewer players, or use {spelled('engine', 'fast')}{arrays}.",
         )
         population.grid, cells = make_grid(run.settings.topology, run.structure, model.random)
         for cell in cells:
@@ -38,7 +40,10 @@ def built(population: Population) -> Population:
 def admit(population: Population, player: Player) -> None:
     """Take in a player that `built` is making, and refuse any other."""
     if population.grid is None or len(population.players) == len(population.run.strategies):
-        raise InputError("The model makes its own players. Pass your class as agent_class.")
+        raise InputError(
+            "The model makes its own players, so you cannot add one. Give your class as "
+            f"{spelled('agent_class')} instead."
+        )
     _add(population, player)
 
 

@@ -163,7 +163,10 @@ class PythonEngine(Engine):
         for name, array in self._population.run.columns.state.items():
             if np.isnan(array).any():
                 culprit = self._population.agent_class.__name__ + (f".{method}" if method else "")
-                raise FormulaError(f"{culprit} left nan in {name}. State must hold numbers.")
+                raise FormulaError(
+                    f"{culprit} left nan in {name}. State must hold numbers, so check for a "
+                    "calculation such as 0 / 0."
+                )
 
     @contextmanager
     def _undoable(self, columns: Columns) -> Iterator[Columns]:

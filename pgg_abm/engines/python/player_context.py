@@ -186,13 +186,16 @@ class PythonContext:
         """Follow the rule's revision protocol, and return the strategy that it gives."""
         formulas = self._population.run.formulas
         if formulas.protocol is protocols.reproduce:
-            raise InputError("Under birth-death no player chooses its strategy, so none imitates.")
+            raise InputError(
+                "Under birth-death no player chooses its strategy, so imitate cannot be called. "
+                "Remove the call, or choose another update rule."
+            )
         return formulas.strategy_space.as_seen(formulas.protocol(self))
 
     def probability(self, own_payoff: float, other_payoff: float) -> float:
         rule = self._population.run.formulas.rule
         if not (rule and rule.method == "probability"):
-            raise InputError("Player.adoption_chance needs a pairwise update_rule, such as fermi.")
+            raise InputError("Player.adoption_chance needs a pairwise update rule, such as fermi.")
         return rule(own_payoff, other_payoff)
 
     def adoption_chance(self, other: Player) -> float:
@@ -281,7 +284,10 @@ class PythonContext:
         population, number = self._population, self._turn_number()
         run, turn = population.run, population.turn
         if population.opted_in and population.memo.depth:
-            raise InputError(f"{_MUST_NOT} draw random numbers. Draw in after_step, into state.")
+            raise InputError(
+                f"{_MUST_NOT} draw random numbers. Draw them in after_step, and keep them in a "
+                "field of state."
+            )
         if not population.opted_in or turn.number is None:
             return run.draws.key_for(run.key, lane, number), run.step, number
         return stream.spare_key(run.key, turn.next_draw(lane)), run.step, number

@@ -22,7 +22,10 @@ _PAJEK = re.compile(r"^ *\*vertices\s", re.I | re.M)
 _OTHER_FILES = (
     (rb"PK\x03\x04", "is a zip archive or a workbook. Unpack it, or save it as CSV"),
     (rb"BZh\d1AY|\xfd7zXZ|(?s:.{257})ustar", "is an archive. Unpack it, and give the file in it"),
-    (rb"\x93NUMPY", "is a .npy array. Write it with numpy.savetxt"),
+    (
+        rb"\x93NUMPY",
+        "is a .npy array. Save the array as text with numpy.savetxt, and give that file",
+    ),
 )
 
 
@@ -44,7 +47,7 @@ def _listing(file: NetworkFile) -> Listing:
     text = decoded(raw, file.path)
     del raw
     if not text or text.isspace():
-        raise InputError(f"{file.path} holds no rows.")
+        raise InputError(f"{file.path} holds no rows. Check that the whole file was saved.")
     if _MATRIX_MARKET.match(text[:_HEAD]):
         return matrices.read_matrix_market(text, file)
     if _PAJEK.search(text[:_HEAD]):

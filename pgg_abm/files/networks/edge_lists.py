@@ -31,7 +31,9 @@ def read_edge_list(table: LinkTable) -> Listing:
     if further := columns[max(len(start.header), 2) :]:
         link_attributes.take_unnamed(listing, further, table)
         if not start.header and _counts_rows(listing):
-            listing.weights_hint = "If the first column only numbers the rows, remove it. Else: "
+            listing.weights_hint = (
+                "If the first column only numbers the rows, remove it. Otherwise: "
+            )
     listing.directed |= table.konect == "asym"
     return listing
 
@@ -71,7 +73,9 @@ def _nodes_in(
     if "" in (spellings := spellings.tolist()):
         line, cells, _ = row_with(spellings.index(""))
         raise table.error(
-            line, f"an edge needs two nodes, but this is {show(cells)}. Fix it, or start it with #."
+            line,
+            f"an edge needs two nodes, but this is {show(cells)}. Correct the line, or start "
+            "it with # if it is a comment.",
         )
     nodes, positions = names.as_typed(
         spellings, table.file, lambda code: row_with(code).line, notes
@@ -123,7 +127,8 @@ def _check_comments(table: LinkTable, start: Start, listing: Listing, is_node: I
             raise table.error(
                 number,
                 f"this may be a comment, or an edge from the node {show(tag)}. Put a space after "
-                f"the # of a comment, or give {table.file.keyword('verbatim')} to keep it.",
+                f"the # of a comment, or give {table.file.keyword('verbatim')} to keep it as an "
+                "edge.",
             )
     if skipped:
         listing.notes.append(f"skipped {counted(skipped, 'comment')} among the links")

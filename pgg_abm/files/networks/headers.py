@@ -44,7 +44,7 @@ def likely_start(table: LinkTable) -> Start:
     if start == len(head) or (len(head) == 1 and named_ends(head[0].cells)):
         raise table.error(
             head[-1].line,
-            f"this header has no edges below it. If it is one, give "
+            "this header has no edges below it. If the line is itself an edge, give "
             f"{table.file.keyword('no-header')}.",
         )
     above = head[start - 1].cells if start > first else []
@@ -104,7 +104,7 @@ def _check_header(table: LinkTable, start: Start, listing: Listing, is_node: IsN
     elif recurring:
         listing.doubts.append(
             f"took line {row.line} for a header, though {show(recurring[0])} is a node (give "
-            f"{table.file.keyword('header')} to agree)"
+            f"{table.file.keyword('header')} to confirm that)"
         )
 
 
@@ -122,7 +122,7 @@ def _check_first_link(table: LinkTable, first: Row, listing: Listing) -> None:
     if len(only_here) == 2 and (not are_numbers or (is_pandas and table.delimiter != " ")):
         raise _ambiguous(table, first, "these two nodes link to no others")
     if is_pandas and len(first.cells) > 2:
-        raise _ambiguous(table, first, "pandas numbers its columns so")
+        raise _ambiguous(table, first, "pandas numbers its columns in this way")
     if is_pandas and (only_here or table.delimiter != " "):
         listing.notes.append(
             f"took line 1 for a link (if it is pandas' header, give {table.file.keyword('header')})"
@@ -143,9 +143,9 @@ def _ambiguous(table: LinkTable, row: Row, cause: str) -> Exception:
     keyword = table.file.keyword
     return table.error(
         row.line,
-        f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or an edge. Start the "
-        f"line with # or give {keyword('header')} to skip it; give {keyword('no-header')} to keep "
-        "it.",
+        f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or an edge. To skip "
+        f"the line, start it with # or give {keyword('header')}. To keep it as an edge, give "
+        f"{keyword('no-header')}.",
     )
 
 

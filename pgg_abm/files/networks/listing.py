@@ -10,6 +10,7 @@ from pgg_abm.errors import InputError, counted, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.text import at_line
 from pgg_abm.parameters import fold
+from pgg_abm.spelling import spelled
 
 WORDS = ("unweighted", "undirected", "header", "no-header", "verbatim")
 MAX_DECLARED_NODES = 10**7  # in a format that numbers its nodes without listing them
@@ -19,9 +20,11 @@ def words_of(read_as: str) -> frozenset[str]:
     """Return the words in a value of the keyword `read_as`, and refuse unknown or opposed ones."""
     words = {fold(word).replace("_", "-") for word in read_as.replace(",", " ").split()}
     for word in words.difference(WORDS):
-        raise InputError(f"read_as={show(word)} is unknown. {suggest(word, WORDS)}")
+        raise InputError(f"{spelled('read_as', word)} is unknown. {suggest(word, WORDS)}")
     if {"header", "no-header"} <= words:
-        raise InputError("read_as has both header and no-header. Keep one.")
+        raise InputError(
+            f"{spelled('read_as')} has both header and no-header. Keep one of the two."
+        )
     return frozenset(words)
 
 
@@ -32,8 +35,9 @@ class NetworkFile(NamedTuple):
     read_as: frozenset[str]
 
     def keyword(self, *words: str) -> str:
-        """Return the `read_as=...` for a message to suggest: the present words and these."""
-        return f"read_as={','.join(word for word in WORDS if word in {*self.read_as, *words})!r}"
+        """Spell the `read_as` that a message suggests: the present words and these."""
+        wanted = {*self.read_as, *words}
+        return spelled("read_as", ",".join(word for word in WORDS if word in wanted))
 
     def error(self, line: int, cause: str) -> InputError:
         """Return an error that names the file, and the line unless that is 0."""
@@ -42,7 +46,11 @@ class NetworkFile(NamedTuple):
     def check_declared(self, line: int, nodes: int) -> None:
         """Refuse a stated number of nodes that is too large to allocate arrays for."""
         if nodes > MAX_DECLARED_NODES:
-            raise self.error(line, f"it has {nodes:,} nodes; the limit is {MAX_DECLARED_NODES:,}.")
+            raise self.error(
+                line,
+                f"it has {nodes:,} nodes; the limit is {MAX_DECLARED_NODES:,}. Give a smaller "
+                "network.",
+            )
 
 
 class Nodes(NamedTuple):
@@ -92,7 +100,9 @@ def simplify(listing: Listing, file: NetworkFile) -> Reading:
     is_loop = one == other
     kept = ~is_loop if listing.weights is None else ~is_loop & (listing.weights != 0)
     if not kept.any():
-        raise InputError(f"{file.path} holds no edges between two nodes.")
+        raise InputError(
+            f"{file.path} holds no edges between two nodes. Give a network with at least one."
+        )
     # The lowest bit says which way round a link is listed.
     codes = _codes(listing.ends)
     codes <<= 1
@@ -181,9 +191,9 @@ def _drop_weights(
         both = " Some links also go one way only, and this makes them mutual." * len(must_say)
         raise file.error(
             listing.line_of(first),
-            f"{listing.link(first)} has the weight {weights[first]:g}, and links have no weights "
-            f"here. {listing.weights_hint}Give {fix} to count every link whose weight is not 0."
-            f"{both}",
+            f"{listing.link(first)} has the weight {weights[first]:g}, but the model's links have "
+            f"no weights. {listing.weights_hint}Give {fix} to count every link whose weight is "
+            f"not 0.{both}",
         )
     listing.notes.append("ignored the weights")
     if zeros := (is_weighted & (weights == 0)).sum():
@@ -199,11 +209,11 @@ def _drop_directions(listing: Listing, file: NetworkFile, one_way: np.ndarray) -
     if not listing.said_directed:
         raise file.error(
             line,
-            f"{listing.link(one_way[0])} goes one way only, and here both ends of a link play "
-            f"together. Give {fix} to make every link mutual.",
+            f"{listing.link(one_way[0])} goes one way only, but in the model both ends of a link "
+            f"play together. Give {fix} to make every link mutual.",
         )
     # A comment is free text, so what it says is no ground to refuse the file.
     listing.doubts.append(
         f"made {counted(len(one_way), 'one-way link')} mutual, the first on line {line}, though "
-        f"line {listing.said_directed} calls the graph directed (give {fix} to agree)"
+        f"line {listing.said_directed} calls the graph directed (give {fix} to confirm that)"
     )

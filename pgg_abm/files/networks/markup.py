@@ -56,7 +56,11 @@ def read_xml(raw: bytes, file: NetworkFile) -> Listing:
         raw = raw.replace(b"www.gexf.net/1.3", b"gexf.net/1.3")
         graph = _read(kind := "GEXF", file, lambda: nx.read_gexf(io.BytesIO(raw)))
     else:
-        raise file.error(0, f"it is XML of the kind <{root[:40]}>, not GraphML or GEXF.")
+        raise file.error(
+            0,
+            f"it is XML of the kind <{root[:40]}>, not GraphML or GEXF. Export the network in one "
+            "of those formats, or as an edge list.",
+        )
     for one, other, line in links:
         if not graph.has_edge(one, other):
             raise file.error(line, "this edge lies in a nested graph. Export it without groups.")
@@ -82,11 +86,14 @@ def _survey(raw: bytes, file: NetworkFile) -> tuple[str, list[Listed]]:
         """Check an element's depth, and record the root, its graphs and their edges."""
         path.append(tag := tag.rpartition(":")[2])
         if len(path) > _MAX_DEPTH:
-            refuse(f"the XML is nested more than {_MAX_DEPTH} deep.")
+            refuse(
+                f"the XML is nested more than {_MAX_DEPTH} deep. Export the network as an edge "
+                "list."
+            )
         if len(path) == 1 or (len(path) == 2 and tag == "graph"):
             roots.append(tag)
             if len(roots) > 2:
-                refuse("a second graph begins. Keep one in a file.")
+                refuse("a second graph begins. Keep only one graph in the file.")
         elif tag == "edge" and path[-2] in ("graph", "edges"):
             if not {"source", "target"} <= given.keys():
                 refuse("an edge needs a source and a target.")
@@ -99,7 +106,10 @@ def _survey(raw: bytes, file: NetworkFile) -> tuple[str, list[Listed]]:
     except InputError:
         raise
     except (expat.ExpatError, LookupError, ValueError) as error:
-        refuse(f"this is not whole XML ({str(error).partition(':')[0]}).")
+        refuse(
+            f"this is not whole XML ({str(error).partition(':')[0]}). Copy or export the file "
+            "again."
+        )
     return roots[0], links
 
 
@@ -132,7 +142,9 @@ def _read(kind: str, file: NetworkFile, read: Callable[[], "Graph"]) -> "Graph":
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         line = re.search(r" at \((\d+), \d+\)$", cause)
         raise file.error(
-            int(line[1]) if line else 0, f"NetworkX cannot read this as {kind}: {cause}."
+            int(line[1]) if line else 0,
+            f"NetworkX cannot read this as {kind}: {cause}. Correct the file, or export the "
+            "network as an edge list.",
         ) from None
 
 
@@ -141,9 +153,11 @@ def _listing(
 ) -> Listing:
     keys = list(graph)
     if not graph.number_of_edges():
-        raise InputError(f"{file.path} holds no edges.")
+        raise InputError(f"{file.path} holds no edges. Give a network with at least one.")
     if len(set(map(str, keys))) < len(keys):
-        raise file.error(0, "a number and a text name two nodes alike. Rename one.")
+        raise file.error(
+            0, "two nodes have the same name, one as a number and one as text. Rename one of them."
+        )
     # igraph numbers the nodes, and keeps their names as an attribute.
     labels = [data.get("name", data.get("label")) for _, data in graph.nodes(data=True)]
     nodes, positions = names.labelled(keys, labels)

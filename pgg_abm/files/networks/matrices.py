@@ -45,8 +45,9 @@ def read_adjacency(table: LinkTable) -> Listing | None:
     if _resembles_a_matrix(head):
         raise table.error(
             head[-1].line,
-            "this looks like a row of an adjacency matrix, which needs as many rows as columns, "
-            "all of numbers but for the same names in its first row and its first column.",
+            "this looks like a row of an adjacency matrix, but the table is not a whole one. Give "
+            "as many rows as columns, all of numbers. Only the first row and the first column may "
+            "hold names, and those must be the same.",
         )
     return None
 

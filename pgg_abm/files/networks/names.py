@@ -73,8 +73,8 @@ def as_typed(
             if twin != index and differ(texts[twin], texts[index]):
                 raise file.error(
                     line_of(index),
-                    f"the nodes {show(texts[twin])} and {show(texts[index])} differ only in {how}. "
-                    f"Spell one node one way, {way_out}.",
+                    f"the nodes {show(texts[twin])} and {show(texts[index])} differ only in "
+                    f"{how}. If they are one node, spell it in one way, {way_out}.",
                 )
 
     if are_numbers := len(numbers) == len(texts):
@@ -82,8 +82,8 @@ def as_typed(
     elif sum(map(is_number, texts)) > len(texts) / 2:
         raise file.error(
             line_of(len(numbers)),
-            f"{show(texts[len(numbers)])} stands among numbered nodes, and is no exact whole "
-            f"number. Fix it, start a note with #, {way_out}.",
+            f"{show(texts[len(numbers)])} stands among numbered nodes, and is not an exact whole "
+            f"number. Correct it, start the line with # if it is a comment, {way_out}.",
         )
     else:
         keys = [text.casefold().rstrip(".") for text in texts]
@@ -112,7 +112,7 @@ def _as_int(text: str) -> int | None:
 
 def _sorted(names: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
     if not names:
-        raise InputError("topology has no edges. Give a graph with at least one.")
+        raise InputError("The network has no edges. Give a graph with at least one.")
     ordered = sorted(set(names))
     position_of = dict(zip(ordered, range(len(ordered)), strict=True))
     positions = np.fromiter(map(position_of.__getitem__, names), np.int64, len(names))

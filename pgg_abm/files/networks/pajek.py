@@ -32,16 +32,19 @@ def read_pajek(text: str, file: NetworkFile) -> Listing:
     def vertex(word: str, line: int) -> int:
         """Return the index, from 0, of a vertex that the file numbers from 1."""
         if not (word.isdecimal() and len(word) < 20 and 1 <= int(word) <= count):
-            raise file.error(line, f"{show(word)} is no vertex's number from 1 to {count:,}.")
+            raise file.error(
+                line,
+                f"{show(word)} is not the number of a vertex. Give a number from 1 to {count:,}.",
+            )
         return int(word) - 1
 
     for (start, title, _), rows in _sections(text):
         kind = title[0][1:].lower()
         if kind == "vertices" and count and not links:
-            raise file.error(start, "the vertices begin again. Keep one network in a file.")
+            raise file.error(start, "the vertices begin again. Keep only one network in the file.")
         if kind == "vertices" and not count:
             if not (len(title) > 1 and title[1].isdecimal() and len(title[1]) < 20):
-                raise file.error(start, "*Vertices must be followed by their number.")
+                raise file.error(start, "*Vertices must be followed by the number of vertices.")
             file.check_declared(start, count := int(title[1]))
             labels = {vertex(words[0], line): words[1] for line, words, _ in rows if len(words) > 1}
         elif kind == "matrix":
@@ -57,11 +60,13 @@ def read_pajek(text: str, file: NetworkFile) -> Listing:
                     pair = vertex(words[0], line), vertex(other, line)
                     links.extend((*pair, weight, line, kind.startswith("arcs")))
         elif kind == "network" and links:
-            raise file.error(start, "a second network begins. Keep one in a file.")
+            raise file.error(start, "a second network begins. Keep only one network in the file.")
         elif kind in ("partition", "vector", "cluster", "permutation", "hierarchy", "vertices"):
             notes = notes or [f"ignored what line {start} and others say of the vertices"]
         elif kind != "network":
-            raise file.error(start, f"{show(title[0])} is no section that is read. Remove it.")
+            raise file.error(
+                start, f"{show(title[0])} is not a section that pgg-abm reads. Remove it."
+            )
     table = np.array(links).reshape(-1, 5)
     nodes, positions = Nodes(np.arange(1, count + 1), {}), np.arange(count)
     if count and len(labels) == count:

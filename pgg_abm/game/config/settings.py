@@ -22,6 +22,7 @@ from pgg_abm.game.space.structure import Structure
 from pgg_abm.game.strategy_spaces import StrategySpace, strategy_space_of
 from pgg_abm.legacy.keywords import LATER_KEYWORDS, OMITTED_AT_DEFAULT
 from pgg_abm.parameters import Parameter, check_fields, declared
+from pgg_abm.spelling import spelled
 
 _FIXED_AT_START = ("agent_class", "engine", "record_every", "snapshot_every")
 _OTHERS_COLUMNS = re.compile(r"^(share_|mean_|(links|isolated|nodes|seconds)$)|_(avg|se)$|,")
@@ -40,8 +41,9 @@ class Settings(ModelKeywords):
         self.initial.check_shape(self.topology.shape)
         if self.players < 2:
             raise InputError(
-                f"density={self.density:g} leaves fewer than two players on "
-                f"{self.topology.players:,} sites. Raise density or size."
+                f"{spelled('density', self.density)} leaves fewer than two players on "
+                f"{self.topology.players:,} sites. Raise {spelled('density')} or "
+                f"{spelled('size')}."
             )
         self.learning_topology.check_fit(self.topology, self.players)
         self.phases  # noqa: B018  # It refuses a schedule that does not suit the rule.
@@ -152,10 +154,20 @@ class Settings(ModelKeywords):
         for column, measure in zip(columns, self.measures, strict=True):
             check_strategy(measure, self.strategy_space.names)
             if columns.count(column) > 1:
-                raise InputError(f"measures has {column!r} twice. Keep one, or name a subclass.")
+                raise InputError(
+                    f"{spelled('measures')} has {column!r} twice. Keep one of the two, or give "
+                    "your own measure another name."
+                )
             taken = (*RESERVED, *declared(ModelKeywords), *keywords)
             if column in taken or _OTHERS_COLUMNS.search(column):
-                raise InputError(f"A measure cannot be called {column!r}, as others' columns are.")
+                raise InputError(
+                    f"A measure cannot be called {column!r}, because that could be mistaken for "
+                    "another column of the results. Rename it: avoid the names of parameters, "
+                    "commas, share_ or mean_ at the start, and _avg or _se at the end."
+                )
             for name in declared(type(measure)):
                 if getattr(measure, name) != keywords[name]:
-                    raise InputError(f"Two measures have different values of {name}. Give one.")
+                    raise InputError(
+                        f"Two measures have different values of {name}, but they share this "
+                        "parameter. Give both the same value."
+                    )

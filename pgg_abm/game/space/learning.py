@@ -17,6 +17,7 @@ from pgg_abm.game.component import Component, interpret, is_path, named
 from pgg_abm.game.space.networks import Network, Supplied, is_graph
 from pgg_abm.game.space.random_graphs import RandomGraph
 from pgg_abm.game.space.topologies import Anyone, Graph, Lattice, Mixed, Topology
+from pgg_abm.spelling import spelled
 
 _OF_THE_POPULATION = ("size", "players", "group_size")
 
@@ -49,7 +50,7 @@ class NamedLearning(Learning):
         try:
             self.topology_for(topology, players)
         except InputError as error:
-            raise InputError(f"learning_topology={self.name!r}: {error}") from None
+            raise InputError(f"{spelled('learning_topology', self.name)}: {error}") from None
 
     def topology_for(self, topology: Topology, players: int) -> Any:
         """Return these links for a population. Only a lattice covers empty sites too."""
@@ -58,7 +59,10 @@ class NamedLearning(Learning):
         if not issubclass(self.kind, Lattice):
             return topology if isinstance(topology, Mixed) else Anyone(players)
         if not topology.space.is_grid:
-            raise InputError("A lattice does not fit the nodes of a graph. Give a graph or a file.")
+            raise InputError(
+                "A lattice does not fit players who are the nodes of a graph. Choose a random "
+                "graph, or give a network file."
+            )
         return self.kind(topology.shape[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -94,7 +98,7 @@ class LearningNetwork(Supplied, Learning):
         dropped = set(map(key, np.asarray(getattr(topology, "dropped", ())).tolist()))
         for node, degree in zip(self.nodes, self.graph.degrees.tolist(), strict=True):
             if key(node) not in positions and (degree or key(node) not in dropped):
-                raise self._misfit(f"has the node {show(node)}, which is no player", topology)
+                raise self._misfit(f"has the node {show(node)}, which is not a player", topology)
         numbers = np.array([positions.get(key(node), -1) for node in self.nodes])
         if len(lacking := np.setdiff1d(np.arange(len(players)), numbers)):
             raise self._misfit(f"lacks the player {show(players[lacking[0]])}", topology)
@@ -110,8 +114,12 @@ class LearningNetwork(Supplied, Learning):
 
     def _misfit(self, cause: str, topology: Topology) -> InputError:
         names = topology.space.describe_sites()
-        nodes = "the nodes of topology" if isinstance(topology, Network) else f"the nodes {names}"
-        return InputError(f"learning_topology {cause}. Give a graph with {nodes}, and no others.")
+        if isinstance(topology, Network):
+            names = f"of {spelled('topology')}"
+        return InputError(
+            f"{spelled('learning_topology')} {cause}. Give a graph with the nodes {names}, and no "
+            "others."
+        )
 
 
 def learning_choice(value: Any, read_as: frozenset[str]) -> Any:

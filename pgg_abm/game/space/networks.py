@@ -39,7 +39,10 @@ class Supplied:
         if len(pairs) == 0:
             raise InputError(f"{self.family} has no edges. Give a graph with at least one.")
         if pairs.min() < 0 or pairs.max() >= len(self.nodes):
-            raise InputError(f"{self.family} has an edge to a node that it does not list.")
+            raise InputError(
+                f"{self.family} has an edge to a node that it does not list. Add the node, or "
+                "remove the edge."
+            )
         if (loops := pairs[pairs[:, 0] == pairs[:, 1], 0]).size:
             raise InputError(
                 f"{self.family} links node {show(self.nodes[loops[0]])} to itself. Remove "

@@ -13,6 +13,7 @@ from typing import ClassVar
 from pgg_abm.errors import InputError
 from pgg_abm.game.space.topologies import Graph, Topology
 from pgg_abm.parameters import parameter
+from pgg_abm.spelling import spelled
 
 MAX_LINKS = 10**7
 
@@ -34,15 +35,27 @@ class RandomGraph(Topology):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        asked = f"A {self.name} graph of {self.players:,} players cannot have degree={self.degree}"
+        asked = (
+            f"A {self.name} graph of {self.players:,} players cannot have "
+            f"{spelled('degree', self.degree)}"
+        )
         if self.degree >= self.players:
-            raise InputError(f"{asked}: each has {self.players - 1:,} others. Lower degree.")
+            raise InputError(
+                f"{asked}: each player has only {self.players - 1:,} others to link to. Lower "
+                f"{spelled('degree')}."
+            )
         if self._is_even and self.degree % 2:
-            raise InputError(f"{asked}: {self._is_even}. Give an even degree.")
+            raise InputError(f"{asked}: {self._is_even}. Give an even {spelled('degree')}.")
         if isinstance(self, RandomRegular) and self.players * self.degree % 2:
-            raise InputError(f"{asked}: each link has two ends. Make players or degree even.")
+            raise InputError(
+                f"{asked}: each link has two ends, so players times degree must be even. Make "
+                f"{spelled('players')} or {spelled('degree')} even."
+            )
         if self.links // 2 > MAX_LINKS:
-            raise InputError(f"{asked}: the limit is {MAX_LINKS:,} links. Lower either.")
+            raise InputError(
+                f"{asked}: the limit is {MAX_LINKS:,} links. Lower {spelled('players')} or "
+                f"{spelled('degree')}."
+            )
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -8,6 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from pgg_abm.spelling import spelled
+
 
 @dataclass(frozen=True)
 class Space(ABC):
@@ -16,7 +18,6 @@ class Space(ABC):
     shape: tuple[int, ...]
 
     is_grid: ClassVar[bool]  # Then a site has a row and a column, and is drawn as a pixel.
-    how_to_shrink: ClassVar[str]  # This is the advice when a run does not fit in memory.
 
     @property
     def sites(self) -> int:
@@ -26,6 +27,10 @@ class Space(ABC):
     def coordinates(self) -> list[Hashable]:
         """Return the index of each site in such an array."""
         return list(np.ndindex(self.shape))
+
+    @abstractmethod
+    def how_to_shrink(self) -> str:
+        """Return the advice for a run that does not fit in memory."""
 
     @abstractmethod
     def describe(self) -> str:
@@ -39,10 +44,13 @@ class Space(ABC):
 class GridSpace(Space):
     """A square of L by L sites. A well-mixed population is kept and drawn as one too."""
 
-    is_grid, how_to_shrink = True, "Lower size."
+    is_grid = True
+
+    def how_to_shrink(self) -> str:
+        return f"Lower {spelled('size')}."
 
     def describe(self) -> str:
-        return f"size={self.shape[0]}"
+        return spelled("size", self.shape[0])
 
     def describe_sites(self) -> str:
         return f"0 to {self.sites - 1:,} or (row, column)"
@@ -51,7 +59,10 @@ class GridSpace(Space):
 class GraphSpace(Space):
     """The nodes of a graph, one after another."""
 
-    is_grid, how_to_shrink = False, "Take a smaller one."
+    is_grid = False
+
+    def how_to_shrink(self) -> str:
+        return "Use a smaller graph."
 
     def describe(self) -> str:
         return "The graph"

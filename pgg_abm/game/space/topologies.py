@@ -15,6 +15,7 @@ from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import Indices
 from pgg_abm.game.space.spaces import Space, space_of
 from pgg_abm.parameters import parameter
+from pgg_abm.spelling import spelled
 
 MAX_SIZE = 16_000  # eight neighbours each still fit a 32-bit index
 
@@ -130,7 +131,10 @@ class Honeycomb(Lattice, name="honeycomb"):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.size % 2:
-            raise InputError(f"size={self.size} cannot close a honeycomb. Give an even size.")
+            raise InputError(
+                f"{spelled('size', self.size)} is odd, so a honeycomb cannot wrap around at its "
+                f"edges. Give an even {spelled('size')}."
+            )
 
     def _neighbours(self) -> Indices:
         table = super()._neighbours()
@@ -176,12 +180,14 @@ class WellMixed(_Sized, Mixed, name="well-mixed"):
         super().__post_init__()
         if self.group_size > self.players or self.links >= 2**32:
             raise InputError(
-                f"group_size={self.group_size} is too large for size={self.size}. Lower it."
+                f"{spelled('group_size', self.group_size)} is too large for "
+                f"{spelled('size', self.size)}. Lower {spelled('group_size')}."
             )
         if self.links % 2:
             raise InputError(
-                f"group_size={self.group_size} cannot link up {self.players} players evenly. "
-                "Give an even size or an odd group_size."
+                f"{spelled('group_size', self.group_size)} cannot link up {self.players} players "
+                f"so that each has {self.degree} partners. Give an even {spelled('size')} or an "
+                f"odd {spelled('group_size')}."
             )
 
     @property

@@ -43,17 +43,18 @@ _EFFECTS = {
 }
 
 _OF_A_PLAYER = (
-    "Of a player, compiled code knows your class's fields and methods, and strategy, payoff, "
-    "public_good, neighbours, group, role_models, random, model, unique_id and cell.coordinate. "
-    "Declare any other number with state(...)."
+    "Of a player, compiled code can use only your class's fields and methods, and strategy, "
+    "payoff, public_good, neighbours, group, role_models, random, model, unique_id and "
+    "cell.coordinate. Declare any other number with state(...)."
 )
 _OF_THE_MODEL = (
-    "Of the model, compiled code knows the keywords, steps, cooperation, variance, mean_payoff, "
-    "the shares and the means of state. Make any other number a parameter of your player."
+    "Of the model, compiled code can read only the keywords, steps, cooperation, variance, "
+    "mean_payoff, the shares and the means of state. Make any other number a parameter of your "
+    "player."
 )
 _OF_A_CELL = (
-    "Of a cell, compiled code knows the coordinate on a lattice. Use self.neighbours, or "
-    "self.unique_id."
+    "Of a cell, compiled code can read only the coordinate, and only on a lattice. Use "
+    "self.neighbours, or self.unique_id."
 )
 
 # Python's own code for these distributions is compiled as it stands.

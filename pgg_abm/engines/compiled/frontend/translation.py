@@ -120,7 +120,7 @@ def _misplaced_in(body: Body, effects: Effects, inherits: bool) -> str:
         )
     # A pass holds one choice at a time: that of the player whose turn it is.
     if effects.has(Verb.CHOOSE, Verb.ADOPT, *[Verb.INHERIT] * inherits, on_others=True):
-        return "Another player's update is not compiled. Assign to its strategy instead."
+        return "A call that updates another player is not compiled. Assign to its strategy instead."
     homes = {Verb.CHOOSE: Body.STEP, Verb.ADOPT: Body.ADVANCE}
     if any(effects.has(verb) and body is not home for verb, home in homes.items()):
         return (
@@ -142,7 +142,7 @@ def _in_users_code(compile_error: CompileError, cls: type[Player]) -> CompileErr
         )
     culprit = next((name for name in changed if name in str(compile_error.source_line)), changed[0])
     advice = (
-        "Let each method take and return what Player's does, one number whichever way it goes, and "
-        "let neither produce nor play need its own result."
+        "Let each method take the same arguments as Player's and return the same kind of value in "
+        "every branch. Neither produce nor play may depend on its own result."
     )
     return CompileError(Dependencies(cls, culprit).start, advice)
