@@ -11,7 +11,7 @@ import numpy as np
 from processes import command
 from replicates import each
 from scipy.special import expit
-from timing import against, best_of, seconds, table, targets
+from timing import best_of, result, results, seconds, table
 
 import pgg_abm as pgg
 from pgg_abm.game.config.resolution import resolve
@@ -41,16 +41,13 @@ def boundary() -> str:
         found, taken = pgg.load_boundaries("out").iloc[0], pgg.load_results("out")["steps"].sum()
     # Of a grid with steps of 0.01 we count only the runs that survive, and so take every step.
     grid = (np.linspace(3.5, 4.2, 71) > found["high"]).sum() * replicates * steps
-    where = (
-        f"{found['value']:.4f} ({found['low']:.4f} to {found['high']:.4f}, {found['runs']} runs)"
-    )
-    return targets(
+    interval = f"{found['value']:.4f}, from {found['low']:.4f} to {found['high']:.4f}"
+    return results(
         [
-            against(
-                f"Distance from 3.744 of {where}", abs(found["value"] - 3.744), 0.01, "", most=True
-            ),
-            against("Time on two cores", took / 60, 3, " min", most=True),
-            against("Updates, over those of the grid", taken / grid, 0.2, most=True),
+            ("The boundary and its interval", interval),
+            result("Runs", found["runs"], ""),
+            result("Time on two cores", took, " s"),
+            result("Updates, as a share of those that the grid needs", 100 * taken / grid, "%"),
         ]
     )
 
@@ -68,15 +65,15 @@ def keeping() -> str:
     ):
         trials = {it: partial(seconds, partial(run, keywords, steps, it)) for it in (0, steps // 2)}
         without, averaged = best_of(15, trials).values()
-        rows.append(against(f"Cost of averages, {name}", averaged / without, 1.05, most=True))
+        rows.append(result(f"Cost of a run with averages, {name}", averaged / without))
     peaks = []
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for out, (steps, runs) in enumerate(((2000, 100), (20_000, 1000))):
             study = f"steps = {steps}\nreplicates = {runs}\nseries_every = 1\n[model]\nsize = 3"
             Path("study.toml").write_text(study)
             peaks.append(command("sweep", "study.toml", "--out", out, "--workers", 2).peak)
-    name = "Peak memory of the main process, with 800 MB of series over 8 MB"
-    return targets([*rows, against(name, peaks[1] / peaks[0], 1.2, most=True)])
+    name = "Memory with 800 MB of series, relative to 8 MB"
+    return results([*rows, result(name, peaks[1] / peaks[0])])
 
 
 def coverage() -> str:

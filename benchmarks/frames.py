@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 from playwright.sync_api import sync_playwright
-from timing import against, targets
+from timing import result, results
 
 # Note when each new picture in a given place has loaded, and when the user clicks.
 WATCH = """(selector) => {
@@ -174,14 +174,15 @@ def dashboard() -> str:
     app = Path(__file__).parent / "baselines" / "solaraviz_app.py"
     with opened("solara", "run", app, "--production", "--no-check-version") as (visit, _):
         theirs = stepping_rate(visit())
-    memory = f"Five tabs: the server's memory at minute 5 ({sizes[-1]:.0f} MiB) over minute 2"
-    rows = [
-        against("Frames a second, the paper's game", ours, 30, ""),
-        against("The same, three strategies", three, 30, ""),
-        against("The same, a graph of 1,000 nodes", graph, 15, ""),
-        against(f"Faster than SolaraViz ({theirs:.2g} frames a second)", ours / theirs, 10),
-        against("Until paint shows, worst of ten", paint, 150, " ms", most=True),
-        against("Five tabs: until Pause answers, worst of 25", pause, 1000, " ms", most=True),
-        against(memory, sizes[-1] / sizes[1], 1.1, most=True),
-    ]
-    return targets(rows)
+    return results(
+        [
+            result("Frames a second in the paper's game", ours, ""),
+            result("Frames a second with three strategies", three, ""),
+            result("Frames a second on a graph of 1,000 nodes", graph, ""),
+            result("Frames a second in Mesa's SolaraViz", theirs, ""),
+            result("Time until painting shows, at worst of ten tries", paint, " ms"),
+            result("With five tabs, time until Pause answers, at worst of 25", pause, " ms"),
+            result("With five tabs, the server's memory after five minutes", sizes[-1], " MiB"),
+            result("That memory, relative to the second minute", sizes[-1] / sizes[1]),
+        ]
+    )

@@ -7,7 +7,7 @@ import networkx as nx
 from kernels import IN_TURNS, ROUNDS, ours
 from paths import VOLUNTARY
 from players import printed
-from timing import against, best_of, table, targets
+from timing import best_of, result, results
 
 from pgg_abm import Game
 
@@ -45,17 +45,14 @@ def bytes_for_a_player(schedule: str, side: int = 4000) -> float:
 
 
 def games() -> str:
-    trials = {"voluntary": ours(STEPS, size=SIZE, **IN_TURNS, **VOLUNTARY)}
-    trials["a user's own voluntary game"] = ours(STEPS, size=SIZE, game=OwnVoluntary, **IN_TURNS)
-    trials["voluntary, synchronous"] = ours(STEPS, size=SIZE, **VOLUNTARY)
     hub = {"topology": nx.wheel_graph(1001), "mutation_rate": 0.01}
-    trials["eight strategies, a hub of 1,000 links"] = ours(50, game=Eight, **hub, **IN_TURNS)
-    cost = best_of(ROUNDS, trials)
+    asynchronous = {"size": SIZE, **IN_TURNS}
+    trials = {
+        "The voluntary game": ours(STEPS, **asynchronous, **VOLUNTARY),
+        "The same game as a class of your own": ours(STEPS, game=OwnVoluntary, **asynchronous),
+        "The voluntary game, synchronous": ours(STEPS, size=SIZE, **VOLUNTARY),
+        "Eight strategies around a hub of 1,000 links": ours(50, game=Eight, **hub, **IN_TURNS),
+    }
+    rows = [result(name, cost, " ns") for name, cost in best_of(ROUNDS, trials).items()]
     memory = max(map(bytes_for_a_player, ("synchronous", "asynchronous")))
-    own = cost["a user's own voluntary game"] / cost["voluntary"]
-    rows = [
-        against("Cost of a user's game, over the built-in", own, 1.1, most=True),
-        against("Memory for each player, L = 4000", memory, 16, " bytes", most=True),
-    ]
-    costs = table(("Case", "ns per update"), ((k, f"{v:,.1f}") for k, v in cost.items()))
-    return f"{targets(rows)}\n{costs}"
+    return results([*rows, result("Memory for each player, at L = 4000", memory, " bytes")])

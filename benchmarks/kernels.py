@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from baselines.plain_c import CLoop
 from baselines.plain_mesa import MesaModel, TunedPlayer
 from baselines.plain_numpy import run_numpy
 from matplotlib.figure import Figure
-from timing import against, best_of, seconds, targets
+from timing import best_of, result, seconds, table
 
 from pgg_abm import BenefitFunction, PairwiseRule, PublicGoodsModel
 
@@ -80,7 +81,7 @@ def batch(model_class: type, steps: int, runs: int) -> Trial:
     )
 
 
-def speed() -> str:
+def against_python() -> str:
     levels = (
         CLoop(100).run(400),
         run_numpy(100, 400),
@@ -94,37 +95,34 @@ def speed() -> str:
             "pgg-abm": ours(1000),
             "NumPy": in_numpy(100),
             "Mesa": in_mesa(2),
-            "Mesa that keeps its lists of neighbours": in_mesa(2, player=TunedPlayer),
-            "own benefit with np.tanh": ours(1000, benefit_function=Tanh()),
-            "own benefit with real powers": ours(500, benefit_function=Hill()),
-            "own rule with np.exp": ours(1000, update_rule=OwnFermi()),
+            "tuned Mesa": in_mesa(2, player=TunedPlayer),
         },
     )
-    cost |= best_of(
-        2,
+    in_batches = best_of(
+        2, {"pgg-abm": batch(PublicGoodsModel, 200, 20), "Mesa": batch(MesaModel, 200, 1)}
+    )
+    ratios = {
+        "Plain Mesa": cost["Mesa"] / cost["pgg-abm"],
+        "Mesa that keeps its lists of neighbours": cost["tuned Mesa"] / cost["pgg-abm"],
+        "Plain Mesa, with both in `batch_run`": in_batches["Mesa"] / in_batches["pgg-abm"],
+        "NumPy": cost["NumPy"] / cost["pgg-abm"],
+    }
+    return table(("The same game in", "Cost relative to pgg-abm"), starmap(result, ratios.items()))
+
+
+def own_formulas() -> str:
+    cost = best_of(
+        ROUNDS,
         {
-            "batch_run, pgg-abm": batch(PublicGoodsModel, 200, 20),
-            "batch_run, Mesa": batch(MesaModel, 200, 1),
+            "built-in": ours(1000),
+            "A benefit function with `np.tanh`": ours(1000, benefit_function=Tanh()),
+            "A benefit function with real powers": ours(500, benefit_function=Hill()),
+            "An update rule with `np.exp`": ours(1000, update_rule=OwnFermi()),
         },
     )
-
-    def ratio(name: str, slow: str, fast: str, bound: float, most: bool = False) -> Any:
-        return against(name, cost[slow] / cost[fast], bound, most=most)
-
-    rows = [
-        ratio("Faster than Mesa", "Mesa", "pgg-abm", 3000),
-        *(
-            against(f"Faster than {name}", cost[name] / cost["pgg-abm"], None)
-            for name in ("Mesa that keeps its lists of neighbours", "NumPy")
-        ),
-        ratio("Faster than Mesa within `batch_run`", "batch_run, Mesa", "batch_run, pgg-abm", 500),
-        *(
-            ratio(f"Cost of {name}, over the built-in", name, "pgg-abm", 3, True)
-            for name in cost
-            if name.startswith("own")
-        ),
-    ]
-    return targets(rows)
+    built_in = cost.pop("built-in")
+    rows = (result(name, own / built_in) for name, own in cost.items())
+    return table(("Your formula", "Cost of a run, relative to the built-in"), rows)
 
 
 def sizes(picture: Path) -> str:
@@ -145,4 +143,4 @@ def sizes(picture: Path) -> str:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.legend(frameon=False)
     figure.savefig(picture, dpi=110)
-    return f"![Cost of an update against lattice size](images/{picture.name})\n"
+    return f"![Cost of an update against lattice size](../images/{picture.name})\n"

@@ -12,7 +12,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pandas as pd
-from timing import against, best_of, seconds, table, targets
+from timing import best_of, result, results, seconds, table
 
 from pgg_abm import theory
 from pgg_abm.game.config.resolution import resolve
@@ -60,24 +60,21 @@ def peak(action: Callable[[], object]) -> int:
 
 
 def files() -> str:
-    rows, goals = [], []
+    rows, growth = [], []
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for form in FORMS:
             path = written(form, LINKS)
             trials = {"ours": partial(ours, path), "pandas": partial(baseline, path, form)}
             times = best_of(5, {name: partial(seconds, it) for name, it in trials.items()})
-            ratio = times["ours"] / times["pandas"]
-            rows.append((form, f"{times['ours']:.2f}", f"{times['pandas']:.2f}", ratio))
-        goals.append(against("Slowest form, over pandas", max(it[3] for it in rows), 3, most=True))
+            rows.append((form, f"{times['ours']:.2f}", f"{times['pandas']:.2f}"))
         for small in (LINKS // 10, LINKS):
             loads = {it: partial(ours, written("Two numbers", it)) for it in (small, 10 * small)}
             times = best_of(5, {it: partial(seconds, load) for it, load in loads.items()})
             peaks = [peak(it) for it in loads.values()]
-            name = f"of {10 * small:,} links over {small:,}"
-            goals.append(against(f"Time {name}", times[10 * small] / times[small], 12, most=True))
-            goals.append(against(f"Memory {name}", peaks[1] / peaks[0], 12, most=True))
-    heading = ("A million links", "Ours, s", "pandas and unique, s", "Ratio")
-    return table(heading, [(*it[:3], f"{it[3]:.1f}") for it in rows]) + "\n" + targets(goals)
+            name = f"for {10 * small:,} links, relative to {small:,}"
+            growth.append(result(f"Time {name}", times[10 * small] / times[small]))
+            growth.append(result(f"Memory {name}", peaks[1] / peaks[0]))
+    return table(("A million links", "pgg-abm, s", "pandas, s"), rows) + "\n" + results(growth)
 
 
 def thresholds() -> str:
@@ -88,11 +85,11 @@ def thresholds() -> str:
         for rule in ("death-birth", "birth-death")
     ]
     largest = partial(theory.critical_synergy, topology="scale-free", players=2500, rng=1)
-    return targets(
+    return results(
         [
-            against("Slowest of 1,000 nodes", max(map(seconds, solves)), 60, " s", most=True),
-            against("Memory at 1,000 nodes", peak(solves[0]) / 2**30, 2, " GiB", most=True),
-            against("At the limit of 2,500 nodes", round(seconds(largest)), None, " s"),
+            result("Time for 1,000 nodes, at most", max(map(seconds, solves)), " s"),
+            result("Memory for 1,000 nodes", peak(solves[0]) / 2**20, " MiB"),
+            result("Time at the limit of 2,500 nodes", round(seconds(largest)), " s"),
         ]
     )
 

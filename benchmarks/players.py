@@ -9,7 +9,7 @@ import tempfile
 import networkx as nx
 from baselines.plain_mesa import ReputablePlayer
 from kernels import IN_TURNS, MODELS, ROUNDS, in_c, in_mesa, ours
-from timing import against, best_of, table, targets
+from timing import best_of, result, results, table
 
 from pgg_abm import Player
 
@@ -78,35 +78,22 @@ def players() -> str:
     cost = best_of(
         ROUNDS,
         {
-            "C, scale-free graph": in_c(200, graph),
-            "C, scale-free graph, asynchronous": in_c(20, graph, **IN_TURNS),
-            "Mesa, reputation": in_mesa(2, player=ReputablePlayer),
-            "hand-written kernel": ours(1000),
-            "compiled `Player`": ours(500, agent_class=Unchanged),
-            "`Player`, scale-free graph": ours(200, topology=graph),
-            "`Player`, scale-free graph, asynchronous": ours(20, topology=graph, **IN_TURNS),
-            "`Player`, agents engine": ours(1, engine="agents"),
-            **{file: ours(200, agent_class=name) for file, name in LESSONS.items()},
+            "The paper's player": ours(1000),
+            "A subclass that changes nothing": ours(500, agent_class=Unchanged),
+            **{f"`{file}.py`": ours(200, agent_class=name) for file, name in LESSONS.items()},
+            "The paper's player on a scale-free graph": ours(200, topology=graph),
+            "That graph in plain C": in_c(200, graph),
+            "That graph, asynchronous": ours(20, topology=graph, **IN_TURNS),
+            "That graph, asynchronous, in plain C": in_c(20, graph, **IN_TURNS),
+            "The paper's player on the agents engine": ours(1, engine="agents"),
+            "The reputation lesson in plain Mesa": in_mesa(2, player=ReputablePlayer),
         },
     )
     cold, warm = first_steps()
-    kernels_lead = cost["compiled `Player`"] / cost["hand-written kernel"]
     rows = [
-        against(
-            "Reputation, faster than in Mesa", cost["Mesa, reputation"] / cost["reputation"], None
-        ),
-        against("Hand-written kernel, faster than the compiled `Player`", kernels_lead, 1.3),
-        *(
-            against(
-                f"`Player`, faster than C, {case}",
-                cost[f"C, {case}"] / cost[f"`Player`, {case}"],
-                1,
-            )
-            for case in ("scale-free graph", "scale-free graph, asynchronous")
-        ),
-        against("Compiling the slowest lesson", cold, 5, " s", most=True),
-        against("The same from the disk", round(warm, 2), None, " s"),
-        against("Memory for each number of state", bytes_for_a_number(), 16, " bytes", most=True),
+        result("Time to compile the slowest lesson", cold, " s"),
+        result("Time to load it from the disk", round(warm, 2), " s"),
+        result("Memory for each number of a player's state", bytes_for_a_number(), " bytes"),
     ]
-    costs = table(("Case", "ns per update"), ((k, f"{v:,.1f}") for k, v in cost.items()))
-    return f"{targets(rows)}\n{costs}"
+    costs = ((name, f"{nanoseconds:,.1f}") for name, nanoseconds in cost.items())
+    return f"{table(('Player', 'ns'), costs)}\n{results(rows)}"

@@ -13,10 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
-from releases import ROOT, source_of
-from timing import against, best_of, table, targets
-
-FIRST_RELEASE = "197c21f"
+from timing import best_of, result, results, table
 
 
 class Usage(NamedTuple):
@@ -43,22 +40,11 @@ def command(*arguments: object, status: int = 0) -> Usage:
     return python("-m", "pgg_abm", *arguments, status=status)
 
 
-def cold_starts() -> dict[str, float]:
-    """Time a run with an empty cache against the first release."""
-    with source_of(FIRST_RELEASE) as folder:
-
-        def cold(source: object, schedule: str) -> float:
-            with tempfile.TemporaryDirectory() as cache, contextlib.chdir(str(source)):
-                words = ("run", "--steps", 1000, "--schedule", schedule)
-                return python("-m", "pgg_abm", *words, NUMBA_CACHE_DIR=cache).seconds
-
-        ratios = {}
-        for name, schedule in (("", "synchronous"), (", asynchronous", "asynchronous")):
-            times = best_of(
-                3, {"now": partial(cold, ROOT, schedule), "then": partial(cold, folder, schedule)}
-            )
-            ratios[f"{name} ({times['now']:.1f} s)"] = times["now"] / times["then"]
-        return ratios
+def first_run(schedule: str) -> float:
+    """Time a run with an empty cache of compiled code."""
+    with tempfile.TemporaryDirectory() as cache:
+        words = ("run", "--steps", 1000, "--schedule", schedule)
+        return python("-m", "pgg_abm", *words, NUMBA_CACHE_DIR=cache).seconds
 
 
 def start_up() -> str:
@@ -71,23 +57,16 @@ def start_up() -> str:
         },
     )
     small, large = (command("run", "--size", size, "--steps", 10).peak for size in (10, 4000))
-    rows = [
-        against(
-            "A warm run of 1,000 steps, beyond importing its dependencies",
-            times["run"] - times["imports"],
-            0.7,
-            " s",
-            most=True,
-        ),
-        *(
-            against(f"A cold run{name}, over that of {FIRST_RELEASE}", ratio, 1, most=True)
-            for name, ratio in cold_starts().items()
-        ),
-        against(
-            "Memory for each player, L = 4000", (large - small) / 4000**2, 48, " bytes", most=True
-        ),
-    ]
-    return targets(rows)
+    cold = best_of(3, {name: partial(first_run, name) for name in ("synchronous", "asynchronous")})
+    warm = times["run"] - times["imports"]
+    return results(
+        [
+            result("The very first run", cold["synchronous"], " s"),
+            result("The very first run, asynchronous", cold["asynchronous"], " s"),
+            result("A later run, beyond the time to import Mesa and Numba", warm, " s"),
+            result("Memory for each player, at L = 4000", (large - small) / 4000**2, " bytes"),
+        ]
+    )
 
 
 def time_in_runs(store: Path) -> tuple[float, int]:
@@ -110,35 +89,21 @@ def sweeps() -> str:
     few, many = (
         sweep(f"{tiny}cost = {{start = 0, stop = 1, num = {it}}}", 2)[0] for it in (1000, 10_000)
     )
-    rows = [
-        against(
-            f"Two workers over one, {runs:,} runs in {one.seconds:.0f} s",
-            one.seconds / two.seconds,
-            1.8,
-        ),
-        against(
-            f"The command's time beyond that of its runs of {1000 * inside / runs:.0f} ms",
-            100 * (one.seconds / inside - 1),
-            5,
-            "%",
-            most=True,
-        ),
-        against(
-            "Main process's memory, 100,000 tiny runs over 10,000",
-            many.peak / few.peak,
-            1.05,
-            most=True,
-        ),
-    ]
-    return targets(rows)
+    gain, overhead = one.seconds / two.seconds, 100 * (one.seconds / inside - 1)
+    run_length = f"{1000 * inside / runs:.0f} ms"
+    return results(
+        [
+            result(f"Gain from a second worker, for {runs:,} runs", gain),
+            result(f"Time that the sweep adds to runs of {run_length}", overhead, "%"),
+            result("Memory for 100,000 runs, relative to 10,000", many.peak / few.peak),
+        ]
+    )
 
 
 def reproduction() -> str:
     with tempfile.TemporaryDirectory() as folder:
         whole = command("reproduce", "--out", folder, "--workers", 2).seconds
-        inside = sum(time_in_runs(store)[0] for store in Path(folder).glob("*/results.sqlite"))
-    name = f"Time, {100 * inside / 2 / whole:.0f}% of it within the runs"
-    return targets([against(name, whole / 60, 5, " min", most=True)])
+    return results([result("The quick reproduction of the paper", whole / 60, " min")])
 
 
 def growth() -> str:
@@ -184,7 +149,5 @@ def growth() -> str:
             ("sweep", "huge.toml", "--dry-run"),
         ]
         slowest = max(command(*words, status=2).seconds for words in past)
-    refusal = against(
-        "Slowest refusal of a size, file or study past its limit", slowest, 1, " s", most=True
-    )
-    return table(("Input", "As given", "Ten times that"), rows) + "\n" + targets([refusal])
+    refusal = result("Time to refuse a size, file or study past its limit, at most", slowest, " s")
+    return table(("Input", "At that size", "At ten times that"), rows) + "\n" + results([refusal])

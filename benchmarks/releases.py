@@ -1,6 +1,7 @@
-"""Today's code against a release's, which git supplies.
+"""Compares the speed of the working copy with that of a commit, which git supplies.
 
-Run as a script, this file times the paths whose names it reads, on whichever package it imports.
+Run `python benchmarks/releases.py COMMIT` after a change to an engine. Without a commit, this file
+times the models whose names it reads, on whichever package it imports.
 """
 
 import contextlib
@@ -20,12 +21,11 @@ from games import Eight
 from kernels import IN_TURNS, MODELS, ROUNDS, Hill, OwnFermi, Tanh, Trial, batch, ours
 from paths import AGAINST_CAREFUL, AGAINST_PLAIN, STEPS, VOLUNTARY
 from players import LESSONS, Unchanged
-from timing import against, best_of, machine, seconds, table
+from timing import best_of, machine, result, seconds, table
 
 from pgg_abm import PublicGoodsModel
 
 ROOT = Path(__file__).resolve().parent.parent
-LAST_RELEASE = "0521f4e"
 _PROCESSES = 3  # The same code can be a fifth slower throughout one process than in another.
 
 
@@ -38,9 +38,10 @@ def source_of(commit: str) -> Iterator[Path]:
         yield Path(folder)
 
 
-def against_the_last_release() -> str:
+def compared_with(commit: str) -> str:
+    """Return a table of what each model costs now, relative to its cost at a commit."""
     rows = []
-    with source_of(LAST_RELEASE) as folder, contextlib.ExitStack() as stack:
+    with source_of(commit) as folder, contextlib.ExitStack() as stack:
         before, now = (
             itertools.cycle([stack.enter_context(_timer(source)) for _ in range(_PROCESSES)])
             for source in (folder, ROOT)
@@ -48,12 +49,8 @@ def against_the_last_release() -> str:
         for name in _trials():
             timers = {"before": partial(_time, before, name), "now": partial(_time, now, name)}
             cost = best_of(2 * _PROCESSES if "1600" in name else ROUNDS, timers)
-            rows.append(against(name, cost["now"] / cost["before"], 1.1, most=True))
-    return (
-        table(("Path", f"Cost over that at {LAST_RELEASE}", "Target", "Met"), rows)
-        + "\n"
-        + machine()
-    )
+            rows.append(result(name, cost["now"] / cost["before"]))
+    return table(("Model", f"Cost relative to {commit}"), rows) + "\n" + machine()
 
 
 def _trials() -> dict[str, Trial]:
@@ -64,12 +61,12 @@ def _trials() -> dict[str, Trial]:
     return {
         **{
             name: ours(100 if "schedule" in keywords else 1000, **keywords)
-            for name, (keywords, _) in AGAINST_PLAIN.items()
+            for name, keywords in AGAINST_PLAIN.items()
         },
         **{
             f"{name}, asynchronous, L = {size}": ours(steps, size=size, **IN_TURNS, **keywords)
             for size, steps in STEPS.items()
-            for name, (keywords, *_) in AGAINST_CAREFUL.items()
+            for name, (keywords, _) in AGAINST_CAREFUL.items()
         },
         "`voluntary`, synchronous": ours(200, size=200, **VOLUNTARY),
         "Eight strategies on a hub": ours(50, game=Eight, **hub, **IN_TURNS),
@@ -108,7 +105,14 @@ def _time(timers: Iterator[subprocess.Popen[str]], name: str) -> float:
     return float(cast(IO[str], timer.stdout).readline())
 
 
-if __name__ == "__main__":
+def _serve_timings() -> None:
     trials = _trials()
     for line in sys.stdin:
         print(trials[line.strip()](), flush=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        print(compared_with(sys.argv[1]))
+    else:
+        _serve_timings()

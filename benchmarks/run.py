@@ -12,7 +12,6 @@ import networks
 import paths
 import players
 import processes
-import releases
 from timing import machine, report
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -21,10 +20,11 @@ if __name__ == "__main__":
     folder = DOCS / "images" if "--write" in sys.argv else Path(tempfile.gettempdir())
     sections = {
         "machine": machine,
-        "paths": paths.paths,
+        "continuous": paths.continuous,
+        "named": paths.named,
         "scaling": paths.scaling,
-        "last-release": releases.against_the_last_release,
-        "speed": kernels.speed,
+        "python": kernels.against_python,
+        "formulas": kernels.own_formulas,
         "players": players.players,
         "games": games.games,
         "sizes": lambda: kernels.sizes(folder / "cost-against-size.png"),
@@ -38,4 +38,4 @@ if __name__ == "__main__":
         "thresholds": networks.thresholds,
         "dashboard": frames.dashboard,
     }
-    report(DOCS / "benchmarks.md", sections)
+    report(DOCS / "background" / "benchmarks.md", sections)

@@ -7,7 +7,7 @@ import numpy as np
 from timing import table
 
 from pgg_abm import PublicGoodsModel
-from pgg_abm.engines.stopping import STOP_RULE, Stationarity
+from pgg_abm.engines.stopping import Stationarity
 
 CLASSIC = {
     "benefit_function": "linear",
@@ -16,7 +16,6 @@ CLASSIC = {
     "initial": "binary",
     "schedule": "asynchronous",
 }
-RULES = (1, STOP_RULE)
 RESOLUTION = 0.01
 _STEPS_PER_COST = 10
 
@@ -77,18 +76,18 @@ def history(keywords: dict[str, Any], seed: int, steps: int) -> tuple[np.ndarray
     return np.array(series["cooperation"]), np.array(series["variance"])
 
 
-def verdicts(keywords: dict[str, Any], seed: int, steps: int) -> list[tuple[int, bool, bool]]:
-    """Return for each rule the step at which it ends, and whether it is wrong or never ends."""
+def verdict(keywords: dict[str, Any], seed: int, steps: int) -> tuple[int, bool, bool]:
+    """Return the step at which the rule ends a run, and whether it is wrong or never ends it."""
     level, variance = history(keywords, seed, steps)
     mutates, last = keywords.get("mutation_rate", 0) > 0, len(level) - 1
     lost = level[-1] in (0, 1)
     late = level[last // 2 :]
 
-    def stop(rule: int) -> int | None:
+    def stop() -> int | None:
         watcher, step = Stationarity(), 0
         while (check := watcher.next_check(step)) <= last and variance[check] > 0:
             watcher.watch(step, level[step + 1 : check + 1])
-            if watcher.reached(variance[step := check], mutates, rule):
+            if watcher.reached(variance[step := check], mutates):
                 return step
         return None
 
@@ -98,18 +97,14 @@ def verdicts(keywords: dict[str, Any], seed: int, steps: int) -> list[tuple[int,
         off = abs(level[step // 2 : step].mean() - late.mean())
         return bool(lost or off > RESOLUTION + late.std())
 
-    return [
-        (step, is_wrong(step), False) if (step := stop(rule)) else (last, False, not lost)
-        for rule in RULES
-    ]
+    return (step, is_wrong(step), False) if (step := stop()) else (last, False, not lost)
 
 
 def stop_rule() -> str:
     rows = []
     for name, kind in KINDS.items():
         runs = [(case, seed, kind.steps) for case in kind.cases for seed in range(kind.seeds)]
-        found = np.array(list(loky.get_reusable_executor().map(verdicts, *zip(*runs, strict=True))))
-        steps, wrong, endless = found.transpose(2, 1, 0)
-        cells = (wrong.sum(axis=1), steps.mean(axis=1), endless.sum(axis=1))
-        rows.append((name, len(runs), *(f"{new:,.0f} ({old:,.0f})" for old, new in cells)))
+        found = np.array(list(loky.get_reusable_executor().map(verdict, *zip(*runs, strict=True))))
+        steps, wrong, endless = found.T
+        rows.append((name, len(runs), wrong.sum(), f"{steps.mean():,.0f}", endless.sum()))
     return table(("Kind of run", "Runs", "Wrong", "Mean steps", "No verdict"), rows)

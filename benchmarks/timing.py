@@ -25,21 +25,9 @@ def best_of(rounds: int, trials: Mapping[str, Callable[[], float]]) -> dict[str,
     return {name: min(result[name] for result in results) for name in trials}
 
 
-def against(
-    name: str, value: float, bound: float | None, unit: str = "x", *, most: bool = False
-) -> Row:
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    if bound is None:
-        return name, shown + unit, "", ""
-    met = value <= bound if most else value >= bound
-    if shown == f"{bound:,g}":  # Rounding would hide on which side of the target it lies.
-        shown = f"{value:,.3f}"
-    return (
-        name,
-        shown + unit,
-        f"{'≤' if most else '≥'} {bound:,g}{unit}",
-        "yes" if met else "**no**",
-    )
+def result(name: str, value: float, unit: str = " times") -> Row:
+    """Return a row for `results`, with the value rounded to what a benchmark can tell."""
+    return name, (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit
 
 
 def table(heading: Row, rows: Iterable[Row]) -> str:
@@ -47,8 +35,8 @@ def table(heading: Row, rows: Iterable[Row]) -> str:
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
 
 
-def targets(rows: Iterable[Row]) -> str:
-    return table(("Figure", "Measured", "Target", "Met"), rows)
+def results(rows: Iterable[Row]) -> str:
+    return table(("What we measured", "Result"), rows)
 
 
 def machine() -> str:

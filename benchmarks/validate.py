@@ -170,4 +170,7 @@ if __name__ == "__main__":
         experiments.coverage,
         *named_games.CHECKS,
     )
-    report(ROOT / "docs" / "validation.md", {it.__name__.replace("_", "-"): it for it in checks})
+    report(
+        ROOT / "docs" / "background" / "validation.md",
+        {it.__name__.replace("_", "-"): it for it in checks},
+    )

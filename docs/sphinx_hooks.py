@@ -53,7 +53,9 @@ def write_formula(writer: HTML5Translator, formula: nodes.math | nodes.math_bloc
     if isinstance(formula, nodes.math):
         writer.body.append(convert(formula.astext()))
     else:
-        writer.body.append(f'<div class="formula">{convert(formula.astext(), display="block")}</div>')
+        writer.body.append(
+            f'<div class="formula">{convert(formula.astext(), display="block")}</div>'
+        )
     raise nodes.SkipNode
 
 
