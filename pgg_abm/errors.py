@@ -11,7 +11,7 @@ from typing import SupportsInt
 
 
 class InputError(ValueError):
-    """A value, file or request that cannot be used. The message names the cause and the fix."""
+    """A value, file or request cannot be used. The message says why, and what to do."""
 
 
 class KeywordError(InputError, TypeError):

@@ -25,10 +25,29 @@ def parameter(
     slider: tuple[float, float] | None = None,
     kw_only: bool = False,
 ) -> Any:
-    """Declare a dataclass field with a help text and the values that it allows.
+    """Declare a parameter of your class, which has one value for all players.
 
-    `low` and `high` are inclusive; infinity is refused unless it is a bound. `slider` is the
-    range that a dashboard shows, where that is narrower than the allowed one.
+    It becomes a keyword of the model, a flag, a possible axis of a sweep, and a control in the
+    dashboard.
+
+    Args:
+        default: The value that applies unless the user gives another.
+        help: A few words that say what the parameter means.
+        low: The lowest value that is allowed.
+        high: The highest value that is allowed. Infinity is refused unless it is one of the bounds.
+        choices: The only values that a text parameter may have.
+        slider: The range of the dashboard's slider, if it should be narrower than what is allowed.
+        kw_only: Whether a dataclass takes this field only as a keyword argument.
+
+    Returns:
+        A declaration to assign in the body of the class.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> class Taxed(pgg.Player, name="taxed"):
+        ...     tax: float = pgg.parameter(0.1, "Share of a payoff that is lost", low=0, high=1)
+        >>> pgg.PublicGoodsModel(agent_class="taxed", tax=0.3, size=5, engine="agents").tax
+        0.3
     """
     details = {"help": help, "low": low, "high": high, "choices": choices, "slider": slider}
     return dataclasses.field(default=default, kw_only=kw_only, metadata={"parameter": details})

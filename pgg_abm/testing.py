@@ -39,8 +39,16 @@ _PAYOFFS = (-1e3, -2.0, 0.0, 0.5, 0.5 + 1e-9, 3.0, 1e3)
 def check_benefit_function(
     function: BenefitFunction, group_sizes: Sequence[int] = (2, 5, 9)
 ) -> None:
-    """Check that B is finite from S = 0 to N, depends on its arguments alone, compiles to the
-    same values, and gives one trajectory on both engines and through a checkpoint."""
+    """Check a benefit function, and raise an AssertionError if it has a fault.
+
+    It must be finite for every total from 0 to N, depend on its arguments alone, and give the same
+    values when it is compiled. A run with it must take the same course on both engines, and through
+    a checkpoint.
+
+    Args:
+        function: An instance of your class.
+        group_sizes: The sizes N of the groups to try.
+    """
     _require_instance(function, BenefitFunction)
     with _as_assertion():
         formula = Formula(function)
@@ -53,8 +61,15 @@ def check_benefit_function(
 
 
 def check_update_rule(rule: UpdateRule) -> None:
-    """Check that a rule returns values in [0, 1], depends on its arguments alone, keeps the
-    promise of `copies_only`, and gives one trajectory on both engines and through a checkpoint."""
+    """Check an update rule, and raise an AssertionError if it has a fault.
+
+    It must return values from 0 to 1, and depend on its arguments alone. If it says `copies_only`,
+    it must leave a uniform population as it is. A run with it must take the same course on both
+    engines, and through a checkpoint.
+
+    Args:
+        rule: An instance of your class.
+    """
     _require_instance(rule, UpdateRule)
     with _as_assertion():
         formula = Formula(rule) if has_formula(rule) else None
@@ -82,9 +97,16 @@ def check_update_rule(rule: UpdateRule) -> None:
 
 
 def check_game(game: Game, group_sizes: Sequence[int] = (2, 4, 5, 7, 9)) -> None:
-    """Check a game's names and contributions, that its payoff is finite in every group of these
-    sizes and depends on its arguments alone, and that it gives one trajectory on both engines and
-    through a checkpoint."""
+    """Check a game, and raise an AssertionError if it has a fault.
+
+    Its names and contributions must be valid. Its payoff must be finite in every group, and depend
+    on its arguments alone. A run with it must take the same course on both engines, and through a
+    checkpoint.
+
+    Args:
+        game: An instance of your class.
+        group_sizes: The sizes of the groups to try.
+    """
     _require_instance(game, Game)
     with _as_assertion():
         if names := names_of(type(game)):
@@ -100,10 +122,16 @@ def check_game(game: Game, group_sizes: Sequence[int] = (2, 4, 5, 7, 9)) -> None
 
 
 def check_player(agent_class: type | str, *, compiled: bool = True, **keywords: Any) -> None:
-    """Check that a class of players compiles, unless `compiled` is False, and that under both
-    schedules it gives one trajectory on both engines and through a checkpoint.
+    """Check a class of players, and raise an AssertionError if it has a fault.
 
-    `keywords` are the model's, such as the class's parameters; size is 6 unless given.
+    The class must compile. Under each schedule, a run with it must take the same course on both
+    engines, and through a checkpoint.
+
+    Args:
+        agent_class: Your class, or its name.
+        compiled: Give False if the class is not meant to compile.
+        **keywords: Keywords of the model, such as the parameters of your class. The size is 6
+            unless you give another.
     """
     keywords = {**keywords, "agent_class": agent_class}
     compiled = compiled and keywords.pop("engine", "") != "agents"

@@ -17,6 +17,7 @@ from pgg_abm.game.space.structure import count_parts
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
 from pgg_abm.progress import progress_bar
+from pgg_abm.spelling import spelled
 
 _TRIALS = Parameter("trials", int, 1000, low=1, high=10**9)
 _CONFIDENCE = 0.95
@@ -32,10 +33,21 @@ _FIRST, _SECOND = _LeftOut(1.0), _LeftOut(0.0)
 
 @dataclass(frozen=True)
 class Fixation:
-    """Estimates with their 95% intervals, `_low` to `_high`.
+    """How often, and how soon, a single mutant took over.
 
-    `time` is the mean number of whole steps in the trials where the mutant took over. Trials
-    `undecided` at max_steps count as lost, and as won for `probability_high`. `neutral` is 1 / n.
+    Attributes:
+        probability: The share of trials in which the mutant took over.
+        probability_low: The lower end of its 95% interval.
+        probability_high: The upper end of that interval. Only here do undecided trials count as
+            won.
+        time: The mean number of whole steps in the trials in which the mutant took over.
+        time_low: The lower end of its 95% interval.
+        time_high: The upper end of that interval.
+        neutral: One over the number of players, which is a neutral mutant's probability.
+        trials: The number of trials.
+        fixed: The number of trials in which the mutant took over.
+        undecided: The number of trials in which both strategies were left at `max_steps`.
+        seed: The seed that repeats the measurement.
     """
 
     probability: float
@@ -61,42 +73,64 @@ def fixation(
     progress: bool = False,
     **keywords: Any,
 ) -> Fixation:
-    """Put one mutant on a random site, and run until it has died out or taken over, many times.
+    """Measure how often a single mutant, on a random site, takes over the population.
 
-    `keywords` are the model's, with size=10 unless given. Imitation is exact. In a game with named
-    strategies, the mutant has the first and the residents the second, unless you name others. All
-    trials share the one random graph that `rng` gives.
+    Args:
+        mutant: The mutant's strategy. In a game with named strategies, the default is the first.
+        resident: The strategy of all other players. With named strategies, the default is the
+            second.
+        trials: The number of independent runs.
+        max_steps: The step at which a trial ends as undecided.
+        rng: The seed. On a random graph, all trials use the graph that this seed gives.
+        progress: Whether to show a progress bar.
+        **keywords: Keywords of the model. The size is 10 unless you give another, and strategies
+            are copied exactly.
+
+    Returns:
+        The fixation probability and the mean time, each with its interval.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> neutral = pgg.fixation(size=4, benefit=0, cost=0, rng=1)
+        >>> neutral.probability_low < 1 / 16 < neutral.probability_high
+        True
     """
     if "initial" in keywords:
-        raise InputError("initial is set by mutant and resident here. Leave it out.")
+        raise InputError(
+            f"{spelled('initial')} is set by {spelled('mutant')} and {spelled('resident')} here. "
+            "Leave it out."
+        )
     keywords = with_links_read(keywords)
     space = strategy_space_for(keywords)
     mutant = 0 if mutant is _FIRST and space.is_named else space.read(mutant, "mutant")
     resident = 1 if resident is _SECOND and space.is_named else space.read(resident, "resident")
     trials, max_steps, seed = _TRIALS.check(trials), MAX_STEPS.check(max_steps), make_seed(rng)
     if abs(mutant - resident) < 1e-6:
-        neutral = "For neutral drift, set benefit=0 and cost=0."
+        neutral = (
+            f"For neutral drift, set {spelled('benefit', 0)} and {spelled('cost', 0)} instead."
+        )
         fix = "Name two strategies." if space.is_named else neutral
-        raise InputError(f"mutant and resident are both {space.text_of(mutant)}. {fix}")
+        raise InputError(f"The mutant and the resident are both {space.text_of(mutant)}. {fix}")
     keywords = with_defaults(keywords, size=10, imitation_error=0.0)
     settings = resolve({**keywords, "initial": resident})
     simulation = simulation_for(settings, seed)
     if not simulation.rests_when_uniform:
         raise InputError(
             f"Fixation needs players who only copy, and {type(settings.agent_class).__name__} can "
-            "still change when all hold one strategy."
+            "still change when all hold one strategy. Use a class without its own imitate, step, "
+            "advance, after_step or inherited state."
         )
     is_exact = space.is_copied_exactly(settings.update_rule.imitation_error)
     if not (simulation.can_fixate and is_exact):
         raise InputError(
-            "Fixation needs a rule that only copies, with imitation_error=0 and mutation_rate=0. "
-            "In your own UpdateRule, set copies_only = True."
+            f"Fixation needs a rule that only copies, with {spelled('imitation_error', 0)} and "
+            f"{spelled('mutation_rate', 0)}. In your own UpdateRule, set copies_only = True."
         )
     learning = simulation.structure.learning
     if (parts := count_parts(learning)) > 1:
         cause = f"The population falls into {parts:,} parts, so no mutant can take over."
         if learning is not settings.topology:
-            raise InputError(f"{cause} Take a connected one: more links, or another seed.")
+            raise InputError(f"{cause} Give it more links, or try another seed.")
         warnings.warn(f"{cause} Trials that win a part will be undecided.", stacklevel=2)
     strategies, generator = simulation.strategies, np.random.default_rng(seed)
     chunk = max(1, min(_CHUNK_UPDATES // len(strategies), 4096))

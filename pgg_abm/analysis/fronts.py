@@ -28,10 +28,13 @@ _STEPS = Parameter("steps", int, 200, low=1, high=10**9)
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """A front over time, for as long as it lasted.
+    """The course of a front, for as long as it lasted.
 
-    Positions count columns and go on past the periodic boundary. Roughness is the standard
-    deviation of the position over the rows. Speed is in sites per step, positive to the right.
+    Attributes:
+        steps: The steps at which the front was found.
+        positions: Its mean position at each of them, in columns. The count goes on past the edge of
+            the lattice.
+        roughness: The standard deviation of its position over the rows, at each of those steps.
     """
 
     steps: Array
@@ -40,7 +43,7 @@ class Front:
 
     @property
     def speed(self) -> float:
-        """The mean speed from the first record to the last. It is NaN with fewer than two."""
+        """The mean speed to the right, in columns per step. It is NaN with under two positions."""
         if len(self.steps) < 2:
             return math.nan
         return float((self.positions[-1] - self.positions[0]) / (self.steps[-1] - self.steps[0]))
@@ -56,7 +59,15 @@ class Front:
 
 
 class FrontSpeed(NamedTuple):
-    """Means over replicates, with standard errors. Roughness is that at the end."""
+    """The speed and roughness of a front, as means over several runs.
+
+    Attributes:
+        speed: How fast the invader advances, in columns per step. It is negative if the invader
+            loses ground.
+        speed_error: The standard error of the speed.
+        roughness: The standard deviation of the front's position over the rows, at the end.
+        roughness_error: The standard error of the roughness.
+    """
 
     speed: float
     speed_error: float
@@ -69,13 +80,16 @@ class FrontTracker:
 
     def __init__(self, left: float, right: float, first: Floats) -> None:
         if isinstance(left, str) or isinstance(right, str):
-            raise InputError("Snapshots hold positions. Give model.game.strategies.index(name).")
+            raise InputError(
+                "Snapshots hold the strategies as numbers, not names. For each side, give "
+                "model.game.strategies.index(name)."
+            )
         if np.ndim(first) != 2:
-            raise InputError("Fronts need snapshots of a lattice.")
+            raise InputError("Fronts need snapshots of a lattice, and these are not.")
         if are_empty(first).any():
             raise InputError(_NO_GAPS)
         if left == right:
-            raise InputError(f"A front needs two strategies, but both are {left:g}.")
+            raise InputError(f"A front needs two strategies, but both are {left:g}. Change one.")
         # Imitation error blurs the strategies, so a player counts as the nearest of them.
         present = np.unique(first)
         others = present[~np.isclose(present, left) & ~np.isclose(present, right)]
@@ -125,10 +139,18 @@ class FrontTracker:
 
 
 def track_front(snapshots: Mapping[int, Floats], left: float, right: float) -> Front:
-    """Follow the front with strategy `left` on its left through `model.snapshots`.
+    """Follow the front between two stripes through the snapshots of a run.
 
-    Each strategy must form one stripe, and the front may move less than half the lattice
-    between snapshots. The record ends when either stripe is too thin to have an inside.
+    Each strategy must form one stripe, and the front must move less than half the lattice between
+    two snapshots. The front ends when either stripe has become too thin.
+
+    Args:
+        snapshots: The strategies by step, as in `model.snapshots`.
+        left: The strategy on the left of the front. Give a named strategy by its number.
+        right: The strategy on its right.
+
+    Returns:
+        The position and roughness of the front at each snapshot, and its speed.
     """
     steps = sorted(snapshots)
     if not steps:
@@ -153,9 +175,24 @@ def front_speed(
     rng: object = 0,
     **keywords: Any,
 ) -> FrontSpeed:
-    """Measure how fast `invader` advances into `resident`, from two stripes; negative if it yields.
+    """Measure how fast one strategy advances into another, from a start with two stripes.
 
-    `keywords` are the model's, with size=200 and imitation_error=0 unless given.
+    Args:
+        invader: The strategy whose advance counts as positive.
+        resident: The other strategy.
+        steps: The length of each run.
+        replicates: The number of runs.
+        rng: The seed.
+        **keywords: Keywords of the model. The size is 200 and the imitation error 0, unless you
+            give others.
+
+    Returns:
+        The mean speed and roughness, with their standard errors.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> pgg.front_speed(0.55, 0.1, steepness=10, size=60, steps=40).speed > 0
+        True
     """
     if taken := keywords.keys() & {"initial", "stripes"}:
         raise InputError(f"{min(taken)} is set by the two strategies here. Leave it out.")
@@ -190,9 +227,15 @@ def front_speed(
 def invasion_matrix(
     strategies: Iterable[float | str], **options: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the speeds of each row's strategy into each column's, and their standard errors.
+    """Measure the speed of the front between every pair of some strategies.
 
-    `options` are those of `front_speed`.
+    Args:
+        strategies: The strategies to compare.
+        **options: Further arguments of `front_speed`, including keywords of the model.
+
+    Returns:
+        Two tables, with a row for each invader and a column for each resident. The first has the
+        speeds, and the second has their standard errors.
     """
     values = list(dict.fromkeys(strategies))
     rows, columns = pd.Index(values, name="invader"), pd.Index(values, name="resident")

@@ -15,12 +15,16 @@ from pgg_abm.errors import FormulaError, InputError
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+_OUT_OF_MEMORY = "The machine is out of memory. Use fewer players, or fewer workers."
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__)
 def command() -> None:
-    """The spatial public goods game with continuous strategies."""
+    """Simulate the spatial public goods game.
+
+    Run pgg-abm COMMAND --help to see a command's flags and an example.
+    """
 
 
 for _subcommand in (
@@ -52,7 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
         error.show()
         status = error.exit_code
     except (InputError, FormulaError, OSError, MemoryError) as error:
-        click.echo(f"Error: {str(error) or 'out of memory'}", err=True)
+        click.echo(f"Error: {str(error) or _OUT_OF_MEMORY}", err=True)
         user_errors = (ValueError, FileExistsError, NotADirectoryError, PermissionError)
         status = _BAD_INPUT if isinstance(error, user_errors) else 1
     except (click.Abort, KeyboardInterrupt) as error:

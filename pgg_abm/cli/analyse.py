@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 
 @click.command(cls=options.ModelCommand, run_keys=("seed",))
 @options.model_file_argument
-@click.option("--plot", type=options.PATH, metavar="FILE", help="Write an invasibility plot.")
+@click.option(
+    "--plot",
+    type=options.PATH,
+    metavar="FILE",
+    help="Draw which mutants invade which residents, into this file.",
+)
 @options.overwrite_option
 @options.json_option
 def predict(
@@ -26,7 +31,15 @@ def predict(
     as_json: bool,
     flags: dict[str, str],
 ) -> None:
-    """Predict the level of cooperation, or the critical synergy, without simulating."""
+    """Predict the outcome of a model without simulating.
+
+    For the continuous game, this prints the levels at which cooperation can settle. For named
+    strategies, it prints the rest points. For the classic game, it adds the critical synergy.
+
+    \b
+    Example:
+      pgg-abm predict --steepness 2 --threshold 2 --cost 0.3
+    """
     from pgg_abm import theory
 
     keywords, length = options.read_model(model_file, flags)
@@ -73,8 +86,8 @@ def _print_outcome(prediction: "Prediction", values: dict[str, Any]) -> None:
 @click.command(cls=options.ModelCommand, run_keys=("seed", "max_steps"))
 @options.model_file_argument
 @click.option("--mutant", help="The one mutant's strategy.  [default: 1, or the game's first]")
-@click.option("--resident", help="Everyone else's.  [default: 0, or the game's second]")
-@click.option("--trials", default=1000, show_default=True, help="Independent runs.")
+@click.option("--resident", help="The other players' strategy.  [default: 0, or the game's second]")
+@click.option("--trials", default=1000, show_default=True, help="The number of independent runs.")
 @options.json_option
 def fixation(
     model_file: Path | None,
@@ -84,7 +97,14 @@ def fixation(
     as_json: bool,
     flags: dict[str, str],
 ) -> None:
-    """Measure how often, and how soon, one mutant takes over."""
+    """Measure how often, and how soon, one mutant takes over.
+
+    Here the size is 10 and the imitation error is 0, unless you give others.
+
+    \b
+    Example:
+      pgg-abm fixation --mutant 0.6 --resident 0.5 --size 5
+    """
     keywords, length = options.read_model(model_file, flags)
     from pgg_abm.analysis.fixation import fixation
 

@@ -19,25 +19,43 @@ from pgg_abm.cli.sweep import resumable
     required=True,
     help="The parameter to search along, and its range.",
 )
-@click.option("--of", default="cooperation", show_default=True, help="The measure that survives.")
-@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The results' folder.")
-@click.option("--above", type=float, metavar="X", help="A run survives if it ends above this.")
+@click.option(
+    "--of", default="cooperation", show_default=True, help="The measure whose survival counts."
+)
+@click.option(
+    "--out", type=options.PATH, metavar="DIR", required=True, help="The folder for the results."
+)
+@click.option(
+    "--above",
+    type=float,
+    metavar="X",
+    help="A run survives if the measure ends above this level.  [default: 0 if a few strategies "
+    "are copied exactly, and otherwise 0.02]",
+)
 @click.option(
     "--precision",
     type=float,
     metavar="X",
-    help="End when the interval reaches this far either way.  [default: 1% of the range]",
+    help="End when the interval reaches no further than this on either side.  "
+    "[default: 1% of the range]",
 )
-@click.option("--max-runs", type=int, metavar="N", help="For each point.  [default: 100]")
+@click.option(
+    "--max-runs", type=int, metavar="N", help="The most runs for each point.  [default: 100]"
+)
 @options.pool_options
 @options.remake_option
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list with each point's result.")
 def boundary(
     study: Path, along: tuple[str, float, float], out: Path, as_json: bool, **given: Any
 ) -> int:
-    """Find where a measure starts or ceases to survive, for each point of a study.
+    """Find a critical point for each point of a study.
 
-    The same command continues it.
+    The search finds the value of a parameter at which a measure survives in half of the runs, with
+    a 95% interval. Repeat the command to continue after an interruption.
+
+    \b
+    Example:
+      pgg-abm boundary study.toml --along cost 0.05 0.5 --out results/boundary
     """
     from pgg_abm.sweeps.boundaries import find_boundary
     from pgg_abm.sweeps.results import BOUNDARY_COLUMNS

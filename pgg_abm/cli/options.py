@@ -13,8 +13,12 @@ from pgg_abm.parameters import Parameter
 from pgg_abm.spelling import flag_of, spell_as_keys, spelling_for
 
 PATH = click.Path(path_type=Path)
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as one JSON object."
+)
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace an output file that exists already."
+)
 remake_option = click.option(
     "--remake",
     is_flag=True,
@@ -27,8 +31,17 @@ model_file_argument = click.argument(
 
 def pool_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command --workers and --scheduler."""
-    workers = click.option("--workers", type=int, help="Processes.  [default: one for each core]")
-    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler.")
+    workers = click.option(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="The number of worker processes.  [default: one for each core]",
+    )
+    scheduler = click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Send the runs to the workers of this Dask scheduler.",
+    )
     return workers(scheduler(function))
 
 
@@ -43,7 +56,7 @@ class Command(click.Command):
                 metavar="FILE.py",
                 multiple=True,
                 expose_value=False,
-                help="Load your own classes first.",
+                help="Load your own classes from this file. You can give several.",
             )
         )
 

@@ -10,25 +10,27 @@ from pgg_abm.cli.sweep import resumable
 
 
 @click.command(cls=options.Command)
-@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The folder to write.")
+@click.option(
+    "--out", type=options.PATH, metavar="DIR", required=True, help="The folder for the results."
+)
 @click.option(
     "--figure",
     "figures",
     type=click.IntRange(1, 8),
     multiple=True,
-    help="Only this figure and its claims; may be repeated.",
+    help="Make only this figure, and check only its claims. You can give several.",
 )
 @click.option(
     "--preset",
     type=click.Choice(["quick", "paper"]),
     default="quick",
     show_default=True,
-    help="A few replicates, or the paper's 100.",
+    help="Make a few replicates of each run, or the paper's 100.",
 )
 @click.option(
     "--plane-replicates",
     type=click.IntRange(2),
-    help="Replicates for Figure 4, and for checks without a figure.",
+    help="The number of replicates for Figure 4, and for claims without a figure.",
 )
 @options.pool_options
 @options.remake_option
@@ -41,7 +43,15 @@ def reproduce(
     overwrite: bool,
     **sweep_options: Any,
 ) -> None:
-    """Make the paper's figures, and check its claims."""
+    """Make the paper's figures, and check its claims.
+
+    The paper is that of Chen, Szolnoki, Perc and Wang (2012). The quick preset takes a few minutes.
+    Repeat the command to continue after an interruption.
+
+    \b
+    Example:
+      pgg-abm reproduce --out results/quick
+    """
     from pgg_abm.paper.reproduction import reproduce
 
     with resumable():

@@ -38,8 +38,15 @@ _ENDINGS = {
 
 @click.command(cls=options.ModelCommand, run_keys=("seed", "steps", "max_steps"))
 @options.model_file_argument
-@click.option("--out", type=options.PATH, metavar="DIR", help="Write data, plots and a checkpoint.")
-@click.option("--resume", type=options.PATH, help="Continue a checkpoint, or an --out folder.")
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="Write data, plots and a checkpoint to this folder.",
+)
+@click.option(
+    "--resume", type=options.PATH, help="Continue the run in this checkpoint or --out folder."
+)
 @options.json_option
 def run(
     model_file: Path | None,
@@ -50,7 +57,12 @@ def run(
 ) -> None:
     """Run one model and print its outcome.
 
-    Ctrl-C leaves a checkpoint. With --resume, --steps still counts from step 0.
+    Give the settings as flags, in MODEL.toml, or both; a flag wins over the file. Ctrl-C writes a
+    checkpoint, from which --resume continues. --steps then still counts from step 0.
+
+    \b
+    Example:
+      pgg-abm run --cost 0.2 --steps 100 --seed 1
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NetworkWarning)  # Each file's account repeats its text.
@@ -144,7 +156,9 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> "P
             )
     model.requested_length = length or getattr(model, "requested_length", {})
     if model.requested_length.get("steps", model.steps) < model.steps:
-        raise InputError(f"The checkpoint is at step {model.steps:,} already. Give more --steps.")
+        raise InputError(
+            f"The checkpoint is at step {model.steps:,} already. Give a larger --steps."
+        )
     return model
 
 

@@ -22,7 +22,7 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 @options.pool_options
 @options.remake_option
 @click.option(
-    "--dry-run", is_flag=True, help="Check the study, and estimate its time and disk space."
+    "--dry-run", is_flag=True, help="Only check the study, and estimate its time and disk space."
 )
 def sweep(
     study: Path,
@@ -32,7 +32,15 @@ def sweep(
     remake: bool,
     dry_run: bool,
 ) -> int:
-    """Run a study. The same command continues it."""
+    """Run a model for every point of a study.
+
+    Results are stored as the runs finish. Repeat the command to continue after an interruption, or
+    after adding to the study.
+
+    \b
+    Example:
+      pgg-abm sweep study.toml --out results/study
+    """
     if not (out or dry_run):
         raise click.UsageError("Give --out DIR, the folder for the results.")
     from pgg_abm.legacy.stores import BACKUP_STEM
@@ -62,20 +70,33 @@ def sweep(
 
         for error in load_failures(out)["error"].unique()[:3]:
             click.echo(f"  {error}", err=True)
-        click.echo("The same command retries them; export --failures lists them.", err=True)
+        click.echo(
+            "Repeat the command to retry them. pgg-abm export --failures lists them.", err=True
+        )
     return int(report.failed > 0)
 
 
 @click.command(cls=options.Command)
 @_folder_argument
 @click.argument("file", metavar="FILE.csv|FILE.parquet", type=options.PATH)
-@click.option("--summary", is_flag=True, help="A row for each point, not each run.")
-@click.option("--failures", is_flag=True, help="The runs that raised, with their errors.")
-@click.option("--series", is_flag=True, help="A row for each run and kept step.")
-@click.option("--boundaries", is_flag=True, help="What the boundary command has found.")
+@click.option(
+    "--summary", is_flag=True, help="Write a row for each point, with means and standard errors."
+)
+@click.option("--failures", is_flag=True, help="Write the runs that failed, with their errors.")
+@click.option(
+    "--series", is_flag=True, help="Write a row for each run and each step of its series."
+)
+@click.option("--boundaries", is_flag=True, help="Write what the boundary command has found.")
 @options.overwrite_option
 def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
-    """Write a sweep's results as CSV or Parquet."""
+    """Write a sweep's results as CSV or Parquet.
+
+    DIR is the sweep's folder. The table has a row for each run, unless a flag asks for another.
+
+    \b
+    Example:
+      pgg-abm export results/study points.csv --summary
+    """
     kind = _one_of(kinds)
     from pgg_abm.files.export import write_pages, write_table
     from pgg_abm.sweeps import results, series, store
@@ -99,22 +120,37 @@ def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
 @click.command(cls=options.Command)
 @_folder_argument
 @click.option(
-    "--out", type=options.PATH, metavar="FILE", help="PNG, PDF or SVG.  [default: DIR/MEASURE.png]"
+    "--out",
+    type=options.PATH,
+    metavar="FILE",
+    help="The PNG, PDF or SVG file to write.  [default: DIR/MEASURE.png]",
 )
 @click.option(
     "--measure",
     default="cooperation",
-    help="Any column of measures, or steps, collapsed or capped.",
+    show_default=True,
+    help="What to plot: a measure, or one of steps, collapsed and capped.",
 )
 @click.option("--curves", is_flag=True, help="Draw curves in place of heat maps.")
-@click.option("--series", is_flag=True, help="Draw the measure's mean over time, with a band.")
-@click.option("--snapshots", is_flag=True, help="Draw a final state at each point.")
 @click.option(
-    "--phases", is_flag=True, help="Draw a phase diagram; the default if DIR holds boundaries."
+    "--series", is_flag=True, help="Draw the measure's mean over time, with its standard error."
+)
+@click.option("--snapshots", is_flag=True, help="Draw the final state of one run at each point.")
+@click.option(
+    "--phases",
+    is_flag=True,
+    help="Draw a phase diagram. This is the default if DIR holds boundaries.",
 )
 @options.overwrite_option
 def plot(folder: Path, out: Path | None, measure: str, overwrite: bool, **kinds: bool) -> None:
-    """Plot a sweep's results."""
+    """Plot a sweep's results.
+
+    DIR is the sweep's folder. One parameter that varies gives a curve, and two give a heat map.
+
+    \b
+    Example:
+      pgg-abm plot results/study --curves
+    """
     kind = _one_of(kinds)
     from pgg_abm.plots import kept, phases, sweeps
     from pgg_abm.plots.style import save_figure

@@ -257,7 +257,7 @@ def within_limits(settings: Settings) -> Settings:
     if is_graph and (topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS):
         raise InputError(
             f"The graph has {topology.players:,} nodes and {topology.links // 2:,} links. The "
-            f"dashboard draws {most:,} and {MAX_DRAWN_LINKS:,}; picture it with run --out."
+            f"dashboard draws {most:,} and {MAX_DRAWN_LINKS:,}; draw it with pgg-abm run --out."
         )
     degree = vars(settings.learning_topology).get("degree", 0)
     if settings.players * degree > 2 * _MAX_LEARNING_LINKS:

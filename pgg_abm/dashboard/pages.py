@@ -32,9 +32,13 @@ def _styled() -> Any:
 def Dashboard(
     results: PathLike | None = None, page: str = "Lattice", rng: object = 1, **keywords: Any
 ) -> None:
-    """All three pages, with their settings in the browser's address.
+    """Show all three pages, and keep their settings in the browser's address.
 
-    `results` is a sweep's folder for the phase page. `keywords` are the model's, to start from.
+    Args:
+        results: The folder of a sweep to show on the phase page.
+        page: The page to open first: "Lattice", "Fronts" or "Phase".
+        rng: The seed with which the pages start.
+        **keywords: The keywords of the model with which the pages start.
     """
     query = solara.use_router().search or ""
     session = solara.use_memo(lambda: Session(keywords, rng, results, page, query), [])
@@ -61,7 +65,12 @@ def Dashboard(
 
 @solara.component
 def LatticePage(rng: object = 1, **keywords: Any) -> None:
-    """One run, with controls and charts. `keywords` are the model's, to start from."""
+    """Show one run, with its controls and charts.
+
+    Args:
+        rng: The seed with which the page starts.
+        **keywords: The keywords of the model with which the page starts.
+    """
     state = solara.use_memo(lambda: LatticeState(keywords, rng), [])
     with _styled():
         LatticePanel(state)
@@ -71,7 +80,14 @@ def LatticePage(rng: object = 1, **keywords: Any) -> None:
 def FrontsPage(
     left: Keywords | None = None, right: Keywords | None = None, rng: object = 1, **keywords: Any
 ) -> None:
-    """Two runs from the same stripes. `left` and `right` add to the `keywords` that they share."""
+    """Show two runs side by side, which start from the same stripes.
+
+    Args:
+        left: The keywords of the model that only the left run has.
+        right: The keywords that only the right run has.
+        rng: The seed of both runs.
+        **keywords: The keywords that both runs have.
+    """
     sides = {"left": left or {}, "right": right or {}} if left or right else None
     state = solara.use_memo(lambda: FrontsState(sides, keywords, rng), [])
     with _styled():
@@ -80,7 +96,13 @@ def FrontsPage(
 
 @solara.component
 def PhasePage(results: PathLike | None = None, rng: object = 1, **keywords: Any) -> None:
-    """A measure over two parameters; a click opens that point below it."""
+    """Show a measure in the plane of two parameters. A click on a point opens its run below.
+
+    Args:
+        results: The folder of a sweep to show. Without it, the page makes its own runs.
+        rng: The seed of those runs.
+        **keywords: The keywords of the model with which the page starts.
+    """
     state = solara.use_memo(lambda: PhaseState(keywords, results, rng), [])
     picked, pick = solara.use_state(cast(LatticeState | None, None))
     with _styled():
@@ -90,7 +112,11 @@ def PhasePage(results: PathLike | None = None, rng: object = 1, **keywords: Any)
 
 
 def LatticeView(model: Any) -> Any:
-    """A model's strategies with their key; pass it to Mesa's SolaraViz as a component."""
+    """Draw a model's strategies with a key to their colours, as a component of SolaraViz.
+
+    Args:
+        model: The `PublicGoodsModel` that SolaraViz passes to its components.
+    """
     if simulation := getattr(model, "_simulation", None):
         if simulation not in _displays:
             _displays[simulation] = Display(simulation.structure)

@@ -1,4 +1,7 @@
-"""The test that says when cooperation has stopped moving. docs/validation.md measures it."""
+"""The test that says when cooperation has stopped moving.
+
+docs/background/stop-rule.md explains it.
+"""
 
 from array import array
 from collections.abc import Iterable

@@ -18,10 +18,31 @@ from pgg_abm.spelling import spelled
 
 @dataclass(frozen=True)
 class BenefitFunction(Component, family="benefit_function"):
-    """Subclass this as a frozen dataclass with `name="..."`, and write `__call__`."""
+    """The base class of benefit functions, which turn a group's total into its public good.
+
+    Subclass it as a frozen dataclass with a name, and write `__call__`. Each field becomes a
+    keyword of the model.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import pgg_abm as pgg
+        >>> @dataclass(frozen=True)
+        ... class Saturating(pgg.BenefitFunction, name="saturating"):
+        ...     half: float = 1.0
+        ...
+        ...     def __call__(self, total, group_size):
+        ...         return total / (total + self.half)
+        >>> pgg.PublicGoodsModel(benefit_function="saturating", half=5, initial=1).public_good
+        0.5
+    """
 
     def __call__(self, total: Any, group_size: Any) -> Any:
-        """Return B for a group of `group_size` players who contribute `total` between them."""
+        """Return the public good B of one group, as a finite number.
+
+        Args:
+            total: The sum S of the members' contributions.
+            group_size: The number N of members.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define __call__.")
 
     @classmethod
@@ -49,7 +70,10 @@ class _SShaped(BenefitFunction):
 
 @dataclass(frozen=True)
 class Sigmoid(_SShaped, name="sigmoid"):
-    """B = 1 / (1 + exp(-beta (S - T))), Eq. 2 of Chen, Szolnoki, Perc and Wang (2012)."""
+    """An S-shaped curve, B = 1 / (1 + exp(-beta (S - T))).
+
+    This is Eq. 2 of Chen, Szolnoki, Perc and Wang (2012).
+    """
 
     def __call__(self, total: float | Floats, group_size: int) -> Any:
         return logistic(self._slope * (total - self.threshold))
@@ -57,9 +81,9 @@ class Sigmoid(_SShaped, name="sigmoid"):
 
 @dataclass(frozen=True)
 class Archetti(_SShaped, name="archetti"):
-    """B = (f(S) - f(0)) / (f(N) - f(0)), the sigmoid f rescaled to run from 0 to 1.
+    """The sigmoid f, rescaled to run from 0 to 1: B = (f(S) - f(0)) / (f(N) - f(0)).
 
-    It is S / N at beta = 0. From Archetti and Scheuring (2011), as used by Chen et al.
+    At beta = 0 it is S / N. It is from Archetti and Scheuring (2011), as Chen et al. use it.
     """
 
     def __call__(self, total: float | Floats, group_size: int) -> Any:
@@ -80,7 +104,7 @@ class Archetti(_SShaped, name="archetti"):
 
 @dataclass(frozen=True)
 class Step(BenefitFunction, name="step"):
-    """B = 1 where S > T (S >= T if inclusive), else 0."""
+    """A step: B = 1 if S > T, and otherwise 0. If it is inclusive, S = T is enough."""
 
     threshold: float = _threshold()
     inclusive: bool = parameter(False, "Count a total equal to the threshold as enough")
@@ -91,7 +115,10 @@ class Step(BenefitFunction, name="step"):
 
 @dataclass(frozen=True)
 class Linear(BenefitFunction, name="linear"):
-    """B = r S / N. With b = c = 1 and strategies 0 or 1 this is the classic game."""
+    """A straight line, B = r S / N. With b = c = 1 and strategies 0 or 1, it is the classic game.
+
+    Here r is the synergy.
+    """
 
     synergy: float = parameter(4.0, "Multiplication factor r", low=0, high=1e9, slider=(0, 8))
 
@@ -101,7 +128,7 @@ class Linear(BenefitFunction, name="linear"):
 
 @dataclass(frozen=True)
 class Power(BenefitFunction, name="power"):
-    """B = (S / N)^a: diminishing returns below a = 1, increasing returns above."""
+    """A power, B = (S / N)^a. Returns diminish if a is below 1, and increase if it is above."""
 
     exponent: float = parameter(0.5, "Exponent a", low=0, high=1e9, slider=(0, 4))
 
@@ -111,9 +138,10 @@ class Power(BenefitFunction, name="power"):
 
 @dataclass(frozen=True)
 class SynergyDiscounting(BenefitFunction, name="synergy-discounting"):
-    """B = (1 - d^S) / (N (1 - d)): each unit is worth d times the one before. S / N at d = 1.
+    """Each unit of the total is worth d times the one before: B = (1 - d^S) / (N (1 - d)).
 
-    The form of Hauert, Michor, Nowak and Doebeli (2006), for continuous totals.
+    At d = 1 it is S / N. This is the form of Hauert, Michor, Nowak and Doebeli (2006), extended to
+    continuous totals.
     """
 
     factor: float = parameter(

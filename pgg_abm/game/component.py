@@ -43,7 +43,7 @@ class Component:
 
     @classmethod
     def available(cls) -> dict[str, type[Self]]:
-        """Return every named class of this family, those of installed plug-ins included."""
+        """Return a dict of all the classes of this kind by their names, including plug-ins."""
         _load_entry_points()
         return {member.name: member for member in cls._registry.values()}
 

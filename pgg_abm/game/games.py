@@ -12,17 +12,40 @@ Others = Mapping[str, int]
 
 @dataclass(frozen=True)
 class Game(Component, family="game"):
-    """Subclass it, name 2 to 8 `strategies`, and write `payoff`.
+    """The base class of games with named strategies.
 
-    `contributions` says what each strategy counts for in `cooperation`. Left out, one that is
-    called "cooperator" counts for 1 and the others for 0.
+    Subclass it as a frozen dataclass with a name, list its `strategies`, and write `payoff`. Each
+    field becomes a keyword of the model.
+
+    Attributes:
+        strategies: The names of two to eight strategies.
+        contributions: How much each strategy counts in `cooperation`, from 0 to 1. If you leave it
+            out, a strategy called "cooperator" counts as 1 and the others as 0.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import pgg_abm as pgg
+        >>> @dataclass(frozen=True)
+        ... class Conforming(pgg.Game, name="conforming"):
+        ...     strategies = ("left", "right")
+        ...
+        ...     def payoff(self, own, others, group_size):
+        ...         return others[own]
+        >>> pgg.PublicGoodsModel(game="conforming", initial="left", size=10).mean_payoff
+        20.0
     """
 
     strategies: ClassVar[tuple[str, ...]] = ()
     contributions: ClassVar[tuple[float, ...]] = ()
 
     def payoff(self, own: str, others: Others, group_size: int) -> float:
-        """Return what a player earns in one group. `others` counts the rest of it, by name."""
+        """Return what a player earns in one group.
+
+        Args:
+            own: The name of the player's strategy.
+            others: How many of the other members hold each strategy, by its name.
+            group_size: The number of members, including the player.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define payoff.")
 
 
@@ -69,7 +92,7 @@ class _Punishment(Classic):
     strategies = ("cooperator", "defector", "punisher")
     contributions = (1, 0, 1)
     fine: float = parameter(0.2, "What a punished defector loses", low=0, slider=(0, 2))
-    punishment_cost: float = parameter(0.1, "What punishing costs", low=0, slider=(0, 2))
+    punishment_cost: float = parameter(0.1, "What a punisher pays to punish", low=0, slider=(0, 2))
 
 
 @dataclass(frozen=True)
@@ -104,7 +127,9 @@ class Reward(Classic, name="reward"):
 
     strategies = ("cooperator", "defector", "rewarder")
     contributions = (1, 0, 1)
-    reward: float = parameter(0.2, "What a giver gets if all others reward", low=0, slider=(0, 2))
+    reward: float = parameter(
+        0.2, "What a giver gets if all others in the group reward", low=0, slider=(0, 2)
+    )
     reward_cost: float = parameter(0.1, "What rewarding all others costs", low=0, slider=(0, 2))
 
     def payoff(self, own: str, others: Others, group_size: int) -> float:

@@ -26,23 +26,39 @@ class FrameLike(Protocol):
 
 @dataclass(frozen=True)
 class Measure(Component, family="measures"):
-    """Subclass it and write `__call__`. Its name is that of its column."""
+    """The base class of measures, which describe the whole population by one number.
+
+    Subclass it as a frozen dataclass with a name, and write `__call__`. The name is also that of
+    the measure's column in all results.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import pgg_abm as pgg
+        >>> @dataclass(frozen=True)
+        ... class Lowest(pgg.Measure, name="lowest"):
+        ...     def __call__(self, frame):
+        ...         return frame.strategies.min()
+        >>> pgg.PublicGoodsModel(measures=["lowest"], initial=0.25, size=10).lowest
+        0.25
+    """
 
     def __call__(self, frame: Any) -> float:
-        """Return a finite number.
+        """Return the measure's value, as a finite number.
 
-        The frame has `strategies`, `payoffs`, `public_goods` and each `state[name]` as arrays with
-        an entry for each player, `links` as pairs of their positions, and the game's `names`.
-        `frame.shaped(array)` lays such an array out on the lattice.
+        Args:
+            frame: The population at one step. Its `strategies`, `payoffs`, `public_goods` and
+                `state[name]` are arrays with an entry for each player. Each row of `links` has the
+                positions of two linked players, and `names` has the names of the game's strategies.
+                `frame.shaped(array)` lays one of the arrays out on the lattice.
         """
         raise NotImplementedError(f"{type(self).__name__} must define __call__.")
 
 
 @dataclass(frozen=True)
 class Gini(Measure, name="gini"):
-    """The mean gap between two players' payoffs, over twice the mean of their absolute values.
+    """The inequality of payoffs: the mean gap between two, over twice their mean absolute value.
 
-    Without negative payoffs that is the Gini coefficient; with them it still lies in [0, 1].
+    Without negative payoffs, that is the Gini coefficient. With them, it still lies in [0, 1].
     """
 
     def __call__(self, frame: FrameLike) -> float:
@@ -54,7 +70,7 @@ class Gini(Measure, name="gini"):
 
 @dataclass(frozen=True)
 class UnlikeNeighbours(Measure, name="unlike_neighbours"):
-    """The share of links whose ends differ in strategy; if that is continuous, their mean gap."""
+    """The share of links that join different strategies, or the mean gap of continuous ones."""
 
     def __call__(self, frame: FrameLike) -> float:
         one, other = frame.strategies[frame.links.T]

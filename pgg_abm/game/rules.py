@@ -19,7 +19,28 @@ RANDOM_NUMBERS = 4
 
 @dataclass(frozen=True)
 class UpdateRule(Component, family="update_rule"):
-    """A rule that sees the whole neighbourhood. Subclass it and write `revise`."""
+    """The base class of update rules that look at a player's whole neighbourhood.
+
+    Subclass it as a frozen dataclass with a name, and write `revise`. Each field becomes a keyword
+    of the model. The engine applies imitation error and mutation after your rule.
+
+    Attributes:
+        copies_only: Set this to True in your class if the rule never changes a population in which
+            all strategies are equal. A run can then stop at fixation.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import pgg_abm as pgg
+        >>> @dataclass(frozen=True)
+        ... class Highest(pgg.UpdateRule, name="highest"):
+        ...     copies_only = True
+        ...
+        ...     def revise(self, strategies, payoffs, random):
+        ...         return strategies.max()
+        >>> model = pgg.PublicGoodsModel(update_rule="highest", imitation_error=0, size=10)
+        >>> model.run().stop_reason
+        'fixation'
+    """
 
     # True if a uniform population stays as it is, so that a run may stop at fixation.
     copies_only: ClassVar[bool] = False
@@ -35,23 +56,43 @@ class UpdateRule(Component, family="update_rule"):
     )
 
     def revise(self, strategies: Floats, payoffs: Floats, random: Floats) -> float:
-        """Return the strategy to adopt; imitation error is added to it afterwards.
+        """Return the strategy that a player adopts.
 
-        Element 0 of `strategies` and `payoffs` is the player's own and the rest are its
-        neighbours'. `random` holds four numbers, uniform in (0, 1), from the seeded stream.
+        Args:
+            strategies: The player's own strategy, and then those of its neighbours.
+            payoffs: Their payoffs, in the same order.
+            random: Four random numbers between 0 and 1, which follow the run's seed.
         """
         raise NotImplementedError(f"{type(self).__name__} must define revise.")
 
 
 @dataclass(frozen=True)
 class PairwiseRule(UpdateRule):
-    """A rule that compares with one random neighbour. Subclass it and write `probability`."""
+    """The base class of update rules that compare a player with one random neighbour.
+
+    Subclass it as a frozen dataclass with a name, and write `probability`.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import pgg_abm as pgg
+        >>> @dataclass(frozen=True)
+        ... class Greedy(pgg.PairwiseRule, name="greedy"):
+        ...     def probability(self, own_payoff, other_payoff):
+        ...         return 1.0 * (other_payoff > own_payoff)
+        >>> pgg.PublicGoodsModel(update_rule="greedy", size=10).run(5).steps
+        5
+    """
 
     copies_only = True
     __protocol__ = protocols.compare_pairwise
 
     def probability(self, own_payoff: Any, other_payoff: Any) -> Any:
-        """Return the probability of adopting the other's strategy."""
+        """Return the chance, from 0 to 1, that a player copies its neighbour.
+
+        Args:
+            own_payoff: The payoff of the player.
+            other_payoff: The payoff of the neighbour.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define probability.")
 
 
@@ -68,9 +109,9 @@ class _Noisy(UpdateRule):
 
 @dataclass(frozen=True)
 class Fermi(_Noisy, PairwiseRule, name="fermi"):
-    """Adopt with probability 1 / (1 + exp((P(x) - P(y)) / kappa)).
+    """Player x copies a random neighbour y with probability 1 / (1 + exp((P(x) - P(y)) / kappa)).
 
-    At kappa = 0: adopt if the other earns more, and with probability one half on a tie.
+    At kappa = 0, it copies a neighbour who earns more, and on a tie it does so half of the time.
     """
 
     def probability(self, own_payoff: float | Floats, other_payoff: float | Floats) -> Any:
@@ -79,7 +120,7 @@ class Fermi(_Noisy, PairwiseRule, name="fermi"):
 
 @dataclass(frozen=True)
 class Proportional(PairwiseRule, name="proportional"):
-    """Adopt with probability (P(y) - P(x)) / D, cut to [0, 1]."""
+    """Player x copies a random neighbour y with probability (P(y) - P(x)) / D, cut to [0, 1]."""
 
     payoff_scale: float = parameter(
         5.0, "Payoff gap D at which imitation is certain", low=1e-12, slider=(0.1, 20)
@@ -91,7 +132,10 @@ class Proportional(PairwiseRule, name="proportional"):
 
 @dataclass(frozen=True)
 class BestNeighbour(UpdateRule, name="best-neighbour"):
-    """Adopt from the neighbour y with the highest P(y), if P(y) > P(x). Ties are drawn by lot."""
+    """A player copies the neighbour who earns the most, if that is more than it earns itself.
+
+    If several neighbours earn the most, one of them is drawn at random.
+    """
 
     copies_only = True
 
@@ -148,15 +192,18 @@ class BirthDeath(_Noisy, name="birth-death"):
 
 @dataclass(frozen=True)
 class Myopic(Fermi, name="myopic"):
-    """Try s + radius u, u uniform in [-1, 1], and keep it by the Fermi rule.
+    """A player tries a random strategy near its own, and keeps it by the Fermi rule.
 
-    The comparison is with what the player itself would earn if nobody else changed.
+    The trial is s + radius u, with u uniform in [-1, 1]. The player compares its payoff with what
+    it would earn with the trial if nobody else changed.
     """
 
     copies_only = False
     __protocol__ = protocols.try_alternative
     imitation_error: ClassVar[float] = 0.0  # type: ignore[misc]  # nobody is copied
-    radius: float = parameter(0.1, "Farthest that a trial strategy lies", low=0, high=1)
+    radius: float = parameter(
+        0.1, "Largest distance of a trial strategy from the present one", low=0, high=1
+    )
 
 
 def protocol_of(rule: UpdateRule) -> RevisionProtocol:

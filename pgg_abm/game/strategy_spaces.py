@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError
 from pgg_abm.game import formulas
 from pgg_abm.game.contexts import PlayerContext, SomePlayer
 from pgg_abm.game.games import Continuous, Game
@@ -27,6 +27,7 @@ from pgg_abm.game.strategies import (
     positions_of,
 )
 from pgg_abm.parameters import Parameter
+from pgg_abm.spelling import spelled
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class ContinuousSpace(StrategySpace):
 
     def checked(self, value: object, what: str) -> float:
         if not is_within(value, 0, 1):
-            raise InputError(f"{what}={show(value)} is not allowed: give a number from 0 to 1.")
+            raise InputError(f"{spelled(what, value)} is not allowed: give a number from 0 to 1.")
         return value
 
     def read(self, value: object, what: str) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 
 from pgg_abm.errors import counted
 from pgg_abm.legacy.affected_runs import affected_runs
+from pgg_abm.spelling import by_place
 
 BACKUP_STEM = "before-remake"  # It names the copy that is made before affected runs are replaced.
 
@@ -42,7 +43,8 @@ def warn_of_affected_runs(db: sqlite3.Connection, path: Path, *, again: bool = F
         warnings.warn(
             f"{path} holds {counted(count, 'asynchronous run')} that an earlier pgg-abm "
             "may have computed wrongly; see docs/upgrading.md. To correct them, repeat the "
-            "command that made them with --remake, or the call with remake=True.",
+            f"{by_place(python='call', command='command')} that made them with "
+            f"{by_place(python='remake=True', command='--remake')}.",
             stacklevel=2,
         )
         _warned_of.add(resolved)

@@ -75,12 +75,12 @@ class ModelState(mesa.Model):
 
     @property
     def public_goods(self) -> Floats:
-        """B of the group that each player centres."""
+        """A read-only array of the public good B of the group around each player."""
         return self._simulation.shaped(self._simulation.outcomes()[0])
 
     @property
     def payoffs(self) -> Floats:
-        """What each player earns with the present strategies."""
+        """A read-only array of what each player earns with the present strategies."""
         return self._simulation.shaped(self._simulation.outcomes()[1])
 
     @property
@@ -110,7 +110,11 @@ class ModelState(mesa.Model):
         self._snapshots[self._simulation.step] = self.strategies
 
     def reset_rng(self, rng: Any = None) -> None:
-        """Seed `self.rng` as Mesa does, and take the game's numbers from that seed from now on."""
+        """Use the random numbers of another seed from the present step on.
+
+        Args:
+            rng: The new seed, both of the game and of Mesa's `model.rng`.
+        """
         keeps_seed = rng is None and mesa_versions.HAS_EVENTS
         seed = self.seed if keeps_seed else make_seed(deepcopy(rng))
         super().reset_rng(rng)

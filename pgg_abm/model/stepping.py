@@ -36,11 +36,20 @@ class SteppingModel(ModelState):
         max_steps: int = DEFAULT_MAX_STEPS,
         on_progress: Callable[[Self], object] | None = None,
     ) -> Self:
-        """Take `steps` more steps or, without a number, go on until the state has settled.
+        """Take a number of steps, or go on until the run has settled.
 
-        `stop_reason` then says "steps", "fixation", "stationary", "max_steps" (which counts from
-        step 0) or "stopped" (your code set `running` to False). `on_progress` is called with the
-        model several times a second. Ctrl-C leaves the model at a whole step.
+        Afterwards, `stop_reason` is "steps", "fixation", "stationary" or "max_steps". It is
+        "stopped" if your code has set `running` to False. Ctrl-C leaves the model at the end of a
+        whole step.
+
+        Args:
+            steps: How many more steps to take. If it is left out, the run ends at fixation or once
+                it is stationary.
+            max_steps: The step at which a run without `steps` ends if it has not settled.
+            on_progress: A function that is called with the model several times a second.
+
+        Returns:
+            The model itself.
         """
         steps = None if steps is None else STEPS.check(steps)
         self._recorder.check_room(steps or 0)

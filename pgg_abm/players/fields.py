@@ -24,9 +24,27 @@ def state(
     shape: int | tuple[int, ...] = (),
     inherited: bool = False,
 ) -> Any:
-    """Declare a float, int or bool that each player holds; with a `shape`, an array of them.
+    """Declare a value that each player holds for itself.
 
-    `inherited` state is copied along with the strategy.
+    Args:
+        default: The value with which every player starts: a float, an int or a bool, or an array
+            that has the given shape.
+        help: A few words that say what the value means.
+        shape: If given, each player holds an array of this shape, with up to three dimensions.
+        inherited: Whether a player who copies another's strategy also copies this value.
+
+    Returns:
+        A declaration to assign in the body of a subclass of `Player`.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> class Ageing(pgg.Player, name="ageing"):
+        ...     age: int = pgg.state(0, "Steps since the start")
+        ...
+        ...     def after_step(self):
+        ...         self.age += 1
+        >>> pgg.PublicGoodsModel(agent_class="ageing", size=5, engine="agents").run(3).mean_age
+        3.0
     """
     try:
         values = np.asarray(default)

@@ -13,11 +13,28 @@ from pgg_abm.players.opting_in import once_opted_in, register_subclass, take_ass
 
 
 class Player(FixedAgent):
-    """A player who centres one group and belongs to those of its neighbours.
+    """A player of the game, and the base class of your own players.
 
-    A subclass with a name, or with a field from `parameter` or `state`, is compiled.
-    `contribute`, `produce` and `play` are called whenever their value is needed, so they must
-    change nothing.
+    A player forms one group with its neighbours, and also belongs to each neighbour's group. Its
+    methods are the game, so override them to change it. A subclass is compiled if it has a name, or
+    a field from `parameter` or `state`. The model makes the players, so you write no `__init__`.
+
+    `contribute`, `produce` and `play` are called whenever their value is needed. They must not
+    change anything or draw random numbers.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> class Reputable(pgg.Player, name="reputable"):
+        ...     memory: float = pgg.parameter(0.1, "Weight of the newest contribution")
+        ...     reputation: float = pgg.state(0.5)
+        ...
+        ...     def adoption_chance(self, other):
+        ...         return super().adoption_chance(other) * other.reputation
+        ...
+        ...     def after_step(self):
+        ...         self.reputation += self.memory * (self.contribute() - self.reputation)
+        >>> pgg.PublicGoodsModel(agent_class="reputable").run(100).engine
+        'fast'
     """
 
     __player_spec__: Any = DefaultSpec
@@ -43,7 +60,7 @@ class Player(FixedAgent):
         return self.strategy
 
     def produce(self) -> float:
-        """Return the public good B of the group that this player centres."""
+        """Return the public good B of the group around this player."""
         group = group_of(self)
         total = 0.0
         for member in group:  # not sum(), which rounds otherwise from Python 3.12 on
@@ -51,7 +68,7 @@ class Player(FixedAgent):
         return self.__context.benefit(total, len(group))
 
     def play(self) -> float:
-        """Return the payoff from the groups that count: as a rule, all that it belongs to."""
+        """Return the player's payoff, which by default is the sum over all its groups."""
         groups = self.__context.counted_groups
         if self.__context.is_named:  # then the game's own `payoff` says what each group gives
             earned = 0.0
@@ -73,7 +90,11 @@ class Player(FixedAgent):
 
     @once_opted_in
     def adoption_chance(self, other: "Player") -> float:
-        """Return the chance of copying another player's strategy, under a pairwise rule."""
+        """Return the chance of copying another player's strategy, under a pairwise rule.
+
+        Args:
+            other: The role model that has been drawn for this player.
+        """
         return self.__context.probability(self.payoff, other.payoff)
 
     def imitate(self) -> float:
@@ -90,11 +111,11 @@ class Player(FixedAgent):
 
     @once_opted_in
     def on_start(self) -> None:
-        """Called once, after the strategies are drawn."""
+        """Override this to set up the player's state. The strategies have been drawn by then."""
 
     @once_opted_in
     def after_step(self) -> None:
-        """Called once a step for each player, in order, after all have moved."""
+        """Override this to update the player's state. It runs once at the end of every step."""
 
     @property
     def strategy(self) -> float:
@@ -123,13 +144,13 @@ class Player(FixedAgent):
     @once_opted_in  # type: ignore[prop-decorator]
     @property
     def group(self) -> list["Player"]:
-        """This player, and then its neighbours."""
+        """A new list of this player and then its neighbours."""
         return group_of(self)
 
     @once_opted_in  # type: ignore[prop-decorator]
     @property
     def role_models(self) -> list["Player"]:
-        """Whom it learns from: its neighbours, unless `learning_topology` or mixing says others."""
+        """A new list of the players that this one may copy. By default they are its neighbours."""
         return self.__context.role_models
 
     @property

@@ -29,9 +29,13 @@ def save_gif(
     frames_per_second: float = 10,
     overwrite: bool = False,
 ) -> None:
-    """Write `model.snapshots` as an animation, coloured from strategy 0 to 1.
+    """Write the snapshots of a lattice as an animated GIF, in the colours of `plot_snapshots`.
 
-    Whole numbers are the positions of named strategies, and get the colours of `plot_snapshots`.
+    Args:
+        snapshots: The strategies by step, as in `model.snapshots`.
+        path: The file to write.
+        frames_per_second: How many snapshots are shown in a second.
+        overwrite: Whether to replace a file that exists.
     """
     lattices = [snapshots[step] for step in sorted(snapshots)]
     if not lattices or lattices[0].ndim != 2:

@@ -18,6 +18,7 @@ from pgg_abm.game.strategies import EMPTY
 from pgg_abm.plots import panels, style
 from pgg_abm.plots.canvases import canvas_of
 from pgg_abm.plots.colourings import COLOURS, ColourScale, NamedColours
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import series
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import points_of
@@ -33,10 +34,20 @@ _HORIZONS = """SELECT point, coalesce(min(CASE WHEN stop_reason != 'fixation' TH
 
 @style.styled()
 def plot_mean_series(folder: PathLike, measure: str = "cooperation") -> Figure:
-    """Draw a measure's mean over the replicates against the step, in a band of a standard error."""
+    """Draw a measure against time for each point of a sweep, as a mean with its standard error.
+
+    Args:
+        folder: The folder of a sweep whose study has `series_every`.
+        measure: The name of the measure.
+
+    Returns:
+        A Matplotlib figure.
+    """
     with stores.reading(folder) as store:
         if measure not in (known := series.series_names(store)):
-            raise InputError(f"measure={measure!r} has no series. {suggest(measure, known)}")
+            raise InputError(
+                f"{spelled('measure', measure)} has no series. {suggest(measure, known)}"
+            )
         points = points_of(store)
         curves = _mean_curves(store, points, measure)
     points = points.loc[list(curves)]
@@ -68,12 +79,21 @@ def plot_mean_series(folder: PathLike, measure: str = "cooperation") -> Figure:
 
 @style.styled()
 def plot_states(folder: PathLike) -> Figure:
-    """Draw the final strategies of each point's first run. Of many points, some are left out."""
+    """Draw the final strategies of the first run at each point of a sweep.
+
+    If there are many points, some are left out.
+
+    Args:
+        folder: The folder of a sweep whose study has `keep_states`.
+
+    Returns:
+        A Matplotlib figure.
+    """
     with stores.reading(folder) as store:
         points = points_of(store)
         points = points.loc[series.first_states(store, points)]
         if points.empty:
-            raise InputError("No point's first run has finished yet.")
+            raise InputError("No point's first run has finished yet. Run the sweep further.")
         across, *down = panels.varying(points) or [""]
         values = _distinct(points, across)
         values = values[panels.evenly(len(values), _MAX_COLUMNS)]
@@ -135,7 +155,10 @@ def _draw_state(axes: Axes, state: dict[str, Any], names: list[str]) -> ScalarMa
         return canvas.draw(axes, strategies, ColourScale(), _DOT_SCALE)
     names += [name for name in state["names"] if name not in names]
     if len(names) > len(COLOURS):
-        raise InputError(f"These games have more than {len(COLOURS)} strategies in all.")
+        raise InputError(
+            f"These games have more than {len(COLOURS)} strategies in all, which is too many "
+            "colours. Sweep each game into its own folder."
+        )
     positions = np.array([*map(names.index, state["names"]), EMPTY])[strategies]
     canvas.draw(axes, positions, NamedColours(names), _DOT_SCALE)
     return None

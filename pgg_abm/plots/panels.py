@@ -54,7 +54,10 @@ def title_of(values: dict[str, object]) -> str:
 def new_panels(count: int) -> tuple[Figure, list[Axes]]:
     """Return a figure with a grid of `count` panels, or refuse more than `MAX_PANELS`."""
     if count > MAX_PANELS:
-        raise InputError(f"This would take {count:,} panels; the limit is {MAX_PANELS}.")
+        raise InputError(
+            f"This would take {count:,} panels; the limit is {MAX_PANELS}. Load or export the "
+            "results, and plot a part of them."
+        )
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     size = (6.0, 4.2) if count == 1 else (3.3 * columns + 1, 3.0 * rows + 0.3)

@@ -38,13 +38,19 @@ Boundaries = Sequence[StoredBoundary]
 
 @style.styled()
 def plot_phases(folder: PathLike) -> Figure:
-    """Draw which strategies survive over two parameters, with each boundary and its interval.
+    """Draw which strategies survive in the plane of two parameters, with the boundaries.
 
-    A pixel has the phase of the nearest runs on its side of all boundaries.
+    Each place gets the phase of the nearest runs that lie on its own side of every boundary.
+
+    Args:
+        folder: The folder of a sweep, or of some boundary searches.
+
+    Returns:
+        A Matplotlib figure.
     """
     runs = load_results(folder)
     if runs.empty:
-        raise InputError("There are no finished runs to plot yet.")
+        raise InputError("There are no finished runs to plot yet. Run the sweep first.")
     with stores.reading(folder) as store:
         boundaries = store.boundaries()
     counts = Counter(boundary["along"] for boundary in boundaries)
@@ -52,7 +58,7 @@ def plot_phases(folder: PathLike) -> Figure:
     others = panels.varying(runs.iloc[:, : runs.columns.get_loc("replicate")])
     across, up, *outer = [*dict.fromkeys([*searched, *others]), "", ""]
     if not across:
-        raise InputError("A phase diagram needs a parameter that varies.")
+        raise InputError("A phase diagram needs a parameter that varies. Add an axis to the study.")
     boundaries = [boundary for boundary in boundaries if boundary["value"] is not None]
     runs = _with_phases(runs, boundaries)
     groups = panels.split(runs, [name for name in outer if name])

@@ -9,14 +9,25 @@ from matplotlib.figure import Figure
 from pgg_abm import theory
 from pgg_abm.errors import InputError
 from pgg_abm.plots import style
+from pgg_abm.spelling import by_place
 
 
 @style.styled()
 def plot_invasibility(**keywords: Any) -> Figure:
-    """Draw the selection gradients, and which mutants invade a well-mixed population."""
+    """Draw the selection gradients, and which mutants invade a well-mixed population.
+
+    Args:
+        **keywords: Keywords of the model.
+
+    Returns:
+        A Matplotlib figure.
+    """
     prediction = theory.predict(**keywords)
     if prediction.rest_points is not None:
-        raise InputError("Invasibility is drawn for the continuous game. Use predict alone.")
+        raise InputError(
+            "Invasibility is drawn only for the continuous game. "
+            + by_place(python="Use theory.predict instead.", command="Leave out --plot.")
+        )
     stable, unstable = prediction.stable_levels, prediction.unstable_levels
     if stable is None or unstable is None:
         raise InputError(f"There is no prediction to plot: {prediction.reason}")

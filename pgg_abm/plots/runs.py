@@ -19,7 +19,21 @@ _MAX_PANELS = 6
 
 @style.styled()
 def plot_series(model: Any) -> Figure:
-    """Draw cooperation, public good and variance against the step; or named strategies' shares."""
+    """Draw the course of a run.
+
+    The figure shows cooperation, the public good and the variance against the step. In a game with
+    named strategies, it shows their shares.
+
+    Args:
+        model: A `PublicGoodsModel` that has been run.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> pgg.plot_series(pgg.PublicGoodsModel(size=20).run(100)).savefig("series.png")
+    """
     series = model.datacollector.get_model_vars_dataframe()
     if (space := _strategy_space(model)).is_named:
         return shares.plot_shares(series, space)
@@ -50,7 +64,14 @@ def plot_measures(model: PublicGoodsModel) -> Figure:
 
 @style.styled()
 def plot_snapshots(model: Any) -> Figure:
-    """Draw up to six of the model's snapshots, the first and last among them."""
+    """Draw up to six snapshots of a run's strategies, including the first and the last.
+
+    Args:
+        model: A `PublicGoodsModel`. Without `snapshot_every`, it has only its present strategies.
+
+    Returns:
+        A Matplotlib figure.
+    """
     snapshots = model.snapshots
     steps = sorted(snapshots)
     chosen = evenly(len(steps), _MAX_PANELS)

@@ -13,6 +13,7 @@ from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.plots import panels, style
 from pgg_abm.plots.panels import LABELS, is_numeric, name_of, text_of
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.results import parameters_of, summarise
 
 _MAX_CURVES = 8
@@ -23,16 +24,31 @@ _MAX_TICKS = 6
 def plot_results(
     results: pd.DataFrame | PathLike, measure: str = "cooperation", *, curves: bool = False
 ) -> Figure:
-    """Draw a measure against the parameters that vary; `curves` replaces each heat map.
+    """Draw a measure against the parameters that vary in a sweep.
 
-    Points that do not lie on a grid are drawn against one parameter at a time.
+    One parameter gives a curve, two give a heat map, and more give several panels. Points that do
+    not lie on a grid are drawn against one parameter at a time.
+
+    Args:
+        results: The folder of a sweep, or a table from `load_results`.
+        measure: The column to draw, such as "mean_payoff" or the mean of a state of yours.
+        curves: Whether to draw a curve for each value of the second parameter, not a heat map.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> study = pgg.Study(model={"size": 20}, sweep={"cost": [0.1, 0.2]}, steps=50, seed=1)
+        >>> report = pgg.run_sweep(study, "results/costs", workers=1)
+        >>> pgg.plot_results("results/costs", "mean_payoff").savefig("payoff.png")
     """
     summary = summarise(results)
     known = [*LABELS, *(name for name in summary if f"{name}_se" in summary)]
     if measure not in known:
         raise InputError(f"measure={measure!r} is unknown. {suggest(measure, set(known))}")
     if summary.empty:
-        raise InputError("There are no finished runs to plot yet.")
+        raise InputError("There are no finished runs to plot yet. Run the sweep first.")
     names = panels.varying(summary[parameters_of(summary)])
     inner, outer = names[:2], names[2:]
     groups = panels.split(summary, outer)
@@ -64,7 +80,10 @@ def plot_results(
 def _curves(axes: Axes, points: pd.DataFrame, across: str, by: list[str], measure: str) -> None:
     groups = list(points.groupby(by[0], dropna=False, sort=False)) if by else [("", points)]
     if len(groups) > _MAX_CURVES:
-        raise InputError(f"{by[0]} has {len(groups)} values, too many for curves. Use a heat map.")
+        raise InputError(
+            f"{by[0]} has {len(groups)} values, too many for curves. Leave out "
+            f"{spelled('curves', True)} to get a heat map."
+        )
     numeric = is_numeric(points[across])
     for index, (key, curve) in enumerate(groups):
         options = {"label": text_of(key), **style.line(index), **style.marks(index)}

@@ -90,7 +90,10 @@ class _Dask(Backend):
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
             )
         except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Check the address, and that "
+                "the scheduler is running."
+            ) from None
         self._executor = self._client.get_executor(pure=False)
         self._counted = -float("inf")
 
@@ -126,8 +129,8 @@ def open_backend(
 
 def _lost(error: BaseException) -> ConnectionError:
     return ConnectionError(
-        f"The workers are gone ({error!r}). The runs stored so far are safe: run the same command "
-        "again to go on."
+        f"The workers are gone ({error!r}). The runs stored so far are safe: start the sweep again "
+        "to continue it."
     )
 
 

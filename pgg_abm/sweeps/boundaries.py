@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Binary, Stripes
 from pgg_abm.model.model_files import spellings
 from pgg_abm.parameters import Parameter, fold
 from pgg_abm.progress import progress_bar
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.backends import open_backend
 from pgg_abm.sweeps.dispatch import Dispatcher
@@ -65,13 +66,40 @@ def find_boundary(
     progress: bool = True,
     remake: bool = False,
 ) -> pd.DataFrame:
-    """Return a row for each point of the study: the `value` of the parameter `along` at which the
-    measure `of` survives in half of the runs, and a 95% interval from `low` to `high`.
+    """Find the value of a parameter at which a measure survives in half of the runs.
 
-    They are NaN, and `note` says why, if the range holds no boundary. A search ends when its
-    interval reaches `precision` either way (a hundredth of the range), or after `max_runs`.
-    docs/boundaries.md says what surviving is; `above` sets its level. The other arguments are those
-    of `run_sweep`.
+    There is one search for each point of the study. Its runs are stored, so calling this again
+    continues it.
+
+    Args:
+        study: A `Study`, or the path of a study file.
+        out: The folder for the runs and the result.
+        along: The name of the parameter to search along.
+        low: One end of the range to search.
+        high: The other end.
+        of: The measure whose survival counts.
+        above: A run survives if the measure ends above this level. By default it is 0 if a few
+            strategies are copied exactly, and otherwise 0.02.
+        precision: A search ends when its interval reaches no further than this on either side. By
+            default it is a hundredth of the range.
+        max_runs: A search also ends after this many runs.
+        workers: The number of workers, as in `run_sweep`.
+        scheduler: The address of a Dask scheduler, as in `run_sweep`.
+        executor: An executor that makes the runs, as in `run_sweep`.
+        progress: Whether to show a progress bar.
+        remake: Whether to first correct stored runs, as in `run_sweep`.
+
+    Returns:
+        A table with a row for each point. It has the `value`, its 95% interval from `low` to
+        `high`, the side on which the measure `survives`, and the number of `runs`. If the range
+        holds no boundary, the first three are NaN and `note` says why.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> study = pgg.Study(model={"size": 20}, steps=300, seed=1)
+        >>> found = pgg.find_boundary(study, "results/cost", "cost", 0.05, 0.5, workers=1)
+        >>> found["survives"].tolist()
+        ['below']
     """
     pool = Pool(workers, scheduler, executor)
     spec = _SearchSpec.checked(along, low, high, of, above, precision, max_runs)
@@ -113,12 +141,13 @@ class _SearchSpec:
         along = spellings().get(fold(along), along)
         start, stop = sorted(Parameter(along, float, None).check(end) for end in (low, high))
         if start == stop:
-            raise InputError(f"Both ends of {along} are {start:g}. Give a range.")
+            raise InputError(f"Both ends of {along} are {start:g}. Give two different values.")
         finest = (stop - start) * _FINEST_CELLS / CELLS
         precision = (stop - start) / 100 if precision is None else precision
         if Parameter("precision", float, None).check(precision) < finest * (1 - 1e-9):
             raise InputError(
-                f"precision={precision:g} is finer than {finest:g}. Raise it, or narrow the range."
+                f"{spelled('precision', precision)} is finer than {finest:g}, the finest that this "
+                "range allows. Raise it, or narrow the range."
             )
         above = None if above is None else Parameter("above", float, None).check(above)
         return cls(along, start, stop, of, above, precision, _MAX_RUNS.check(max_runs))
@@ -200,10 +229,10 @@ class _Line:
         finding |= {name: spec.value_at(position) for name, position in positions.items()}
         notes = []
         if finding["high"] - finding["low"] > 2 * spec.precision * (1 + 1e-6):
-            notes.append("For a shorter interval, raise max_runs or size.")
+            notes.append(f"For a shorter interval, raise {spelled('max_runs')} or size.")
         if self._cutoff_level != self._level:
             level = self._cutoff_level
-            notes.append(f"A run that had not settled survived if it rose above {level:g}.")
+            notes.append(f"An unsettled run counts as surviving if it rose above {level:g}.")
         return finding | {"survives": "above" if found.rises else "below", "note": " ".join(notes)}
 
     def _why_none(self, ends_are_alike: bool) -> str:
@@ -217,9 +246,15 @@ class _Line:
 
 def _lines(plan: Plan, spec: _SearchSpec) -> list[_Line]:
     if plan.size > 2 * MAX_SEARCHES:
-        raise InputError(f"The study has more than {MAX_SEARCHES:,} points. Split it.")
+        raise InputError(
+            f"The study has more than {MAX_SEARCHES:,} points, which is the limit for a boundary "
+            "search. Split it into several studies."
+        )
     if taken := {*axes_of(plan.study)}.intersection(BOUNDARY_COLUMNS) - {spec.along}:
-        raise InputError(f"The axis {min(taken)} has the name of a boundary's column. Rename it.")
+        raise InputError(
+            f"The axis {min(taken)} has the same name as a column of the search's result. Rename "
+            "that parameter in your class."
+        )
     starts = (own for _, own in variations_of(plan.study) if own[spec.along] == spec.start)
     lines = list({(line := _Line(plan, own, spec)).key: line for own in starts}.values())
     if all(line.note for line in lines):
@@ -255,11 +290,14 @@ def _why_unsearchable(settings: Settings, spec: _SearchSpec, study: Study) -> st
     columns = [*measure_names(settings), *settings.measure_labels]
     columns += [column + AVERAGE for column in columns if study.average_last]
     if spec.of not in columns:
-        return f"of={show(spec.of)} is no measure here. {suggest(spec.of, columns)}"
+        return f"{spelled('of', spec.of)} is no measure here. {suggest(spec.of, columns)}"
     if (value := (settings.parts() | settings.keywords()).get(spec.along)) is None:
-        return f"{spec.along} does not apply here."
+        return f"{spec.along} does not apply here. Search along a parameter that this model uses."
     if not isinstance(value, float):
-        return f"{spec.along} takes no fractions, so nothing lies between its values. Sweep it."
+        return (
+            f"{spec.along} takes no fractions, so nothing lies between its values. Make it an axis "
+            "of a sweep instead."
+        )
     return ""
 
 

@@ -97,4 +97,6 @@ class Dispatcher:
                 return self._collect(future)
             self._backend.recover()
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-        return [Outcome(run, None, f"Its worker died, perhaps for want of memory. {cause}", 0.0)]
+        return [
+            Outcome(run, None, f"Its worker died, perhaps because memory ran out. {cause}", 0.0)
+        ]

@@ -25,6 +25,7 @@ from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
 from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.parameters import declared
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
 from pgg_abm.sweeps.study import Study, axes_of, length_of, shared_keywords, variations_of
 
@@ -150,8 +151,9 @@ class Plan:
         if settings.measures and study.average_last:
             if settings.record_every > study.average_last:
                 raise InputError(
-                    f"record_every={settings.record_every:,} leaves the measures no step within "
-                    f"average_last={study.average_last:,}. Lower it."
+                    f"With {spelled('record_every', settings.record_every)}, the measures might "
+                    f"never be taken in the steps of {spelled('average_last', study.average_last)}"
+                    ". Lower record_every."
                 )
             self.sampled_every.add(settings.record_every)
         if (size := series_bytes(study, settings, length_of(study))) > MAX_SERIES_BYTES:
@@ -162,7 +164,7 @@ class Plan:
         if (size := state_bytes(study, settings)) > MAX_STATE_BYTES:
             raise InputError(
                 f"A run's state takes {size / 2**20:,.0f} MiB; the limit for keep_states is "
-                f"{MAX_STATE_BYTES // 2**20} MiB. Leave it out, or take fewer players."
+                f"{MAX_STATE_BYTES // 2**20} MiB. Leave it out, or use fewer players."
             )
         return measuring
 

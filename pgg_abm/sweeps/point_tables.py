@@ -22,7 +22,8 @@ class PointTable:
         self._table = Table(path, MAX_POINT_TABLE_BYTES)
         if self._table.line_count > max_points + _TITLE_ROWS:
             raise InputError(
-                f"{path} has {self._table.line_count:,} lines; the limit is {max_points:,} points."
+                f"{path} has {self._table.line_count:,} lines; the limit is {max_points:,} points. "
+                "Split it into several studies."
             )
         self._header = self._find_header()
         if len(self._header.cells) == self._header.width == 1 and self._table.delimiter == ",":
@@ -30,10 +31,12 @@ class PointTable:
         known = spellings()
         self.names = [known[fold(cell)] for cell in self._header.cells]
         if twice := [name for name in self.names if self.names.count(name) > 1]:
-            raise self._table.error(self._header.line, f"two columns are named {twice[0]}.")
+            raise self._table.error(
+                self._header.line, f"two columns are named {twice[0]}. Keep one."
+            )
         self._length = sum(row.line > self._header.line for row in self._table.rows())
         if not self._length:
-            raise InputError(f"{path} has a header but no points.")
+            raise InputError(f"{path} has a header but no points. Add a row for each point.")
 
     def __len__(self) -> int:
         return self._length

@@ -159,8 +159,8 @@ def without_repeats(runs: pd.DataFrame, points: pd.Series, further: list[str]) -
     if repeated.empty:
         return runs
     warnings.warn(
-        f"Left out {counted(len(repeated), 'row')} that repeat another's run. To count every row, "
-        "as in a resample, drop the seed column.",
+        f"Left out {counted(len(repeated), 'row')} whose run is in the table already. To count "
+        "every row, as in a resample, drop the seed column.",
         stacklevel=3,
     )
     merged = runs.loc[identity.index, further].groupby(identity).transform("first")

@@ -12,6 +12,7 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.measures import Measure
 from pgg_abm.memory import require_memory
+from pgg_abm.spelling import by_place
 from pgg_abm.sweeps import pooling
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.store import MEASURED, OUTCOME, Store
@@ -27,9 +28,15 @@ _BYTES_PER_ROW = 700
 
 
 def load_results(folder: PathLike) -> pd.DataFrame:
-    """Return a row for each finished run, sorted by parameters and replicate.
+    """Load the finished runs of a sweep. This works while the sweep is still running.
 
-    It works while the sweep runs. A parameter that does not apply to a run is NaN there.
+    Args:
+        folder: The folder of the sweep.
+
+    Returns:
+        A table with a row for each run, sorted by parameters and replicate. It has the run's
+        parameters, `replicate`, `seed`, `steps` and `stop_reason`, and the measures of its last
+        step. A parameter that does not apply to a run is NaN there.
     """
     with stores.reading(folder) as store:
         results = _load(store, "runs", _RUN_COLUMNS)
@@ -39,7 +46,14 @@ def load_results(folder: PathLike) -> pd.DataFrame:
 
 
 def load_boundaries(folder: PathLike) -> pd.DataFrame:
-    """Return all that `find_boundary` has found in a folder, in its columns."""
+    """Load the results of all the boundary searches in a folder.
+
+    Args:
+        folder: The folder to which `find_boundary` wrote.
+
+    Returns:
+        A table with the same columns as that of `find_boundary`.
+    """
     with stores.reading(folder) as store:
         table = boundary_table(store.boundaries())
     order = ["along", "of", *table.columns[: -len(BOUNDARY_COLUMNS)], "value"]
@@ -64,30 +78,57 @@ def warn_of_gaps(store: Store) -> None:
         return
     keeps = (store.studies(with_runs=True) or studies)[-1]["keeps"]
     if count := store.count_runs_of(store.lacking(keeps)):
+        lister = by_place(python="load_failures", command="pgg-abm export --failures")
         warnings.warn(
             f"{store.path}: {counted(count, 'run')} from an earlier study lack some of "
-            f"{', '.join(keeps)}. Sweep again to make them; export --failures lists failures.",
+            f"{', '.join(keeps)}. Run the sweep again to complete them. If that fails, "
+            f"{lister} says why.",
             stacklevel=3,
         )
 
 
 def load_failures(folder: PathLike) -> pd.DataFrame:
-    """Return a row for each run whose last try raised, with its `error`."""
+    """Load the runs of a sweep that failed when they were last tried.
+
+    Args:
+        folder: The folder of the sweep.
+
+    Returns:
+        A table with a row for each such run, with its parameters and its `error`.
+    """
     with stores.reading(folder) as store:
         return _load(store, "failures", ("replicate", "seed", "error"))
 
 
 def summarise(results: pd.DataFrame | PathLike) -> pd.DataFrame:
-    """Return a row for each point: `runs`, each measure's mean and standard error (`_se`), the
-    mean `steps`, and the shares of runs that `collapsed` and that were `capped` by max_steps.
+    """Pool the replicates of each point of a sweep.
 
-    A column of numbers that you add is summarised too, if it differs among replicates. A run that
-    is listed twice counts once, and runs of different lengths at one point are refused.
+    A column of numbers that you have added is summarised too, if it differs among the replicates. A
+    run that is listed twice counts once. Runs of one point that were made with different `steps`
+    are refused.
+
+    Args:
+        results: The folder of a sweep, or a table from `load_results`.
+
+    Returns:
+        A table with a row for each point. It has the number of `runs`, their mean `steps`, and each
+        measure's mean and standard error, as in `cooperation` and `cooperation_se`. It also has the
+        share of runs in which cooperation `collapsed`, and the share that `max_steps` `capped`.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> study = pgg.Study(model={"size": 20}, steps=50, replicates=3, seed=1)
+        >>> report = pgg.run_sweep(study, "results/three", workers=1)
+        >>> pgg.summarise("results/three")["runs"].tolist()
+        [3]
     """
     if not isinstance(results, pd.DataFrame):
         results = load_results(results)
     if missing := set(OUTCOME) - set(results):
-        raise InputError(f"The table has no {min(missing)} column. Give that of load_results.")
+        raise InputError(
+            f"The table has no {min(missing)} column. Give the table that load_results returns, "
+            "with all its columns."
+        )
     results = results.reset_index(drop=True)
     further = _further_measures(results)
     results = results.drop(columns=[name for name in further if pooling.is_row_number(name)])
@@ -165,7 +206,11 @@ def _load(
     """Read runs or failures beside their parameters. `only` holds some rows of `points_of`."""
     wanted = "1" if only is None else f"point IN ({', '.join(map(str, only.index))})"
     count = store.db.execute(f"SELECT count(*) FROM {table} WHERE {wanted}").fetchone()[0]
-    require_memory(count * _BYTES_PER_ROW, f"Loading {count:,} runs", "Query the file with SQL.")
+    require_memory(
+        count * _BYTES_PER_ROW,
+        f"Loading {count:,} runs",
+        "Read only the rows that you need from the store, with SQL.",
+    )
     query = f"""SELECT point, {", ".join(columns)} FROM {table} WHERE (point, replicate) > (?, ?)
         AND {wanted} ORDER BY point, replicate LIMIT {_ROWS_PER_READ}"""
     pages, last = [], (-1, -1)

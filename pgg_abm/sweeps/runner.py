@@ -18,6 +18,7 @@ from pgg_abm.interrupts import uninterrupted
 from pgg_abm.legacy.stores import warn_of_earlier_stop_rule
 from pgg_abm.memory import shared_headroom, shortfall
 from pgg_abm.progress import progress_bar
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.backends import Backend, open_backend, worker_count
 from pgg_abm.sweeps.conflicts import describe_study, refuse_conflicts
@@ -39,10 +40,16 @@ _TYPICAL_STEPS = 1200  # A run takes so many to settle, on average over the pape
 
 @dataclass(frozen=True)
 class SweepReport:
-    """Counts of runs: in the study, found in the store, finished now, and failed now.
+    """What `run_sweep` has done.
 
-    `remade` counts the stored runs that `remake=True` has replaced. One that fails then keeps
-    its old result, so it counts as both `reused` and `failed`.
+    Attributes:
+        runs: The number of runs in the study.
+        reused: How many of them the folder held already.
+        finished: How many were made now.
+        failed: How many failed now.
+        seed: The study's seed, which was drawn if the study had none.
+        remade: How many stored runs `remake=True` has replaced. A run that fails to be remade keeps
+            its old result, so it counts as both `reused` and `failed`.
     """
 
     runs: int
@@ -55,7 +62,16 @@ class SweepReport:
 
 @dataclass(frozen=True)
 class SweepEstimate:
-    """`seconds` and `disk_bytes` are for the runs that are still to be made, or to be `remade`."""
+    """What `estimate_sweep` expects of a sweep.
+
+    Attributes:
+        runs: The number of runs in the study.
+        reused: How many of them the folder holds already.
+        workers: The number of workers for which the time is estimated.
+        seconds: The time for the runs that are still to be made or remade.
+        disk_bytes: The disk space for those runs.
+        remade: How many stored runs `remake=True` would replace.
+    """
 
     runs: int
     reused: int
@@ -75,13 +91,31 @@ def run_sweep(
     progress: bool = True,
     remake: bool = False,
 ) -> SweepReport:
-    """Do those of a study's runs that the folder `out` does not hold yet.
+    """Make the runs of a study that a folder does not hold yet, and store their results there.
 
-    They go to local processes, to the Dask `scheduler`, or to any `executor`, for which `workers`
-    says how many jobs it runs at once. A run that raises is recorded; see `load_failures`.
+    If a run raises an error, the others go on, and `load_failures` lists it.
 
-    `remake` first replaces the stored runs that an earlier pgg-abm may have computed wrongly, and
-    keeps a copy of the store as it was.
+    Args:
+        study: A `Study`, or the path of a study file.
+        out: The folder for the results. It is made if it does not exist.
+        workers: The number of worker processes. By default there is one for each core. With an
+            `executor`, it is the number of jobs that the executor runs at once.
+        scheduler: The address of a Dask scheduler, whose workers then make the runs.
+        executor: A `concurrent.futures` executor that makes the runs.
+        progress: Whether to show a progress bar.
+        remake: Whether to first replace the stored runs that an earlier pgg-abm may have computed
+            wrongly. A copy of the store is kept.
+
+    Returns:
+        How many runs were made, reused and failed.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> study = pgg.Study(model={"size": 20}, sweep={"cost": [0.1, 0.2]}, steps=50, seed=1)
+        >>> pgg.run_sweep(study, "results/costs", workers=1).finished
+        2
+        >>> pgg.load_results("results/costs")["cost"].tolist()
+        [0.1, 0.2]
     """
     pool = Pool(workers, scheduler, executor)
     with Plan(as_study(study)) as plan, stores.writing(out) as store:
@@ -119,7 +153,17 @@ def estimate_sweep(
     workers: int | None = None,
     remake: bool = False,
 ) -> SweepEstimate:
-    """Check a study and time a few of its runs, writing nothing."""
+    """Check a study, and estimate its time and disk space from a few runs. Nothing is written.
+
+    Args:
+        study: A `Study`, or the path of a study file.
+        out: The folder of the results. The runs that it holds already are left out of the estimate.
+        workers: The number of worker processes. By default there is one for each core.
+        remake: Whether to count the stored runs that `run_sweep` would replace with this option.
+
+    Returns:
+        The numbers of runs, and the time and disk space that they need.
+    """
     asked, workers = workers, worker_count(workers)
     exists = out is not None and stores.store_path(out).exists()
     with (
@@ -153,7 +197,10 @@ class Pool:
         self, workers: int | None, scheduler: str | None, executor: Executor | None
     ) -> None:
         if scheduler and (executor or workers):
-            raise InputError("scheduler brings its own workers. Leave out workers and executor.")
+            raise InputError(
+                f"With {spelled('scheduler')}, the runs go to that scheduler's own workers. Leave "
+                f"out {spelled('workers' if workers else 'executor')}."
+            )
         self._asked, self._count = workers, worker_count(workers)
         self._is_local = not (scheduler or executor)
 
@@ -164,8 +211,9 @@ class Pool:
         """
         workers, room = min(self._count, runs), _workers_that_fit(plan)
         if self._is_local and self._asked and workers > room:
-            need, fix = workers * plan.bytes_per_run, f"Lower workers to {room}, or lower size."
-            raise InputError(shortfall(f"workers={workers}", need, shared_headroom(), fix))
+            need = workers * plan.bytes_per_run
+            fix = f"Lower {spelled('workers')} to {room}, or lower size."
+            raise InputError(shortfall(spelled("workers", workers), need, shared_headroom(), fix))
         return min(workers, room) if self._is_local else workers
 
 

@@ -2,7 +2,7 @@
 
 The chance to survive is taken to follow one of four shapes of curve, whose middle, width and
 direction are unknown. The runs so far give a posterior for the middle, and the next go to its
-quantiles. docs/validation.md measures the interval on known curves.
+quantiles. docs/background/validation.md measures the interval on known curves.
 """
 
 import functools

@@ -12,11 +12,12 @@ from pgg_abm.errors import InputError
 from pgg_abm.files.archive import read_archive
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.memory import require_memory
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import points_of, warn_of_gaps
 from pgg_abm.sweeps.store import Store
 
-_HOW_TO_KEEP = {"series": "series_every = 10", "states": "keep_states = true"}
+_HOW_TO_KEEP = {"series": ("series_every", 10), "states": ("keep_states", True)}
 _ROWS_PER_PAGE = 100_000
 
 
@@ -31,22 +32,42 @@ class RunSeries(NamedTuple):
 
 
 def load_series(folder: PathLike) -> pd.DataFrame:
-    """Return a row for each run and `step`: step 0, each multiple of series_every, and the last."""
+    """Load the measures over time that a study with `series_every` has kept.
+
+    Args:
+        folder: The folder of the sweep.
+
+    Returns:
+        A table with a row for each run and `step`. The steps are 0, each multiple of
+        `series_every`, and the last.
+    """
     with stores.reading(folder) as store:
         _require(store, "series")
         query = "SELECT sum(length(rows)), sum(length(rows) / (8 + 8 * json_array_length(names)))"
         size, rows = store.db.execute(f"{query} FROM series").fetchone()
         need = 2 * (size + 8 * rows * (2 + len(points_of(store).columns)))
-        require_memory(need, f"Loading {rows:,} rows", "Use export --series with a CSV file.")
+        require_memory(
+            need,
+            f"Loading {rows:,} rows",
+            "Write them to a CSV file instead, with pgg-abm export --series.",
+        )
         return pd.concat(series_pages(store), ignore_index=True)
 
 
 def load_states(folder: PathLike) -> pd.DataFrame:
-    """Return a row for each run, with its final `strategies` and a dict of the players' `state`."""
+    """Load the final states that a study with `keep_states` has kept.
+
+    Args:
+        folder: The folder of the sweep.
+
+    Returns:
+        A table with a row for each run. Its column `strategies` holds arrays, and its column
+        `state` holds dicts of the players' state.
+    """
     with stores.reading(folder) as store:
         _require(store, "states")
         size = store.db.execute("SELECT sum(length(archive)) FROM states").fetchone()[0]
-        require_memory(2 * size, "Loading the states", "Use a larger machine.")
+        require_memory(2 * size, "Loading the states", "Use a machine with more memory.")
         points, found = points_of(store), []
         runs = _runs_in(store, "states", points)
         for point, replicate, seed, _ in runs:
@@ -111,14 +132,17 @@ def state_of(store: Store, point: int, replicate: int) -> dict[str, Any]:
     try:
         return read_archive(io.BytesIO(archive))
     except ValueError as error:
-        raise InputError(f"{store.path} holds a damaged state ({error}).") from None
+        raise InputError(
+            f"{store.path} holds a damaged state ({error}). Restore the file from a copy, or run "
+            "the sweep again in a new folder."
+        ) from None
 
 
 def _require(store: Store, table: str) -> None:
     if not (store.has(table) and store.db.execute(f"SELECT 1 FROM {table}").fetchone()):
         raise InputError(
-            f"{store.path} holds no {table}. Put {_HOW_TO_KEEP[table]} at the top of the study, "
-            "and sweep again."
+            f"{store.path} holds no {table}. Add {spelled(*_HOW_TO_KEEP[table])} to the study, "
+            "and run the sweep again."
         )
 
 

@@ -172,7 +172,7 @@ class Store:
             if not math.isclose(before, record.measures[name], rel_tol=1e-9, abs_tol=1e-9):
                 return (
                     f"Made again, this run ends with {name} {record.measures[name]:.6g}, not "
-                    f"{before:.6g}, so it stays as it was. Sweep into a new folder."
+                    f"{before:.6g} as before. The stored run is kept. Sweep into a new folder."
                 )
         return ""
 
@@ -210,7 +210,7 @@ def reading(folder: PathLike, *, warns: bool = True) -> Iterator[Store]:
     """Open an existing store. With `warns`, it warns of runs that may be wrong."""
     path = store_path(folder)
     if not path.is_file():
-        raise InputError(f"{folder} holds no {FILE_NAME}. Give the --out folder of a sweep.")
+        raise InputError(f"{folder} holds no {FILE_NAME}. Give the folder to which a sweep wrote.")
     with _connected(path) as store:
         if _is_blank(store):  # A sweep is just starting, or was killed as it did.
             store.db = sqlite3.connect(":memory:")
@@ -239,10 +239,13 @@ def _connected(path: Path) -> Iterator[Store]:
     except sqlite3.OperationalError as error:
         raise OSError(
             f"{path}: {error}. The runs stored so far are safe. Check for a full disk, or for a "
-            "program that holds the file, and run the same command again."
+            "program that holds the file, and start the sweep again."
         ) from None
     except sqlite3.DatabaseError as error:
-        raise InputError(f"{path} is not a whole pgg-abm result store ({error}).") from None
+        raise InputError(
+            f"{path} is not a whole pgg-abm result store ({error}). It may be cut short or "
+            "damaged: copy it again, or choose another folder."
+        ) from None
 
 
 def _is_blank(store: Store) -> bool:
@@ -268,7 +271,10 @@ def _sole_writer(lock: Path) -> Iterator[None]:
         db.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise OSError(f"Cannot write in {lock.parent}: {error}.") from None
+            raise OSError(
+                f"Cannot write in {lock.parent}: {error}. Choose a folder that you may write to, "
+                "on a disk that supports file locks."
+            ) from None
         raise InputError(
             f"Another sweep is writing to {lock.parent}. Wait for it, or choose another folder."
         ) from None

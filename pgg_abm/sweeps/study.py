@@ -10,12 +10,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
 from pgg_abm.model.model_files import RUN_KEYS, STUDY_KEYS, keyword_table, read_model_file
 from pgg_abm.parameters import Parameter
+from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.point_tables import PointTable
 
 MAX_POINTS = 1_000_000
@@ -40,14 +41,29 @@ _RANGE = {
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """The fields are the keys of a STUDY.toml.
+    """The description of a sweep. Its arguments are also the keys of a study file.
 
-    `sweep` maps a keyword to its values, or to a range such as {"start": 0.1, "stop": 30,
-    "num": 20, "scale": "log"}. `points` is a list of dicts or a CSV file; each point is crossed
-    with the sweep. Without a `seed`, one is drawn and kept with the results.
+    Args:
+        model: The keywords of the model that are the same in all runs.
+        sweep: The keywords that vary. Each has a list of values, or a range such as `{"start": 0.1,
+            "stop": 30, "num": 20, "scale": "log"}`. Every combination is run.
+        points: A list of dicts of keywords, a DataFrame or the path of a CSV file. Each of these
+            points is combined with every point of `sweep`.
+        replicates: The number of runs at each point.
+        seed: The seed from which those of the runs are derived. If it is left out, one is drawn and
+            kept with the results.
+        steps: The length of a run. If it is left out, each run goes on until it has settled.
+        max_steps: The step at which a run without `steps` ends if it has not settled.
+        measures: Further measures to keep, as a list of names or classes.
+        average_last: If given, each measure is also averaged over this many last steps.
+        series_every: If given, the measures are kept at every multiple of this step.
+        keep_states: Whether to keep the final state of each run.
 
-    `average_last` adds each measure's mean over that many last steps, `series_every` keeps the
-    measures over time, and `keep_states` each run's final state.
+    Example:
+        >>> import pgg_abm as pgg
+        >>> study = pgg.Study(model={"size": 20}, sweep={"cost": {"start": 0, "stop": 1, "num": 3}})
+        >>> study.sweep
+        {'cost': [0.0, 0.5, 1.0]}
     """
 
     model: Mapping[str, Any] = field(default_factory=dict)
@@ -69,12 +85,14 @@ class Study:
                 object.__setattr__(self, declaration.name, declaration.read(value))
         if (self.average_last or 0) > length_of(self):
             raise InputError(
-                f"average_last={self.average_last:,} is more than the {length_of(self):,} steps "
-                "of a run. Lower it, or run for longer."
+                f"{spelled('average_last', self.average_last)} is more than the "
+                f"{length_of(self):,} steps of a run. Lower it, or run for longer."
             )
         for name in ("model", "sweep"):
             if not isinstance(getattr(self, name), Mapping):
-                raise InputError(f"{name}={show(getattr(self, name))} must be a dict of keywords.")
+                raise InputError(
+                    f"{spelled(name, getattr(self, name))} must be a dict of keywords."
+                )
         axes = {name: _axis_values(name, values) for name, values in self.sweep.items()}
         object.__setattr__(self, "sweep", axes)
         object.__setattr__(self, "points", _listed_points(self.points))
@@ -85,7 +103,11 @@ class Study:
 
     @classmethod
     def from_file(cls, path: PathLike) -> Self:
-        """Read a STUDY.toml. The path of a table of points is taken relative to that file."""
+        """Read a study from a file.
+
+        Args:
+            path: The TOML file. The path of a table of points in it starts from its folder.
+        """
         contents = read_model_file(path, STUDY_KEYS)
         contents["sweep"] = keyword_table(contents, "sweep", path)
         if isinstance(contents.get("points"), str):
@@ -149,7 +171,7 @@ def _listed_points(points: Any) -> Any:
         points = [row.dropna().to_dict() for _, row in points.astype(object).iterrows()]
     listed = list(itertools.islice(points, MAX_POINTS + 1)) if isinstance(points, Iterable) else []
     if not listed or not all(isinstance(point, Mapping) for point in listed):
-        raise InputError(f"points={show(points)} must be a CSV file or a list of dicts.")
+        raise InputError(f"{spelled('points', points)} must be a CSV file or a list of dicts.")
     return listed
 
 
@@ -158,15 +180,15 @@ def _axis_values(name: str, values: object) -> Sequence[Any]:
         try:
             return _range_values(name, values)
         except InputError as error:
-            raise InputError(f"in the range of {name}, {error}") from None
+            raise InputError(f"In the range of {name}, {error}") from None
     if isinstance(values, str) or not isinstance(values, Iterable) or hasattr(values, "adj"):
         raise InputError(
-            f"the sweep's {name}={show(values)} must be a list or a range. Put a single value "
-            "in brackets, or under model."
+            f"In the sweep, {spelled(name, values)} must be a list or a range. Put a single value "
+            "in brackets, or move it to the model."
         )
     listed = list(itertools.islice(values, MAX_POINTS + 1))
     if not listed:
-        raise InputError(f"the sweep's {name} has no values. Give at least one.")
+        raise InputError(f"In the sweep, {name} has no values. Give at least one.")
     return listed
 
 

@@ -67,7 +67,10 @@ def pack_input(item: object) -> bytes:
     try:
         return cloudpickle.dumps((item, ""))
     except Exception as error:
-        raise InputError(f"{item.__name__} cannot be sent to workers: {error}.") from error
+        raise InputError(
+            f"{item.__name__} cannot be sent to workers: {error}. Keep that object out of the "
+            "class, or put the class into an installed package."
+        ) from error
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
@@ -125,5 +128,8 @@ def named_inputs(parameters: Mapping[str, Any]) -> set[tuple[str, str]]:
 def _unpack_input(packed: bytes) -> Any:
     item, expected = pickle.loads(packed)
     if expected and Fingerprint(item).digest != expected:
-        raise InputError(f"This worker has another version of {item.__module__}. Install the same.")
+        raise InputError(
+            f"This worker has another version of {item.__module__}. Install the same version on "
+            "every machine."
+        )
     return item

@@ -1,4 +1,4 @@
-"""Predictions of a model's outcome from its keywords, without a run; see docs/model.md."""
+"""Predictions of a model's outcome from its keywords, without a run."""
 
 from pgg_abm.theory.prediction import (
     Prediction,

@@ -19,6 +19,7 @@ from pgg_abm.game.schedules import ASYNCHRONOUS, SYNCHRONOUS
 from pgg_abm.game.space.random_graphs import RandomGraph, RandomRegular
 from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.game.strategies import checked_strategies
+from pgg_abm.spelling import spelled
 from pgg_abm.theory.curves import Curve
 from pgg_abm.theory.lattices import gamma
 from pgg_abm.theory.replicator import MAX_GROUPS, RestPoint, rest_points
@@ -33,12 +34,19 @@ _MAX_GROUP_SIZE = 300  # beyond it the ways to make up a group overflow a float
 
 @dataclass(frozen=True)
 class Prediction:
-    """Levels of cooperation, ascending. Outside the theory's range all are None, and `reason`
-    says why. `group_optimum` is the paper's Eq. 4 as a level: the best total over N.
+    """What the theory expects of a model. Whatever does not apply to the model is None.
 
-    A game with named strategies has `rest_points` instead: those of the well-mixed limit. The
-    classic game and a linear benefit have `critical_synergy` too, of which `synergy_note` says what
-    it means or why there is none.
+    Attributes:
+        stable_levels: The levels at which cooperation can settle, from low to high.
+        unstable_levels: The levels from which cooperation moves away.
+        well_mixed_levels: The stable levels of an infinite, well-mixed population.
+        group_optimum: The contribution that is best for a group as a whole. It is the best total,
+            divided by the size of the group.
+        gamma: The factor by which the lattice and the schedule raise the effective cost.
+        reason: Why there is no prediction, if the model lies outside the range of the theory.
+        rest_points: The rest points of the replicator equation, for named strategies.
+        critical_synergy: The critical synergy, for the classic game or a linear benefit.
+        synergy_note: What the critical synergy means, or why there is none.
     """
 
     stable_levels: list[float] | None = None
@@ -53,9 +61,20 @@ class Prediction:
 
 
 def predict(*, rng: object = None, **keywords: Any) -> Prediction:
-    """Return where cooperation can settle. Which level a run reaches depends on its start.
+    """Predict where cooperation can settle. Which level a run reaches depends on its start.
 
-    `rng` says which of the random graphs is meant.
+    Args:
+        rng: The seed of the run whose random graph is meant.
+        **keywords: Keywords of the model.
+
+    Returns:
+        The stable and unstable levels, or the reason why the theory does not apply.
+
+    Example:
+        >>> from pgg_abm import theory
+        >>> prediction = theory.predict(steepness=2, threshold=2, cost=0.3)
+        >>> [round(level, 2) for level in prediction.stable_levels]
+        [0.0, 0.53]
     """
     keywords = with_links_read(keywords)
     settings = resolve(keywords)
@@ -86,7 +105,15 @@ def predict_levels(settings: Settings) -> Prediction:
 
 
 def selection_gradient(levels: ArrayLike, **keywords: Any) -> Floats:
-    """Return b B'(N s) - gamma c. Near a uniform level s, cooperation grows if it is above 0."""
+    """Find how selection acts on a population in which nearly all players hold one strategy.
+
+    Args:
+        levels: That strategy s, or an array of strategies.
+        **keywords: Keywords of the model.
+
+    Returns:
+        The gradient b B'(N s) - gamma c at each level. Cooperation grows where it is positive.
+    """
     settings = resolve(keywords)
     if reason := _why_no_levels(settings):
         raise InputError(f"There is no selection gradient: {reason}")
@@ -94,12 +121,29 @@ def selection_gradient(levels: ArrayLike, **keywords: Any) -> Floats:
 
 
 def well_mixed_gradient(levels: ArrayLike, **keywords: Any) -> Floats:
-    """Return b B'(N s) - c, the gradient in an infinite population of random groups."""
+    """Find the selection gradient in an infinite, well-mixed population.
+
+    Args:
+        levels: The strategy s that nearly all players hold, or an array of strategies.
+        **keywords: Keywords of the model.
+
+    Returns:
+        The gradient b B'(N s) - c at each level.
+    """
     return _gradient(levels, resolve(keywords), 1.0)
 
 
 def invasion_fitness(mutant: ArrayLike, resident: ArrayLike, **keywords: Any) -> Floats:
-    """Return what a rare mutant gains in each group of an infinite well-mixed population."""
+    """Find how much more a rare mutant earns than the residents of a well-mixed population.
+
+    Args:
+        mutant: The mutant's strategy, or an array of strategies.
+        resident: The residents' strategy, or an array of strategies.
+        **keywords: Keywords of the model.
+
+    Returns:
+        The difference in payoff from one group. The mutant invades where it is positive.
+    """
     settings = resolve(keywords)
     curve = _curve(settings)
     mutant = checked_strategies(mutant, "mutant")
@@ -110,7 +154,14 @@ def invasion_fitness(mutant: ArrayLike, resident: ArrayLike, **keywords: Any) ->
 
 
 def group_optimum(**keywords: Any) -> float:
-    """Return the total S that serves a group best: Eq. 4, or 0 or N where those do better."""
+    """Find the total contribution that is best for a group as a whole.
+
+    Args:
+        **keywords: Keywords of the model.
+
+    Returns:
+        The total S, from 0 to N. It is the paper's Eq. 4, unless 0 or N is better.
+    """
     settings = resolve(keywords)
     return _curve(settings).best_total(settings.benefit, settings.cost)
 
@@ -119,11 +170,11 @@ def _of_named_game(settings: Settings) -> Prediction:
     size, kinds = _group_size(settings), len(settings.strategy_space.names)
     reason = _why_not_these_players(settings)
     if not size:
-        reason = "the replicator equation needs groups of one size."
+        reason = "the replicator equation needs groups of one size. Choose a full lattice."
     elif math.comb(size + kinds - 2, kinds - 1) > MAX_GROUPS or size > _MAX_GROUP_SIZE:
-        reason = f"groups of {size} can be made up in too many ways. Lower group_size."
+        reason = f"groups of {size} can be made up in too many ways. Lower {spelled('group_size')}."
     elif settings.mutation_rate > 0:
-        reason = "the replicator equation knows no mutation."
+        reason = f"the replicator equation has no mutation. Use {spelled('mutation_rate', 0)}."
     if reason:
         return Prediction(reason=reason)
     return Prediction(rest_points=rest_points(Payoffs(settings.game), size))
@@ -139,11 +190,16 @@ def _gradient(levels: ArrayLike, settings: Settings, factor: float) -> Floats:
 
 def _curve(settings: Settings) -> Curve:
     if settings.strategy_space.is_named:
-        raise InputError("This is for the continuous game. For named strategies, use predict.")
+        raise InputError(
+            "This function is for the continuous game. For named strategies, use predict."
+        )
     if reason := _why_not_these_players(settings):
         raise InputError(f"There is no theory here: {reason}")
     if not (size := _group_size(settings)):
-        raise InputError("The theory needs groups of one size. Choose a lattice or 'well-mixed'.")
+        raise InputError(
+            "The theory needs groups of one size. Choose a lattice, or "
+            f"{spelled('topology', 'well-mixed')}."
+        )
     return Curve(settings.benefit_function, size)
 
 
@@ -178,7 +234,7 @@ def _why_no_levels(settings: Settings) -> str | None:
         return reason
     rule, topology = settings.update_rule, settings.topology
     if settings.own_group:
-        return "the theory holds where a player's payoff comes from all its groups."
+        return "the theory holds only if a player's payoff comes from all its groups."
     if type(rule) is not Fermi:
         return "the theory holds for the Fermi rule only."
     if settings.phases not in (SYNCHRONOUS, ASYNCHRONOUS):
@@ -186,18 +242,18 @@ def _why_no_levels(settings: Settings) -> str | None:
     if not topology.space.is_grid or not is_built_in(type(topology)):
         return (
             "the theory of levels holds on the built-in lattices and in a well-mixed population "
-            "only. On a graph, game='classic' has a critical synergy."
+            f"only. On a graph, {spelled('game', 'classic')} has a critical synergy."
         )
     if settings.has_gaps or "learning_topology" in settings.later_keywords_in_use():
-        return "the theory holds where every site has a player, who learns from its neighbours."
+        return "the theory holds only if no site is empty, and players learn from their neighbours."
     if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):
-        return f"chance decides in so small a population; the theory needs a size of {MIN_SIZE}."
+        return f"chance decides in so small a population. Raise {spelled('size')} to {MIN_SIZE}."
     stake = max(settings.benefit * max(1.0, _curve(settings).span()), settings.cost)
     low, high = (bound * stake for bound in NOISE_RANGE)
     if not low <= rule.noise <= high:
         return (
-            f"the theory needs weak selection that outweighs chance: noise from {low:.3g} to "
-            f"{high:.3g}."
+            f"the theory needs weak selection that outweighs chance. Give {spelled('noise')} "
+            f"from {low:.3g} to {high:.3g}."
         )
     if settings.mutation_rate > 0:
         return "mutation keeps the population from the near-uniform state that the theory assumes."

@@ -21,9 +21,14 @@ _ZERO = 1e-8  # for payoffs scaled to a range of 1
 
 @dataclass(frozen=True)
 class RestPoint:
-    """`stability` is "stable", "unstable", "saddle", or "neutral" where first-order terms do not
-    decide. One that is not `isolated` stands for a line or plane of them, along which it "varies"
-    unless all are alike."""
+    """A mixture of strategies that does not change under the replicator equation.
+
+    Attributes:
+        shares: The share of each strategy, by its name.
+        stability: One of "stable", "unstable" and "saddle". It is "neutral" if the first-order
+            terms do not decide, and "varies" if it differs along a line of rest points.
+        isolated: False if this point stands for a whole line or plane of rest points.
+    """
 
     shares: dict[str, float]
     stability: str

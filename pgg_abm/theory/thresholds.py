@@ -1,6 +1,6 @@
 """The synergy above which a cooperator fixes more often than a defector, under weak selection.
 
-The condition is that of Wang and Su (arXiv:2411.00398); docs/populations.md states it.
+The condition is that of Wang and Su (arXiv:2411.00398); docs/background/theory.md states it.
 """
 
 import math
@@ -21,6 +21,7 @@ from pgg_abm.game.rules import BirthDeath, DeathBirth, Fermi
 from pgg_abm.game.space.structure import Structure, count_parts, sparse_matrix
 from pgg_abm.game.space.topologies import Lattice, group_sizes
 from pgg_abm.memory import require_memory
+from pgg_abm.spelling import by_place, spelled
 from pgg_abm.theory.coalescence import meeting_times
 from pgg_abm.theory.lattices import sum_over_modes
 
@@ -42,10 +43,20 @@ class NoThreshold(InputError):
 
 
 def critical_synergy(*, rng: object = None, **keywords: Any) -> float:
-    """Return the r above which selection favours cooperators; infinity if no r does.
+    """Find the synergy r above which weak selection favours cooperators in the classic game.
 
-    `keywords` are the model's, with game="classic" and schedule="asynchronous" unless given. It is
-    exact for weak selection. A random graph is the one that a run with this `rng` has.
+    Args:
+        rng: The seed of the run whose random graph is meant.
+        **keywords: Keywords of the model. The game is "classic" and the schedule "asynchronous",
+            unless you give others.
+
+    Returns:
+        The critical synergy, or infinity if no synergy favours cooperators.
+
+    Example:
+        >>> from pgg_abm import theory
+        >>> round(theory.critical_synergy(size=5), 2)
+        6.0
     """
     settings = _settings_for(keywords)
     if reason := _why_no_threshold(settings, rng):
@@ -76,16 +87,22 @@ def is_linear(settings: Settings) -> bool:
 def _why_no_threshold(settings: Settings, rng: object) -> str | None:
     rule, topology = settings.update_rule, settings.topology
     if not (is_linear(settings) and settings.agent_class.definition.is_default):
-        return "it is known for the paper's player in game='classic', or with a linear benefit."
+        return (
+            f"it is known only for the paper's player, with {spelled('game', 'classic')} or a "
+            "linear benefit."
+        )
     if type(rule) not in (Fermi, DeathBirth, BirthDeath):
-        return "it is known for the rules fermi, death-birth and birth-death."
+        return "it is known only for the rules fermi, death-birth and birth-death."
     if settings.schedule != "asynchronous":
-        return "it is known for schedule='asynchronous'."
+        return f"it is known only for {spelled('schedule', 'asynchronous')}."
     copies_exactly = settings.strategy_space.is_copied_exactly(rule.imitation_error)
     if settings.mutation_rate > 0 or not copies_exactly:
-        return "it compares chances of fixation, which need mutation_rate=0 and imitation_error=0."
+        return (
+            f"it compares chances of fixation, which need {spelled('mutation_rate', 0)} and "
+            f"{spelled('imitation_error', 0)}."
+        )
     if settings.is_drawn and rng is None:
-        return "each seed draws other links. Give one, as rng= or --seed."
+        return f"each seed draws other links. Give {by_place(python='rng', command='--seed')}."
     is_lattice = isinstance(topology, Lattice) and not settings.has_gaps
     is_lattice = is_lattice and "learning_topology" not in settings.later_keywords_in_use()
     if settings.players > MAX_PLAYERS and not is_lattice:
@@ -105,14 +122,14 @@ def _on_a_lattice(settings: Settings, lattice: Lattice) -> tuple[float, float]:
 def _on_a_graph(settings: Settings, structure: Structure) -> tuple[float, float]:
     """Return the cost and the gain of cooperating, whose ratio is the critical synergy."""
     if structure.is_mixed:
-        raise NoThreshold("it is known for links that stay.")
+        raise NoThreshold("it is known only for fixed links, so not in a well-mixed population.")
     if (parts := count_parts(structure.learning)) > 1:
         raise NoThreshold(
             f"the graph falls into {parts:,} parts, so no strategy can take over. "
             "Give a connected one, such as its largest part."
         )
     need = _BYTES_PER_PAIR * structure.players**2
-    require_memory(need, f"The theory of {structure.players:,} players", "Take a smaller graph.")
+    require_memory(need, f"The theory of {structure.players:,} players", "Use a smaller graph.")
     links = sparse_matrix(structure.learning).toarray()
     degrees = links.sum(axis=1)
     walk = links / degrees[:, None]

@@ -24,16 +24,16 @@ EXECUTION = ("engine", "threads", "record_every", "snapshot_every")
 class ModelKeywords:
     """A keyword that chooses a component brings in that component's fields as further keywords."""
 
-    game: Game = parameter("continuous", "What is played, by its name")
+    game: Game = parameter("continuous", "The game that is played")
     benefit: float = parameter(1.0, "Value b of the public good", low=0, high=1e9, slider=(0, 5))
     cost: float = parameter(0.1, "Cost c of a full contribution", low=0, high=1e9, slider=(0, 1))
     benefit_function: BenefitFunction = parameter(
-        "sigmoid", "What a group makes of its total: a name or a file of points"
+        "sigmoid", "How a group's total becomes its public good: a name, or a file of points"
     )
     update_rule: UpdateRule = parameter("fermi", "How players change strategy")
     schedule: str = parameter(
         "synchronous",
-        "Update all players at once, or one at a time",
+        "Whether players update all at once, or one at a time",
         choices=tuple(SCHEDULES),
     )
     topology: Topology = parameter("square", "Who plays with whom: a name or a network file")
@@ -41,14 +41,16 @@ class ModelKeywords:
     learning_topology: Learning = parameter(
         "same", "Who learns from whom: a name or a network file"
     )
-    read_as: str = parameter("", f"How to take a network file: any of {', '.join(WORDS)}")
+    read_as: str = parameter(
+        "", f"How to read an ambiguous network file: any of {', '.join(WORDS)}"
+    )
     initial: InitialState = parameter(
-        "uniform", "Strategies at step 0: a name, number, file or shares"
+        "uniform", "The strategies at step 0: a name, a number, a file, or shares"
     )
     agent_class: PlayerSpec = parameter("player", "The class of the players, by its name")
     payoff_mode: str = parameter(
         "accumulated",
-        "Sum a player's payoffs over its groups, average them, or count only the group it centres",
+        "Whether a payoff is the sum or the mean over a player's groups, or from its own alone",
         choices=("accumulated", "averaged", "own-group"),
     )
     mutation_rate: float = parameter(
@@ -56,27 +58,35 @@ class ModelKeywords:
     )
     mutation: str = parameter(
         "uniform",
-        "A mutant's strategy: drawn afresh, or a normal step from the old one",
+        "Whether a mutant's strategy is drawn afresh, or is a normal step from the old one",
         choices=("uniform", "gaussian"),
     )
     mutation_width: float = parameter(
         0.05, "Standard deviation of a gaussian mutation", low=0, high=1e9, slider=(0, 0.5)
     )
-    measures: Sequence[Measure] = parameter((), "Further measures, by name and joined by commas")
+    measures: Sequence[Measure] = parameter(
+        (), "Further measures to record, as names joined by commas"
+    )
     engine: str = parameter(
         "auto",
-        "Compiled loops or Mesa agents; auto is fast unless your player is not compiled",
+        "Whether the steps run as compiled code or as Mesa agents. The choice auto compiles "
+        "them unless your player cannot be compiled",
         choices=("auto", "fast", "agents"),
     )
     threads: int = parameter(
         1,
-        "Threads for a large population under the synchronous schedule",
+        "Number of threads for a large population under the synchronous schedule",
         low=1,
         high=1024,
     )
-    record_every: int = parameter(1, "Steps between recorded rows", low=1, high=10**12)
+    record_every: int = parameter(
+        1, "Steps between the rows that the data collector records", low=1, high=10**12
+    )
     snapshot_every: int = parameter(
-        0, "Steps between stored snapshots; 0 stores none", low=0, high=10**12
+        0,
+        "Steps between stored snapshots of the strategies, or 0 to store none",
+        low=0,
+        high=10**12,
     )
 
 

@@ -13,10 +13,14 @@ DEFAULT_MAX_STEPS = 100_000
 # A seed that we make stays exact as a float and within a spreadsheet's fifteen digits.
 SEED_BITS = 48
 
-SEED = Parameter("seed", int, None, "Seed of all randomness; drawn if left out", 0)
-STEPS = Parameter("steps", int, None, "Steps to run; until stationary if left out", 0, 10**12)
+SEED = Parameter(
+    "seed", int, None, "The seed of all random numbers. If it is left out, one is drawn", 0
+)
+STEPS = Parameter(
+    "steps", int, None, "Steps to run. If left out, the run goes on until it settles", 0, 10**12
+)
 MAX_STEPS = Parameter(
-    "max_steps", int, DEFAULT_MAX_STEPS, "Step at which to give up on stationarity", 0, 10**12
+    "max_steps", int, DEFAULT_MAX_STEPS, "Step at which a run ends if it has not settled", 0, 10**12
 )
 
 

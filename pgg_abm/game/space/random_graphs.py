@@ -29,7 +29,7 @@ class RandomGraph(Topology):
     _is_even: ClassVar[str] = ""  # why the degree must be
 
     players: int = parameter(
-        1000, "Nodes of a random graph", low=2, high=MAX_LINKS, slider=(10, 2000)
+        1000, "Number of players on a random graph", low=2, high=MAX_LINKS, slider=(10, 2000)
     )
     degree: int = parameter(4, "Mean number of neighbours", low=1, slider=(1, 20))
 
