@@ -59,10 +59,14 @@ def machine() -> str:
     )
 
 
-def fill_in(page: Path, name: str, text: str) -> None:
+def with_part(page: str, name: str, text: str) -> str:
     """Replace what stands between a page's <!-- name --> and the next <!-- end -->."""
-    before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
-    page.write_text(f"{before}{mark}{text}{rest[rest.index('<!-- end -->') :]}", encoding="utf-8")
+    before, mark, rest = page.partition(f"<!-- {name} -->\n")
+    return f"{before}{mark}{text}{rest[rest.index('<!-- end -->') :]}"
+
+
+def fill_in(page: Path, name: str, text: str) -> None:
+    page.write_text(with_part(page.read_text("utf-8"), name, text), "utf-8")
 
 
 def report(page: Path, sections: Mapping[str, Callable[[], str]]) -> None:

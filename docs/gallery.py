@@ -1,6 +1,10 @@
-"""Draws a picture for each lesson in models/, in about a minute: python docs/gallery.py"""
+"""Draws the pictures of the tutorials and the lessons, in about a minute: python docs/gallery.py"""
 
+import contextlib
 import runpy
+import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -9,13 +13,15 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from examples import PICTURE, examples_in
+from generated import TUTORIALS
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 import pgg_abm as pgg
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 COLOURS = ("#0072B2", "#D55E00", "#009E73")
 PICTURES: dict[str, Callable[[Any, Axes], None]] = {}
 
@@ -135,6 +141,17 @@ def draw(name: str, folder: Path) -> None:
     figure.savefig(folder / f"{name}.png", dpi=100)
 
 
+def draw_tutorial(page: Path) -> None:
+    """Run a tutorial, and keep the figures that it saves under the names that it shows."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("tutorial.py").write_text("\n".join(example.code for example in examples_in(page)))
+        subprocess.run([sys.executable, "tutorial.py"], check=True)
+        for link in PICTURE.findall(page.read_text("utf-8")):
+            shutil.copy(Path(link).name, page.parent / link)
+
+
 if __name__ == "__main__":
+    for tutorial in TUTORIALS:
+        draw_tutorial(tutorial)
     for lesson_name in PICTURES:
         draw(lesson_name, DOCS / "images" / "lessons")

@@ -1,60 +1,19 @@
 """Rewrites what the manual takes from elsewhere: python docs/refresh.py [REPRODUCE_FOLDER]"""
 
 import json
-import re
 import shutil
 import sys
 from pathlib import Path
 
-import nbformat
+import generated
 from PIL import Image
-
-from pgg_abm.game.config.families import ALL_FAMILIES
-from pgg_abm.game.config.ownership import all_parameters
-from pgg_abm.game.config.reference import choices_of, default_text, owners_of
-from pgg_abm.game.space.learning import NamedLearning
 
 DOCS = Path(__file__).parent
 sys.path.append(str(DOCS.parent / "benchmarks"))
 from timing import fill_in, table  # noqa: E402
 
+PAPER = DOCS / "background" / "paper.md"
 PICTURE_WIDTH = 1000
-
-
-def parameters() -> str:
-    rows = [
-        (
-            f"`{name}`",
-            default_text(it),
-            ", ".join(choices_of(it)) or it.allowed,
-            it.help,
-            owners_of(it),
-        )
-        for name, it in all_parameters().items()
-    ]
-    return table(("Keyword", "Default", "Values", "Meaning", "Only for"), rows)
-
-
-def components() -> str:
-    rows = [
-        (f"`{family}`", f"`{name}`", " ".join((cls.__doc__ or "").split("\n\n")[0].split()))
-        for family, base in ALL_FAMILIES.items()
-        for name, cls in base.available().items()
-        if not issubclass(cls, NamedLearning)
-    ]
-    return table(("Keyword", "Name", "Definition"), rows)
-
-
-def notebook() -> nbformat.NotebookNode:
-    parts = re.split(
-        r"^```python\n(.*?)^```\n", (DOCS / "tutorial.md").read_text("utf-8"), flags=re.M | re.S
-    )
-    makers = (nbformat.v4.new_markdown_cell, nbformat.v4.new_code_cell)
-    cells = [
-        makers[place % 2](part.strip(), id=f"cell-{place}") for place, part in enumerate(parts)
-    ]
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    return nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
 
 
 def take_paper(folder: Path) -> None:
@@ -78,7 +37,7 @@ def take_paper(folder: Path) -> None:
         rows.append(
             (claim["figure"] or "", claim["claim"], verdict, f"{claim['statistic']}. {shown}")
         )
-    fill_in(DOCS / "paper.md", "claims", table(("Figure", "Claim", "Verdict", "Evidence"), rows))
+    fill_in(PAPER, "claims", table(("Figure", "Claim", "Verdict", "Evidence"), rows))
     error = json.loads((folder / "reproduction.json").read_bytes())["prediction_error"]
     rows = [
         (
@@ -89,15 +48,14 @@ def take_paper(folder: Path) -> None:
         for which in ("every", "any")
     ]
     fill_in(
-        DOCS / "paper.md",
+        PAPER,
         "error",
         table(("Points where", "Number", "Median", "95th percentile", "Largest"), rows),
     )
 
 
 if __name__ == "__main__":
-    fill_in(DOCS / "reference.md", "parameters", parameters())
-    fill_in(DOCS / "reference.md", "components", components())
-    nbformat.write(notebook(), DOCS / "tutorial.ipynb")
+    for path, text in generated.files().items():
+        path.write_text(text, "utf-8")
     for argument in sys.argv[1:]:
         take_paper(Path(argument))

@@ -1,5 +1,8 @@
-"""Runs the manual's examples and the lessons, and keeps generated pages current."""
+"""Runs the examples of the manual and the lessons, and compares them with the output shown."""
 
+import contextlib
+import doctest
+import io
 import re
 import runpy
 import shlex
@@ -18,63 +21,60 @@ import pgg_abm
 
 sys.path.append(str(ROOT / "docs"))
 import gallery
-import refresh
+import generated
+from examples import examples_in
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-TUTORIAL = ROOT / "docs" / "tutorial.md"  # run as a notebook
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 SCRIPTS = sorted([*ROOT.glob("models/*.py"), *ROOT.glob("batch_runs/*.py")])
 LONG_SCRIPTS = ("phase_diagrams", "q_learning", "branching", "unequal_endowments", "mesa_reporters")
 QUICK_SCRIPTS = [place for place, it in enumerate(SCRIPTS) if it.stem not in LONG_SCRIPTS]
-# Blocks marked "console" start servers or long jobs; other tests cover those commands.
-BLOCK = re.compile(r"^```(python|toml|text|sh)\n(.*?)^```", re.M | re.S)
 
 
-def text_of(page):
-    return page.read_text(encoding="utf-8")
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize(
-    "page",
-    [it for it in PAGES if it != TUTORIAL and BLOCK.search(text_of(it))],
-    ids=lambda it: it.name,
-)
-def test_examples_run(page, cli, monkeypatch):
+@pytest.mark.parametrize("page", filter(examples_in, PAGES), ids=name_of)
+def test_examples_run_and_print_what_the_page_shows(page, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
-    for language, code in BLOCK.findall(text_of(page)):
-        if named := re.match(r"# (\S+\.\w+)\n", code):
-            write_file(named[1], code)
-        elif language == "python":
-            exec(code, vars(module))
+    for example in examples_in(page):
+        if example.file_name:
+            write_file(example.file_name, example.code)
+        elif example.language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(compile_with_source(example.code), vars(module))
+            if page.name != "README.md":
+                assert_shown(printed.getvalue(), example.output)
         else:
-            for line in code.replace("\\\n", "").splitlines():
+            for line in example.code.replace("\\\n", "").splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 result = cli(*arguments)
                 assert (program, result.status) == ("pgg-abm", 0), result.err
 
 
-def test_the_tutorial_notebook_is_current_and_runs():
-    notebook = nbformat.read(TUTORIAL.with_suffix(".ipynb"), 4)
-    assert notebook == refresh.notebook(), "run docs/refresh.py"
-    extra = "from pgg_abm.dashboard import LatticePage\nLatticePage(benefit_function='saturating')"
+def compile_with_source(code):
+    """A warning quotes the user's line, which it can find only in a file."""
+    path = Path(f"example_{len(list(Path().glob('example_*.py')))}.py")
+    write_file(path, code)
+    return compile(code, path.resolve(), "exec")
+
+
+def assert_shown(printed, shown):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert doctest.OutputChecker().check_output(shown, printed, flags), printed
+
+
+@pytest.mark.parametrize(
+    ("page", "pictures"), list(zip(generated.TUTORIALS, (2, 1), strict=True)), ids=("run", "player")
+)
+def test_a_tutorial_runs_as_a_notebook(page, pictures):
+    notebook = nbformat.read(page.with_suffix(".ipynb"), 4)
+    extra = "from pgg_abm.dashboard import LatticePage\nLatticePage(**model.parameters)"
     notebook.cells.append(nbformat.v4.new_code_cell(extra))
     nbclient.execute(notebook, cwd=".", timeout=200)
     outputs = [it.get("data", {}) for cell in notebook.cells for it in cell.get("outputs", ())]
-    assert sum("image/png" in it for it in outputs) == 3
+    assert sum("image/png" in it for it in outputs) == pictures
     assert "application/vnd.jupyter.widget-view+json" in outputs[-1]
-    assert len(pgg_abm.load_results("results/tutorial")) == 48
-
-
-def test_the_reference_is_current_and_names_everything_public():
-    reference = text_of(ROOT / "docs" / "reference.md")
-    assert refresh.parameters() in reference, "run docs/refresh.py"
-    assert refresh.components() in reference, "run docs/refresh.py"
-    assert [name for name in pgg_abm.__all__ if not re.search(rf"`{name}\b", reference)] == []
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda it: it.name)
-def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", text_of(page))
-    assert [link for link in links if not (page.parent / link).exists()] == []
 
 
 @pytest.mark.parametrize("script", thorough_except(SCRIPTS, *QUICK_SCRIPTS), ids=lambda it: it.name)
@@ -99,7 +99,8 @@ def test_a_lessons_picture_can_be_drawn(name, tmp_path):
 
 
 def test_the_gallery_shows_every_lesson():
-    pairs = re.findall(r"models/(\w+)\.py\).*lessons/(\w+)\.png", text_of(ROOT / "docs/lessons.md"))
+    text = (ROOT / "docs/tutorials/lessons.md").read_text("utf-8")
+    pairs = re.findall(r"lessons/(\w+)\.png\)\s+.*models/(\w+)\.py\)", text)
     assert sorted(pairs) == sorted((it.stem, it.stem) for it in ROOT.glob("models/*.py"))
 
 

@@ -1,9 +1,13 @@
 """A message spells a setting as the user typed it: as a keyword, a flag or a key of a file."""
 
+import re
+
+import click
 import pytest
 from support import write_file
 
-from pgg_abm import InputError, PublicGoodsModel
+from pgg_abm import InputError, PublicGoodsModel, find_boundary, fixation, theory
+from pgg_abm.cli import command
 from pgg_abm.spelling import spelled, spelling_for
 
 
@@ -35,3 +39,50 @@ def test_a_refusal_follows_the_value_to_its_source(cli):
     assert "mutation_rate = 2 is" in cli("sweep", "bad.toml", "--dry-run").err
     with pytest.raises(InputError, match="mutation_rate=2 is"):
         PublicGoodsModel(mutation_rate=2)
+
+
+@pytest.mark.parametrize(
+    ("call", "arguments", "in_python", "in_a_command"),
+    [
+        (
+            lambda: fixation(0.5, 0.5),
+            "fixation --mutant 0.5 --resident 0.5",
+            "set benefit=0 and cost=0",
+            "set --benefit 0 and --cost 0",
+        ),
+        (
+            lambda: find_boundary("study.toml", "out", "cost", 0, 1, precision=1e-09),
+            "boundary study.toml --along cost 0 1 --precision 1e-9 --out out",
+            "precision=1e-09 is",
+            "--precision 1e-09 is",
+        ),
+        (
+            lambda: PublicGoodsModel(update_rule="birth-death", schedule="synchronous"),
+            "run --update-rule birth-death --schedule synchronous",
+            "Use schedule='asynchronous'",
+            "Use --schedule asynchronous",
+        ),
+        (
+            lambda: theory.critical_synergy(topology="scale-free"),
+            "predict --game classic --topology scale-free",
+            "Give rng.",
+            "Give --seed.",
+        ),
+    ],
+)
+def test_advice_is_spelled_for_its_place(cli, call, arguments, in_python, in_a_command):
+    write_file("study.toml", "steps = 1")
+    with pytest.raises(InputError, match=in_python):
+        call()
+    result = cli(*arguments.split())
+    assert in_a_command in result.out + result.err
+
+
+@pytest.mark.parametrize("name", command.commands)
+def test_help_explains_every_flag_and_has_an_example_that_parses(name):
+    subcommand = command.commands[name]
+    flags = [it for it in subcommand.params if isinstance(it, click.Option)]
+    assert [flag.name for flag in flags if not flag.help] == []
+    write_file("mine.py", "")
+    [example] = re.findall(rf"pgg-abm {name} (.+)", subcommand.help)
+    subcommand.make_context(name, example.split())
