@@ -203,7 +203,7 @@ class Mine(pgg.Player, name="mine"):
     def after_step(self):
         self.x = float(np.exp(BIG[self.model.steps] * 0)) + {number}
 if sys.argv[1] == "as a worker gets it":
-    packed = worker.pack_input(Mine.__spec__)
+    packed = worker.pack_input(Mine.__player_spec__)
     open("packed", "wb").write(packed)
 compiled, gather = [], linking.gather
 linking.gather = lambda *arguments: compiled.append(1) or gather(*arguments)
