@@ -22,7 +22,7 @@ exclude_patterns = ["_build"]
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Quotes stay straight, so that a reader can copy a name in them.
 
 default_role = "code"
 autodoc_member_order = "bysource"

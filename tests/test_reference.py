@@ -20,7 +20,7 @@ import generated
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 MODULES = ("pgg_abm", "pgg_abm.theory", "pgg_abm.testing", "pgg_abm.dashboard")
-ENTRY = re.compile(r"^\.\. (currentmodule|auto\w+):: (\S+)\n(?: +:members: (.+))?", re.M)
+ENTRY = re.compile(r"^\.\. (currentmodule|auto\w+):: ([\w.]+).*\n(?: +:members: (.+))?", re.M)
 
 
 def documented():
