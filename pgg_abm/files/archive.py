@@ -113,12 +113,12 @@ def _unpack(packed: object, read_array: Callable[[str], np.ndarray]) -> Any:
     return _CONTAINERS[kind](_unpack(item, read_array) for item in content)
 
 
-def follow_references(value: object, objects: list[Any]) -> Any:
+def follow_references(value: object, object_at: Callable[[int], object]) -> Any:
     """Return a value in which each Reference is replaced by the object at that index."""
     if isinstance(value, Reference):
-        return objects[value]
+        return object_at(value)
     if isinstance(value, dict):
-        return dict(follow_references(list(value.items()), objects))
+        return dict(follow_references(list(value.items()), object_at))
     if isinstance(value, list | tuple | set):
-        return type(value)(follow_references(item, objects) for item in value)
+        return type(value)(follow_references(item, object_at) for item in value)
     return value

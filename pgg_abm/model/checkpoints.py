@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -99,11 +100,11 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
             },
         },
         "snapshots": snapshots,
-        "model_state": _warn_of_losses(_own(model, own_attributes), "attribute"),
+        "model_state": _warn_of_losses(_without(vars(model), own_attributes), "attribute"),
         "player_states": {
             index: _warn_of_losses(state, "player attribute")
             for index, player in enumerate(players)
-            if (state := _own(player, _PLAYERS_OWN))
+            if (state := _without(vars(player), _PLAYERS_OWN))
         },
     }
     for name, value in contents["keywords"].items():
@@ -165,6 +166,12 @@ class Checkpoint:
     def restore(self, parts: Parts) -> None:
         """Put the saved run into a model that has been made with `settings_with`."""
         contents, (model, simulation, snapshots, own_attributes) = self._contents, parts
+
+        def player_at(index: int) -> Player:
+            """The Mesa agents are made only if the file refers to one, since that is slow."""
+            return built(simulation.population).players[index]
+
+        with_players = partial(archive.follow_references, object_at=player_at)
         with self._reading():
             self._check_classes(simulation.population.agent_class)
             self._restore_state(simulation.columns)
@@ -172,12 +179,9 @@ class Checkpoint:
                 contents["strategies"], str(self.path)
             )
             check_fit(strategies, simulation.strategies.shape, str(self.path))
-            if contents["player_states"]:
-                built(simulation.population)
-            players = simulation.population.players
             for index, state in contents["player_states"].items():
-                vars(players[index]).update(self._state(state, _PLAYERS_OWN, players))
-            vars(model).update(self._state(contents["model_state"], own_attributes, players))
+                vars(player_at(index)).update(with_players(_without(state, _PLAYERS_OWN)))
+            vars(model).update(with_players(_without(contents["model_state"], own_attributes)))
             simulation.strategies[:] = strategies
             simulation.step = int(contents["step"])
             simulation.reconfigure(self.settings)
@@ -187,7 +191,7 @@ class Checkpoint:
             set_clock(model, simulation.step)
             model.rng.bit_generator.state = contents["generators"][0]
             model.random.setstate(contents["generators"][1])
-            model.datacollector.restore(contents["history"])
+            model.datacollector.restore(with_players(contents["history"]))
             snapshots.clear()
             snapshots.update(contents["snapshots"])
             model.stop_reason, model.running = contents["stop_reason"], contents["running"]
@@ -251,14 +255,6 @@ class Checkpoint:
             cls = agent_class if is_agent else self._lineage[stored["name"]]
             self._warn_of_changes(cls, stored)
 
-    @staticmethod
-    def _state(
-        state: dict[str, Any], ours: Collection[str], players: list[Player]
-    ) -> dict[str, Any]:
-        return archive.follow_references(
-            {name: value for name, value in state.items() if name not in ours}, players
-        )
-
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
@@ -287,8 +283,8 @@ def _refer(value: object) -> archive.Reference | None:
     return archive.Reference(context_of(value).index) if isinstance(value, Player) else None
 
 
-def _own(instance: object, ours: Collection[str]) -> dict[str, Any]:
-    return {name: value for name, value in vars(instance).items() if name not in ours}
+def _without(attributes: Mapping[str, Any], ours: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in attributes.items() if name not in ours}
 
 
 def _storable(values: Mapping[str, Any]) -> dict[str, Any]:

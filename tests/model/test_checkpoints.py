@@ -133,3 +133,27 @@ def test_a_later_format_asks_for_an_upgrade(monkeypatch):
         PublicGoodsModel(size=3, agent_class=load_lesson("zealots").Zealot).save("state.npz")
     with pytest.raises(InputError, match="format 3.*Upgrade"):
         PublicGoodsModel.load("state.npz")
+
+
+@pytest.mark.parametrize("engine", ["fast", "agents"])
+def test_players_that_the_model_or_its_records_hold_come_back_as_players(engine):
+    class Favouring(PublicGoodsModel):
+        def step(self):
+            super().step()
+            self.favourite = self.grid[1, 2].agents[0]
+            self.datacollector.add_table_row("chosen", {"player": self.favourite})
+
+    model = Favouring(
+        size=4,
+        engine=engine,
+        model_reporters={"corner": lambda model: model.grid[0, 3].agents[0]},
+        agent_reporters={"itself": lambda player: player},
+    )
+    model.datacollector.tables["chosen"] = {"player": []}
+    model.run(2).save("state.npz")
+    again = Favouring.load("state.npz")
+    records = again.datacollector
+    assert again.favourite is again.grid[1, 2].agents[0]
+    assert records.tables["chosen"]["player"] == [again.favourite] * 2
+    assert records.model_vars["corner"][0] is again.grid[0, 3].agents[0]
+    assert list(records.get_agent_vars_dataframe().loc[0, "itself"]) == list(again.agents)
