@@ -9,7 +9,7 @@ from pgg_abm.game.player_specs import Definition, StateField, make_spec
 from pgg_abm.parameters import set_default
 from pgg_abm.players.fields import declared_in, has_declaration, with_default
 
-CONTEXT = "_Player__context"  # no name of a user's can collide with it
+CONTEXT = "__context__"  # Python reserves such names, so no user's attribute has it.
 
 _Member = TypeVar("_Member")
 

@@ -38,7 +38,7 @@ class Player(FixedAgent):
     """
 
     __player_spec__: Any = DefaultSpec
-    __context: GameContext["Player"]  # The engine gives each player its context.
+    __context__: GameContext["Player"]  # The engine gives each player its context.
 
     def __init_subclass__(cls, name: str = "", **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
@@ -55,8 +55,8 @@ class Player(FixedAgent):
 
     def contribute(self) -> float:
         """Return what this player puts into each of its groups."""
-        if self.__context.is_named:
-            return self.__context.contributions[int(self.strategy)]
+        if self.__context__.is_named:
+            return self.__context__.contributions[int(self.strategy)]
         return self.strategy
 
     def produce(self) -> float:
@@ -65,20 +65,20 @@ class Player(FixedAgent):
         total = 0.0
         for member in group:  # not sum(), which rounds otherwise from Python 3.12 on
             total += member.contribute()
-        return self.__context.benefit(total, len(group))
+        return self.__context__.benefit(total, len(group))
 
     def play(self) -> float:
         """Return the player's payoff, which by default is the sum over all its groups."""
-        groups = self.__context.counted_groups
-        if self.__context.is_named:  # then the game's own `payoff` says what each group gives
+        groups = self.__context__.counted_groups
+        if self.__context__.is_named:  # then the game's own `payoff` says what each group gives
             earned = 0.0
             for centre in groups:
-                earned += self.__context.earned_with(centre)
-            return earned / len(groups) if self.__context.averages else earned
+                earned += self.__context__.earned_with(centre)
+            return earned / len(groups) if self.__context__.averages else earned
         goods = 0.0
         for centre in groups:
             goods += centre.public_good
-        constants = self.__context.constants
+        constants = self.__context__.constants
         return formulas.payoff(
             constants.benefit,
             constants.cost,
@@ -95,19 +95,19 @@ class Player(FixedAgent):
         Args:
             other: The role model that has been drawn for this player.
         """
-        return self.__context.probability(self.payoff, other.payoff)
+        return self.__context__.probability(self.payoff, other.payoff)
 
     def imitate(self) -> float:
         """Return the strategy that the update rule gives this player next."""
-        return self.__context.revised_strategy()
+        return self.__context__.revised_strategy()
 
     def step(self) -> None:
         """Choose the next strategy, which may mutate. Nobody sees it until `advance`."""
-        self.__context.choose(self.imitate())
+        self.__context__.choose(self.imitate())
 
     def advance(self) -> None:
         """Adopt the chosen strategy."""
-        self.__context.adopt()
+        self.__context__.adopt()
 
     @once_opted_in
     def on_start(self) -> None:
@@ -120,26 +120,26 @@ class Player(FixedAgent):
     @property
     def strategy(self) -> float:
         """The live value in the model's array of strategies."""
-        return self.__context.strategy
+        return self.__context__.strategy
 
     @strategy.setter
     def strategy(self, value: float) -> None:
-        self.__context.strategy = value
+        self.__context__.strategy = value
 
     @property
     def public_good(self) -> float:
         """What `produce` returns now."""
-        return self.__context.public_good
+        return self.__context__.public_good
 
     @property
     def payoff(self) -> float:
         """What `play` returns now."""
-        return self.__context.payoff
+        return self.__context__.payoff
 
     @property
     def neighbours(self) -> list["Player"]:
         """A new list of the players that this one is linked to."""
-        return self.__context.neighbours
+        return self.__context__.neighbours
 
     @once_opted_in  # type: ignore[prop-decorator]
     @property
@@ -151,21 +151,21 @@ class Player(FixedAgent):
     @property
     def role_models(self) -> list["Player"]:
         """A new list of the players that this one may copy. By default they are its neighbours."""
-        return self.__context.role_models
+        return self.__context__.role_models
 
     @property
     def random(self) -> Any:
         """Seeded random numbers. A class with a name or a field gets the same in both engines."""
-        return self.__context.random
+        return self.__context__.random
 
     @property
     def _next_strategy(self) -> float | None:
         """A subclass may set its choice here, in place of calling `step`."""
-        return self.__context.chosen
+        return self.__context__.chosen
 
     @_next_strategy.setter
     def _next_strategy(self, value: float | None) -> None:
-        self.__context.chosen = value
+        self.__context__.chosen = value
 
     def remove(self) -> None:
         """Raise an InputError, since the population of a run is fixed."""
