@@ -75,15 +75,19 @@ def files() -> dict[Path, str]:
 def _keywords(fields: Iterable[Parameter]) -> str:
     rows = []
     for field in fields:
-        values = ", ".join(f"`{name}`" for name in choices_of(field)) or field.allowed
-        owners = ", ".join(f"`{name}`" for name in owners_of(field).split(", ") if name)
-        meaning = f"{field.help}." + f" Give {'one of ' * bool(choices_of(field))}{values}." * (
-            values != "text"
-        )
-        default = default_text(field)
-        used_by = f" It is used by {owners}." * bool(owners)
-        rows.append((f"`{field.name}`", f"`{default}`" * bool(default), meaning + used_by))
+        meaning = f"{field.help}."
+        if choices := choices_of(field):
+            meaning += f" The choices are {_as_code(choices)}."
+        elif field.allowed != "text":
+            meaning += f" Give {field.allowed}."
+        if owners := owners_of(field):
+            meaning += f" It is used by {_as_code(owners.split(', '))}."
+        rows.append((f"`{field.name}`", _as_code([default_text(field)]), meaning))
     return table(("Keyword", "Default", "Meaning"), rows)
+
+
+def _as_code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names if name)
 
 
 def _components() -> str:
@@ -126,8 +130,10 @@ def _stub() -> str:
 def _notebook(page: Path) -> str:
     """A notebook shows its own output, so the page's outputs and pictures are left out."""
     parts = BLOCK.split(PICTURE.sub("", page.read_text("utf-8")))
+    # Each block yields the prose before it, its language, its code and its output.
+    stride = BLOCK.groups + 1
     cells = []
-    for prose, code in zip(parts[::4], [*parts[2::4], ""], strict=True):
+    for prose, code in zip(parts[::stride], [*parts[2::stride], ""], strict=True):
         if prose.strip():
             cells.append(nbformat.v4.new_markdown_cell(prose.strip(), id=f"cell-{len(cells)}"))
         if code:

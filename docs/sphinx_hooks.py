@@ -7,12 +7,13 @@ from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
+from pgg_abm.game.component import Component
 from pgg_abm.game.config.reference import describe_field
 from pgg_abm.parameters import declared
 
 LISTED_PAGE = re.compile(r"^- \[[^\]]+\]\(([\w/-]+)\.(?:md|rst)\)", re.M)
-LESSON_LINK = re.compile(r"^The script is \[.+\]\((.+\.py)\)\.$", re.M)
-LESSON_SOURCE = r"""\g<0>
+SCRIPT_LINK = re.compile(r"\]\((\S+\.py)\)\.$", re.M)
+SCRIPT_SOURCE = r"""\g<0>
 
 <details><summary>Show the script</summary>
 
@@ -34,16 +35,16 @@ def add_navigation(_: Sphinx, page: str, source: list[str]) -> None:
             source[0] += "\n".join(["\n```{toctree}", ":hidden:", *caption, "", *pages, "```\n"])
 
 
-def add_lesson_sources(_: Sphinx, page: str, source: list[str]) -> None:
-    """Show each lesson's script on the page, since a reader of the site has no repository."""
-    source[0] = LESSON_LINK.sub(LESSON_SOURCE, source[0])
+def add_script_sources(_: Sphinx, page: str, source: list[str]) -> None:
+    """Show the script whose link ends a paragraph, since the site's reader has no repository."""
+    source[0] = SCRIPT_LINK.sub(SCRIPT_SOURCE, source[0])
 
 
 def add_declared_fields(
     _: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]
 ) -> None:
     """Add a component's parameters to its docstring, from their declarations."""
-    if isinstance(member, type) and hasattr(member, "available"):
+    if isinstance(member, type) and issubclass(member, Component):
         fields = declared(member).values()
         lines += ["", *(f":param {field.name}: {describe_field(field)}" for field in fields), ""]
 
@@ -61,7 +62,7 @@ def write_formula(writer: HTML5Translator, formula: nodes.math | nodes.math_bloc
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", add_navigation)
-    app.connect("source-read", add_lesson_sources)
+    app.connect("source-read", add_script_sources)
     app.connect("autodoc-process-docstring", add_declared_fields)
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     return {"parallel_read_safe": True}

@@ -10,6 +10,7 @@ from pgg_abm.errors import show
 
 _NO_VALUE = object()
 # These are the names that the running command takes as flags. In a Python program it is None.
+# A process runs one command, so its threads can share this. Worker processes start with None.
 _flags: set[str] | None = None
 
 

@@ -12,6 +12,7 @@ import pytest
 from support import ROOT
 
 import pgg_abm
+from pgg_abm.game.component import Component
 from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.parameters import declared
 
@@ -55,7 +56,8 @@ def test_every_argument_and_result_field_is_explained(name):
     arguments = set(inspect.signature(member).parameters) - {"self", "kwargs"}
     if member is pgg_abm.Player:  # The model makes the players.
         arguments -= {"model", "cell"}
-    elif hasattr(member, "available"):  # The site takes these from their declarations.
+    elif isinstance(member, type) and issubclass(member, Component):
+        # The site takes these from their declarations.
         arguments -= {field.name for field in declared(member).values() if field.help}
     assert arguments - set(re.findall(r"^ +\**(\w+): \S", text, re.M)) == set()
 

@@ -36,7 +36,7 @@ from pgg_abm.cli.sweep import resumable
     "--precision",
     type=float,
     metavar="X",
-    help="End when the interval reaches no further than this on either side.  "
+    help="End when the interval around the boundary is at most twice this wide.  "
     "[default: 1% of the range]",
 )
 @click.option(

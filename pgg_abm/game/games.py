@@ -74,7 +74,10 @@ class Classic(Game, name="classic"):
 
 @dataclass(frozen=True)
 class Voluntary(Classic, name="voluntary"):
-    """Loners stay out for a sure payoff, as must one who is left alone (Szabó and Hauert, 2002)."""
+    """Loners stay out of the game for a sure payoff (Szabó and Hauert, 2002).
+
+    A player whose whole group is otherwise made of loners cannot play, and gets that payoff too.
+    """
 
     strategies = ("cooperator", "defector", "loner")
     contributions = (1, 0, 0)

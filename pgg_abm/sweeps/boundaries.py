@@ -80,8 +80,8 @@ def find_boundary(
         of: The measure whose survival counts.
         above: A run survives if the measure ends above this level. By default it is 0 if a few
             strategies are copied exactly, and otherwise 0.02.
-        precision: A search ends when its interval reaches no further than this on either side. By
-            default it is a hundredth of the range.
+        precision: A search ends when its interval is at most twice this wide. By default it is a
+            hundredth of the range.
         max_runs: A search also ends after this many runs.
         workers: The number of workers, as in `run_sweep`.
         scheduler: The address of a Dask scheduler, as in `run_sweep`.

@@ -75,9 +75,10 @@ class RandomGraph(Topology):
 
 
 class ScaleFree(RandomGraph, name="scale-free"):
-    """Barabási and Albert's: each newcomer links to degree / 2 others, in proportion to theirs.
+    """Barabási and Albert's graph, in which a few players have very many neighbours.
 
-    It grows from a complete graph of degree / 2 + 1 players.
+    It grows from a complete graph of degree / 2 + 1 players. Each newcomer links to degree / 2
+    others, and prefers them in proportion to the number of links that they have.
     """
 
     _is_even = "each newcomer brings degree / 2 links"
