@@ -278,7 +278,7 @@ class Recorder(DataCollector):
         ]
         try:
             row = {
-                name: math.nan if name in put_off else _report(reporter, model)
+                name: math.nan if name in put_off else self._copied(_report(reporter, model))
                 for name, reporter in reporters
             }
             if self.agent_reporters or self.agenttype_reporters:
@@ -345,7 +345,7 @@ class Recorder(DataCollector):
             if self.agent_reporters:
                 reporters = self.agent_reporters.items()
                 columns = {
-                    name: [_copied(reporter(agent)) for agent in agents]
+                    name: [self._copied(reporter(agent)) for agent in agents]
                     for name, reporter in reporters
                 }
                 self._agent_records[step] = AgentRows(step, [a.unique_id for a in agents], columns)
@@ -353,6 +353,16 @@ class Recorder(DataCollector):
                 kind: [(step, *row[1:]) for row in self._record_agenttype(model, kind)]
                 for kind in self.agenttype_reporters
             }
+
+    def _copied(self, value: object) -> Any:
+        """Return a reporter's value in a form that later steps cannot change."""
+        if isinstance(value, Strategy):
+            return int(value)
+        if isinstance(value, float | int | str):
+            return value
+        # A player refers to the model and so to these records. Copying them too would double
+        # their size with each value.
+        return deepcopy(value, {id(self): self})
 
     def _drop_agent_records(self, before: int) -> None:
         for records in (self._agent_records, self._agenttype_records):
@@ -370,20 +380,14 @@ class Recorder(DataCollector):
 def _report(reporter: Any, model: mesa.Model) -> Any:
     """Call a model reporter in any of Mesa's four forms."""
     if isinstance(reporter, str):
-        return _copied(getattr(model, reporter))
+        return getattr(model, reporter)
     if isinstance(reporter, list):
-        return _copied(reporter[0](*reporter[1]))
-    return _copied(reporter(model) if isinstance(reporter, FunctionType | partial) else reporter())
+        return reporter[0](*reporter[1])
+    return reporter(model) if isinstance(reporter, FunctionType | partial) else reporter()
 
 
 def _further(measure: str, model: mesa.Model) -> float:
     return model.datacollector.value_of(measure)
-
-
-def _copied(value: object) -> Any:
-    if isinstance(value, Strategy):
-        return int(value)
-    return value if isinstance(value, float | int | str) else deepcopy(value)
 
 
 def _missing(_: object) -> float:

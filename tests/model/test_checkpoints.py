@@ -147,8 +147,7 @@ def test_players_that_the_model_or_its_records_hold_come_back_as_players(engine)
         size=4,
         engine=engine,
         model_reporters={"corner": lambda model: model.grid[0, 3].agents[0]},
-        # Newer Mesas would copy a bare player, and with it the model and all earlier records.
-        agent_reporters={"itself": lambda player: (player,)},
+        agent_reporters={"itself": lambda player: player},
     )
     model.datacollector.tables["chosen"] = {"player": []}
     model.run(2).save("state.npz")
@@ -157,5 +156,4 @@ def test_players_that_the_model_or_its_records_hold_come_back_as_players(engine)
     assert again.favourite is again.grid[1, 2].agents[0]
     assert records.tables["chosen"]["player"] == [again.favourite] * 2
     assert records.model_vars["corner"][0] is again.grid[0, 3].agents[0]
-    recorded = records.get_agent_vars_dataframe().loc[0, "itself"]
-    assert [player for (player,) in recorded] == list(again.agents)
+    assert list(records.get_agent_vars_dataframe().loc[0, "itself"]) == list(again.agents)

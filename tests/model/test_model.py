@@ -240,7 +240,7 @@ def test_mesa_events_fire_within_run():
         ({"stepness": 2}, "Did you mean 'steepness'"),
         ({"synergy": 2}, "synergy=2 does not apply .* 'linear'"),
         ({"benefit_function": Sigmoid(), "exponent": 1}, "does not apply"),
-        ({"update_rule": "birth-death"}, "Set schedule='asynchronous'"),
+        ({"update_rule": "birth-death"}, "Use schedule='asynchronous'"),
         ({"topology": "honeycomb", "size": 5}, "even size"),
         ({"topology": nx.DiGraph([(0, 1)])}, "to_undirected"),
         ({"topology": nx.Graph({0: [1], 2: []})}, "node 2 without neighbours"),
@@ -265,3 +265,14 @@ def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
         PublicGoodsModel().run(10**9)
     with pytest.raises(InputError, match="Raise snapshot_every"):
         PublicGoodsModel(snapshot_every=1).run(10**5)
+
+
+def test_a_recorded_player_keeps_its_old_strategy_and_holds_no_copy_of_the_records():
+    """Copies of the records would double the memory with each recorded step."""
+    model = PublicGoodsModel(
+        size=3, initial=0.25, model_reporters={"first": lambda model: model.agents[0]}
+    ).run(2)
+    model.agents[0].strategy = 0.75
+    recorded = model.datacollector.model_vars["first"][1]
+    assert recorded.strategy == 0.25
+    assert recorded.model.datacollector is model.datacollector
