@@ -186,7 +186,7 @@ def test_whole_numbers_do_not_wrap_around(engine):
         ("benefit", "total + (total > 99 and gauss(0, 1))", "from random import gauss", "line"),
         ("benefit", "total * np.random.default_rng().random()", "", "line"),
         ("benefit", "total * NOISE.rvs()", "from scipy.stats import norm\nNOISE = norm()", "then"),
-        ("pairwise", "RNG.random()", "RNG = np.random.default_rng(1)", "draws the lot"),
+        ("pairwise", "RNG.random()", "RNG = np.random.default_rng(1)", "makes the random choice"),
         ("revise", "np.random.choice(strategies)", "", "argument `random`"),
     ],
 )

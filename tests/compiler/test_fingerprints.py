@@ -154,7 +154,7 @@ def test_an_older_store_sees_an_edited_spline_by_repeating_runs(cli):
     write_file("edited.py", (RELEASED / "plug_ins.py").read_text().replace("0.8, 1]", "0.81, 1]"))
     ending = cli("sweep", RELEASED / "plug-ins.toml", "--out", "out", "--plugin", "edited.py")
     assert ending.status == 2
-    assert "a stored run of the plug-in benefit_function='splined' now ends" in ending.err
+    assert 'a stored run of the plug-in benefit_function = "splined" now ends' in ending.err
     assert Path("out/results.sqlite").read_bytes() == store.read_bytes()
 
 

@@ -279,6 +279,6 @@ def test_advice_on_slices_that_overlap_works():
 )
 def test_a_name_that_can_never_match_a_strategy_is_pointed_out(lines):
     cls = noting(lines, "last = state(0)")
-    with pytest.warns(SlowPathWarning, match="never .*name, in Python either"):
+    with pytest.warns(SlowPathWarning, match="never .*name, even in plain Python"):
         model = PublicGoodsModel(agent_class=cls, size=4, rng=1, **NAMED).run(1)
     assert not model.state["noted"].any()

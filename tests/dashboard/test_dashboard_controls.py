@@ -198,7 +198,10 @@ def test_an_address_opens_the_run_of_its_keywords(query, keywords):
     ("query", "message"),
     [
         *(
-            (urlencode({"size": 3, **more, name: file}), "unknown" if not more else "no strategy")
+            (
+                urlencode({"size": 3, **more, name: file}),
+                "unknown" if not more else "not a strategy",
+            )
             for name, file, more in [
                 ("topology", "edges.txt", {}),
                 ("learning_topology", "edges.txt", {}),

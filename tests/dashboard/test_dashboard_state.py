@@ -283,7 +283,7 @@ def test_a_point_that_cannot_run_stays_blank():
     page = PhaseState({}, None)
     page.apply({"view.up": "size", "view.up_to": "4", "view.points": "2", "topology": "honeycomb"})
     assert {size for _, size in page.plane.pending} == {4}
-    assert "cannot close a honeycomb" in page.drawing()["notes"][0]
+    assert "honeycomb cannot wrap around" in page.drawing()["notes"][0]
     assert (page.pick(0), "even size" in page.error) == (None, True)
 
 

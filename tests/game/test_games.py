@@ -220,7 +220,7 @@ def test_a_position_that_is_no_strategy_is_refused(engine):
             return strategies.mean()
 
     keywords = {"game": "voluntary", "size": 5, "engine": engine, "rng": 1}
-    with pytest.raises(FormulaError, match="Average.*position of one"):
+    with pytest.raises(FormulaError, match="Average.*must be a position"):
         PublicGoodsModel(update_rule=Average, **keywords).run(1)
     with pytest.raises(FormulaError, match=r"Mine\.imitate returned 100"):
         PublicGoodsModel(
@@ -278,7 +278,7 @@ def test_a_file_holds_names_or_numbers(text):
         ({"update_rule": "myopic", "radius": 0.3}, "radius=0.3 does not apply"),
         ({"game": "continuous", "fine": 1}, "set game to 'peer-punishment' or 'pool-punishment'"),
         ({"game": "voluntery"}, "Did you mean 'voluntary'"),
-        ({"initial": "punisher"}, "'punisher' is no strategy"),
+        ({"initial": "punisher"}, "'punisher' is not a strategy"),
         ({"initial": 0.5}, r"loner \(2\)"),
         ({"initial": "binary"}, "Give shares"),
         ({"initial": {"loner": 0.5}}, "add up to 0.5"),
@@ -288,7 +288,7 @@ def test_a_file_holds_names_or_numbers(text):
         ({"initial": np.eye(3) > 0}, "not an array of strategies"),
         ({"initial": "typo.csv"}, "line 2: 'lonr' in column 3"),
         ({"game": game_with(min, ("a", "b", "A"))}, "'A' twice"),
-        ({"game": game_with(min, tuple("abcdefghi"))}, "9 strategies. Give 2 to 8"),
+        ({"game": game_with(min, tuple("abcdefghi"))}, "9 strategies. Give it 2 to 8"),
         ({"game": game_with(min, ("a", "b=c"))}, "cannot call a strategy"),
         ({"game": game_with(min, contributions=(1,))}, "for each of its 2"),
         ({"game": game_with(lambda *_: np.random.rand())}, "would not repeat"),  # noqa: NPY002
@@ -319,7 +319,7 @@ def test_what_a_named_game_would_ignore_is_reported():
         def payoff(self, own, others, group_size):
             return 1.0 if own == "defecter" else 0.0
 
-    with pytest.warns(UserWarning, match="'defecter', which is no strategy"):
+    with pytest.warns(UserWarning, match="'defecter', which is not a strategy"):
         PublicGoodsModel(game=Misspelt)
 
 

@@ -99,7 +99,7 @@ def test_they_run_at_recorded_steps_only_and_change_nothing(engine, stepwise):
         ({"measures": [len]}, "instance of a Measure subclass"),
         ({"measures": "gini,gini"}, "'gini' twice"),
         ({"clusters_of": "defector"}, "needs 'clusters' among the measures"),
-        ({"measures": "clusters", "clusters_of": "loner"}, "is no strategy"),
+        ({"measures": "clusters", "clusters_of": "loner"}, "is not a strategy"),
         ({"measures": [type("cost", (Measure,), {})]}, "cannot be called 'cost'"),
         ({"measures": [type("gini_avg", (Measure,), {})]}, "cannot be called"),
     ],

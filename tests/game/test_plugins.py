@@ -142,9 +142,7 @@ def test_a_stored_file_names_its_plug_in_and_loads_nothing(plugin, cli):
     PublicGoodsModel(benefit_function="saturating", half=3, size=3).save("state.npz")
     assert PublicGoodsModel.load("state.npz").half == 3
     del BenefitFunction._registry["saturating"]
-    assert (
-        "needs the plug-in benefit_function='saturating'" in cli("run", "--resume", "state.npz").err
-    )
+    assert "needs the plug-in 'saturating'" in cli("run", "--resume", "state.npz").err
     assert cli("run", "--resume", "state.npz", "--steps", 2, "--plugin", plugin).status == 0
 
 

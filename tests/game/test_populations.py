@@ -106,7 +106,7 @@ def test_a_seed_keeps_its_links():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"topology": "random", "players": 4}, "cannot have degree=4: each has 3 others"),
+        ({"topology": "random", "players": 4}, "cannot have degree=4: each player has only 3"),
         ({"topology": "random-regular", "players": 9, "degree": 3}, "players or degree even"),
         ({"topology": "scale-free", "degree": 3}, "an even degree"),
         ({"topology": "small-world", "degree": 5}, "an even degree"),
@@ -121,10 +121,13 @@ def test_a_seed_keeps_its_links():
         ({"density": 0.5, "topology": "scale-free"}, "needs a lattice"),
         ({"learning_topology": "more"}, "Did you mean 'moore'"),
         ({"learning_topology": "honeycomb", "size": 5}, "learning_topology.* even size"),
-        ({"learning_topology": "moore", "topology": "random"}, "does not fit the nodes of a graph"),
+        ({"learning_topology": "moore", "topology": "random"}, "who are the nodes of a graph"),
         ({"learning_topology": "random", "size": 3, "degree": 9}, "learning_topology.* 8 others"),
         ({"learning_topology": nx.path_graph(8), "size": 3}, "lacks the player 8"),
-        ({"learning_topology": nx.path_graph(10), "size": 3}, "has the node 9, which is no player"),
+        (
+            {"learning_topology": nx.path_graph(10), "size": 3},
+            "has the node 9, which is not a player",
+        ),
         ({"learning_topology": nx.path_graph("abd"), "topology": nx.path_graph("abc")}, "node 'd'"),
         ({"learning_topology": nx.DiGraph([(0, 1)])}, "learning_topology is a directed graph"),
     ],

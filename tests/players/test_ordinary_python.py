@@ -159,7 +159,7 @@ def test_a_payoff_of_state_and_constants_is_known_to_read_nothing_else():
 )
 def test_an_override_that_the_game_does_not_ask_is_reported(view, reader):
     override = f"@property\ndef {view}(self):\n  return [self]\n"
-    with pytest.warns(UserWarning, match=f"The game does not ask Mine.{view}"):
+    with pytest.warns(UserWarning, match=f"The built-in methods do not read Mine.{view}"):
         PublicGoodsModel(agent_class=player_from_text(override), size=3, engine="agents")
     with warnings.catch_warnings(action="error"):
         PublicGoodsModel(agent_class=player_from_text(override + reader), size=3, engine="agents")

@@ -217,7 +217,9 @@ def test_a_class_is_tried_against_its_python_before_it_is_trusted():
 
 def test_a_trial_that_fails_in_python_alone_quotes_the_error():
     cls = player_whose_helper_differs("raise TypeError('not in Python')")
-    with pytest.raises(InputError, match=r"(?s)in Python alone.*after_step failed.*not in Python"):
+    with pytest.raises(
+        InputError, match=r"(?s)fails in Python but.*after_step failed.*not in Python"
+    ):
         PublicGoodsModel(agent_class=cls, size=3, engine="fast")
 
 
@@ -390,7 +392,8 @@ def test_a_class_that_has_not_opted_in_is_told_how_once():
     with warnings.catch_warnings(record=True, action="always") as caught:
         models = [PublicGoodsModel(agent_class=Old, size=3).run(2) for _ in range(2)]
     assert [str(it.message) for it in caught] == [
-        "The model does not call Old.after_step. To opt in, give it a name: "
+        "The model does not call Old.after_step. Only a class with a name or a declared field is "
+        "compiled and has all of Player's members. Give it a name: "
         'class Old(Player, name="...").'
     ]
     agent = models[0].agents[0]
@@ -422,5 +425,5 @@ def test_check_player_finds_what_does_not_compile_or_repeat():
         testing.check_player(Hidden)
     with pytest.raises(AssertionError, match="differs between two runs"):
         testing.check_player(Hidden, compiled=False)
-    with pytest.raises(AssertionError, match="To opt in"):
+    with pytest.raises(AssertionError, match="Give it a name"):
         testing.check_player(type("Old", (Player,), {}))

@@ -129,7 +129,7 @@ def test_a_failed_run_leaves_its_point_without_a_number():
         (("sinergy", 1, 2), {}, "Did you mean 'synergy'"),
         (("fine", 1, 2), {}, "does not apply"),
         (("synergy", -1, 2), {}, "synergy=-1"),
-        (("synergy", 2, 2), {}, "Give a range"),
+        (("synergy", 2, 2), {}, "Give two different values"),
         (("size", 4, 8), {}, "takes no fractions"),
         (("synergy", 1, 2), {"of": "share_loner"}, "is no measure here"),
         (("synergy", 1, 2), {"precision": 1e-4}, "narrow the range"),

@@ -128,7 +128,7 @@ def test_run_prints_shares_and_draws_each_strategy_in_its_colour(cli):
     assert cli("run", "out/model.toml", "--json").out == ending.out
     assert cli("run", "--resume", "out", "--game", "voluntary", "--steps", 2).status == 0
     refused = cli("run", "--game", "classic", "--cost", 1)
-    assert (refused.status, "does not apply to game='classic'" in refused.err) == (2, True)
+    assert (refused.status, "does not apply to --game classic" in refused.err) == (2, True)
 
 
 def test_three_strategies_get_a_simplex_and_all_a_legend():

@@ -82,7 +82,10 @@ def test_an_absorbed_run_counts_as_staying_there():
         ({"keep_states": True, "model": {"size": 9000}}, "limit for keep_states"),
         ({"sweep": {"measures": ["gini", "clusters"]}}, "cannot be an axis"),
         ({"measures": "gini", "model": {"measures": "gini"}}, "set twice"),
-        ({"measures": "gini", "average_last": 5, "model": {"record_every": 9}}, "no step within"),
+        (
+            {"measures": "gini", "average_last": 5, "model": {"record_every": 9}},
+            "might never be taken",
+        ),
     ],
 )
 def test_what_cannot_be_kept_is_refused_before_any_run(fields, message):
@@ -117,7 +120,7 @@ def test_a_run_that_cannot_be_made_again_stays_and_its_gap_is_told():
     with contextlib.closing(sqlite3.connect("out/results.sqlite")) as db, db:
         db.execute("UPDATE runs SET cooperation = 2 WHERE replicate = 0 AND point = 1")
     assert sweep_in_process(Study(**SMALL | MORE), "out").failed == 1
-    assert "not 2, so it stays as it was" in pgg.load_failures("out")["error"][0]
+    assert "not 2 as before. The stored run is kept" in pgg.load_failures("out")["error"][0]
     with pytest.warns(UserWarning, match="1 run from an earlier study lack"):
         after = pgg.load_results("out")
     assert (len(after), after["gini"].isna().sum()) == (len(before), 1)
@@ -166,7 +169,7 @@ def test_a_kill_at_any_statement_of_the_migration_loses_nothing():
     original = Path(shutil.copy(DATA / "store-1.sqlite", "old/results.sqlite")).read_bytes()
     before = pgg.load_results("old")
     assert pgg.load_boundaries("old").empty
-    with pytest.raises(InputError, match="holds no series. Put series_every"):
+    with pytest.raises(InputError, match="holds no series. Add series_every"):
         pgg.load_series("old")
     assert Path("old/results.sqlite").read_bytes() == original
     assert set(run_python("-c", KILLED_AT_EACH_STATEMENT, DATA / "study-1.toml").split()) == {"9"}

@@ -70,14 +70,14 @@ def test_a_checkpoint_asks_for_the_class_as_it_was(monkeypatch):
     with pytest.warns(UserWarning, match="agent_class='mine' has changed"):
         assert PublicGoodsModel.load("state.npz").mean_x == 0.25
     for edit, message in (
-        ("y = state(0.5", "both have the state"),
+        ("y = state(0.5", "is in only one of"),
         ("x = state(0, shape=2", "shape"),
     ):
         player_from_text(body.replace("x = state(0.5", edit))
         with pytest.warns(UserWarning, match="changed"), pytest.raises(InputError, match=message):
             PublicGoodsModel.load("state.npz")
     monkeypatch.delitem(pgg.Player.__player_spec__._registry, "mine")
-    with pytest.raises(InputError, match="agent_class='mine', which is not loaded"):
+    with pytest.raises(InputError, match="plug-in 'mine', which is not loaded"):
         PublicGoodsModel.load("state.npz")
 
 
@@ -175,7 +175,7 @@ def test_run_takes_its_flags_and_pictures_its_state(cli):
     resumed = cli("run", "--resume", "out", "--plugin", REPUTATION, "--steps", 4, "--json")
     assert json.loads(resumed.out)["mean_reputation"] == 1 - 0.5**5
     refused = cli("run", "--plugin", REPUTATION, "--memory", 0.5)
-    assert (refused.status, "set agent_class to 'reputable'" in refused.err) == (2, True)
+    assert (refused.status, "set --agent-class to 'reputable'" in refused.err) == (2, True)
 
 
 @pytest.mark.thorough

@@ -78,7 +78,7 @@ def test_the_recorded_store_holds_wrong_runs():
 
 
 def test_a_store_opens_with_one_warning(store):
-    with one_warning("holds 12 asynchronous runs .* --remake, .* remake=True"):
+    with one_warning("holds 12 asynchronous runs .* remake=True"):
         assert len(load_results(store)) == 32
         pgg_abm.summarise(store)
         pgg_abm.load_failures(store)

@@ -128,7 +128,7 @@ def test_where_no_synergy_will_do_it_says_so(cli):
         ({"topology": nx.path_graph(2501)}, "2,501 players, and the limit is 2,500"),
         ({"topology": nx.Graph([(0, 1), (2, 3)])}, "falls into 2 parts"),
         ({"topology": "scale-free"}, "each seed draws other links"),
-        ({"topology": "well-mixed", "size": 5}, "links that stay"),
+        ({"topology": "well-mixed", "size": 5}, "only for fixed links"),
         ({"schedule": "synchronous"}, "asynchronous"),
         ({"update_rule": "myopic"}, "fermi, death-birth and birth-death"),
         ({"game": "voluntary"}, "classic"),
@@ -145,7 +145,7 @@ def test_predict_gives_it(cli):
     nx.write_edgelist(nx.star_graph(9), "star.txt")
     flags = ("predict", "--topology", "star.txt", "--payoff-mode", "averaged")
     assert "Critical synergy: 4.64286. Under weak selection" in cli(*flags, "--game", "classic").out
-    assert "game='classic' has a critical synergy" in cli(*flags).out
+    assert "--game classic has a critical synergy" in cli(*flags).out
     assert "critical_synergy" not in json.loads(cli(*flags, "--steepness", 2, "--json").out)
     assert "There is none" in cli(*flags, "--game", "classic", "--schedule", "synchronous").out
     drawn = ("predict", "--topology", "scale-free", "--players", 30, "--seed", 4, "--json")
