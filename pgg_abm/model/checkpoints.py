@@ -180,7 +180,7 @@ class Checkpoint:
             )
             check_fit(strategies, simulation.strategies.shape, str(self.path))
             for index, state in contents["player_states"].items():
-                vars(player_at(index)).update(with_players(_without(state, _PLAYERS_OWN)))
+                player_at(index).__dict__.update(with_players(_without(state, _PLAYERS_OWN)))
             vars(model).update(with_players(_without(contents["model_state"], own_attributes)))
             simulation.strategies[:] = strategies
             simulation.step = int(contents["step"])

@@ -17,7 +17,7 @@ from pgg_abm.game.numerics import Floats
 CELLS = 1000  # Runs are made at the positions from 0 to this.
 
 _BEYOND = CELLS // 2  # The middle may lie this far outside.
-_MIDDLES = np.arange(-_BEYOND, CELLS + _BEYOND) + 0.5
+_MIDDLES: Floats = np.arange(-_BEYOND, CELLS + _BEYOND, dtype=np.float64) + 0.5
 _WIDTHS = np.concatenate([np.geomspace(1, 100, 9, endpoint=False), np.geomspace(100, CELLS, 8)])
 _STRAYS = 0.01  # This share of runs goes the other way, however far off they are.
 # Two tails make less than the promised 5%, since a search stops when its interval is short by luck.
