@@ -5,7 +5,7 @@ import importlib
 import reprlib
 import warnings
 import weakref
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import ModuleType
 from typing import SupportsInt
 
@@ -34,6 +34,23 @@ class NetworkWarning(UserWarning):
     """Something in a network file was dropped, or may have been meant otherwise."""
 
 
+# Papers and other programs use these words for our keywords. The glossary explains the symbols.
+_SYNONYMS = {
+    "synergy": ("r",),
+    "noise": ("K", "kappa", "temperature"),
+    "steepness": ("beta",),
+    "threshold": ("T",),
+    "benefit": ("b",),
+    "cost": ("c",),
+    "imitation_error": ("w",),
+    "mutation_rate": ("mu",),
+    "loner_payoff": ("sigma",),
+    "size": ("L", "width", "height"),
+    "degree": ("k",),
+    "group_size": ("N", "G"),
+    "density": ("rho",),
+    "seed": ("rng",),
+}
 _warned: weakref.WeakKeyDictionary[type, set[str]] = weakref.WeakKeyDictionary()
 
 
@@ -44,11 +61,17 @@ def warn_once(cls: type, text: str, category: type[Warning] = UserWarning) -> No
         _warned[cls].add(text)
 
 
+def nearest_word(word: str, known: Collection[str], cutoff: float = 0.6) -> str | None:
+    """Return the known word that is a synonym of this one, or that is spelt most like it."""
+    synonyms = [name for name in known if word in _SYNONYMS.get(name, ())]
+    return next(iter(synonyms or difflib.get_close_matches(word.lower(), known, 1, cutoff)), None)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence with the nearest known word or, failing that, all of them."""
     options = sorted(known)
-    nearest = difflib.get_close_matches(word.lower(), options, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(options)}."
+    nearest = nearest_word(word, options)
+    return f"Did you mean {nearest!r}?" if nearest else f"Choose from: {', '.join(options)}."
 
 
 def show(value: object) -> str:

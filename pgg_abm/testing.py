@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from pgg_abm.compiler.compile_errors import CompileError
 from pgg_abm.engines.formulas.formula import Formula
 from pgg_abm.engines.formulas.payoffs import Payoffs, compositions
 from pgg_abm.errors import FormulaError, InputError, show
@@ -206,7 +207,13 @@ def _as_assertion() -> Iterator[None]:
     try:
         yield
     except (FormulaError, InputError) as error:
-        raise AssertionError(str(error)) from error
+        text = str(error)
+        if isinstance(error.__context__, CompileError):  # Its advice is about `engine`.
+            text = (
+                "The class cannot be compiled. Change the code below. If a player is meant to "
+                f"run in Python, give check_player compiled=False.\n{error.__context__}"
+            )
+        raise AssertionError(text) from error
 
 
 def _require_instance(component: object, cls: type) -> None:

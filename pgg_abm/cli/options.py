@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, nearest_word
 from pgg_abm.parameters import Parameter
 from pgg_abm.spelling import flag_of, spell_as_keys, spelling_for
 
@@ -68,13 +68,30 @@ class Command(click.Command):
                 from pgg_abm.files.plugins import load_plugin
 
                 load_plugin(value or following)
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            advice = self._advice_on_unknown(_keyword_of(error.option_name), ctx)
+            raise click.UsageError(f"No such option {error.option_name}. {advice}", ctx) from None
 
     def invoke(self, ctx: click.Context) -> object:
         """Run the command, with its flags in place of keywords in all messages."""
-        flags = (flag for parameter in self.get_params(ctx) for flag in parameter.opts)
-        with spelling_for(flag[2:].replace("-", "_") for flag in flags if flag.startswith("--")):
+        with spelling_for(self._keywords(ctx)):
             return super().invoke(ctx)
+
+    def _keywords(self, ctx: click.Context) -> list[str]:
+        flags = (flag for parameter in self.get_params(ctx) for flag in parameter.opts)
+        return [_keyword_of(flag) for flag in flags if flag.startswith("--")]
+
+    def _advice_on_unknown(self, keyword: str, ctx: click.Context) -> str:
+        """Click's own suggestions are too loose: it offers --benefit for --beta."""
+        if nearest := nearest_word(keyword, self._keywords(ctx), cutoff=0.75):
+            return f"Did you mean {flag_of(nearest)}?"
+        if isinstance(self, ModelCommand):
+            return "If it is a parameter of your own class, load that with --plugin FILE.py."
+        if any(parameter.metavar == "STUDY.toml" for parameter in self.params):
+            return "If it is a setting of the study or its model, put it into the study file."
+        return "Give --help to see the flags."
 
 
 class ModelCommand(Command):
@@ -130,6 +147,10 @@ def json_text(values: dict[str, Any] | list[dict[str, Any]]) -> str:
     """Return strict JSON, which has no NaN or infinity."""
     rows = list(map(_finite, values)) if isinstance(values, list) else _finite(values)
     return json.dumps(rows, indent=2)
+
+
+def _keyword_of(flag: str) -> str:
+    return flag.lstrip("-").replace("-", "_")
 
 
 def _finite(row: dict[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,7 @@ _OUTPUTS = (
 _ANIMATION = "animation.gif"
 _STATE, _DEGREES, _MEASURES, _NODES = "state.png", "degrees.png", "measures.png", "nodes.csv"
 _ENDINGS = {
-    "steps": "Ran as asked",
+    "steps": "Finished",
     "stationary": "Stationary",
     "fixation": "One strategy has taken over",
     "max_steps": "Not yet stationary: stopped by --max-steps",

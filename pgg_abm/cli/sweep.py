@@ -123,7 +123,8 @@ def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
     "--out",
     type=options.PATH,
     metavar="FILE",
-    help="The PNG, PDF or SVG file to write.  [default: DIR/MEASURE.png]",
+    help="The PNG, PDF or SVG file to write.  [default: DIR/MEASURE.png, with a number added "
+    "if that exists]",
 )
 @click.option(
     "--measure",

@@ -239,7 +239,8 @@ class ObjectReader(Reader):
         if bindings is self._program.usual and value.attr in _OF_ROWS and member is UNKNOWN:
             return super()._attribute(value, target)
         is_unknown = bindings is self._program.usual and member is UNKNOWN
-        advice = FOR_METHODS.get(value.attr, bindings.advice) if is_unknown else bindings.advice
+        advice = bindings.advice_on(value.attr)
+        advice = FOR_METHODS.get(value.attr, advice) if is_unknown else advice
         self._refuse(f"`.{value.attr}` is not compiled. {advice}")
 
     def _call(self, value: ir.Expr, target: ir.Var) -> ir.AbstractRHS:
@@ -268,7 +269,7 @@ class ObjectReader(Reader):
     ) -> ir.Expr:
         bindings = self._names.bindings_of(arguments[0])
         if not (isinstance(member, Primitive) or self._program.may_read(member)):
-            self._refuse(f"`.{text}` is not compiled. {bindings.advice}")
+            self._refuse(f"`.{text}` is not compiled. {bindings.advice_on(text)}")
         checked = self._add(self._compiled_call(_as(bindings.kind), arguments[:1]))
         # For the questions that are asked about it, it is still the same variable.
         self._code._definitions[checked.name] = [arguments[0]]

@@ -1,7 +1,7 @@
 """References to objects in compiled code, and the bindings that say what their members mean."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from llvmlite import ir
@@ -77,6 +77,11 @@ class Bindings:
     members: Mapping[str, Any]
     cls: type | None = None  # Any other member is looked up in this class.
     advice: str = ""  # It is given for a member that is not compiled.
+    advice_by_name: Mapping[str, str] = field(default_factory=dict)
+
+    def advice_on(self, name: str) -> str:
+        """Return the advice for a member that is not compiled."""
+        return self.advice_by_name.get(name, self.advice)
 
     def find(self, name: str, inputs: Inputs) -> Any:
         """Return what a member stands for, or UNKNOWN. A read of the class is noted in `inputs`."""

@@ -136,7 +136,7 @@ def read_view(texts: Texts, controls: list[Parameter]) -> dict[str, Any]:
     """Parse entries for the page's own controls, and refuse any other name."""
     known = {control.name: control for control in controls}
     if unknown := sorted(texts.keys() - known.keys()):
-        raise InputError(f"{unknown[0]!r} is no control of this page. {suggest(unknown[0], known)}")
+        raise InputError(f"This page has no control {unknown[0]!r}. {suggest(unknown[0], known)}")
     try:
         return {name: known[name].parse(text) for name, text in texts.items()}
     except InputError as error:

@@ -2,10 +2,12 @@
 
 import dataclasses
 import inspect
+from collections.abc import Mapping
 from types import CodeType, FunctionType
 
-from pgg_abm.errors import InputError, warn_once
+from pgg_abm.errors import InputError, nearest_word, warn_once
 from pgg_abm.game import protocols
+from pgg_abm.game.component import label
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.rules import protocol_of
@@ -90,6 +92,7 @@ def check_class(settings: Settings) -> None:
                 f"{cls.__name__}.{name} draws its own random numbers, so a seed would not repeat "
                 f"a run.\n{use.source_line}\nDraw from self.random."
             )
+    _warn_of_misspelt_hooks(cls, dependencies)
     for view, (readers, advice) in _NOT_ASKED.items():
         codes = (code for name in readers & changed for code in dependencies[name].codes())
         is_own = isinstance(inspect.getattr_static(cls, view), property | FunctionType)
@@ -109,10 +112,21 @@ def check_class(settings: Settings) -> None:
     ):
         warn_once(
             cls,
-            f"{cls.__name__}.adoption_chance has no effect under {type(rule).__name__}, which "
-            "does not compare with one neighbour. Choose a pairwise rule such as "
+            f"{cls.__name__}.adoption_chance has no effect under "
+            f"{spelled('update_rule', label(type(rule)))}, which does not compare with one "
+            "neighbour. Choose a pairwise rule such as "
             f"{spelled('update_rule', 'fermi')}, or override imitate.",
         )
+
+
+def _warn_of_misspelt_hooks(cls: type[Player], changed: Mapping[str, Dependencies]) -> None:
+    """Warn of a method that nothing calls, if its name is almost that of a missing hook."""
+    used = {name for found in changed.values() for code in found.codes() for name in code.co_names}
+    missing = [hook for hook in _NEW_HOOKS if hook not in changed]
+    for name, member in vars(cls).items():
+        is_unused = isinstance(member, FunctionType) and name not in used
+        if is_unused and (hook := nearest_word(name, missing, cutoff=0.85)):
+            warn_once(cls, f"The model does not call {cls.__name__}.{name}. Did you mean {hook}?")
 
 
 def _is_ours(code: CodeType) -> bool:

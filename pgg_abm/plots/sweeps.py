@@ -46,7 +46,7 @@ def plot_results(
     summary = summarise(results)
     known = [*LABELS, *(name for name in summary if f"{name}_se" in summary)]
     if measure not in known:
-        raise InputError(f"measure={measure!r} is unknown. {suggest(measure, set(known))}")
+        raise InputError(f"{spelled('measure', measure)} is unknown. {suggest(measure, {*known})}")
     if summary.empty:
         raise InputError("There are no finished runs to plot yet. Run the sweep first.")
     names = panels.varying(summary[parameters_of(summary)])

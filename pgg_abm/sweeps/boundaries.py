@@ -290,7 +290,7 @@ def _why_unsearchable(settings: Settings, spec: _SearchSpec, study: Study) -> st
     columns = [*measure_names(settings), *settings.measure_labels]
     columns += [column + AVERAGE for column in columns if study.average_last]
     if spec.of not in columns:
-        return f"{spelled('of', spec.of)} is no measure here. {suggest(spec.of, columns)}"
+        return f"{spelled('of', spec.of)} is not a measure here. {suggest(spec.of, columns)}"
     if (value := (settings.parts() | settings.keywords()).get(spec.along)) is None:
         return f"{spec.along} does not apply here. Search along a parameter that this model uses."
     if not isinstance(value, float):

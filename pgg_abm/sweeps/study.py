@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pgg_abm.errors import InputError, suggest
+from pgg_abm.errors import InputError, nearest_word
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.ownership import all_parameters
 from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
@@ -194,7 +194,10 @@ def _axis_values(name: str, values: object) -> Sequence[Any]:
 
 def _range_values(name: str, given: Mapping[str, Any]) -> list[float]:
     if unknown := given.keys() - _RANGE.keys():
-        raise InputError(f"{min(unknown)!r} is unknown. {suggest(min(unknown), _RANGE)}")
+        unused = _RANGE.keys() - given.keys()
+        nearest = nearest_word(min(unknown), unused)
+        advice = f"Did you mean {nearest!r}?" if nearest else "Give start, stop and num, or a list."
+        raise InputError(f"{min(unknown)!r} is unknown. {advice}")
     if missing := {"start", "stop", "num"} - given.keys():
         raise InputError(f"{min(missing)} is missing. Give start, stop and num.")
     start, stop, num, scale = (

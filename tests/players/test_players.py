@@ -256,7 +256,7 @@ def test_what_cannot_be_repeated_or_declared_is_refused(body, error, message):
 
 
 def test_a_hook_that_the_rule_never_calls_is_reported():
-    with pytest.warns(UserWarning, match="adoption_chance has no effect under BestNeighbour"):
+    with pytest.warns(UserWarning, match="adoption_chance has no effect under .*best-neighbour"):
         PublicGoodsModel(
             agent_class=load_lesson("reputation").Reputable,
             update_rule="best-neighbour",
@@ -421,7 +421,7 @@ def test_check_player_finds_what_does_not_compile_or_repeat():
         def imitate(self):
             return next(self.calls) % 7 / 7
 
-    with pytest.raises(AssertionError, match="cannot be compiled"):
+    with pytest.raises(AssertionError, match="cannot be compiled.*compiled=False"):
         testing.check_player(Hidden)
     with pytest.raises(AssertionError, match="differs between two runs"):
         testing.check_player(Hidden, compiled=False)

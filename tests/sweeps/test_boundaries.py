@@ -131,7 +131,7 @@ def test_a_failed_run_leaves_its_point_without_a_number():
         (("synergy", -1, 2), {}, "synergy=-1"),
         (("synergy", 2, 2), {}, "Give two different values"),
         (("size", 4, 8), {}, "takes no fractions"),
-        (("synergy", 1, 2), {"of": "share_loner"}, "is no measure here"),
+        (("synergy", 1, 2), {"of": "share_loner"}, "is not a measure here"),
         (("synergy", 1, 2), {"precision": 1e-4}, "narrow the range"),
     ],
 )

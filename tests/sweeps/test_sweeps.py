@@ -125,6 +125,7 @@ def test_graphs_arrays_and_listed_points():
         ({"sweep": {"cost": 0.1}}, "list or a range"),
         ({"sweep": {"cost": {"start": 0, "stop": 1, "num": 3, "scale": "log"}}}, "log scale"),
         ({"sweep": {"cost": {"start": 0, "stop": 1, "nmu": 3}}}, "Did you mean 'num'"),
+        ({"sweep": {"cost": {"start": 0, "stop": 1, "step": 0.5}}}, "stop and num, or a list"),
         ({"sweep": {"cost": range(10**12)}}, "limits are"),
         (
             {"sweep": {"cost": range(1000), "noise": range(1000)}, "replicates": 100},

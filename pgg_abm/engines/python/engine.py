@@ -1,6 +1,5 @@
 """The reference engine, which calls the players' own methods in Python."""
 
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import cast
@@ -19,13 +18,13 @@ from pgg_abm.engines.data.measures import (
     tally_strategies,
 )
 from pgg_abm.engines.python.building import built
+from pgg_abm.engines.python.failures import explained
 from pgg_abm.engines.python.population import Population
 from pgg_abm.engines.shortcuts import PLAIN
-from pgg_abm.errors import FormulaError, InputError
+from pgg_abm.errors import FormulaError
 from pgg_abm.game import protocols
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.schedules import START, Order, Phase
-from pgg_abm.introspection import SourceLine, is_installed
 from pgg_abm.players.opting_in import context_of
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import Player
@@ -194,7 +193,7 @@ class PythonEngine(Engine):
                 yield
         except Exception as error:
             if population.opted_in and not isinstance(error, FormulaError):
-                raise _explained(error, population.agent_class, step) from error
+                raise explained(error, population.agent_class, step) from error
             raise
         finally:
             population.is_busy = was_busy
@@ -235,17 +234,3 @@ def _generators_of(model: mesa.Model) -> Callable[[], None]:
         model.random.setstate(pythons)
 
     return restore
-
-
-def _explained(error: Exception, cls: type, step: int) -> Exception:
-    """Name the last of the class's own methods that an error passed through, and its line."""
-    own = {
-        base.__name__ for base in cls.__mro__ if base is cls or not is_installed(base.__module__)
-    }
-    method, source_line = "", ""
-    for frame, line in traceback.walk_tb(error.__traceback__):
-        path = frame.f_code.co_qualname.split(".")
-        if found := [path[at + 1] for at, caller in enumerate(path[:-1]) if caller in own]:
-            method, source_line = f".{found[0]}", f"\n{SourceLine(frame.f_code.co_filename, line)}"
-    cause = str(error) if isinstance(error, InputError) else repr(error)
-    return FormulaError(f"{cls.__name__}{method} failed at step {step:,}: {cause}{source_line}")

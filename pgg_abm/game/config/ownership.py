@@ -25,6 +25,11 @@ from pgg_abm.spelling import spelled
 # A game with named strategies takes none of these, so it may have fields of their names.
 _CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation_width")
 _NEEDS = {"density": "a lattice as topology", "read_as": "a network file"}
+_NOT_OF_THE_MODEL = {
+    "steps": "Give it to a run or a study, as in model.run(steps=100).",
+    "max_steps": "Give it to a run or a study, as in model.run(max_steps=100).",
+    "rng": "A study or a model file takes a seed, beside the model's keywords and not among them.",
+}
 # Attributes of the model, columns of results and command-line flags: no plug-in field takes them.
 _TAKEN_NAMES = """agents agent_class agent_reporters capped collapsed cooperation datacollector
 error grid help json max_steps mean_payoff model_reporters mutant name out overwrite parameters
@@ -63,9 +68,10 @@ def parameter_owners(chosen: Chosen) -> dict[str, str]:
             if is_shared or (is_named and name in inexact_fields(cls)):
                 continue
             if name in RESERVED or name in own or name in owners:
-                rival = label(classes[name]) if name in owners else "the model"
+                rival = repr(label(classes[name])) if name in owners else "the model"
                 raise InputError(
-                    f"{label(cls)} and {rival} both use the name {name!r}. Rename your field."
+                    f"The class {label(cls)!r} and {rival} both use the name {name!r}. Rename "
+                    "your field."
                 )
             owners[name], classes[name] = family, cls
     for field in class_of(chosen["agent_class"]).definition.state:
@@ -103,7 +109,7 @@ def misplaced(name: str, value: object, chosen: Chosen) -> KeywordError:
     if name in _NEEDS and not others:
         return KeywordError(f"{given} needs {_NEEDS[name]}. Leave it out.")
     if not others:
-        return KeywordError(f"{name!r} is not a parameter. {suggest(name, all_parameters())}")
+        return KeywordError(f"{name!r} is not a parameter. {_advice_on_unknown(name, chosen)}")
     family = others[0].family
     if family == "measures":
         return KeywordError(
@@ -116,6 +122,13 @@ def misplaced(name: str, value: object, chosen: Chosen) -> KeywordError:
         f"{_fields_of(cls)}. Leave it out, or set {spelled(family)} to "
         f"{' or '.join(repr(other.name) for other in others if other.family == family)}."
     )
+
+
+def _advice_on_unknown(name: str, chosen: Chosen) -> str:
+    state = class_of(chosen["agent_class"]).definition.state if "agent_class" in chosen else ()
+    if any(field.name == name for field in state):
+        return "It is a state, so set it in on_start, or declare a parameter for its first value."
+    return _NOT_OF_THE_MODEL.get(name) or suggest(name, all_parameters())
 
 
 def _fields_of(cls: type) -> str:

@@ -25,6 +25,7 @@ from pgg_abm.engines.data.measures import Basic
 from pgg_abm.engines.data.relations import Relation
 from pgg_abm.game.strategies import Names
 from pgg_abm.introspection import attribute
+from pgg_abm.legacy.keywords import LATER_KEYWORDS
 from pgg_abm.players.opting_in import CONTEXT
 from pgg_abm.players.player import Player, group_of
 from pgg_abm.players.player_rng import PlayerRNG
@@ -52,6 +53,16 @@ _OF_THE_MODEL = (
     "mean_payoff, the shares and the means of state. Make any other number a parameter of your "
     "player."
 )
+_DRAW = "Draw from self.random."
+_PLAYER_ADVICE = {"rng": _DRAW, "neighbors": "Write neighbours."}
+_MODEL_ADVICE = {
+    **dict.fromkeys(("random", "rng"), _DRAW),
+    **dict.fromkeys(
+        LATER_KEYWORDS,
+        "The model has this keyword as an attribute only if it is not at its default. Make the "
+        "number that you need a parameter of your player.",
+    ),
+}
 _OF_A_CELL = (
     "Of a cell, compiled code can read only the coordinate, and only on a lattice. Use "
     "self.neighbours, or self.unique_id."
@@ -121,7 +132,8 @@ def _player(cls: type[Player], inputs: Inputs, declared: Mapping[str, object]) -
         "public_good": property(player_context.public_good),
         "payoff": property(player_context.payoff),
     }
-    return Bindings(reference_types.PLAYER, {**ours, **declared, **_TO_CONTEXT}, cls, _OF_A_PLAYER)
+    known = {**ours, **declared, **_TO_CONTEXT}
+    return Bindings(reference_types.PLAYER, known, cls, _OF_A_PLAYER, _PLAYER_ADVICE)
 
 
 def _columns(recipe: Recipe, access: ColumnAccess) -> dict[str, object]:
@@ -149,7 +161,8 @@ def _model(recipe: Recipe, keywords: Mapping[str, object]) -> Bindings:
         for position, name in enumerate(recipe.measures)
         if not (recipe.strategy_space.is_named and position == Basic.PUBLIC_GOOD)
     }
-    return Bindings(reference_types.MODEL, {**measures, **keywords, **clock}, None, _OF_THE_MODEL)
+    known = {**measures, **keywords, **clock}
+    return Bindings(reference_types.MODEL, known, None, _OF_THE_MODEL, _MODEL_ADVICE)
 
 
 def _kernel_context(recipe: Recipe) -> Bindings:

@@ -116,7 +116,8 @@ def _misplaced_in(body: Body, effects: Effects, inherits: bool) -> str:
     if (gives_payoffs or body is Body.ON_START) and effects.has(Verb.MEASURE):
         return (
             "Of the model's measures, only cooperation is known before the payoffs are. Copy "
-            "any other into a field of state in after_step, and read that here."
+            "any other into a field of state in after_step, and read that here. For a first "
+            "value, assign to model.state once the model is made."
         )
     # A pass holds one choice at a time: that of the player whose turn it is.
     if effects.has(Verb.CHOOSE, Verb.ADOPT, *[Verb.INHERIT] * inherits, on_others=True):
