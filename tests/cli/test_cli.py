@@ -112,7 +112,7 @@ def test_an_interrupted_run_continues_from_its_checkpoint(cli, number, out):
         (f"sweep {DATA / 'study-1.toml'} --out out --workers 0", "--workers 0"),
         ("export . out.csv", "holds no results.sqlite"),
         ("plot .", "holds no results.sqlite"),
-        ("fixation --imitation-error 0.1", "--imitation-error 0"),
+        ("fixation --imitation-error 0.1", "with --imitation-error 0 and"),
         ("reproduce --out out --figure 9", "--figure"),
         ("dashboard --results .", "holds no results.sqlite"),
     ],

@@ -247,7 +247,10 @@ MARKET = "%%MatrixMarket matrix coordinate real general / "
         ("*Vertices 3 / *Edges / 1 2 / *Arcs / 2 1 / 2 3", f"line 6: .*{ONE_WAY}"),
         ("1 2 / 2 007 / 7 1", "line 3: .*'007' and '7' differ only in zeros.*verbatim"),
         ("1 2 / 2 1.000", "line 2: .*'1' and '1.000'"),
-        ("1.23e+04 1.00e+00 / 2.00e+00 1.00e+00", "line 1: '1.23e.04' .* not an exact whole"),
+        (
+            "1.23e+04 1.00e+00 / 2.00e+00 1.00e+00",
+            "line 1: '1.23e.04' .* not an exact whole number",
+        ),
         ("Ann Bo / ann Bo", "line 2: .* differ only in letter case"),
         ("0 2 3 4 / 2 3 5 / 3 4", "line 2: .* more than two nodes and a weight"),
         ("Bo Ann / Ann Lee Bo", "line 2: .* Quote a name with a space"),

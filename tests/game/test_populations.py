@@ -106,7 +106,10 @@ def test_a_seed_keeps_its_links():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"topology": "random", "players": 4}, "cannot have degree=4: each player has only 3"),
+        (
+            {"topology": "random", "players": 4},
+            "cannot have degree=4: each player has only 3 others",
+        ),
         ({"topology": "random-regular", "players": 9, "degree": 3}, "players or degree even"),
         ({"topology": "scale-free", "degree": 3}, "an even degree"),
         ({"topology": "small-world", "degree": 5}, "an even degree"),
@@ -121,7 +124,10 @@ def test_a_seed_keeps_its_links():
         ({"density": 0.5, "topology": "scale-free"}, "needs a lattice"),
         ({"learning_topology": "more"}, "Did you mean 'moore'"),
         ({"learning_topology": "honeycomb", "size": 5}, "learning_topology.* even size"),
-        ({"learning_topology": "moore", "topology": "random"}, "who are the nodes of a graph"),
+        (
+            {"learning_topology": "moore", "topology": "random"},
+            "does not fit players who are the nodes of a graph",
+        ),
         ({"learning_topology": "random", "size": 3, "degree": 9}, "learning_topology.* 8 others"),
         ({"learning_topology": nx.path_graph(8), "size": 3}, "lacks the player 8"),
         (

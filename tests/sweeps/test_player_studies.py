@@ -70,7 +70,7 @@ def test_a_checkpoint_asks_for_the_class_as_it_was(monkeypatch):
     with pytest.warns(UserWarning, match="agent_class='mine' has changed"):
         assert PublicGoodsModel.load("state.npz").mean_x == 0.25
     for edit, message in (
-        ("y = state(0.5", "is in only one of"),
+        ("y = state(0.5", "The state .* is in only one of"),
         ("x = state(0, shape=2", "shape"),
     ):
         player_from_text(body.replace("x = state(0.5", edit))

@@ -77,6 +77,13 @@ def test_the_recorded_store_holds_wrong_runs():
     assert (errors.abs() > 1e-9).sum() == 4
 
 
+def test_a_command_gives_the_warning_with_its_own_flag(store, cli):
+    with warnings.catch_warnings(action="always"):
+        warning = cli("export", store, "runs.csv").err
+    assert "holds 12 asynchronous runs" in warning
+    assert "with --remake" in warning
+
+
 def test_a_store_opens_with_one_warning(store):
     with one_warning("holds 12 asynchronous runs .* remake=True"):
         assert len(load_results(store)) == 32

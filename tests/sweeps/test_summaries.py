@@ -28,7 +28,7 @@ def assert_summarised(summary, runs, column):
 
 def test_a_repeated_run_counts_once():
     runs = runs_of()
-    with pytest.warns(UserWarning, match="Left out 18 rows") as caught:
+    with pytest.warns(UserWarning, match="18 rows whose run is in the table already") as caught:
         summary = pgg.summarise(pd.concat([runs] * 4))
     assert (summary["runs"].tolist(), caught[0].filename) == ([3, 3], __file__)
     assert_summarised(summary, runs, "cooperation")
@@ -37,7 +37,7 @@ def test_a_repeated_run_counts_once():
 def test_a_run_in_two_stores_keeps_the_measure_that_one_has():
     fewer, more = runs_of("fewer", replicates=2), runs_of("more", measures=["gini"])
     fewer["cooperation"] += 1e-16  # as on another processor
-    with pytest.warns(UserWarning, match="Left out 4 rows"):
+    with pytest.warns(UserWarning, match="4 rows whose run is in the table already"):
         summary = pgg.summarise(pd.concat([fewer, more]))
     assert summary["runs"].tolist() == [3, 3]
     assert_summarised(summary, more, "gini")
@@ -116,7 +116,7 @@ def test_a_new_column_is_summarised(stores):
 def test_a_new_column_is_summarised_among_repeats_and_can_be_plotted():
     runs = runs_of()
     runs["square"] = runs["cooperation"] ** 2
-    with pytest.warns(UserWarning, match="Left out"):
+    with pytest.warns(UserWarning, match="in the table already"):
         assert_summarised(pgg.summarise(pd.concat([runs] * 4)), runs, "square")
     assert pgg.plot_results(runs, "square").axes[0].get_xlabel()
 
