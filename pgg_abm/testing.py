@@ -208,7 +208,8 @@ def _as_assertion() -> Iterator[None]:
         yield
     except (FormulaError, InputError) as error:
         text = str(error)
-        if isinstance(error.__context__, CompileError):  # Its advice is about `engine`.
+        # The model's message says to leave out engine='fast', which only the check has set.
+        if isinstance(error.__context__, CompileError):
             text = (
                 "The class cannot be compiled. Change the code below. If a player is meant to "
                 f"run in Python, give check_player compiled=False.\n{error.__context__}"

@@ -76,7 +76,7 @@ class Bindings:
     kind: ReferenceType
     members: Mapping[str, Any]
     cls: type | None = None  # Any other member is looked up in this class.
-    advice: str = ""  # It is given for a member that is not compiled.
+    advice: str = ""  # It is given for a member that is not compiled, unless that has its own.
     advice_by_name: Mapping[str, str] = field(default_factory=dict)
 
     def advice_on(self, name: str) -> str:

@@ -27,6 +27,7 @@ def explained(error: Exception, cls: type, step: int) -> Exception:
 def _advice(error: Exception) -> str:
     """Say how to mend the mistakes that a habit from plain Mesa leads to."""
     if isinstance(error, RecursionError):
+        # If a payoff is asked for while one is being computed, its property recurs in the stack.
         calls = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
         if any(calls.count(name) > 1 for name in _COMPUTED_BY):
             return (

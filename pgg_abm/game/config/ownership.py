@@ -25,6 +25,7 @@ from pgg_abm.spelling import spelled
 # A game with named strategies takes none of these, so it may have fields of their names.
 _CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation_width")
 _NEEDS = {"density": "a lattice as topology", "read_as": "a network file"}
+# Users give these as keywords of the model, though they belong to a run or a study.
 _NOT_OF_THE_MODEL = {
     "steps": "Give it to a run or a study, as in model.run(steps=100).",
     "max_steps": "Give it to a run or a study, as in model.run(max_steps=100).",
