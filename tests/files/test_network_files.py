@@ -211,7 +211,8 @@ def test_a_file_is_read_and_accounted_for(content, read_as, expected, account):
 
 
 HEADER_OR_EDGE = "may be a title or header, or an edge.* read_as='header'.* read_as='no-header'"
-WEIGHT, ONE_WAY = "has the weight .* read_as='unweighted'", "one way only.* read_as='undirected'"
+WEIGHT = "has the weight .* read_as='weighted'.* read_as='unweighted'"
+ONE_WAY = "one way only.* read_as='undirected'"
 MARKET = "%%MatrixMarket matrix coordinate real general / "
 
 
@@ -232,7 +233,7 @@ MARKET = "%%MatrixMarket matrix coordinate real general / "
         ("1 2 / 2 3 0.5", f"line 2: the link from 2 to 3 {WEIGHT}"),
         ("# x / 1 2 {'weight': 1} /  / 2 3 {'weight': 4}", f"line 4: .*{WEIGHT}"),
         ("source,target,Strength / a,b,1 / b,c,2", f"line 3: .*{WEIGHT}"),
-        ("0,0,1 / 1,1,2 / 2,2,0 / 3,5,6 / 4,5,7", "line 4: .* only numbers the rows"),
+        ("0,0,1 / 1,1,2 / 2,2,0 / 3,5,6 / 4,5,7", "line 4: .* read_as='source=2,target=3'"),
         ("0 2 0 / 2 0 1 / 0 1 0", f"line 1: .*{WEIGHT}"),
         (IGRAPH_GML.format("value 3"), f"line 8: .*{WEIGHT}"),
         (graphml(default="<default>2</default>"), f"line 7: .*{WEIGHT}"),
@@ -263,7 +264,7 @@ MARKET = "%%MatrixMarket matrix coordinate real general / "
         ("*Vertices 2 / *Edges / 1 3", "line 3: '3' is not the number of a vertex"),
         (MARKET + "2 3 1 / 1 2 1", "must be square"),
         (MARKET + "3 3 2 / 1 2 1", "Matrix Market"),
-        ("graph [ / node [ id 1 ] / edge [ source 1 ? ] ]", "line 3: NetworkX cannot read this"),
+        ("graph [ / node [ id 1 ] / edge [ source 1 ? ] ]", "line 3: this is not valid GML"),
         (graphml(tail="<graph/>"), "line 8: a second graph"),
         (
             graphml(more='<node id="g"><graph><edge source="x" target="y"/></graph></node>'),
@@ -276,9 +277,10 @@ MARKET = "%%MatrixMarket matrix coordinate real general / "
     ],
 )
 def test_what_is_ambiguous_is_named_with_what_settles_it(content, message):
-    with pytest.raises(InputError, match=f"file.txt.*{message}") as refusal:
+    with pytest.raises(InputError, match=f"(?s)file.txt.*{message}") as refusal:
         read(content)
-    for keyword in re.findall("read_as='(.*?)'", str(refusal.value)):
+    # Offers with counts are followed in test_advice.py.
+    for keyword in re.findall("(?<!\n  )read_as='(.*?)'", str(refusal.value)):
         if not (keyword == "no-header" and content.startswith("0,1,2")):  # then 2 is a weight
             assert len(read(content, keyword).edges) > 0
 
@@ -307,7 +309,7 @@ for path in sys.argv[1:]:
     try:
         print(resolve({"topology": path}).topology.nodes)
     except InputError as error:
-        print(error)
+        print(str(error).splitlines()[0])
 """
 
 
@@ -324,7 +326,7 @@ def test_a_small_file_cannot_take_much_memory_or_time():
             head=f'<!DOCTYPE g [<!ENTITY e SYSTEM "{secret}">]>', default="&e;"
         ).encode("utf-16"),
         "nested more than": "<graphml>" + "<a>" * 10**5,
-        "cannot read this as GML": "graph [" + "a [" * 10**5,
+        "not valid GML: it is nested": "graph [" + "a [" * 10**5,
         "999,999,999 nodes; the limit": "*Vertices 999999999\n*Edges\n1 2",
         "888,888,888 nodes; the limit": MARKET + "888888888 888888888 1 / 1 2 1",
         "too short for its 9,999,999,999": MARKET + "9 9 9999999999 / 1 2 1",

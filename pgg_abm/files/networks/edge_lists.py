@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pgg_abm.errors import counted, show
-from pgg_abm.files.networks import headers, link_attributes, names
+from pgg_abm.files.networks import headers, layouts, link_attributes, names
 from pgg_abm.files.networks.headers import IsNode, Start
 from pgg_abm.files.networks.listing import Listing, Nodes
 from pgg_abm.files.networks.rows import LinkTable
-from pgg_abm.files.tables import Row
+from pgg_abm.files.tables import Row, is_number
 
 _SAYS_DIRECTED = re.compile(r"\W*directed\b", re.I)
 _FURTHER_COLUMNS = 8
@@ -21,26 +21,63 @@ def read_edge_list(table: LinkTable) -> Listing:
     start = headers.likely_start(table)
     listing, columns = _links_from(table, start)
     if headers.skips_links(table, start, is_node := _node_test(listing)):
-        start = headers.plain_start(table)
+        start = headers.completed(table, headers.plain_start(table))
         listing, columns = _links_from(table, start)
         is_node = _node_test(listing)
     headers.check_start(table, start, listing, is_node)
     _check_comments(table, start, listing, is_node)
-    named = enumerate(zip(start.header, columns, strict=False))
-    link_attributes.take_named(listing, dict(pair for at, pair in named if at not in start.ends))
-    if further := columns[max(len(start.header), 2) :]:
-        link_attributes.take_unnamed(listing, further, table)
-        if not start.header and _counts_rows(listing):
-            listing.weights_hint = (
-                "If the first column only numbers the rows, remove it. Otherwise: "
-            )
+    _take_further_columns(listing, columns, table, start)
+    layouts.check_ends(listing, table, start)
     listing.directed |= table.konect == "asym"
     return listing
 
 
+def _take_further_columns(
+    listing: Listing, columns: list[np.ndarray], table: LinkTable, start: Start
+) -> None:
+    """Take in the other columns. Once the user names one, none holds weights by its place."""
+    named, header = headers.named_columns(table), start.header
+    others = {at: column for at, column in enumerate(columns) if at not in start.ends}
+    listing.used_roles = {"source", "target"}.intersection(named)
+    if named.get("weight", "").isdecimal():
+        at = headers.column_of(table, start, named["weight"])
+        if at not in others:
+            raise table.error(
+                table.head[start.row].line,
+                f"column {at + 1} holds no weights. Name another, or name the columns of the nodes "
+                "too, as in source=2,target=3,weight=1.",
+            )
+        link_attributes.take_weights(listing, str(at + 1), others.pop(at), table)
+        listing.used_roles.add("weight")
+    elif start.is_commented and not named and _may_have_untitled_weights(table, start):
+        header = ()
+    titled = {header[at]: column for at, column in others.items() if at < len(header)}
+    link_attributes.take_named(listing, titled, table)
+    untitled = {at: column for at, column in others.items() if at >= len(header)}
+    if untitled and listing.used_roles:
+        numbers = ", ".join(str(at + 1) for at in untitled)
+        listing.notes.append(f"ignored column{'s' * (len(untitled) > 1)} {numbers}")
+    elif untitled:
+        link_attributes.take_unnamed(listing, untitled, table)
+
+
+def _may_have_untitled_weights(table: LinkTable, start: Start) -> bool:
+    """Say whether `unweighted` can only mean column 3, which a comment gives an unusual title."""
+    titles = start.header[2:]
+    return (
+        "unweighted" in table.file.read_as
+        and sorted(start.ends) == [0, 1]
+        and len(titles) in (1, 2)
+        and all(map(is_number, table.head[start.row].cells[2:]))
+        and not any(map(link_attributes.is_weight, titles))
+        and not headers.is_time_or_layer(titles[0])
+    )
+
+
 def _links_from(table: LinkTable, start: Start) -> tuple[Listing, list[np.ndarray]]:
     """Return the links from a start on, and all the table's columns from there."""
-    columns = table.columns(start.row, len(start.header) + _FURTHER_COLUMNS, start.ends)
+    width = max(row.width for row in table.head) if table.file.columns else len(start.header)
+    columns = table.columns(start.row, width + _FURTHER_COLUMNS, start.ends)
     columns += [np.full(len(columns[0]), "", dtype=object)] * (max(start.ends) + 1 - len(columns))
     pairs = np.stack([columns[end] for end in start.ends], axis=1)
     notes: list[str] = []
@@ -72,10 +109,10 @@ def _nodes_in(
 
     if "" in (spellings := spellings.tolist()):
         line, cells, _ = row_with(spellings.index(""))
-        raise table.error(
+        raise table.file.ambiguity(
             line,
-            f"an edge needs two nodes, but this is {show(cells)}. Correct the line, or start "
-            "it with # if it is a comment.",
+            f"an edge needs two nodes, but this is {show(cells)}.",
+            "Correct the line, or start it with # if it is a comment.",
         )
     nodes, positions = names.as_typed(
         spellings, table.file, lambda code: row_with(code).line, notes
@@ -100,16 +137,10 @@ def _node_test(listing: Listing) -> IsNode:
     return lambda name: name.isdecimal() and len(name) < 19 and int(name) in known
 
 
-def _counts_rows(listing: Listing) -> bool:
-    """Say whether the first column counts up from 0 or 1, as an index of the rows does."""
-    first = listing.nodes.names[listing.ends[:, 0]]
-    return first[0] in (0, 1) and bool((first == first[0] + np.arange(len(first))).all())
-
-
 def _check_comments(table: LinkTable, start: Start, listing: Listing, is_node: IsNode) -> None:
     """Refuse a comment that may be a link, since a node's name may begin with # as hashtags do."""
     first, skipped = table.head[start.row], 0
-    are_words = isinstance(listing.nodes.names[0], str)
+    are_words = isinstance(listing.nodes.names[0], str) and 0 in start.ends
     for number, line in table.comments(start.row):
         skipped += number > first.line
         if number < first.line and _SAYS_DIRECTED.match(line):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pgg_abm.errors import show
-from pgg_abm.files.networks.listing import Listing
+from pgg_abm.files.networks.listing import Listing, as_word
 from pgg_abm.files.networks.rows import LinkTable
 from pgg_abm.files.tables import Row, is_heading, is_number
 from pgg_abm.parameters import fold
@@ -14,6 +14,7 @@ _END = r"(source|target|from|to|src|dst|start|end|(node|vertex|id)_?[12ab])"
 _PAIR = re.compile(rf"{_END} {_END}|u v|i j")
 # Nodes seldom have these names, so they mark a header in whichever columns they stand.
 _SURE = (("source", "target"), ("from", "to"), ("src", "dst"))
+_TIME_OR_LAYER = re.compile(r"t|ts|time(_?st(amp|ep))?|date(time)?|day|year|layer(_?id)?|relation")
 _MANY_ROWS = 10
 
 IsNode = Callable[[str], bool]  # It says whether a name is among the nodes.
@@ -25,19 +26,96 @@ class Start(NamedTuple):
     row: int  # This is the position of the first row that is a link.
     header: tuple[str, ...] = ()
     ends: tuple[int, int] = (0, 1)  # These columns hold the nodes.
+    are_ends_named: bool = False  # The header or the user says so.
+    is_commented: bool = False  # The header stands behind a #.
 
 
 def likely_start(table: LinkTable) -> Start:
     """Guess from the first rows alone where the links begin. `check_start` checks the guess."""
+    columns = named_columns(table)
+    titles = {column for column in columns.values() if not column.isdecimal()}
+    for position, row in enumerate(table.head[:-1] if titles else ()):
+        if titles <= set(map(as_word, row.cells)) and "no-header" not in table.file.read_as:
+            ends = named_ends(row.cells)
+            start = Start(position + 1, tuple(row.cells), ends or (0, 1), bool(ends))
+            return _with_named_ends(table, start)
+    numbers = [columns.get(role, "") for role in ("source", "target")]
+    ends = [column_of(table, Start(0), number) for number in numbers if number.isdecimal()]
+    return completed(table, _start_by_rows(table, ends))
+
+
+def completed(table: LinkTable, start: Start) -> Start:
+    """Add to a start what a comment above it and the user say of the columns."""
+    return _with_named_ends(table, start if start.header else _with_commented_header(table, start))
+
+
+def named_columns(table: LinkTable) -> dict[str, str]:
+    """Return the columns that the user names. A table of two has no choice, and ignores them."""
+    return table.file.columns if any(len(row.cells) > 2 for row in table.head[-2:]) else {}
+
+
+def column_of(table: LinkTable, start: Start, column: str) -> int:
+    """Return the index of a column that the user gives by its number or by its title."""
+    titles, widest = list(map(as_word, start.header)), max(table.head, key=lambda row: row.width)
+    if column.isdecimal() and len(column) < 10 and int(column) <= widest.width:
+        return int(column) - 1
+    if titles.count(column) == 1:
+        return titles.index(column)
+    which = f"the columns {show(list(start.header))}" if titles else f"{widest.width} columns"
+    raise table.error(
+        table.head[max(start.row - 1, 0)].line if titles else widest.line,
+        f"the table has {which}, so {show(column)} does not name one. Give a title from its "
+        f"header, or a number from 1 to {widest.width}.",
+    )
+
+
+def is_time_or_layer(title: str) -> bool:
+    """Say whether a column's title shows that it holds neither nodes nor weights."""
+    return _TIME_OR_LAYER.fullmatch(fold(title)) is not None
+
+
+def _with_named_ends(table: LinkTable, start: Start) -> Start:
+    if "source" not in (columns := named_columns(table)):
+        return start
+    source, target = (column_of(table, start, columns[role]) for role in ("source", "target"))
+    return start._replace(ends=(source, target), are_ends_named=True)
+
+
+def _with_commented_header(table: LinkTable, start: Start) -> Start:
+    """Take the nearest comment above the links for a header, if it names each column."""
+    first, lines = table.head[start.row], []
+    for number, line in table.comments(start.row):
+        if number > first.line:
+            break
+        lines.append(line)
+    text = re.sub(r'^[\s"]*[#%]+\s*(\w+:\s)?', "", lines[-1]) if lines else ""
+    wanted = {column for column in named_columns(table).values() if not column.isdecimal()}
+    for cells in (text.split(table.delimiter), text.replace(",", " ").split()):
+        titles, ends = [cell.strip(' "') for cell in cells], None
+        if len(titles) in (len(first.cells), first.width):
+            ends = named_ends(titles)
+            # In a sentence such as "from A to B", the two words are apart.
+            ends = ends if ends and abs(ends[0] - ends[1]) == 1 else None
+            if ends or (wanted and wanted <= set(map(as_word, titles))):
+                return Start(start.row, tuple(titles), ends or (0, 1), bool(ends), True)
+    return start
+
+
+def _start_by_rows(table: LinkTable, named: list[int]) -> Start:
+    """Find the title and the header. `named` has the nodes' columns, if the user gave them."""
     head, read_as, start = table.head, table.file.read_as, plain_start(table).row
+
+    def at_ends(cells: list[str]) -> list[str]:
+        return [cells[end] for end in named if end < len(cells)] or cells
+
     if "no-header" in read_as:
         return Start(start)
     for position, (_, cells, _) in enumerate(head[:-1]):
         has_index = position == start and not cells[0] and head[position + 1].cells[0]
         if ends := named_ends(cells) or (has_index and len(cells) > 2 and (1, 2)):
-            return Start(position + 1, tuple(cells), ends)
-    first, is_numbered = start, all(map(is_number, head[-1].cells[:2]))
-    while is_numbered and start < len(head) - 1 and _is_title(head[start].cells):
+            return Start(position + 1, tuple(cells), ends, True)
+    first, is_numbered = start, all(map(is_number, at_ends(head[-1].cells)[:2]))
+    while is_numbered and start < len(head) - 1 and _is_title(at_ends(head[start].cells)):
         start += 1
     if start == first and ("header" in read_as or _is_size_of_a_matrix(head[start:])):
         start += 1
@@ -76,14 +154,20 @@ def skips_links(table: LinkTable, start: Start, is_node: IsNode) -> bool:
 def check_start(table: LinkTable, start: Start, listing: Listing, is_node: IsNode) -> None:
     """Refuse a line that may be a header or a link, and note what was taken for which."""
     read_as, first = table.file.read_as, table.head[start.row]
-    skipped = [str(row.line) for row in table.head[: start.row]]
-    if skipped:
-        lines = f"line{'s' * (len(skipped) > 1)} {', '.join(skipped)}"
-        listing.notes.append(f"took {lines} for a title or header")
+    if start.row:
+        listing.notes.append(note_on_skipped(table, start.row))
+    if start.is_commented and len(start.header) > 2:
+        listing.notes.append("took the comment above the links for a header")
     if start.row > plain_start(table).row:
         _check_header(table, start, listing, is_node)
     elif "no-header" not in read_as and not table.konect:
         _check_first_link(table, first, listing)
+
+
+def note_on_skipped(table: LinkTable, count: int) -> str:
+    """Return the note that the first rows of a table were skipped."""
+    lines = ", ".join(str(row.line) for row in table.head[:count])
+    return f"took line{'s' * (count > 1)} {lines} for a title or header"
 
 
 def _check_header(table: LinkTable, start: Start, listing: Listing, is_node: IsNode) -> None:
@@ -98,9 +182,7 @@ def _check_header(table: LinkTable, start: Start, listing: Listing, is_node: IsN
     elif _is_size_of_a_matrix(table.head[start.row - 1 :]):
         return
     elif len(recurring) > _is_sure(start):
-        raise _ambiguous(
-            table, row, f"this looks like a header, but {show(recurring[0])} is a node"
-        )
+        raise ambiguous(table, row, f"this looks like a header, but {show(recurring[0])} is a node")
     elif recurring:
         listing.doubts.append(
             f"took line {row.line} for a header, though {show(recurring[0])} is a node (give "
@@ -117,12 +199,12 @@ def _check_first_link(table: LinkTable, first: Row, listing: Listing) -> None:
     if are_numbers and first.cells == list(map(str, names[pair].tolist())):
         others = len(names) - len(only_here)
         if _are_counts(names[pair].tolist(), others, int(names[rest.max()]), len(rest)):
-            raise _ambiguous(table, first, "these may be the numbers of nodes and of links")
+            raise ambiguous(table, first, "these may be the numbers of nodes and of links")
     is_pandas = first.cells == list(map(str, range(len(first.cells)))) and first.line == 1
     if len(only_here) == 2 and (not are_numbers or (is_pandas and table.delimiter != " ")):
-        raise _ambiguous(table, first, "these two nodes link to no others")
+        raise ambiguous(table, first, "these two nodes link to no others")
     if is_pandas and len(first.cells) > 2:
-        raise _ambiguous(table, first, "pandas numbers its columns in this way")
+        raise ambiguous(table, first, "pandas numbers its columns in this way")
     if is_pandas and (only_here or table.delimiter != " "):
         listing.notes.append(
             f"took line 1 for a link (if it is pandas' header, give {table.file.keyword('header')})"
@@ -139,12 +221,13 @@ def _are_counts(first: list[int], nodes: int, highest: int, links: int) -> bool:
     return (first[1] == links and fits and links > 1) or (first == [links, nodes] and links > 2)
 
 
-def _ambiguous(table: LinkTable, row: Row, cause: str) -> Exception:
+def ambiguous(table: LinkTable, row: Row, cause: str, what: str = "an edge") -> Exception:
+    """Return the error that a row may be a header, or else `what` the other rows are."""
     keyword = table.file.keyword
     return table.error(
         row.line,
-        f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or an edge. To skip "
-        f"the line, start it with # or give {keyword('header')}. To keep it as an edge, give "
+        f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or {what}. To skip "
+        f"the line, start it with # or give {keyword('header')}. To keep it as {what}, give "
         f"{keyword('no-header')}.",
     )
 
@@ -166,8 +249,10 @@ def named_ends(cells: list[str]) -> tuple[int, int] | None:
     for one, other in _SURE:
         if one in folded and other in folded:
             return folded.index(one), folded.index(other)
+    if cells and is_time_or_layer(cells[0]) and _PAIR.fullmatch(" ".join(folded[1:3])):
+        return 1, 2
     return (0, 1) if _PAIR.fullmatch(" ".join(folded[:2])) else None
 
 
 def _is_sure(start: Start) -> bool:
-    return bool(start.header) and tuple(fold(start.header[end]) for end in start.ends) in _SURE
+    return tuple(fold(start.header[end]) for end in start.ends if end < len(start.header)) in _SURE

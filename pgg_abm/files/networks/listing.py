@@ -1,47 +1,152 @@
-"""From the links that a file lists to a simple undirected graph, with an account of each change."""
+"""What a reader is given, the links that it lists, and the simple graph that is made of them."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pgg_abm.errors import InputError, counted, show, suggest
+from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.text import at_line
-from pgg_abm.parameters import fold
 from pgg_abm.spelling import spelled
 
-WORDS = ("unweighted", "undirected", "header", "no-header", "verbatim")
+WORDS = (
+    "weighted",
+    "unweighted",
+    "undirected",
+    "groups",
+    "distinct",
+    "header",
+    "no-header",
+    "verbatim",
+)
+ROLES = ("source", "target", "weight")  # A word such as source=2 gives a column one of these.
 MAX_DECLARED_NODES = 10**7  # in a format that numbers its nodes without listing them
+
+_OPPOSED = (
+    ("header", "no-header"),
+    ("weighted", "unweighted"),
+    ("weighted", "groups"),
+    ("weighted", "distinct"),
+)
 
 
 def words_of(read_as: str) -> frozenset[str]:
     """Return the words in a value of the keyword `read_as`, and refuse unknown or opposed ones."""
-    words = {fold(word).replace("_", "-") for word in read_as.replace(",", " ").split()}
-    for word in words.difference(WORDS):
-        raise InputError(f"{spelled('read_as', word)} is unknown. {suggest(word, WORDS)}")
-    if {"header", "no-header"} <= words:
+    typed = re.sub(r"\s*=\s*", "=", read_as).replace(",", " ").split()
+    words = {"=".join(map(as_word, word.split("=", 1))) for word in typed}
+    columns: dict[str, str] = {}
+    for word in sorted(words.difference(WORDS)):
+        role, has_column, column = word.partition("=")
+        if role not in ROLES:
+            advice = suggest(role, ROLES if has_column else WORDS)
+            raise InputError(f"{spelled('read_as', word)} is unknown. {advice}")
+        if not column.strip("0") or re.search(r"=\s*-\d", read_as):
+            raise InputError(
+                f"{spelled('read_as', read_as)} names no column. Give its number from 1, as in "
+                f"{role}=3, or its name."
+                + " To keep the weights, the word is weighted."
+                * (word == "weight")
+            )
+        if role in columns or column in columns.values():
+            raise InputError(
+                f"{spelled('read_as', read_as)} must give each of source, target and weight one "
+                "column of its own."
+            )
+        columns[role] = column
+    if ("source" in columns) != ("target" in columns):
         raise InputError(
-            f"{spelled('read_as')} has both header and no-header. Keep one of the two."
+            f"{spelled('read_as', read_as)} names the column of one node. Name both, as in "
+            "source=2,target=3."
         )
+    for one, other in _OPPOSED:
+        if {one, other} <= words:
+            raise InputError(
+                f"{spelled('read_as')} has both {one} and {other}. Keep one of the two."
+            )
     return frozenset(words)
 
 
+def as_word(name: str) -> str:
+    """Reduce a name to what can be typed in `read_as`: lower case, with dashes between words."""
+    return re.sub(r"[\W_]+", "-", name.lower()).strip("-")
+
+
+class Choice(NamedTuple):
+    """One way to read a file: what it does, and the words that ask for it."""
+
+    meaning: str
+    words: tuple[str, ...]
+
+
+class AmbiguityError(InputError):
+    """A refusal that another way of reading the file may settle.
+
+    `finding` says what is wrong, and `advice` is the way out that needs no word of `read_as`.
+    """
+
+    finding: str
+    advice: str
+    choices: list[Choice]
+
+
 class NetworkFile(NamedTuple):
-    """The file that is being read, and the words of `read_as` that say how to read it."""
+    """The file that is being read, and the words of `read_as` that say how to read it.
+
+    The same words serve a model's other file. Only that of the population can hold groups, and
+    only there is it a doubt if a word finds no use.
+    """
 
     path: PathLike
     read_as: frozenset[str]
+    is_population: bool = False
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The name or number of the column that the user gives each role."""
+        return dict(word.split("=", 1) for word in self.read_as if "=" in word)
+
+    def with_words(self, *words: str) -> "NetworkFile":
+        """Add words to `read_as`, in place of any that they contradict."""
+        roles = {word.partition("=")[0] for word in words}
+        opposed = {word for pair in _OPPOSED if roles.intersection(pair) for word in pair}
+        columns = {word.partition("=")[2] for word in words}
+        opposed |= {
+            f"{role}={column}"
+            for role, column in self.columns.items()
+            if role in roles or column in columns
+        }
+        return self._replace(read_as=self.read_as.difference(opposed).union(words))
 
     def keyword(self, *words: str) -> str:
         """Spell the `read_as` that a message suggests: the present words and these."""
-        wanted = {*self.read_as, *words}
-        return spelled("read_as", ",".join(word for word in WORDS if word in wanted))
+        order = (*WORDS, *ROLES)
+        wanted = self.with_words(*words).read_as
+        ordered = sorted(wanted, key=lambda word: order.index(word.partition("=")[0]))
+        return spelled("read_as", ",".join(ordered))
+
+    def doubts_on_unused(self, used: set[str]) -> list[str]:
+        """Return a doubt if the user has named columns for other roles than those `used`."""
+        columns = self.columns
+        unused = [f"{role}={columns[role]}" for role in ROLES if role in columns.keys() - used]
+        if not (unused and self.is_population):
+            return []
+        return [f"found no use for {','.join(unused)} in this file"]
 
     def error(self, line: int, cause: str) -> InputError:
         """Return an error that names the file, and the line unless that is 0."""
         return at_line(self.path, line, cause) if line else InputError(f"{self.path}: {cause}")
+
+    def ambiguity(
+        self, line: int, finding: str, advice: str = "", choices: Sequence[Choice] = ()
+    ) -> AmbiguityError:
+        """Return an error to whose `choices` a caller may add other ways to read the file."""
+        finding = str(self.error(line, finding))
+        error = AmbiguityError(f"{finding} {advice}".rstrip())
+        error.finding, error.advice, error.choices = finding, advice, list(choices)
+        return error
 
     def check_declared(self, line: int, nodes: int) -> None:
         """Refuse a stated number of nodes that is too large to allocate arrays for."""
@@ -59,6 +164,25 @@ class Nodes(NamedTuple):
     names: np.ndarray  # They are sorted, and all integers or all text.
     spellings: dict[int, str]  # The file writes the names at these positions otherwise.
 
+    def split(self, used: np.ndarray) -> tuple["Nodes", np.ndarray, np.ndarray]:
+        """Return the nodes at the positions `used`, those among them, and the others' names."""
+        is_used = np.zeros(len(self.names), dtype=bool)
+        is_used[used.ravel()] = True
+        if is_used.all():
+            return self, used, self.names[:0]
+        index = is_used.cumsum() - 1
+        spellings = {int(index[at]): text for at, text in self.spellings.items() if is_used[at]}
+        return Nodes(self.names[is_used], spellings), index[used], self.names[~is_used]
+
+
+class WeightColumn(NamedTuple):
+    """A column or an attribute that may hold the links' weights."""
+
+    name: str  # This is what the file calls it, or else its number from 1.
+    values: np.ndarray  # What is no number is NaN, and what is missing is 1.
+    is_missing: np.ndarray | None = None
+    may_be_missing: bool = False  # A link can lack an attribute, but an empty cell is a slip.
+
 
 @dataclass
 class Listing:
@@ -68,11 +192,11 @@ class Listing:
     ends: np.ndarray  # Each link has a pair of positions among the nodes.
     line_of: Callable[[int], int]  # It gives a link's line, or 0 if that is not known.
     kind: str  # This names the format in messages.
-    weights: np.ndarray | None = None
+    weight_columns: list[WeightColumn] = field(default_factory=list)
     directed: np.ndarray | bool = False  # There is one flag for all links, or one for each.
     is_mirrored: bool = False  # The format lists each link both ways.
     said_directed: int = 0  # A comment on this line calls the graph directed; 0 if none does.
-    weights_hint: str = ""
+    used_roles: set[str] = field(default_factory=set)  # The user has named the columns of these.
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -91,56 +215,20 @@ class Reading(NamedTuple):
     kind: str
     notes: list[str]
     doubts: list[str]
+    weights: np.ndarray | None = None  # With `weighted`, there is one for each row of `edges`.
 
 
-def simplify(listing: Listing, file: NetworkFile) -> Reading:
-    """Drop loops and links of weight 0, merge repeated links, and set isolated nodes aside."""
-    names, notes, doubts = listing.nodes.names, listing.notes, listing.doubts
-    one, other = listing.ends.T
-    is_loop = one == other
-    kept = ~is_loop if listing.weights is None else ~is_loop & (listing.weights != 0)
-    if not kept.any():
-        raise InputError(
-            f"{file.path} holds no edges between two nodes. Give a network with at least one."
-        )
-    # The lowest bit says which way round a link is listed.
-    codes = _codes(listing.ends)
-    codes <<= 1
-    codes |= one > other
-    arcs = _distinct(codes if kept.all() else codes[kept])
-    pairs = _without_repeats(arcs >> 1)
-    one_way = _one_way(listing, codes, kept, arcs)
-    _drop_weights(listing, file, is_loop, has_one_way=len(one_way) > 0)
-    if len(one_way):
-        _drop_directions(listing, file, one_way)
-    if is_loop.any():
-        line = listing.line_of(int(is_loop.argmax()))
-        first = f", the first on line {line}" if line else ""
-        doubts.append(f"dropped {counted(is_loop.sum(), 'self-loop')}{first}")
-    if repeats := kept.sum() - len(arcs):
-        notes.append(f"merged {counted(repeats, 'repeated link')}")
-    if (mirrored := len(arcs) - len(pairs)) and not listing.is_mirrored:
-        notes.append(f"merged {counted(mirrored, 'reversed pair')}")
-        is_directed = np.any(listing.directed) or listing.said_directed
-        if (rest := len(pairs) - mirrored) and not is_directed:
-            notes[-1] += f", and took {counted(rest, 'link')} listed one way as mutual too"
-    edges = _edges(pairs)
-    is_linked = np.zeros(len(names), dtype=bool)
-    is_linked[edges.ravel()] = True
-    nodes, isolated = listing.nodes, names[~is_linked]
-    if len(isolated):
-        index = is_linked.cumsum() - 1
-        spellings = {int(index[at]): text for at, text in nodes.spellings.items() if is_linked[at]}
-        nodes, edges = Nodes(names[is_linked], spellings), index[edges]
-    return Reading(nodes, edges, isolated, listing.kind, notes, doubts)
+def first_on(line: int) -> str:
+    """Return the words that follow a count to say where the first case is, if that is known."""
+    return f", the first on line {line}" if line else ""
 
 
 def simple_edges(ends: np.ndarray) -> np.ndarray:
     """Return each link once, with its lower end first, and all in order."""
-    return _edges(_distinct(_codes(ends)))
+    return edges_of(distinct(link_codes(ends)))
 
 
-def _codes(ends: np.ndarray) -> np.ndarray:
+def link_codes(ends: np.ndarray) -> np.ndarray:
     """Pack each link into one integer, with its lower end in the upper 32 bits."""
     codes = np.minimum(*ends.T, dtype=np.int64)
     codes <<= 32
@@ -148,72 +236,18 @@ def _codes(ends: np.ndarray) -> np.ndarray:
     return codes
 
 
-def _edges(codes: np.ndarray) -> np.ndarray:
+def edges_of(codes: np.ndarray) -> np.ndarray:
+    """Unpack what `link_codes` has packed."""
     edges = np.empty((len(codes), 2), dtype=np.uint32)
     edges[:, 0], edges[:, 1] = codes >> 32, codes
     return edges
 
 
-def _distinct(values: np.ndarray) -> np.ndarray:
+def distinct(values: np.ndarray) -> np.ndarray:
     """Do as np.unique, which may hash, and then takes far longer on many values."""
-    return values if (values[1:] > values[:-1]).all() else _without_repeats(np.sort(values))
+    return values if (values[1:] > values[:-1]).all() else without_repeats(np.sort(values))
 
 
-def _without_repeats(ordered: np.ndarray) -> np.ndarray:
+def without_repeats(ordered: np.ndarray) -> np.ndarray:
+    """Return each value of a sorted array once."""
     return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])[: len(ordered)]]
-
-
-def _one_way(listing: Listing, codes: np.ndarray, kept: np.ndarray, arcs: np.ndarray) -> np.ndarray:
-    """Return the directed links whose reverse is missing."""
-    directed = np.broadcast_to(listing.directed | bool(listing.said_directed), kept.shape)
-    if not directed.any():
-        return np.zeros(0, dtype=int)
-    mutual = codes[kept & ~directed]
-    arcs = _distinct(np.concatenate([arcs, mutual ^ 1])) if len(mutual) else arcs
-    pairs = arcs >> 1
-    both_ways = pairs[1:][pairs[1:] == pairs[:-1]]
-    if 2 * len(both_ways) == len(arcs):
-        return np.zeros(0, dtype=int)
-    return np.flatnonzero(kept & ~np.isin(codes >> 1, both_ways))
-
-
-def _drop_weights(
-    listing: Listing, file: NetworkFile, is_loop: np.ndarray, has_one_way: bool
-) -> None:
-    """Refuse weights other than 1 unless the user has given them up, and then note the loss."""
-    weights = listing.weights
-    if weights is None or not (is_weighted := (weights != 1) & ~is_loop).any():
-        return
-    if "unweighted" not in file.read_as:
-        is_agreed = "undirected" in file.read_as or listing.said_directed
-        must_say = ["undirected"] if has_one_way and not is_agreed else []
-        first, fix = int(is_weighted.argmax()), file.keyword("unweighted", *must_say)
-        both = " Some links also go one way only, and this makes them mutual." * len(must_say)
-        raise file.error(
-            listing.line_of(first),
-            f"{listing.link(first)} has the weight {weights[first]:g}, but the model's links have "
-            f"no weights. {listing.weights_hint}Give {fix} to count every link whose weight is "
-            f"not 0.{both}",
-        )
-    listing.notes.append("ignored the weights")
-    if zeros := (is_weighted & (weights == 0)).sum():
-        listing.notes.append(f"dropped {counted(zeros, 'link')} of weight 0")
-
-
-def _drop_directions(listing: Listing, file: NetworkFile, one_way: np.ndarray) -> None:
-    """Refuse one-way links unless the user has agreed to make them mutual, and note the change."""
-    if "undirected" in file.read_as:
-        listing.notes.append(f"made {counted(len(one_way), 'one-way link')} mutual")
-        return
-    line, fix = listing.line_of(int(one_way[0])), file.keyword("undirected")
-    if not listing.said_directed:
-        raise file.error(
-            line,
-            f"{listing.link(one_way[0])} goes one way only, but in the model both ends of a link "
-            f"play together. Give {fix} to make every link mutual.",
-        )
-    # A comment is free text, so what it says is no ground to refuse the file.
-    listing.doubts.append(
-        f"made {counted(len(one_way), 'one-way link')} mutual, the first on line {line}, though "
-        f"line {listing.said_directed} calls the graph directed (give {fix} to confirm that)"
-    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from pgg_abm.errors import show
 from pgg_abm.files.networks import names
-from pgg_abm.files.networks.listing import Listing, NetworkFile, Nodes
+from pgg_abm.files.networks.listing import Listing, NetworkFile, Nodes, WeightColumn
 from pgg_abm.files.networks.rows import HEAD_ROWS, LinkTable
 from pgg_abm.files.tables import Row, as_number, is_heading, is_number
 from pgg_abm.files.text import numbered_lines
@@ -74,9 +74,9 @@ def read_matrix_market(text: str, file: NetworkFile) -> Listing:
     # Some collections begin with one per cent sign, or leave a comment without one.
     raw = re.sub(r"(?i)^\s*%+ ?MatrixMarket", "%%MatrixMarket", text.rstrip(), count=1).encode()
     try:
-        size, columns, count, layout, _, symmetry = mminfo(io.BytesIO(raw + b"\n"))
-        if size != columns:
-            raise ValueError(f"it has {size:,} rows and {columns:,} columns, and must be square")
+        size, width, count, layout, entry_type, symmetry = mminfo(io.BytesIO(raw + b"\n"))
+        if size != width:
+            raise ValueError(f"it has {size:,} rows and {width:,} columns, and must be square")
         if count > len(raw) * (1 if symmetry == "general" else 2):
             raise ValueError(f"it is too short for its {count:,} entries")
         file.check_declared(0, size)
@@ -97,12 +97,21 @@ def read_matrix_market(text: str, file: NetworkFile) -> Listing:
         rows = ((at, line.split()) for at, line in numbered_lines(text) if "%" not in line)
         below_size = islice(((at, words) for at, words in rows if words), 1, None)
         found = (at for at, words in below_size if words[:2] in wanted)
-        return next(found, 0) if layout == "coordinate" else 0
+        earlier = int((ends[:link] == ends[link]).all(axis=1).sum())  # listings of this entry
+        return next(islice(found, earlier, None), 0) if layout == "coordinate" else 0
 
     weights = matrix.data[kept]
-    weights = np.abs(weights) if np.iscomplexobj(weights) else weights
+    if np.iscomplexobj(weights):
+        weights = np.where(weights.imag == 0, weights.real, np.nan)
+    if symmetry == "skew-symmetric" and "weighted" in file.read_as:
+        raise file.error(
+            1,
+            "in a skew-symmetric matrix, each link has two weights of opposite sign. Make it "
+            f"symmetric, or give {file.keyword('unweighted')}.",
+        )
+    columns = [] if entry_type == "pattern" else [WeightColumn("weight", weights)]
     nodes = Nodes(np.arange(1, size + 1), {})
-    return Listing(nodes, ends, line_of, "Matrix Market", weights, not is_mirrored, True)
+    return Listing(nodes, ends, line_of, "Matrix Market", columns, not is_mirrored, True)
 
 
 def _is_no_edge_list(body: list[Row]) -> bool:
@@ -132,6 +141,10 @@ def _resembles_a_matrix(head: list[Row]) -> bool:
 
 
 def _listing(table: LinkTable, body: list[Row], header: list[str]) -> Listing:
+    if "weighted" in table.file.read_as:
+        for line, cells, _ in body:
+            for cell in set(cells):
+                table.number_text(cell, line)  # This refuses what may have a thousands separator.
     indices, values = entries(body, table.file)
     nodes, positions = names.verbatim(header or list(map(str, range(len(body)))))
     lines = np.array([row.line for row in body])
@@ -139,4 +152,5 @@ def _listing(table: LinkTable, body: list[Row], header: list[str]) -> Listing:
     def line_of(link: int) -> int:
         return int(lines[indices[link, 0]])
 
-    return Listing(nodes, positions[indices], line_of, "an adjacency matrix", values, True, True)
+    columns = [WeightColumn("weight", values)] * bool((values != 1).any())
+    return Listing(nodes, positions[indices], line_of, "an adjacency matrix", columns, True, True)

@@ -80,10 +80,11 @@ def as_typed(
     if are_numbers := len(numbers) == len(texts):
         refuse_twins(numbers, lambda *twins: any(map(_MEANINGFUL_ZEROS.fullmatch, twins)), "zeros")
     elif sum(map(is_number, texts)) > len(texts) / 2:
-        raise file.error(
+        raise file.ambiguity(
             line_of(len(numbers)),
             f"{show(texts[len(numbers)])} stands among numbered nodes, and is not an exact whole "
-            f"number. Correct it, start the line with # if it is a comment, {way_out}.",
+            "number.",
+            f"Correct it, start the line with # if it is a comment, {way_out}.",
         )
     else:
         keys = [text.casefold().rstrip(".") for text in texts]

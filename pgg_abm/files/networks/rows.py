@@ -1,15 +1,17 @@
 """A table of links, split into columns: by pandas where that is sure to agree with Table."""
 
+import contextlib
 import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pgg_abm.errors import InputError
 from pgg_abm.files.networks.listing import NetworkFile
 from pgg_abm.files.tables import Row, Table, is_number
 from pgg_abm.files.text import numbered_lines
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 HEAD_ROWS = 10  # A title and a header lie within these.
 
+_SPREAD_ROWS = 2000
 _PERCENT = re.compile(r" *%([%\s]|$)")
 _NUMBERED = re.compile(r"^\s?\d+[\s,;]+\d", re.M)
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b")
@@ -59,6 +62,28 @@ class LinkTable(Table):
     def row(self, position: int) -> Row:
         """Return the row at a position. This splits all rows above it, so it is for messages."""
         return next(islice(self.rows(), position, None))
+
+    def spread_rows(self, start: int) -> list[list[str]]:
+        """Return the cells of rows from all parts of the text, beginning with the row `start`."""
+        text, offset, rows = self.text, self._offset_of(start), []
+        step = (len(text) - offset) // _SPREAD_ROWS
+        step *= step > len(self.head[start].cells) * 8  # A short text is taken whole.
+        while offset < len(text):
+            line = text[offset : text.find("\n", offset) % (len(text) + 1)]
+            if not self.is_comment(line):
+                with contextlib.suppress(InputError):
+                    cells = [cell.strip() for cell in self.split(0, line)][self.margin :]
+                    while cells and not cells[-1]:
+                        cells.pop()
+                    rows += [cells] * bool(cells)
+            offset = text.find("\n", offset + step) + 1 or len(text)
+        return rows
+
+    def exact(self, cell: str, line: Callable[[], int]) -> str:
+        """Do as `number_text`, but look for the cell's line only if the cell is refused."""
+        with contextlib.suppress(InputError):
+            return self.number_text(cell, 0)
+        return self.number_text(cell, line())
 
     def comments(self, start: int) -> Iterator[tuple[int, str]]:
         """Yield the comments with their line numbers, quickly if none is below the row `start`."""
@@ -115,8 +140,12 @@ class LinkTable(Table):
         import pandas as pd
 
         sep = r"\s+" if self.delimiter == " " else self.delimiter
-        dtype = dict.fromkeys(as_text, object)
+        dtype: object = dict.fromkeys(as_text, object)
         options = {"header": None, "na_filter": False, "skipinitialspace": True, "engine": "c"}
+        if "weighted" in self.file.read_as:
+            options["float_precision"] = "round_trip"  # The default may be off in the last digit.
+            if self.delimiter == ";" and b"." in raw:  # There, 1.234 may be a whole number.
+                dtype = object
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")  # of a column whose type changes on the way
