@@ -40,8 +40,8 @@ def likely_start(table: LinkTable) -> Start:
             start = Start(position + 1, tuple(row.cells), ends or (0, 1), bool(ends))
             return _with_named_ends(table, start)
     numbers = [columns.get(role, "") for role in ("source", "target")]
-    ends = [column_of(table, Start(0), number) for number in numbers if number.isdecimal()]
-    return completed(table, _start_by_rows(table, ends))
+    named = [column_of(table, Start(0), number) for number in numbers if number.isdecimal()]
+    return completed(table, _start_by_rows(table, named))
 
 
 def completed(table: LinkTable, start: Start) -> Start:

@@ -141,8 +141,7 @@ def _take_text(listing: Listing, columns: list[np.ndarray], first: int, table: L
         listing.weight_columns.append(WeightColumn(str(first + at), values[:, at], counts <= at))
     take_attributes(listing, dicts, table.file)
     listing.weight_columns[titled:] = [
-        column._replace(values=column.values[codes], is_missing=np.take(column.is_missing, codes))
-        for column in listing.weight_columns[titled:]
+        column.at(codes) for column in listing.weight_columns[titled:]
     ]
 
 

@@ -183,6 +183,11 @@ class WeightColumn(NamedTuple):
     is_missing: np.ndarray | None = None
     may_be_missing: bool = False  # A link can lack an attribute, but an empty cell is a slip.
 
+    def at(self, rows: np.ndarray) -> "WeightColumn":
+        """Return the column with these rows."""
+        is_missing = None if self.is_missing is None else self.is_missing[rows]
+        return self._replace(values=self.values[rows], is_missing=is_missing)
+
 
 @dataclass
 class Listing:

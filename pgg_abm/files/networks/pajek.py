@@ -23,23 +23,26 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _RELATION = re.compile(r": ?(\d+) ?(.*)")
 _TIMES = re.compile(r"\[[\d*]")
 _DRAWING = re.compile(r"[wcpsal]|ap|l[prca]|lphi|fos|font|[hak][12]|[%#].*", re.I)
+_OF_VERTICES = ("partition", "vector", "cluster", "permutation", "hierarchy")
 _OF_LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 
 
 def read_pajek(text: str, file: NetworkFile) -> Listing:
     """Read the vertices and every section of links. Labels name the nodes if each has its own."""
-    network, notes = _Network(file), list[str]()
+    network, notes, kind = _Network(file), list[str](), ""
     for (start, title, _), rows in _sections(text):
-        kind = title[0][1:].lower()
-        if kind == "vertices" and network.count and not network.links:
+        previous, kind = kind, title[0][1:].lower()
+        # A partition or a vector has a section of vertices too, which may precede the network's.
+        is_own = kind == "vertices" and previous not in _OF_VERTICES
+        if is_own and network.count and not network.links:
             raise file.error(start, "the vertices begin again. Keep only one network in the file.")
-        if kind == "vertices" and not network.count:
+        if is_own and not network.count:
             network.read_vertices(start, title, rows)
         elif kind in _OF_LINKS:
             network.read_links(start, title, rows)
         elif kind == "network" and network.links:
             raise file.error(start, "a second network begins. Keep only one network in the file.")
-        elif kind in ("partition", "vector", "cluster", "permutation", "hierarchy", "vertices"):
+        elif kind in (*_OF_VERTICES, "vertices"):
             notes = notes or [f"ignored what line {start} and others say of the vertices"]
         elif kind not in ("network", "description"):
             raise file.error(

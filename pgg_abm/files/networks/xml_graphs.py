@@ -137,6 +137,7 @@ class _Reader:
         parent = self.path[-1]
         element = _Element(tag, given, parent.attributes, parent.is_directed, parent.is_nested)
         self.path.append(element)
+        parent.text = None  # What holds elements is no value.
         if tag == "node" and parent.tag in ("graph", "nodes"):
             self._on_node(element)
         elif tag == "edge" and parent.tag in ("graph", "edges"):
@@ -217,7 +218,7 @@ class _Reader:
         elif tag == "NodeLabel":
             # Of a shape's labels, the first is the node's own.
             attributes["label"] = self.path[-1].given.setdefault("label", text)
-        elif tag == "data" and text.strip():
+        elif tag == "data":
             self._set(self.path[-1], given.get("key", ""), text)
         elif tag == "default" and len(self.path) > 1:
             declaration, parent = self.path[-1], self.path[-2]
