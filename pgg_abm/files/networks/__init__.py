@@ -55,18 +55,22 @@ def _read_or_ask(file: NetworkFile) -> Reading | GroupReading:
         return _read(file)
     except AmbiguityError as error:
         message, finding, advice, choices = str(error), error.finding, error.advice, error.choices
-    if choices:
-        offers = [f"  {_offer(file, choice)}" for choice in choices]
-        otherwise = [f"Or change the file: {advice}"] * bool(advice)
+    if offers := [offer for choice in choices if (offer := _offer(file, choice, finding))]:
+        otherwise = [f"Otherwise: {advice}"] * bool(advice)
         message = "\n".join([f"{finding} Say how to read the file:", *offers, *otherwise])
     raise InputError(message)
 
 
-def _offer(file: NetworkFile, choice: Choice) -> str:
-    """Follow a piece of advice before giving it, so that its counts are what the user will get."""
+def _offer(file: NetworkFile, choice: Choice, finding: str) -> str:
+    """Follow a piece of advice before giving it, so that its counts are what the user will get.
+
+    Return nothing if the file is then refused with the same `finding`.
+    """
     try:
         reading = _read(file.with_words(*choice.words))
-    except InputError:
+    except InputError as error:
+        if str(error).startswith(finding):
+            return ""
         outcome = "another question remains"
     else:
         if isinstance(reading, Reading):
@@ -74,7 +78,7 @@ def _offer(file: NetworkFile, choice: Choice) -> str:
         else:
             parts = counted(len(reading.first) - 1, "group")
         outcome = f"{counted(len(reading.nodes.names), 'player')} and {parts}"
-    return f"{file.keyword(*choice.words)} {choice.meaning} ({outcome})."
+    return f"  {file.keyword(*choice.words)} {choice.meaning} ({outcome})."
 
 
 def _read(file: NetworkFile) -> Reading | GroupReading:

@@ -79,8 +79,8 @@ _TEXT = (
 _METIS = _Format(
     "METIS",
     r"(?:%.*\n)*+ *(\d{1,9})[ \t]+(\d{1,12})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,3}))?)?[ \t]*\n",
-    "Line k below the counts lists the neighbours of node k, so write k and one of them on each "
-    "line of a new file",
+    "Convert it with networkit.writeGraph(networkit.readGraph(path, networkit.Format.METIS), "
+    "new_path, networkit.Format.GraphML)",
 )
 
 

@@ -147,4 +147,9 @@ def _finish(
     if empty:
         listing.notes.append(f"dropped {counted(empty, 'empty group')}")
     spellings = list(dict.fromkeys([*listing.spellings(), *nodes]))
+    first_with: dict[str, str] = {}
+    for name in spellings:
+        if (twin := first_with.setdefault(name.strip().casefold(), name)) != name:
+            listing.doubts.append(f"took {show(twin)} and {show(name)} for two nodes")
+            break
     return tidy(listing, *names.verbatim(spellings))

@@ -36,7 +36,9 @@ class GroupTable(LinkTable):
 
     def _find_delimiter(self) -> str:
         """Take spaces only if no other mark parts the members, since names may hold spaces."""
-        lines = (re.sub(r'"[^"]*"| # .*', "q", line).strip() for _, line in self.lines())
+        lines = (
+            re.sub(r'"[^"]*"', "q", line).partition(" # ")[0].strip() for _, line in self.lines()
+        )
         sample = list(islice(filter(_SEPARATORS.search, lines), _SAMPLE_LINES))
         body = sample[1:] or sample  # The first line may be a title, with punctuation of its own.
         if all(word.isdecimal() for line in body for word in line.split()):

@@ -35,7 +35,9 @@ def likely_start(table: LinkTable) -> Start:
     columns = named_columns(table)
     titles = {column for column in columns.values() if not column.isdecimal()}
     for position, row in enumerate(table.head[:-1] if titles else ()):
-        if titles <= set(map(as_word, row.cells)) and "no-header" not in table.file.read_as:
+        # A link of NetworkX has the names of its attributes too, in braces.
+        is_header = "no-header" not in table.file.read_as and "{" not in "".join(row.cells)
+        if is_header and titles <= set(map(as_word, row.cells)):
             ends = named_ends(row.cells)
             start = Start(position + 1, tuple(row.cells), ends or (0, 1), bool(ends))
             return _with_named_ends(table, start)
@@ -224,11 +226,11 @@ def _are_counts(first: list[int], nodes: int, highest: int, links: int) -> bool:
 def ambiguous(table: LinkTable, row: Row, cause: str, what: str = "an edge") -> Exception:
     """Return the error that a row may be a header, or else `what` the other rows are."""
     keyword = table.file.keyword
-    return table.error(
+    return table.file.ambiguity(
         row.line,
-        f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or {what}. To skip "
-        f"the line, start it with # or give {keyword('header')}. To keep it as {what}, give "
-        f"{keyword('no-header')}.",
+        f"{cause}, so {show(' '.join(row.cells))} may be a title or header, or {what}.",
+        f"To skip the line, start it with # or give {keyword('header')}. To keep it as {what}, "
+        f"give {keyword('no-header')}.",
     )
 
 

@@ -9,7 +9,8 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.networks.listing import NetworkFile
 from pgg_abm.memory import require_memory
 
-JSON_START = re.compile(r'\s*(\{\s*("[^"\n]*"\s*:|\}\s*\Z)|\[\s*[\[{])')
+_REMARK = r"(//|#|```).*\n"  # JSON has no comments, but a file that has one is still no table.
+JSON_START = re.compile(rf"(\s|{_REMARK})*+" + r'(\{\s*("[^"\n]*"\s*:|\}\s*\Z)|\[\s*[\[{])')
 
 Place = tuple[str | int, ...]  # These keys and indices lead from the top to an item.
 
@@ -26,6 +27,10 @@ class JsonFile:
         try:
             self.top: Any = json.loads(text)
         except json.JSONDecodeError as error:
+            if re.compile(_REMARK).match(text, error.pos):
+                raise file.error(
+                    error.lineno, "JSON cannot have a comment or a code fence. Remove it."
+                ) from None
             raise file.error(
                 error.lineno,
                 f"this is not valid JSON ({error.msg.removesuffix(' at')} at column "

@@ -124,15 +124,17 @@ def add_choices(error: AmbiguityError, table: LinkTable, is_matrix: bool) -> Non
 
 
 def _pair_choices(layout: Layout, has_weights: bool) -> list[Choice]:
-    """Offer the pairs of columns that may be the nodes, with any weights in the next column."""
+    """Offer the pairs of columns that may be the nodes, with any weights that follow them."""
     if layout.width < 3 and not layout.is_ragged():
         return []
     overlaps = {pair: layout.overlap(*pair) for pair in _PAIRS if layout.may_be_nodes(*pair)}
     best, choices = max(overlaps.values(), default=0), []
-    for (one, other), overlap in overlaps.items():
+    for (one, other), overlap in sorted(overlaps.items(), key=lambda item: -item[1]):
         if (one, other) not in _PAIRS[:2] and overlap < best:
             continue
-        after = [row[other + 1] for row in layout.rows if len(row) > other + 1]
+        # Multilayer networks have node, layer, node, layer and weight.
+        at = 4 if other - one > 1 and layout.width == 5 else other + 1
+        after = [row[at] for row in layout.rows if len(row) > at]
         are_numbers = len(after) == len(layout.rows) and all(map(is_number, after))
         values = set(map(as_number, after)) if are_numbers else {1.0}
         # Giving up the weights reads the first two columns too, and differs only by a 0.
@@ -142,8 +144,8 @@ def _pair_choices(layout: Layout, has_weights: bool) -> list[Choice]:
         if not is_offered or (0 in values and all(map(float.is_integer, values))):
             choices.append(Choice(f"{meaning}, and ignores the others", words))
         if not is_offered and values != {1} and "groups" not in layout.table.file.read_as:
-            weighted = ("weighted", *words, f"weight={other + 2}")
-            choices.append(Choice(f"{meaning}, and {other + 2} for the weights", weighted))
+            weighted = ("weighted", *words, f"weight={at + 1}")
+            choices.append(Choice(f"{meaning}, and {at + 1} for the weights", weighted))
     return choices
 
 

@@ -84,7 +84,7 @@ class Choice(NamedTuple):
 class AmbiguityError(InputError):
     """A refusal that another way of reading the file may settle.
 
-    `finding` says what is wrong, and `advice` is the way out that needs no word of `read_as`.
+    `finding` says what is wrong, and `advice` is what to do if no choice is meant.
     """
 
     finding: str

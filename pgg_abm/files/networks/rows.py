@@ -56,7 +56,7 @@ class LinkTable(Table):
             return _TUPLES.findall(line)
         cells = super().split(number, line)
         if line.count('"') % 2 and '"' not in "".join(cells) and not self.is_comment(line):
-            raise self.error(number, "a quote is not closed. Keep each edge on one line.")
+            raise self.error(number, "a quote is not closed. Keep each row on one line.")
         return cells
 
     def row(self, position: int) -> Row:

@@ -48,11 +48,12 @@ def _choices(listing: Listing, file: NetworkFile, also_needed: tuple[str, ...]) 
     for column in columns[:_MOST_CHOICES]:
         named = (f"weight={as_word(column.name)}",) if len(columns) > 1 else ()
         words, title = (*named, *also_needed), _title(column)
+        where = f" in {title}" * (column.name != "weight" or len(columns) > 1)
         if not file.read_as & {"groups", "distinct"}:
-            choices.append(Choice(f"keeps {title} as the weights{mutual}", ("weighted", *words)))
+            choices.append(Choice(f"keeps the weights{where}{mutual}", ("weighted", *words)))
         # Without a 0, it makes no difference which column is given up.
         if column is columns[0] or not (column.values.all() and columns[0].values.all()):
-            meaning = f"counts every link alike unless {title} is 0{mutual}"
+            meaning = f"counts every link alike unless its weight{where} is 0{mutual}"
             choices.append(Choice(meaning, ("unweighted", *words)))
     return choices
 
