@@ -152,6 +152,11 @@ def test_another_format_is_named_whatever_the_words(name, content, suffix):
         assert re.search(rf" is .*{name}.*\. [A-Z]", str(refusal.value))
 
 
+def test_odd_names_do_not_make_an_edge_list_another_format():
+    assert links(read("[[a]] [[b]]")) == [("[[a]]", "[[b]]")]
+    assert links(read("a pp {} / b pp {}")) == [("a", "pp"), ("b", "pp")]
+
+
 @pytest.mark.parametrize(
     ("content", "read_as"),
     [

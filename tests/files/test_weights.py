@@ -12,8 +12,9 @@ from readings import links, read, weights
 from pgg_abm import InputError
 from pgg_abm.files.networks import read_network
 from pgg_abm.files.networks.listing import words_of
+from pgg_abm.files.networks.rows import LinkTable
 
-# pandas' default parser gets the last digit of the first weight wrong.
+# Older versions of pandas get the last digit of the first weight wrong by default.
 WEIGHTS = {(0, 1): 0.1 + 0.2, (0, 3): -2.0, (1, 2): 1e-05, (1, 4): 1.0, (2, 4): 1200.5}
 MARKET = "%%MatrixMarket matrix coordinate {} / "
 
@@ -178,3 +179,8 @@ def test_words_for_the_population_do_not_trouble_the_other_file(read_as):
 def test_the_population_is_told_of_columns_that_were_not_used():
     reading = read("1 2 / 2 3", "source=2,target=3")
     assert reading.doubts == ["found no use for source=2,target=3 in this file"]
+
+
+def test_a_plain_list_of_weights_is_split_by_pandas_which_is_far_quicker(monkeypatch):
+    monkeypatch.delattr(LinkTable, "_row_by_row")
+    assert read("1 2 0.5 / 2 3 1e-05", "weighted").weights.tolist() == [0.5, 1e-05]

@@ -98,7 +98,7 @@ def _read(file: NetworkFile) -> Reading | GroupReading:
         if has_mark(text[:_HEAD]):
             return _of_links(read(text, file), file)
     foreign.refuse_text(text, file)
-    if _wants_groups(file):
+    if file.wants_groups:
         return read_group_list(text, file)
     return foreign.unless_dl(text, file, lambda: _read_table(LinkTable(file, text)))
 
@@ -125,7 +125,7 @@ def _read_json(json: JsonFile) -> Reading | GroupReading:
             )
     if json.has("links") or json.has("edges"):
         return _of_links(read_node_link(json), file)
-    if isinstance(json.top, list) and _wants_groups(file):
+    if isinstance(json.top, list) and file.wants_groups:
         return group_json.read_lists(json)
     are_lists = file.is_population and isinstance(json.top, list) and isinstance(json.top[0], list)
     raise file.ambiguity(
@@ -137,13 +137,9 @@ def _read_json(json: JsonFile) -> Reading | GroupReading:
     )
 
 
-def _wants_groups(file: NetworkFile) -> bool:
-    return file.is_population and "groups" in file.read_as
-
-
 def _of_links(listing: Listing, file: NetworkFile) -> Reading:
     """Simplify what a format lists that cannot hold groups."""
-    if _wants_groups(file):
+    if file.wants_groups:
         raise InputError(
             f"{file.path} is {listing.kind}, which holds links and no groups. Remove the word "
             f"groups from {spelled('read_as')}."

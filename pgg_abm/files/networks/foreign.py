@@ -65,7 +65,7 @@ _TEXT = (
         r"(c\b.*\n|\s)*+p\s+[a-z]+\s+\d+\s+\d",
         "Keep only the lines that begin with e or a, and remove that letter",
     ),
-    _Format("Cytoscape's SIF", r"(\S+[ \t]+p[pd][ \t]+\D.*(\n|\Z)){2}", _BY_CYTOSCAPE),
+    _Format("Cytoscape's SIF", r"(\S+[ \t]+p[pd][ \t]+[^\s\d{#].*(\n|\Z)){2}", _BY_CYTOSCAPE),
     _Format("Cytoscape's SIF", r"(\S+\n)*+\S+[ \t]+[^\s\d]\S*[ \t]+\S", _BY_CYTOSCAPE, ".sif"),
     _Format("LGL", r"# \S+\n", _by_igraph("Read_Lgl"), ".lgl"),
     _Format("TGF", r"(.*\n)+?#\s*\n", "Keep only the lines below the #", ".tgf"),
@@ -100,7 +100,7 @@ def refuse_text(text: str, file: NetworkFile) -> None:
             raise _refusal(known, file)
     if _is_metis(text, file):
         raise _refusal(_METIS, file)
-    if _has_mark(_DL, text) and "groups" in file.read_as and file.is_population:
+    if _has_mark(_DL, text) and file.wants_groups:
         raise _refusal(_DL, file)
 
 
@@ -109,6 +109,9 @@ def unless_dl(text: str, file: NetworkFile, read_table: Callable[[], Reading]) -
     if not _has_mark(_DL, text):
         return read_table()
     top = text[:_HEAD].lower().partition("data:")[0]
+    if "nodelist1" in top:  # igraph reads these only if they have labels.
+        advice = f"Keep only the lines below 'data:'. {_by_networkx('read_adjlist')}"
+        raise _refusal(_DL._replace(advice=advice), file)
     if re.search(r"nodelist|edgelist2|half|\bn[rcm]\b|absent", top):
         raise _refusal(_DL, file)
     try:

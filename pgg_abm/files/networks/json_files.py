@@ -10,7 +10,9 @@ from pgg_abm.files.networks.listing import NetworkFile
 from pgg_abm.memory import require_memory
 
 _REMARK = r"(//|#|```).*\n"  # JSON has no comments, but a file that has one is still no table.
-JSON_START = re.compile(rf"(\s|{_REMARK})*+" + r'(\{\s*("[^"\n]*"\s*:|\}\s*\Z)|\[\s*[\[{])')
+JSON_START = re.compile(
+    rf"(\s|{_REMARK})*+" + r'(\{\s*("[^"\n]*"\s*:|\}\s*\Z)|\[\s*(\{|\[\s*[-\d"\[\]]))'
+)
 
 Place = tuple[str | int, ...]  # These keys and indices lead from the top to an item.
 

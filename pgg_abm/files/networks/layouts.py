@@ -41,6 +41,7 @@ class Layout:
 
     def has_third_member(self) -> bool:
         """Say whether column 3 looks as much like nodes as the first two do."""
+        # A header may have titles such as node1, node2 and node3.
         stems = {found and found[1] for found in map(_NUMBERED_TITLE.fullmatch, self.start.header)}
         is_titled_so = len(stems) == 1 and None not in stems
         is_plain = len(self.rows) >= _MANY_ROWS and not self.start.header

@@ -108,6 +108,11 @@ class NetworkFile(NamedTuple):
         """The name or number of the column that the user gives each role."""
         return dict(word.split("=", 1) for word in self.read_as if "=" in word)
 
+    @property
+    def wants_groups(self) -> bool:
+        """Whether the user says that this file lists groups."""
+        return self.is_population and "groups" in self.read_as
+
     def with_words(self, *words: str) -> "NetworkFile":
         """Add words to `read_as`, in place of any that they contradict."""
         roles = {word.partition("=")[0] for word in words}

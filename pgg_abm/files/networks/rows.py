@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -143,7 +144,7 @@ class LinkTable(Table):
         dtype: object = dict.fromkeys(as_text, object)
         options = {"header": None, "na_filter": False, "skipinitialspace": True, "engine": "c"}
         if "weighted" in self.file.read_as:
-            options["float_precision"] = "round_trip"  # The default may be off in the last digit.
+            options |= _exact_floats()
             if self.delimiter == ";" and b"." in raw:  # There, 1.234 may be a whole number.
                 dtype = object
         try:
@@ -166,6 +167,16 @@ class LinkTable(Table):
         text = "\n".join(lines)
         is_mixed = " " in text and "," not in text and all(map(is_number, text.split()))
         return [line.replace("\t", " ") for line in lines] if is_mixed else lines
+
+
+@cache
+def _exact_floats() -> dict[str, str]:
+    """Return the option that older pandas needs to get the last digit right. Newer warns of it."""
+    import pandas as pd
+
+    hard = 0.1 + 0.2
+    is_exact = pd.read_csv(io.StringIO(repr(hard)), header=None).iloc[0, 0] == hard
+    return {} if is_exact else {"float_precision": "round_trip"}
 
 
 def _placeholder(found: re.Match[str]) -> str:
