@@ -19,6 +19,7 @@ from .game.rules import Myopic as Myopic
 from .game.rules import PairwiseRule as PairwiseRule
 from .game.rules import Proportional as Proportional
 from .game.rules import UpdateRule as UpdateRule
+from .game.space.hypergraphs import Hypergraph as Hypergraph
 from .model.exported import PublicGoodsModel as PublicGoodsModel
 from .parameters import parameter as parameter
 from .players.fields import state as state

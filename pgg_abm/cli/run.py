@@ -101,7 +101,7 @@ def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
     from pgg_abm.game.config.keywords import with_links_read
     from pgg_abm.game.config.resolution import resolve
-    from pgg_abm.game.space.networks import Supplied
+    from pgg_abm.game.space.supplied import Supplied
 
     for part in resolve(keywords := with_links_read(keywords)).components().values():
         if isinstance(part, Supplied):

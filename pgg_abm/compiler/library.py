@@ -233,7 +233,7 @@ _add(max, rows.extreme(operator.gt), needs=Trait.CHECKED, passes=_PICKED)
 _add(any, {"s": rows.any_of}, needs=DECIDES, passes=NONE, is_test=True)
 _add(all, {"s": rows.all_of}, needs=DECIDES, passes=NONE, is_test=True)
 _add(abs, {"x": np.abs, "n": _same}, passes=_PICKED)
-_add(len, {"s L": len}, passes=NONE)
+_add(len, {"s L G": len}, passes=NONE)
 _add(float, {"n": helper(lambda x: 1.0 * x)}, passes=DECIDES)
 _add(int, {"i": _same} | dict(_as_int(np.trunc)), needs=DECIDES, passes=NONE)
 _add(

@@ -1,6 +1,5 @@
 """Reading code that works on objects, and noting what it does to them."""
 
-import functools
 import math
 import operator
 import types
@@ -19,7 +18,13 @@ from pgg_abm.compiler.library import ARRAY_METHODS
 from pgg_abm.compiler.names import Name, NameResolver, among
 from pgg_abm.compiler.program import Program
 from pgg_abm.compiler.reading import Reader
-from pgg_abm.compiler.references import Bindings, Primitive, ReferenceList, ReferenceType, primitive
+from pgg_abm.compiler.references import (
+    Bindings,
+    Primitive,
+    ReferenceList,
+    ReferenceType,
+    passing_on,
+)
 from pgg_abm.compiler.versions import helper, require, stand_in
 from pgg_abm.compiler.views import ArrayState, Rebinding, field_viewed_by
 from pgg_abm.introspection import UNKNOWN, is_users
@@ -66,6 +71,13 @@ class ObjectProgram(Program):
             or is_users(module, self.cls)
             or among(function, self.borrowed)
         )
+
+    def kinds_with(self, bindings: Bindings, name: str) -> list[ReferenceType | ReferenceList]:
+        """Return the types on which a member may be used. The first is that of the bindings."""
+        sharing = (
+            other for other in self.listed if name in other.shared and bindings is self.usual
+        )
+        return [bindings.kind, *(other.kind for other in sharing)]
 
     def read(self, function: types.FunctionType, *arguments: Bindings) -> None:
         """Add a function and all that it calls, given the bindings of its arguments."""
@@ -285,7 +297,8 @@ class ObjectReader(Reader):
         bindings = self._names.bindings_with(arguments[0], text)
         if not (isinstance(member, Primitive) or self._program.may_read(member)):
             self._refuse(f"`.{text}` is not compiled. {bindings.advice_on(text)}")
-        checked = self._add(self._compiled_call(_as(bindings.kind), arguments[:1]))
+        kinds = self._program.kinds_with(bindings, text)
+        checked = self._add(self._compiled_call(passing_on(*kinds), arguments[:1]))
         # For the questions that are asked about it, it is still the same variable.
         self._code._definitions[checked.name] = [arguments[0]]
         self._names.checked[checked.name] = bindings
@@ -353,9 +366,3 @@ class ObjectReader(Reader):
             )
         found = tuple(map(names.index, written))
         return self._add(ir.Const(found[0] if isinstance(given, str) else found, self._loc))
-
-
-@functools.cache
-def _as(kind: ReferenceType | ReferenceList) -> Primitive:
-    """Return a primitive that passes a reference on, and compiles only for this type."""
-    return primitive(kind, kind)(lambda context, builder, reference: reference)

@@ -1,5 +1,6 @@
 """References to objects in compiled code, and the bindings that say what their members mean."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,8 @@ from pgg_abm.introspection import UNKNOWN
 
 class ReferenceType(types.Type):
     """The type of an object whose members are looked up in its `Bindings`."""
+
+    has_length = False
 
 
 class ReferenceList(types.IterableType):
@@ -78,6 +81,7 @@ class Bindings:
     cls: type | None = None  # Any other member is looked up in this class.
     advice: str = ""  # It is given for a member that is not compiled, unless that has its own.
     advice_by_name: Mapping[str, str] = field(default_factory=dict)
+    shared: tuple[str, ...] = ()  # The usual bindings have these very members too.
 
     def advice_on(self, name: str) -> str:
         """Return the advice for a member that is not compiled."""
@@ -115,6 +119,18 @@ def primitive(
         return Primitive(function, result, gives | truth, Effects(effects))
 
     return decorate
+
+
+@functools.cache
+def passing_on(*kinds: ReferenceType | ReferenceList) -> Primitive:
+    """Return a primitive that passes a reference on, and compiles only for these types."""
+
+    @intrinsic
+    def function(typing: Context, given: types.Type) -> Intrinsic | None:
+        fitting = next((kind for kind in kinds if _fitted(typing, given, kind)), None)
+        return fitting and (fitting(fitting), lambda _, __, ___, args: args[0])
+
+    return Primitive(function, kinds[0], Trait.PLAIN, Effects())
 
 
 def identity_of(reference: object) -> int:

@@ -6,7 +6,7 @@ A signature has a letter for each argument:
     m  any array      a  not of truth values   F  of floats   I  of ints
     s  an array, tuple, list or range          g  one of floats     R  a range
     y  n or m         x  r or a                j  i or I      t  a table     *  anything
-    L  a list of tuples, or a row of texts
+    L  a list of tuples, or a row of texts                     G  an object with a length
 """
 
 import functools
@@ -23,7 +23,7 @@ from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import ArrayLike
 
 from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Values
-from pgg_abm.compiler.references import ReferenceList, Text
+from pgg_abm.compiler.references import ReferenceList, ReferenceType, Text
 from pgg_abm.game.numerics import Array
 
 Versions = Mapping[str, Any]
@@ -126,6 +126,8 @@ def _letters(kind: types.Type) -> str:
         return _ARRAYS.get(kind.dtype, "") if kind.ndim == 1 else "t" * (kind.layout == "C")
     if isinstance(kind, types.RangeType):
         return "sR"
+    if isinstance(kind, ReferenceType):
+        return "G" * kind.has_length
     if isinstance(kind, ReferenceList):
         return "s"
     if isinstance(kind, _ROWS) and isinstance(kind.dtype, Text):

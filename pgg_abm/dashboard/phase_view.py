@@ -18,7 +18,6 @@ from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.errors import InputError
 from pgg_abm.game.benefits import Sigmoid
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.parameters import Parameter, declared
 
 _AXES = (f"{VIEW}across", f"{VIEW}up")
@@ -167,7 +166,7 @@ def _swapped(earlier: Mapping[str, Any], texts: Texts) -> Mapping[str, Any]:
 def _range(declaration: Parameter, settings: Settings) -> tuple[float, ...]:
     low, high = slider_range(declaration, 0)
     if declaration == declared(Sigmoid)["threshold"]:
-        high = group_sizes(settings.topology)[-1]
+        high = settings.topology.group_sizes()[-1]
     if declaration == declared(Sigmoid)["steepness"]:
         low, high = _PAPERS_STEEPNESSES
     return declaration.kind(low), declaration.kind(high)

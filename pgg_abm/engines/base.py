@@ -35,6 +35,11 @@ class Engine(ABC):
         """The names of the model's measures that compiled players read, cooperation apart."""
         return set()
 
+    @property
+    def reads_agents(self) -> bool:
+        """Whether compiled players read `model.agents`, which they take to be just the players."""
+        return False
+
     def is_stale(self) -> bool:
         """Say whether something that the players' compiled code has taken in has changed."""
         return False
@@ -69,7 +74,7 @@ class Engine(ABC):
 
     @abstractmethod
     def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
-        """Return the public good of each player's own group, and each player's payoff."""
+        """Return the public good of each group, and each player's payoff."""
 
 
 class KernelEngine(Engine):

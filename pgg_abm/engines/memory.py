@@ -13,7 +13,7 @@ _BYTES_TO_MOVE = 40  # for each site, while the first sites are drawn and the tu
 
 def bytes_needed(settings: Settings) -> int:
     """Estimate the memory of a run on an engine of machine code."""
-    topology = settings.topology
+    topology = settings.playing
     if is_papers_case(settings):
         return 40 * topology.players
     is_named = settings.strategy_space.is_named
@@ -26,7 +26,7 @@ def bytes_needed(settings: Settings) -> int:
         fields = vars(settings.learning_topology)
         links = topology.links + settings.players * fields.get("degree", 0)
         return each * topology.players + _BYTES_TO_LINK_UP * links
-    if is_named and isinstance(topology, Lattice):
+    if isinstance(topology, Lattice) and (is_named or settings.reach > 1):
         return each * topology.players
     return each * topology.players + (12 if isinstance(topology, WellMixed) else 4) * topology.links
 
@@ -41,7 +41,7 @@ def bytes_per_player(settings: Settings) -> int:
 
 def bytes_for_agents(settings: Settings) -> int:
     """Estimate the memory of a run whose players are Mesa agents."""
-    return 2000 * settings.topology.players + 200 * settings.topology.links
+    return 2000 * settings.topology.players + 200 * settings.playing.links
 
 
 def describe_population(settings: Settings) -> str:

@@ -16,7 +16,8 @@ from pgg_abm.spelling import spelled
 
 def fast_engine(formulas: ModelFormulas, structure: Structure, shortcuts: Shortcuts) -> Engine:
     """Return the fastest engine of machine code, or raise a CompileError if there is none."""
-    if Shortcut.SQUARE_KERNEL in shortcuts and is_papers_case(formulas.settings):
+    is_square = is_papers_case(formulas.settings) and not structure.links_change
+    if Shortcut.SQUARE_KERNEL in shortcuts and is_square:
         # Its kernels also feed formulas the values in their border, which no player has.
         if all(formula.takes_any_value for formula in formulas.in_kernels().values()):
             return SquareEngine(formulas, structure, shortcuts)
@@ -28,15 +29,28 @@ def fast_engine(formulas: ModelFormulas, structure: Structure, shortcuts: Shortc
 def shadowed_measure(engine: Engine, model: object) -> CompileError | None:
     """Return an error if compiled players would read our measure, and not the model's own."""
     for name in sorted(engine.measures_read):
-        owners = (base for base in type(model).__mro__ if name in vars(base))
-        is_ours = next(owners, Engine).__module__.startswith("pgg_abm.")
-        if name in vars(model) or not is_ours:
+        if not is_our_member(model, name):
             return CompileError(
                 line_of_class(own_class(engine.settings)),
                 f"The class reads model.{name}, which {type(model).__name__} overrides. Make that "
                 "number a parameter of your player.",
             )
     return None
+
+
+def is_our_member(model: object, name: str) -> bool:
+    """Say whether an attribute of a model is the one that pgg-abm gives it."""
+    owners = (base for base in type(model).__mro__ if name in vars(base))
+    return name not in vars(model) and next(owners, Engine).__module__.startswith("pgg_abm.")
+
+
+def other_agents(settings: Settings) -> CompileError:
+    """Return the error for compiled players whose `model.agents` is not what they take it for."""
+    return CompileError(
+        line_of_class(own_class(settings)),
+        "The class reads model.agents, which is compiled only if it holds just the players, in "
+        "their first order. Keep other agents in a list of your own, and do not sort in place.",
+    )
 
 
 def report_compile_error(settings: Settings, compile_error: CompileError) -> None:

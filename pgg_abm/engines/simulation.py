@@ -4,13 +4,13 @@ import math
 import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from numba.core.errors import NumbaError
 
 from pgg_abm.compiler.compile_errors import CompileError, CompilerFailure
 from pgg_abm.engines.base import Engine, LeftToPython
-from pgg_abm.engines.compiled.code import line_of_class, own_class
+from pgg_abm.engines.compiled.code import Code, line_of_class, own_class
 from pgg_abm.engines.compiled.engine import CompiledEngine
 from pgg_abm.engines.compiled.runtime.payoff_table import check_payoffs
 from pgg_abm.engines.data.columns import Columns
@@ -23,6 +23,8 @@ from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.engines.memory import bytes_needed, describe_population
 from pgg_abm.engines.selection import (
     fast_engine,
+    is_our_member,
+    other_agents,
     report_compile_error,
     shadowed_measure,
     warn_of_steps_in_python,
@@ -37,6 +39,7 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.methods import has_formula, method_of
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.space.structure import Structure, likely_group_sizes, possible_group_sizes
+from pgg_abm.game.space.topologies import is_weighted
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.legacy.pickles import restore_simulation
 from pgg_abm.memory import require_memory
@@ -98,8 +101,10 @@ class Simulation(Run):
         if not self.in_python:
             try:
                 engine = fast_engine(self.formulas, self.structure, self.shortcuts)
+                if isinstance(engine, CompiledEngine) and self._frees_links_for(engine.code):
+                    engine = CompiledEngine(self.formulas, self.structure, self.shortcuts)
                 if isinstance(engine, CompiledEngine) and self.opted_in:
-                    if compile_error := self._shadowed_measure(engine):
+                    if compile_error := self._misread_by(engine):
                         raise compile_error
                     try_out(engine.code, self.settings, self._after_trial_steps)
             except CompileError as compile_error:
@@ -213,8 +218,17 @@ class Simulation(Run):
 
     def update_agents(self) -> None:
         """Bring any Mesa agents into line with columns that have changed without them."""
-        if self.structure.is_mobile and "population" in vars(self):
+        may_differ = self.structure.is_mobile or self.structure.links_change
+        if may_differ and "population" in vars(self):
             self.population.follow_columns()
+
+    def note_own_member(self, name: str) -> None:
+        """Compiled code would go on with Player's member, so the run is left to Python."""
+        if not self.in_python:
+            line = line_of_class(own_class(self.settings))
+            advice = f"A player has been given an attribute {name}. Declare it with state(...)."
+            self._leave_to_python(CompileError(line, advice))
+            vars(self).pop("engine", None)
 
     def notice_array_edits(self) -> None:
         """Look for edits to live arrays. Only a model class has those."""
@@ -334,16 +348,31 @@ class Simulation(Run):
         report_compile_error(self.settings, compile_error)
         self.in_python = True
 
-    def _shadowed_measure(self, engine: Engine) -> CompileError | None:
-        return (
-            shadowed_measure(engine, self._model) if self._model and engine.measures_read else None
-        )
+    def _frees_links_for(self, code: Code) -> bool:
+        """Make the links changeable if some code needs that, and say whether they were not yet."""
+        if not code.changes_links or self.structure.links_change or self.why_links_are_fixed():
+            return False
+        self.changeable_links()
+        return True
+
+    def _misread_by(self, engine: Engine) -> CompileError | None:
+        """Return an error if compiled players would see another model than Python does."""
+        if self._model is None:
+            return None
+        if engine.reads_agents and not self._agents_are_the_players():
+            return other_agents(self.settings)
+        return shadowed_measure(engine, self._model) if engine.measures_read else None
+
+    def _agents_are_the_players(self) -> bool:
+        model = cast("mesa.Model", self._model)
+        # Asking for `model.agents` would make the players.
+        return is_our_member(model, "agents") and list(model._all_agents) == self.population.players  # noqa: SLF001
 
     def _notice_edits(self) -> None:
         """Python would see a new value of a global, so compiled code must see it too."""
         self._notice_edits_to_settings()
         engine = vars(self).get("engine")
-        if engine and (engine.is_stale() or self._shadowed_measure(engine)):
+        if engine and (engine.is_stale() or self._misread_by(engine)):
             self.reconfigure(self.settings)
 
     def _notice_edits_to_settings(self) -> None:
@@ -373,12 +402,16 @@ def check_runnable(settings: Settings) -> None:
     for part in (settings.benefit_function, settings.update_rule):
         if has_formula(part):
             method_of(part)
-    if not settings.agent_class.definition.is_default:
+    if not (is_default := settings.agent_class.definition.is_default):
         from pgg_abm.players.overrides import check_class
 
         check_class(settings)
+    if is_weighted(settings.topology) or not (settings.topology.has_centres or is_default):
+        from pgg_abm.players.ties import check_ties
+
+        check_ties(settings)
     if settings.strategy_space.is_named:
-        sizes = likely_group_sizes(settings.topology, settings.has_gaps or settings.is_mobile)
+        sizes = likely_group_sizes(settings.playing, settings.has_gaps or settings.is_mobile)
         check_payoffs(Payoffs(settings.game), sizes)
     fix = settings.topology.space.how_to_shrink()
     require_memory(bytes_needed(settings), describe_population(settings), fix)

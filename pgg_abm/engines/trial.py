@@ -12,14 +12,16 @@ from pgg_abm.compiler.effects import Verb
 from pgg_abm.engines.compiled.cache import accept
 from pgg_abm.engines.compiled.code import Code, compiling
 from pgg_abm.engines.data.columns import Columns
+from pgg_abm.engines.data.growable_rows import LINKS, WEIGHTS
 from pgg_abm.engines.line_limit import TooManyLines, line_limit
 from pgg_abm.errors import FormulaError
 from pgg_abm.game.config.families import build, interpret_choice
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Array
+from pgg_abm.game.space.hypergraphs import Hypergraph
 from pgg_abm.game.space.learning import Learning, learning_choice
 from pgg_abm.game.space.networks import Network
-from pgg_abm.game.space.topologies import Lattice, Mixed, Topology, WellMixed
+from pgg_abm.game.space.topologies import Lattice, Mixed, Topology, WellMixed, is_weighted
 from pgg_abm.introspection import Dependencies
 
 _STEPS = 3
@@ -27,6 +29,7 @@ _SIZE = 4
 _MAX_LINES = 100_000
 _DENSITY = 0.75
 _EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5), (5, 6), (6, 0), (6, 7))
+_GROUPS = ((0, 1, 2), (0, 3), (3, 4, 5, 6), (6, 0), (1, 6, 7))
 
 _Outcome = dict[str, Array] | FormulaError
 # It starts a run, in Python or not, and returns the columns after a number of steps.
@@ -47,6 +50,8 @@ def try_out(code: Code, settings: Settings, run: Runner) -> None:
         small = dataclasses.replace(
             settings,
             topology=_small(settings.topology),
+            reach=1,
+            read_as="",
             density=_DENSITY if settings.has_gaps else 1,
             learning_topology=_small_learning(settings.learning_topology),
             initial=build(start_at_random, {}),
@@ -88,8 +93,8 @@ def _difference(python: _Outcome, compiled: _Outcome) -> str:
             "In a trial on a small population, the class fails in compiled code but not in "
             f"Python.\n{compiled}"
         )
-    for name in python:
-        if not np.array_equal(python[name], compiled[name]):
+    for name in python | compiled:
+        if not np.array_equal(python.get(name, ()), compiled.get(name, ())):
             return (
                 f"After {_STEPS} steps its {name} differs between Python and compiled code. "
                 "Write it more plainly, with floats throughout and one name for each array."
@@ -99,14 +104,21 @@ def _difference(python: _Outcome, compiled: _Outcome) -> str:
 
 def _outcome(run: Runner, settings: Settings, in_python: bool) -> _Outcome:
     try:
-        return run(settings, in_python, _STEPS).arrays
+        columns = run(settings, in_python, _STEPS)
     except FormulaError as error:
         return error
+    arrays = dict(columns.arrays)
+    if (links := columns.links) and not links.are_as_at_start():
+        arrays |= {LINKS: np.concatenate(links.adjacency()), WEIGHTS: links.weights_in_rows()}
+    return arrays
 
 
 def _small(topology: Topology) -> Topology:
+    if not topology.has_centres:
+        return Hypergraph(_GROUPS)
     if not topology.space.is_grid:
-        return Network(range(8), _EDGES)
+        weights = np.linspace(0.25, 1, len(_EDGES)) if is_weighted(topology) else None
+        return Network(range(8), _EDGES, weights=weights)
     if isinstance(topology, WellMixed):
         return WellMixed(_SIZE, min(topology.group_size, _SIZE**2))
     return dataclasses.replace(cast(Lattice, topology), size=_SIZE)

@@ -7,7 +7,7 @@ def payoff(
     benefit: float, cost: float, averaged: bool, goods: float, groups: int, contribution: float
 ) -> float:
     """Return the sum over a player's groups of b B - c s, given `goods`, the sum of their B."""
-    weight = 1.0 / groups if averaged else 1.0
+    weight = 1.0 / groups if averaged and groups else 1.0
     return benefit * weight * goods - cost * groups * weight * contribution
 
 

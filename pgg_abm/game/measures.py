@@ -22,6 +22,7 @@ class FrameLike(Protocol):
     strategies: Array
     payoffs: Floats
     links: Array
+    degrees: Array
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,12 @@ class Measure(Component, family="measures"):
         """Return the measure's value, as a finite number.
 
         Args:
-            frame: The population at one step. Its `strategies`, `payoffs`, `public_goods` and
-                `state[name]` are arrays with an entry for each player. Each row of `links` has the
-                positions of two linked players, and `names` has the names of the game's strategies.
-                `frame.shaped(array)` lays one of the arrays out on the lattice. `state` also has
-                the fields of a model class, each as the model has it.
+            frame: The population at one step. Its `strategies`, `payoffs`, `degrees` and
+                `state[name]` are arrays with an entry for each player, and `public_goods` has one
+                for each group. Each row of `links` has the positions of two linked players, and
+                `weights` has the weights of those links. `names` has the names of the game's
+                strategies. `frame.shaped(array)` lays one of the arrays out on the lattice.
+                `state` also has the fields of a model class, each as the model has it.
         """
         raise NotImplementedError(f"{type(self).__name__} must define __call__.")
 
@@ -111,6 +113,32 @@ class LargestCluster(_OfClusters, name="largest_cluster"):
 
     def __call__(self, frame: FrameLike) -> float:
         return self._sizes(frame).max(initial=0) / len(frame.strategies)
+
+
+@dataclass(frozen=True)
+class _OfDegrees(Measure):
+    _yields = True
+
+
+class DegreeMean(_OfDegrees, name="degree_mean"):
+    """A player's mean number of neighbours, or on a hypergraph of groups."""
+
+    def __call__(self, frame: FrameLike) -> float:
+        return frame.degrees.mean()
+
+
+class DegreeVariance(_OfDegrees, name="degree_variance"):
+    """The variance of the players' numbers of neighbours, or on a hypergraph of groups."""
+
+    def __call__(self, frame: FrameLike) -> float:
+        return frame.degrees.var()
+
+
+class DegreeMax(_OfDegrees, name="degree_max"):
+    """The most neighbours that any player has, or on a hypergraph the most groups."""
+
+    def __call__(self, frame: FrameLike) -> float:
+        return frame.degrees.max()
 
 
 def measure_choices(value: object) -> tuple[Any, ...]:

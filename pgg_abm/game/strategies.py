@@ -169,3 +169,13 @@ def _choices(names: Names) -> str:
     return (
         f"Give a name or its number: {', '.join(f'{name} ({n})' for n, name in enumerate(names))}."
     )
+
+
+def bits_per_count(strategy_count: int) -> int:
+    """Return how many bits may count a strategy in a group, for all counts to fit in two words."""
+    return min(32, 64 // max(1, -(-strategy_count // 2)))
+
+
+def largest_group(strategy_count: int) -> int:
+    """Return the most members that a group can have in a game with so many named strategies."""
+    return 2 ** bits_per_count(strategy_count) - 1

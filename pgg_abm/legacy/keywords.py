@@ -4,7 +4,15 @@ A new keyword is added to `LATER_KEYWORDS`, and the code that reads these lists 
 """
 
 # If a plug-in has a field of one of these names, that field gets the keyword.
-LATER_KEYWORDS = ("game", "density", "learning_topology", "read_as", "measures", "model_class")
+LATER_KEYWORDS = (
+    "game",
+    "density",
+    "learning_topology",
+    "read_as",
+    "measures",
+    "model_class",
+    "reach",
+)
 # These came after users could write measures, so a measure may have such a name, as "model_class".
 # It is refused only in a model that also uses the keyword.
 LATER_THAN_MEASURES = LATER_KEYWORDS[LATER_KEYWORDS.index("measures") + 1 :]
@@ -16,3 +24,7 @@ OMITTED_AT_DEFAULT = ("agent_class", *LATER_KEYWORDS)
 LATER_NAMES = frozenset((*LATER_KEYWORDS, "players", "degree", "rewiring"))
 # These values of a keyword came after the second release.
 LATER_VALUES = {"schedule": ("shuffled",)}
+# The second release had these words for `read_as`, and no others.
+RELEASED_WORDS = frozenset(("unweighted", "undirected", "header", "no-header", "verbatim"))
+# A class of players may have a field, a method or an attribute of its own under these names.
+LATER_MEMBERS = frozenset(("groups", "link_to", "unlink", "weight_to", "set_weight"))

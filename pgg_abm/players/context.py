@@ -7,6 +7,7 @@ from typing import Protocol
 from mesa.discrete_space import Cell
 
 from pgg_abm.game.contexts import PlayerContext, SomePlayer
+from pgg_abm.players.group import Group
 
 
 class GameContext(PlayerContext[SomePlayer], Protocol[SomePlayer]):
@@ -15,16 +16,26 @@ class GameContext(PlayerContext[SomePlayer], Protocol[SomePlayer]):
     is_named: bool  # The game has named strategies, which put these amounts into a group.
     contributions: tuple[float, ...]
     averages: bool  # A payoff is the mean over the player's groups.
-    counted_groups: list[SomePlayer]  # These centre the groups that count for its payoff.
+    gives_by_group: bool  # The class's `contribute` takes a group.
+    # These centre the groups that count for its payoff. On a hypergraph they are those groups.
+    counted_groups: list[SomePlayer]
+    group_around: Callable[[SomePlayer], Group[SomePlayer]]
+    good_around: Callable[[SomePlayer], float]
     benefit: Callable[[float, int], float]
     earned_with: Callable[[SomePlayer], float]
     revised_strategy: Callable[[], float]  # It follows the rule's revision protocol.
     adopt: Callable[[], None]
+    link_to: Callable[[SomePlayer, float], None]
+    unlink: Callable[[SomePlayer], None]
+    weight_to: Callable[[SomePlayer], float]
+    set_weight: Callable[[SomePlayer, float], None]
     strategy: float
     chosen: float | None
     public_good: float
     payoff: float
     neighbours: list[SomePlayer]
+    members: list[SomePlayer]
+    memberships: list[Group[SomePlayer]]
     role_models: list[SomePlayer]
     random: Random
 

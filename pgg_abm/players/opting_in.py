@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from pgg_abm.errors import InputError
 from pgg_abm.game.class_specs import ClassSpec, Definition, SiteField, StateField, make_spec
 from pgg_abm.game.player_specs import PlayerSpec
+from pgg_abm.legacy.keywords import LATER_MEMBERS
 from pgg_abm.parameters import set_default
 from pgg_abm.players.fields import declared_in, has_declaration, with_default
 
@@ -31,7 +32,11 @@ def register_subclass(cls: Any, name: str) -> None:
     opts_in = bool(name) or cls.__is_mobile__ or has_declaration(cls) or has_opted_base(cls)
     fields = declared_in(cls, player_class) if opts_in else {}
     for key, field in fields.items():
-        if hasattr(player_class, key) or key in ("model", "unique_id", "pos"):
+        if (hasattr(player_class, key) and key not in LATER_MEMBERS) or key in (
+            "model",
+            "unique_id",
+            "pos",
+        ):
             raise InputError(
                 f"{cls.__name__} cannot declare {key!r}, which every player has already. Choose "
                 "another name."
@@ -107,12 +112,15 @@ def checked_setattr(player: object, name: str, value: object) -> None:
     cls = type(player)
     member = inspect.getattr_static(cls, name, None)
     is_new = CONTEXT in vars(player) and name not in vars(player) and not hasattr(member, "__set__")
-    if is_new and context_of(player).refuses_attribute(shadows_member=member is not None):
+    is_later = name in LATER_MEMBERS and isinstance(member, once_opted_in)
+    if is_new and context_of(player).refuses_attribute(member is not None and not is_later):
         raise InputError(
             f"{name} is not declared, so a player cannot store it. Put `{name}: float = "
             f"state(0.0)` in {cls.__name__}."
         )
     object.__setattr__(player, name, value)
+    if is_new and is_later:
+        context_of(player).note_own_member(name)
 
 
 class once_opted_in(Generic[_Member]):

@@ -41,6 +41,15 @@ def overrides(cls: type[Player]) -> list[str]:
     return [name for name in names if getattr(cls, name) is not AS_WRITTEN[name]]
 
 
+def gives_by_group(cls: type[Player]) -> bool:
+    """Say whether a class's `contribute` requires a group. An optional argument is never given."""
+    try:
+        _, group, *_ = inspect.signature(cls.contribute).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    return group.kind <= group.POSITIONAL_OR_KEYWORD and group.default is group.empty
+
+
 def rests_when_uniform(spec: PlayerSpec, model_has_state: bool = False) -> bool:
     """Say whether nothing of these players can change once all hold one strategy."""
     changed, state = set(overrides(class_of_players(spec))), spec.definition.state

@@ -16,6 +16,7 @@ from pgg_abm.introspection import (
     is_installed,
     is_users,
 )
+from pgg_abm.legacy.keywords import LATER_MEMBERS
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import AS_WRITTEN, Player
 
@@ -25,10 +26,11 @@ _STORES = ("STORE_GLOBAL", "STORE_DEREF")
 _READING_BY_NAME = (getattr, hasattr, vars, globals, eval)
 
 
-def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
+def reads_undeclared(cls: type[Player], keywords: Collection[str], own: set[str]) -> bool:
     """Say whether `produce` or `play` may read anything that players can change but do not declare.
 
     An attribute of the model is an example. Whatever is not known to be safe counts as such.
+    `own` names attributes that players have in the place of members of Player.
     """
     functions = (
         function for name in overrides(cls) for function in Dependencies(cls, name).functions
@@ -36,10 +38,12 @@ def reads_undeclared(cls: type[Player], keywords: Collection[str]) -> bool:
     steps = (step for function in functions for step in instructions(function.__code__))
     stored = {step.argval for step in steps if step.opname in _STORES}
     of_model = {*keywords, "steps", "cooperation"}
+    own = own | {name for name in LATER_MEMBERS if getattr(cls, name) is not AS_WRITTEN[name]}
+    known = {*_UNCHANGING} - own | {*_declared(cls)}
     for dependencies in _dependencies_of_payoffs(cls):
         uses = [use for use in dependencies.uses if not use.source_line.is_ours]
         is_reassigned = any(use.names[0] in stored for use in uses if not _is_local(use, cls))
-        if is_reassigned or not all(_is_safe(use, cls, of_model) for use in uses):
+        if is_reassigned or not all(_is_safe(use, cls, of_model, known) for use in uses):
             return True
         for function in dependencies.functions:
             defaults = (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values())
@@ -59,11 +63,11 @@ def _dependencies_of_payoffs(cls: type[Player]) -> Iterator[Dependencies]:
             if not use.source_line.is_ours
             for part in use.names[1:]
         }
-        further = mentioned - {*names, *AS_WRITTEN, *_declared(cls)}
+        further = mentioned - {*names, *AS_WRITTEN.keys() - LATER_MEMBERS, *_declared(cls)}
         names += sorted(part for part in further if _is_method(cls, part))
 
 
-def _is_safe(use: Use, cls: type[Player], of_model: set[str]) -> bool:
+def _is_safe(use: Use, cls: type[Player], of_model: set[str], known: set[str]) -> bool:
     """Say whether a dotted name reads only declared state, or what players cannot change.
 
     A local variable is taken for a player or an array. Code that puts the model or any other
@@ -78,7 +82,6 @@ def _is_safe(use: Use, cls: type[Player], of_model: set[str]) -> bool:
     if "model" in attributes:
         following = attributes[attributes.index("model") + 1 :]
         return bool(following) and following[0] in of_model
-    known = {*_UNCHANGING, *_declared(cls)}
     return all(name in known or _is_method(cls, name) for name in attributes)
 
 

@@ -50,8 +50,9 @@ class PlayerRNG(random.Random):
     def sample(
         self, population: Sequence[Item], k: int, *, counts: Iterable[int] | None = None
     ) -> list[Item]:
-        """An array will do too, since compiled code does not tell it from a tuple."""
-        items = list(population) if isinstance(population, np.ndarray) else population
+        """An array or `model.agents` will do too, since compiled code takes those."""
+        is_listed = isinstance(population, np.ndarray) or hasattr(population, "shuffle_do")
+        items = list(population) if is_listed else population
         return super().sample(items, k, counts=counts)
 
     def _among(self, start: int, stop: int, step: int) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pgg_abm.game.numerics import Floats
-from pgg_abm.game.space.topologies import Honeycomb, Lattice, WellMixed, group_sizes
+from pgg_abm.game.space.topologies import Honeycomb, Lattice, WellMixed
 
 _MAX_SIDE = 512  # beyond this the sums change by less than 1e-4
 
@@ -21,7 +21,9 @@ def gamma(topology: Lattice | WellMixed, synchronous: bool) -> float:
     p = _neighbour_means(topology).ravel()[1:]
     weights = 1 / (3 + p) if synchronous else np.ones_like(p)
     response = np.sum(weights * (1 + topology.degree * p) ** 2)
-    return float(group_sizes(topology)[0] * weights.sum() / response) if response > 1e-9 else np.inf
+    return (
+        float(topology.group_sizes()[0] * weights.sum() / response) if response > 1e-9 else np.inf
+    )
 
 
 def sum_over_modes(

@@ -17,7 +17,6 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import Fermi
 from pgg_abm.game.schedules import ASYNCHRONOUS, SYNCHRONOUS
 from pgg_abm.game.space.random_graphs import RandomGraph, RandomRegular
-from pgg_abm.game.space.topologies import group_sizes
 from pgg_abm.game.strategies import checked_strategies
 from pgg_abm.spelling import spelled
 from pgg_abm.theory.curves import Curve
@@ -206,7 +205,7 @@ def _curve(settings: Settings) -> Curve:
 def _group_size(settings: Settings) -> int:
     """Return 0 if groups differ in size."""
     topology = settings.topology
-    size, *others = group_sizes(topology)
+    size, *others = topology.group_sizes()
     is_irregular = isinstance(topology, RandomGraph) and not isinstance(topology, RandomRegular)
     return 0 if others or is_irregular or settings.has_gaps else size
 

@@ -19,7 +19,7 @@ from pgg_abm.game.games import Classic
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import BirthDeath, DeathBirth, Fermi
 from pgg_abm.game.space.structure import Structure, count_parts, sparse_matrix
-from pgg_abm.game.space.topologies import Lattice, group_sizes
+from pgg_abm.game.space.topologies import Lattice
 from pgg_abm.memory import require_memory
 from pgg_abm.spelling import by_place, spelled
 from pgg_abm.theory.coalescence import meeting_times
@@ -114,7 +114,7 @@ def _why_no_threshold(settings: Settings, rng: object) -> str | None:
 
 def _on_a_lattice(settings: Settings, lattice: Lattice) -> tuple[float, float]:
     """All sites are alike, so the times are a sum over waves, in which 1 - p cancels."""
-    size, reach = group_sizes(lattice)[0], 1 if settings.own_group else 2
+    size, reach = lattice.group_sizes()[0], 1 if settings.own_group else 2
     two_steps, k = isinstance(settings.update_rule, DeathBirth), lattice.degree
     cost = sum_over_modes(lattice, lambda p: 1 + two_steps * p)
     gain = sum_over_modes(lattice, lambda p: (1 + two_steps * p) * (1 + k * p) ** reach)

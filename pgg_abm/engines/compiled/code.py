@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import FunctionType
 from typing import NamedTuple, cast
 
@@ -14,6 +15,8 @@ from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.packing import Packing
 from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Body
 from pgg_abm.engines.data.columns import OCCUPIED, Column
+from pgg_abm.engines.data.growable_rows import LINKS, WEIGHTS
+from pgg_abm.engines.data.relations import AGENTS
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.protocols import RevisionProtocol
 from pgg_abm.game.schedules import Order
@@ -93,6 +96,16 @@ class Code:
     def measures_read(self) -> set[str]:
         """The names of the model's measures that the players read, cooperation apart."""
         return self.all_effects.subjects(Verb.MEASURE)
+
+    @cached_property
+    def changes_links(self) -> bool:
+        """Whether the players may change a link or its weight."""
+        return bool(self.all_effects.subjects(Verb.WRITE) & {LINKS, WEIGHTS})
+
+    @cached_property
+    def reads_agents(self) -> bool:
+        """Whether the players read `model.agents`."""
+        return AGENTS in self.all_effects.subjects(Verb.FOLLOW)
 
     def with_call(self, call: "Code") -> "Code":
         """Return the code from which a call's passes are planned, those that fill caches too."""

@@ -19,6 +19,7 @@ from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable
 from pgg_abm.engines.compiled.runtime.workspace import Workspace
 from pgg_abm.engines.compiled.situation import Situation
 from pgg_abm.engines.data.columns import Columns
+from pgg_abm.engines.data.growable_rows import LINKS, WEIGHTS, GrowableRows
 from pgg_abm.engines.data.measures import Basic
 from pgg_abm.engines.data.rounds import Call, Round
 from pgg_abm.engines.formulas.formula import Formula
@@ -58,6 +59,10 @@ class CompiledEngine(KernelEngine):
     @cached_property
     def measures_read(self) -> set[str]:
         return self.code.measures_read
+
+    @property
+    def reads_agents(self) -> bool:
+        return self.code.reads_agents or any(code.reads_agents for code in self._calls.values())
 
     def is_stale(self) -> bool:
         return not self.code.inputs.are_unchanged_for(own_class(self.settings))
@@ -105,13 +110,18 @@ class CompiledEngine(KernelEngine):
         """On a fault or a NaN it puts the columns back, and leaves the call to Python."""
         if not self.jobs.planner.starting:
             return
-        before, chunk = columns.copy(), self._chunk(columns, key, 0, self._rows_for(0))
-        _, fault = driver.run(self._workspace.for_driver, chunk, *self.jobs.starting, False)
-        if fault or columns.first_with_nan(columns.state | columns.model_state):
+        while True:
+            before, chunk = columns.copy(), self._chunk(columns, key, 0, self._rows_for(0))
+            _, fault = driver.run(self._workspace.for_driver, chunk, *self.jobs.starting, False)
+            if not (fault or columns.first_with_nan(columns.state | columns.model_state)):
+                return
+            full_links = _full_links(columns)
             columns.restore(before)
             raise_if_interrupted()
             self._forget_errors()
-            raise LeftToPython
+            if not full_links:
+                raise LeftToPython
+            full_links.make_room()
 
     def run(self, columns: Columns, key: int, step: int, count: int, until_uniform: bool) -> Floats:
         """After a fault it returns the steps that came before it, if there are any."""
@@ -120,18 +130,23 @@ class CompiledEngine(KernelEngine):
             jobs = self.jobs.stepping if count else self.jobs.measuring
             chunk = self._chunk(columns, key, step, self._rows_for(count))
             arrays = self._workspace.for_driver
+            # The driver saves the players' columns alone.
+            before = columns.copy() if count and columns.links and self.code.changes_links else None
             with self._assisted(chunk) if self.jobs.threads > 1 else nullcontext():
                 taken, fault = driver.run(arrays, chunk, *jobs, until_uniform)
+            full_links = _full_links(columns)
+            if fault and before:
+                columns.restore(before)
             if taken > 1 and not arrays.saves_each_step:
                 self._taken.add(Shortcut.SAVE_ONCE)
-            if fault and taken and not arrays.saves_each_step:
-                count = taken  # The driver has gone back to the start, so these are taken again.
+            if fault and taken and (before or not arrays.saves_each_step):
+                count = taken  # The columns are back at the start, so these are taken again.
             elif taken or not fault:  # The next call meets the fault again, with nothing to lose.
                 self._forget_errors()
                 return chunk.measures[: taken + 1]
             else:
                 raise_if_interrupted()
-                self._recover(fault)
+                self._recover(fault, full_links)
 
     def take_round(self, columns: Columns, round_: Round) -> None:
         """It saves only the columns that the round may change."""
@@ -141,7 +156,9 @@ class CompiledEngine(KernelEngine):
             raise_if_interrupted()
             jobs = self._jobs_for(code)
             lists, written = jobs.of_round(call.order if call else None)
+            of_links, written = written & {LINKS, WEIGHTS}, written - {LINKS, WEIGHTS}
             before = columns.saved(written, round_.at_start)
+            links_before = columns.links.copy() if of_links and columns.links else None
             if workspace.inherits_later and not call:
                 workspace.for_driver.columns_before[:] = columns.memory
             chunk = self._chunk(columns, round_.key, round_.step, round_.measures, code)
@@ -154,8 +171,11 @@ class CompiledEngine(KernelEngine):
                 return
             for name, values in before.items():
                 columns.arrays[name][...] = values
+            full_links = _full_links(columns)
+            if columns.links and links_before:
+                columns.links.restore(links_before)
             raise_if_interrupted()
-            self._recover(fault)
+            self._recover(fault, full_links)
 
     def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
         """Measuring leaves both in the workspace."""
@@ -209,17 +229,32 @@ class CompiledEngine(KernelEngine):
             finally:
                 arrays.queue[work_queue.DISMISSED] = 1
 
-    def _recover(self, fault: int) -> None:
+    def _recover(self, fault: int, full_links: GrowableRows | None) -> None:
         """Prepare a more careful try at a step that has failed, or raise."""
+        if full_links:
+            self._forget_errors()
+            full_links.make_room()
+            return
         culprits = [suspect for name, suspect in self._suspects().items() if fault & FAULTS[name]]
         if self.shortcuts & _DROPPED_AT_FAULT and not self.jobs.situation.calls_python:
             self.shortcuts -= _DROPPED_AT_FAULT
+        elif culprits and self._may_be_between_links(culprits[0]):
+            self._forget_errors()
+            self.shortcuts -= {Shortcut.UPDATED_GOODS}
         elif culprits:
             culprits[0].recover()
         else:
             self._forget_errors()
             raise LeftToPython
         self._plan()
+
+    def _may_be_between_links(self, culprit: Formula | PayoffTable) -> bool:
+        """Say whether a formula may have failed on a group about which Python never asks it.
+
+        Such a group exists between a player's `unlink` and its `link_to`, for example.
+        """
+        is_eager = self.structure.links_change and Shortcut.UPDATED_GOODS in self.shortcuts
+        return is_eager and (isinstance(culprit, Formula) or culprit.has_raised)
 
     def _suspects(self) -> dict[str, Formula | PayoffTable]:
         """The benefit comes first, since its fault may cause the rule's."""
@@ -228,3 +263,8 @@ class CompiledEngine(KernelEngine):
     def _forget_errors(self) -> None:
         for suspect in self._suspects().values():
             suspect.forget_error()
+
+
+def _full_links(columns: Columns) -> GrowableRows | None:
+    """Return the links if a pass has failed for want of room for another."""
+    return columns.links if columns.links and columns.links.is_full else None

@@ -102,15 +102,17 @@ class Jobs:
     def _job(self, planned: Pass, may_join: bool = True) -> driver.Job:
         addressing = addressing_of(self.situation.relations, planned)
         self._taken |= _ACTING_ALWAYS & planned.switches
-        self._kept_alive.append(spans := self._spans(planned.dependence, addressing, may_join))
+        self._kept_alive.append(spans := self._spans(planned, addressing, may_join))
         return self._address(planned, addressing), spans.ctypes.data, spans.strides[0], len(spans)
 
-    def _spans(self, dependence: Dependence, addressing: Addressing, may_join: bool) -> Spans:
+    def _spans(self, planned: Pass, addressing: Addressing, may_join: bool) -> Spans:
         structure, allowed = self.situation.structure, self.situation.allowed
+        dependence = planned.dependence
         is_shared = self.threads > 1 and dependence is not Dependence.SEQUENTIAL
         parts = self.threads * _PARTS_FOR_A_THREAD if is_shared else 1
         if not (isinstance(addressing.main, ByStencil) and addressing.main.in_spans):
-            return even_spans(structure.players, parts)
+            is_of_groups = planned.body is Body.PRODUCE
+            return even_spans(structure.group_count if is_of_groups else structure.players, parts)
         is_brick = any(isinstance(each, ByStencil) and each.is_brick for each in addressing)
         may_join = may_join and not is_brick and Shortcut.JOINED_ROWS in allowed
         if dependence is Dependence.SEQUENTIAL or Shortcut.EDGES_LAST not in allowed:
@@ -120,7 +122,9 @@ class Jobs:
         else:
             dependence = Dependence.INDEPENDENT
             self._taken.add(Shortcut.EDGES_LAST)
-        return lattice_spans(structure.shape[0], dependence, parts, is_brick)
+        return lattice_spans(
+            structure.shape[0], dependence, parts, is_brick, addressing.main.extent
+        )
 
     def _address(self, planned: Pass, addressing: Addressing) -> int:
         code, formulas = self.situation.code, self.situation.formulas

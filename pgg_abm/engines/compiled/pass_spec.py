@@ -66,6 +66,9 @@ class Mode(enum.Enum):
     OWN_GROUP = enum.auto()
     AVERAGES = enum.auto()
     HAS_GAPS = enum.auto()
+    IS_HYPERGRAPH = enum.auto()
+    HAS_WEIGHTS = enum.auto()
+    LINKS_CHANGE = enum.auto()
     # The class overrides a method. What one of Player's returns needs no check.
     OVERRIDES_CONTRIBUTE = enum.auto()
     OVERRIDES_PRODUCE = enum.auto()

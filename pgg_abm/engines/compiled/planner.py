@@ -6,6 +6,7 @@ each change. Any other works them out whenever it needs them.
 """
 
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 from pgg_abm.compiler.effects import Effects, Verb
 from pgg_abm.engines.compiled.pass_spec import (
@@ -20,12 +21,16 @@ from pgg_abm.engines.compiled.pass_spec import (
 from pgg_abm.engines.compiled.situation import Situation
 from pgg_abm.engines.compiled.spans import Dependence
 from pgg_abm.engines.data.columns import OCCUPIED, STRATEGY, Owner
-from pgg_abm.engines.data.relations import Relation
+from pgg_abm.engines.data.growable_rows import LINKS, WEIGHTS
+from pgg_abm.engines.data.relations import GROUPS_OF_PLAYER, Relation
 from pgg_abm.engines.shortcuts import PLAIN, Shortcut, Shortcuts, applicable
 from pgg_abm.game import protocols
 from pgg_abm.game.schedules import START, Order, Phase
+from pgg_abm.game.space.topologies import Lattice
 
-_MAX_REACH = 6  # Beyond it, most choices that are made ahead would have to be made again.
+_MAX_REACH = (
+    6  # Beyond so many sites, most choices that are made ahead would have to be made again.
+)
 _LOOKS_UP = {Cache.GOODS: Shortcut.CACHED_GOODS, Cache.PAYOFFS: Shortcut.CACHED_PAYOFFS}
 # With these, a payoff is worked out in states in which Python might never ask for it.
 _EAGER = {Shortcut.UPDATED_GOODS, Shortcut.LOCAL_FITNESS}
@@ -90,7 +95,10 @@ class Planner:
             body is Body.CALL and Cache.GOODS in effects.subjects(Verb.LOOK_UP) - stays_valid
         )
         changes_sites = body is Body.AFTER_STEP and OCCUPIED in writes
-        wants_updates = body.adopts_at_once or changes_sites or needs_changing_goods
+        changes_links = body is Body.AFTER_STEP and LINKS in writes
+        wants_updates = (
+            body.adopts_at_once or changes_sites or changes_links or needs_changing_goods
+        )
         if wants_updates and self._can_update_goods(effects):
             switches |= {*map(GoodsDependOn, writes & self._columns_behind(Cache.GOODS))}
             switches.add(Shortcut.UPDATED_GOODS)
@@ -149,7 +157,7 @@ class Planner:
         return due
 
     def _columns_behind(self, cache: Cache) -> set[str]:
-        return self._inputs[cache].subjects(Verb.READ)
+        return self._inputs[cache].subjects(Verb.READ) | {LINKS}
 
     def _can_update_goods(self, effects: Effects) -> bool:
         """Only a player's own groups are updated, and only where a setter sees the write."""
@@ -161,7 +169,16 @@ class Planner:
             self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}
             and self._code.reaches[Body.PRODUCE] <= 1
             and not unseen & self._columns_behind(Cache.GOODS)
+            and not (
+                effects.subjects(Verb.WRITE) & {LINKS, WEIGHTS} and self._goods_see_far_links()
+            )
         )
+
+    def _goods_see_far_links(self) -> bool:
+        """Say whether a public good may depend on other links than those of the group's centre."""
+        of_goods = self._inputs[Cache.GOODS]
+        reads_weights = WEIGHTS in of_goods.subjects(Verb.READ, on_others=True)
+        return reads_weights or GROUPS_OF_PLAYER in of_goods.subjects(Verb.FOLLOW)
 
     def _modes(self, body: Body, order: Order, effects: Effects) -> set[Switch]:
         recipe, adopted = self._code.recipe, self._code.effects[Body.ADVANCE].subjects(Verb.WRITE)
@@ -216,7 +233,8 @@ class Planner:
         return (
             Shortcut.CHOOSE_AHEAD in self._allowed
             and all(map(situation.has_stencil, Relation))
-            and code.reaches[Body.CHOOSE_AHEAD] <= _MAX_REACH
+            and code.reaches[Body.CHOOSE_AHEAD] * cast(Lattice, situation.structure.playing).extent
+            <= _MAX_REACH
             and not {"step", "advance"} & {*code.overridden}
             and not code.effects[Body.STEP].has(Verb.WRITE)
             # It may be made in a state that never arises, which such code must not meet.
@@ -235,9 +253,11 @@ class Planner:
         else:
             degrees = [links.degree for links in situation.relations.values()]
             may_reorder = body in (Body.PRODUCE, Body.PLAY) and not may_not_end
+            may_reorder &= not situation.structure.links_change
+            summed = Relation.MEMBERS if body is Body.PRODUCE else Relation.GROUPS
             conditions = {
                 Shortcut.STENCIL: any(degrees),
-                Shortcut.DEGREE_ORDER: may_reorder and not degrees[Relation.NEIGHBOURS],
+                Shortcut.DEGREE_ORDER: may_reorder and not degrees[summed],
             }
             switches |= applicable(self._allowed, conditions)
         shares_memory = effects.has(Verb.SUPPOSE_MOVE, Verb.SEARCH)

@@ -11,7 +11,8 @@ from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts, applicable
 from pgg_abm.game.component import is_built_in
 from pgg_abm.game.rules import UpdateRule
-from pgg_abm.game.space.structure import Structure, possible_group_sizes
+from pgg_abm.game.space.structure import Structure, sole_group_size
+from pgg_abm.game.space.topologies import is_weighted
 
 
 class Situation:
@@ -63,6 +64,9 @@ class Situation:
             Mode.OWN_GROUP: settings.own_group,
             Mode.AVERAGES: settings.strategy_space.is_named and settings.averaged,
             Mode.HAS_GAPS: self.structure.sites is not None,
+            Mode.IS_HYPERGRAPH: not self.structure.playing.has_centres,
+            Mode.HAS_WEIGHTS: self.structure.links_change or is_weighted(self.structure.playing),
+            Mode.LINKS_CHANGE: self.structure.links_change,
             Mode.OVERRIDES_CONTRIBUTE: "contribute" in overridden,
             Mode.OVERRIDES_PRODUCE: "produce" in overridden,
             Mode.OVERRIDES_ADOPTION_CHANCE: "adoption_chance" in overridden,
@@ -89,14 +93,20 @@ class Situation:
 
         It is 0 where the mean must be taken from the players' own payoffs.
         """
-        settings, sizes = self.settings, possible_group_sizes(self.structure)
+        settings, structure = self.settings, self.structure
         # Players or a model that read the mean must get the last digits that Python gives.
         may_be_read = settings.has_model_class or "mean_payoff" in self.code.measures_read
         if Shortcut.GROUP_SUMS not in self.allowed or may_be_read:
             return 0.0
         if not self._table or settings.own_group or "play" in self.code.overridden:
             return 0.0
-        return (len(sizes) == 1) / sizes[0] if settings.averaged else 1.0
+        if not settings.averaged:
+            return 1.0
+        # Each player must be in equally many groups, which then have that many members.
+        size = sole_group_size(structure)
+        return (
+            1 / size if size and structure.playing.has_centres and not structure.is_mobile else 0.0
+        )
 
 
 def _is_safe(rule: UpdateRule) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # A span without players ends a part. The four directions hold the distance of one step that way.
-OFFSETS = ("row", "up", "down", "left", "right")
+OFFSETS = ("row", "column", "up", "down", "left", "right")
 FIELDS = ("first", "count", "stride", *OFFSETS)
 PLAYERS_BETWEEN_POLLS = 2**15  # A pass looks for a Ctrl-C between spans, so none is longer.
 
@@ -36,39 +36,41 @@ def even_spans(players: int, parts: int) -> Spans:
 
 
 @functools.lru_cache(16)
-def lattice_spans(size: int, dependence: Dependence, parts: int, is_brick: bool) -> Spans:
+def lattice_spans(
+    size: int, dependence: Dependence, parts: int, is_brick: bool, extent: int
+) -> Spans:
     """Return parts of whole rows of a lattice, in the quickest order that the dependence allows.
 
-    A stride of 1 is for the inner columns alone, so that their vector loop knows its sides.
+    A stride of 1 is for the inner columns alone, so that their vector loop knows its sides. The
+    outer ones are those within `extent` of an edge, whose neighbours may lie across it.
     """
+
+    inner, outer = size - 2 * extent, [*range(extent), *range(size - extent, size)]
 
     def span(row: int, column: int, count: int, stride: int) -> _Span:
         """Return the `FIELDS` of a span that starts at a site."""
         up, down = (((row + step) % size - row) * size for step in (-1, 1))
         left, right = ((column + step) % size - column for step in (-1, 1))
-        return row * size + column, count, stride, row, up, down, left, right
+        return row * size + column, count, stride, row, column, up, down, left, right
 
     def in_order(row: int) -> list[_Span]:
         """Return the spans of one row, from left to right."""
-        return [span(row, 0, 1, size), span(row, 1, size - 2, 1), span(row, size - 1, 1, size)]
+        edges = [span(row, column, 1, size) for column in outer]
+        return [*edges[:extent], span(row, extent, inner, 1), *edges[extent:]]
 
     def part(top: int, end: int) -> list[_Span]:
         """Return the spans of the rows from `top` to before `end`."""
-        rows = range(max(top, 1), min(end, size - 1))
+        rows = range(max(top, extent), min(end, size - extent))
         if dependence is Dependence.SEQUENTIAL or not rows:
             return [piece for row in range(top, end) for piece in in_order(row)]
         if dependence is Dependence.IDEMPOTENT and not is_brick:
             # One long loop is quicker, though it gives the outer columns wrong neighbours at first.
-            spans = [span(rows[0], 1, len(rows) * size - 2, 1)]
+            spans = [span(rows[0], extent, len(rows) * size - 2 * extent, 1)]
         else:
-            spans = [span(row, 1, size - 2, 1) for row in rows]
+            spans = [span(row, extent, inner, 1) for row in rows]
         for alike in filter(None, (rows[::2], rows[1::2]) if is_brick else (rows,)):
-            spans += [
-                span(alike[0], column, len(alike), alike.step * size) for column in (0, size - 1)
-            ]
-        return spans + [
-            piece for row in (0, size - 1) if top <= row < end for piece in in_order(row)
-        ]
+            spans += [span(alike[0], column, len(alike), alike.step * size) for column in outer]
+        return spans + [piece for row in outer if top <= row < end for piece in in_order(row)]
 
     return _table([part(top, end) for top, end in _cut(size, parts)])
 

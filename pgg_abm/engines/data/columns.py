@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pgg_abm.engines.data.comparing import have_same_bits
 from pgg_abm.engines.data.domains import Domain, Numbers
+from pgg_abm.engines.data.growable_rows import GrowableRows
 from pgg_abm.errors import InputError
 from pgg_abm.game.class_specs import SiteField, StateField
 from pgg_abm.game.config.settings import Settings
@@ -32,11 +33,10 @@ NAN_ADVICE = "State must hold numbers, so check for a calculation such as 0 / 0.
 
 
 class Owner(enum.IntEnum):
-    """A column has one entry for each of these. So far no column belongs to the links."""
+    """A column has one entry for each of these."""
 
     PLAYER = enum.auto()
     SITE = enum.auto()
-    LINK = enum.auto()
     MODEL = enum.auto()
     POPULATION = enum.auto()  # It has one entry too, but that is stored with the players' columns.
 
@@ -95,6 +95,8 @@ class Columns:
     Those of the players share one block of `memory`, so that compiled code saves them in one copy.
     Each of the others is an array of its own in `separate`, which `rebind` can replace.
     """
+
+    links: GrowableRows | None = None  # Links that players change are a part of the state too.
 
     def __init__(self, declared: Sequence[Column], counts: Mapping[Owner, int]) -> None:
         """`counts` says how many there are of each owner."""
@@ -171,6 +173,7 @@ class Columns:
         twin = copy.copy(self)
         twin.memory = self.memory.copy()
         twin.separate = {name: array.copy() for name, array in self.model_state.items()}
+        twin.links = self.links and self.links.copy()
         return twin
 
     def restore(self, earlier: Self) -> None:
@@ -178,6 +181,10 @@ class Columns:
         self.memory[:] = earlier.memory
         for name in self.separate.keys() & earlier.separate.keys():
             self.separate[name][...] = earlier.separate[name]
+        if self.links:
+            self.links.restore(earlier.links)
+        elif earlier.links:
+            self.links = earlier.links.copy()
 
     def saved(self, names: Iterable[str], earlier: Self | None) -> dict[str, Array]:
         """Return the present values of some columns, in arrays that a write to them leaves alone.
@@ -251,7 +258,7 @@ def columns_for(
     settings: Settings, structure: Structure, strategy_space: StrategySpace | None = None
 ) -> Columns:
     """Return the columns of a run, filled with zeros."""
-    counts = (structure.players, structure.space.sites, structure.playing.links, 1, 1)
+    counts = (structure.players, structure.space.sites, 1, 1)
     return Columns(
         declared_columns(settings, strategy_space), dict(zip(Owner, counts, strict=True))
     )

@@ -30,7 +30,7 @@ class Frame:
 
     @property
     def public_goods(self) -> Floats:
-        """The public good of the group that each player centres."""
+        """The public good of the group that each player centres, or of each of a hypergraph's."""
         return self._outcomes[0]
 
     @property
@@ -50,6 +50,16 @@ class Frame:
     def links(self) -> Array:
         """Each link of play once, as a pair of the players' numbers."""
         return _frozen(self._run.links_among_living())
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The weight of each of the `links`."""
+        return _frozen(self._run.weights_among_living())
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Each player's number of neighbours, or on a hypergraph that of its groups."""
+        return _frozen(self._run.degrees())
 
     def shaped(self, values: ArrayLike) -> Array:
         """Lay out an array with an entry for each player in the shape of `model.strategies`."""

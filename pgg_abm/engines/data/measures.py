@@ -214,23 +214,27 @@ def _tally_living_shares(
 
 
 @helper
-def _tally_goods(goods: Array, table: Floats, weight: float, row: Floats, living: int) -> None:
-    row[Basic.PUBLIC_GOOD.value] = _sums(goods, 0.0)[0] / living
+def _tally_goods(
+    goods: Array, table: Floats, weight: float, row: Floats, living: int, groups: int
+) -> None:
+    row[Basic.PUBLIC_GOOD.value] = _sums(goods, 0.0)[0] / groups
 
 
 @helper
-def _tally_rows(rows: Array, table: Floats, weight: float, row: Floats, living: int) -> None:
+def _tally_rows(
+    rows: Array, table: Floats, weight: float, row: Floats, living: int, groups: int
+) -> None:
     """With a `weight` for each group's sum of payoffs, the players' own are not needed."""
     ends = at(table, table.shape[1] - 2)
     given, earned = _sums_of_pairs(ends, table.shape[1], at(rows, 0), len(rows))
-    row[Basic.PUBLIC_GOOD.value] = given / living
+    row[Basic.PUBLIC_GOOD.value] = given / groups
     if weight:
         row[Basic.MEAN_PAYOFF.value] = weight * earned / living
 
 
 _strategies = stand_in({"F**": _tally_levels, "***": _tally_full_shares})
 _living = stand_in({"F*****": _tally_living_levels, "******": _tally_living_shares})
-_goods = stand_in({"F****": _tally_goods, "*****": _tally_rows})
+_goods = stand_in({"F*****": _tally_goods, "******": _tally_rows})
 
 
 @kernel
@@ -267,9 +271,11 @@ def tally_players(columns: Columns, space: StrategySpace, row: Floats) -> None:
 
 
 @kernel
-def tally_goods(goods: Array, table: Floats, weight: float, row: Floats, living: int) -> None:
+def tally_goods(
+    goods: Array, table: Floats, weight: float, row: Floats, living: int, groups: int
+) -> None:
     """Fill in the mean public good. With a table of payoffs, `goods` are its rows' numbers."""
-    _goods(goods, table, weight, row, living)
+    _goods(goods, table, weight, row, living, groups)
 
 
 @kernel

@@ -5,21 +5,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from pgg_abm.engines.data import occupancy
 from pgg_abm.engines.data.columns import OCCUPIED, Owner, columns_for
 from pgg_abm.engines.data.draws import Draws
+from pgg_abm.engines.data.growable_rows import GrowableRows
 from pgg_abm.engines.data.measures import Basic, MeasureRow, tally_players
-from pgg_abm.engines.data.relations import Redrawn, Relation, Relations, relations_of
+from pgg_abm.engines.data.relations import Relation, Relations, relations_of
 from pgg_abm.engines.data.stream import seed_key
 from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.stopping import Stationarity
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.groups import GroupedGraph
+from pgg_abm.game.space.learning import Same
 from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import edges_in
+from pgg_abm.game.space.topologies import Adjacency, Mixed, edges_in, weights_in_rows
 
 _INITIAL_STATE_STREAM = 1
 
@@ -53,7 +57,11 @@ class Run(ABC):
 
     @abstractmethod
     def outcomes(self) -> tuple[Floats, Floats]:
-        """Return the public good of each player's own group, and each player's payoff."""
+        """Return the public good of each group, and each player's payoff."""
+
+    @abstractmethod
+    def note_own_member(self, name: str) -> None:
+        """Note that a player has an attribute of its own, which hides a member of Player."""
 
     @property
     def strategies(self) -> Array:
@@ -111,15 +119,81 @@ class Run(ABC):
         finally:
             self.key, self.step, self._pinned = saved
 
+    def links_of_play(self) -> Adjacency:
+        """Return the present neighbours of each row of the columns."""
+        links = self.columns.links
+        return (
+            links.adjacency()
+            if links
+            else self.relations[Relation.NEIGHBOURS].at(self.key, self.step)
+        )
+
+    def weights_of_play(self) -> Floats | None:
+        """Return the weight of each entry of `links_of_play`, or None if all are 1."""
+        links = self.columns.links
+        weights = links.weights_in_rows() if links else weights_in_rows(self.structure.playing)
+        return None if weights is None or (weights == 1).all() else weights
+
+    def present_edges(self) -> Array:
+        """Return each link of play once, as a pair of rows of the columns."""
+        if self.structure.links_change or isinstance(self.structure.playing, Mixed):
+            return edges_in(self.links_of_play()).astype(np.int64)
+        return self.structure.edges
+
+    def present_weights(self) -> Floats:
+        """Return the weight of each of `present_edges`."""
+        if (weights := self.weights_of_play()) is None:
+            return np.ones(len(self.present_edges()))
+        adjacency = self.links_of_play()
+        return weights[adjacency.owners < adjacency.table]
+
     def links_among_living(self) -> Array:
         """Return each link of play once, as a pair of positions among the living players."""
-        links = self.relations[Relation.NEIGHBOURS]
-        is_redrawn = isinstance(links, Redrawn)
-        edges = edges_in(links.at(self.key, self.step)) if is_redrawn else self.structure.edges
+        edges = self.present_edges()
         if not self.structure.is_mobile:
             return edges
         occupied = self.columns.arrays[OCCUPIED]
         return (occupied.cumsum() - 1)[edges[occupied[edges].all(axis=1)]]
+
+    def weights_among_living(self) -> Floats:
+        """Return the weight of each of `links_among_living`."""
+        if not self.structure.is_mobile:
+            return self.present_weights()
+        return self.present_weights()[
+            self.columns.arrays[OCCUPIED][self.present_edges()].all(axis=1)
+        ]
+
+    def degrees(self) -> Array:
+        """Return each living player's number of neighbours, or on a hypergraph of groups."""
+        if isinstance(playing := self.structure.playing, GroupedGraph):
+            return playing.groups.lengths
+        if self.columns.links:
+            return self.columns.links.degrees.astype(np.int64)
+        return np.bincount(self.links_among_living().ravel(), minlength=self.living)
+
+    def why_links_are_fixed(self) -> str:
+        """Say why players cannot change their links in this run, or return "" if they can."""
+        if self.structure.is_mobile:
+            return (
+                "the links of mobile players belong to their sites. Derive your class from Player."
+            )
+        if isinstance(self.structure.playing, Mixed):
+            return "a well-mixed population has no lasting links. Choose a lattice or a graph."
+        if not self.structure.playing.has_centres:
+            return (
+                "on a hypergraph the groups decide who are neighbours. Choose a lattice or a graph."
+            )
+        return ""
+
+    def changeable_links(self) -> GrowableRows:
+        """Return the links of play in a form that can change. The first call makes that form."""
+        if not self.structure.links_change:
+            self.columns.links = self.columns.links or GrowableRows(self.structure.playing)
+            keeps_role_models = not isinstance(self.settings.learning_topology, Same)
+            self.structure = self.structure.with_changing_links(keeps_role_models)
+            for derived in ("relations", "engine"):
+                vars(self).pop(derived, None)
+        return cast(GrowableRows, self.columns.links)
 
     def copy_of_strategies(self) -> Array:
         """Return the strategies as numbers with which users can calculate."""

@@ -1,6 +1,7 @@
 """Making the players of a population, each with its context."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -34,6 +35,8 @@ def new_population(run: Run, model: mesa.Model | None) -> Population:
 def built(population: Population) -> Population:
     """Make a population's grid and players, unless they exist, and return it."""
     if population.grid is not None or population.is_complete:
+        if population.link_view and population.link_view.is_blank:
+            population.show_links_of(None)
         return population
     run, model = population.run, population.model
     if model:
@@ -51,6 +54,7 @@ def built(population: Population) -> Population:
             _add(population, player)
     else:
         population.grid, cells = make_grid(population, model.random)
+        population.show_links_of(None)
         for cell in cells:
             population.agent_class(model, cell)  # Mesa registers it, which calls `admit`.
     population.is_complete = True
@@ -121,6 +125,10 @@ class _ModelView:
     @property
     def cooperation(self) -> float:
         return self._run.cooperation
+
+    @cached_property
+    def agents(self) -> tuple[Player, ...]:
+        return tuple(self._population.players)
 
     def __getattr__(self, name: str) -> Any:
         if "_run" not in vars(self):  # A copy is asked for attributes before it has a run.

@@ -21,6 +21,7 @@ from pgg_abm.engines.data.measures import (
 from pgg_abm.engines.data.rounds import Call, Round
 from pgg_abm.engines.python.building import built
 from pgg_abm.engines.python.failures import explained
+from pgg_abm.engines.python.groups import listed_groups
 from pgg_abm.engines.python.orders import turns_among, turns_of
 from pgg_abm.engines.python.population import Population
 from pgg_abm.engines.shortcuts import PLAIN
@@ -28,6 +29,7 @@ from pgg_abm.errors import FormulaError
 from pgg_abm.game import protocols
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.schedules import START, Order, Phase
+from pgg_abm.players.group import Group
 from pgg_abm.players.opting_in import context_of
 from pgg_abm.players.overrides import overrides
 from pgg_abm.players.player import Player
@@ -79,23 +81,26 @@ class PythonEngine(Engine):
             return np.array([cooperation, offsets.var(), goods.mean(), payoffs.mean()])
         run = self._population.run
         row, living = np.empty(run.measure_row.width), run.living
+        groups = living if self._population.has_centres else len(goods)
         tally_players(columns, space, row)
         if self._has_tabulated_goods:  # Each group then gets a row of its own in a table.
             rows = np.arange(len(goods), dtype=np.int32)
-            tally_goods(rows, np.column_stack([goods, goods]), 0.0, row, living)
+            tally_goods(rows, np.column_stack([goods, goods]), 0.0, row, living, groups)
         else:
-            tally_goods(goods, np.empty((0, 0)), 0.0, row, living)
+            tally_goods(goods, np.empty((0, 0)), 0.0, row, living, groups)
         tally_payoffs(payoffs, row, living)
         tally_state(columns.memory, state_table(columns), row, living)
         return row
 
     def outcomes(self, columns: Columns, key: int, step: int) -> tuple[Floats, Floats]:
         """It asks each player, and refuses a payoff that is not finite."""
-        goods, payoffs = np.zeros((2, len(columns.strategies)))
+        population = self._population
+        goods, payoffs = np.zeros(self.structure.group_count), np.zeros(len(columns.strategies))
         with self._at(key, step), self._observing():
-            rows = self._population.run.rows_of_living
-            players = [player for _, player in self._population.by_row()]
-            goods[rows] = np.array([self._good_of(player) for player in players], dtype=float)
+            rows = population.run.rows_of_living
+            players = [player for _, player in population.by_row()]
+            centres = players if population.has_centres else listed_groups(population)
+            goods[rows] = np.array([self._good_of(centre) for centre in centres], dtype=float)
             payoffs[rows] = np.array([player.payoff for player in players], dtype=float)
         if not np.isfinite(payoffs).all():
             raise FormulaError(
@@ -104,9 +109,9 @@ class PythonEngine(Engine):
             )
         return goods, payoffs
 
-    def _good_of(self, player: Player) -> float:
+    def _good_of(self, centre: Player | Group[Player]) -> float:
         tabulates = self._has_tabulated_goods and "produce" not in self._overridden
-        return context_of(player).tabulated_good() if tabulates else player.public_good
+        return context_of(centre).tabulated_good() if tabulates else centre.public_good
 
     def _run_call(self, call: Call, round_: Round) -> None:
         population, method = self._population, call.method

@@ -4,7 +4,8 @@ import inspect
 import random
 import sys
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any, cast
 
 import networkx as nx
@@ -14,7 +15,9 @@ from pgg_abm.engines.python.mobile_grids import WithEmptyCells, WithNeighborhood
 from pgg_abm.engines.python.population import Population
 from pgg_abm.engines.python.sites import SiteState, attach
 from pgg_abm.errors import InputError
-from pgg_abm.game.space.topologies import Graph, Moore, Square, Topology, WellMixed
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Graph, Mixed, Moore, Square, Topology, WellMixed
 from pgg_abm.players.player import Player
 
 
@@ -23,13 +26,14 @@ def make_grid(
 ) -> tuple[discrete_space.DiscreteSpace, list[discrete_space.Cell]]:
     """Return Mesa's space for a run, and the cell of each row of the columns."""
     settings, structure = population.run.settings, population.run.structure
-    topology, cell_class = settings.topology, _SiteWithState if settings.has_model_class else _Site
+    topology, cell_class = settings.playing, _SiteWithState if settings.has_model_class else _Site
     kind = _MESAS_OWN.get(type(topology), _LinkedGrid) if structure.space.is_grid else _Network
     if settings.is_mobile:
         kind, cell_class = _FOR_MOBILE_PLAYERS[kind], _MobileSite
     if structure.space.is_grid:
         links = (topology,) if issubclass(kind, _LinkedGrid) else ()
         grid = kind(*links, topology.shape, torus=True, random=rng, cell_klass=cell_class)
+        grid.show_links_of(structure)
     else:
         grid = _network(kind, cast(Graph, structure.playing), rng, cell_class)
     if settings.has_model_class or settings.is_mobile:
@@ -43,7 +47,7 @@ def _warn_of_edit(method: str) -> None:
     if not caller.startswith("mesa.discrete_space"):
         warnings.warn(
             f"{method} changes Mesa's grid alone: the game's players and links stay as they are. "
-            "For other links, make a new model with a graph as its topology.",
+            "To change those links, call a player's link_to or unlink.",
             stacklevel=3,
         )
 
@@ -119,11 +123,27 @@ class _View(discrete_space.DiscreteSpace):
         super().remove_connection(cell1, cell2)
 
 
-class _SquareGrid(_View, discrete_space.OrthogonalVonNeumannGrid):
+class _LatticeView(_View):
+    """A grid that has a NetworkX graph too, as Mesa's networks have."""
+
+    def show_links_of(self, structure: Structure) -> None:
+        """Note the links from which `G` starts."""
+        self._structure = structure
+
+    @cached_property
+    def G(self) -> "nx.Graph[Hashable]":
+        """The links of play, between the coordinates of the players."""
+        if isinstance(self._structure.playing, Mixed):
+            raise AttributeError("A well-mixed population has no lasting links, and so no G.")
+        nodes = self._structure.of_players(self._structure.space.coordinates())
+        return _graph_of(nodes, self._structure.edges, None)
+
+
+class _SquareGrid(_LatticeView, discrete_space.OrthogonalVonNeumannGrid):
     pass
 
 
-class _MooreGrid(_View, discrete_space.OrthogonalMooreGrid):
+class _MooreGrid(_LatticeView, discrete_space.OrthogonalMooreGrid):
     pass
 
 
@@ -176,11 +196,20 @@ _FOR_MOBILE_PLAYERS: dict[type, type] = {
 
 
 def _network(kind: type, topology: Graph, rng: random.Random, cell_class: type) -> Any:
-    nodes = topology.nodes
-    graph: Any = nx.Graph()
-    graph.add_nodes_from(nodes)
-    graph.add_edges_from((nodes[one], nodes[other]) for one, other in topology.edges.tolist())
+    graph = _graph_of(topology.nodes, topology.edges, topology.weights)
     # Mesa 3.5 would otherwise work out a spring layout, in time quadratic in the nodes.
     has_layout = "layout" in inspect.signature(discrete_space.Network).parameters
     options = {"layout": None} if has_layout else {}
     return kind(graph, random=rng, cell_klass=cell_class, **options)
+
+
+def _graph_of(
+    nodes: Sequence[Hashable], edges: Array, weights: Floats | None
+) -> "nx.Graph[Hashable]":
+    graph: nx.Graph[Hashable] = nx.Graph()
+    graph.add_nodes_from(nodes)
+    pairs = [(nodes[one], nodes[other]) for one, other in edges.tolist()]
+    graph.add_edges_from(pairs)
+    if weights is not None:
+        nx.set_edge_attributes(graph, dict(zip(pairs, weights.tolist(), strict=True)), "weight")
+    return graph

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pgg_abm.engines.data.columns import OCCUPIED, STRATEGY
+from pgg_abm.engines.data.growable_rows import LINKS
 from pgg_abm.engines.data.run import Run
 from pgg_abm.engines.python.turn import Turn
 
@@ -18,7 +19,7 @@ class PayoffMemo:
         self._run, self._turn, self._opted_in = run, turn, opted_in
         self.depth = 0  # It counts the calls of `produce` and `play` that are under way.
         self._values: dict[Callable[[], object], Any] | None = None
-        self._columns_read = {STRATEGY, OCCUPIED}
+        self._columns_read = {STRATEGY, OCCUPIED, LINKS}
         self._views_taken = 0
         self._version = 0
 

@@ -1,7 +1,7 @@
 """The player context of the Python engine. game/contexts.py says what most members do."""
 
-import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
 from typing import cast
@@ -13,26 +13,29 @@ from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.columns import NO_CHOICE, PENDING, STRATEGY
 from pgg_abm.engines.data.relations import Relation
 from pgg_abm.engines.formulas.formula import Formula
+from pgg_abm.engines.python.groups import GroupContext, groups_of
+from pgg_abm.engines.python.links import LinkMethods
 from pgg_abm.engines.python.population import Population
 from pgg_abm.errors import FormulaError, InputError, show
 from pgg_abm.game import protocols
 from pgg_abm.game.contexts import Constants
 from pgg_abm.game.methods import PROMISES
-from pgg_abm.game.numerics import Array, is_within
+from pgg_abm.game.numerics import Array
 from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.rules import RANDOM_NUMBERS
+from pgg_abm.players.group import Group
 from pgg_abm.players.opting_in import context_of
-from pgg_abm.players.player import Player, group_of
+from pgg_abm.players.player import Player
 from pgg_abm.players.player_rng import PlayerRNG
+from pgg_abm.players.ties import NO_CENTRES
 
 # Python 3.11 is slow to find a member of an enum.
 _NEIGHBOURS, _ROLE_MODELS = Relation.NEIGHBOURS, Relation.ROLE_MODELS
 _PUBLIC_GOOD = PROMISES["__call__"]
 _PAYOFF = "A payoff must be a finite number."
-_CONTRIBUTION = "A contribution must be a finite number."
 
 
-class PythonContext:
+class PythonContext(GroupContext, LinkMethods):
     """Connects the methods of one `Player` to its run. It checks what users' code returns."""
 
     __slots__ = ("_population", "chosen", "index", "inheritance", "is_named", "player")
@@ -75,6 +78,10 @@ class PythonContext:
         """Say whether it is too late to give the player an attribute that is not declared."""
         return self._population.is_busy or (shadows_member and self._population.is_complete)
 
+    def note_own_member(self, name: str) -> None:
+        """Note that the player has an attribute of its own, which hides a member of Player."""
+        self._population.note_own_member(name)
+
     # The player's columns.
 
     @property
@@ -111,9 +118,25 @@ class PythonContext:
         return self._population.related(self.index, _ROLE_MODELS)
 
     @property
-    def counted_groups(self) -> list[Player]:
+    def members(self) -> list[Player]:
+        """The group that this player centres."""
+        if not self._population.has_centres:
+            raise InputError(NO_CENTRES)
+        return [self.player, *self.player.neighbours]
+
+    @property
+    def memberships(self) -> list[Group[Player]]:
+        """What the player gets as `self.groups`."""
+        return [*map(self.group_around, self._centres())]
+
+    @property
+    def counted_groups(self) -> Sequence[Player | Group[Player]]:
         """The centres of the groups that count for this player's payoff."""
-        return [self.player] if self._population.run.settings.own_group else group_of(self.player)
+        return [self.player] if self._population.run.settings.own_group else self._centres()
+
+    def _centres(self) -> Sequence[Player | Group[Player]]:
+        population = self._population
+        return self.members if population.has_centres else groups_of(population, self.index)
 
     def of(self, player: Player) -> "PythonContext":
         return context_of(player)
@@ -131,6 +154,8 @@ class PythonContext:
         """What the player's `play` returns now."""
         return self._checked(self._population.memo.recall(self.player.play), "play", _PAYOFF)
 
+    good_around = staticmethod(operator.attrgetter("public_good"))
+
     def payoff_if(self, strategy: float) -> float:
         """The strategy stands in the live array for the time of the call."""
         strategies = self._population.run.strategies
@@ -144,27 +169,6 @@ class PythonContext:
     def earned_with(self, centre: Player) -> float:
         """Return what the player earns in one group of a game with named strategies."""
         return self._population.memo.recall(context_of(centre).payoffs_here)[self.player.strategy]
-
-    def payoffs_here(self) -> tuple[float, ...]:
-        """Return what each strategy earns in the group that this player centres."""
-        return self._population.run.formulas.payoffs.of_group(self._make_up())
-
-    def tabulated_good(self) -> float:
-        """Return that group's public good with the last digit that the table of payoffs has."""
-        return self._population.run.formulas.payoffs.row(self._make_up())[-2]
-
-    def _make_up(self) -> tuple[int, ...]:
-        held = [int(member.strategy) for member in group_of(self.player)]
-        return tuple(map(held.count, range(len(self.contributions))))
-
-    def benefit(self, total: float, group_size: int) -> float:
-        """Return a group's public good, which in a game with named strategies is its total."""
-        if self.is_named:
-            return total
-        if self._population.opted_in and not math.isfinite(total):
-            for member in group_of(self.player):
-                self._checked(member.contribute(), "contribute", _CONTRIBUTION)
-        return self._population.run.formulas.benefit(total, group_size)
 
     # Choosing a strategy.
 
@@ -283,21 +287,6 @@ class PythonContext:
             name = type(self.player).__name__
             raise FormulaError(f"{name}.imitate returned {show(value)}: {error}") from None
 
-    def _checked(
-        self,
-        value: float,
-        method: str,
-        promise: str,
-        low: float = -math.inf,
-        high: float = math.inf,
-    ) -> float:
-        if not self._population.opted_in:
-            return value
-        if not (is_within(value, low, high) and math.isfinite(value)):
-            name = type(self.player).__name__
-            raise FormulaError(f"{name}.{method} returned {show(value)}. {promise}")
-        return float(value)
-
 
 class ColumnChoiceContext(PythonContext):
     """The context in a model class. Its choice is in a column, where compiled calls find it."""
@@ -329,5 +318,5 @@ class ColumnChoiceContext(PythonContext):
 
     def __getstate__(self) -> tuple[None, dict[str, object]]:
         # The column has the choice, and may not exist yet when a copy sets these.
-        names = (name for name in PythonContext.__slots__ if name != "chosen")
-        return None, {name: getattr(self, name) for name in names}
+        names = {*GroupContext.__slots__, *PythonContext.__slots__} - {"chosen"}
+        return None, {name: getattr(self, name) for name in names if hasattr(self, name)}

@@ -1,22 +1,28 @@
 """The players as Python objects, and what their contexts share."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import mesa
+import numpy as np
 from mesa.discrete_space import DiscreteSpace
 from numpy.typing import ArrayLike
 
+from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.columns import Columns
-from pgg_abm.engines.data.relations import Relation
+from pgg_abm.engines.data.relations import Growable, Relation
 from pgg_abm.engines.data.run import Run
+from pgg_abm.engines.python.link_view import LinkView
 from pgg_abm.engines.python.payoff_memo import PayoffMemo
 from pgg_abm.engines.python.turn import Turn
 from pgg_abm.errors import InputError
-from pgg_abm.game.numerics import Array
-from pgg_abm.players.overrides import class_of_players
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.topologies import Adjacency
+from pgg_abm.legacy.keywords import LATER_MEMBERS
+from pgg_abm.players.group import Group
+from pgg_abm.players.overrides import class_of_players, gives_by_group
 from pgg_abm.players.payoff_reads import reads_undeclared
 from pgg_abm.players.player import Player
 
@@ -33,6 +39,10 @@ class Population:
 
     _turn_class = Turn
     is_choosing = False  # It is true while all players choose, before any adopts.
+    groups: Sequence[Group[Player]] = ()  # Only a hypergraph lists them here.
+    link_view: LinkView | None = None  # It is made once the links of a run with a grid can change.
+    # These are the fixed links of play at some `moment`, and their weights.
+    _weighted: tuple[tuple[int, ...], Adjacency, Floats] | None = None
 
     def __init__(self, run: Run, model: mesa.Model | None = None) -> None:
         self.run, self.model, self.opted_in = run, model, run.opted_in
@@ -61,12 +71,43 @@ class Population:
         return enumerate(self.players)
 
     def follow_columns(self) -> None:
-        """Take in changes to the columns that the objects have not made. Here none matters."""
+        """Take in changes to the columns that the objects have not made."""
+        self.show_links_of(None)
+
+    def show_links_of(self, rows: Sequence[int] | None) -> None:
+        """Bring Mesa's grid into line with the present links of some players, or of all."""
+        if self.grid is not None and (links := self.run.columns.links):
+            if self.link_view is None:
+                self.link_view = LinkView(self.grid, self.run.structure)
+            self.link_view.update(links, rows)
+
+    @cached_property
+    def has_centres(self) -> bool:
+        """Whether each player centres a group, as it does anywhere but on a hypergraph."""
+        return self.run.structure.playing.has_centres
+
+    @cached_property
+    def gives_by_group(self) -> bool:
+        """Whether the class's `contribute` takes a group."""
+        return gives_by_group(self.agent_class)
+
+    def note_own_member(self, name: str) -> None:
+        """Note that a player has an attribute of its own, which hides a member of Player."""
+        if name in self._names_used:
+            vars(self).pop("has_hidden_inputs", None)
+            self.run.note_own_member(name)
+
+    @cached_property
+    def _names_used(self) -> set[str]:
+        return Fingerprint(self.agent_class).names
 
     @cached_property
     def has_hidden_inputs(self) -> bool:
         """Whether payoffs may depend on something that players change without declaring it."""
-        return self.opted_in and reads_undeclared(self.agent_class, self.run.settings.keywords())
+        own = {name for player in self.players for name in vars(player).keys() & LATER_MEMBERS}
+        return self.opted_in and reads_undeclared(
+            self.agent_class, self.run.settings.keywords(), own
+        )
 
     def site_of(self, index: int) -> int:
         """Return the site of a player."""
@@ -101,7 +142,7 @@ class Population:
     def note_write(self, name: str) -> None:
         """Refuse a write while a payoff is worked out, and forget what depends on the column."""
         if self.opted_in and self.memo.depth:
-            raise InputError(f"{MUST_NOT} change {name}. Change it in step or after_step.")
+            raise InputError(f"{MUST_NOT} change {name}. Do that in step or after_step.")
         if not (self.opted_in and self.is_busy):
             self.run.edited()
         self.memo.note_write(name)
@@ -109,10 +150,31 @@ class Population:
     def related(self, index: int, relation: Relation) -> list[Player]:
         """Return a new list of the players that a relation stores for one of them."""
         run = self.run
+        if run.columns.links and isinstance(run.relations[relation], Growable):
+            links, players = run.columns.links, self.players
+            return [players[other] for other in links.table[links.row(index)].tolist()]
         known, moment = self._links.get(relation), run.relations[relation].moment(run.key, run.step)
         if known is None or known[0] != moment:
             known = self._links[relation] = (moment, self._lists_of(relation))
         return known[1][index].copy()
+
+    def weights_from(self, index: int) -> dict[int, float]:
+        """Return the weight of each link of one row of the columns, by the row at its other end."""
+        run = self.run
+        if links := run.columns.links:
+            slots, table, weights = links.row(index), links.table, links.weights
+        else:
+            moment = run.relations[Relation.NEIGHBOURS].moment(run.key, run.step)
+            if self._weighted is None or self._weighted[0] != moment:
+                adjacency, given = run.links_of_play(), run.weights_of_play()
+                self._weighted = (
+                    moment,
+                    adjacency,
+                    np.ones(len(adjacency.table)) if given is None else given,
+                )
+            _, (first, table), weights = self._weighted
+            slots = slice(first[index], first[index + 1])
+        return dict(zip(table[slots].tolist(), weights[slots].tolist(), strict=True))
 
     def inherited_from(self, index: int) -> dict[str, Array]:
         """Return a copy of the state that goes with a player's strategy."""

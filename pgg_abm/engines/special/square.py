@@ -42,7 +42,7 @@ _MIN_TILES_PER_THREAD = 3  # with less work, waking a thread costs more than it 
 def is_papers_case(settings: Settings) -> bool:
     """Say whether these settings are those that the hand-written kernel covers."""
     return (
-        type(settings.topology) is Square
+        type(settings.playing) is Square
         and settings.topology_gives_all_links
         and settings.phases == SYNCHRONOUS
         and protocol_of(settings.update_rule) is compare_pairwise

@@ -19,7 +19,7 @@ from pgg_abm.engines.formulas.blocks import call_block
 from pgg_abm.game.contexts import Constants
 from pgg_abm.game.formulas import copy_with_error, payoff
 from pgg_abm.game.numerics import Array, Floats
-from pgg_abm.game.space.topologies import Square, group_sizes
+from pgg_abm.game.space.topologies import Square
 
 # A new strategy depends on those three rows away. Sideways we wrap the payoffs, so two will do.
 BORDER_ROWS = 3
@@ -27,7 +27,7 @@ BORDER_COLUMNS = 2
 BATCH = 768  # values per call of a formula: its inputs and outputs stay in the first-level cache
 BATCH_BUFFERS = 3
 _TILES_BETWEEN_POLLS = 8
-(GROUP_SIZE,) = group_sizes(Square())
+(GROUP_SIZE,) = Square().group_sizes()
 
 for _formula in (copy_with_error, payoff):
     helper(_formula)

@@ -23,8 +23,7 @@ from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.protocols import compare_pairwise
 from pgg_abm.game.rules import protocol_of
 from pgg_abm.game.schedules import UPDATE
-from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import group_sizes
+from pgg_abm.game.space.structure import Structure, sole_group_size
 from pgg_abm.game.strategies import POSITION, Names
 from pgg_abm.game.strategy_spaces import ContinuousSpace
 
@@ -37,8 +36,7 @@ def keeps_two_levels(settings: Settings, structure: Structure) -> bool:
         and settings.phases[0].methods == UPDATE
         and protocol_of(settings.update_rule) is compare_pairwise
         and settings.update_rule.imitation_error == settings.mutation_rate == 0
-        and len(sizes := group_sizes(structure.playing)) == 1
-        and is_dense(2, sizes)
+        and is_dense(2, sole_group_size(structure))
     )
 
 
@@ -81,14 +79,14 @@ class TwoLevelEngine(KernelEngine):
 
     def __init__(self, formulas: ModelFormulas, structure: Structure, shortcuts: Shortcuts) -> None:
         super().__init__(formulas, structure, shortcuts)
-        self._tabulated = _TwoLevelFormulas(formulas, group_sizes(structure.playing)[0])
+        self._tabulated = _TwoLevelFormulas(formulas, sole_group_size(structure))
         self._bytes = columns_for(self.settings, structure, self._tabulated.strategy_space)
 
     def take_numbers(self, formulas: ModelFormulas) -> bool:
         if not keeps_two_levels(formulas.settings, self.structure):
             return False
         self.formulas, self.settings = formulas, formulas.settings
-        self._tabulated = _TwoLevelFormulas(formulas, group_sizes(self.structure.playing)[0])
+        self._tabulated = _TwoLevelFormulas(formulas, sole_group_size(self.structure))
         for name, own in (("_narrow", self._tabulated), ("_general", formulas)):
             if name in vars(self) and not vars(self)[name].take_numbers(own):
                 del vars(self)[name]

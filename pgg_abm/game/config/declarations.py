@@ -15,6 +15,7 @@ from pgg_abm.game.rules import UpdateRule
 from pgg_abm.game.schedules import SCHEDULES
 from pgg_abm.game.space.learning import Learning
 from pgg_abm.game.space.topologies import Topology
+from pgg_abm.game.space.wide_lattices import MAX_REACH
 from pgg_abm.parameters import declared, parameter
 
 # These say how a run is computed and recorded; they never change its trajectory.
@@ -38,12 +39,21 @@ class ModelKeywords:
         "shuffled order",
         choices=tuple(SCHEDULES),
     )
-    topology: Topology = parameter("square", "Who plays with whom: a name or a network file")
+    topology: Topology = parameter(
+        "square", "Who plays with whom: a name, or a file of a network or of groups"
+    )
     density: float = parameter(
         1.0,
         "Share of the sites that hold a player, on a lattice or with mobile players",
         low=0,
         high=1,
+    )
+    reach: int = parameter(
+        1,
+        "Number of links across which players on a lattice are neighbours, and share a group",
+        low=1,
+        high=MAX_REACH,
+        slider=(1, 4),
     )
     learning_topology: Learning = parameter(
         "same", "Who learns from whom: a name or a network file"

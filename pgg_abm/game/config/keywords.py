@@ -15,7 +15,7 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.games import Continuous
 from pgg_abm.game.measures import measure_choices
 from pgg_abm.game.named_starts import NamedStripes
-from pgg_abm.game.space.networks import Supplied
+from pgg_abm.game.space.supplied import Supplied
 from pgg_abm.game.strategies import names_of
 from pgg_abm.game.strategy_spaces import ContinuousSpace, NamedSpace, StrategySpace
 from pgg_abm.parameters import declared

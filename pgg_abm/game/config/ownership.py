@@ -16,15 +16,19 @@ from pgg_abm.game.config.families import (
 )
 from pgg_abm.game.games import Continuous
 from pgg_abm.game.rules import Myopic
-from pgg_abm.game.space.networks import Supplied
-from pgg_abm.game.space.topologies import Lattice
+from pgg_abm.game.space.supplied import Supplied
+from pgg_abm.game.space.topologies import Lattice, is_weighted
 from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_NAMES
 from pgg_abm.parameters import Parameter, declared
 from pgg_abm.spelling import spelled
 
 # A game with named strategies takes none of these, so it may have fields of their names.
 _CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation_width")
-_NEEDS = {"density": "a lattice as topology, or mobile players", "read_as": "a network file"}
+_NEEDS = {
+    "density": "a lattice as topology, or mobile players",
+    "reach": "a lattice as topology",
+    "read_as": "a network file, or for weights a NetworkX graph",
+}
 # Users give these as keywords of the model, though they belong to a run or a study.
 _NOT_OF_THE_MODEL = {
     "steps": "Give it to a run or a study, as in model.run(steps=100).",
@@ -46,9 +50,10 @@ def own_parameters(chosen: Chosen) -> dict[str, Parameter]:
     unused = fields_among(chosen).intersection(LATER_KEYWORDS)
     unused.update(_CONTINUOUS_ONLY if has_names(chosen) else ())
     is_mobile = class_of(chosen["agent_class"]).definition.is_mobile
-    if not (is_mobile or issubclass(class_of(chosen["topology"]), Lattice)):
-        unused.add("density")
-    if not any(isinstance(choice, Supplied) and choice.source for choice in chosen.values()):
+    if not issubclass(class_of(chosen["topology"]), Lattice):
+        unused.update(["reach"] if is_mobile else ["reach", "density"])
+    has_file = any(isinstance(choice, Supplied) and choice.source for choice in chosen.values())
+    if not (has_file or is_weighted(chosen["topology"])):
         unused.add("read_as")
     return {name: field for name, field in declared(ModelKeywords).items() if name not in unused}
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from pgg_abm.errors import InputError
+from pgg_abm.files.networks.listing import words_of
 from pgg_abm.game import protocols
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label
 from pgg_abm.game.config.collisions import OTHERS_COLUMNS, check_model_state, check_population
@@ -19,12 +20,15 @@ from pgg_abm.game.schedules import SCHEDULES, Schedule, for_mobile_players, with
 from pgg_abm.game.space.learning import Same
 from pgg_abm.game.space.random_graphs import RandomGraph
 from pgg_abm.game.space.structure import Structure
+from pgg_abm.game.space.topologies import Topology, is_weighted
+from pgg_abm.game.space.wide_lattices import widened
 from pgg_abm.game.strategy_spaces import StrategySpace, strategy_space_of
 from pgg_abm.legacy.keywords import (
     LATER_KEYWORDS,
     LATER_THAN_MEASURES,
     LATER_VALUES,
     OMITTED_AT_DEFAULT,
+    RELEASED_WORDS,
 )
 from pgg_abm.legacy.pickles import restore_settings
 from pgg_abm.parameters import Parameter, check_fields, declared
@@ -51,6 +55,7 @@ class Settings(ModelKeywords):
             )
         if self.is_mobile:
             check_population(self.model_class, self.keywords(), self.measure_labels)
+        self._check_groups()
         self.initial.check_shape(self.topology.shape)
         if self.players < (1 if self.is_mobile else 2):
             too_few = "no player" if self.is_mobile else "fewer than two players"
@@ -79,6 +84,8 @@ class Settings(ModelKeywords):
     def first_release(self) -> int:
         """The first release that could have made this run, counted from 1."""
         is_later = any(getattr(self, name) in values for name, values in LATER_VALUES.items())
+        is_later |= self.reach > 1 or not self.topology.has_centres or is_weighted(self.topology)
+        is_later |= not words_of(self.read_as) <= RELEASED_WORDS
         if is_later or self.has_model_class or self.is_mobile:
             return 3
         return 2 if self.is_drawn or self.later_keywords_in_use() else 1
@@ -87,6 +94,11 @@ class Settings(ModelKeywords):
     def strategy_space(self) -> StrategySpace:
         """The values that the game's strategies can take."""
         return strategy_space_of(self.game)
+
+    @cached_property
+    def playing(self) -> Topology:
+        """The topology as `reach` widens it."""
+        return widened(self.topology, self.reach)
 
     @property
     def phases(self) -> Schedule:
@@ -187,7 +199,7 @@ class Settings(ModelKeywords):
 
     def structure(self, seed: int, drawn: Mapping[str, Array] | None = None) -> Structure:
         """Return a run's sites and links, as the seed draws them or as they were `drawn` before."""
-        links = (self.topology, self.learning_topology)
+        links = (self.playing, self.learning_topology)
         return Structure(*links, self.players, seed, drawn, is_mobile=self.is_mobile)
 
     def components(self) -> dict[str, Any]:
@@ -237,6 +249,25 @@ class Settings(ModelKeywords):
     @cached_property
     def _own(self) -> dict[str, Parameter]:
         return own_parameters({name: getattr(self, name) for name in FAMILIES})
+
+    def _check_groups(self) -> None:
+        if "weighted" in words_of(self.read_as) and not is_weighted(self.topology):
+            raise InputError(
+                f"{spelled('read_as', 'weighted')} needs a network file or a NetworkX graph as "
+                f"{spelled('topology')}, since only links of play have weights. Leave it out."
+            )
+        if self.playing.has_centres:
+            return
+        if self.own_group:
+            raise InputError(
+                f"Nobody centres a group on a hypergraph, so {spelled('payoff_mode', 'own-group')} "
+                "has no meaning there. Choose accumulated or averaged."
+            )
+        if self.is_mobile:
+            raise InputError(
+                "Players cannot move on a hypergraph. Derive your class from Player, or choose a "
+                "lattice or a graph."
+            )
 
     def _check_measures(self) -> None:
         if not self.measures:

@@ -10,12 +10,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgg_abm.errors import InputError, show
+from pgg_abm.errors import InputError, counted, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.networks import read_network
 from pgg_abm.game.component import Component, interpret, is_path, named
-from pgg_abm.game.space.networks import Network, Supplied, is_graph
+from pgg_abm.game.space.networks import Network, checked_edges, is_graph, numbered_links
 from pgg_abm.game.space.random_graphs import RandomGraph
+from pgg_abm.game.space.supplied import Supplied
 from pgg_abm.game.space.topologies import Anyone, Graph, Lattice, Mixed, Topology
 from pgg_abm.spelling import spelled
 
@@ -76,7 +77,7 @@ class LearningNetwork(Supplied, Learning):
 
     def __init__(self, nodes: Sequence[Hashable], edges: ArrayLike, source: str = "") -> None:
         self.nodes, self.source = list(nodes), source
-        self.graph = Graph(self.nodes, self._checked(edges))
+        self.graph = Graph(self.nodes, checked_edges(self, edges))
         self.edges, self.digest = self.graph.edges, self.graph.digest
 
     @classmethod
@@ -85,7 +86,9 @@ class LearningNetwork(Supplied, Learning):
         reading = read_network(path, read_as)
         nodes = reading.nodes.names.tolist() + reading.isolated.tolist()
         network = cls(nodes, reading.edges, str(Path(path).absolute()))
-        network._give_account(path, reading)
+        has_weights = reading.weights is not None and (reading.weights != 1).any()
+        doubts = ["ignored the weights, since only links of play have any"] * bool(has_weights)
+        network.give_account(path, counted(len(reading.edges), "link"), reading, doubts)
         return network
 
     def among(self, topology: Topology) -> Self:
@@ -95,7 +98,7 @@ class LearningNetwork(Supplied, Learning):
         # A file holds as text what a graph may hold as numbers or tuples.
         key: Any = (lambda node: node) if set(players) == set(self.nodes) else str
         positions = {key(node): position for position, node in enumerate(players)}
-        dropped = set(map(key, np.asarray(getattr(topology, "dropped", ())).tolist()))
+        dropped = set(map(key, np.asarray(getattr(topology, "dropped", ()), object).tolist()))
         for node, degree in zip(self.nodes, self.graph.degrees.tolist(), strict=True):
             if key(node) not in positions and (degree or key(node) not in dropped):
                 raise self._misfit(f"has the node {show(node)}, which is not a player", topology)
@@ -107,14 +110,14 @@ class LearningNetwork(Supplied, Learning):
         return aligned
 
     def _players_of(self, topology: Topology) -> list[Any]:
-        if isinstance(topology, Network):
+        if isinstance(topology, Supplied):
             return list(topology.nodes)
         are_pairs = topology.space.is_grid and str(self.nodes[0]).startswith("(")
         return topology.space.coordinates() if are_pairs else list(range(topology.players))
 
     def _misfit(self, cause: str, topology: Topology) -> InputError:
         names = topology.space.describe_sites()
-        if isinstance(topology, Network):
+        if isinstance(topology, Supplied):
             names = f"of {spelled('topology')}"
         return InputError(
             f"{spelled('learning_topology')} {cause}. Give a graph with the nodes {names}, and no "
@@ -125,7 +128,7 @@ class LearningNetwork(Supplied, Learning):
 def learning_choice(value: Any, read_as: frozenset[str]) -> Any:
     """Return the instance or class that a value of `learning_topology` stands for."""
     if is_graph(value):
-        return LearningNetwork.from_graph(value)
+        return LearningNetwork(*numbered_links(value, Learning.family))
     if isinstance(value, Network):
         return LearningNetwork(value.nodes, value.edges, value.source)
     if is_path(Learning, value):
@@ -151,4 +154,5 @@ def _remade(name: str, fields: dict[str, Any]) -> Learning:
 
 
 for _kind in Topology._registry.values():
-    _define_for_learning(_kind)
+    if _kind.has_centres:
+        _define_for_learning(_kind)

@@ -1,6 +1,7 @@
 """Graphs that users supply, from NetworkX or from a file."""
 
-import warnings
+import math
+import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -8,61 +9,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgg_abm.errors import InputError, NetworkWarning, counted, show
+from pgg_abm.errors import InputError, counted, show
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.files.networks import read_network
+from pgg_abm.files.networks import read_population
+from pgg_abm.files.networks.groups import GroupReading
 from pgg_abm.files.networks.listing import Reading
 from pgg_abm.game.component import interpret, is_path
+from pgg_abm.game.numerics import Array, Floats
+from pgg_abm.game.space.hypergraphs import hypergraph_of_file, hypergraph_of_xgi, is_of_xgi
+from pgg_abm.game.space.supplied import Supplied, isolated_doubts
 from pgg_abm.game.space.topologies import Graph, Topology
-
-
-class Supplied:
-    """A graph whose nodes have names. `account` says what was made of the file `source`."""
-
-    family: Any
-    nodes: Sequence[Hashable]
-    digest: Any
-    source: str
-    account = ""
-
-    @classmethod
-    def from_graph(cls, graph: Any) -> Self:
-        """Take the nodes and links of a NetworkX graph."""
-        if graph.is_directed():
-            raise InputError(f"{cls.family} is a directed graph. Pass graph.to_undirected().")
-        index = {node: position for position, node in enumerate(graph)}
-        edges = [(index[one], index[other]) for one, other in graph.edges()]
-        return cls(list(graph), edges)  # type: ignore[call-arg]
-
-    def _checked(self, edges: ArrayLike) -> Any:
-        pairs = np.asarray(edges).reshape(-1, 2)
-        if len(pairs) == 0:
-            raise InputError(f"{self.family} has no edges. Give a graph with at least one.")
-        if pairs.min() < 0 or pairs.max() >= len(self.nodes):
-            raise InputError(
-                f"{self.family} has an edge to a node that it does not list. Add the node, or "
-                "remove the edge."
-            )
-        if (loops := pairs[pairs[:, 0] == pairs[:, 1], 0]).size:
-            raise InputError(
-                f"{self.family} links node {show(self.nodes[loops[0]])} to itself. Remove "
-                "self-loops: a player is in its own group already."
-            )
-        return pairs
-
-    def _give_account(self, path: PathLike, reading: Reading, *doubts: str) -> None:
-        doubts = (*reading.doubts, *doubts)
-        sizes = f"{len(self.nodes):,} players and {counted(len(reading.edges), 'link')}"
-        changes = "; ".join([*doubts, *reading.notes])
-        self.account = f"Read {sizes} from {path} as {reading.kind}{': ' * bool(changes)}{changes}."
-        if doubts:
-            warnings.warn(self.account, NetworkWarning, stacklevel=2)
-
-    def _keywords(self) -> dict[str, Any]:
-        return {self.family: self}
-
-    def __repr__(self) -> str:
-        return self.source or f"<graph {self.digest[:8]} of {len(self.nodes)} nodes>"
+from pgg_abm.spelling import spelled
 
 
 class Network(Supplied, Graph):
@@ -74,34 +31,75 @@ class Network(Supplied, Graph):
         edges: ArrayLike,
         source: str = "",
         spellings: Mapping[int, str] | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
+        """`weights` has one for each of the `edges`."""
         self.nodes, self.source, self.spellings = list(nodes), source, dict(spellings or {})
-        self.dropped: Any = ()  # the isolated nodes of its file
-        Graph.__init__(self, self.nodes, self._checked(edges))
+        Graph.__init__(self, self.nodes, pairs := checked_edges(self, edges))
         if not self.degrees.all():
             raise InputError(
                 f"topology leaves node {show(self.nodes[self.degrees.argmin()])} without "
                 "neighbours. Remove isolated nodes: they have nobody to play with."
             )
+        if weights is not None:
+            self.weights = self._in_order_of_edges(pairs, np.asarray(weights, dtype=float))
 
     @classmethod
-    def from_file(cls, path: PathLike, read_as: frozenset[str] = frozenset()) -> Self:
-        """Read a network file, and drop its isolated nodes with a warning."""
-        reading = read_network(path, read_as)
+    def from_graph(cls, graph: Any, is_weighted: bool = False) -> Self:
+        """Take the nodes and links of a NetworkX graph, and perhaps their attribute `weight`."""
+        nodes, edges = numbered_links(graph, cls.family)
+        return cls(nodes, edges, weights=_weights_of(graph) if is_weighted else None)
+
+    @classmethod
+    def of_file(cls, path: PathLike, reading: Reading) -> Self:
+        """Return a file's network. Its isolated nodes are dropped with a warning."""
         names, spellings = reading.nodes
-        network = cls(names.tolist(), reading.edges, str(Path(path).absolute()), spellings)
-        network.dropped = isolated = reading.isolated
-        first = [show(node) for node in isolated[:1].tolist()]
-        count = counted(len(isolated), "isolated node")
-        network._give_account(
-            path, reading, *(f"dropped {count}, the first {node}" for node in first)
-        )
+        source = str(Path(path).absolute())
+        network = cls(names.tolist(), reading.edges, source, spellings, reading.weights)
+        network.dropped = reading.isolated
+        links = counted(len(reading.edges), "link")
+        network.give_account(path, links, reading, isolated_doubts(reading.isolated.tolist()))
         return network
 
-    @property
-    def labels(self) -> list[Any]:
-        """The nodes as the user wrote them, such as 007 for 7."""
-        return [self.spellings.get(position, node) for position, node in enumerate(self.nodes)]
+    def _in_order_of_edges(self, pairs: Array, weights: Floats) -> Floats:
+        if not np.isfinite(weights.reshape(len(pairs))).all():
+            raise ValueError("a weight is not a finite number")
+        ends = np.sort(pairs, axis=1)
+        order = np.lexsort(ends.T[::-1])
+        ends, weights = ends[order], weights[order]
+        repeats = (ends[1:] == ends[:-1]).all(axis=1)
+        for one, other in ends[1:][repeats & (weights[1:] != weights[:-1])][:1]:
+            raise InputError(
+                f"topology links {show(self.nodes[one])} and {show(self.nodes[other])} several "
+                "times, with different weights. Join those links into one."
+            )
+        return weights[np.concatenate([[True], ~repeats])]
+
+
+def numbered_links(graph: Any, family: str) -> tuple[list[Hashable], list[tuple[int, int]]]:
+    """Return the nodes of a NetworkX graph, and its links as pairs of positions among those."""
+    if graph.is_directed():
+        raise InputError(f"{family} is a directed graph. Pass graph.to_undirected().")
+    index = {node: position for position, node in enumerate(graph)}
+    return list(graph), [(index[one], index[other]) for one, other in graph.edges()]
+
+
+def checked_edges(network: Supplied, edges: ArrayLike) -> Array:
+    """Return links as an array of pairs, or refuse those that do not suit a network's nodes."""
+    pairs, family = np.asarray(edges).reshape(-1, 2), network.family
+    if len(pairs) == 0:
+        raise InputError(f"{family} has no edges. Give a graph with at least one.")
+    if pairs.min() < 0 or pairs.max() >= len(network.nodes):
+        raise InputError(
+            f"{family} has an edge to a node that it does not list. Add the node, or remove the "
+            "edge."
+        )
+    if (loops := pairs[pairs[:, 0] == pairs[:, 1], 0]).size:
+        raise InputError(
+            f"{family} links node {show(network.nodes[loops[0]])} to itself. Remove self-loops: a "
+            "player is in its own group already."
+        )
+    return pairs
 
 
 def is_graph(value: object) -> bool:
@@ -112,7 +110,28 @@ def is_graph(value: object) -> bool:
 def network_or_name(value: Any, read_as: frozenset[str]) -> Any:
     """Return the instance or class that a value of `topology` stands for."""
     if is_graph(value):
-        return Network.from_graph(value)
-    if is_path(Topology, value):
-        return Network.from_file(value, read_as)
-    return interpret(Topology, value)
+        return Network.from_graph(value, "weighted" in read_as)
+    if is_of_xgi(value):
+        return hypergraph_of_xgi(value)
+    if not is_path(Topology, value):
+        return interpret(Topology, value)
+    if isinstance(reading := read_population(value, read_as), GroupReading):
+        return hypergraph_of_file(value, reading)
+    return Network.of_file(value, reading)
+
+
+def _weights_of(graph: Any) -> list[float]:
+    """As in NetworkX, a link without the attribute has the weight 1."""
+    if not any("weight" in attributes for *_, attributes in graph.edges(data=True)):
+        raise InputError(
+            f"No link of the graph has the attribute 'weight'. Give the links that attribute, or "
+            f"leave {spelled('read_as', 'weighted')} out."
+        )
+    links = list(graph.edges(data="weight", default=1.0))
+    for one, other, weight in links:
+        if not (isinstance(weight, numbers.Real) and math.isfinite(weight)):
+            raise InputError(
+                f"The link from {show(one)} to {show(other)} has the weight {show(weight)}. Give "
+                "it a finite number."
+            )
+    return [weight for *_, weight in links]

@@ -11,6 +11,7 @@ from random import Random
 from typing import ClassVar
 
 from pgg_abm.errors import InputError
+from pgg_abm.game.numerics import Array
 from pgg_abm.game.space.topologies import Graph, Topology
 from pgg_abm.parameters import parameter
 from pgg_abm.spelling import spelled
@@ -31,7 +32,9 @@ class RandomGraph(Topology):
     players: int = parameter(
         1000, "Number of players on a random graph", low=2, high=MAX_LINKS, slider=(10, 2000)
     )
-    degree: int = parameter(4, "Mean number of neighbours", low=1, slider=(1, 20))
+    degree: int = parameter(
+        4, "Mean number of neighbours, or on a hypergraph of groups", low=1, slider=(1, 20)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,9 +69,13 @@ class RandomGraph(Topology):
         """An upper bound, which is known before a graph is drawn."""
         return self.players * self.degree
 
-    def drawn(self, seed: int) -> Graph:
-        """Return the graph that a seed gives."""
-        return Graph(range(self.players), self._links(Random(seed).random))
+    def drawn(self, seed: int) -> Array:
+        """Return all that a seed decides, as rows of players. Here a row is a link."""
+        return Graph(range(self.players), self._links(Random(seed).random)).edges
+
+    def graph_of(self, drawn: Array) -> Graph:
+        """Return the graph that such rows make."""
+        return Graph(range(self.players), drawn)
 
     def _links(self, draw: Draw) -> list[Link]:
         raise NotImplementedError

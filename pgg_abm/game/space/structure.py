@@ -1,16 +1,18 @@
 """One run's population: where its players are, whom they play with and whom they learn from."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pgg_abm.game.numerics import Array
+from pgg_abm.game.space.groups import GroupedGraph
 from pgg_abm.game.space.learning import Learning, LearningNetwork, NamedLearning
 from pgg_abm.game.space.random_graphs import ErdosRenyi, RandomGraph
 from pgg_abm.game.space.spaces import Space, space_of
-from pgg_abm.game.space.topologies import Graph, Lattice, Mixed, Topology, edges_of, group_sizes
+from pgg_abm.game.space.topologies import Graph, Lattice, Mixed, Topology, edges_of
 from pgg_abm.game.strategies import EMPTY
 
 _STREAMS = {"sites": 2, "topology": 3, "learning_topology": 4}  # the start has the first
@@ -28,6 +30,9 @@ class Structure:
     """
 
     is_mobile = False  # A pickle of an earlier release lacks it.
+    # If this is true, `playing` has only the first links, and the run's columns the present ones.
+    links_change = False
+    _keeps_role_models = False
 
     def __init__(
         self,
@@ -65,11 +70,23 @@ class Structure:
     @property
     def learns_apart(self) -> bool:
         """Whether role models are others than the neighbours."""
-        return self.learning is not self.playing or self.is_mixed
+        return self.learning is not self.playing or self.is_mixed or self._keeps_role_models
+
+    @property
+    def group_count(self) -> int:
+        """The number of groups, with those that the empty sites of mobile players would centre."""
+        playing = self.playing
+        return len(playing.members.first) - 1 if isinstance(playing, GroupedGraph) else self.players
+
+    def with_changing_links(self, keeps_role_models: bool) -> Self:
+        """Return this structure for a run in which players change their links of play."""
+        twin = copy.copy(self)
+        vars(twin).update(links_change=True, _keeps_role_models=keeps_role_models)
+        return twin
 
     @cached_property
     def edges(self) -> Any:
-        """The links of play as pairs of players, unless they are drawn at every step."""
+        """The first links of play as pairs of players, unless they are drawn at every step."""
         return edges_of(self.playing).astype(np.int64)
 
     def spread(self, values: Array, gap: float = np.nan) -> Any:
@@ -105,14 +122,12 @@ class Structure:
             return self._among_players(topology)
         if not isinstance(topology, RandomGraph):
             return topology
-        if (edges := self.drawn.get(family)) is None:
-            graph = topology.drawn(int(self._stream(family).generate_state(1, np.uint64)[0]))
-        elif edges.min() < 0 or edges.max() >= self.players:
+        if family not in self.drawn:
+            seed = int(self._stream(family).generate_state(1, np.uint64)[0])
+            self.drawn[family] = topology.drawn(seed)
+        if (rows := self.drawn[family]).min() < 0 or rows.max() >= self.players:
             raise ValueError("its graph does not fit its players")
-        else:
-            graph = Graph(range(self.players), edges)
-        self.drawn[family] = graph.edges
-        return graph
+        return topology.graph_of(rows)
 
     def _among_players(self, topology: Topology) -> Topology:
         if self.sites is None:
@@ -131,13 +146,19 @@ def are_empty(shaped: Array) -> Array:
 
 def possible_group_sizes(structure: Structure) -> list[int]:
     """Return every size that a group can have in a run, from the least."""
-    sizes = group_sizes(structure.playing)
+    sizes = structure.playing.group_sizes()
     return list(range(1, sizes[-1] + 1)) if structure.is_mobile else sizes
+
+
+def sole_group_size(structure: Structure) -> int:
+    """Return the size that all groups have for good if no site is empty, or else 0."""
+    size, *others = structure.playing.group_sizes()
+    return 0 if others or structure.links_change else size
 
 
 def likely_group_sizes(topology: Topology, has_gaps: bool) -> list[int]:
     """Return sizes that groups will have or may have, whatever the seed, from the least."""
-    sizes = group_sizes(topology)
+    sizes = topology.group_sizes()
     is_thinned = has_gaps or isinstance(topology, ErdosRenyi)
     return sorted({*range(1, min(sizes[0], 10)), *sizes}) if is_thinned else sizes
 

@@ -1,10 +1,10 @@
-"""Topologies: who plays with whom. Every player centres one group, itself and its neighbours."""
+"""Topologies: who plays with whom."""
 
 import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +12,44 @@ from numpy.typing import ArrayLike
 from pgg_abm.errors import InputError
 from pgg_abm.files.networks.listing import simple_edges
 from pgg_abm.game.component import Component
-from pgg_abm.game.numerics import Indices
+from pgg_abm.game.numerics import Array, Floats, Indices
 from pgg_abm.game.space.spaces import Space, space_of
 from pgg_abm.parameters import parameter
 from pgg_abm.spelling import spelled
 
 MAX_SIZE = 16_000  # eight neighbours each still fit a 32-bit index
 
+Offsets = tuple[tuple[int, int], ...]
+
 
 class Adjacency(NamedTuple):
-    """Player i's neighbours are `table[first[i]:first[i + 1]]`. Sums run in this order."""
+    """Compressed rows: row i is `table[first[i]:first[i + 1]]`. Sums run in this order."""
 
     first: Indices
     table: Indices
 
+    @classmethod
+    def of_lengths(cls, lengths: ArrayLike, table: ArrayLike) -> Self:
+        """Return the rows that have these lengths."""
+        first = np.concatenate([[0], np.cumsum(lengths)])
+        return cls(first.astype(np.uint32), np.asarray(table).astype(np.uint32))
+
+    @property
+    def lengths(self) -> Array:
+        """The length of each row."""
+        return np.diff(self.first).astype(np.int64)
+
+    @property
+    def owners(self) -> Indices:
+        """The row of each entry of the table."""
+        return np.repeat(np.arange(len(self.first) - 1, dtype=np.uint32), self.lengths)
+
 
 class Topology(Component, family="topology"):
     """The sites of a population, and the links between them."""
+
+    # Each player centres one group, itself and its neighbours. Only a hypergraph has other groups.
+    has_centres: ClassVar[bool] = True
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -53,6 +74,10 @@ class Topology(Component, family="topology"):
     def adjacency(self) -> Adjacency:
         """Return each site's neighbours, as compressed rows."""
         raise NotImplementedError
+
+    def group_sizes(self) -> list[int]:
+        """Return the sizes that groups have, from the least."""
+        return [self.links // self.players + 1]
 
 
 class _Regular(Topology):
@@ -87,22 +112,28 @@ class _Sized(_Regular):
 class Lattice(_Sized):
     """A torus whose neighbours lie at fixed (row, column) offsets."""
 
-    offsets: ClassVar[tuple[tuple[int, int], ...]]
+    offsets: ClassVar[Offsets]
+    is_brick: ClassVar[bool] = False  # Then a step down is one up where row + column is odd.
 
     @property
     def degree(self) -> int:
         return len(self.offsets)
 
-    def adjacency(self) -> Adjacency:
-        return self._regular(self._neighbours())
+    @property
+    def extent(self) -> int:
+        """The most rows or columns by which a neighbour is away."""
+        return extent_of(self.offsets)
 
-    def _neighbours(self) -> Indices:
+    def adjacency(self) -> Adjacency:
         table = np.empty((*self.shape, self.degree), dtype=np.uint32)
         line = np.arange(self.size, dtype=np.uint32)
         for slot, (down, right) in enumerate(self.offsets):
             rows, columns = np.roll(line, -down), np.roll(line, -right)
-            np.add.outer(rows * self.size, columns, out=table[:, :, slot])
-        return table
+            others = np.add.outer(rows * self.size, columns, out=table[:, :, slot])
+            if self.is_brick:
+                mirrored = np.roll(others, 2 * down, axis=0)
+                others[::2, 1::2], others[1::2, ::2] = mirrored[::2, 1::2], mirrored[1::2, ::2]
+        return self._regular(table)
 
 
 class Square(Lattice, name="square"):
@@ -127,6 +158,7 @@ class Honeycomb(Lattice, name="honeycomb"):
     """Three neighbours, as in a brick wall: left, right, and in turn below or above."""
 
     offsets = ((0, -1), (0, 1), (1, 0))
+    is_brick = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,13 +167,6 @@ class Honeycomb(Lattice, name="honeycomb"):
                 f"{spelled('size', self.size)} is odd, so a honeycomb cannot wrap around at its "
                 f"edges. Give an even {spelled('size')}."
             )
-
-    def _neighbours(self) -> Indices:
-        table = super()._neighbours()
-        below = table[:, :, 2]
-        above = np.roll(below, 2, axis=0)
-        below[::2, 1::2], below[1::2, ::2] = above[::2, 1::2], above[1::2, ::2]
-        return table
 
 
 class Mixed(_Regular):
@@ -198,6 +223,8 @@ class WellMixed(_Sized, Mixed, name="well-mixed"):
 class Graph(Topology):
     """Undirected links, as pairs of positions among the nodes. Some nodes may have none."""
 
+    weights: Floats | None = None  # If the links have weights, there is one for each of `edges`.
+
     def __init__(self, nodes: Sequence[Hashable], edges: ArrayLike) -> None:
         self.edges = simple_edges(np.asarray(edges, dtype=np.uint32).reshape(-1, 2))
         self.nodes: Sequence[Hashable] = nodes
@@ -214,14 +241,24 @@ class Graph(Topology):
     @cached_property
     def digest(self) -> str:
         """A hash of the links, by which a store tells one graph from another."""
-        return hashlib.sha256(self.edges.astype("<u4").data).hexdigest()
+        weights = b"" if self.weights is None else self.weights.astype("<f8").tobytes()
+        return hashlib.sha256(self.edges.astype("<u4").tobytes() + weights).hexdigest()
 
     def adjacency(self) -> Adjacency:
         """Each row is sorted, so no sum depends on the order in which the links were given."""
+        return Adjacency.of_lengths(self.degrees, np.sort(self._both_ways()))
+
+    def group_sizes(self) -> list[int]:
+        return (np.flatnonzero(np.bincount(self.degrees)) + 1).tolist()
+
+    def _both_ways(self) -> Array:
         one, other = self.edges.astype(np.uint64).T
-        both_ways = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
-        first = np.concatenate([[0], self.degrees.cumsum()])
-        return Adjacency(first.astype(np.uint32), both_ways.astype(np.uint32))
+        return np.concatenate([one << 32 | other, other << 32 | one])
+
+
+def extent_of(offsets: Offsets) -> int:
+    """Return the most rows or columns by which any of some offsets leads away."""
+    return max(abs(step) for offset in offsets for step in offset)
 
 
 def edges_of(topology: Topology) -> Indices:
@@ -231,13 +268,17 @@ def edges_of(topology: Topology) -> Indices:
 
 def edges_in(adjacency: Adjacency) -> Indices:
     """Return each link once, with the lower number first."""
-    first, table = adjacency
-    owners = np.repeat(np.arange(len(first) - 1, dtype=np.uint32), np.diff(first))
+    owners, table = adjacency.owners, adjacency.table
     return np.stack([owners[owners < table], table[owners < table]], axis=1)
 
 
-def group_sizes(topology: Topology) -> list[int]:
-    """Return the sizes that groups have, from the least."""
-    if isinstance(topology, Graph):
-        return (np.flatnonzero(np.bincount(topology.degrees)) + 1).tolist()
-    return [topology.links // topology.players + 1]
+def is_weighted(topology: Topology) -> bool:
+    """Say whether the links of a topology have been given weights."""
+    return isinstance(topology, Graph) and topology.weights is not None
+
+
+def weights_in_rows(topology: Topology) -> Floats | None:
+    """Return the weight of each entry of the adjacency's table, if the links have weights."""
+    if not isinstance(topology, Graph) or topology.weights is None:
+        return None
+    return np.tile(topology.weights, 2)[topology._both_ways().argsort()]  # noqa: SLF001

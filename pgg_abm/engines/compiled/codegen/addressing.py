@@ -10,16 +10,15 @@ from numba.core import cgutils
 from pgg_abm.compiler.jit import interleave, keep_short, without_branch
 from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled.codegen import kernel_context
+from pgg_abm.engines.compiled.codegen.cut_links import present_slot
 from pgg_abm.engines.compiled.codegen.kernel_context import INT32, INT64, KernelContext
-from pgg_abm.engines.compiled.pass_spec import Pass
+from pgg_abm.engines.compiled.pass_spec import Body, Pass
 from pgg_abm.engines.compiled.spans import FIELDS, OFFSETS, PLAYERS_BETWEEN_POLLS
-from pgg_abm.engines.data.relations import Relation, Relations, Stencil, stored_as
+from pgg_abm.engines.data.relations import Growable, Relation, Relations, Stencil, stored_as
 from pgg_abm.engines.data.stream import STRIDE
 from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.schedules import Order
-from pgg_abm.game.space.topologies import (
-    Honeycomb,
-)
+from pgg_abm.game.space.topologies import extent_of
 
 # This writes a turn, given a player's number, the turn's number and a margin.
 Visit = Callable[[ir.Value, ir.Value, int], None]
@@ -33,7 +32,14 @@ class ByRows(NamedTuple):
 
     relation: Relation  # The rows are those of this relation.
     degree: int = 0  # It is the length of every row, if that is to be a constant in the code.
-    by_degree: bool = False  # In that order the processor can predict where each sum ends.
+    # This array lists the rows by their length, so that the processor can predict each sum's end.
+    order: str = ""
+    is_growable: bool = False
+
+    @property
+    def extent(self) -> int:
+        """The most rows or columns by which a neighbour is away, or 0 if that is not known."""
+        return 0
 
     def margin_after(self, context: KernelContext, index: ir.Value, margin: ir.Value) -> ir.Value:
         """Return a neighbour's margin: how far it is known to be from a lattice's edge."""
@@ -44,6 +50,8 @@ class ByRows(NamedTuple):
         builder = context.builder
         if self.degree:
             return INT64(self.degree)
+        if self.is_growable:
+            return _link(context, "degrees", index)
         ends = (builder.add(index, INT64(1)), index)
         degree = builder.sub(
             *(_link(context, kernel_context.ROWS[self.relation][0], end) for end in ends)
@@ -52,10 +60,17 @@ class ByRows(NamedTuple):
         return degree
 
     def find_neighbour(
-        self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
+        self,
+        context: KernelContext,
+        index: ir.Value,
+        margin: ir.Value,
+        slot: ir.Value,
+        cuts: ir.Value,
     ) -> ir.Value:
-        """Return the player in one slot of that list."""
+        """Return the player in one slot of that list, as it was after so many `cuts`."""
         builder = context.builder
+        if self.is_growable:
+            slot = present_slot(context, index, slot, cuts)
         firsts, table = kernel_context.ROWS[self.relation]
         degree = INT64(self.degree)
         first = builder.mul(index, degree) if self.degree else _link(context, firsts, index)
@@ -78,15 +93,15 @@ class ByRows(NamedTuple):
             _each_span(builder, spans) as span,
             in_vectors(builder, span["first"], span["count"]) as (index, turn),
         ):
-            if self.by_degree:
-                index = turn = _link(context, "by_degree", index)
+            if self.order:
+                index = turn = _link(context, self.order, index)
             visit(index, turn, 0)
 
 
 class ByStencil(NamedTuple):
     """Finds the players of a relation at fixed offsets, so that a loop along a row vectorizes.
 
-    Its methods do what those of `ByRows` do.
+    Its methods do what those of `ByRows` do. A margin counts links, each of up to `extent` sites.
     """
 
     offsets: tuple[tuple[int, int], ...]
@@ -97,6 +112,10 @@ class ByStencil(NamedTuple):
     def degree(self) -> int:
         return len(self.offsets)
 
+    @property
+    def extent(self) -> int:
+        return extent_of(self.offsets)
+
     def count_neighbours(self, context: KernelContext, index: ir.Value) -> ir.Value:
         return INT64(self.degree)
 
@@ -104,7 +123,12 @@ class ByStencil(NamedTuple):
         return context.builder.sub(margin, INT64(1))
 
     def find_neighbour(
-        self, context: KernelContext, index: ir.Value, margin: ir.Value, slot: ir.Value
+        self,
+        context: KernelContext,
+        index: ir.Value,
+        margin: ir.Value,
+        slot: ir.Value,
+        cuts: ir.Value,
     ) -> ir.Value:
         """A player with a margin needs no test for the edges. Any other wraps round the torus."""
         builder = context.builder
@@ -115,8 +139,10 @@ class ByStencil(NamedTuple):
             is_odd = builder.trunc(builder.add(row, column), cgutils.bool_t)
             down = builder.select(is_odd, builder.neg(down), down)
         with builder.if_then(builder.icmp_signed(">", margin, INT64(0))):
-            if self.in_spans:
+            if self.in_spans and self.extent == 1:
                 builder.ret(self._pick(context, index, slot, lambda other: other))
+            elif self.in_spans:
+                builder.ret(builder.add(index, _away_in_span(context, down, right)))
             else:
                 exactly = {"flags": ("nsw",)}
                 away = builder.add(builder.mul(down, size, **exactly), right, **exactly)
@@ -136,7 +162,7 @@ class ByStencil(NamedTuple):
     ) -> ir.Value:
         """In a vector it is quicker to load from every neighbour and choose, than to gather."""
         builder = context.builder
-        if self.in_spans:
+        if self.in_spans and self.extent == 1:
             needed = INT64(
                 kernel_context.FROM_INSIDE | (0 if self.is_brick else kernel_context.BY_INDEXING)
             )
@@ -147,7 +173,7 @@ class ByStencil(NamedTuple):
         return load(index)
 
     def is_interior(self, context: KernelContext, index: ir.Value) -> ir.Value:
-        return has_margin(context, index, kernel_context.INTERIOR_MARGIN)
+        return has_margin(context, index, kernel_context.INTERIOR_MARGIN * self.extent)
 
     def visit_all(self, context: KernelContext, spans: ir.Value, visit: Visit) -> None:
         """A span along a row gets a vector loop, and one down an edge a plain loop."""
@@ -221,17 +247,19 @@ class Addressing(tuple[ByRows | ByStencil, ...]):
 
 def addressing_of(relations: Relations, planned: Pass) -> Addressing:
     """Return the addressing that suits a pass's order and shortcuts."""
-    switches = planned.switches
+    switches, order = planned.switches, ""
+    if Shortcut.DEGREE_ORDER in switches:
+        order = "by_size" if planned.body is Body.PRODUCE else "by_degree"
 
     def entry_for(relation: Relation) -> ByRows | ByStencil:
         links, stored = relations[relation], stored_as(relations, relation)
         if Shortcut.NO_LINKS in switches:
             return ByRows(Relation.NEIGHBOURS)
         if Shortcut.STENCIL not in switches or not links.degree:
-            return ByRows(stored, by_degree=Shortcut.DEGREE_ORDER in switches)
+            return ByRows(stored, 0, order, isinstance(links, Growable))
         if isinstance(links, Stencil):
-            is_brick = isinstance(links.topology, Honeycomb)
-            return ByStencil(links.topology.offsets, planned.order is Order.BY_INDEX, is_brick)
+            lattice = links.topology
+            return ByStencil(lattice.offsets, planned.order is Order.BY_INDEX, lattice.is_brick)
         return ByRows(stored, links.degree if links.degree <= _MAX_UNROLLED else 0)
 
     return Addressing(map(entry_for, Relation))
@@ -328,14 +356,36 @@ def _link(context: KernelContext, array: str, index: ir.Value) -> ir.Value:
 
 
 def _lookup(builder: ir.IRBuilder, steps: tuple[int, ...], slot: ir.Value) -> ir.Value:
-    """Return one of some steps of -1, 0 or 1, which a constant holds in two bits each."""
+    """Return one of some steps. If all are -1, 0 or 1, one constant holds them in two bits each."""
+    if max(map(abs, steps)) > 1:
+        held = ir.ArrayType(INT32, len(steps))(steps)
+        table = cgutils.global_constant(builder, "pgg_steps", held)
+        return builder.load(builder.gep(table, [INT64(0), slot], inbounds=True))
     bits = INT32(sum(step + 1 << 2 * position for position, step in enumerate(steps)))
     shifted = builder.lshr(bits, builder.shl(builder.trunc(slot, INT32), INT32(1)))
     return builder.sub(builder.and_(shifted, INT32(3)), INT32(1))
 
 
+def _away_in_span(context: KernelContext, down: ir.Value, right: ir.Value) -> ir.Value:
+    """Return how far some rows and columns lead, which is the same for all players of a span."""
+    builder = context.builder
+    size, row, column = (
+        builder.trunc(context.get(name), INT32) for name in ("size", "row", "column")
+    )
+    rows, columns = (
+        builder.sub(_wrapped(builder, builder.add(start, step), size), start)
+        for start, step in ((row, down), (column, right))
+    )
+    columns = builder.select(
+        builder.trunc(context.get("in_vectors"), cgutils.bool_t), right, columns
+    )
+    return builder.add(builder.sext(builder.mul(rows, size), INT64), builder.sext(columns, INT64))
+
+
 def _wrapped(builder: ir.IRBuilder, position: ir.Value, size: ir.Value) -> ir.Value:
     below = builder.select(
-        builder.icmp_signed("<", position, INT32(0)), builder.sub(size, INT32(1)), position
+        builder.icmp_signed("<", position, INT32(0)), builder.add(position, size), position
     )
-    return builder.select(builder.icmp_signed("==", position, size), INT32(0), below)
+    return builder.select(
+        builder.icmp_signed(">=", position, size), builder.sub(position, size), below
+    )

@@ -58,7 +58,8 @@ class AsynchronousLoop:
     A set of turns is an integer with a bit for each offset.
     """
 
-    def __init__(self, turns: Turns, code: Code) -> None:
+    def __init__(self, turns: Turns, code: Code, extent: int) -> None:
+        """A link leads across up to `extent` rows or columns."""
         self._turns, self._context, self._builder = turns, turns.context, turns.context.builder
         self._switches, space = turns.planned.switches, code.recipe.strategy_space
         self._is_tabulated = space.is_discrete
@@ -67,6 +68,7 @@ class AsynchronousLoop:
         # A choice depends on players up to so many links away. With 0 nobody chooses ahead.
         chooses_ahead = Shortcut.CHOOSE_AHEAD in self._switches
         self._reach = max(1, int(code.reaches[Body.CHOOSE_AHEAD])) if chooses_ahead else 0
+        self._sites_away = self._reach * extent
         self._rows = {
             name: cgutils.alloca_once(self._builder, kind, WINDOW + _VECTOR_LENGTH)
             for name, kind in (_DRAWN | _COMPARED | _LOCATED | _CHOSEN | _LISTED).items()
@@ -102,7 +104,7 @@ class AsynchronousLoop:
             drawn = {name: context.get(name) for name in _DRAWN}
             if self._reach:
                 drawn["row"], drawn["column"] = coordinate(context, drawn["player"])
-                drawn["is_inside"] = has_margin(context, drawn["player"], self._reach)
+                drawn["is_inside"] = has_margin(context, drawn["player"], self._sites_away)
             self._set(builder.sub(index, first), **drawn)
 
     def _without_equals(self) -> ir.Value:
@@ -192,7 +194,7 @@ class AsynchronousLoop:
 
     def _within_reach(self, offset: ir.Value) -> ir.Value:
         """Return the turns whose players may be within reach of the player of one turn."""
-        builder, reach, near = self._builder, self._reach, []
+        builder, reach, near = self._builder, self._sites_away, []
         for name in ("row", "column"):
             lowest = builder.trunc(builder.sub(self._get(name, offset), INT64(reach)), BYTE)
             above = builder.sub(self._as_vector(name), self._broadcast(lowest))

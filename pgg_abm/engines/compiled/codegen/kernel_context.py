@@ -22,7 +22,9 @@ BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = KINDS_OF_FAULT = 1, 2, 4
 # A route says how a player was reached from another. It has two flags, and above them the relation.
 FROM_INSIDE, BY_INDEXING, RELATION_SHIFT = 1, 2, 2
 
-ANYWHERE = "anywhere"  # In an effect it stands for a relation that may list any site.
+# These are the arrays of `GrowableRows`, in its order.
+GROWABLE = ("NEIGHBOURS_first", "degrees", "rooms", "NEIGHBOURS_table", "link_weights", "usage")
+CUT_LENGTH = 3  # An entry of `cut_links` has a player, a position in its row, and who stood there.
 # These name the two arrays of each relation that is stored as compressed rows.
 ROWS = {relation: (f"{relation.name}_first", f"{relation.name}_table") for relation in Relation}
 SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # These are the arguments of `revise`.
@@ -33,6 +35,7 @@ ARRAYS = (
     *("by_degree", "sites", "shuffled", "tree", "seen", "batch", "uses", "measures"),
     *("occupied", "counters", "default_row", "site_changes", "found_sites", "marks"),
     *("starting_sites", "present_sites", "turn_numbers"),
+    *("by_size", "degrees", "rooms", "link_weights", "usage", "cut_links"),
 )
 OF_THE_TABLE = ("weights", "payoff_rows", "hash_table")  # Python may write to these during a pass.
 # No pass writes to these. The last has the address of each column that is not the players'.
@@ -55,6 +58,9 @@ class OfARun:
     hash_table_length: int
     listed_turns: int  # The driver has listed so many turns of mobile players.
     log_length: int  # Both `site_changes` and `found_sites` have so many numbers.
+    link_slots: int  # Growable rows have so many slots in all.
+    cut_length: int  # `cut_links` has so many numbers.
+    batch_length: int
     batching: int  # See `Jobs._run_batched`.
     # These are the addresses of functions: the two formulas, and what adds a row to the table.
     benefit_code: int
@@ -82,6 +88,7 @@ class OfATurn:
     # With mobile players, so many numbers of `site_changes` and `found_sites` are in use.
     changes: int
     found: int
+    cuts: int  # So many numbers of `cut_links` are in use.
 
 
 class OfDrawnTurns:
@@ -132,7 +139,8 @@ STRUCT = ir.LiteralStructType(list(map(llvm_type, SLOTS)))
 # These functions are defined when a pass is linked. Each has the types of its result and arguments.
 LINKED = {
     "degree": (INT64, ADDRESS, INT64, INT64),  # Its arguments are context, player and relation.
-    "neighbour": (INT64, ADDRESS, INT64, INT64, INT64, INT64),  # Margin and slot follow those.
+    # Those are followed by the margin, the slot, and the `cuts` when the list was made.
+    "neighbour": (INT64, ADDRESS, INT64, INT64, INT64, INT64, INT64),
     "margin_after": (INT64, ADDRESS, INT64, INT64, INT64),  # The margin follows them.
     "is_interior": (ir.IntType(1), ADDRESS, INT64),  # It says if a player has INTERIOR_MARGIN.
     "benefit": (FLOAT64, ADDRESS, FLOAT64, FLOAT64),

@@ -104,7 +104,7 @@ def _write_loop(turns: Turns, code: Code, addressing: Addressing, work: ir.Value
     if planned.order is Order.BY_INDEX:
         addressing.main.visit_all(context, work, turns.take)
     elif Shortcut.DRAW_AHEAD in planned.switches:
-        AsynchronousLoop(turns, code).write(start=work)
+        AsynchronousLoop(turns, code, addressing.main.extent).write(start=work)
     else:
         players, until_poll = context.get("players"), poll_counter(context.builder)
         is_slow = (
@@ -276,9 +276,9 @@ def _is_finite(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
 def _look_up_in_batch(context: KernelContext, name: str, arguments: list[ir.Value]) -> None:
     """Collect a formula's arguments, or return its value, if `Jobs._run_batched` says so."""
     builder = context.builder
-    batching, players = context.get("batching"), context.get("players")
+    batching, length = context.get("batching"), context.get("batch_length")
     indices = [
-        builder.add(builder.mul(players, INT64(row)), context.get("turn")) for row in range(3)
+        builder.add(builder.mul(length, INT64(row)), context.get("turn")) for row in range(3)
     ]
     with builder.if_then(builder.icmp_signed("==", batching, INT64(FAULTS[name]))):
         for index, argument in zip(indices, arguments, strict=False):

@@ -35,12 +35,13 @@ from pgg_abm.compiler.texts import Implementation
 from pgg_abm.compiler.versions import overloading, require
 from pgg_abm.engines.compiled.codegen import kernel_context, site_changes
 from pgg_abm.engines.compiled.codegen.kernel_context import INT64, KernelContext
+from pgg_abm.engines.compiled.pass_spec import Mode
 from pgg_abm.engines.data.relations import Relation
 
 Emit = Callable[..., ir.Value | None]
 
 # Numba emits each of the overloads below on its own as well, though nothing calls that copy.
-for _symbol in ("pgg.neighbour", "pgg.margin_after", "pgg.degree"):
+for _symbol in ("pgg.neighbour", "pgg.margin_after", "pgg.degree", "pgg.switch.IS_HYPERGRAPH"):
     binding.add_symbol(_symbol, id(None))
 
 
@@ -48,23 +49,35 @@ class KernelReference(ReferenceType):
     """The type of a player, or of an object that compiled code reaches from one."""
 
 
-class _NeighbourList(ReferenceList):
-    """A player's list in a relation: from slot 0, or from slot -1 which is the player itself."""
+class UnstoredList(ReferenceList):
+    """A list that is only a few numbers, from which each `member` is found when it is needed."""
+
+    def __init__(self, name: str, member: KernelReference) -> None:
+        super().__init__(name)
+        self.member = member
 
     @property
     def iterator_type(self) -> types.Type:
-        return _ITERATOR
+        """The type of a loop over the list."""
+        return ListIterator(self)
 
 
-class _Iterator(types.SimpleIteratorType):
-    """The state of a loop over a list of neighbours."""
+class ListIterator(types.SimpleIteratorType):
+    """The state of a loop over such a list."""
+
+    def __init__(self, source: UnstoredList) -> None:
+        super().__init__(f"iterator of {source.name}", source.member)
+        self.source = source
+
+
+class RelatedList(UnstoredList):
+    """A player's list in a relation: from slot 0, or from slot -1 which is the player itself."""
 
 
 PLAYER, PLAYER_CONTEXT, RNG, MODEL, CELL, GRID, KERNEL_CONTEXT = map(
     KernelReference, ("player", "player context", "rng", "model", "cell", "grid", "kernel context")
 )
-NEIGHBOUR_LIST = _NeighbourList("players")
-_ITERATOR = _Iterator("iterator", PLAYER)
+NEIGHBOUR_LIST = RelatedList("players", PLAYER)
 
 
 def register_struct(cls: type, **members: types.Type) -> None:
@@ -77,14 +90,22 @@ def register_struct(cls: type, **members: types.Type) -> None:
 
 
 _NUMBERS = ("index", "margin", "origin", "route", "slot", "changes")
-CHANGES = len(_NUMBERS)  # This is the position of the last of them in a reference.
-register_struct(KernelReference, record=types.voidptr, **dict.fromkeys(_NUMBERS, types.int64))
-register_struct(
-    _NeighbourList, centre=PLAYER, relation=types.int64, start=types.int64, count=types.int64
+# These are the positions of three of them in a reference.
+ROUTE, SLOT, CHANGES = (1 + _NUMBERS.index(name) for name in ("route", "slot", "changes"))
+register_reference = functools.partial(
+    register_struct, record=types.voidptr, **dict.fromkeys(_NUMBERS, types.int64)
 )
+register_reference(KernelReference)
 register_struct(
-    _Iterator, neighbour_list=NEIGHBOUR_LIST, position=types.EphemeralPointer(types.int64)
+    RelatedList, centre=PLAYER, **dict.fromkeys(("relation", "start", "count", "cuts"), types.int64)
 )
+
+
+@register_model(ListIterator)
+class _IteratorModel(models.StructModel):
+    def __init__(self, manager: object, kind: ListIterator) -> None:
+        position = types.EphemeralPointer(types.int64)
+        super().__init__(manager, kind, [("source", kind.source), ("position", position)])
 
 
 def new_reference(context: KernelContext, index: ir.Value, margin: ir.Value) -> ir.Value:
@@ -166,21 +187,33 @@ def index_of(is_mobile: bool) -> Primitive:
     return on_reference(types.int64, follows=is_mobile)(lambda context, index: index)
 
 
+def list_of(
+    builder: ir.IRBuilder, centre: ir.Value, relation: Relation, start: ir.Value, count: ir.Value
+) -> ir.Value:
+    """Return the values of a `RelatedList`."""
+    cuts = unpacked(builder, centre)[0].get("cuts")
+    return _struct(builder, centre, INT64(relation.value), start, count, cuts)
+
+
 def neighbour_list(
-    builder: ir.IRBuilder, centre: ir.Value, relation: Relation, with_self: bool
+    builder: ir.IRBuilder, centre: ir.Value, relation: Relation, with_self: bool = False
 ) -> ir.Value:
     """Return the list that a relation has for a player or a site, if need be after itself."""
     context, index = unpacked(builder, centre)
-    degree = context.call("degree", index, INT64(relation.value))
-    count = builder.add(degree, INT64(int(with_self)), flags=("nsw",))
-    return _struct(builder, centre, INT64(relation.value), INT64(-with_self), count)
+    start = INT64(-with_self)
+    if relation.includes_self:
+        start = builder.sext(builder.not_(kernel_context.is_on(builder, Mode.IS_HYPERGRAPH)), INT64)
+    count = builder.sub(context.call("degree", index, INT64(relation.value)), start, flags=("nsw",))
+    return list_of(builder, centre, relation, start, count)
 
 
-def related(relation: Relation, *, with_self: bool = False) -> Primitive:
-    """Return the primitive that gives a player's list in a relation, if need be after itself."""
-    with_self = with_self or relation.includes_self
+def related(relation: Relation, with_self: bool, kind: UnstoredList, subject: str) -> Primitive:
+    """Return the primitive that gives a player's list in a relation, if need be after itself.
 
-    @primitive(NEIGHBOUR_LIST, KernelReference, effects=[Effect(Verb.FOLLOW, relation.name)])
+    The result has the type `kind`, and taking it has an effect with this `subject`.
+    """
+
+    @primitive(kind, KernelReference, effects=[Effect(Verb.FOLLOW, subject)])
     def get(target: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> ir.Value:
         return neighbour_list(builder, player, relation, with_self)
 
@@ -196,18 +229,11 @@ def only_first(target: BaseContext, builder: ir.IRBuilder, members: ir.Value) ->
 same_players = primitive(NEIGHBOUR_LIST, NEIGHBOUR_LIST)(lambda _, __, members: members)
 
 
-@primitive(PLAYER, NEIGHBOUR_LIST, types.int64)
-def _member(
-    target: BaseContext, builder: ir.IRBuilder, members: ir.Value, position: ir.Value
-) -> ir.Value:
-    return member_at(builder, members, position, kernel_context.BY_INDEXING)
-
-
 def member_at(
     builder: ir.IRBuilder, members: ir.Value, position: ir.Value, route: int = 0
 ) -> ir.Value:
     """Refer to the player at a position of a list, which has not been checked."""
-    centre, relation, start, _ = cgutils.unpack_tuple(builder, members, 4)
+    centre, relation, start, _, cuts = cgutils.unpack_tuple(builder, members, 5)
     record, index, margin = cgutils.unpack_tuple(builder, centre, 3)
     context, slot = KernelContext(builder, record), builder.add(position, start, flags=("nsw",))
     # The test of `start` spares a list without the centre a branch that a random slot would miss.
@@ -215,7 +241,7 @@ def member_at(
         *(builder.icmp_signed("<", place, INT64(0)) for place in (start, slot))
     )
     slot = builder.select(is_centre, INT64(0), slot)
-    other = context.call("neighbour", index, relation, margin, slot)
+    other = context.call("neighbour", index, relation, margin, slot, cuts)
     nearer = context.call("margin_after", index, relation, margin)
     is_inside = builder.icmp_signed(">", margin, INT64(0))
     flags = builder.or_(INT64(route), builder.shl(relation, INT64(kernel_context.RELATION_SHIFT)))
@@ -230,14 +256,21 @@ def member_at(
     return _struct(builder, record, *(builder.select(is_centre, *pair) for pair in alternatives))
 
 
-@lower_builtin("getiter", _NeighbourList)
+Member = Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]
+Count = Callable[[ir.IRBuilder, ir.Value], ir.Value]
+# It writes one round of a loop over a list, given that list and the address of the position.
+Advance = Callable[[ir.IRBuilder, ir.Value, ir.Value, _IternextResult], None]
+_advances: dict[UnstoredList, Advance] = {}
+
+
+@lower_builtin("getiter", UnstoredList)
 def _start_iterating(
     target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
 ) -> ir.Value:
     return _struct(builder, args[0], cgutils.alloca_once_value(builder, INT64(0)))
 
 
-@lower_builtin("iternext", _Iterator)
+@lower_builtin("iternext", ListIterator)
 @iternext_impl(RefType.UNTRACKED)
 def _next_member(
     target: BaseContext,
@@ -247,17 +280,32 @@ def _next_member(
     result: _IternextResult,
 ) -> None:
     members, counter = cgutils.unpack_tuple(builder, args[0], 2)
-    position = builder.load(counter)
-    goes_on = builder.icmp_signed("<", position, builder.extract_value(members, 3))
-    result.set_valid(goes_on)
-    with builder.if_then(goes_on):
-        result.yield_(member_at(builder, members, position))
-        builder.store(builder.add(position, INT64(1), flags=("nsw",)), counter)
+    _advances[signature.args[0].source](builder, members, counter, result)
 
 
-def define_operators(kind: ReferenceList, count: Primitive, member: Primitive) -> None:
-    """Define `len`, `bool` and indexing for a type of list, given its length and its members."""
-    count_of, member_of = count.function, member.function
+def one_by_one(count: Count, member: Member) -> Advance:
+    """Return what loops over a list that has a member at each of its positions."""
+
+    def advance(
+        builder: ir.IRBuilder, members: ir.Value, counter: ir.Value, result: _IternextResult
+    ) -> None:
+        position = builder.load(counter)
+        goes_on = builder.icmp_signed("<", position, count(builder, members))
+        result.set_valid(goes_on)
+        with builder.if_then(goes_on):
+            result.yield_(member(builder, members, position))
+            builder.store(builder.add(position, INT64(1), flags=("nsw",)), counter)
+
+    return advance
+
+
+def define_list(kind: UnstoredList, count: Count, member: Member, advance: Advance) -> None:
+    """Define `len`, `bool`, indexing and loops for a type of list."""
+    _advances[kind] = advance
+    count_of = primitive(types.int64, kind)(lambda _, *values: count(*values)).function
+    member_of = primitive(kind.member, kind, types.int64)(
+        lambda _, *values: member(*values)
+    ).function
 
     @overloading(len)
     def _len(members: types.Type) -> Implementation:
@@ -278,17 +326,34 @@ def define_operators(kind: ReferenceList, count: Primitive, member: Primitive) -
         return one if members == kind and isinstance(index, types.Integer) else None
 
 
-_count = primitive(types.int64, NEIGHBOUR_LIST)(
-    lambda _, builder, members: builder.extract_value(members, 3)
-)
-define_operators(NEIGHBOUR_LIST, _count, _member)
-# No two objects have one identity: a cell's lies above all players', and a dead player's below 0.
-_IDENTITIES = {
-    PLAYER: primitive(types.int64, KernelReference)(
-        lambda _, builder, player: unpacked(builder, followed(builder, player, True))[1]
-    ),
-    CELL: on_reference(types.int64)(lambda context, site: context.builder.add(site, INT64(2**32))),
-}
+def length_of(builder: ir.IRBuilder, members: ir.Value) -> ir.Value:
+    """Return the length of a `RelatedList`."""
+    return builder.extract_value(members, 3)
+
+
+def define_related_list(kind: RelatedList) -> None:
+    """Do as `define_list` for a list in a relation."""
+    indexed = functools.partial(member_at, route=kernel_context.BY_INDEXING)
+    define_list(kind, length_of, indexed, one_by_one(length_of, member_at))
+
+
+def define_identity(kind: KernelReference, follows: bool) -> None:
+    """Let objects of a type be compared. If it `follows`, one stays with a mobile player."""
+    # No two objects have one identity. Each type has its own range, and a dead player's is below 0.
+    first = INT64(len(_IDENTITIES) << 33)
+
+    @primitive(types.int64, KernelReference)
+    def identity(target: BaseContext, builder: ir.IRBuilder, owner: ir.Value) -> ir.Value:
+        _, index = unpacked(builder, followed(builder, owner, True) if follows else owner)
+        return builder.add(index, first)
+
+    _IDENTITIES[kind] = identity
+
+
+_IDENTITIES: dict[types.Type, Primitive] = {}
+define_identity(PLAYER, follows=True)
+define_identity(CELL, follows=False)
+define_related_list(NEIGHBOUR_LIST)
 
 
 @overloading(bool)

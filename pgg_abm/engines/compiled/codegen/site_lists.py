@@ -13,13 +13,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
-from numba.core.imputils import RefType, _IternextResult, iternext_impl
-from numba.core.typing import Signature
-from numba.extending import lower_builtin
+from numba.core.imputils import _IternextResult
 
 from pgg_abm.compiler import linking
 from pgg_abm.compiler.effects import Effect, Verb
-from pgg_abm.compiler.references import Primitive, ReferenceList, primitive
+from pgg_abm.compiler.references import Primitive, primitive
 from pgg_abm.engines.compiled.codegen import kernel_context, site_changes
 from pgg_abm.engines.compiled.codegen.kernel_context import INT64, KernelContext
 from pgg_abm.engines.compiled.codegen.reference_types import (
@@ -29,8 +27,11 @@ from pgg_abm.engines.compiled.codegen.reference_types import (
     PLAYER,
     RNG,
     KernelReference,
-    define_operators,
+    UnstoredList,
+    define_list,
     followed,
+    length_of,
+    list_of,
     member_at,
     neighbour_list,
     new_reference,
@@ -39,7 +40,7 @@ from pgg_abm.engines.compiled.codegen.reference_types import (
     up_to_date,
 )
 from pgg_abm.engines.data.columns import COUNTERS, LIVING, OCCUPIED
-from pgg_abm.engines.data.relations import Relation
+from pgg_abm.engines.data.relations import ANYWHERE, Relation
 
 # A list's `source` is one of these, or else the position in `found_sites` of its first candidate.
 _RELATED, _ALL_SITES = INT64(-1), INT64(-2)
@@ -48,21 +49,11 @@ _EVERY, _EMPTY, _OCCUPIED = INT64(-1), INT64(0), INT64(1)
 _READS_OCCUPANCY = [Effect(Verb.READ, OCCUPIED, on_others) for on_others in (False, True)]
 
 
-class _SiteList(ReferenceList):
-    def __init__(self, name: str, member: KernelReference) -> None:
-        super().__init__(name)
-        self.member = member
-
-    @property
-    def iterator_type(self) -> types.Type:
-        return _Iterator(f"iterator of {self.name}", self.member)
+class SiteList(UnstoredList):
+    """The type of such a list."""
 
 
-class _Iterator(types.SimpleIteratorType):
-    """The state of a loop over such a list."""
-
-
-CELL_LIST, OCCUPANT_LIST = _SiteList("cells", CELL), _SiteList("mobile players", PLAYER)
+CELL_LIST, OCCUPANT_LIST = SiteList("cells", CELL), SiteList("mobile players", PLAYER)
 
 
 class _Parts(NamedTuple):
@@ -75,23 +66,17 @@ class _Parts(NamedTuple):
 
 
 register_struct(
-    _SiteList, candidates=NEIGHBOUR_LIST, **dict.fromkeys(_Parts._fields[1:], types.int64)
+    SiteList, candidates=NEIGHBOUR_LIST, **dict.fromkeys(_Parts._fields[1:], types.int64)
 )
-register_struct(_Iterator, sites=CELL_LIST, position=types.EphemeralPointer(types.int64))
 
 
 def _parts(builder: ir.IRBuilder, sites: ir.Value) -> _Parts:
     return _Parts(*cgutils.unpack_tuple(builder, sites, len(_Parts._fields)))
 
 
-def _count(builder: ir.IRBuilder, candidates: ir.Value) -> ir.Value:
-    return builder.extract_value(candidates, 3)
-
-
 def _candidates(builder: ir.IRBuilder, centre: ir.Value, count: ir.Value) -> ir.Value:
     """Return candidates that start with the centre, which needs no look at its relations."""
-    relation = INT64(Relation.NEIGHBOURS.value)
-    return cgutils.make_anonymous_struct(builder, [centre, relation, INT64(-1), count])
+    return list_of(builder, centre, Relation.NEIGHBOURS, INT64(-1), count)
 
 
 def _candidate(
@@ -124,14 +109,14 @@ def _is_member(builder: ir.IRBuilder, parts: _Parts, candidate: ir.Value) -> ir.
 def _counting(builder: ir.IRBuilder, parts: _Parts) -> Iterator[ir.Value]:
     """Go over the candidates without a branch, and give the number of members up to each."""
     members = cgutils.alloca_once_value(builder, INT64(0))
-    with cgutils.for_range(builder, _count(builder, parts.candidates)) as loop:
+    with cgutils.for_range(builder, length_of(builder, parts.candidates)) as loop:
         is_member = _is_member(builder, parts, _candidate(builder, parts, loop.index))
         builder.store(builder.add(builder.load(members), builder.zext(is_member, INT64)), members)
         yield builder.load(members)
 
 
 def _of_cells(builder: ir.IRBuilder, candidates: ir.Value, source: ir.Value) -> ir.Value:
-    parts = _Parts(candidates, source, _EVERY, _count(builder, candidates))
+    parts = _Parts(candidates, source, _EVERY, length_of(builder, candidates))
     return cgutils.make_anonymous_struct(builder, parts)
 
 
@@ -144,15 +129,22 @@ def _of_occupants(builder: ir.IRBuilder, candidates: ir.Value, source: ir.Value)
     return cgutils.make_anonymous_struct(builder, parts._replace(length=builder.load(length)))
 
 
-def related_occupants(relation: Relation, *, with_self: bool = False) -> Primitive:
-    """Do as `related` for mobile players."""
-    with_self = with_self or relation.includes_self
-    effects = [Effect(Verb.FOLLOW, relation.name), *_READS_OCCUPANCY]
+def occupants(
+    builder: ir.IRBuilder, player: ir.Value, relation: Relation, with_self: bool = False
+) -> ir.Value:
+    """Do as `neighbour_list` for a mobile player."""
+    candidates = neighbour_list(builder, followed(builder, player), relation, with_self)
+    return _of_occupants(builder, candidates, _RELATED)
 
-    @primitive(OCCUPANT_LIST, KernelReference, effects=effects)
+
+def related_occupants(
+    relation: Relation, with_self: bool, kind: UnstoredList, subject: str
+) -> Primitive:
+    """Do as `related` for mobile players."""
+
+    @primitive(kind, KernelReference, effects=[Effect(Verb.FOLLOW, subject), *_READS_OCCUPANCY])
     def get(target: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> ir.Value:
-        candidates = neighbour_list(builder, followed(builder, player), relation, with_self)
-        return _of_occupants(builder, candidates, _RELATED)
+        return occupants(builder, player, relation, with_self)
 
     return get
 
@@ -173,7 +165,7 @@ def with_empty_sites(target: BaseContext, builder: ir.IRBuilder, members: ir.Val
 @primitive(CELL_LIST, KernelReference, effects=[Effect(Verb.FOLLOW, Relation.NEIGHBOURS.name)])
 def neighborhood(target: BaseContext, builder: ir.IRBuilder, cell: ir.Value) -> ir.Value:
     """It stands for `cell.neighborhood`."""
-    return _of_cells(builder, neighbour_list(builder, cell, Relation.NEIGHBOURS, False), _RELATED)
+    return _of_cells(builder, neighbour_list(builder, cell, Relation.NEIGHBOURS), _RELATED)
 
 
 @primitive(CELL_LIST, KernelReference, types.int64, types.int64)
@@ -184,7 +176,7 @@ def found_cells(
     return _of_cells(builder, _candidates(builder, owner, count), first)
 
 
-@primitive(CELL_LIST, KernelReference, effects=[Effect(Verb.FOLLOW, kernel_context.ANYWHERE)])
+@primitive(CELL_LIST, KernelReference, effects=[Effect(Verb.FOLLOW, ANYWHERE)])
 def all_cells(target: BaseContext, builder: ir.IRBuilder, grid: ir.Value) -> ir.Value:
     """It stands for `grid.all_cells`."""
     sites = unpacked(builder, grid)[0].get("players")
@@ -195,7 +187,7 @@ def all_cells(target: BaseContext, builder: ir.IRBuilder, grid: ir.Value) -> ir.
     CELL_LIST,
     KernelReference,
     effects=[
-        Effect(Verb.FOLLOW, kernel_context.ANYWHERE),
+        Effect(Verb.FOLLOW, ANYWHERE),
         Effect(Verb.READ, COUNTERS),
         *_READS_OCCUPANCY,
     ],
@@ -230,9 +222,7 @@ rng_of = primitive(RNG, CELL_LIST)(lambda _, builder, cells: builder.extract_val
 same_cells = primitive(CELL_LIST, CELL_LIST)(lambda _, __, cells: cells)
 
 
-def _member(
-    target: BaseContext, builder: ir.IRBuilder, sites: ir.Value, position: ir.Value
-) -> ir.Value:
+def _member(builder: ir.IRBuilder, sites: ir.Value, position: ir.Value) -> ir.Value:
     """Return the member at a position. It counts the earlier candidates without a branch."""
     parts, place = _parts(builder, sites), cgutils.alloca_once_value(builder, position)
     with builder.if_then(builder.icmp_signed("!=", parts.wanted, _EVERY)):
@@ -243,38 +233,15 @@ def _member(
     return _candidate(builder, parts, builder.load(place), kernel_context.BY_INDEXING)
 
 
-for _kind in (CELL_LIST, OCCUPANT_LIST):
-    define_operators(
-        _kind,
-        primitive(types.int64, _kind)(lambda _, builder, sites: _parts(builder, sites).length),
-        primitive(_kind.member, _kind, types.int64)(_member),
-    )
-
-
-@lower_builtin("getiter", _SiteList)
-def _start_iterating(
-    target: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
-) -> ir.Value:
-    position = cgutils.alloca_once_value(builder, INT64(0))
-    return cgutils.make_anonymous_struct(builder, [args[0], position])
-
-
-@lower_builtin("iternext", _Iterator)
-@iternext_impl(RefType.UNTRACKED)
-def _next_member(
-    target: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    args: list[ir.Value],
-    result: _IternextResult,
+def _advance(
+    builder: ir.IRBuilder, sites: ir.Value, counter: ir.Value, result: _IternextResult
 ) -> None:
-    sites, counter = cgutils.unpack_tuple(builder, args[0], 2)
     parts = _parts(builder, sites)
     head, test, end = (builder.append_basic_block() for _ in range(3))
     builder.branch(head)
     builder.position_at_end(head)
     position = builder.load(counter)
-    goes_on = builder.icmp_signed("<", position, _count(builder, parts.candidates))
+    goes_on = builder.icmp_signed("<", position, length_of(builder, parts.candidates))
     result.set_valid(goes_on)
     builder.cbranch(goes_on, test, end)
     builder.position_at_end(test)
@@ -282,3 +249,17 @@ def _next_member(
     result.yield_(candidate := _candidate(builder, parts, position))
     builder.cbranch(_is_member(builder, parts, candidate), end, head)
     builder.position_at_end(end)
+
+
+def count_members(builder: ir.IRBuilder, sites: ir.Value) -> ir.Value:
+    """Return the length of a list."""
+    return _parts(builder, sites).length
+
+
+def define_site_list(kind: SiteList) -> None:
+    """Do as `define_list` for a list of this kind."""
+    define_list(kind, count_members, _member, _advance)
+
+
+define_site_list(CELL_LIST)
+define_site_list(OCCUPANT_LIST)

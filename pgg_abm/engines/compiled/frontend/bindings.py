@@ -13,10 +13,10 @@ from pgg_abm.compiler.objects import ObjectProgram
 from pgg_abm.compiler.references import Bindings, Primitive
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines.compiled.code import MODEL_PREFIX, Recipe
-from pgg_abm.engines.compiled.codegen import kernel_context, primitives, reference_types, site_lists
+from pgg_abm.engines.compiled.codegen import agent_list, kernel_context, primitives, reference_types
 from pgg_abm.engines.compiled.codegen.entries import ColumnAccess, entry
 from pgg_abm.engines.compiled.codegen.primitives import seen_as, switch
-from pgg_abm.engines.compiled.frontend import mobile_bindings
+from pgg_abm.engines.compiled.frontend import link_bindings, mobile_bindings
 from pgg_abm.engines.compiled.frontend.calls import members_for_call
 from pgg_abm.engines.compiled.kernels import members, player_context, sampling
 from pgg_abm.engines.compiled.kernels.player_context import CallContext, CompiledContext
@@ -25,11 +25,12 @@ from pgg_abm.engines.compiled.runtime.payoff_table import MAX_NARROW
 from pgg_abm.engines.data.columns import Owner
 from pgg_abm.engines.data.measures import Basic
 from pgg_abm.engines.data.relations import Relation
-from pgg_abm.game.strategies import Names
+from pgg_abm.game.strategies import Names, largest_group
 from pgg_abm.introspection import attribute
-from pgg_abm.legacy.keywords import LATER_KEYWORDS
+from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_MEMBERS
 from pgg_abm.players.mobile_player import MobilePlayer
 from pgg_abm.players.opting_in import CONTEXT
+from pgg_abm.players.overrides import gives_by_group
 from pgg_abm.players.player import Player, group_of
 from pgg_abm.players.player_rng import PlayerRNG
 
@@ -47,13 +48,13 @@ _EFFECTS = {
 
 _OF_A_PLAYER = (
     "Of a player, compiled code can use only your class's fields and methods, and strategy, "
-    "payoff, public_good, neighbours, group, role_models, random, model, unique_id and "
-    "cell.coordinate. Declare any other number with state(...)."
+    "payoff, public_good, neighbours, group, groups, role_models, random, model, unique_id, "
+    "cell.coordinate and the methods for links. Declare any other number with state(...)."
 )
 _OF_THE_MODEL = (
     "Of the model, compiled code can use only the keywords, the declared state, steps, "
-    "cooperation, variance, mean_payoff, the shares and the means of state. Declare any other "
-    "number with parameter(...) or state(...)."
+    "cooperation, variance, mean_payoff, the shares, the means of state and, unless players are "
+    "mobile, agents. Declare any other number with parameter(...) or state(...)."
 )
 _DRAW = "Draw from self.random."
 _PLAYER_ADVICE = {"rng": _DRAW, "neighbors": "Write neighbours."}
@@ -96,7 +97,7 @@ def program_for(
     """Return an empty program for a class of players, and the bindings of a body's argument."""
     access = ColumnAccess(recipe.columns)
     of_player, of_model = _parameters(recipe)
-    context = _player_context(recipe, access)
+    context = _player_context(recipe, access, gives_by_group(cls))
     cell = _TO_CONTEXT | _columns(recipe, access, Owner.SITE)
     cell |= {"coordinate": property(members.coordinate)} if recipe.has_coordinates else {}
     of_player |= _columns(recipe, access, Owner.PLAYER) | dict(recipe.unpacked)
@@ -107,6 +108,9 @@ def program_for(
         cell |= mobile_bindings.OF_CELL
         cells = Bindings(reference_types.CELL, cell, None, mobile_bindings.CELL_ADVICE)
         listed = [cells, mobile_bindings.COLLECTION, mobile_bindings.GRID]
+    else:
+        of_model.setdefault("agents", property(agent_list.all_agents))
+    listed.append(link_bindings.group(recipe.is_mobile))
     all_bindings = [
         _player(cls, inputs, of_player, recipe, access),
         context,
@@ -115,21 +119,15 @@ def program_for(
         _RNG,
         *listed,
     ]
-    members_of_group = _related(recipe.is_mobile, Relation.MEMBERS)
+    members_of_group = link_bindings.related(recipe.is_mobile, Relation.MEMBERS)
     program = ObjectProgram(cls, inputs, all_bindings, {group_of: members_of_group})
     program.listed, program.result_types = listed, mobile_bindings.RESULT_TYPES
     program.names = recipe.strategy_space.names
     program.giving_strategies = (Player.imitate,)
     program.borrowed = {getattr(PlayerRNG, name) for name in _DISTRIBUTIONS}
-    for function, effects in (_EFFECTS | mobile_bindings.EFFECTS).items():
+    for function, effects in (_EFFECTS | mobile_bindings.EFFECTS | link_bindings.EFFECTS).items():
         program.effects[function].update(effects)
     return program, context
-
-
-@functools.cache
-def _related(is_mobile: bool, relation: Relation, with_self: bool = False) -> Primitive:
-    make = site_lists.related_occupants if is_mobile else reference_types.related
-    return make(relation, with_self=with_self)
 
 
 def _player(
@@ -139,15 +137,17 @@ def _player(
     recipe: Recipe,
     access: ColumnAccess,
 ) -> Bindings:
-    related = functools.partial(_related, recipe.is_mobile)
+    related = functools.partial(link_bindings.related, recipe.is_mobile)
     base = MobilePlayer if recipe.is_mobile else Player
     overridable = {
         "group": property(related(Relation.MEMBERS)),
+        "groups": property(link_bindings.groups_of_player(recipe.is_mobile)),
         "role_models": property(related(Relation.ROLE_MODELS)),
         "random": seen_as(reference_types.RNG),
         "model": seen_as(reference_types.MODEL),
         "cell": seen_as(reference_types.CELL),
         "unique_id": property(members.unique_id),
+        **{name: getattr(Player, name) for name in LATER_MEMBERS - {"groups"}},
         **(mobile_bindings.of_player(recipe, access) if recipe.is_mobile else {}),
     }
     ours = {
@@ -157,7 +157,7 @@ def _player(
             if inputs.member(cls, name) is attribute(base, name)
         },
         "neighbours": property(related(Relation.NEIGHBOURS)),
-        "public_good": property(player_context.public_good),
+        **link_bindings.OF_CENTRE,
         "payoff": property(player_context.payoff),
     }
     known = {**ours, **declared, **_TO_CONTEXT}
@@ -214,16 +214,18 @@ def _kernel_context(recipe: Recipe) -> Bindings:
         "tree": primitives.whole_array("tree", "tree_length"),
         "all_payoffs": primitives.whole_array("payoffs", "players"),
         "hash_table": primitives.whole_array("hash_table", "hash_table_length", element=int),
+        **mobile_bindings.OF_KERNEL,
+        "cut_links": primitives.whole_array("cut_links", "cut_length", element=int),
     }
-    return Bindings(reference_types.KERNEL_CONTEXT, slots | further | mobile_bindings.OF_KERNEL)
+    return Bindings(reference_types.KERNEL_CONTEXT, slots | further)
 
 
-def _player_context(recipe: Recipe, access: ColumnAccess) -> Bindings:
+def _player_context(recipe: Recipe, access: ColumnAccess, by_group: bool) -> Bindings:
     """Supply the members that kernels/player_context.py's `CompiledContext` only declares."""
     space = recipe.strategy_space
     goods, payoffs = (Effect(Verb.LOOK_UP, cache) for cache in Cache)
     bound = MAX_NARROW if space.is_discrete else 0
-    related = functools.partial(_related, recipe.is_mobile)
+    related = functools.partial(link_bindings.related, recipe.is_mobile)
     own_entry = functools.partial(entry, follows=recipe.is_mobile)
     supplied = {
         "player": seen_as(reference_types.PLAYER),
@@ -244,6 +246,8 @@ def _player_context(recipe: Recipe, access: ColumnAccess) -> Bindings:
         "wide_good": own_entry("goods", good_type(space, is_narrow=False), goods),
         "narrow_good": own_entry("goods", good_type(space, is_narrow=True), goods, below=bound),
         "is_named": space.is_named,
+        "gives_by_group": by_group,
+        "largest_group": largest_group(len(space.names)),
         "is_tabulated": space.is_discrete,
         "contributions": space.contributions,
         "position_of": _position_of(space.names),
@@ -255,6 +259,7 @@ def _player_context(recipe: Recipe, access: ColumnAccess) -> Bindings:
         **{"is_mobile": False, "is_empty": False, "is_alive": True},
         "only_first": staticmethod(reference_types.only_first),
         "with_empty_sites": staticmethod(reference_types.same_players),
+        **link_bindings.of_context(recipe.is_mobile),
         **(mobile_bindings.of_context(recipe, access) if recipe.is_mobile else {}),
     }
     if not recipe.call:

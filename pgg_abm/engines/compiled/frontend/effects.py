@@ -9,10 +9,21 @@ import math
 from pgg_abm.compiler.effects import Effect, Effects, Verb
 from pgg_abm.compiler.objects import ObjectProgram
 from pgg_abm.compiler.references import Primitive
-from pgg_abm.engines.compiled.codegen.kernel_context import ANYWHERE
+from pgg_abm.engines.compiled.kernels.links import update_ends
 from pgg_abm.engines.compiled.kernels.mobility import update_goods_around
 from pgg_abm.engines.compiled.kernels.player_context import update_goods
-from pgg_abm.engines.data.relations import Relation
+from pgg_abm.engines.data.columns import OCCUPIED
+from pgg_abm.engines.data.relations import (
+    AGENTS,
+    ANYWHERE,
+    GROUPS_OF_PLAYER,
+    MEMBERS_OF_GROUP,
+    Relation,
+)
+from pgg_abm.players.player import given_to
+
+# Any other list leads one link away. The size of a group depends on the links of its centre.
+_REACHES = {ANYWHERE: math.inf, AGENTS: math.inf, GROUPS_OF_PLAYER: 2}
 
 
 class EffectAnalysis:
@@ -54,9 +65,10 @@ class EffectAnalysis:
         """Return how many links away a function may read, if `role_models` are that far away."""
         if isinstance(function, Primitive):
             followed = function.effects.subjects(Verb.FOLLOW)
-            if ANYWHERE in followed:
-                return math.inf
-            return role_models if Relation.ROLE_MODELS.name in followed else bool(followed)
+            far = {**_REACHES, Relation.ROLE_MODELS.name: role_models}
+            return max((far.get(subject, 1) for subject in followed), default=0)
+        if function is given_to and self._stays_in_group(function):
+            return 0
         reach = 0.0
         for callee, is_own in self._callees(function):
             further = self.reach(callee, role_models)
@@ -69,7 +81,22 @@ class EffectAnalysis:
             reach = max(reach, further)
         return reach
 
+    def _stays_in_group(self, function: object) -> bool:
+        """Say whether `contribute` reads no player outside the group that it is given.
+
+        Without a look at any members, it can learn of other groups only how large they are. That
+        depends on no column, unless players are mobile.
+        """
+        found = self._found(function)
+        followed = found.subjects(Verb.FOLLOW)
+        only_counts = followed == {GROUPS_OF_PLAYER} and OCCUPIED not in found.subjects(Verb.READ)
+        return only_counts or followed == {MEMBERS_OF_GROUP}
+
     def _callees(self, function: object) -> list[tuple[object, bool]]:
         """Updating the cache is the engine's own business, and no effect of the player's."""
         calls = self._program.calls[function]
-        return [call for call in calls if call[0] not in (update_goods, update_goods_around)]
+        return [
+            call
+            for call in calls
+            if call[0] not in (update_goods, update_goods_around, update_ends)
+        ]

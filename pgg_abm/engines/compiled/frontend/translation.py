@@ -125,7 +125,7 @@ def _misplaced_in(body: Body, effects: Effects, inherits: bool) -> str:
     if gives_payoffs and effects.has(Verb.WRITE, Verb.DRAW):
         return (
             "contribute, produce and play are called whenever their value is needed, so they "
-            "must not change state or draw random numbers. Do that in step or after_step."
+            "must not change state or links, or draw random numbers. Do that in step or after_step."
         )
     if (gives_payoffs or body is Body.ON_START) and effects.has(Verb.MEASURE):
         return (

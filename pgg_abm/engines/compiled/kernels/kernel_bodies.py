@@ -152,7 +152,8 @@ def birth(parent: CompiledContext) -> None:
     if switches.local_fitness() and (switches.birth_changes_state() or child.strategy != before):
         _count_local_update(child)
         _update_fitness(child)
-        for centre in child.neighbours:  # Everyone within two links shares a group with the child.
+        # On a graph, the members of the child's own group are also in those of its neighbours.
+        for centre in child.context_.groups if switches.is_hypergraph() else child.neighbours:
             for member in centre.context_.members:
                 if member != child:
                     _update_fitness(member)

@@ -45,6 +45,7 @@ class CompiledPlayer(Protocol):
     """The reference that stands for a `Player`. frontend/bindings.py gives it its members."""
 
     context_: "CompiledContext"
+    centre_: "CompiledPlayer"  # A group has this member too.
     strategy: float
     payoff: float
     neighbours: Sequence["CompiledPlayer"]
@@ -73,6 +74,7 @@ class Kernel(OfARun, OfATurn, OfDrawnTurns, Constants):
     site_changes: Array
     found_sites: Array
     marks: Array
+    cut_links: Array  # Only players who change their links have it.
 
 
 class CompiledContext:
@@ -107,6 +109,7 @@ class CompiledContext:
     # These depend on the strategy space.
     is_named: bool
     contributions: tuple[float, ...]
+    largest_group: int
     is_tabulated: bool  # Then a group's entry in the cache is its row in the table of payoffs.
     position_of: Callable[[float | str], float]
     table_entry: Callable[[float, float], float]
@@ -294,8 +297,13 @@ def mutated(context: CompiledContext, strategy: float, key: int) -> float:
     return int(mutant) if context.is_named else mutant
 
 
-def public_good(player: CompiledPlayer) -> float:
-    """It stands for `Player.public_good`."""
+def public_good(owner: CompiledPlayer) -> float:
+    """It stands for `Player.public_good` and `Group.public_good`."""
+    return good_around(owner.centre_)
+
+
+def good_around(player: CompiledPlayer) -> float:
+    """Return the public good of a group, given what stands for it in the relation `GROUPS`."""
     if player.context_.is_named:
         return float(player.produce())
     if player.context_.is_tabulated:

@@ -21,4 +21,5 @@ updated_goods, local_fitness = switch(Shortcut.UPDATED_GOODS), switch(Shortcut.L
 draw_ahead, skip_equals = switch(Shortcut.DRAW_AHEAD), switch(Shortcut.SKIP_EQUALS)
 unchecked_payoffs, interior = switch(Shortcut.UNCHECKED_PAYOFFS), switch(Shortcut.INTERIOR)
 may_change_sites, tracks_players = switch(Mode.MAY_CHANGE_SITES), switch(Mode.TRACKS_PLAYERS)
-is_listed = switch(Mode.IS_LISTED)
+is_listed, is_hypergraph = switch(Mode.IS_LISTED), switch(Mode.IS_HYPERGRAPH)
+has_weights, links_change = switch(Mode.HAS_WEIGHTS), switch(Mode.LINKS_CHANGE)

@@ -133,7 +133,8 @@ def _work(arrays: DriverArrays, chunk: Chunk, thread: int) -> None:
         if not tally_state(chunk.memory, arrays.state_table, row, players):
             fault = kernel_context.PLAYER_FAULT
     elif part == _OF_GOODS:
-        tally_goods(arrays.goods, arrays.payoff_rows, arrays.group_weight, row, players)
+        groups = living.count(arrays.living, arrays.goods)
+        tally_goods(arrays.goods, arrays.payoff_rows, arrays.group_weight, row, players, groups)
     elif not arrays.group_weight:
         tally_payoffs(arrays.payoffs, row, players)
     work_queue.hand_in(arrays.queue, fault)

@@ -70,9 +70,9 @@ def _if_mobile(otherwise: Callable[..., Any]) -> Callable[[Callable[..., Any]], 
     return decorate
 
 
-@_if_mobile(lambda living, strategies: len(strategies))
-def count(living: Living, strategies: Array) -> int:
-    """Return the number of players."""
+@_if_mobile(lambda living, entries: len(entries))
+def count(living: Living, entries: Array) -> int:
+    """Return the number of players or of groups, given an array of their strategies or goods."""
     return living.counters[LIVING]
 
 

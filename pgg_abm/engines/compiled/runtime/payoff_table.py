@@ -17,9 +17,8 @@ from pgg_abm.engines.formulas.payoffs import Payoffs, TableSource, compositions
 from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.errors import InputError
 from pgg_abm.game.numerics import Array, Floats
-from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import group_sizes
-from pgg_abm.game.strategies import MAX_STRATEGIES
+from pgg_abm.game.space.structure import Structure, sole_group_size
+from pgg_abm.game.strategies import MAX_STRATEGIES, bits_per_count, largest_group
 from pgg_abm.interrupts import put_aside
 
 _FILL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
@@ -41,18 +40,18 @@ class PayoffTable:
     def __init__(self, payoffs: TableSource, structure: Structure, shortcuts: Shortcuts) -> None:
         self._payoffs = payoffs
         self._count = strategy_count = len(payoffs.contributions)
-        sizes, is_mobile = group_sizes(structure.playing), structure.is_mobile
+        size, is_mobile = sole_group_size(structure), structure.is_mobile
         self._shortcuts = shortcuts
         # An empty site counts as one more strategy.
-        is_small = is_dense(strategy_count + is_mobile, sizes)
+        is_small = is_dense(strategy_count + is_mobile, size)
         self.is_dense = Shortcut.DENSE_TABLE in shortcuts and is_small
         self._weights = np.zeros((2, MAX_STRATEGIES), dtype=np.uint64)
         self._raised: BaseException | None = None
         self._callback = _FILL(self._called_back)
         self._is_fresh = False
-        self._bits = _bits(strategy_count)
+        self._bits = bits_per_count(strategy_count)
         if self.is_dense:
-            self._tabulate(sizes[0], is_mobile)
+            self._tabulate(size, is_mobile)
             return
         for strategy in range(strategy_count):
             word, position = divmod(strategy, 64 // self._bits)
@@ -85,6 +84,11 @@ class PayoffTable:
             "hash_table_length": len(self._hash_table),
             "fill_code": ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
         }
+
+    @property
+    def has_raised(self) -> bool:
+        """Whether the game's `payoff` has failed, as against the table being full."""
+        return self._raised is not None
 
     def recover(self) -> None:
         """After a pass met a fault here, raise it, or make room."""
@@ -141,13 +145,10 @@ class PayoffTable:
         return self._used - 1
 
 
-def is_dense(strategy_count: int, sizes: list[int]) -> bool:
-    """Say whether the make-ups of groups of these sizes are few enough to tabulate them all."""
-    return (
-        len(sizes) == 1
-        and (sizes[0] + 1) ** (strategy_count - 1) <= _MAX_CODES
-        and _are_few(strategy_count, sizes[0])
-    )
+def is_dense(strategy_count: int, size: int) -> bool:
+    """Say whether groups have few enough make-ups to tabulate all, given `sole_group_size`."""
+    has_few_codes = (size + 1) ** (strategy_count - 1) <= _MAX_CODES
+    return size > 0 and has_few_codes and _are_few(strategy_count, size)
 
 
 def _are_few(strategy_count: int, size: int) -> bool:
@@ -157,9 +158,9 @@ def _are_few(strategy_count: int, size: int) -> bool:
 def check_payoffs(payoffs: Payoffs, sizes: list[int]) -> None:
     """Find now what would stop a run: in every group if there are few, or else in samples."""
     count = len(payoffs.names)
-    if sizes[-1] >= 2 ** _bits(count):
+    if sizes[-1] > largest_group(count):
         raise InputError(
-            f"With {count} strategies a group has at most {2 ** _bits(count) - 1:,} members, and "
+            f"With {count} strategies a group has at most {largest_group(count):,} members, and "
             f"one here has {sizes[-1]:,}. Use fewer strategies, or a graph with smaller hubs."
         )
     payoffs.check(min(size for size in (*sizes, sizes[-1] + 1) if size > 1))
@@ -181,8 +182,3 @@ def bucket_of(hash_table: Array, low: int, high: int) -> int:
     ):
         bucket = (bucket + 1) & (count - 1)
     return 3 * int(bucket)
-
-
-def _bits(strategy_count: int) -> int:
-    """Return how many a count may take, for all to fit in two words."""
-    return min(32, 64 // -(-strategy_count // 2))

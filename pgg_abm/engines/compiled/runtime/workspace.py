@@ -19,6 +19,8 @@ from pgg_abm.engines.data.fitness import empty_tree
 from pgg_abm.engines.data.measures import MeasureRow, state_table
 from pgg_abm.engines.data.occupancy import default_row
 from pgg_abm.engines.data.relations import (
+    Growable,
+    Links,
     Redrawn,
     Relation,
     Relations,
@@ -33,7 +35,7 @@ from pgg_abm.game.numerics import Array
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.game.schedules import Order
 from pgg_abm.game.space.structure import Structure
-from pgg_abm.game.space.topologies import group_sizes
+from pgg_abm.game.space.topologies import weights_in_rows
 
 _NO_LINKS = np.zeros(0, dtype=np.uint32)
 _SHARED_WITH_DRIVER = ("goods", "payoffs", "columns_before", "shuffled", "uses")
@@ -58,12 +60,15 @@ class Workspace:
         self._constants = records[[*Constants._fields]]  # It is a view of those fields.
         before = columns_for(formulas.settings, structure, formulas.strategy_space)
         self.measure_count = MeasureRow(formulas.settings, space).width
-        self.batch = np.empty((3, players))  # It has the two arguments of a formula, and its value.
+        # It has the two arguments of a formula, and its value.
+        self.batch = np.empty((3, max(players, structure.group_count)))
         relations, phases = relations_of(structure), formulas.settings.phases
         self.for_driver = DriverArrays(
             record=records.view(np.int64),
             queue=work_queue.new_queue(),
-            goods=np.empty(players, dtype=good_type(space, bool(table and table.is_narrow))),
+            goods=np.empty(
+                structure.group_count, dtype=good_type(space, bool(table and table.is_narrow))
+            ),
             payoffs=np.empty(players),
             columns_before=before.memory,
             state_table=state_table(before),
@@ -76,7 +81,6 @@ class Workspace:
         )
         self.inherits_later = recipe.inherits and any(phase.defers_choices for phase in phases)
         has_births = any(phase.order is Order.BY_FITNESS for phase in phases)
-        degrees = getattr(structure.playing, "degrees", [])  # Only a graph has them.
         self.point_at(
             **{name: getattr(self.for_driver, name) for name in _SHARED_WITH_DRIVER},
             batch=self.batch,
@@ -85,12 +89,20 @@ class Workspace:
             choices=np.empty(players, dtype=space.dtype),
             teachers=np.empty(players * self.inherits_later, dtype=np.int64),
             sites=_NO_LINKS if structure.sites is None else structure.sites,
-            by_degree=np.argsort(degrees, kind="stable").astype(np.uint32),
+            by_size=_by_length(relations[Relation.MEMBERS]),
+            by_degree=_by_length(relations[Relation.GROUPS]),
             tree=(tree := empty_tree(players if has_births else 1)),
         )
-        most_seen = group_sizes(relations[Relation.ROLE_MODELS].topology)[-1]
-        size = structure.shape[0]
-        self._fill(players=players, size=size, **divider(size))
+        if structure.links_change:
+            # A turn that needs a longer log is left to Python. Only the part in use takes memory.
+            self._fill(
+                cut_length=(length := _LEAST_LOG_LENGTH + 2 * kernel_context.CUT_LENGTH * players)
+            )
+            self.point_at(cut_links=np.empty(length, np.int64))
+        elif (weights := weights_in_rows(structure.playing)) is not None:
+            self.point_at(link_weights=weights)
+        most_seen, size = relations[Relation.ROLE_MODELS].longest + 1, structure.shape[0]
+        self._fill(players=players, batch_length=self.batch.shape[1], size=size, **divider(size))
         self._fill(tree_length=len(tree), seen_length=max(most_seen, RANDOM_NUMBERS))
 
     def point_at(self, **arrays: Array) -> None:
@@ -105,6 +117,11 @@ class Workspace:
             self.point_at(strategies=columns.strategies, columns=columns.memory)
             if recipe.is_mobile:
                 self._point_at_living(columns)
+        if links := columns.links:  # Its arrays are replaced whenever it grows.
+            arrays = dict(zip(kernel_context.GROWABLE, links.arrays, strict=True))
+            if any(self._arrays.get(name) is not array for name, array in arrays.items()):
+                self.point_at(**arrays)
+                self._fill(link_slots=len(links.table))
         separate = (column.name for column in recipe.columns if column.is_separate)
         for position, name in enumerate(separate):
             self._arrays["separate"][position] = columns.addresses[name]
@@ -153,8 +170,9 @@ class Workspace:
         redrawn: dict[Relation, Array] = {}
         for relation in sorted({stored_as(relations, each) for each in Relation}):
             links = relations[relation]
-            if not (isinstance(links, Stencil) and Shortcut.STENCIL in shortcuts):
-                rows = links.topology.adjacency()
+            has_stencil = isinstance(links, Stencil) and Shortcut.STENCIL in shortcuts
+            if not (has_stencil or isinstance(links, Growable)):
+                rows = links.stored()
                 self.point_at(**dict(zip(kernel_context.ROWS[relation], rows, strict=True)))
                 if isinstance(links, Redrawn):
                     redrawn[relation] = rows.table
@@ -166,3 +184,8 @@ class Workspace:
             start += len(ring)
         scratch = np.zeros(relations[Relation.NEIGHBOURS].topology.players * bool(parts), np.uint32)
         return Redrawing(np.array(parts, dtype=np.int64).reshape(-1, 3), rings, tables, scratch)
+
+
+def _by_length(links: Links) -> Array:
+    """Return the rows of a relation from the shortest to the longest, unless all are alike."""
+    return _NO_LINKS if links.degree else links.lengths.argsort(kind="stable").astype(np.uint32)

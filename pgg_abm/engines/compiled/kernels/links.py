@@ -1,0 +1,128 @@
+"""What stands in compiled code for a player's methods for links and their weights.
+
+engines/python/links.py does the same in Python, and explains whatever `require` refuses here.
+"""
+
+import math
+
+from pgg_abm.compiler.versions import require
+from pgg_abm.engines.compiled.codegen.kernel_context import CUT_LENGTH
+from pgg_abm.engines.compiled.codegen.link_primitives import (
+    append_to_row,
+    degree_of,
+    found_at,
+    neighbour_at,
+    put_weight,
+    remove_from_row,
+    slot_at,
+    weight_in,
+)
+from pgg_abm.engines.compiled.codegen.primitives import use_counter
+from pgg_abm.engines.compiled.kernels import switches
+from pgg_abm.engines.compiled.kernels.player_context import (
+    CompiledContext,
+    CompiledPlayer,
+    produced,
+)
+from pgg_abm.engines.shortcuts import Shortcut
+
+_ABSENT = -1
+_count_update = use_counter(Shortcut.UPDATED_GOODS)
+
+
+def link_to(context: CompiledContext, other: CompiledPlayer, weight: float) -> None:
+    """It stands for `Player.link_to`."""
+    one, two = context.index, other.context_.index
+    require(switches.links_change() and one != two and abs(1.0 * weight) < math.inf)
+    require(_slot_of_link(context, one, two) == _ABSENT)
+    _append(context, one, two, float(weight))
+    _append(context, two, one, float(weight))
+    update_ends(context, one, two)
+
+
+def unlink(context: CompiledContext, other: CompiledPlayer) -> None:
+    """It stands for `Player.unlink`."""
+    one, two = context.index, other.context_.index
+    require(switches.links_change() and one != two)
+    _remove(context, one, two)
+    _remove(context, two, one)
+    update_ends(context, one, two)
+
+
+def set_weight(context: CompiledContext, other: CompiledPlayer, value: float) -> None:
+    """It stands for `Player.set_weight`."""
+    one, two = context.index, other.context_.index
+    require(switches.links_change() and one != two and abs(1.0 * value) < math.inf)
+    here = found_at(other)
+    if not _is_at(context, one, two, here):
+        here = _position(context, one, two)
+    there = _position(context, two, one)
+    require(here != _ABSENT and there != _ABSENT)
+    put_weight(context, slot_at(context, one, here), float(value))
+    put_weight(context, slot_at(context, two, there), float(value))
+    update_ends(context, one, two)
+
+
+def weight_to(context: CompiledContext, other: CompiledPlayer) -> float:
+    """It stands for `Player.weight_to`. In a loop over the neighbours it needs no search."""
+    one, two = context.index, other.context_.index
+    if one == two:
+        return 0.0
+    if _is_at(context, one, two, found_at(other)):
+        slot = _slot(context, one, found_at(other))
+    else:
+        slot = _slot_of_link(context, one, two)
+    if slot == _ABSENT:
+        return 0.0
+    return weight_in(context, slot) if switches.has_weights() else 1.0
+
+
+def update_ends(context: CompiledContext, one: int, two: int) -> None:
+    """Bring up to date the groups that the two ends of a link centre."""
+    if switches.updated_goods():
+        _count_update(context)
+        for index in (one, two):
+            centre = context.numbered(index)
+            centre.cached_good = produced(centre.player)
+
+
+def _is_at(context: CompiledContext, player: int, other: int, position: int) -> bool:
+    is_in_row = position < degree_of(context, player)
+    return is_in_row and neighbour_at(context, player, position) == other
+
+
+def _position(context: CompiledContext, player: int, other: int) -> int:
+    for position in range(degree_of(context, player)):
+        if neighbour_at(context, player, position) == other:
+            return position
+    return _ABSENT
+
+
+def _slot(context: CompiledContext, player: int, position: int) -> int:
+    """Without weights there may be no arrays of links, and any number but `_ABSENT` will do."""
+    if position == _ABSENT or not switches.has_weights():
+        return position
+    return slot_at(context, player, position)
+
+
+def _slot_of_link(context: CompiledContext, one: int, two: int) -> int:
+    """Search the shorter of the two rows, which have the same weight for their link."""
+    player, other = one, two
+    if degree_of(context, two) < degree_of(context, one):
+        player, other = two, one
+    return _slot(context, player, _position(context, player, other))
+
+
+def _append(context: CompiledContext, player: int, other: int, weight: float) -> None:
+    require(degree_of(context, player) + 2 <= context.largest_group)
+    require(append_to_row(context, player, other, weight))
+
+
+def _remove(context: CompiledContext, player: int, other: int) -> None:
+    """Remove one end of a link, and log that as codegen/cut_links.py describes."""
+    kernel, position = context.kernel, _position(context, player, other)
+    require(position != _ABSENT and kernel.cuts + CUT_LENGTH <= kernel.cut_length)
+    log, start = kernel.cut_links, kernel.cuts
+    log[start], log[start + 1], log[start + 2] = player, position, other
+    kernel.cuts += CUT_LENGTH
+    remove_from_row(context, player, position)
