@@ -35,6 +35,7 @@ from pgg_abm.model.model import PublicGoodsModel, simulation_of
 from pgg_abm.model.planned import Planned, check_init
 from pgg_abm.players.opting_in import how_to_opt_in
 from pgg_abm.players.overrides import class_of_players
+from pgg_abm.players.ties import may_change_links
 
 __all__ = [
     "check_benefit_function",
@@ -246,12 +247,17 @@ def _compare_runs(
             (second, f"differs between {pair}"),
             (loaded, "changes in a checkpoint, so a loaded run goes on differently"),
         ):
-            same = np.allclose(_all_columns(other.run(5)), expected, rtol=0, atol=1e-9)
+            found = _all_columns(other.run(5))
+            same = len(found) == len(expected) and np.allclose(found, expected, rtol=0, atol=1e-9)
             _require(same, culprit, f"{cause}. {fix}")
 
 
 def _all_columns(model: PublicGoodsModel) -> Array:
-    return np.concatenate([array.ravel() for array in simulation_of(model).columns.arrays.values()])
+    simulation = simulation_of(model)
+    arrays = [array.ravel() for array in simulation.columns.arrays.values()]
+    if may_change_links(simulation.settings):
+        arrays += [*simulation.links_of_play(), simulation.present_weights()]
+    return np.concatenate(arrays)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from pgg_abm import FormulaError
 from pgg_abm.engines.shortcuts import ALL, Shortcut
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.resolution import resolve
+from pgg_abm.players.ties import may_change_links
 
 PYTHON = None  # in place of a set of shortcuts
 
@@ -34,6 +35,8 @@ def outcome_of(keywords, seed, steps, shortcuts=ALL):
     except FormulaError as error:
         return Outcome({}, np.array(rows), set(), str(error))
     arrays = {**simulation.columns.arrays, "public good": goods, "payoff": payoffs}
+    if may_change_links(settings):
+        arrays |= simulation.links_of_play()._asdict() | {"weights": simulation.present_weights()}
     taken = simulation.engine.shortcuts_taken()
     return Outcome(arrays, np.array(rows), taken)
 

@@ -28,6 +28,7 @@ _OUTPUTS = (
 )
 _ANIMATION = "animation.gif"
 _STATE, _DEGREES, _MEASURES, _NODES = "state.png", "degrees.png", "measures.png", "nodes.csv"
+_LINKS = "links.csv"
 _ENDINGS = {
     "steps": "Finished",
     "stationary": "Stationary",
@@ -112,14 +113,17 @@ def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
 def _further_outputs(model: "PublicGoodsModel") -> list[str]:
     """Name the files that only some models write, beside `_OUTPUTS`."""
     from pgg_abm.model.model import simulation_of
+    from pgg_abm.players.ties import may_change_links
 
     simulation = simulation_of(model)
-    is_graph = not simulation.structure.space.is_grid
+    links_change = may_change_links(simulation.settings)
+    is_graph = links_change or not simulation.structure.space.is_grid
     wanted = {
         _STATE: simulation.columns.state or simulation.columns.model_state,
         _DEGREES: is_graph or simulation.settings.has_gaps or simulation.settings.is_mobile,
         _MEASURES: simulation.settings.measures,
         _NODES: is_graph,
+        _LINKS: links_change,
     }
     return [name for name, is_wanted in wanted.items() if is_wanted]
 
@@ -207,8 +211,12 @@ def _summary(model: "PublicGoodsModel") -> dict[str, Any]:
     names = (*measure_names(simulation.settings), *further, "steps", "stop_reason", "seed")
     playing = simulation.structure.playing
     sizes = {"sites" if simulation.structure.is_mobile else "players": playing.players}
-    sizes["links"] = playing.links // 2
-    if alone := int(np.count_nonzero(getattr(playing, "degrees", 1) == 0)):
+    links = simulation.columns.links
+    degrees = getattr(links or playing, "degrees", 1)
+    sizes["links"] = (int(np.sum(degrees)) if links else playing.links) // 2
+    if not playing.has_centres:
+        sizes["group_count"] = simulation.structure.group_count
+    if alone := int(np.count_nonzero(degrees == 0)):
         sizes["isolated"] = alone
     return {name: getattr(model, name) for name in names} | sizes
 
@@ -219,7 +227,7 @@ def _write_outputs(model: "PublicGoodsModel", summary: dict[str, Any], out: Path
     from pgg_abm.files.export import write_table
     from pgg_abm.model.model import first_keywords, simulation_of
     from pgg_abm.model.model_files import model_toml
-    from pgg_abm.model.node_table import node_table
+    from pgg_abm.model.node_table import link_table, node_table
     from pgg_abm.plots import runs
     from pgg_abm.plots.style import save_figure
 
@@ -237,9 +245,10 @@ def _write_outputs(model: "PublicGoodsModel", summary: dict[str, Any], out: Path
     save_figure(runs.plot_series(model), curves, overwrite=True)
     save_figure(runs.plot_snapshots(model), pictures, overwrite=True)
     plots = {_STATE: runs.plot_state, _DEGREES: runs.plot_degrees, _MEASURES: runs.plot_measures}
+    tables = {_NODES: node_table, _LINKS: link_table}
     for name in _further_outputs(model):
-        if name == _NODES:
-            write_table(node_table(simulation), out / name, overwrite=True)
+        if name in tables:
+            write_table(tables[name](simulation), out / name, overwrite=True)
         else:
             save_figure(plots[name](model), out / name, overwrite=True)
     if model.snapshot_every and simulation.structure.space.is_grid:

@@ -13,7 +13,7 @@ from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.data.relations import Relation
-from pgg_abm.errors import FormulaError
+from pgg_abm.errors import FormulaError, InputError
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.measures import Measure
 from pgg_abm.game.numerics import Array, Floats
@@ -178,6 +178,11 @@ class LiveRun:
     def _capture(self) -> None:
         """Make the latest frame. If a further measure raises, the frame stands without those."""
         simulation, further = self.simulation, self._further
+        if simulation.structure.links_change:
+            raise InputError(
+                "The dashboard does not show links that change. Draw a run with pgg-abm run --out, "
+                "or watch it in Mesa's SolaraViz."
+            )
         self._further = {}
         for name, measure in zip(self.settings.measure_labels, self.settings.measures, strict=True):
             is_known = name in further and _is_same(further[name][0], measure)

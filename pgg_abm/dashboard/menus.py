@@ -17,12 +17,13 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Constant
 from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
 from pgg_abm.game.player_specs import PlayerSpec
+from pgg_abm.game.space.topologies import Topology
 from pgg_abm.game.strategies import Names
 from pgg_abm.parameters import Parameter, declared, fold
 from pgg_abm.spelling import spelled
 
 # These are the most that a browser may ask of the server.
-CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50}
+CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50, "reach": 4}
 MAX_DRAWN_LINKS = 50_000
 _MAX_LEARNING_LINKS = 1_000_000
 _HIDDEN = (*EXECUTION, "read_as")
@@ -100,6 +101,8 @@ class Menu:
         if family == "agent_class":
             specs = PlayerSpec.available().items()
             known = {name: spec for name, spec in specs if not spec.definition.is_mobile}
+        if family == "topology":
+            known = {name: kind for name, kind in Topology.available().items() if kind.has_centres}
         listed = (*_NAMED_STARTS, *names) if family == "initial" and names else known
         return tuple(dict.fromkeys([*listed, *self._own_among(family, names)]))
 
@@ -268,6 +271,10 @@ def within_limits(settings: Settings) -> Settings:
         raise InputError(
             "The dashboard does not show mobile players. Draw a run with pgg-abm run --out, or "
             "watch it in Mesa's SolaraViz."
+        )
+    if not settings.topology.has_centres:
+        raise InputError(
+            "The dashboard does not show hypergraphs. Draw a run with pgg-abm run --out."
         )
     topology, most = settings.topology, CAPS["players"]
     is_graph = not topology.space.is_grid

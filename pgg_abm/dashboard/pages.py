@@ -118,8 +118,8 @@ def LatticeView(model: Any) -> Any:
         model: The `PublicGoodsModel` that SolaraViz passes to its components.
     """
     if simulation := getattr(model, "_simulation", None):
-        if simulation not in _displays:
-            _displays[simulation] = Display(simulation.structure)
+        if simulation not in _displays or simulation.structure.links_change:
+            _displays[simulation] = Display(simulation.structure, simulation.present_edges)
         display, space = _displays[simulation], simulation.settings.strategy_space
         layer = Layer.of_strategies(simulation.strategies, space)
         if simulation.structure.is_mobile:

@@ -166,7 +166,7 @@ def _swapped(earlier: Mapping[str, Any], texts: Texts) -> Mapping[str, Any]:
 def _range(declaration: Parameter, settings: Settings) -> tuple[float, ...]:
     low, high = slider_range(declaration, 0)
     if declaration == declared(Sigmoid)["threshold"]:
-        high = settings.topology.group_sizes()[-1]
+        high = settings.playing.group_sizes()[-1]
     if declaration == declared(Sigmoid)["steepness"]:
         low, high = _PAPERS_STEEPNESSES
     return declaration.kind(low), declaration.kind(high)

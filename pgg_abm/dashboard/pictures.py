@@ -1,6 +1,7 @@
 """The picture of a run's players: what is shown of them, and which of them a brush touches."""
 
 import json
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -43,8 +44,10 @@ class Layer(NamedTuple):
 class Display:
     """Puts a run's players on the canvas of its space, which is a square of side 1."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.canvas = structure, canvas_for(structure)
+    def __init__(self, structure: Structure, edges: Callable[[], Array] | None = None) -> None:
+        """`edges` gives the links to draw, if those are not the structure's first ones."""
+        self.structure = structure
+        self.canvas = canvas_for(structure, edges or (lambda: structure.edges))
 
     @cached_property
     def outline(self) -> str:

@@ -39,10 +39,10 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.methods import has_formula, method_of
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.space.structure import Structure, likely_group_sizes, possible_group_sizes
-from pgg_abm.game.space.topologies import is_weighted
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.legacy.pickles import restore_simulation
 from pgg_abm.memory import require_memory
+from pgg_abm.players.ties import check_ties
 
 if TYPE_CHECKING:  # These import Mesa, which takes seconds.
     import mesa
@@ -402,14 +402,11 @@ def check_runnable(settings: Settings) -> None:
     for part in (settings.benefit_function, settings.update_rule):
         if has_formula(part):
             method_of(part)
-    if not (is_default := settings.agent_class.definition.is_default):
+    if not settings.agent_class.definition.is_default:
         from pgg_abm.players.overrides import check_class
 
         check_class(settings)
-    if is_weighted(settings.topology) or not (settings.topology.has_centres or is_default):
-        from pgg_abm.players.ties import check_ties
-
-        check_ties(settings)
+    check_ties(settings)
     if settings.strategy_space.is_named:
         sizes = likely_group_sizes(settings.playing, settings.has_gaps or settings.is_mobile)
         check_payoffs(Payoffs(settings.game), sizes)

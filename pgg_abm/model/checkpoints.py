@@ -35,6 +35,7 @@ from pgg_abm.game.named_starts import lists_shares
 from pgg_abm.game.numerics import Array
 from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.space.structure import Structure
+from pgg_abm.legacy.keywords import LATER_MEMBERS
 from pgg_abm.legacy.pickles import FORMER_CONTEXT
 from pgg_abm.model import identity, records
 from pgg_abm.model.mesa_versions import next_event, set_clock
@@ -74,7 +75,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         _warn_of_losses(columns, "agent column")
     contents = {
         "format": FORMAT,
-        "version": simulation.settings.first_release,
+        "version": max(simulation.settings.first_release, 3 * simulation.structure.links_change),
         "written_by": __version__,
         "model_class": type(model).__name__,
         "agent_class": simulation.population.agent_class.__name__,
@@ -97,6 +98,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         "state_means": simulation.stationarity.means,
         **_of_model_class(simulation),
         **_of_mobile_players(simulation),
+        **_of_changing_links(simulation),
         "draws": vars(simulation.draws),
         "generators": (model.rng.bit_generator.state, model.random.getstate()),
         "history": {
@@ -163,7 +165,7 @@ class Checkpoint:
     def structure(self) -> Structure:
         """Return the run's own graphs and sites, which its present seed may not give."""
         drawn = self._contents.get("drawn", {})
-        if drawn and "topology" in self._changes:
+        if (drawn or "links" in self._contents) and "topology" in self._changes:
             raise InputError(
                 f"{self.path} holds its own links, so its topology cannot change. Leave "
                 f"{spelled('topology')} out."
@@ -196,8 +198,13 @@ class Checkpoint:
             check_fit(strategies, simulation.strategies.shape, str(self.path))
             simulation.strategies[:] = strategies
             self._restore_occupancy(simulation)
+            if "links" in contents:
+                simulation.changeable_links().load_checked(*contents["links"])
+                simulation.update_agents()
             for index, state in contents["player_states"].items():
                 player_at(index).__dict__.update(with_players(_without(state, _PLAYERS_OWN)))
+                for name in LATER_MEMBERS & state.keys() if simulation.opted_in else ():
+                    simulation.population.note_own_member(name)
             vars(model).update(with_players(_without(contents["model_state"], own_attributes)))
             simulation.step = int(contents["step"])
             simulation.reconfigure(self.settings)
@@ -349,6 +356,13 @@ def _of_mobile_players(simulation: Simulation) -> dict[str, Any]:
         "last_id": simulation.columns.arrays[COUNTERS].item(LAST_ID),
         "populations": np.array(simulation.stationarity.populations or ()),
     }
+
+
+def _of_changing_links(simulation: Simulation) -> dict[str, Any]:
+    """Return each player's present neighbours in order, and their weights unless all are 1."""
+    if not simulation.structure.links_change:
+        return {}
+    return {"links": (*simulation.links_of_play(), simulation.weights_of_play())}
 
 
 def _classes(parts: Parts) -> dict[str, type]:

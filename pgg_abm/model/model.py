@@ -386,6 +386,8 @@ def model_at(settings: Settings, seed: int, step: int, columns: Columns) -> Publ
     """Return a model that goes on from a state, and has no record of what came before."""
     model = PublicGoodsModel(rng=seed, **settings.parts())
     simulation = model._simulation
+    if columns.links:
+        simulation.changeable_links()
     simulation.columns.restore(columns)
     simulation.update_agents()
     simulation.step = step

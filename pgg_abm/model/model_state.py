@@ -98,8 +98,15 @@ class ModelState(mesa.Model):
 
     @property
     def public_goods(self) -> Floats:
-        """A read-only array of the public good B of the group around each player."""
-        return self._simulation.shaped(self._simulation.outcomes()[0])
+        """A read-only array of the public good B of the group around each player.
+
+        On a hypergraph it has an entry for each group, in the order in which they were given.
+        """
+        goods, simulation = self._simulation.outcomes()[0], self._simulation
+        if simulation.structure.playing.has_centres:
+            return simulation.shaped(goods)
+        goods.flags.writeable = False
+        return goods
 
     @property
     def payoffs(self) -> Floats:
@@ -113,7 +120,7 @@ class ModelState(mesa.Model):
 
     @property
     def grid(self) -> Any:
-        """Mesa's discrete space, with a cell for each site."""
+        """Mesa's discrete space, with a cell for each site. Its `G` has the present links."""
         return built(self._simulation.population).grid
 
     @property

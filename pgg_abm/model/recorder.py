@@ -332,8 +332,9 @@ class Recorder(DataCollector):
         attributes = [self._agent_attributes.get(name) for name in self.agent_reporters]
         arrays: Any = {"strategy": None, **simulation.columns.state}
         has_only_players = count_agents(model) == simulation.population.made
+        of_players = _OUTCOMES if simulation.structure.playing.has_centres else ["payoff"]
         if (
-            {*attributes} <= {*arrays, *_OUTCOMES}
+            {*attributes} <= {*arrays, *of_players}
             and has_only_players
             and not self.agenttype_reporters
         ):

@@ -4,8 +4,6 @@ from pgg_abm.compiler.fingerprint import Fingerprint
 from pgg_abm.errors import InputError, warn_once
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.space.topologies import is_weighted
-from pgg_abm.players.overrides import class_of_players, overrides
-from pgg_abm.players.player import AS_WRITTEN
 from pgg_abm.spelling import spelled
 
 NO_CENTRES = (
@@ -16,25 +14,29 @@ NO_CENTRES = (
 
 def check_ties(settings: Settings) -> None:
     """Refuse a class that needs a group of its own on a hypergraph, and warn of unused weights."""
-    cls = class_of_players(settings.agent_class)
-    if not (settings.topology.has_centres or settings.agent_class.definition.is_default):
-        names = Fingerprint(cls).names.union(overrides(cls))
-        if used := names & {"group", "produce"}:
-            raise InputError(f"{cls.__name__} uses {min(used)}. {NO_CENTRES}")
-    if is_weighted(settings.topology) and not _mentioned(settings) & {"weight_to", "weights", "G"}:
+    cls = settings.agent_class.definition.cls
+    if cls and not settings.topology.has_centres:
+        for name in sorted({"group", "produce"} & (Fingerprint(cls).names | _own_members(cls))):
+            raise InputError(f"{cls.__name__} uses {name}. {NO_CENTRES}")
+    if is_weighted(settings.topology) and not _mentioned(settings) & {"weight_to", "G"}:
         warn_once(
-            cls,
-            f"The links have weights, but {cls.__name__} never calls weight_to, and by itself a "
-            "weight does nothing. Use weight_to in your own class of players, or give "
-            f"{spelled('read_as', 'unweighted')} for a file with weights.",
+            type(settings.agent_class),
+            f"The links have weights, but {cls.__name__ if cls else 'Player'} never calls "
+            "weight_to, and by itself a weight changes nothing in the game. Call weight_to in your "
+            f"own class of players, or leave {spelled('read_as', 'weighted')} out.",
         )
 
 
 def may_change_links(settings: Settings) -> bool:
     """Say whether the players or the model mention one of Player's methods that change links."""
-    cls = class_of_players(settings.agent_class)
-    changing = _mentioned(settings) & {"link_to", "unlink", "set_weight"}
-    return any(getattr(cls, name, None) is AS_WRITTEN[name] for name in changing)
+    cls = settings.agent_class.definition.cls
+    changing = {"link_to", "unlink", "set_weight"} - (_own_members(cls) if cls else set())
+    return bool(changing & _mentioned(settings))
+
+
+def _own_members(cls: type) -> set[str]:
+    users = (base for base in cls.__mro__ if not base.__module__.startswith("pgg_abm."))
+    return {name for base in users for name in vars(base)}
 
 
 def _mentioned(settings: Settings) -> set[str]:

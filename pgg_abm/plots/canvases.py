@@ -143,7 +143,7 @@ def canvas_of(space: Space, make_graph: Callable[[], Graph]) -> Canvas:
     return GridCanvas(space.shape[0]) if space.is_grid else GraphCanvas(make_graph())
 
 
-def canvas_for(structure: Structure) -> Canvas:
-    """Return what draws a run's population. A graph's nodes keep the user's labels."""
+def canvas_for(structure: Structure, edges: Callable[[], Array]) -> Canvas:
+    """Return what draws a run's population with some links. A graph's nodes keep their labels."""
     labels = getattr(structure.playing, "labels", range(structure.space.sites))
-    return canvas_of(structure.space, lambda: Graph(labels, structure.edges))
+    return canvas_of(structure.space, lambda: Graph(labels, edges()))

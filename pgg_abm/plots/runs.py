@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pgg_abm.engines.data.columns import Owner
@@ -94,12 +95,22 @@ def plot_snapshots(model: Any) -> Figure:
     figure, axes = style.new_figure(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
     colouring = colouring_of(_strategy_space(model))
     if isinstance(model, PublicGoodsModel):
-        canvas = canvas_for(simulation_of(model).structure)
+        simulation = simulation_of(model)
+        canvas = canvas_for(simulation.structure, simulation.present_edges)
+        has_lost_links = (
+            simulation.structure.links_change and not simulation.structure.space.is_grid
+        )
     else:
         canvas = canvas_of(model.topology.space, lambda: model.topology)
+        has_lost_links = False
     for panel, index in zip(axes.flat, chosen, strict=True):
         image = canvas.draw(panel, snapshots[steps[index]], colouring)
         panel.set_title(f"Step {steps[index]:,}")
+        if has_lost_links and index != chosen[-1]:  # A snapshot does not hold its step's links.
+            panel.findobj(LineCollection)[0].remove()
+            figure.suptitle(
+                f"The dots' places and sizes follow the links of step {steps[-1]:,}", size=8
+            )
     colouring.add_key(figure, image, axes)
     return figure
 
@@ -111,7 +122,7 @@ def plot_state(model: PublicGoodsModel) -> Figure:
     state = simulation.columns.state | simulation.columns.model_state
     means = simulation.measure_row.names[simulation.measure_row.means.start :]
     canvas, maps = (
-        canvas_for(simulation.structure),
+        canvas_for(simulation.structure, simulation.present_edges),
         {name: _maps_of(simulation, name) for name in state},
     )
     rows, columns = len(state), 1 + max(map(len, maps.values()))
@@ -150,7 +161,7 @@ def _maps_of(simulation: Simulation, name: str) -> dict[str, Floats]:
 def plot_degrees(model: PublicGoodsModel) -> Figure:
     """Draw the present strategies, or their shares, and the payoffs against the degree."""
     simulation, space = simulation_of(model), _strategy_space(model)
-    degrees = np.bincount(simulation.links_among_living().ravel(), minlength=simulation.living)
+    degrees = simulation.degrees()
     strategies, payoffs = (
         values[simulation.rows_of_living]
         for values in (simulation.strategies, simulation.outcomes()[1])

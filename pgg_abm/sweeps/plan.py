@@ -27,6 +27,7 @@ from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.model.planned import check_init
 from pgg_abm.parameters import declared
+from pgg_abm.players.ties import may_change_links
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
 from pgg_abm.sweeps.study import Study, axes_of, length_of, shared_keywords, variations_of
@@ -119,6 +120,8 @@ class Plan:
             self._inits_checked.add(call)
             check_init(settings, given)
         self.first_release = max(self.first_release, settings.first_release)
+        if self.study.keep_states and self.first_release < 3 and may_change_links(settings):
+            self.first_release = 3  # Its states hold the final links.
         identity = changed_keywords(settings)
         in_use = settings.later_keywords_in_use() | (
             settings.parts().keys() & {*OMITTED_AT_DEFAULT} & {*self.axes}

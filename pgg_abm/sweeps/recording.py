@@ -18,6 +18,7 @@ from pgg_abm.files.archive import write_archive
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
 from pgg_abm.model.starting import start_run
+from pgg_abm.players.ties import may_change_links
 
 AVERAGE = "_avg"
 _NEVER = 10**12  # No run has more steps.
@@ -90,7 +91,10 @@ class RecordedRun:
         return "fixation" if is_over() else reason
 
     def record(self, reason: str, with_links: bool) -> RunRecord:
-        """Return the record of the ended run. `with_links` adds a graph's edges to its state."""
+        """Return the record of the ended run. `with_links` adds a graph's edges to its state.
+
+        Links that players may have changed are added in any case.
+        """
         simulation, procedure = self.simulation, self._procedure
         last = dict(zip(self._names, simulation.measures, strict=True)) | self._values()
         series = state = None
@@ -191,6 +195,10 @@ class RecordedRun:
             "names": space.names,
             "links": structure.edges if with_links and not structure.space.is_grid else None,
         }
+        if structure.links_change or may_change_links(simulation.settings):
+            edges, sites = simulation.present_edges(), structure.sites
+            contents["links"] = edges if sites is None else sites[edges].astype(np.int64)
+            contents["weights"] = simulation.present_weights()
         write_archive(file := io.BytesIO(), contents)
         return file.getvalue()
 

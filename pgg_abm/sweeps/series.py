@@ -62,7 +62,9 @@ def load_states(folder: PathLike) -> pd.DataFrame:
 
     Returns:
         A table with a row for each run. Its column `strategies` holds arrays, and its column
-        `state` holds dicts of the players' state, and of that of a model class.
+        `state` holds dicts of the players' state, and of that of a model class. If players may
+        change their links, the column `links` holds the final ones, as pairs of positions in the
+        flattened strategies, and `weights` holds their weights.
     """
     with stores.reading(folder) as store:
         _require(store, "states")
@@ -72,8 +74,15 @@ def load_states(folder: PathLike) -> pd.DataFrame:
         runs = _runs_in(store, "states", points)
         for point, replicate, seed, _ in runs:
             contents = state_of(store, point, replicate)
-            found.append((replicate, seed, contents["strategies"], contents["state"]))
-        own = pd.DataFrame(found, columns=["replicate", "seed", "strategies", "state"])
+            names = (
+                "strategies",
+                "state",
+                *(("links", "weights") if "weights" in contents else ()),
+            )
+            found.append(
+                {"replicate": replicate, "seed": seed} | {name: contents[name] for name in names}
+            )
+        own = pd.DataFrame(found)
         parameters = points.loc[[point for point, *_ in runs]].reset_index(drop=True)
         return pd.concat([parameters, own], axis=1)
 

@@ -3,14 +3,15 @@
 from pgg_abm.engines.data.measures import Basic, measure_names
 from pgg_abm.engines.memory import bytes_per_player
 from pgg_abm.game.config.settings import Settings
+from pgg_abm.players.ties import may_change_links
 from pgg_abm.sweeps.study import Study
 
 # Each passes through the sweep's own process in one piece.
 MAX_SERIES_BYTES = 64 * 2**20
 MAX_STATE_BYTES = 512 * 2**20
 
-# These are the rough bytes of a row, of one further measure, and of an empty archive.
-_ROW, _FURTHER_VALUE, _ARCHIVE = 100, 40, 700
+# These are the rough bytes of a row, of one further measure, of an empty archive, and of a link.
+_ROW, _FURTHER_VALUE, _ARCHIVE, _LINK = 100, 40, 700, 24
 
 
 def stored_bytes(study: Study, settings: Settings, steps: int) -> int:
@@ -30,7 +31,8 @@ def state_bytes(study: Study, settings: Settings) -> int:
     """Estimate a run's final state. It is 0 if the study keeps none."""
     if not study.keep_states:
         return 0
-    return _ARCHIVE + bytes_per_player(settings) * settings.topology.players
+    links = settings.playing.links // 2 * may_change_links(settings)
+    return _ARCHIVE + bytes_per_player(settings) * settings.topology.players + _LINK * links
 
 
 def _columns(settings: Settings) -> int:

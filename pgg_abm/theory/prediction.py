@@ -167,7 +167,8 @@ def group_optimum(**keywords: Any) -> float:
 
 def _of_named_game(settings: Settings) -> Prediction:
     size, kinds = _group_size(settings), len(settings.strategy_space.names)
-    reason = _why_not_these_players(settings)
+    if reason := _why_not_these_players(settings):
+        return Prediction(reason=reason)
     if not size:
         reason = "the replicator equation needs groups of one size. Choose a full lattice."
     elif math.comb(size + kinds - 2, kinds - 1) > MAX_GROUPS or size > _MAX_GROUP_SIZE:
@@ -204,7 +205,7 @@ def _curve(settings: Settings) -> Curve:
 
 def _group_size(settings: Settings) -> int:
     """Return 0 if groups differ in size."""
-    topology = settings.topology
+    topology = settings.playing
     size, *others = topology.group_sizes()
     is_irregular = isinstance(topology, RandomGraph) and not isinstance(topology, RandomRegular)
     return 0 if others or is_irregular or settings.has_gaps else size
@@ -224,6 +225,8 @@ def _why_not_these_players(settings: Settings) -> str | None:
     if settings.has_model_class:
         name = type(settings.model_class).__name__
         return f"the theory holds for the plain model, and cannot know what {name} does instead."
+    if not settings.topology.has_centres:
+        return "the theory holds only where each player centres a group, and so on no hypergraph."
     if settings.agent_class.definition.is_default:
         return None
     name = type(settings.agent_class).__name__
@@ -246,6 +249,8 @@ def _why_no_levels(settings: Settings) -> str | None:
             "the theory of levels holds on the built-in lattices and in a well-mixed population "
             f"only. On a graph, {spelled('game', 'classic')} has a critical synergy."
         )
+    if settings.reach > 1:
+        return f"the theory of levels has been tested only with {spelled('reach', 1)}."
     if settings.has_gaps or "learning_topology" in settings.later_keywords_in_use():
         return "the theory holds only if no site is empty, and players learn from their neighbours."
     if topology.shape[0] < MIN_SIZE or not math.isfinite(_gamma(settings)):

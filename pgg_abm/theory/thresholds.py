@@ -5,7 +5,7 @@ The condition is that of Wang and Su (arXiv:2411.00398); docs/background/theory.
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -62,8 +62,8 @@ def critical_synergy(*, rng: object = None, **keywords: Any) -> float:
     if reason := _why_no_threshold(settings, rng):
         raise NoThreshold(reason)
     structure = settings.structure(make_seed(rng))
-    if isinstance(structure.playing, Lattice) and not structure.learns_apart:
-        cost, gain = _on_a_lattice(settings, structure.playing)
+    if _has_modes(settings) and not structure.learns_apart:
+        cost, gain = _on_a_lattice(settings, cast(Lattice, structure.playing))
     else:
         cost, gain = _on_a_graph(settings, structure)
     if not settings.strategy_space.is_named:
@@ -85,7 +85,7 @@ def is_linear(settings: Settings) -> bool:
 
 
 def _why_no_threshold(settings: Settings, rng: object) -> str | None:
-    rule, topology = settings.update_rule, settings.topology
+    rule = settings.update_rule
     if not (is_linear(settings) and settings.agent_class.definition.is_default):
         return (
             f"it is known only for the paper's player, with {spelled('game', 'classic')} or a "
@@ -93,6 +93,8 @@ def _why_no_threshold(settings: Settings, rng: object) -> str | None:
         )
     if settings.has_model_class:
         return f"it is known only for the plain model. Leave {spelled('model_class')} out."
+    if not settings.topology.has_centres:
+        return "it is known only where each player centres a group, and so on no hypergraph."
     if type(rule) not in (Fermi, DeathBirth, BirthDeath):
         return "it is known only for the rules fermi, death-birth and birth-death."
     if settings.schedule != "asynchronous":
@@ -105,11 +107,19 @@ def _why_no_threshold(settings: Settings, rng: object) -> str | None:
         )
     if settings.is_drawn and rng is None:
         return f"each seed draws other links. Give {by_place(python='rng', command='--seed')}."
-    is_lattice = isinstance(topology, Lattice) and not settings.has_gaps
-    is_lattice = is_lattice and "learning_topology" not in settings.later_keywords_in_use()
+    is_lattice = (
+        _has_modes(settings) and "learning_topology" not in settings.later_keywords_in_use()
+    )
     if settings.players > MAX_PLAYERS and not is_lattice:
         return f"the graph has {settings.players:,} players, and the limit is {MAX_PLAYERS:,}."
     return None
+
+
+def _has_modes(settings: Settings) -> bool:
+    """Say whether lattices.py knows the waves of the links of play."""
+    lattice = settings.playing
+    is_full = isinstance(lattice, Lattice) and not settings.has_gaps
+    return is_full and not (cast(Lattice, lattice).is_brick and settings.reach > 1)
 
 
 def _on_a_lattice(settings: Settings, lattice: Lattice) -> tuple[float, float]:

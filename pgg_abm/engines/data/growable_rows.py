@@ -35,7 +35,7 @@ class GrowableRows:
         self.load(topology.adjacency(), weights_in_rows(topology))
 
     @property
-    def arrays(self) -> tuple[Numbers, Numbers, Numbers, Numbers, Floats, Numbers]:
+    def arrays(self) -> tuple[Array, ...]:
         """The first arguments of `append_slot` and `remove_slot`."""
         return self.starts, self.degrees, self.rooms, self.table, self.weights, self.usage
 
@@ -84,6 +84,22 @@ class GrowableRows:
         self.usage = np.array([used, False], np.int32)
         taken = self._slots()
         self.table[taken], self.weights[taken] = adjacency.table, 1 if weights is None else weights
+
+    def load_checked(self, first: Array, table: Array, weights: Floats | None) -> None:
+        """Do as `load` with compressed rows from a file, or raise a ValueError."""
+        adjacency, players = Adjacency(first, table), len(self.degrees)
+        if len(first) != players + 1 or not adjacency.fits(players):
+            raise ValueError("its links do not fit its players")
+        weights = np.ones(len(table)) if weights is None else weights.reshape(len(table))
+        one, other = adjacency.owners.astype(np.int64), table.astype(np.int64)
+        forth, back = one * players + other, other * players + one
+        order, mirrored = forth.argsort(), back.argsort()
+        are_mutual = np.array_equal(forth[order], back[mirrored])
+        are_simple = (one != other).all() and np.diff(forth[order]).all()
+        agree = np.isfinite(weights).all() and np.array_equal(weights[order], weights[mirrored])
+        if not (are_mutual and are_simple and agree):
+            raise ValueError("its links contradict each other")
+        self.load(adjacency, weights)
 
     def make_room(self) -> None:
         """Close the gaps between the rows or, if there are none, double the number of slots."""

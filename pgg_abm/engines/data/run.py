@@ -188,7 +188,7 @@ class Run(ABC):
     def changeable_links(self) -> GrowableRows:
         """Return the links of play in a form that can change. The first call makes that form."""
         if not self.structure.links_change:
-            self.columns.links = self.columns.links or GrowableRows(self.structure.playing)
+            self.columns.links = GrowableRows(self.structure.playing)
             keeps_role_models = not isinstance(self.settings.learning_topology, Same)
             self.structure = self.structure.with_changing_links(keeps_role_models)
             for derived in ("relations", "engine"):

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import cast
 
 from pgg_abm.engines.data.relations import Relation
@@ -110,7 +111,7 @@ class _ListedGroup(GroupContext):
         return Player.produce(cast(Player, self.group))
 
 
-def listed_groups(population: Population) -> list[Group[Player]]:
+def listed_groups(population: Population) -> Sequence[Group[Player]]:
     """Return the groups of a hypergraph in their order. The first call makes them."""
     if not population.groups:
         numbers = range(population.run.structure.group_count)

@@ -161,6 +161,7 @@ class Population:
     def weights_from(self, index: int) -> dict[int, float]:
         """Return the weight of each link of one row of the columns, by the row at its other end."""
         run = self.run
+        table: Array
         if links := run.columns.links:
             slots, table, weights = links.row(index), links.table, links.weights
         else:

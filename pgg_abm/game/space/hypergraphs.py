@@ -65,7 +65,7 @@ def numbered_hypergraph(
     nodes: Sequence[Hashable], members: Adjacency, source: str, spellings: Mapping[int, str]
 ) -> Hypergraph:
     """Return the hypergraph whose groups list positions among the nodes."""
-    if members.table.max() >= len(nodes) or members.lengths.min() < 1:
+    if not members.fits(len(nodes)) or members.lengths.min() < 1:
         raise ValueError("its groups do not fit its players")
     hypergraph = object.__new__(Hypergraph)
     hypergraph._set_up(nodes, members, source, spellings)

@@ -39,6 +39,14 @@ class Adjacency(NamedTuple):
         """The length of each row."""
         return np.diff(self.first).astype(np.int64)
 
+    def fits(self, players: int) -> bool:
+        """Say whether the rows fill the table, and list only numbers of players."""
+        first, table = self
+        is_whole = first.ndim == table.ndim == 1 and (first[0], first[-1]) == (0, len(table))
+        are_numbers = {first.dtype.kind, table.dtype.kind} <= {"i", "u"}
+        are_players = ((table >= 0) & (table < players)).all()
+        return bool(is_whole and are_numbers and are_players and (first[1:] >= first[:-1]).all())
+
     @property
     def owners(self) -> Indices:
         """The row of each entry of the table."""

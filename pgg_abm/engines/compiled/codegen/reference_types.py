@@ -92,9 +92,13 @@ def register_struct(cls: type, **members: types.Type) -> None:
 _NUMBERS = ("index", "margin", "origin", "route", "slot", "changes")
 # These are the positions of three of them in a reference.
 ROUTE, SLOT, CHANGES = (1 + _NUMBERS.index(name) for name in ("route", "slot", "changes"))
-register_reference = functools.partial(
-    register_struct, record=types.voidptr, **dict.fromkeys(_NUMBERS, types.int64)
-)
+
+
+def register_reference(cls: type[KernelReference]) -> None:
+    """Do as `register_struct` for a class of references."""
+    register_struct(cls, record=types.voidptr, **dict.fromkeys(_NUMBERS, types.int64))
+
+
 register_reference(KernelReference)
 register_struct(
     RelatedList, centre=PLAYER, **dict.fromkeys(("relation", "start", "count", "cuts"), types.int64)
