@@ -21,6 +21,7 @@ class Shortcut(enum.IntEnum):
     LOCAL_FITNESS = enum.auto()  # A birth updates the fitness of the players around it.
     DENSE_TABLE = enum.auto()  # Every group's payoffs are tabulated beforehand.
     NARROW_ROWS = enum.auto()  # A group's row in that table is held in a byte.
+    NEXT_ROWS = enum.auto()  # Other tables remember which row follows a change of one member.
     UNCHECKED_PAYOFFS = enum.auto()  # Sums from that table are not tested for overflow.
     GROUP_SUMS = enum.auto()  # The mean payoff is taken from the groups, not from the players.
     UNCHECKED_RULE = enum.auto()  # A built-in rule's probabilities are not tested.

@@ -13,7 +13,7 @@ from pgg_abm.engines.compiled.arguments import packed_call
 from pgg_abm.engines.compiled.cache import code_for, code_of_call, repack_numbers
 from pgg_abm.engines.compiled.code import CallShape, Code, own_class
 from pgg_abm.engines.compiled.codegen.passes import FAULTS
-from pgg_abm.engines.compiled.jobs import Jobs
+from pgg_abm.engines.compiled.jobs import JobLists, Jobs
 from pgg_abm.engines.compiled.runtime import driver, work_queue
 from pgg_abm.engines.compiled.runtime.payoff_table import PayoffTable
 from pgg_abm.engines.compiled.runtime.workspace import Workspace
@@ -112,7 +112,7 @@ class CompiledEngine(KernelEngine):
             return
         while True:
             before, chunk = columns.copy(), self._chunk(columns, key, 0, self._rows_for(0))
-            _, fault = driver.run(self._workspace.for_driver, chunk, *self.jobs.starting, False)
+            _, fault = self._drive(chunk, self.jobs.starting, 1)
             if not (fault or columns.first_with_nan(columns.state | columns.model_state)):
                 return
             full_links = _full_links(columns)
@@ -132,8 +132,7 @@ class CompiledEngine(KernelEngine):
             arrays = self._workspace.for_driver
             # The driver saves the players' columns alone.
             before = columns.copy() if count and columns.links and self.code.changes_links else None
-            with self._assisted(chunk) if self.jobs.threads > 1 else nullcontext():
-                taken, fault = driver.run(arrays, chunk, *jobs, until_uniform)
+            taken, fault = self._drive(chunk, jobs, self.jobs.threads, until_uniform)
             full_links = _full_links(columns)
             if fault and before:
                 columns.restore(before)
@@ -164,8 +163,7 @@ class CompiledEngine(KernelEngine):
             chunk = self._chunk(columns, round_.key, round_.step, round_.measures, code)
             workspace.record["first_draw"] = round_.first_draw
             workspace.record["cooperation"] = round_.measures[0, Basic.COOPERATION]
-            with self._assisted(chunk) if jobs.threads > 1 else nullcontext():
-                _, fault = driver.run(workspace.for_driver, chunk, *lists, False)
+            _, fault = self._drive(chunk, lists, jobs.threads)
             with_arrays = (name for name in written if columns.declared[name].shape)
             if not (fault or columns.first_with_nan(with_arrays)):
                 return
@@ -215,6 +213,16 @@ class CompiledEngine(KernelEngine):
         self._workspace.record["key"] = key
         self._workspace.point_at_columns(columns, (code or self.code).recipe)
         return driver.Chunk(columns.strategies, columns.memory, measures, step)
+
+    def _drive(
+        self, chunk: driver.Chunk, jobs: JobLists, threads: int, until_uniform: bool = False
+    ) -> tuple[int, int]:
+        """Return the steps that the driver has taken, and the fault of the next."""
+        with self._assisted(chunk) if threads > 1 else nullcontext():
+            taken, fault = driver.run(self._workspace.for_driver, chunk, *jobs, until_uniform)
+        if fault and self._table:
+            self._table.forget_next_rows()
+        return taken, fault
 
     @contextmanager
     def _assisted(self, chunk: driver.Chunk) -> Iterator[None]:

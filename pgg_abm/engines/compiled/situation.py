@@ -82,6 +82,7 @@ class Situation:
         conditions = {
             Shortcut.DENSE_TABLE: table and table.is_dense,
             Shortcut.NARROW_ROWS: table and table.is_narrow,
+            Shortcut.NEXT_ROWS: table and not table.is_dense,
             Shortcut.UNCHECKED_PAYOFFS: table and table.is_bounded and not has_own_play,
             Shortcut.GROUP_SUMS: self.group_weight,
             Shortcut.UNCHECKED_RULE: _is_safe(rule) and formula and formula.method != "revise",

@@ -35,7 +35,7 @@ ARRAYS = (
     *("by_degree", "sites", "shuffled", "tree", "seen", "batch", "uses", "measures"),
     *("occupied", "counters", "default_row", "site_changes", "found_sites", "marks"),
     *("starting_sites", "present_sites", "turn_numbers"),
-    *("by_size", "degrees", "rooms", "link_weights", "usage", "cut_links"),
+    *("by_size", "degrees", "rooms", "link_weights", "usage", "cut_links", "next_rows"),
 )
 OF_THE_TABLE = ("weights", "payoff_rows", "hash_table")  # Python may write to these during a pass.
 # No pass writes to these. The last has the address of each column that is not the players'.

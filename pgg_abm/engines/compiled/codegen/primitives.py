@@ -17,6 +17,7 @@ from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.entries import array_at, converted
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     FLOAT64,
+    INT32,
     INT64,
     KernelContext,
     llvm_type_of,
@@ -206,3 +207,17 @@ def context_of_player(
 ) -> ir.Value:
     """Return another player's context."""
     return player
+
+
+@on_reference(types.int64, types.int64)
+def next_row(context: KernelContext, index: ir.Value, position: ir.Value) -> ir.Value:
+    """Return an entry of the table's `next_rows`."""
+    return context.builder.zext(context.load("next_rows", INT32, position), INT64)
+
+
+@on_reference(types.none, types.int64, types.int64)
+def put_next_row(
+    context: KernelContext, index: ir.Value, position: ir.Value, row: ir.Value
+) -> None:
+    """Store such an entry."""
+    context.store("next_rows", position, context.builder.trunc(row, INT32))

@@ -23,6 +23,7 @@ from pgg_abm.engines.compiled.kernels.player_context import (
     CompiledContext,
     CompiledPlayer,
     produced,
+    replace_member,
 )
 from pgg_abm.engines.shortcuts import Shortcut
 
@@ -37,7 +38,7 @@ def link_to(context: CompiledContext, other: CompiledPlayer, weight: float) -> N
     require(_slot_of_link(context, one, two) == _ABSENT)
     _append(context, one, two, float(weight))
     _append(context, two, one, float(weight))
-    update_ends(context, one, two)
+    update_ends(context, one, two, 1)
 
 
 def unlink(context: CompiledContext, other: CompiledPlayer) -> None:
@@ -46,7 +47,7 @@ def unlink(context: CompiledContext, other: CompiledPlayer) -> None:
     require(switches.links_change() and one != two)
     _remove(context, one, two)
     _remove(context, two, one)
-    update_ends(context, one, two)
+    update_ends(context, one, two, -1)
 
 
 def set_weight(context: CompiledContext, other: CompiledPlayer, value: float) -> None:
@@ -60,7 +61,7 @@ def set_weight(context: CompiledContext, other: CompiledPlayer, value: float) ->
     require(here != _ABSENT and there != _ABSENT)
     put_weight(context, slot_at(context, one, here), float(value))
     put_weight(context, slot_at(context, two, there), float(value))
-    update_ends(context, one, two)
+    update_ends(context, one, two, 0)
 
 
 def weight_to(context: CompiledContext, other: CompiledPlayer) -> float:
@@ -77,13 +78,20 @@ def weight_to(context: CompiledContext, other: CompiledPlayer) -> float:
     return weight_in(context, slot) if switches.has_weights() else 1.0
 
 
-def update_ends(context: CompiledContext, one: int, two: int) -> None:
-    """Bring up to date the groups that the two ends of a link centre."""
+def update_ends(context: CompiledContext, one: int, two: int, change: int) -> None:
+    """Update the groups around the ends of a link that is new (1), gone (-1) or reweighted (0)."""
     if switches.updated_goods():
         _count_update(context)
-        for index in (one, two):
-            centre = context.numbered(index)
-            centre.cached_good = produced(centre.player)
+        _update_end(context.numbered(one), context.numbered(two), change)
+        _update_end(context.numbered(two), context.numbered(one), change)
+
+
+def _update_end(centre: CompiledContext, member: CompiledContext, change: int) -> None:
+    if not centre.is_named:
+        centre.cached_good = produced(centre.player)
+    elif change:
+        nobody, held = centre.kernel.name_count, int(member.strategy)
+        replace_member(centre, nobody if change > 0 else held, held if change > 0 else nobody)
 
 
 def _is_at(context: CompiledContext, player: int, other: int, position: int) -> bool:

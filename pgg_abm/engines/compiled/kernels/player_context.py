@@ -23,6 +23,8 @@ from pgg_abm.engines.compiled.codegen.primitives import (
     formula_call,
     has_failed,
     new_row,
+    next_row,
+    put_next_row,
     use_counter,
     wrapping_sum,
 )
@@ -38,6 +40,7 @@ from pgg_abm.game.strategies import MAX_STRATEGIES
 
 _benefit, _probability = formula_call("benefit"), formula_call("rule")
 _count_update = use_counter(Shortcut.UPDATED_GOODS)
+_count_next_row = use_counter(Shortcut.NEXT_ROWS)
 _count_skip = use_counter(Shortcut.SKIP_EQUALS)
 
 
@@ -340,8 +343,27 @@ def update_goods(player: CompiledPlayer, before: float) -> None:
     if context.is_tabulated and switches.dense_table():
         change = add_weight(context, -add_weight(context, 0, int(before)), int(context.strategy))
         add_to_rows(context, change)
+    elif context.is_named:
+        for centre in context.groups:
+            replace_member(centre.context_, int(before), int(context.strategy))
     else:
         produce_around(context)
+
+
+def replace_member(centre: CompiledContext, before: int, after: int) -> None:
+    """Bring a group's row up to date, in which one member has changed its named strategy.
+
+    The number of strategies stands for nobody, where a member has come or gone.
+    """
+    kinds = centre.kernel.name_count + 1
+    position = (int(centre.cached_good) * kinds + before) * kinds + after
+    row = next_row(centre, position) if switches.next_rows() else 0
+    if row:
+        _count_next_row(centre)
+    else:
+        row = int(produced(centre.player))
+        put_next_row(centre, position, row)
+    centre.cached_good = row
 
 
 def add_to_rows(context: CompiledContext, change: int) -> None:

@@ -81,6 +81,7 @@ class PayoffTable:
             "weights": self._weights.ctypes.data,
             "payoff_rows": self.rows.ctypes.data,
             "hash_table": self._hash_table.ctypes.data,
+            "next_rows": self._next_rows.ctypes.data,
             "hash_table_length": len(self._hash_table),
             "fill_code": ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
         }
@@ -99,6 +100,11 @@ class PayoffTable:
         self._empty(len(self.rows) * (2 if may_grow else 1))
         self._is_fresh = True
 
+    def forget_next_rows(self) -> None:
+        """A pass goes on after a fault, and may then have learnt from groups that were stale."""
+        if not self.is_dense:
+            self._next_rows[: self._used * (self._count + 1) ** 2] = 0
+
     def forget_error(self) -> None:
         """Drop the error that Python has raised in filling a row, if there is one."""
         put_aside(self._raised)
@@ -113,7 +119,7 @@ class PayoffTable:
         *weights, codes = ((size + 1) ** power for power in range(self._count + is_mobile))
         weights, centre = (weights, codes) if is_mobile else ([0, *weights], 0)
         self._weights[0, : self._count], self._weights.flat[CENTRE_WEIGHT] = weights, centre
-        self._hash_table = np.zeros(0, dtype=np.int64)
+        self._hash_table = self._next_rows = np.zeros(0, dtype=np.int64)
         self.rows = np.zeros((centre + codes, self._count + 2))
         for members in range(1 if is_mobile else size, size + 1):
             for counts in compositions(members, self._count):
@@ -125,6 +131,8 @@ class PayoffTable:
         self._hash_table = np.zeros(
             3 * 2 * rows, dtype=np.int64
         )  # two words of a code, and its row
+        # By a row, and a member's strategy before and after, it has the next row, or 0 if unknown.
+        self._next_rows = np.zeros(rows * (self._count + 1) ** 2, dtype=np.int32)
         self._used = 1  # Row 0 marks a free bucket.
 
     def _called_back(self, low: int, high: int) -> int:
