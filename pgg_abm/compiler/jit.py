@@ -13,6 +13,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache, source_digest
+from pgg_abm.compiler.loop_hints import interleave
 from pgg_abm.errors import InputError
 
 if numba.config.DISABLE_JIT:
@@ -130,25 +131,3 @@ def each(typing: Context, body: types.Type, count: types.Type, arguments: types.
         return context.get_dummy_value()
 
     return types.none(body, types.intp, arguments), emit
-
-
-def interleave(latch: ir.Block, vectors: int = 4) -> None:
-    """Ask for several vectors at a time in the loop that a block closes.
-
-    LLVM leaves a long loop body at one vector, where the processor waits on its chain of
-    dependent operations. Python has no way to spell the hint that asks for more.
-    """
-    _hint(latch, "llvm.loop.interleave.count", ir.IntType(32)(vectors))
-
-
-def keep_short(latch: ir.Block) -> None:
-    """Spare LLVM the work of unrolling or vectorizing a loop that takes few turns."""
-    _hint(latch, "llvm.loop.disable_nonforced")
-
-
-def _hint(latch: ir.Block, *words: str | ir.Constant) -> None:
-    module = latch.module
-    hint = module.add_metadata(list(words))
-    node = ir.MDValue(module, [], name=str(len(module.metadata)))
-    node.operands = (node, hint)
-    latch.terminator.set_metadata("llvm.loop", node)

@@ -16,6 +16,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from pgg_abm.compiler.loop_hints import MAY_UNROLL, mark_short_loops
+
 _ADDRESS_OF_THIS_PROCESS = "numba.dynamic.globals"
 # This matches a function's definition, up to where its attributes may stand.
 _SIGNATURE = re.compile(r"^define .*\)(?: (?:local_)?unnamed_addr)?", re.MULTILINE)
@@ -27,6 +29,11 @@ class Unlinked(JITCodeLibrary):
     def finalize(self) -> None:
         """Skip the optimisation and emission that Numba would do here."""
         self._finalized = True
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        """Take the module in which Numba has written the function."""
+        mark_short_loops(module)
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         module.data_layout = self._codegen._data_layout
@@ -94,10 +101,12 @@ def link(
     libraries: Iterable[CodeLibrary],
     entry: str,
     apart: Iterable[str],
+    unrolls: bool,
 ) -> tuple[bytes, bool]:
     """Return an object file with the function `entry`, and whether another process can use it.
 
-    All else is written into that function, but for those whose names hold a word of `apart`.
+    All else is written into that function, but for those whose names hold a word of `apart`. If it
+    `unrolls`, it does so to the loops of `note_short_loop`, however long LLVM finds them.
     """
     codegen = target().codegen()
     merged = _merged(libraries, llvm.parse_assembly(str(module)))
@@ -105,6 +114,8 @@ def link(
     _hide_all_but([entry], merged)
     _drop_unused(merged)
     assembly = _marked_for_inlining(merged, entry, apart)
+    if unrolls:
+        assembly = assembly.replace(MAY_UNROLL, "llvm.loop.unroll.full")
     # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
     merged = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     portable = not any(_ADDRESS_OF_THIS_PROCESS in value.name for value in merged.global_variables)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from llvmlite import ir
 from numba.core import cgutils
 
-from pgg_abm.compiler.jit import interleave, keep_short, without_branch
+from pgg_abm.compiler.jit import without_branch
+from pgg_abm.compiler.loop_hints import interleave, keep_short
 from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.cut_links import present_slot

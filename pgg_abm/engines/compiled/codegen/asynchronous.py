@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from pgg_abm.compiler.jit import interleave, keep_short
+from pgg_abm.compiler.loop_hints import interleave, keep_short
 from pgg_abm.engines.compiled.code import Code
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.codegen.addressing import coordinate, has_margin, in_vectors

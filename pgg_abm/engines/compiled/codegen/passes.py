@@ -30,7 +30,7 @@ from pgg_abm.engines.compiled.codegen.kernel_context import (
     KernelContext,
 )
 from pgg_abm.engines.compiled.codegen.turns import Turns
-from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Mode, Pass
+from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Body, Mode, Pass
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data.columns import LIVING
 from pgg_abm.engines.data.relations import Relation
@@ -42,6 +42,7 @@ from pgg_abm.game.schedules import Order
 FAULTS = {"benefit": kernel_context.BENEFIT_FAULT, "rule": kernel_context.RULE_FAULT}
 
 _NOT_INLINED = ("mutated_", "build_tree_")  # These are long, and seldom called.
+_MAX_UNROLLED_GROUP = 128  # Larger ones would take too long to compile.
 _addresses: dict[str, int] = {}
 
 
@@ -63,12 +64,25 @@ def address_of(code: Code, planned: Pass, addressing: Addressing, blocks: dict[s
                 module = _module(entry, code, planned, addressing, blocks)
                 libraries = [block.for_linking()[1] for block in blocks.values()]
                 object_file, portable = linking.link(
-                    module, code.bitcode, libraries, entry, _NOT_INLINED
+                    module,
+                    code.bitcode,
+                    libraries,
+                    entry,
+                    _NOT_INLINED,
+                    _unrolls(planned, addressing),
                 )
                 if portable and is_portable:
                     cache.save(key, object_file)
             _addresses[key] = linking.load(object_file, entry)
         return _addresses[key]
+
+
+def _unrolls(planned: Pass, addressing: Addressing) -> bool:
+    """A loop along a row is vectorized only if the sums within it are unrolled."""
+    main = addressing.main
+    is_wide = main.extent > 1 and main.degree <= _MAX_UNROLLED_GROUP
+    sums_cached_goods = planned.body is Body.PLAY and Shortcut.CACHED_GOODS in planned.switches
+    return is_wide and (planned.body is Body.PRODUCE or sums_cached_goods)
 
 
 def _module(

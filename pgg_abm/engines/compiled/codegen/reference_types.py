@@ -23,6 +23,7 @@ from numba.extending import lower_builtin, register_model
 from pgg_abm.compiler import linking
 from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import Trait
+from pgg_abm.compiler.loop_hints import note_short_loop
 from pgg_abm.compiler.references import (
     Primitive,
     ReferenceList,
@@ -293,6 +294,7 @@ def one_by_one(count: Count, member: Member) -> Advance:
     def advance(
         builder: ir.IRBuilder, members: ir.Value, counter: ir.Value, result: _IternextResult
     ) -> None:
+        note_short_loop(builder)
         position = builder.load(counter)
         goes_on = builder.icmp_signed("<", position, count(builder, members))
         result.set_valid(goes_on)
