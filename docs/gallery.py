@@ -183,6 +183,25 @@ def ecology(lesson: Any, axes: Axes) -> None:
     axes.set(ylabel="Share")
 
 
+@picture
+def fixed_budget(lesson: Any, axes: Axes) -> None:
+    labels = ("a unit in every group", "one unit in all")
+    for players, label in zip(lesson.AGENT_CLASSES, labels, strict=True):
+        curve(axes, label, lesson.STEPS, agent_class=players, **lesson.SETTINGS)
+
+
+@picture
+def hypergraph(lesson: Any, axes: Axes) -> None:
+    for degree in lesson.DEGREES:
+        curve(axes, f"{degree} groups each", lesson.STEPS, degree=degree, **lesson.SETTINGS)
+
+
+@picture
+def rewiring(lesson: Any, axes: Axes) -> None:
+    for chance in lesson.CHANCES:
+        curve(axes, f"chance {chance}", lesson.STEPS, chance=chance, **lesson.SETTINGS)
+
+
 def draw(name: str, folder: Path) -> None:
     lesson = SimpleNamespace(**runpy.run_path(str(DOCS.parent / "models" / f"{name}.py")))
     figure = Figure(figsize=(3.6, 2.4), layout="constrained")

@@ -2,7 +2,7 @@
 
 Santos, Pacheco and Lenaerts (2006, PLoS Comput. Biol. 2, e140) found in games of two players that
 cooperators prevail if links are rewired quickly enough, and that the degrees then spread out. Both
-also hold in this public goods game.
+also hold in this public goods game at a synergy of 4. At 3.6, cooperators die out all the same.
 """
 
 from pgg_abm import Player, PublicGoodsModel, parameter
@@ -10,16 +10,16 @@ from pgg_abm import Player, PublicGoodsModel, parameter
 SETTINGS = {
     "agent_class": "rewirer",
     "game": "classic",
-    "synergy": 3,
+    "synergy": 4,
     "topology": "small-world",
     "rewiring": 0,  # So the players start on a ring.
-    "players": 1000,
+    "players": 2000,
     "schedule": "asynchronous",
     "measures": ["degree_variance"],
     "rng": 1,
 }
 CHANCES = (0.0, 0.05, 0.5)
-STEPS = 300
+STEPS = 200
 
 
 class Rewirer(Player, name="rewirer"):

@@ -23,6 +23,7 @@ from .game.space.hypergraphs import Hypergraph as Hypergraph
 from .model.exported import PublicGoodsModel as PublicGoodsModel
 from .parameters import parameter as parameter
 from .players.fields import state as state
+from .players.group import Group as Group
 from .players.mobile_player import MobilePlayer as MobilePlayer
 from .players.player import Player as Player
 

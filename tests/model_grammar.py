@@ -24,6 +24,7 @@ from player_grammar import (
 from pgg_abm import FormulaError
 from pgg_abm.engines.shortcuts import ALL, PLAIN
 from pgg_abm.model.model import simulation_of
+from pgg_abm.players.ties import may_change_links
 
 FILE = """\
 import math
@@ -72,6 +73,8 @@ def outcome_of(cls, keywords, seed, steps, shortcuts=ALL):
         return {"error": np.array(str(error))}, set()
     found = {"records": model.datacollector.get_model_vars_dataframe().to_numpy(float)}
     found |= {"payoffs": simulation.outcomes()[1], **simulation.columns.arrays}
+    if may_change_links(simulation.settings):
+        found |= simulation.links_of_play()._asdict() | {"weights": simulation.present_weights()}
     return found, simulation.engine.shortcuts_taken()
 
 

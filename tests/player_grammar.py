@@ -16,6 +16,7 @@ import warnings
 import networkx as nx
 from differential import PYTHON, differences, outcome_of
 
+from pgg_abm import Hypergraph
 from pgg_abm.engines.shortcuts import PLAIN
 
 FILE = """\
@@ -185,7 +186,17 @@ def strategies_and_state(model):
 
 
 def at_size(keywords, size):
-    """Return keywords for about size**2 players. The topology "graph" is one with hubs."""
+    """Return keywords for about size**2 players. The topology "graph" is one with hubs.
+
+    "weighted" is that graph with weights, and "hypergraph" has its closed neighbourhoods as groups.
+    """
+    if keywords.get("topology") in ("weighted", "hypergraph"):
+        graph = graph_with_hubs(min(size, 100) ** 2).copy()
+        for number, (*_, attributes) in enumerate(graph.edges(data=True)):
+            attributes["weight"] = number * 0.37 % 1
+        if keywords["topology"] == "weighted":
+            return keywords | {"topology": graph, "read_as": "weighted"}
+        return keywords | {"topology": Hypergraph([node, *graph[node]] for node in list(graph)[3:])}
     if keywords.get("topology") == "graph":
         return keywords | {"topology": graph_with_hubs(min(size, 100) ** 2)}
     is_brick = "honeycomb" in (keywords.get("topology"), keywords.get("learning_topology"))

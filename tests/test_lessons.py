@@ -210,3 +210,45 @@ def test_births_and_deaths_keep_cooperators_where_imitation_loses_them():
     assert (abs(final_levels(lesson.STEPS, 3, **high) - 0.5) < 0.4).all()
     del high["agent_class"], high["base"]
     assert not final_levels(lesson.STEPS, 3, **high).any()
+
+
+def test_a_fixed_budget_lets_cooperators_prevail_on_a_scale_free_graph():
+    lesson = load_lesson("fixed_budget")
+    per_group, in_all = (
+        final_levels(lesson.STEPS, agent_class=it, **lesson.SETTINGS) for it in lesson.AGENT_CLASSES
+    )
+    assert per_group.mean() < 0.5
+    assert is_clearly_above(in_all, per_group)
+
+
+def test_a_dense_hypergraph_needs_the_synergy_of_a_well_mixed_population():
+    lesson = load_lesson("hypergraph")
+    sparse, dense = (
+        final_levels(lesson.STEPS, degree=it, **lesson.SETTINGS) for it in lesson.DEGREES
+    )
+    above_group_size = final_levels(lesson.STEPS, degree=20, **lesson.SETTINGS | {"synergy": 5.5})
+    assert dense.max() < 0.5 < min(sparse.min(), above_group_size.min())
+
+
+def test_rewiring_saves_cooperators_only_at_the_higher_synergy():
+    lesson = load_lesson("rewiring")
+    settings = lesson.SETTINGS | {"measures": []}
+    never, seldom, often = (
+        final_levels(lesson.STEPS, chance=it, **settings) for it in lesson.CHANCES
+    )
+    assert never.max() < 0.5 < min(seldom.min(), often.min())
+    assert final_levels(lesson.STEPS, **settings | {"synergy": 3.6}).mean() < 0.5
+
+
+def test_rewiring_gives_the_values_of_an_independent_program():
+    """A C program gave these means over steps 21 to 40, and their deviations among 12 seeds."""
+    settings, found = load_lesson("rewiring").SETTINGS | {"players": 5000}, []
+    for seed in range(12):
+        model = PublicGoodsModel(
+            **settings | {"rng": seed, "measures": ["degree_variance", "degree_mean"]}
+        )
+        series = recorded_series(model.run(40))
+        assert (series["degree_mean"] == 4).all()
+        found.append(series[["cooperation", "degree_variance"]][21:].mean())
+    errors = np.sqrt((np.var(found, axis=0, ddof=1) + np.square([0.007, 0.2])) / 12)
+    assert (abs(np.mean(found, axis=0) - [0.981, 7.2]) < 4 * errors).all()

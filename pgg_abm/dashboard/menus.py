@@ -23,8 +23,9 @@ from pgg_abm.parameters import Parameter, declared, fold
 from pgg_abm.spelling import spelled
 
 # These are the most that a browser may ask of the server.
-CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50, "reach": 4}
+CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50}
 MAX_DRAWN_LINKS = 50_000
+_MAX_REACH = 4
 _MAX_LEARNING_LINKS = 1_000_000
 _HIDDEN = (*EXECUTION, "read_as")
 _FIRST = ("game", "agent_class")
@@ -266,7 +267,7 @@ def _named_start(text: str, names: Names) -> Any:
 
 
 def within_limits(settings: Settings) -> Settings:
-    """Return the settings, or refuse mobile players, or more links than a page can take."""
+    """Return the settings, or refuse a population that a page cannot show."""
     if settings.is_mobile:
         raise InputError(
             "The dashboard does not show mobile players. Draw a run with pgg-abm run --out, or "
@@ -276,6 +277,8 @@ def within_limits(settings: Settings) -> Settings:
         raise InputError(
             "The dashboard does not show hypergraphs. Draw a run with pgg-abm run --out."
         )
+    if settings.reach > _MAX_REACH:
+        raise InputError(f"The dashboard takes a reach of up to {_MAX_REACH}. Lower reach.")
     topology, most = settings.topology, CAPS["players"]
     is_graph = not topology.space.is_grid
     if is_graph and (topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS):

@@ -37,16 +37,19 @@ class PublicGoodsModel(model.PublicGoodsModel):
         schedule: Whether players update all at once, one at a time as they are drawn, or each
             once in a shuffled order. The names are: synchronous, asynchronous, shuffled. The
             default is `'synchronous'`.
-        topology: Who plays with whom: a name or a network file. The names are: square, moore,
-            triangular, honeycomb, well-mixed, scale-free, small-world, random-regular, random.
-            The default is `'square'`.
+        topology: Who plays with whom: a name, or a file of a network or of groups. The names
+            are: square, moore, triangular, honeycomb, well-mixed, scale-free, small-world,
+            random-regular, random, random-hypergraph. The default is `'square'`.
         density: Share of the sites that hold a player, on a lattice or with mobile players.
             Give a number from 0 to 1. The default is `1.0`.
+        reach: Number of links across which players on a lattice are neighbours, and share a
+            group. Give a whole number from 1 to 20. The default is `1`.
         learning_topology: Who learns from whom: a name or a network file. The names are: same,
             square, moore, triangular, honeycomb, well-mixed, scale-free, small-world,
             random-regular, random. The default is `'same'`.
-        read_as: How to read an ambiguous network file: any of unweighted, undirected, header,
-            no-header, verbatim. The default is `''`.
+        read_as: How to read a network file: any of weighted, unweighted, undirected, groups,
+            distinct, header, no-header, verbatim, and its columns by number or title, as in
+            source=2,target=3,weight=4. The default is `''`.
         initial: The strategies at step 0: a name, a number, a file, or shares. The names are:
             uniform, binary, stripes. The default is `'uniform'`.
         agent_class: The class of the players, by its name. The names are: player. The default
@@ -63,7 +66,8 @@ class PublicGoodsModel(model.PublicGoodsModel):
         mutation_width: Standard deviation of a gaussian mutation. Give a number from 0 to
             1e+09. The default is `0.05`.
         measures: Further measures to record, as names joined by commas. The names are: gini,
-            unlike_neighbours, clusters, largest_cluster. The default is `()`.
+            unlike_neighbours, clusters, largest_cluster, degree_mean, degree_variance,
+            degree_max. The default is `()`.
         engine: Whether the steps run as compiled code or as Mesa agents. The choice auto
             compiles them unless your player cannot be compiled. The names are: auto, fast,
             agents. The default is `'auto'`.
@@ -102,13 +106,14 @@ class PublicGoodsModel(model.PublicGoodsModel):
         size: Side L of the lattice of L x L players. It applies only to: square, moore,
             triangular, honeycomb, well-mixed. Give a whole number from 3 to 16,000. The default
             is `100`.
-        group_size: Players N in a group. It applies only to: well-mixed. Give a whole number
-            from 2 to 1,000. The default is `5`.
+        group_size: Players N in a group. It applies only to: well-mixed, random-hypergraph.
+            Give a whole number from 2 to 1,000. The default is `5`.
         players: Number of players on a random graph. It applies only to: scale-free,
-            small-world, random-regular, random. Give a whole number from 2 to 10,000,000. The
-            default is `1000`.
-        degree: Mean number of neighbours. It applies only to: scale-free, small-world,
-            random-regular, random. Give a whole number of at least 1. The default is `4`.
+            small-world, random-regular, random, random-hypergraph. Give a whole number from 2
+            to 10,000,000. The default is `1000`.
+        degree: Mean number of neighbours, or on a hypergraph of groups. It applies only to:
+            scale-free, small-world, random-regular, random, random-hypergraph. Give a whole
+            number of at least 1. The default is `4`.
         rewiring: Chance that a link of the ring is moved. It applies only to: small-world. Give
             a number from 0 to 1. The default is `0.1`.
         cooperators: Chance that a player starts at 1. It applies only to: binary. Give a number
@@ -162,19 +167,23 @@ class PublicGoodsModel(model.PublicGoodsModel):
     shuffled order. The names are: synchronous, asynchronous, shuffled. The default is
     `'synchronous'`."""
     topology: object
-    """Who plays with whom: a name or a network file. The names are: square, moore, triangular,
-    honeycomb, well-mixed, scale-free, small-world, random-regular, random. The default is
-    `'square'`."""
+    """Who plays with whom: a name, or a file of a network or of groups. The names are: square,
+    moore, triangular, honeycomb, well-mixed, scale-free, small-world, random-regular,
+    random, random-hypergraph. The default is `'square'`."""
     density: float
     """Share of the sites that hold a player, on a lattice or with mobile players. Give a number
     from 0 to 1. The default is `1.0`."""
+    reach: int
+    """Number of links across which players on a lattice are neighbours, and share a group. Give
+    a whole number from 1 to 20. The default is `1`."""
     learning_topology: object
     """Who learns from whom: a name or a network file. The names are: same, square, moore,
     triangular, honeycomb, well-mixed, scale-free, small-world, random-regular, random.
     The default is `'same'`."""
     read_as: str
-    """How to read an ambiguous network file: any of unweighted, undirected, header, no-header,
-    verbatim. The default is `''`."""
+    """How to read a network file: any of weighted, unweighted, undirected, groups, distinct,
+    header, no-header, verbatim, and its columns by number or title, as in
+    source=2,target=3,weight=4. The default is `''`."""
     initial: object
     """The strategies at step 0: a name, a number, a file, or shares. The names are: uniform,
     binary, stripes. The default is `'uniform'`."""
@@ -195,7 +204,8 @@ class PublicGoodsModel(model.PublicGoodsModel):
     `0.05`."""
     measures: object
     """Further measures to record, as names joined by commas. The names are: gini,
-    unlike_neighbours, clusters, largest_cluster. The default is `()`."""
+    unlike_neighbours, clusters, largest_cluster, degree_mean, degree_variance,
+    degree_max. The default is `()`."""
     engine: str
     """Whether the steps run as compiled code or as Mesa agents. The choice auto compiles them
     unless your player cannot be compiled. The names are: auto, fast, agents. The default
@@ -250,14 +260,16 @@ class PublicGoodsModel(model.PublicGoodsModel):
     """Side L of the lattice of L x L players. It applies only to: square, moore, triangular,
     honeycomb, well-mixed. Give a whole number from 3 to 16,000. The default is `100`."""
     group_size: int
-    """Players N in a group. It applies only to: well-mixed. Give a whole number from 2 to 1,000.
-    The default is `5`."""
+    """Players N in a group. It applies only to: well-mixed, random-hypergraph. Give a whole
+    number from 2 to 1,000. The default is `5`."""
     players: int
     """Number of players on a random graph. It applies only to: scale-free, small-world, random-
-    regular, random. Give a whole number from 2 to 10,000,000. The default is `1000`."""
+    regular, random, random-hypergraph. Give a whole number from 2 to 10,000,000. The
+    default is `1000`."""
     degree: int
-    """Mean number of neighbours. It applies only to: scale-free, small-world, random-regular,
-    random. Give a whole number of at least 1. The default is `4`."""
+    """Mean number of neighbours, or on a hypergraph of groups. It applies only to: scale-free,
+    small-world, random-regular, random, random-hypergraph. Give a whole number of at
+    least 1. The default is `4`."""
     rewiring: float
     """Chance that a link of the ring is moved. It applies only to: small-world. Give a number
     from 0 to 1. The default is `0.1`."""
@@ -300,6 +312,7 @@ class PublicGoodsModel(model.PublicGoodsModel):
         schedule: str = "synchronous",
         topology: object = "square",
         density: float = 1.0,
+        reach: int = 1,
         learning_topology: object = "same",
         read_as: str = "",
         initial: object = "uniform",

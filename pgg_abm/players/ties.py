@@ -1,7 +1,9 @@
 """What the code of a user's classes does with groups and links, as far as its names show."""
 
+import warnings
+
 from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.errors import InputError, warn_once
+from pgg_abm.errors import InputError
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.space.topologies import is_weighted
 from pgg_abm.spelling import spelled
@@ -19,11 +21,11 @@ def check_ties(settings: Settings) -> None:
         for name in sorted({"group", "produce"} & (Fingerprint(cls).names | _own_members(cls))):
             raise InputError(f"{cls.__name__} uses {name}. {NO_CENTRES}")
     if is_weighted(settings.topology) and not _mentioned(settings) & {"weight_to", "G"}:
-        warn_once(
-            type(settings.agent_class),
+        warnings.warn(
             f"The links have weights, but {cls.__name__ if cls else 'Player'} never calls "
             "weight_to, and by itself a weight changes nothing in the game. Call weight_to in your "
             f"own class of players, or leave {spelled('read_as', 'weighted')} out.",
+            stacklevel=1,
         )
 
 

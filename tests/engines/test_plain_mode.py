@@ -2,6 +2,7 @@
 
 import functools
 
+import link_grammar
 import mobile_grammar
 import player_grammar
 import pytest
@@ -71,6 +72,18 @@ CLASSES = {
             for other in self.neighbours:
                 self.seen[int(other.strategy > 0.5)] += 1
     """,
+    "investor": """
+        def contribute(self, group):
+            return self.strategy / len(self.groups)
+    """,
+    "cutter": """
+        def after_step(self):
+            new = self.random.choice(self.model.agents)
+            for old in self.neighbours:
+                if old.payoff > self.payoff and new is not self and new not in self.neighbours:
+                    self.unlink(old)
+                    self.link_to(new)
+    """,
 }
 MOBILE_CLASSES = {
     "walker": """
@@ -133,6 +146,14 @@ SETTINGS = {
     "walkers": WALKERS | {"mutation_rate": 0.02},
     "walkers in turns": WALKERS | IN_TURNS | {"game": "classic"},
     "breeders in turns": IN_TURNS | {"agent_class": "breeder", "game": "classic"},
+    "wide": {"topology": "moore", "reach": 2, "learning_topology": "square"},
+    "wide honeycomb": {"topology": "honeycomb", "reach": 2},
+    "wide in turns": IN_TURNS | {"game": "classic", "synergy": 9, "reach": 2},
+    "hypergraph": {"topology": "hypergraph", "payoff_mode": "averaged"},
+    "hypergraph in turns": IN_TURNS | {"topology": "hypergraph", "game": "classic"},
+    "investors' births": IN_TURNS
+    | {"topology": "hypergraph", "agent_class": "investor", "update_rule": "birth-death"},
+    "cutters in turns": IN_TURNS | {"agent_class": "cutter", "game": "classic"},
 }
 
 _AHEAD = {Shortcut.STENCIL, Shortcut.DRAW_AHEAD}
@@ -151,6 +172,11 @@ CASES = {
     Shortcut.LOCAL_FITNESS: (set(), "births", "heirs' births"),
     Shortcut.DENSE_TABLE: (set(), "classic", "voluntary"),
     Shortcut.NARROW_ROWS: ({Shortcut.CACHED_GOODS, *_TABLE}, "classic", "voluntary"),
+    Shortcut.NEXT_ROWS: (
+        {Shortcut.CACHED_GOODS, Shortcut.UPDATED_GOODS},
+        "graph in turns",
+        "cutters in turns",
+    ),
     Shortcut.UNCHECKED_PAYOFFS: (_TABLE, "classic"),
     Shortcut.GROUP_SUMS: (set(), "classic", "voluntary", "graph in turns"),
     Shortcut.UNCHECKED_RULE: (set(), "paper"),
@@ -320,5 +346,12 @@ def test_generated_classes_mean_the_same_at_real_sizes(seed):
 @pytest.mark.parametrize("seed", thorough_except(range(8), 1))
 def test_generated_classes_that_move_breed_and_die_mean_the_same(seed):
     report, taken = mobile_grammar.trial(seed, is_large=seed % 4 == 3)
+    assert not report
+    assert taken
+
+
+@pytest.mark.parametrize("seed", thorough_except(range(5), 1))
+def test_generated_classes_that_use_groups_and_change_links_mean_the_same(seed):
+    report, taken = link_grammar.trial(seed, is_large=seed % 4 == 3)
     assert not report
     assert taken

@@ -59,7 +59,9 @@ class ModelKeywords:
         "same", "Who learns from whom: a name or a network file"
     )
     read_as: str = parameter(
-        "", f"How to read an ambiguous network file: any of {', '.join(WORDS)}"
+        "",
+        f"How to read a network file: any of {', '.join(WORDS)}, and its columns by number or "
+        "title, as in source=2,target=3,weight=4",
     )
     initial: InitialState = parameter(
         "uniform", "The strategies at step 0: a name, a number, a file, or shares"
