@@ -8,6 +8,7 @@ import experiments
 import frames
 import games
 import kernels
+import links
 import mobility
 import model_classes
 import networks
@@ -30,6 +31,7 @@ if __name__ == "__main__":
         "players": players.players,
         "model-classes": model_classes.model_classes,
         "mobility": mobility.mobility,
+        "links": links.links,
         "games": games.games,
         "sizes": lambda: kernels.sizes(folder / "cost-against-size.png"),
         "start-up": processes.start_up,

@@ -13,9 +13,9 @@ from pgg_abm.errors import InputError
 from pgg_abm.files.networks.groups import MAX_GROUP_SIZE, MAX_GROUPS, MAX_MEMBERSHIPS
 from pgg_abm.game.numerics import Array, Indices
 from pgg_abm.game.space.random_graphs import RandomGraph
-from pgg_abm.game.space.topologies import Adjacency, Graph, edges_in
+from pgg_abm.game.space.topologies import Adjacency, Graph, edges_in, group_size_field
 from pgg_abm.memory import require_memory
-from pgg_abm.parameters import check_fields, parameter
+from pgg_abm.parameters import check_fields
 from pgg_abm.spelling import spelled
 
 MAX_PAIRS = 10**8  # Each pair of members of a group is stored as a pair of neighbours.
@@ -78,11 +78,11 @@ class GroupedGraph(Graph):
 
 @dataclass(frozen=True)
 class RandomHypergraph(RandomGraph, name="random-hypergraph"):
-    """Players x degree / group_size different groups, each of any players alike."""
+    """A hypergraph of players x degree / group_size different groups, drawn at random."""
 
     has_centres = False
 
-    group_size: int = parameter(5, "Players N in a group", low=2, high=1000, slider=(2, 20))
+    group_size: int = group_size_field()
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -203,11 +203,16 @@ class Anyone(Mixed):
         return min(WellMixed.group_size, self.count) - 1
 
 
+def group_size_field() -> Any:
+    """Declare the keyword `group_size`, which two topologies take."""
+    return parameter(5, "Players N in a group", low=2, high=1000, slider=(2, 20))
+
+
 @dataclass(frozen=True)
 class WellMixed(_Sized, Mixed, name="well-mixed"):
     """Groups are drawn afresh at every step, and role models apart from them."""
 
-    group_size: int = parameter(5, "Players N in a group", low=2, high=1000, slider=(2, 20))
+    group_size: int = group_size_field()
 
     def __post_init__(self) -> None:
         super().__post_init__()
