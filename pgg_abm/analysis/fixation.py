@@ -16,6 +16,7 @@ from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS, MAX_STEPS, make_s
 from pgg_abm.game.space.structure import count_parts
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
+from pgg_abm.players.ties import may_change_links
 from pgg_abm.progress import progress_bar
 from pgg_abm.spelling import spelled
 
@@ -121,6 +122,10 @@ def fixation(
     simulation = simulation_for(settings, seed)
     if settings.is_mobile:
         raise InputError("Fixation needs a fixed population. Derive your class from Player.")
+    if may_change_links(settings):
+        raise InputError(
+            "Fixation needs links that stay as they are. Use a class that changes none."
+        )
     if not simulation.rests_when_uniform:
         raise InputError(
             f"Fixation needs players who only copy, and {type(settings.agent_class).__name__} can "

@@ -25,7 +25,7 @@ from pgg_abm.game.space.topologies import Lattice, Mixed, Topology, WellMixed, i
 from pgg_abm.introspection import Dependencies
 
 _STEPS = 3
-_SIZE = 4
+_SIZE, _WIDE_SIZE = 4, 6
 _MAX_LINES = 100_000
 _DENSITY = 0.75
 _EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5), (5, 6), (6, 0), (6, 7))
@@ -49,8 +49,8 @@ def try_out(code: Code, settings: Settings, run: Runner) -> None:
         start_at_random = interpret_choice("initial", "uniform", settings.strategy_space.names)
         small = dataclasses.replace(
             settings,
-            topology=_small(settings.topology),
-            reach=1,
+            topology=_small(settings.topology, _SIZE if settings.reach == 1 else _WIDE_SIZE),
+            reach=min(settings.reach, 2),  # At its default, players could not read it.
             read_as="",
             density=_DENSITY if settings.has_gaps else 1,
             learning_topology=_small_learning(settings.learning_topology),
@@ -113,15 +113,15 @@ def _outcome(run: Runner, settings: Settings, in_python: bool) -> _Outcome:
     return arrays
 
 
-def _small(topology: Topology) -> Topology:
+def _small(topology: Topology, size: int) -> Topology:
     if not topology.has_centres:
         return Hypergraph(_GROUPS)
     if not topology.space.is_grid:
         weights = np.linspace(0.25, 1, len(_EDGES)) if is_weighted(topology) else None
         return Network(range(8), _EDGES, weights=weights)
     if isinstance(topology, WellMixed):
-        return WellMixed(_SIZE, min(topology.group_size, _SIZE**2))
-    return dataclasses.replace(cast(Lattice, topology), size=_SIZE)
+        return WellMixed(size, min(topology.group_size, size**2))
+    return dataclasses.replace(cast(Lattice, topology), size=size)
 
 
 def _small_learning(learning: Learning) -> Learning:

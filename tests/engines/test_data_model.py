@@ -107,12 +107,11 @@ def test_columns_of_any_owner_are_stored_and_restored_alike():
         Column("stock", Numbers(float), default=0.25, owner=Owner.MODEL),
         Column("tired", Numbers(bool), default=True),
         Column("food", Numbers(int), (2,), [1, 4], owner=Owner.SITE),
-        Column("weight", Numbers(float), default=3.0, owner=Owner.LINK),
     ]
-    columns = Columns(declared, dict(zip(Owner, (3, 5, 7, 1, 1), strict=True)))
+    columns = Columns(declared, dict(zip(Owner, (3, 5, 1, 1), strict=True)))
     columns.reset_state()
     before = copy.deepcopy(columns)
-    assert [array.shape for array in columns.arrays.values()] == [(3,), (3,), (1,), (5, 2), (7,)]
+    assert [array.shape for array in columns.arrays.values()] == [(3,), (3,), (1,), (5, 2)]
     assert all(array.flags.aligned for array in columns.arrays.values())
     columns.assign("strategy", ["b", "a", "b"])
     columns.assign("tired", np.array([1, 0, 0]))
@@ -122,7 +121,7 @@ def test_columns_of_any_owner_are_stored_and_restored_alike():
     assert (columns.strategies.tolist(), means.tolist()) == ([1, 0, 1], [1 / 3])
     columns.rebind("food", np.zeros((5, 2)))
     columns.restore(before)
-    assert [array.mean() for array in columns.model_state.values()] == [0.25, 2.5, 3.0]
+    assert [array.mean() for array in columns.model_state.values()] == [0.25, 2.5]
     assert (columns.strategies.tolist(), columns.state["tired"].tolist()) == ([0] * 3, [True] * 3)
 
 

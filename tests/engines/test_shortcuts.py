@@ -111,12 +111,14 @@ def test_a_pass_that_reads_what_it_writes_keeps_its_order(body, order):
 
 @pytest.mark.parametrize("order", Dependence)
 @pytest.mark.parametrize("is_brick", [False, True])
-def test_each_player_has_its_last_turn_with_its_own_neighbours(order, is_brick):
-    for size in (4, 6, 10) if is_brick else (3, 4, 7):
+@pytest.mark.parametrize("extent", [1, 3])
+def test_each_player_has_its_last_turn_with_its_own_neighbours(order, is_brick, extent):
+    for size in 2 * extent + np.array((2, 4, 8) if is_brick else (1, 2, 5)):
         for parts in (1, 2, 3, 50):
             last, turns = {}, []
-            for part, spans in enumerate(lattice_spans(size, order, parts, is_brick).tolist()):
-                for first, count, stride, row, *steps in filter(any, spans):
+            table = lattice_spans(int(size), order, parts, is_brick, extent)
+            for part, spans in enumerate(table.tolist()):
+                for first, count, stride, row, _, *steps in filter(any, spans):
                     for site in range(first, first + count * stride, stride):
                         assert last.get(site, [part])[0] == part
                         last[site] = (part, [site + it for it in steps], is_brick and row % 2)

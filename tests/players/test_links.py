@@ -19,8 +19,10 @@ from support import DATA, ENGINES, sweep_in_process, thorough_except, write_file
 
 import pgg_abm as pgg
 from pgg_abm import FormulaError, Hypergraph, InputError, PublicGoodsModel, SlowPathWarning
+from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.files import archive
 from pgg_abm.files.plugins import load_plugin
+from pgg_abm.game.config.resolution import resolve
 from pgg_abm.model.model import simulation_of
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -389,3 +391,10 @@ def test_an_attribute_that_a_player_is_given_hides_our_member_of_that_name():
         PublicGoodsModel.load("model.npz", agent_class=class_of(body)).run(1).state["count"][0, 0]
         == 1
     )
+
+
+def test_fixation_and_the_dashboard_refuse_links_that_change():
+    with pytest.raises(InputError, match="needs links that stay as they are"):
+        pgg.fixation(agent_class=class_of(BUSY), size=3, trials=2)
+    with pytest.raises(InputError, match="does not show links that change"):
+        LiveRun(resolve({"agent_class": class_of(BUSY), "size": 6}), 1)

@@ -147,7 +147,7 @@ def test_a_payoff_of_state_and_constants_is_known_to_read_nothing_else():
             return super().play() + halved(best) * math.exp(-self.model.cost) + np.tanh(best)
     """
     before = "WEIGHTS = (0.5, 2)\ndef halved(value, by=2):\n  return value / by"
-    assert not reads_undeclared(player_from_text(body, before), ["cost"])
+    assert not reads_undeclared(player_from_text(body, before), ["cost"], set())
 
 
 @pytest.mark.parametrize(

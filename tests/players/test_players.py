@@ -179,7 +179,7 @@ def test_a_fault_names_its_method_and_leaves_a_whole_step(engine, method, fault,
     [
         ("self.mood = {1: 0.5, 2: self.payoff}[1]", "by position"),
         ("self.mood = 0.125 * len(self.cell.neighborhood)", "through self.neighbours"),
-        ("self.mood = 0.5 + 0 * len(self.model.agents)", "Declare any other number"),
+        ("self.mood = 0.5 + 0 * len(self.model.agent_types)", "Declare any other number"),
         ("self.mood = self.random.triangular(0.5, 0.5)", "Draw with"),
         ("self.mood = 0.5; self.step()", "self.imitate"),
     ],

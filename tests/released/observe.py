@@ -109,7 +109,8 @@ def signatures():
 def _parameters(value):
     value = getattr(value, "f", value)  # a Solara component
     is_error = isinstance(value, type) and issubclass(value, Exception)
-    if is_error or not (isinstance(value, type) or inspect.isroutine(value)):
+    is_function = inspect.isroutine(value) and callable(value)  # A cached property is not.
+    if is_error or not (isinstance(value, type) or is_function):
         return []
     if isinstance(value, type) and not dataclasses.is_dataclass(value):
         value = value.__init__
