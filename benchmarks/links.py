@@ -52,6 +52,10 @@ def groups() -> list[Row]:
     hypergraph = {"topology": Hypergraph([node, *graph[node]] for node in graph)}
     cases = {
         "the hypergraph, relative to its graph": (hypergraph, plain),
+        "that hypergraph with the graph's role models": (
+            hypergraph | {"learning_topology": graph},
+            plain,
+        ),
         "the budget, relative to the plain player": (plain | {"agent_class": "investor"}, plain),
         "`reach=2`, relative to 1": ({"topology": "moore", "reach": 2}, {"topology": "moore"}),
     }

@@ -1,4 +1,4 @@
-"""Lesson: cutting links to defectors. After each step, a player may swap one for a stranger.
+"""Lesson: after each step, a player may move a link from a defector to a random player.
 
 Santos, Pacheco and Lenaerts (2006, PLoS Comput. Biol. 2, e140) found in games of two players that
 cooperators prevail if links are rewired quickly enough, and that the degrees then spread out. Both

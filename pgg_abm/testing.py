@@ -33,9 +33,9 @@ from pgg_abm.game.schedules import RANDOM_UPDATES, SCHEDULES
 from pgg_abm.game.strategies import names_of
 from pgg_abm.model.model import PublicGoodsModel, simulation_of
 from pgg_abm.model.planned import Planned, check_init
+from pgg_abm.players.link_usage import may_change_links
 from pgg_abm.players.opting_in import how_to_opt_in
 from pgg_abm.players.overrides import class_of_players
-from pgg_abm.players.ties import may_change_links
 
 __all__ = [
     "check_benefit_function",

@@ -8,7 +8,7 @@ from pgg_abm import FormulaError
 from pgg_abm.engines.shortcuts import ALL, Shortcut
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.resolution import resolve
-from pgg_abm.players.ties import may_change_links
+from pgg_abm.players.link_usage import may_change_links
 
 PYTHON = None  # in place of a set of shortcuts
 

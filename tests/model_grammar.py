@@ -24,7 +24,7 @@ from player_grammar import (
 from pgg_abm import FormulaError
 from pgg_abm.engines.shortcuts import ALL, PLAIN
 from pgg_abm.model.model import simulation_of
-from pgg_abm.players.ties import may_change_links
+from pgg_abm.players.link_usage import may_change_links
 
 FILE = """\
 import math

@@ -217,7 +217,7 @@ def test_a_fixed_budget_lets_cooperators_prevail_on_a_scale_free_graph():
     per_group, in_all = (
         final_levels(lesson.STEPS, agent_class=it, **lesson.SETTINGS) for it in lesson.AGENT_CLASSES
     )
-    assert per_group.mean() < 0.5
+    assert per_group.mean() < 0.5 < in_all.mean()
     assert is_clearly_above(in_all, per_group)
 
 
@@ -241,7 +241,10 @@ def test_rewiring_saves_cooperators_only_at_the_higher_synergy():
 
 
 def test_rewiring_gives_the_values_of_an_independent_program():
-    """A C program gave these means over steps 21 to 40, and their deviations among 12 seeds."""
+    """A C program of the same model, written apart from pgg-abm, gave these reference values.
+
+    They are the means over steps 21 to 40, and their standard deviations among 12 seeds.
+    """
     settings, found = load_lesson("rewiring").SETTINGS | {"players": 5000}, []
     for seed in range(12):
         model = PublicGoodsModel(

@@ -16,7 +16,6 @@ from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS, MAX_STEPS, make_s
 from pgg_abm.game.space.structure import count_parts
 from pgg_abm.model.starting import simulation_for
 from pgg_abm.parameters import Parameter
-from pgg_abm.players.ties import may_change_links
 from pgg_abm.progress import progress_bar
 from pgg_abm.spelling import spelled
 
@@ -122,10 +121,6 @@ def fixation(
     simulation = simulation_for(settings, seed)
     if settings.is_mobile:
         raise InputError("Fixation needs a fixed population. Derive your class from Player.")
-    if may_change_links(settings):
-        raise InputError(
-            "Fixation needs links that stay as they are. Use a class that changes none."
-        )
     if not simulation.rests_when_uniform:
         raise InputError(
             f"Fixation needs players who only copy, and {type(settings.agent_class).__name__} can "
@@ -162,6 +157,10 @@ def fixation(
             while mixed and simulation.step < max_steps:
                 rows = simulation.advance_to_fixation(min(chunk, max_steps - simulation.step))
                 mixed = rows[-1, Basic.VARIANCE] > 0
+            if simulation.structure.links_change:
+                raise InputError(
+                    "Fixation needs links that stay as they are. Use a class that changes none."
+                )
             undecided += bool(mixed)
             if not mixed and strategies[0] == mutant:
                 times.append(simulation.step)

@@ -113,7 +113,7 @@ def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
 def _further_outputs(model: "PublicGoodsModel") -> list[str]:
     """Name the files that only some models write, beside `_OUTPUTS`."""
     from pgg_abm.model.model import simulation_of
-    from pgg_abm.players.ties import may_change_links
+    from pgg_abm.players.link_usage import may_change_links
 
     simulation = simulation_of(model)
     links_change = may_change_links(simulation.settings)
@@ -212,7 +212,7 @@ def _summary(model: "PublicGoodsModel") -> dict[str, Any]:
     playing = simulation.structure.playing
     sizes = {"sites" if simulation.structure.is_mobile else "players": playing.players}
     links = simulation.columns.links
-    degrees = getattr(links or playing, "degrees", 1)
+    degrees = links.degrees if links else getattr(playing, "degrees", 1)  # A lattice has none.
     sizes["links"] = (int(np.sum(degrees)) if links else playing.links) // 2
     if not playing.has_centres:
         sizes["group_count"] = simulation.structure.group_count

@@ -81,7 +81,7 @@ class Bindings:
     cls: type | None = None  # Any other member is looked up in this class.
     advice: str = ""  # It is given for a member that is not compiled, unless that has its own.
     advice_by_name: Mapping[str, str] = field(default_factory=dict)
-    shared: tuple[str, ...] = ()  # The usual bindings have these very members too.
+    shared: tuple[str, ...] = ()  # The default bindings implement these members identically.
 
     def advice_on(self, name: str) -> str:
         """Return the advice for a member that is not compiled."""

@@ -21,7 +21,7 @@ from pgg_abm.engines.data.measures import Basic, mean_and_deviation, mean_by_pos
 from pgg_abm.engines.data.rounds import Call, Round
 from pgg_abm.engines.data.stream import spare_key
 from pgg_abm.engines.python.calls import check_call, report_slow_call, why_never_compiled
-from pgg_abm.engines.selection import other_agents
+from pgg_abm.engines.selection import agents_mismatch
 from pgg_abm.engines.simulation import CHUNK_SECONDS, Simulation, TakeSteps, python_engine
 from pgg_abm.engines.trial import try_out
 from pgg_abm.errors import FormulaError, InputError, warn_once
@@ -292,8 +292,8 @@ class ModelSimulation(Simulation):
             # A call's code has all that it uses of the class, so no other code need be checked.
             if not (cause or (code := engine.load_call(call))):
                 return self._compile(call)
-            if not cause and code and code.reads_agents and self._misread_by(engine):
-                cause = other_agents(self.settings)
+            if not cause and code and code.reads_agents and self._model_mismatch(engine):
+                cause = agents_mismatch(self.settings)
         except CompileError as compile_error:
             if self._is_trial:
                 raise
@@ -307,9 +307,9 @@ class ModelSimulation(Simulation):
         if not isinstance(engine := self._current_engine(), CompiledEngine):
             return False
         code = engine.prepare(call)
-        if self._frees_links_for(code):
+        if self._enable_link_changes(code):
             return self._compile(call)
-        if code.reads_agents and (compile_error := self._misread_by(engine)):
+        if code.reads_agents and (compile_error := self._model_mismatch(engine)):
             raise compile_error
         try_out(code, self.settings, partial(self._after_trial_calls, call))
         self._may_have_choices |= PENDING in code.all_effects.subjects(Verb.WRITE)

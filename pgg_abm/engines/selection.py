@@ -44,7 +44,7 @@ def is_our_member(model: object, name: str) -> bool:
     return name not in vars(model) and next(owners, Engine).__module__.startswith("pgg_abm.")
 
 
-def other_agents(settings: Settings) -> CompileError:
+def agents_mismatch(settings: Settings) -> CompileError:
     """Return the error for compiled players whose `model.agents` is not what they take it for."""
     return CompileError(
         line_of_class(own_class(settings)),

@@ -22,9 +22,9 @@ from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.formulas.payoffs import Payoffs
 from pgg_abm.engines.memory import bytes_needed, describe_population
 from pgg_abm.engines.selection import (
+    agents_mismatch,
     fast_engine,
     is_our_member,
-    other_agents,
     report_compile_error,
     shadowed_measure,
     warn_of_steps_in_python,
@@ -42,7 +42,7 @@ from pgg_abm.game.space.structure import Structure, likely_group_sizes, possible
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.legacy.pickles import restore_simulation
 from pgg_abm.memory import require_memory
-from pgg_abm.players.ties import check_ties
+from pgg_abm.players.link_usage import check_no_centre_needed, warn_of_unused_weights
 
 if TYPE_CHECKING:  # These import Mesa, which takes seconds.
     import mesa
@@ -101,10 +101,10 @@ class Simulation(Run):
         if not self.in_python:
             try:
                 engine = fast_engine(self.formulas, self.structure, self.shortcuts)
-                if isinstance(engine, CompiledEngine) and self._frees_links_for(engine.code):
+                if isinstance(engine, CompiledEngine) and self._enable_link_changes(engine.code):
                     engine = CompiledEngine(self.formulas, self.structure, self.shortcuts)
                 if isinstance(engine, CompiledEngine) and self.opted_in:
-                    if compile_error := self._misread_by(engine):
+                    if compile_error := self._model_mismatch(engine):
                         raise compile_error
                     try_out(engine.code, self.settings, self._after_trial_steps)
             except CompileError as compile_error:
@@ -222,7 +222,7 @@ class Simulation(Run):
         if may_differ and "population" in vars(self):
             self.population.follow_columns()
 
-    def note_own_member(self, name: str) -> None:
+    def note_shadowing_attribute(self, name: str) -> None:
         """Compiled code would go on with Player's member, so the run is left to Python."""
         if not self.in_python:
             line = line_of_class(own_class(self.settings))
@@ -348,19 +348,19 @@ class Simulation(Run):
         report_compile_error(self.settings, compile_error)
         self.in_python = True
 
-    def _frees_links_for(self, code: Code) -> bool:
+    def _enable_link_changes(self, code: Code) -> bool:
         """Make the links changeable if some code needs that, and say whether they were not yet."""
         if not code.changes_links or self.structure.links_change or self.why_links_are_fixed():
             return False
         self.changeable_links()
         return True
 
-    def _misread_by(self, engine: Engine) -> CompileError | None:
+    def _model_mismatch(self, engine: Engine) -> CompileError | None:
         """Return an error if compiled players would see another model than Python does."""
         if self._model is None:
             return None
         if engine.reads_agents and not self._agents_are_the_players():
-            return other_agents(self.settings)
+            return agents_mismatch(self.settings)
         return shadowed_measure(engine, self._model) if engine.measures_read else None
 
     def _agents_are_the_players(self) -> bool:
@@ -372,7 +372,7 @@ class Simulation(Run):
         """Python would see a new value of a global, so compiled code must see it too."""
         self._notice_edits_to_settings()
         engine = vars(self).get("engine")
-        if engine and (engine.is_stale() or self._misread_by(engine)):
+        if engine and (engine.is_stale() or self._model_mismatch(engine)):
             self.reconfigure(self.settings)
 
     def _notice_edits_to_settings(self) -> None:
@@ -406,7 +406,8 @@ def check_runnable(settings: Settings) -> None:
         from pgg_abm.players.overrides import check_class
 
         check_class(settings)
-    check_ties(settings)
+    check_no_centre_needed(settings)
+    warn_of_unused_weights(settings)
     if settings.strategy_space.is_named:
         sizes = likely_group_sizes(settings.playing, settings.has_gaps or settings.is_mobile)
         check_payoffs(Payoffs(settings.game), sizes)

@@ -108,7 +108,7 @@ def _outcome(run: Runner, settings: Settings, in_python: bool) -> _Outcome:
     except FormulaError as error:
         return error
     arrays = dict(columns.arrays)
-    if (links := columns.links) and not links.are_as_at_start():
+    if (links := columns.links) and not links.are_unchanged():
         arrays |= {LINKS: np.concatenate(links.adjacency()), WEIGHTS: links.weights_in_rows()}
     return arrays
 

@@ -121,21 +121,21 @@ class _OfDegrees(Measure):
 
 
 class DegreeMean(_OfDegrees, name="degree_mean"):
-    """A player's mean number of neighbours, or on a hypergraph of groups."""
+    """The players' mean degree: their number of neighbours or, on a hypergraph, of groups."""
 
     def __call__(self, frame: FrameLike) -> float:
         return frame.degrees.mean()
 
 
 class DegreeVariance(_OfDegrees, name="degree_variance"):
-    """The variance of the players' numbers of neighbours, or on a hypergraph of groups."""
+    """The variance of the players' degrees."""
 
     def __call__(self, frame: FrameLike) -> float:
         return frame.degrees.var()
 
 
 class DegreeMax(_OfDegrees, name="degree_max"):
-    """The most neighbours that any player has, or on a hypergraph the most groups."""
+    """The highest degree that any player has."""
 
     def __call__(self, frame: FrameLike) -> float:
         return frame.degrees.max()

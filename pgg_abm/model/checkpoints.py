@@ -75,7 +75,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         _warn_of_losses(columns, "agent column")
     contents = {
         "format": FORMAT,
-        "version": max(simulation.settings.first_release, 3 * simulation.structure.links_change),
+        "version": 3 if simulation.structure.links_change else simulation.settings.first_release,
         "written_by": __version__,
         "model_class": type(model).__name__,
         "agent_class": simulation.population.agent_class.__name__,
@@ -204,7 +204,7 @@ class Checkpoint:
             for index, state in contents["player_states"].items():
                 player_at(index).__dict__.update(with_players(_without(state, _PLAYERS_OWN)))
                 for name in LATER_MEMBERS & state.keys() if simulation.opted_in else ():
-                    simulation.population.note_own_member(name)
+                    simulation.population.note_shadowing_attribute(name)
             vars(model).update(with_players(_without(contents["model_state"], own_attributes)))
             simulation.step = int(contents["step"])
             simulation.reconfigure(self.settings)

@@ -111,9 +111,9 @@ class PublicGoodsModel(model.PublicGoodsModel):
         players: Number of players on a random graph. It applies only to: scale-free,
             small-world, random-regular, random, random-hypergraph. Give a whole number from 2
             to 10,000,000. The default is `1000`.
-        degree: Mean number of neighbours, or on a hypergraph of groups. It applies only to:
-            scale-free, small-world, random-regular, random, random-hypergraph. Give a whole
-            number of at least 1. The default is `4`.
+        degree: Mean number of neighbours (on a hypergraph, of groups per player). It applies
+            only to: scale-free, small-world, random-regular, random, random-hypergraph. Give a
+            whole number of at least 1. The default is `4`.
         rewiring: Chance that a link of the ring is moved. It applies only to: small-world. Give
             a number from 0 to 1. The default is `0.1`.
         cooperators: Chance that a player starts at 1. It applies only to: binary. Give a number
@@ -267,9 +267,9 @@ class PublicGoodsModel(model.PublicGoodsModel):
     regular, random, random-hypergraph. Give a whole number from 2 to 10,000,000. The
     default is `1000`."""
     degree: int
-    """Mean number of neighbours, or on a hypergraph of groups. It applies only to: scale-free,
-    small-world, random-regular, random, random-hypergraph. Give a whole number of at
-    least 1. The default is `4`."""
+    """Mean number of neighbours (on a hypergraph, of groups per player). It applies only to:
+    scale-free, small-world, random-regular, random, random-hypergraph. Give a whole
+    number of at least 1. The default is `4`."""
     rewiring: float
     """Chance that a link of the ring is moved. It applies only to: small-world. Give a number
     from 0 to 1. The default is `0.1`."""

@@ -17,7 +17,8 @@ class GameContext(PlayerContext[SomePlayer], Protocol[SomePlayer]):
     contributions: tuple[float, ...]
     averages: bool  # A payoff is the mean over the player's groups.
     gives_by_group: bool  # The class's `contribute` takes a group.
-    # These centre the groups that count for its payoff. On a hypergraph they are those groups.
+    # These are the centres of the groups that count for its payoff. A hypergraph's group has no
+    # centre, so there the group itself is passed wherever this protocol takes a centre.
     counted_groups: list[SomePlayer]
     group_around: Callable[[SomePlayer], Group[SomePlayer]]
     good_around: Callable[[SomePlayer], float]

@@ -120,7 +120,7 @@ def checked_setattr(player: object, name: str, value: object) -> None:
         )
     object.__setattr__(player, name, value)
     if is_new and is_later:
-        context_of(player).note_own_member(name)
+        context_of(player).note_shadowing_attribute(name)
 
 
 class once_opted_in(Generic[_Member]):

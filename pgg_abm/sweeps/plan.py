@@ -27,7 +27,7 @@ from pgg_abm.model.clock import clock_warning
 from pgg_abm.model.identity import Sampler, describe_plugin
 from pgg_abm.model.planned import check_init
 from pgg_abm.parameters import declared
-from pgg_abm.players.ties import may_change_links
+from pgg_abm.players.link_usage import may_change_links
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
 from pgg_abm.sweeps.study import Study, axes_of, length_of, shared_keywords, variations_of

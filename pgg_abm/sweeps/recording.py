@@ -18,7 +18,7 @@ from pgg_abm.files.archive import write_archive
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
 from pgg_abm.model.starting import start_run
-from pgg_abm.players.ties import may_change_links
+from pgg_abm.players.link_usage import may_change_links
 
 AVERAGE = "_avg"
 _NEVER = 10**12  # No run has more steps.

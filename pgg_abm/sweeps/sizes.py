@@ -3,7 +3,7 @@
 from pgg_abm.engines.data.measures import Basic, measure_names
 from pgg_abm.engines.memory import bytes_per_player
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.players.ties import may_change_links
+from pgg_abm.players.link_usage import may_change_links
 from pgg_abm.sweeps.study import Study
 
 # Each passes through the sweep's own process in one piece.
@@ -31,7 +31,7 @@ def state_bytes(study: Study, settings: Settings) -> int:
     """Estimate a run's final state. It is 0 if the study keeps none."""
     if not study.keep_states:
         return 0
-    links = settings.playing.links // 2 * may_change_links(settings)
+    links = settings.playing.links // 2 if may_change_links(settings) else 0
     return _ARCHIVE + bytes_per_player(settings) * settings.topology.players + _LINK * links
 
 

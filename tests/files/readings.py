@@ -5,7 +5,7 @@ from itertools import pairwise
 from support import write_file
 
 from pgg_abm.files.networks import read_population
-from pgg_abm.files.networks.listing import words_of
+from pgg_abm.files.networks.read_as import words_of
 
 
 def write(content, name="file.txt"):

@@ -9,7 +9,7 @@ from readings import groups, links, read, write
 from pgg_abm import InputError
 from pgg_abm.files.networks import read_network
 
-OFFER = r"\n  read_as='(.*?)' .*\((?:(\d+) players? and (\d+) (link|group)s?|another question .*)\)"
+OFFER = r"\n  read_as='(.*?)' .*\((?:(\d+) players? and (\d+) (link|group)s?|it (?:is )?then .*)\)"
 CONTACTS = "100 1 2 / 120 1 2 / 140 2 3 / 160 3 4 / 180 1 4"
 QUICK = ("--steps", 0, "--engine", "agents")
 TRIPLES = "1 2 3 / 2 3 4 / 1 4 5"
@@ -155,3 +155,19 @@ def test_named_columns_can_be_kept_in_a_model_file(cli):
     assert 'read_as = "verbatim,source=2,target=3"' in refusal
     done = cli("run", write(model.format("source=2,target=3"), "model.toml"), *QUICK)
     assert done.out.startswith("Read 4 players and 4 links")
+
+
+def test_named_columns_hold_though_the_last_rows_are_short():
+    with pytest.raises(InputError, match="line 3"):
+        read("9 1 2 / 8 2 3 / 3 4 / 4 5", "source=2,target=3")
+
+
+def test_an_offer_that_would_fail_says_why():
+    with pytest.raises(
+        InputError, match=r"read_as='weighted' .*\(it then .* on line 1 .* have 2\)"
+    ):
+        read("ann bo 2 / bo ann 3 / bo cy 0.5")
+
+
+def test_distinct_is_reported_where_it_has_no_use():
+    assert read("1 2 / 2 3", "distinct").doubts == ["found no use for distinct in this file"]

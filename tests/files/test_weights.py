@@ -11,7 +11,7 @@ from readings import links, read, weights
 
 from pgg_abm import InputError
 from pgg_abm.files.networks import read_network
-from pgg_abm.files.networks.listing import words_of
+from pgg_abm.files.networks.read_as import words_of
 from pgg_abm.files.networks.rows import LinkTable
 
 # Older versions of pandas get the last digit of the first weight wrong by default.

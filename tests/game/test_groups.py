@@ -16,7 +16,7 @@ from support import DATA, ENGINES, SCHEDULES, sweep_in_process, thorough_except,
 import pgg_abm as pgg
 from pgg_abm import FormulaError, Hypergraph, InputError, Player, PublicGoodsModel
 from pgg_abm.errors import NetworkWarning
-from pgg_abm.game.space import groups
+from pgg_abm.game.space import base_hypergraphs
 from pgg_abm.theory import thresholds
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -110,12 +110,12 @@ def test_an_xgi_hypergraph_and_its_files_give_the_same_model():
     given.add_node("nobody")
     xgi.write_hif(given, "teams.hif.json")
     write_file("teams.txt", "\n".join(map(" ".join, TEAMS)))
-    for keywords in (
-        {"topology": given},
-        {"topology": "teams.hif.json"},
-        {"topology": "teams.txt", "read_as": "groups"},
+    for keywords, words in (
+        ({"topology": given}, "1 isolated node"),
+        ({"topology": "teams.hif.json"}, "1 repeated group.*1 isolated node"),
+        ({"topology": "teams.txt", "read_as": "groups"}, "1 repeated group"),
     ):
-        with pytest.warns(NetworkWarning, match="isolated node|repeated"):
+        with pytest.warns(NetworkWarning, match=words):
             model = PublicGoodsModel(initial=GIFTS, **keywords, **LINEAR)
         np.testing.assert_allclose(model.public_goods, [1.5, 0.75, 0, 0.75])
     with pytest.raises(InputError, match="directed hypergraph"):
@@ -128,6 +128,8 @@ def test_an_xgi_hypergraph_and_its_files_give_the_same_model():
         ("teams.txt", "is not allowed"),
         (["ann", "bo"], "position 0 is 'ann'"),
         ([[1, 2], []], "position 1 is"),
+        ([[1, 2], [3, pd.NA]], "position 1 is"),
+        (pd.DataFrame([[1, 2], [2, 3]]), "its rows or its columns"),
         ([[1, 2], [3, np.nan]], "position 1 is"),
         ([[1, [2]]], "position 0 is"),
         ([[1], [1]], "fewer than two players"),
@@ -141,7 +143,7 @@ def test_bad_groups_are_refused(given, words):
 
 
 def test_too_many_groups_are_refused_before_they_are_drawn(monkeypatch):
-    monkeypatch.delattr(groups.RandomHypergraph, "drawn")
+    monkeypatch.delattr(base_hypergraphs.RandomHypergraph, "drawn")
     with pytest.raises(InputError, match="15,000,000 groups, and the limit is 10,000,000"):
         PublicGoodsModel(topology="random-hypergraph", players=10**7, degree=3, group_size=2)
 
@@ -155,8 +157,11 @@ def test_what_needs_a_centre_is_refused_on_a_hypergraph():
     teams = {"topology": Hypergraph(TEAMS)}
     for keywords, words in (
         ({"payoff_mode": "own-group"}, "Nobody centres"),
-        ({"agent_class": class_of("def produce(self): return 1.0")}, "Mine uses produce"),
-        ({"agent_class": class_of("def play(self): return len(self.group)")}, "Mine uses group"),
+        ({"agent_class": class_of("def produce(self): return 1.0")}, "Mine uses the name produce"),
+        (
+            {"agent_class": class_of("def play(self): return len(self.group)")},
+            "Mine uses the name group",
+        ),
         ({"agent_class": mobile_from_text("pass")}, "cannot move on a hypergraph"),
         ({"reach": 2}, "needs a lattice"),
     ):

@@ -20,6 +20,8 @@ from support import DATA, ENGINES, sweep_in_process, thorough_except, write_file
 import pgg_abm as pgg
 from pgg_abm import FormulaError, Hypergraph, InputError, PublicGoodsModel, SlowPathWarning
 from pgg_abm.dashboard.live import LiveRun
+from pgg_abm.engines.compiled.runtime import workspace
+from pgg_abm.engines.data.growable_rows import GrowableRows
 from pgg_abm.files import archive
 from pgg_abm.files.plugins import load_plugin
 from pgg_abm.game.config.resolution import resolve
@@ -29,7 +31,8 @@ pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
 class_of = functools.cache(player_from_text)
 
 LINEAR = {"benefit_function": "linear", "synergy": 3, "cost": 1}
-# Everybody first changes links. A mistake then comes in the third step, in the middle of its turns.
+# Everybody moves a link to a random player or, with `gathers`, adds one to the step's hub. Mistake
+# number n comes in the middle of the third step, and must give the message MISTAKES[n].
 BUSY = """
     mistake = parameter(0)
     gathers = parameter(False)
@@ -64,14 +67,14 @@ BUSY = """
             self.unlink(other)
             self.link_to(other, math.inf)
 """
-MISTAKES = (
-    "Mine.link_to is refused, because a player cannot be linked to itself",
-    "Mine.link_to is refused, because the two players are linked already",
-    "Mine.unlink is refused, because the two players are not linked",
-    "Mine.set_weight is refused, because the weight is nan",
-    "Mine.set_weight is refused, because the two players are not linked",
-    "Mine.link_to is refused, because the weight is inf",
-)
+MISTAKES = {
+    1: "Mine.link_to is refused, because a player cannot be linked to itself",
+    2: "Mine.link_to is refused, because the two players are linked already",
+    3: "Mine.unlink is refused, because the two players are not linked",
+    4: "Mine.set_weight is refused, because the weight is nan",
+    5: "Mine.set_weight is refused, because the two players are not linked",
+    6: "Mine.link_to is refused, because the weight is inf",
+}
 PLUGIN = DATA / "linking_player.py"
 # After three steps on a ring of six, the players 1, 2 and 3 have one link each, to the player 0.
 FOLLOWERS = {
@@ -159,22 +162,68 @@ def test_rewiring_conserves_the_links_and_the_engines_agree(keywords):
     assert [player.role_models for player in fast.agents] == expected
 
 
-def test_degrees_grow_without_a_cap():
+@pytest.fixture
+def enlargements(monkeypatch):
+    """It lists the number of slots that the links had whenever they ran out of room."""
+    sizes, make_room = [], GrowableRows.make_room
+    monkeypatch.setattr(
+        GrowableRows, "make_room", lambda rows: (sizes.append(len(rows.table)), make_room(rows))
+    )
+    return sizes
+
+
+def test_degrees_grow_without_a_cap(enlargements):
     """In step t everybody is linked to the player t, until the graph is complete."""
     model = busy(gathers=True, size=12, measures="degree_max,degree_mean", record_every=1000)
     assert model.run(3).degree_max == 143
     assert model.run(141).degree_mean == 143
+    assert len(set(enlargements)) > 2
     assert rows_of(busy(gathers=True).run(20)) == rows_of(
         busy(gathers=True, engine="agents").run(20)
     )
 
 
+@pytest.mark.thorough
+def test_links_outgrow_their_room_at_the_start_and_removals_outgrow_their_log(
+    enlargements, monkeypatch
+):
+    body = """
+        repeats = parameter(1)
+        def on_start(self):
+            for other in self.model.agents:
+                if other is not self and other not in self.neighbours:
+                    self.link_to(other)
+        def after_step(self):
+            other = self.neighbours[0]
+            for count in range(self.repeats if self.unique_id == 1 else 1):
+                self.unlink(other)
+                self.link_to(other, count)
+    """
+    model = PublicGoodsModel(agent_class=class_of(body), size=8, measures="degree_mean")
+    assert (model.degree_mean, bool(enlargements)) == (63, True)
+    assert not simulation_of(model).population.made
+    monkeypatch.setattr(workspace, "_LEAST_LOG_LENGTH", 60)
+    keywords = {"agent_class": class_of(body), "size": 3, "repeats": 100}
+    python = PublicGoodsModel(engine="agents", **keywords).run(1)
+    with pytest.warns(SlowPathWarning):
+        assert rows_of(PublicGoodsModel(**keywords).run(1)) == rows_of(python)
+
+
+def test_a_refused_change_leaves_the_links_fixed():
+    model = PublicGoodsModel(size=4)
+    one, far = model.agents[0], model.agents[10]
+    for change in (lambda: one.link_to(one), lambda: one.unlink(far)):
+        with pytest.raises(InputError, match="is refused"):
+            change()
+    assert not simulation_of(model).structure.links_change
+
+
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("mistake", range(1, 7))
+@pytest.mark.parametrize("mistake", MISTAKES)
 def test_a_mistake_names_the_class_and_the_method_and_undoes_its_step(engine, mistake):
     model = busy(mistake=mistake, engine=engine)
     model.grid  # noqa: B018  # The grid, too, must go back.
-    with pytest.raises(FormulaError, match=f"Mine.err failed at step 2: {MISTAKES[mistake - 1]}"):
+    with pytest.raises(FormulaError, match=f"Mine.err failed at step 2: {MISTAKES[mistake]}"):
         model.run(5)
     assert rows_of(model) == rows_of(busy().run(2))
     assert_grid_shows_the_links(model)
@@ -331,6 +380,18 @@ def test_weights_come_from_a_graph_or_a_file_only_if_they_are_asked_for(engine):
     assert PublicGoodsModel(topology=graph, **keywords).mean_strength == pytest.approx(2 * 78 / 34)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_measure_reads_the_weights_of_the_attribute_that_is_named():
+    class Strength(pgg.Measure, name="strength"):
+        def __call__(self, frame):
+            return frame.weights.sum()
+
+    graph = nx.Graph([(0, 1, {"Phone calls": 7, "weight": 0}), (1, 2, {"Phone calls": 8})])
+    keywords = {"topology": graph, "measures": "strength", "engine": "agents"}
+    assert PublicGoodsModel(read_as="weighted,weight=phone-calls", **keywords).strength == 15
+    assert PublicGoodsModel(read_as="weighted", **keywords).strength == 1
+
+
 def test_weights_tell_two_graphs_apart_and_bad_ones_are_refused():
     def weighted(*links, kind=nx.Graph):
         graph = kind([(one, other, {"weight": weight}) for one, other, weight in links])
@@ -394,7 +455,12 @@ def test_an_attribute_that_a_player_is_given_hides_our_member_of_that_name():
 
 
 def test_fixation_and_the_dashboard_refuse_links_that_change():
+    def fixation(line):
+        cls = class_of(f"def on_start(self):\n    {line}", "from pathlib import Path")
+        return pgg.fixation(agent_class=cls, size=3, trials=2, engine="agents")
+
     with pytest.raises(InputError, match="needs links that stay as they are"):
-        pgg.fixation(agent_class=class_of(BUSY), size=3, trials=2)
+        fixation("self.set_weight(self.neighbours[0], 2)")
+    assert fixation("Path('log.txt').unlink(missing_ok=True)").trials == 2
     with pytest.raises(InputError, match="does not show links that change"):
         LiveRun(resolve({"agent_class": class_of(BUSY), "size": 6}), 1)

@@ -138,7 +138,7 @@ def accept(code: Code) -> None:
         body: sorted((verb.name, *rest) for verb, *rest in found)
         for body, found in code.effects.items()
     }
-    facts = json.dumps([code.overridden, effects, code.reaches]).encode()
+    facts = json.dumps([code.overridden, effects, code.read_distances]).encode()
     cache.save(code.key(), facts + b"\n" + code.bitcode)
     index = _index(code.player_class, code.recipe)
     others = [reads for reads in _stored_reads(index) if reads != code.inputs.reads]
@@ -162,12 +162,12 @@ def _stored(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code] | None:
         inputs = Inputs(cls, reads)
         if inputs.is_portable and (content := cache.load(code_key(recipe, inputs))):
             facts, _, bitcode = content.partition(b"\n")
-            overridden, listed, reaches = json.loads(facts)
+            overridden, listed, read_distances = json.loads(facts)
             effects = {
                 Body(body): Effects(Effect(Verb[verb], *rest) for verb, *rest in found)
                 for body, found in listed.items()
             }
-            return inputs, Code(recipe, cls, inputs, overridden, effects, reaches, bitcode)
+            return inputs, Code(recipe, cls, inputs, overridden, effects, read_distances, bitcode)
     return None
 
 

@@ -78,7 +78,7 @@ class Code:
     inputs: Inputs  # This is what the compiler read of the class.
     overridden: list[str]  # The class has its own versions of these methods of Player.
     effects: dict[Body, Effects]
-    reaches: dict[Body, float]  # A body reads nothing that is more links away than this.
+    read_distances: dict[Body, float]  # A body reads nothing that is more links away than this.
     bitcode: bytes
     untried: object = None  # It is the program, until that has been compared with Python.
     compile_error: CompileError | None = None  # It is set if the comparison has failed.
@@ -109,8 +109,11 @@ class Code:
 
     def with_call(self, call: "Code") -> "Code":
         """Return the code from which a call's passes are planned, those that fill caches too."""
-        effects, reaches = self.effects | call.effects, self.reaches | call.reaches
-        return replace(self, effects=effects, reaches=reaches, call=call)
+        effects, read_distances = (
+            self.effects | call.effects,
+            self.read_distances | call.read_distances,
+        )
+        return replace(self, effects=effects, read_distances=read_distances, call=call)
 
     def of_body(self, body: Body) -> "Code":
         """Return the code whose bitcode has a body."""

@@ -131,14 +131,15 @@ class CompiledEngine(KernelEngine):
             chunk = self._chunk(columns, key, step, self._rows_for(count))
             arrays = self._workspace.for_driver
             # The driver saves the players' columns alone.
-            before = columns.copy() if count and columns.links and self.code.changes_links else None
+            saves_links = bool(count and columns.links and self.code.changes_links)
+            before = columns.copy() if saves_links else None
             taken, fault = self._drive(chunk, jobs, self.jobs.threads, until_uniform)
             full_links = _full_links(columns)
             if fault and before:
                 columns.restore(before)
             if taken > 1 and not arrays.saves_each_step:
                 self._taken.add(Shortcut.SAVE_ONCE)
-            if fault and taken and (before or not arrays.saves_each_step):
+            if fault and taken and (saves_links or not arrays.saves_each_step):
                 count = taken  # The columns are back at the start, so these are taken again.
             elif taken or not fault:  # The next call meets the fault again, with nothing to lose.
                 self._forget_errors()
@@ -246,7 +247,7 @@ class CompiledEngine(KernelEngine):
         culprits = [suspect for name, suspect in self._suspects().items() if fault & FAULTS[name]]
         if self.shortcuts & _DROPPED_AT_FAULT and not self.jobs.situation.calls_python:
             self.shortcuts -= _DROPPED_AT_FAULT
-        elif culprits and self._may_be_between_links(culprits[0]):
+        elif culprits and self._may_be_transient_fault(culprits[0]):
             self._forget_errors()
             self.shortcuts -= {Shortcut.UPDATED_GOODS}
         elif culprits:
@@ -256,7 +257,7 @@ class CompiledEngine(KernelEngine):
             raise LeftToPython
         self._plan()
 
-    def _may_be_between_links(self, culprit: Formula | PayoffTable) -> bool:
+    def _may_be_transient_fault(self, culprit: Formula | PayoffTable) -> bool:
         """Say whether a formula may have failed on a group about which Python never asks it.
 
         Such a group exists between a player's `unlink` and its `link_to`, for example.
@@ -274,5 +275,5 @@ class CompiledEngine(KernelEngine):
 
 
 def _full_links(columns: Columns) -> GrowableRows | None:
-    """Return the links if a pass has failed for want of room for another."""
+    """Return the links if a pass has failed for want of room. A restore clears that flag."""
     return columns.links if columns.links and columns.links.is_full else None

@@ -28,9 +28,8 @@ from pgg_abm.game import protocols
 from pgg_abm.game.schedules import START, Order, Phase
 from pgg_abm.game.space.topologies import Lattice
 
-_MAX_REACH = (
-    6  # Beyond so many sites, most choices that are made ahead would have to be made again.
-)
+# If a choice read further than this, most that are made ahead would have to be made again.
+_MAX_SITES_AWAY = 6
 _LOOKS_UP = {Cache.GOODS: Shortcut.CACHED_GOODS, Cache.PAYOFFS: Shortcut.CACHED_PAYOFFS}
 # With these, a payoff is worked out in states in which Python might never ask for it.
 _EAGER = {Shortcut.UPDATED_GOODS, Shortcut.LOCAL_FITNESS}
@@ -157,6 +156,7 @@ class Planner:
         return due
 
     def _columns_behind(self, cache: Cache) -> set[str]:
+        """Every group depends on the links, so a pass that changes those outdates both caches."""
         return self._inputs[cache].subjects(Verb.READ) | {LINKS}
 
     def _can_update_goods(self, effects: Effects) -> bool:
@@ -167,7 +167,7 @@ class Planner:
         unseen = effects.subjects(Verb.WRITE) & (effects.subjects(Verb.VIEW) | of_model)
         return (
             self._allowed >= {Shortcut.UPDATED_GOODS, Shortcut.CACHED_GOODS}
-            and self._code.reaches[Body.PRODUCE] <= 1
+            and self._code.read_distances[Body.PRODUCE] <= 1
             and not unseen & self._columns_behind(Cache.GOODS)
             and not (
                 effects.subjects(Verb.WRITE) & {LINKS, WEIGHTS} and self._goods_see_far_links()
@@ -202,7 +202,7 @@ class Planner:
         if body is Body.BIRTH:
             changed = code.effects[Body.ADVANCE].subjects(Verb.WRITE, on_others=True)
             spreads = changed & self._columns_behind(Cache.PAYOFFS)
-            is_local = code.reaches[Body.PLAY] <= 2 and not spreads
+            is_local = code.read_distances[Body.PLAY] <= 2 and not spreads
             return applicable(self._allowed, {Shortcut.LOCAL_FITNESS: is_local})
         on_stencil, is_mobile = situation.has_stencil(Relation.NEIGHBOURS), code.recipe.is_mobile
         is_interior = order is not Order.BY_INDEX and on_stencil
@@ -233,8 +233,9 @@ class Planner:
         return (
             Shortcut.CHOOSE_AHEAD in self._allowed
             and all(map(situation.has_stencil, Relation))
-            and code.reaches[Body.CHOOSE_AHEAD] * cast(Lattice, situation.structure.playing).extent
-            <= _MAX_REACH
+            and code.read_distances[Body.CHOOSE_AHEAD]
+            * cast(Lattice, situation.structure.playing).extent
+            <= _MAX_SITES_AWAY
             and not {"step", "advance"} & {*code.overridden}
             and not code.effects[Body.STEP].has(Verb.WRITE)
             # It may be made in a state that never arises, which such code must not meet.
@@ -248,7 +249,7 @@ class Planner:
         switches = {*switches, *situation.switches, *[Mode.STOPS_AT_FAULT] * may_not_end}
         changes_others = body.adopts_at_once or Shortcut.UPDATED_GOODS in switches
         in_turn = changes_others or order is not Order.BY_INDEX
-        if Shortcut.NO_LINKS in self._allowed and not (in_turn or self._code.reaches[body]):
+        if Shortcut.NO_LINKS in self._allowed and not (in_turn or self._code.read_distances[body]):
             switches.add(Shortcut.NO_LINKS)
         else:
             degrees = [links.degree for links in situation.relations.values()]

@@ -22,11 +22,12 @@ Numbers = NDArray[np.int32]
 
 
 class GrowableRows:
-    """Player i's neighbours are the first `degrees[i]` of the `rooms[i]` slots from `starts[i]`.
+    """Player i has `capacities[i]` slots from `starts[i]`, and fills the first `degrees[i]`.
 
     `table` has each slot's neighbour, and `weights` the weight of that link. A row that outgrows
-    its room moves behind the slots that are used. When none are left, `make_room` closes the gaps.
-    Only the order within each row matters to a run, and not where the rows lie.
+    its capacity moves behind the slots that are used. When none are left, `make_room` closes the
+    gaps. Only the order within each row matters to a run, and not where the rows lie. `usage` has
+    the number of slots that are used, and a flag that is set when an append has failed.
     """
 
     def __init__(self, topology: Topology) -> None:
@@ -37,7 +38,7 @@ class GrowableRows:
     @property
     def arrays(self) -> tuple[Array, ...]:
         """The first arguments of `append_slot` and `remove_slot`."""
-        return self.starts, self.degrees, self.rooms, self.table, self.weights, self.usage
+        return self.starts, self.degrees, self.capacities, self.table, self.weights, self.usage
 
     @property
     def is_full(self) -> bool:
@@ -57,7 +58,7 @@ class GrowableRows:
         """Return the weight of each entry of `adjacency`."""
         return self.weights[self._slots()]
 
-    def are_as_at_start(self) -> bool:
+    def are_unchanged(self) -> bool:
         """Say whether the rows and their weights are those of the topology."""
         weights = weights_in_rows(self._topology)
         are_same = all(map(np.array_equal, self.adjacency(), self._topology.adjacency()))
@@ -68,8 +69,8 @@ class GrowableRows:
     def load(self, adjacency: Adjacency, weights: Floats | None, least_slots: int = 0) -> None:
         """Replace all rows, and leave as many slots free as those take."""
         degrees = adjacency.lengths
-        rooms = room_for(degrees)
-        used = int(rooms.sum())
+        capacities = first_capacities(degrees)
+        used = int(capacities.sum())
         slots = max(2 * used, least_slots)
         if slots > MAX_SLOTS:
             raise InputError(
@@ -77,8 +78,9 @@ class GrowableRows:
                 "change. Use fewer players or links."
             )
         require_memory(2 * BYTES_PER_SLOT * slots, "The changing links", "Use fewer links.")
-        self.starts, self.degrees, self.rooms = (
-            numbers.astype(np.int32) for numbers in (rooms.cumsum() - rooms, degrees, rooms)
+        self.starts, self.degrees, self.capacities = (
+            numbers.astype(np.int32)
+            for numbers in (capacities.cumsum() - capacities, degrees, capacities)
         )
         self.table, self.weights = np.zeros(slots, np.int32), np.zeros(slots)
         self.usage = np.array([used, False], np.int32)
@@ -102,8 +104,12 @@ class GrowableRows:
         self.load(adjacency, weights)
 
     def make_room(self) -> None:
-        """Close the gaps between the rows or, if there are none, double the number of slots."""
-        has_gaps = self.usage[USED] != room_for(self.degrees).sum()
+        """Close the gaps between the rows or, if there are none, double the number of slots.
+
+        Closing gaps may shrink the table. But it leaves none, so if a step fails again from the
+        same state, the next call doubles the table.
+        """
+        has_gaps = self.usage[USED] != first_capacities(self.degrees).sum()
         self.load(self.adjacency(), self.weights_in_rows(), 0 if has_gaps else 2 * len(self.table))
 
     def copy(self) -> Self:
@@ -120,7 +126,7 @@ class GrowableRows:
             return
         if len(self.table) != len(earlier.table):
             fresh = (np.zeros(len(array), array.dtype) for array in earlier.arrays)
-            self.starts, self.degrees, self.rooms, self.table, self.weights, self.usage = fresh
+            self.starts, self.degrees, self.capacities, self.table, self.weights, self.usage = fresh
         used = earlier.usage[USED]  # Only `table` and `weights` are longer than that.
         for own, other in zip(self.arrays, earlier.arrays, strict=True):
             own[:used] = other[:used]
@@ -130,7 +136,7 @@ class GrowableRows:
         return np.repeat(self.starts - before, self.degrees) + np.arange(self.degrees.sum())
 
 
-def room_for(degrees: Array) -> Array:
+def first_capacities(degrees: Array) -> Array:
     """Return how many slots rows get at first, so that most never have to move."""
     return degrees + degrees // 2 + 2
 
@@ -139,7 +145,7 @@ def room_for(degrees: Array) -> Array:
 def append_slot(
     starts: Numbers,
     degrees: Numbers,
-    rooms: Numbers,
+    capacities: Numbers,
     table: Numbers,
     weights: Floats,
     usage: Numbers,
@@ -149,14 +155,14 @@ def append_slot(
 ) -> bool:
     """Add to the end of one player's row. Without a free slot, note that and return False."""
     start, degree = starts[player], degrees[player]
-    if degree == rooms[player]:
+    if degree == capacities[player]:
         moved = usage[USED]
         if moved + 2 * degree > len(table):
             usage[IS_FULL] = True
             return False
         for slot in range(degree):
             table[moved + slot], weights[moved + slot] = table[start + slot], weights[start + slot]
-        starts[player], rooms[player], usage[USED] = moved, 2 * degree, moved + 2 * degree
+        starts[player], capacities[player], usage[USED] = moved, 2 * degree, moved + 2 * degree
         start = moved
     table[start + degree], weights[start + degree], degrees[player] = other, weight, degree + 1
     return True
@@ -166,14 +172,17 @@ def append_slot(
 def remove_slot(
     starts: Numbers,
     degrees: Numbers,
-    rooms: Numbers,
+    capacities: Numbers,
     table: Numbers,
     weights: Floats,
     usage: Numbers,
     player: int,
     position: int,
 ) -> None:
-    """Take one position out of a player's row, and keep the order of the rest."""
+    """Take one position out of a player's row, and keep the order of the rest.
+
+    It takes all of `GrowableRows.arrays`, so that it is called as `append_slot` is.
+    """
     degrees[player] -= 1
     for slot in range(starts[player] + position, starts[player] + degrees[player]):
         table[slot], weights[slot] = table[slot + 1], weights[slot + 1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from pgg_abm.engines.data import stream
 from pgg_abm.game.numerics import Array
-from pgg_abm.game.space.groups import GroupedGraph
+from pgg_abm.game.space.base_hypergraphs import BaseHypergraph
 from pgg_abm.game.space.structure import Structure
 from pgg_abm.game.space.topologies import (
     Adjacency,
@@ -145,7 +145,7 @@ def relations_of(structure: Structure) -> Relations:
     playing = structure.playing
     of_play = Growable(playing) if structure.links_change else _links_for(playing, stream.GROUPS)
     relations = dict.fromkeys(Relation, of_play)
-    if isinstance(playing, GroupedGraph):
+    if isinstance(playing, BaseHypergraph):
         relations[Relation.MEMBERS] = Memberships(playing, playing.members)
         relations[Relation.GROUPS] = Memberships(playing, playing.groups)
     if structure.learns_apart:

@@ -20,7 +20,7 @@ from pgg_abm.engines.formulas.model_formulas import ModelFormulas
 from pgg_abm.engines.stopping import Stationarity
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Array, Floats
-from pgg_abm.game.space.groups import GroupedGraph
+from pgg_abm.game.space.base_hypergraphs import BaseHypergraph
 from pgg_abm.game.space.learning import Same
 from pgg_abm.game.space.structure import Structure
 from pgg_abm.game.space.topologies import Adjacency, Mixed, edges_in, weights_in_rows
@@ -60,7 +60,7 @@ class Run(ABC):
         """Return the public good of each group, and each player's payoff."""
 
     @abstractmethod
-    def note_own_member(self, name: str) -> None:
+    def note_shadowing_attribute(self, name: str) -> None:
         """Note that a player has an attribute of its own, which hides a member of Player."""
 
     @property
@@ -164,8 +164,8 @@ class Run(ABC):
         ]
 
     def degrees(self) -> Array:
-        """Return each living player's number of neighbours, or on a hypergraph of groups."""
-        if isinstance(playing := self.structure.playing, GroupedGraph):
+        """Return each living player's number of neighbours or, on a hypergraph, of groups."""
+        if isinstance(playing := self.structure.playing, BaseHypergraph):
             return playing.groups.lengths
         if self.columns.links:
             return self.columns.links.degrees.astype(np.int64)

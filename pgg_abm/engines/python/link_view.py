@@ -12,7 +12,7 @@ from pgg_abm.game.space.topologies import Adjacency
 
 
 class LinkView:
-    """It edits only the cells whose links differ from those that it has last shown."""
+    """Copies a run's links into its grid. It edits only the cells whose links have changed."""
 
     def __init__(self, grid: DiscreteSpace, structure: Structure) -> None:
         self._grid, self._structure = grid, structure
@@ -20,7 +20,7 @@ class LinkView:
             grid.show_links_of(structure)
         self._cells: list[Cell] = []
         self._shown: tuple[Adjacency, Floats] | None = None
-        self._edited: set[int] = set()  # These rows have been shown one by one since then.
+        self._edited: set[int] = set()  # These rows have been copied since `_shown` was set.
 
     @property
     def is_blank(self) -> bool:

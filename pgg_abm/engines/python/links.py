@@ -20,42 +20,44 @@ class LinkMethods:
 
     def link_to(self, other: Player, weight: float) -> None:
         """It stands for `Player.link_to`."""
-        ends = self._ends("link_to", other)
-        weight, links = self._checked_weight("link_to", weight), self._changeable("link_to")
+        ends, population = self._ends_to_change("link_to", other), self._population
+        weight = self._checked_weight("link_to", weight)
         if ends[0] == ends[1]:
             raise self._refusal(
                 "link_to", "a player cannot be linked to itself. Test `other is not self` first."
             )
-        if _position(links, *ends) is not None:
+        rows = [population.weights_from(end) for end in ends]
+        if ends[1] in rows[0]:
             raise self._refusal(
                 "link_to",
                 "the two players are linked already. Test `other not in self.neighbours` first.",
             )
-        names = self._population.run.settings.strategy_space.names
-        if max(links.degrees[end] for end in ends) + 2 > (most := largest_group(len(names))):
+        names = population.run.settings.strategy_space.names
+        if max(map(len, rows)) + 2 > (most := largest_group(len(names))):
             raise self._refusal(
                 "link_to",
                 f"with {len(names)} strategies a group has at most {most:,} members. Test "
                 "`len(other.neighbours)` first.",
             )
+        links = self._changeable()
         for player, neighbour in ends, ends[::-1]:
             while not append_slot(*links.arrays, player, neighbour, weight):
                 links.make_room()
-        self._population.show_links_of(ends)
+        population.show_links_of(ends)
 
     def unlink(self, other: Player) -> None:
         """It stands for `Player.unlink`."""
-        ends, links = self._ends("unlink", other), self._changeable("unlink")
-        for player, position in self._positions("unlink", links, *ends):
-            remove_slot(*links.arrays, player, position)
+        ends, links = self._linked_ends("unlink", other), self._changeable()
+        for player, neighbour in ends, ends[::-1]:
+            remove_slot(*links.arrays, player, _position(links, player, neighbour))
         self._population.show_links_of(ends)
 
     def set_weight(self, other: Player, value: float) -> None:
         """It stands for `Player.set_weight`."""
-        ends = self._ends("set_weight", other)
-        weight, links = self._checked_weight("set_weight", value), self._changeable("set_weight")
-        for player, position in self._positions("set_weight", links, *ends):
-            links.weights[links.row(player)][position] = weight
+        ends = self._linked_ends("set_weight", other)
+        weight, links = self._checked_weight("set_weight", value), self._changeable()
+        for player, neighbour in ends, ends[::-1]:
+            links.weights[links.row(player)][_position(links, player, neighbour)] = weight
         self._population.show_links_of(ends)
 
     def weight_to(self, other: Player) -> float:
@@ -76,22 +78,24 @@ class LinkMethods:
             raise self._refusal(method, f"the weight is {show(weight)}. Give a finite number.")
         return float(weight)
 
-    def _changeable(self, method: str) -> GrowableRows:
+    def _ends_to_change(self, method: str, other: Player) -> tuple[int, int]:
+        ends = self._ends(method, other)
         if reason := self._population.run.why_links_are_fixed():
             raise self._refusal(method, reason)
-        self._population.note_write(LINKS)
-        return self._population.run.changeable_links()
+        return ends
 
-    def _positions(
-        self, method: str, links: GrowableRows, one: int, other: int
-    ) -> list[tuple[int, int]]:
-        """Return each end of a link, with the position of the other in its row."""
-        here, there = _position(links, one, other), _position(links, other, one)
-        if here is None or there is None:
+    def _linked_ends(self, method: str, other: Player) -> tuple[int, int]:
+        player, neighbour = self._ends_to_change(method, other)
+        if neighbour not in self._population.weights_from(player):
             raise self._refusal(
                 method, "the two players are not linked. Test `other in self.neighbours` first."
             )
-        return [(one, here), (other, there)]
+        return player, neighbour
+
+    def _changeable(self) -> GrowableRows:
+        """Call it after all checks, since a run then leaves its quicker fixed links for good."""
+        self._population.note_write(LINKS)
+        return self._population.run.changeable_links()
 
     def _refusal(self, method: str, reason: str) -> InputError:
         return InputError(
@@ -99,6 +103,5 @@ class LinkMethods:
         )
 
 
-def _position(links: GrowableRows, player: int, other: int) -> int | None:
-    row = links.table[links.row(player)].tolist()
-    return row.index(other) if other in row else None
+def _position(links: GrowableRows, player: int, other: int) -> int:
+    return int(links.table[links.row(player)].tolist().index(other))

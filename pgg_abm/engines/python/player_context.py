@@ -24,10 +24,10 @@ from pgg_abm.game.numerics import Array
 from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.rules import RANDOM_NUMBERS
 from pgg_abm.players.group import Group
+from pgg_abm.players.link_usage import NO_CENTRES
 from pgg_abm.players.opting_in import context_of
 from pgg_abm.players.player import Player
 from pgg_abm.players.player_rng import PlayerRNG
-from pgg_abm.players.ties import NO_CENTRES
 
 # Python 3.11 is slow to find a member of an enum.
 _NEIGHBOURS, _ROLE_MODELS = Relation.NEIGHBOURS, Relation.ROLE_MODELS
@@ -78,9 +78,9 @@ class PythonContext(GroupContext, LinkMethods):
         """Say whether it is too late to give the player an attribute that is not declared."""
         return self._population.is_busy or (shadows_member and self._population.is_complete)
 
-    def note_own_member(self, name: str) -> None:
+    def note_shadowing_attribute(self, name: str) -> None:
         """Note that the player has an attribute of its own, which hides a member of Player."""
-        self._population.note_own_member(name)
+        self._population.note_shadowing_attribute(name)
 
     # The player's columns.
 

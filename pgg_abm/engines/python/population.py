@@ -91,11 +91,11 @@ class Population:
         """Whether the class's `contribute` takes a group."""
         return gives_by_group(self.agent_class)
 
-    def note_own_member(self, name: str) -> None:
+    def note_shadowing_attribute(self, name: str) -> None:
         """Note that a player has an attribute of its own, which hides a member of Player."""
         if name in self._names_used:
             vars(self).pop("has_hidden_inputs", None)
-            self.run.note_own_member(name)
+            self.run.note_shadowing_attribute(name)
 
     @cached_property
     def _names_used(self) -> set[str]:

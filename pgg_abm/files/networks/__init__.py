@@ -1,7 +1,12 @@
 """Files of networks and of groups, each read in the format that its contents show.
 
 A reader of links makes a Listing, which `simplify` turns into a Reading. A reader of groups makes
-a GroupListing, which `tidy` turns into a GroupReading.
+a GroupListing, which `normalise_groups` turns into a GroupReading.
+
+In an edge list, the nodes' columns are those that the user names, or else those of a header or of
+a commented header, or else the first two (headers.py). The weights are in the column that the user
+names, or else in one with a usual title, or else in one without a title (link_attributes.py). If
+that fails, layouts.py proposes other readings, and `_offer` tries each before it is shown.
 """
 
 import codecs
@@ -39,7 +44,7 @@ _READERS: tuple[tuple[Callable[[str], object], Callable[[str, NetworkFile], List
 
 def read_population(path: PathLike, read_as: frozenset[str]) -> Reading | GroupReading:
     """Read who plays with whom: a network, or groups. A list of groups needs the word `groups`."""
-    return _read_or_ask(NetworkFile(path, read_as, is_population=True))
+    return _read_or_ask(NetworkFile(path, read_as, is_playing_topology=True))
 
 
 def read_network(path: PathLike, read_as: frozenset[str]) -> Reading:
@@ -71,7 +76,10 @@ def _offer(file: NetworkFile, choice: Choice, finding: str) -> str:
     except InputError as error:
         if str(error).startswith(finding):
             return ""
-        outcome = "another question remains"
+        if not isinstance(error, AmbiguityError) or not error.choices:
+            outcome = f"it is then refused: {_cause(str(error), file)}"
+        else:
+            outcome = f"it then needs a further word: {_cause(error.finding, file)}"
     else:
         if isinstance(reading, Reading):
             parts = counted(len(reading.edges), "link")
@@ -79,6 +87,11 @@ def _offer(file: NetworkFile, choice: Choice, finding: str) -> str:
             parts = counted(len(reading.first) - 1, "group")
         outcome = f"{counted(len(reading.nodes.names), 'player')} and {parts}"
     return f"  {file.keyword(*choice.words)} {choice.meaning} ({outcome})."
+
+
+def _cause(message: str, file: NetworkFile) -> str:
+    """Return the first sentence of a message, without the file's name."""
+    return message.removeprefix(str(file.path)).lstrip(",: ").split(". ")[0].rstrip(".")
 
 
 def _read(file: NetworkFile) -> Reading | GroupReading:
@@ -100,7 +113,7 @@ def _read(file: NetworkFile) -> Reading | GroupReading:
     foreign.refuse_text(text, file)
     if file.wants_groups:
         return read_group_list(text, file)
-    return foreign.unless_dl(text, file, lambda: _read_table(LinkTable(file, text)))
+    return foreign.read_checking_for_dl(text, file, lambda: _read_table(LinkTable(file, text)))
 
 
 def _read_table(table: LinkTable) -> Reading:
@@ -116,7 +129,7 @@ def _read_table(table: LinkTable) -> Reading:
 def _read_json(json: JsonFile) -> Reading | GroupReading:
     file = json.file
     for key, read in (("incidences", group_json.read_hif), ("edge-dict", group_json.read_xgi)):
-        if json.has(key) and file.is_population:
+        if json.has(key) and file.is_playing_topology:
             return read(json)
         if json.has(key):
             raise InputError(
@@ -127,7 +140,9 @@ def _read_json(json: JsonFile) -> Reading | GroupReading:
         return _of_links(read_node_link(json), file)
     if isinstance(json.top, list) and file.wants_groups:
         return group_json.read_lists(json)
-    are_lists = file.is_population and isinstance(json.top, list) and isinstance(json.top[0], list)
+    are_lists = (
+        file.is_playing_topology and isinstance(json.top, list) and isinstance(json.top[0], list)
+    )
     raise file.ambiguity(
         0,
         "it is JSON without the 'links' or 'edges' of a node-link file, the 'incidences' of HIF, "

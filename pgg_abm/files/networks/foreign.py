@@ -1,4 +1,4 @@
-"""Formats that pgg-abm does not read. They are named, lest they be taken for edge lists."""
+"""Formats that pgg-abm does not read. They are recognised, so that none is read as an edge list."""
 
 import re
 from collections.abc import Callable
@@ -104,7 +104,9 @@ def refuse_text(text: str, file: NetworkFile) -> None:
         raise _refusal(_DL, file)
 
 
-def unless_dl(text: str, file: NetworkFile, read_table: Callable[[], Reading]) -> Reading:
+def read_checking_for_dl(
+    text: str, file: NetworkFile, read_table: Callable[[], Reading]
+) -> Reading:
     """Read a table. Of DL files, only a plain list or matrix of numbered nodes is one."""
     if not _has_mark(_DL, text):
         return read_table()

@@ -5,7 +5,7 @@ from typing import Any
 
 from pgg_abm.errors import counted, show
 from pgg_abm.files.networks import names
-from pgg_abm.files.networks.groups import GroupListing, GroupReading, tidy
+from pgg_abm.files.networks.groups import GroupListing, GroupReading, normalise_groups
 from pgg_abm.files.networks.json_files import JsonFile, Place
 
 _NETWORK_TYPES = ("undirected", "directed", "asc")
@@ -16,23 +16,23 @@ def read_hif(json: JsonFile) -> GroupReading:
     incidences = json.objects("incidences", "edge", "node")
     declared, edges = json.objects("nodes", "node"), json.objects("edges", "edge")
     groups: dict[str, list[str]] = {}
-    marks: list[int] = []  # Each group's mark is the index of its first incidence.
+    locations: list[int] = []  # Each group's location is the index of its first incidence.
     for index, incidence in enumerate(incidences):
         edge = json.name(incidence["edge"], "incidences", index)
         if edge not in groups:
             groups[edge] = []
-            marks.append(index)
+            locations.append(index)
         groups[edge].append(json.name(incidence["node"], "incidences", index))
 
-    def line_of(mark: int) -> int:
-        return json.line("incidences", mark)
+    def line_of(location: int) -> int:
+        return json.line("incidences", location)
 
-    def place_of(mark: int) -> str:
-        return f"with the id {show(incidences[mark]['edge'])} on line {line_of(mark)}"
+    def place_of(location: int) -> str:
+        return f"with the id {show(incidences[location]['edge'])} on line {line_of(location)}"
 
     listing = GroupListing(json.file, "HIF", line_of, place_of)
-    for members, mark in zip(groups.values(), marks, strict=True):
-        listing.add(members, mark)
+    for members, location in zip(groups.values(), locations, strict=True):
+        listing.add(members, location)
     nodes = [json.name(node["node"], "nodes", index) for index, node in enumerate(declared)]
     json.refuse_twins([item["node"] for item in (*incidences, *declared)], "a node")
     json.refuse_twins([incidence["edge"] for incidence in incidences], "a group")
@@ -54,16 +54,16 @@ def read_xgi(json: JsonFile) -> GroupReading:
     json.refuse_repeated_keys("edge-dict")
     ids = list(groups)
 
-    def line_of(mark: int) -> int:
-        return json.line("edge-dict", ids[mark])
+    def line_of(location: int) -> int:
+        return json.line("edge-dict", ids[location])
 
-    def place_of(mark: int) -> str:
-        return f"with the id {show(ids[mark])} on line {line_of(mark)}"
+    def place_of(location: int) -> str:
+        return f"with the id {show(ids[location])} on line {line_of(location)}"
 
     listing = GroupListing(json.file, "XGI's JSON", line_of, place_of)
     _add_lists(json, listing, ((("edge-dict", key), group) for key, group in groups.items()))
     weighted = [("edge-data", key) for key, item in data.items() if _has_weight(item)]
-    return _finish(json, listing, nodes, weighted, empty=len(groups) - len(listing.marks))
+    return _finish(json, listing, nodes, weighted, empty=len(groups) - len(listing.locations))
 
 
 def read_lists(json: JsonFile) -> GroupReading:
@@ -72,10 +72,10 @@ def read_lists(json: JsonFile) -> GroupReading:
         json.file,
         "a list of groups",
         json.line,
-        lambda mark: f"as item {mark + 1:,} on line {json.line(mark)}",
+        lambda location: f"as item {location + 1:,} on line {json.line(location)}",
     )
     _add_lists(json, listing, (((index,), group) for index, group in enumerate(json.top)))
-    return _finish(json, listing, (), [], empty=len(json.top) - len(listing.marks))
+    return _finish(json, listing, (), [], empty=len(json.top) - len(listing.locations))
 
 
 def _mapping(json: JsonFile, key: str) -> dict[str, Any]:
@@ -86,11 +86,11 @@ def _mapping(json: JsonFile, key: str) -> dict[str, Any]:
 
 def _add_lists(json: JsonFile, listing: GroupListing, groups: Iterator[tuple[Place, Any]]) -> None:
     values = []
-    for mark, (place, group) in enumerate(groups):
+    for location, (place, group) in enumerate(groups):
         if not isinstance(group, list):
             raise json.error(place, f"must be a list of members, not {show(group)}.")
         if group:
-            listing.add([json.name(member, *place) for member in group], mark)
+            listing.add([json.name(member, *place) for member in group], location)
             values += group
     json.refuse_twins(values, "a node")
 
@@ -152,4 +152,4 @@ def _finish(
         if (twin := first_with.setdefault(name.strip().casefold(), name)) != name:
             listing.doubts.append(f"took {show(twin)} and {show(name)} for two nodes")
             break
-    return tidy(listing, *names.verbatim(spellings))
+    return normalise_groups(listing, *names.verbatim(spellings))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pgg_abm.errors import counted, show
 from pgg_abm.files.networks import headers, names
-from pgg_abm.files.networks.groups import GroupListing, GroupReading, tidy
+from pgg_abm.files.networks.groups import GroupListing, GroupReading, normalise_groups
 from pgg_abm.files.networks.listing import NetworkFile
 from pgg_abm.files.networks.rows import LinkTable
 from pgg_abm.files.tables import Row, is_heading, is_number
@@ -57,13 +57,13 @@ def read_group_list(text: str, file: NetworkFile) -> GroupReading:
         listing.add(cells if all(cells) else list(filter(None, cells)), line)
     spellings = listing.spellings()
     _check_names(listing, table)
-    nodes, positions = names.as_typed(spellings, file, listing.mark_with, listing.notes)
+    nodes, positions = names.as_typed(spellings, file, listing.location_with, listing.notes)
     if start:
         listing.notes.append(headers.note_on_skipped(table, start))
     elif "no-header" not in file.read_as:
         _check_first_group(listing, table)
     _check_comments(listing, table, start)
-    return tidy(listing, nodes, positions)
+    return normalise_groups(listing, nodes, positions)
 
 
 def _start(table: GroupTable) -> int:
@@ -88,7 +88,8 @@ def _start(table: GroupTable) -> int:
 def _is_usual_header(row: Row) -> bool:
     """Know a header by names such as member1, unless these are numbered out of turn."""
     titles = [fold(cell) for cell in row.cells]
-    titles = titles[len(titles) > 1 and bool(_NAMES_GROUPS.fullmatch(titles[0])) :]
+    if len(titles) > 1 and _NAMES_GROUPS.fullmatch(titles[0]):
+        del titles[0]
     if not all(map(_NAMES_MEMBERS.fullmatch, titles)):
         return False
     numbers = [int(digits) for title in titles for digits in re.findall(r"\d{1,9}", title)]
@@ -118,7 +119,7 @@ def _check_names(listing: GroupListing, table: GroupTable) -> None:
     way_out = f"If it is one name, give {file.keyword('verbatim')}."
     if codes.keys() <= {"0", "1", "0.0", "1.0"} and max(np.diff(listing.first)) > 2:
         raise table.error(
-            listing.marks[0],
+            listing.locations[0],
             "this looks like a row of a matrix. List the members of one group on each line.",
         )
     for name, code in codes.items():
@@ -127,18 +128,18 @@ def _check_names(listing: GroupListing, table: GroupTable) -> None:
         parts = _SEPARATORS.split(name)
         if len(parts) > 1 and all(part.isdecimal() or part in codes for part in parts):
             raise table.error(
-                listing.mark_with(code),
+                listing.location_with(code),
                 f"{show(name)} may be several members. Separate them as the other lines do, with "
                 f"{show(table.delimiter)}. {way_out}",
             )
         if parts[0].endswith(":"):
             raise table.error(
-                listing.mark_with(code),
+                listing.location_with(code),
                 f"{show(parts[0])} may be the label of a group. Give only the members. {way_out}",
             )
         if name in _BLANKS:
             raise table.error(
-                listing.mark_with(code),
+                listing.location_with(code),
                 f"{show(name)} may stand for an empty cell. Leave such cells empty. {way_out}",
             )
 
@@ -146,7 +147,7 @@ def _check_names(listing: GroupListing, table: GroupTable) -> None:
 def _check_first_group(listing: GroupListing, table: GroupTable) -> None:
     """Refuse or doubt a first line that may be a title, a header, or counts."""
     first, keyword = table.head[0], listing.file.keyword
-    members, others = np.asarray(listing.members), len(listing.marks) - 1
+    members, others = np.asarray(listing.members), len(listing.locations) - 1
     rest = members[listing.first[1] :]
     if others < 2:
         return
@@ -176,7 +177,7 @@ def _check_comments(listing: GroupListing, table: GroupTable, start: int) -> Non
     """Refuse a comment that may be a group, since a name may begin with # as hashtags do."""
     skipped = 0
     for number, line in table.comments(start):
-        skipped += number > listing.marks[0]
+        skipped += number > listing.locations[0]
         tag, *others = chain(filter(None, _SEPARATORS.split(line)), [""])
         is_tag = re.match(r"#[^\W\d]", tag) and tag[1:] not in listing.codes
         if tag in listing.codes or (is_tag and others[0] in listing.codes):

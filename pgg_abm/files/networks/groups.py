@@ -38,65 +38,65 @@ class _Codes(dict[str, int]):
 
 @dataclass
 class GroupListing:
-    """Groups as the file has them. Each has a mark, from which its reader can tell its line."""
+    """Groups as the file has them. Each has a location, which its reader turns into a line."""
 
     file: NetworkFile
     kind: str
-    line_of: Callable[[int], int]  # It gives the line of a mark.
-    place_of: Callable[[int], str]  # It gives the words for a mark, such as "on line 5".
+    line_of: Callable[[int], int]  # It gives the line of a location.
+    place_of: Callable[[int], str]  # It gives the words for a location, such as "on line 5".
     codes: _Codes = field(default_factory=_Codes)
     members: array = field(default_factory=lambda: array("i"))  # These are codes.
     first: array = field(default_factory=lambda: array("q", [0]))
-    marks: array = field(default_factory=lambda: array("q"))
+    locations: array = field(default_factory=lambda: array("q"))
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
-    def add(self, members: Sequence[str], mark: int) -> None:
+    def add(self, members: Sequence[str], location: int) -> None:
         """Add a group that is not empty, or refuse the file if that passes a limit."""
         if len(members) > MAX_GROUP_SIZE and (size := len(set(members))) > MAX_GROUP_SIZE:
             raise self.file.error(
-                self.line_of(mark),
-                f"the group {self.place_of(mark)} has {size:,} members; the limit is "
+                self.line_of(location),
+                f"the group {self.place_of(location)} has {size:,} members; the limit is "
                 f"{MAX_GROUP_SIZE:,}. Split the group, or leave it out.",
             )
-        if len(self.marks) == MAX_GROUPS:
-            raise self._too_many(mark, f"{MAX_GROUPS:,} groups")
+        if len(self.locations) == MAX_GROUPS:
+            raise self._too_many(location, f"{MAX_GROUPS:,} groups")
         if len(self.members) + len(members) > MAX_MEMBERSHIPS:
-            raise self._too_many(mark, f"{MAX_MEMBERSHIPS:,} memberships")
+            raise self._too_many(location, f"{MAX_MEMBERSHIPS:,} memberships")
         self.members.extend(map(self.codes.__getitem__, members))
         self.first.append(len(self.members))
-        self.marks.append(mark)
+        self.locations.append(location)
 
     def spellings(self) -> list[str]:
         """Return the names in the order of their codes. A file without a group is refused."""
-        if not self.marks:
+        if not self.locations:
             raise InputError(f"{self.file.path} holds no groups. Give a file with at least one.")
         return list(self.codes)
 
-    def mark_with(self, code: int) -> int:
-        """Return the mark of the first group that has the member with a code."""
-        return self.marks[np.searchsorted(self.first, self.members.index(code), "right") - 1]
+    def location_with(self, code: int) -> int:
+        """Return the location of the first group that has the member with a code."""
+        return self.locations[np.searchsorted(self.first, self.members.index(code), "right") - 1]
 
-    def _too_many(self, mark: int, limit: str) -> InputError:
+    def _too_many(self, location: int, limit: str) -> InputError:
         return self.file.error(
-            self.line_of(mark),
-            f"the group {self.place_of(mark)} passes the limit of {limit}. Give a smaller "
+            self.line_of(location),
+            f"the group {self.place_of(location)} passes the limit of {limit}. Give a smaller "
             "population.",
         )
 
 
-def tidy(listing: GroupListing, nodes: Nodes, positions: np.ndarray) -> GroupReading:
+def normalise_groups(listing: GroupListing, nodes: Nodes, positions: np.ndarray) -> GroupReading:
     """Keep each member of a group once, count unusual groups, and set isolated nodes aside.
 
     `positions` has the position among the `nodes` of each of the listing's codes.
     """
     file, notes, doubts = listing.file, listing.notes, listing.doubts
-    count = len(listing.marks)
+    count = len(listing.locations)
     members = positions[np.asarray(listing.members)]
     group_of = np.repeat(np.arange(count), np.diff(listing.first))
 
     def first_of(groups: np.ndarray) -> str:
-        return f"the first {listing.place_of(listing.marks[groups[0]])}"
+        return f"the first {listing.place_of(listing.locations[groups[0]])}"
 
     # Sorting leaves each group where it is, and puts its members in order.
     order = np.argsort(group_of * len(nodes.names) + members, kind="stable")
@@ -120,7 +120,7 @@ def tidy(listing: GroupListing, nodes: Nodes, positions: np.ndarray) -> GroupRea
             f"kept {counted(len(alone), 'group')} of one, {first_of(alone)} (its member plays "
             "alone there)"
         )
-    doubts += file.doubts_on_unused(set())
+    doubts += file.doubts_on_unused({"distinct"})
     nodes, members, isolated = nodes.split(members[kept[is_kept[group_of[kept]]]])
     first = np.concatenate([[0], sizes[is_kept].cumsum()])
     return GroupReading(

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pgg_abm.errors import show
-from pgg_abm.files.networks.listing import Listing, as_word
+from pgg_abm.files.networks.listing import Listing
+from pgg_abm.files.networks.read_as import as_word
 from pgg_abm.files.networks.rows import LinkTable
 from pgg_abm.files.tables import Row, is_heading, is_number
 from pgg_abm.parameters import fold
@@ -27,7 +28,7 @@ class Start(NamedTuple):
     header: tuple[str, ...] = ()
     ends: tuple[int, int] = (0, 1)  # These columns hold the nodes.
     are_ends_named: bool = False  # The header or the user says so.
-    is_commented: bool = False  # The header stands behind a #.
+    is_commented: bool = False  # The header is a comment line.
 
 
 def likely_start(table: LinkTable) -> Start:
@@ -53,7 +54,10 @@ def completed(table: LinkTable, start: Start) -> Start:
 
 def named_columns(table: LinkTable) -> dict[str, str]:
     """Return the columns that the user names. A table of two has no choice, and ignores them."""
-    return table.file.columns if any(len(row.cells) > 2 for row in table.head[-2:]) else {}
+    wide = [row for row in table.head if len(row.cells) > 2]
+    # One long line of words at the top is a title.
+    is_title = len(wide) == 1 and wide[0] not in table.head[-2:] and _is_title(wide[0].cells)
+    return table.file.columns if wide and not is_title else {}
 
 
 def column_of(table: LinkTable, start: Start, column: str) -> int:

@@ -14,10 +14,15 @@ _PAIRS = ((0, 1), (1, 2), (0, 2), (2, 3))  # These columns may hold the nodes.
 _NUMBERED_TITLE = re.compile(r"(\D*)\d")
 _MANY_ROWS = 10
 _RARE_LOOPS = 0.05
+_AS_A_GROUP = "takes each line for a group"
 
 
 class Layout:
-    """What a sample of a table's rows says about its columns."""
+    """What a sample of a table's rows says about its columns.
+
+    Its thresholds are rules of thumb. They decide which warnings and choices the user sees, and
+    never which columns are read.
+    """
 
     def __init__(self, table: LinkTable, start: Start) -> None:
         self.table, self.start, self.rows = table, start, table.spread_rows(start.row)
@@ -56,7 +61,7 @@ class Layout:
         is_titled = any(map(self._is_titled_weight, range(len(self.start.header))))
         cells = [_plain(cell) for cell in chain.from_iterable(self.rows) if cell]
         is_alike = _kinds(cells) in ({"whole"}, {"word"})
-        return self.table.file.is_population and is_alike and not is_titled
+        return self.table.file.is_playing_topology and is_alike and not is_titled
 
     def is_ragged(self) -> bool:
         """Say whether the rows differ in length."""
@@ -107,7 +112,7 @@ def add_choices(error: AmbiguityError, table: LinkTable, is_matrix: bool) -> Non
     layout = Layout(table, start)
     if is_matrix:
         if layout.may_be_groups() and all(len(set(row)) == len(row) for row in layout.rows):
-            error.choices.append(Choice("takes each line for a group", _group_words(start)))
+            error.choices.append(Choice(_AS_A_GROUP, _group_words(start)))
         return
     # In ragged rows of names, any two columns would leave members or neighbours out.
     are_lists = layout.is_ragged() and len(_kinds(list(chain.from_iterable(layout.rows)))) == 1
@@ -115,7 +120,7 @@ def add_choices(error: AmbiguityError, table: LinkTable, is_matrix: bool) -> Non
     is_likelier = layout.has_nodes_later()
     error.choices = [*pairs, *error.choices] if is_likelier else [*error.choices, *pairs]
     if layout.may_be_groups() and any(len(row) != 2 for row in layout.rows):
-        error.choices.append(Choice("takes each line for a group", _group_words(start)))
+        error.choices.append(Choice(_AS_A_GROUP, _group_words(start)))
     if are_lists and max(map(len, layout.rows)) > 2:
         error.advice = (
             f"{error.advice} If each line is a node and its neighbours, convert the file with "

@@ -7,7 +7,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 
 from pgg_abm.errors import show
-from pgg_abm.files.networks.listing import Listing, NetworkFile, WeightColumn, as_word
+from pgg_abm.files.networks.listing import Listing, NetworkFile, WeightColumn
+from pgg_abm.files.networks.read_as import as_word
 from pgg_abm.files.networks.rows import LinkTable
 from pgg_abm.files.tables import is_number
 from pgg_abm.parameters import fold
@@ -90,7 +91,7 @@ def _weights_among(names: Collection[str], listing: Listing, file: NetworkFile) 
     elif named := [name for name in names if as_word(name) == wanted]:
         weights = named
         listing.used_roles.add("weight")
-    elif wanted and telling and file.is_population:
+    elif wanted and telling and file.is_playing_topology:
         raise file.error(
             0,
             f"its links have no {show(wanted)}, but they have {_first_five(telling)}. Name one of "

@@ -1,77 +1,18 @@
 """What a reader is given, the links that it lists, and the simple graph that is made of them."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pgg_abm.errors import InputError, show, suggest
+from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
+from pgg_abm.files.networks.read_as import OPPOSED, ROLES, WORDS, named_columns
 from pgg_abm.files.text import at_line
 from pgg_abm.spelling import spelled
 
-WORDS = (
-    "weighted",
-    "unweighted",
-    "undirected",
-    "groups",
-    "distinct",
-    "header",
-    "no-header",
-    "verbatim",
-)
-ROLES = ("source", "target", "weight")  # A word such as source=2 gives a column one of these.
 MAX_DECLARED_NODES = 10**7  # in a format that numbers its nodes without listing them
-
-_OPPOSED = (
-    ("header", "no-header"),
-    ("weighted", "unweighted"),
-    ("weighted", "groups"),
-    ("weighted", "distinct"),
-)
-
-
-def words_of(read_as: str) -> frozenset[str]:
-    """Return the words in a value of the keyword `read_as`, and refuse unknown or opposed ones."""
-    typed = re.sub(r"\s*=\s*", "=", read_as).replace(",", " ").split()
-    words = {"=".join(map(as_word, word.split("=", 1))) for word in typed}
-    columns: dict[str, str] = {}
-    for word in sorted(words.difference(WORDS)):
-        role, has_column, column = word.partition("=")
-        if role not in ROLES:
-            advice = suggest(role, ROLES if has_column else WORDS)
-            raise InputError(f"{spelled('read_as', word)} is unknown. {advice}")
-        if not column.strip("0") or re.search(r"=\s*-\d", read_as):
-            raise InputError(
-                f"{spelled('read_as', read_as)} names no column. Give its number from 1, as in "
-                f"{role}=3, or its name."
-                + " To keep the weights, the word is weighted."
-                * (word == "weight")
-            )
-        if role in columns or column in columns.values():
-            raise InputError(
-                f"{spelled('read_as', read_as)} must give each of source, target and weight one "
-                "column of its own."
-            )
-        columns[role] = column
-    if ("source" in columns) != ("target" in columns):
-        raise InputError(
-            f"{spelled('read_as', read_as)} names the column of one node. Name both, as in "
-            "source=2,target=3."
-        )
-    for one, other in _OPPOSED:
-        if {one, other} <= words:
-            raise InputError(
-                f"{spelled('read_as')} has both {one} and {other}. Keep one of the two."
-            )
-    return frozenset(words)
-
-
-def as_word(name: str) -> str:
-    """Reduce a name to what can be typed in `read_as`: lower case, with dashes between words."""
-    return re.sub(r"[\W_]+", "-", name.lower()).strip("-")
 
 
 class Choice(NamedTuple):
@@ -96,27 +37,27 @@ class NetworkFile(NamedTuple):
     """The file that is being read, and the words of `read_as` that say how to read it.
 
     The same words serve a model's other file. Only that of the population can hold groups, and
-    only there is it a doubt if a word finds no use.
+    only there does an unused word cause a warning.
     """
 
     path: PathLike
     read_as: frozenset[str]
-    is_population: bool = False
+    is_playing_topology: bool = False
 
     @property
     def columns(self) -> dict[str, str]:
         """The name or number of the column that the user gives each role."""
-        return dict(word.split("=", 1) for word in self.read_as if "=" in word)
+        return named_columns(self.read_as)
 
     @property
     def wants_groups(self) -> bool:
         """Whether the user says that this file lists groups."""
-        return self.is_population and "groups" in self.read_as
+        return self.is_playing_topology and "groups" in self.read_as
 
     def with_words(self, *words: str) -> "NetworkFile":
         """Add words to `read_as`, in place of any that they contradict."""
         roles = {word.partition("=")[0] for word in words}
-        opposed = {word for pair in _OPPOSED if roles.intersection(pair) for word in pair}
+        opposed = {word for pair in OPPOSED if roles.intersection(pair) for word in pair}
         columns = {word.partition("=")[2] for word in words}
         opposed |= {
             f"{role}={column}"
@@ -133,10 +74,11 @@ class NetworkFile(NamedTuple):
         return spelled("read_as", ",".join(ordered))
 
     def doubts_on_unused(self, used: set[str]) -> list[str]:
-        """Return a doubt if the user has named columns for other roles than those `used`."""
+        """Return a doubt if the user has given a role, or `distinct`, that is not `used`."""
         columns = self.columns
         unused = [f"{role}={columns[role]}" for role in ROLES if role in columns.keys() - used]
-        if not (unused and self.is_population):
+        unused += sorted(self.read_as & {"distinct"} - used)
+        if not (unused and self.is_playing_topology):
             return []
         return [f"found no use for {','.join(unused)} in this file"]
 
@@ -231,33 +173,3 @@ class Reading(NamedTuple):
 def first_on(line: int) -> str:
     """Return the words that follow a count to say where the first case is, if that is known."""
     return f", the first on line {line}" if line else ""
-
-
-def simple_edges(ends: np.ndarray) -> np.ndarray:
-    """Return each link once, with its lower end first, and all in order."""
-    return edges_of(distinct(link_codes(ends)))
-
-
-def link_codes(ends: np.ndarray) -> np.ndarray:
-    """Pack each link into one integer, with its lower end in the upper 32 bits."""
-    codes = np.minimum(*ends.T, dtype=np.int64)
-    codes <<= 32
-    codes |= np.maximum(*ends.T)
-    return codes
-
-
-def edges_of(codes: np.ndarray) -> np.ndarray:
-    """Unpack what `link_codes` has packed."""
-    edges = np.empty((len(codes), 2), dtype=np.uint32)
-    edges[:, 0], edges[:, 1] = codes >> 32, codes
-    return edges
-
-
-def distinct(values: np.ndarray) -> np.ndarray:
-    """Do as np.unique, which may hash, and then takes far longer on many values."""
-    return values if (values[1:] > values[:-1]).all() else without_repeats(np.sort(values))
-
-
-def without_repeats(ordered: np.ndarray) -> np.ndarray:
-    """Return each value of a sorted array once."""
-    return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])[: len(ordered)]]

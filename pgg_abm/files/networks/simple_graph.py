@@ -3,16 +3,8 @@
 import numpy as np
 
 from pgg_abm.errors import InputError, counted
-from pgg_abm.files.networks.listing import (
-    Listing,
-    NetworkFile,
-    Reading,
-    distinct,
-    edges_of,
-    first_on,
-    link_codes,
-    without_repeats,
-)
+from pgg_abm.files.networks.link_codes import distinct, link_codes, unpack_links, without_repeats
+from pgg_abm.files.networks.listing import Listing, NetworkFile, Reading, first_on
 from pgg_abm.files.networks.weights import settle_weights
 
 
@@ -51,7 +43,7 @@ def simplify(listing: Listing, file: NetworkFile) -> Reading:
         is_directed = np.any(listing.directed) or listing.said_directed
         if (rest := len(pairs) - mirrored) and not is_directed:
             notes[-1] += f", and took {counted(rest, 'link')} listed one way as mutual too"
-    nodes, edges, isolated = listing.nodes.split(edges_of(pairs))
+    nodes, edges, isolated = listing.nodes.split(unpack_links(pairs))
     doubts += file.doubts_on_unused(listing.used_roles)
     return Reading(nodes, edges, isolated, listing.kind, notes, doubts, weights)
 

@@ -3,15 +3,9 @@
 import numpy as np
 
 from pgg_abm.errors import counted, show
-from pgg_abm.files.networks.listing import (
-    Choice,
-    Listing,
-    NetworkFile,
-    WeightColumn,
-    as_word,
-    first_on,
-    link_codes,
-)
+from pgg_abm.files.networks.link_codes import link_codes
+from pgg_abm.files.networks.listing import Choice, Listing, NetworkFile, WeightColumn, first_on
+from pgg_abm.files.networks.read_as import as_word
 
 _MOST_CHOICES = 4
 
@@ -90,7 +84,7 @@ def _kept_weights(
         listing.doubts.append(
             f"gave the weight 1 to {counted(len(missing), 'link')} without one{first}"
         )
-    if not listing.weight_columns and file.is_population:
+    if not listing.weight_columns and file.is_playing_topology:
         listing.doubts.append("found no weights, and gave every link the weight 1")
     # In a directed file, a 0 only says that the link does not go this way round.
     is_listed = (values != 0) | ~np.broadcast_to(listing.directed, is_loop.shape)[links]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pgg_abm.files.networks.listing import WORDS
+from pgg_abm.files.networks.read_as import WORDS
 from pgg_abm.game.benefits import BenefitFunction
 from pgg_abm.game.games import Game
 from pgg_abm.game.initial import InitialState

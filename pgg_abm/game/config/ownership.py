@@ -27,7 +27,7 @@ _CONTINUOUS_ONLY = ("benefit", "cost", "benefit_function", "mutation", "mutation
 _NEEDS = {
     "density": "a lattice as topology, or mobile players",
     "reach": "a lattice as topology",
-    "read_as": "a network file, or for weights a NetworkX graph",
+    "read_as": "a network file (with a NetworkX graph, only 'weighted' applies)",
 }
 # Users give these as keywords of the model, though they belong to a run or a study.
 _NOT_OF_THE_MODEL = {

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pgg_abm.files.networks.listing import words_of
+from pgg_abm.files.networks.read_as import words_of
 from pgg_abm.game.component import check_definition
 from pgg_abm.game.config.declarations import ModelKeywords, default_of, is_default
 from pgg_abm.game.config.families import (

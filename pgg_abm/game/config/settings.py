@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from pgg_abm.errors import InputError
-from pgg_abm.files.networks.listing import words_of
+from pgg_abm.files.networks.read_as import words_of
 from pgg_abm.game import protocols
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label
 from pgg_abm.game.config.collisions import OTHERS_COLUMNS, check_model_state, check_population
@@ -55,6 +55,7 @@ class Settings(ModelKeywords):
             )
         if self.is_mobile:
             check_population(self.model_class, self.keywords(), self.measure_labels)
+        self._check_weights()
         self._check_groups()
         self.initial.check_shape(self.topology.shape)
         if self.players < (1 if self.is_mobile else 2):
@@ -250,12 +251,14 @@ class Settings(ModelKeywords):
     def _own(self) -> dict[str, Parameter]:
         return own_parameters({name: getattr(self, name) for name in FAMILIES})
 
-    def _check_groups(self) -> None:
+    def _check_weights(self) -> None:
         if "weighted" in words_of(self.read_as) and not is_weighted(self.topology):
             raise InputError(
                 f"{spelled('read_as', 'weighted')} needs a network file or a NetworkX graph as "
                 f"{spelled('topology')}, since only links of play have weights. Leave it out."
             )
+
+    def _check_groups(self) -> None:
         if self.playing.has_centres:
             return
         if self.own_group:

@@ -4,19 +4,22 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 from pgg_abm.errors import InputError, NetworkWarning, counted, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.networks.groups import GroupReading
-from pgg_abm.game.space.groups import GroupedGraph
+from pgg_abm.game.space.base_hypergraphs import BaseHypergraph
 from pgg_abm.game.space.supplied import Supplied, isolated_doubts
 from pgg_abm.game.space.topologies import Adjacency
+
+if TYPE_CHECKING:
+    import xgi
 
 _HOW_TO_LIST = 'Give a list of groups, each a list of names, such as [["ann", "bo"], ["bo", "cy"]].'
 
 
-class Hypergraph(Supplied, GroupedGraph):
+class Hypergraph(Supplied, BaseHypergraph):
     """A population whose groups you list yourself. Give it to a model as its `topology`.
 
     The players are in the order of their names, and two are neighbours if they share a group. A
@@ -38,6 +41,8 @@ class Hypergraph(Supplied, GroupedGraph):
         (['ann', 'bo', 'cy', 'di'], (4,), (2,))
     """
 
+    _noun = "hypergraph"
+
     def __init__(self, groups: Iterable[Iterable[Hashable]]) -> None:
         listed = _listed(groups.values() if isinstance(groups, Mapping) else groups)
         names = _in_order({name for group in listed for name in group})
@@ -55,10 +60,7 @@ class Hypergraph(Supplied, GroupedGraph):
         if len(nodes) < 2:
             raise InputError("The hypergraph has fewer than two players. Give one with more.")
         self.source, self.spellings = source, dict(spellings)
-        GroupedGraph.__init__(self, list(nodes), members)
-
-    def __repr__(self) -> str:
-        return self.source or f"<hypergraph {self.digest[:8]} of {len(self.nodes)} nodes>"
+        BaseHypergraph.__init__(self, list(nodes), members)
 
 
 def numbered_hypergraph(
@@ -77,9 +79,9 @@ def hypergraph_of_file(path: PathLike, reading: GroupReading) -> Hypergraph:
     names, spellings = reading.nodes
     members = Adjacency(reading.first, reading.members)
     hypergraph = numbered_hypergraph(names.tolist(), members, str(Path(path).absolute()), spellings)
-    hypergraph.dropped = reading.isolated
+    hypergraph.dropped = reading.isolated.tolist()
     groups = counted(len(reading.first) - 1, "group")
-    hypergraph.give_account(path, groups, reading, isolated_doubts(reading.isolated.tolist()))
+    hypergraph.report_reading(path, groups, reading, isolated_doubts(hypergraph.dropped))
     return hypergraph
 
 
@@ -88,7 +90,7 @@ def is_of_xgi(value: object) -> bool:
     return hasattr(getattr(value, "edges", None), "members") and hasattr(value, "nodes")
 
 
-def hypergraph_of_xgi(given: Any) -> Hypergraph:
+def hypergraph_of_xgi(given: "xgi.Hypergraph") -> Hypergraph:
     """Take the edges of an XGI hypergraph as groups, and drop what a file would have dropped."""
     if hasattr(given.edges, "dimembers"):
         raise InputError("topology is a directed hypergraph. Pass xgi.Hypergraph(hypergraph).")
@@ -102,18 +104,20 @@ def hypergraph_of_xgi(given: Any) -> Hypergraph:
 def _listed(groups: object) -> list[set[Hashable]]:
     if not _is_collection(groups):
         raise InputError(f"Hypergraph({show(groups)}) is not allowed. {_HOW_TO_LIST}")
+    if hasattr(groups, "columns"):
+        raise InputError(
+            "A table does not say whether its rows or its columns are the groups. For its rows, "
+            "give Hypergraph(row.dropna() for _, row in table.iterrows())."
+        )
     listed = []
     for position, group in enumerate(cast(Iterable[Iterable[Hashable]], groups)):
         try:
             members = set(group.tolist() if hasattr(group, "tolist") else group)
+            # A table pads its shorter rows with NaN or NA, neither of which equals itself.
+            are_names = all(name is not None and name == name for name in members)
         except TypeError:
-            members = set()
-        # A NaN is how a table pads its shorter rows, and no two are the same player.
-        if not (
-            members
-            and _is_collection(group)
-            and all(name is not None and name == name for name in members)
-        ):
+            are_names = False
+        if not (are_names and members and _is_collection(group)):
             raise InputError(
                 f"The group at position {position:,} is {show(group)}, which is not a list of one "
                 f"or more names. {_HOW_TO_LIST}"

@@ -88,7 +88,7 @@ class LearningNetwork(Supplied, Learning):
         network = cls(nodes, reading.edges, str(Path(path).absolute()))
         has_weights = reading.weights is not None and (reading.weights != 1).any()
         doubts = ["ignored the weights, since only links of play have any"] * bool(has_weights)
-        network.give_account(path, counted(len(reading.edges), "link"), reading, doubts)
+        network.report_reading(path, counted(len(reading.edges), "link"), reading, doubts)
         return network
 
     def among(self, topology: Topology) -> Self:

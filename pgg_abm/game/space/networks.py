@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,16 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.networks import read_population
 from pgg_abm.files.networks.groups import GroupReading
 from pgg_abm.files.networks.listing import Reading
+from pgg_abm.files.networks.read_as import as_word, named_columns
 from pgg_abm.game.component import interpret, is_path
 from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.hypergraphs import hypergraph_of_file, hypergraph_of_xgi, is_of_xgi
 from pgg_abm.game.space.supplied import Supplied, isolated_doubts
 from pgg_abm.game.space.topologies import Graph, Topology
 from pgg_abm.spelling import spelled
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Network(Supplied, Graph):
@@ -45,10 +49,14 @@ class Network(Supplied, Graph):
             self.weights = self._in_order_of_edges(pairs, np.asarray(weights, dtype=float))
 
     @classmethod
-    def from_graph(cls, graph: Any, is_weighted: bool = False) -> Self:
-        """Take the nodes and links of a NetworkX graph, and perhaps their attribute `weight`."""
+    def from_graph(cls, graph: "nx.Graph", read_as: frozenset[str] = frozenset()) -> Self:
+        """Take the nodes and links of a NetworkX graph, and with `weighted` their weights."""
         nodes, edges = numbered_links(graph, cls.family)
-        return cls(nodes, edges, weights=_weights_of(graph) if is_weighted else None)
+        if "weighted" not in read_as:
+            return cls(nodes, edges)
+        return cls(
+            nodes, edges, weights=_weights_of(graph, named_columns(read_as).get("weight", "weight"))
+        )
 
     @classmethod
     def of_file(cls, path: PathLike, reading: Reading) -> Self:
@@ -56,9 +64,9 @@ class Network(Supplied, Graph):
         names, spellings = reading.nodes
         source = str(Path(path).absolute())
         network = cls(names.tolist(), reading.edges, source, spellings, reading.weights)
-        network.dropped = reading.isolated
+        network.dropped = reading.isolated.tolist()
         links = counted(len(reading.edges), "link")
-        network.give_account(path, links, reading, isolated_doubts(reading.isolated.tolist()))
+        network.report_reading(path, links, reading, isolated_doubts(network.dropped))
         return network
 
     def _in_order_of_edges(self, pairs: Array, weights: Floats) -> Floats:
@@ -68,7 +76,8 @@ class Network(Supplied, Graph):
         order = np.lexsort(ends.T[::-1])
         ends, weights = ends[order], weights[order]
         repeats = (ends[1:] == ends[:-1]).all(axis=1)
-        for one, other in ends[1:][repeats & (weights[1:] != weights[:-1])][:1]:
+        if len(clashes := ends[1:][repeats & (weights[1:] != weights[:-1])]):
+            one, other = clashes[0]
             raise InputError(
                 f"topology links {show(self.nodes[one])} and {show(self.nodes[other])} several "
                 "times, with different weights. Join those links into one."
@@ -76,7 +85,7 @@ class Network(Supplied, Graph):
         return weights[np.concatenate([[True], ~repeats])]
 
 
-def numbered_links(graph: Any, family: str) -> tuple[list[Hashable], list[tuple[int, int]]]:
+def numbered_links(graph: "nx.Graph", family: str) -> tuple[list[Hashable], list[tuple[int, int]]]:
     """Return the nodes of a NetworkX graph, and its links as pairs of positions among those."""
     if graph.is_directed():
         raise InputError(f"{family} is a directed graph. Pass graph.to_undirected().")
@@ -110,7 +119,7 @@ def is_graph(value: object) -> bool:
 def network_or_name(value: Any, read_as: frozenset[str]) -> Any:
     """Return the instance or class that a value of `topology` stands for."""
     if is_graph(value):
-        return Network.from_graph(value, "weighted" in read_as)
+        return Network.from_graph(value, read_as)
     if is_of_xgi(value):
         return hypergraph_of_xgi(value)
     if not is_path(Topology, value):
@@ -120,14 +129,16 @@ def network_or_name(value: Any, read_as: frozenset[str]) -> Any:
     return Network.of_file(value, reading)
 
 
-def _weights_of(graph: Any) -> list[float]:
-    """As in NetworkX, a link without the attribute has the weight 1."""
-    if not any("weight" in attributes for *_, attributes in graph.edges(data=True)):
+def _weights_of(graph: "nx.Graph", word: str) -> list[float]:
+    """Read the attribute that a word names. As in NetworkX, a link without it has the weight 1."""
+    present = {name for *_, attributes in graph.edges(data=True) for name in attributes}
+    names = [word] if word in present else [name for name in present if as_word(str(name)) == word]
+    if len(names) != 1:
         raise InputError(
-            f"No link of the graph has the attribute 'weight'. Give the links that attribute, or "
-            f"leave {spelled('read_as', 'weighted')} out."
+            f"No link of the graph has the attribute {word!r}. Name another, as in "
+            f"{spelled('read_as', 'weighted,weight=calls')}, or leave {spelled('read_as')} out."
         )
-    links = list(graph.edges(data="weight", default=1.0))
+    links = list(graph.edges(data=names[0], default=1.0))
     for one, other, weight in links:
         if not (isinstance(weight, numbers.Real) and math.isfinite(weight)):
             raise InputError(

@@ -33,7 +33,10 @@ class RandomGraph(Topology):
         1000, "Number of players on a random graph", low=2, high=MAX_LINKS, slider=(10, 2000)
     )
     degree: int = parameter(
-        4, "Mean number of neighbours, or on a hypergraph of groups", low=1, slider=(1, 20)
+        4,
+        "Mean number of neighbours (on a hypergraph, of groups per player)",
+        low=1,
+        slider=(1, 20),
     )
 
     def __post_init__(self) -> None:

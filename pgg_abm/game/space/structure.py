@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pgg_abm.game.numerics import Array
-from pgg_abm.game.space.groups import GroupedGraph
+from pgg_abm.game.space.base_hypergraphs import BaseHypergraph
 from pgg_abm.game.space.learning import Learning, LearningNetwork, NamedLearning
 from pgg_abm.game.space.random_graphs import ErdosRenyi, RandomGraph
 from pgg_abm.game.space.spaces import Space, space_of
@@ -76,7 +76,9 @@ class Structure:
     def group_count(self) -> int:
         """The number of groups, with those that the empty sites of mobile players would centre."""
         playing = self.playing
-        return len(playing.members.first) - 1 if isinstance(playing, GroupedGraph) else self.players
+        return (
+            len(playing.members.first) - 1 if isinstance(playing, BaseHypergraph) else self.players
+        )
 
     def with_changing_links(self, keeps_role_models: bool) -> Self:
         """Return this structure for a run in which players change their links of play."""

@@ -19,20 +19,25 @@ class Supplied:
     digest: Any
     source: str
     account = ""
+    _noun = "graph"
     spellings: Mapping[int, str] = MappingProxyType({})  # The file writes these nodes otherwise.
-    dropped: Any = ()  # These nodes were isolated, and so are no players.
+    dropped: Sequence[Hashable] = ()  # These nodes were isolated, and so are no players.
 
     @property
     def labels(self) -> list[Hashable]:
         """The nodes as the user wrote them, such as 007 for 7."""
         return [self.spellings.get(position, node) for position, node in enumerate(self.nodes)]
 
-    def give_account(
-        self, path: PathLike, ties: str, reading: Reading | GroupReading, doubts: Sequence[str] = ()
+    def report_reading(
+        self,
+        path: PathLike,
+        count_text: str,
+        reading: Reading | GroupReading,
+        doubts: Sequence[str] = (),
     ) -> None:
-        """Note what was read, and warn of any doubt. `ties` counts the links or the groups."""
+        """Note what was read, and warn of any doubt. `count_text` is such as "5 links"."""
         doubts = (*reading.doubts, *doubts)
-        sizes = f"{len(self.nodes):,} players and {ties}"
+        sizes = f"{len(self.nodes):,} players and {count_text}"
         changes = "; ".join([*doubts, *reading.notes])
         self.account = f"Read {sizes} from {path} as {reading.kind}{': ' * bool(changes)}{changes}."
         if doubts:
@@ -42,10 +47,11 @@ class Supplied:
         return {self.family: self}
 
     def __repr__(self) -> str:
-        return self.source or f"<graph {self.digest[:8]} of {len(self.nodes)} nodes>"
+        return self.source or f"<{self._noun} {self.digest[:8]} of {len(self.nodes)} nodes>"
 
 
 def isolated_doubts(isolated: Sequence[Hashable]) -> list[str]:
     """Say that some nodes were dropped, if there are any."""
-    count = counted(len(isolated), "isolated node")
-    return [f"dropped {count}, the first {show(node)}" for node in isolated[:1]]
+    if not isolated:
+        return []
+    return [f"dropped {counted(len(isolated), 'isolated node')}, the first {show(isolated[0])}"]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgg_abm.errors import InputError
-from pgg_abm.files.networks.listing import simple_edges
+from pgg_abm.files.networks.link_codes import simple_edges
 from pgg_abm.game.component import Component
 from pgg_abm.game.numerics import Array, Floats, Indices
 from pgg_abm.game.space.spaces import Space, space_of

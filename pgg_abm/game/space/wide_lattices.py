@@ -38,7 +38,7 @@ class WideLattice(Lattice):
 
     @cached_property
     def offsets(self) -> Offsets:  # type: ignore[override]
-        """They go row by row, as those of the narrow lattices do."""
+        """The offsets within `reach` links, in row-major order."""
         found = {(0, 0)}
         for _ in range(self.reach):
             found |= {

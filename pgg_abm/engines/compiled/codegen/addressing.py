@@ -11,8 +11,8 @@ from pgg_abm.compiler.jit import without_branch
 from pgg_abm.compiler.loop_hints import interleave, keep_short
 from pgg_abm.compiler.polling import emit_countdown
 from pgg_abm.engines.compiled.codegen import kernel_context
-from pgg_abm.engines.compiled.codegen.cut_links import present_slot
 from pgg_abm.engines.compiled.codegen.kernel_context import INT32, INT64, KernelContext
+from pgg_abm.engines.compiled.codegen.removal_log import present_position
 from pgg_abm.engines.compiled.pass_spec import Body, Pass
 from pgg_abm.engines.compiled.spans import FIELDS, OFFSETS, PLAYERS_BETWEEN_POLLS
 from pgg_abm.engines.data.relations import Growable, Relation, Relations, Stencil, stored_as
@@ -66,12 +66,12 @@ class ByRows(NamedTuple):
         index: ir.Value,
         margin: ir.Value,
         slot: ir.Value,
-        cuts: ir.Value,
+        logged: ir.Value,
     ) -> ir.Value:
-        """Return the player in one slot of that list, as it was after so many `cuts`."""
+        """Return the player at a position of that list, when the log had `logged` numbers."""
         builder = context.builder
         if self.is_growable:
-            slot = present_slot(context, index, slot, cuts)
+            slot = present_position(context, index, slot, logged)
         firsts, table = kernel_context.ROWS[self.relation]
         degree = INT64(self.degree)
         first = builder.mul(index, degree) if self.degree else _link(context, firsts, index)
@@ -129,7 +129,7 @@ class ByStencil(NamedTuple):
         index: ir.Value,
         margin: ir.Value,
         slot: ir.Value,
-        cuts: ir.Value,
+        logged: ir.Value,
     ) -> ir.Value:
         """A player with a margin needs no test for the edges. Any other wraps round the torus."""
         builder = context.builder

@@ -67,8 +67,10 @@ class AsynchronousLoop:
         self._dtypes = {"strategies": space.dtype, "goods": goods}
         # A choice depends on players up to so many links away. With 0 nobody chooses ahead.
         chooses_ahead = Shortcut.CHOOSE_AHEAD in self._switches
-        self._reach = max(1, int(code.reaches[Body.CHOOSE_AHEAD])) if chooses_ahead else 0
-        self._sites_away = self._reach * extent
+        self._links_away = (
+            max(1, int(code.read_distances[Body.CHOOSE_AHEAD])) if chooses_ahead else 0
+        )
+        self._sites_away = self._links_away * extent
         self._rows = {
             name: cgutils.alloca_once(self._builder, kind, WINDOW + _VECTOR_LENGTH)
             for name, kind in (_DRAWN | _COMPARED | _LOCATED | _CHOSEN | _LISTED).items()
@@ -88,7 +90,9 @@ class AsynchronousLoop:
             is_full = builder.icmp_signed(">=", left, INT64(WINDOW))
             window = builder.select(is_full, INT64(-1), builder.not_(builder.shl(INT64(-1), left)))
             self._draw(first)
-            changing, undecided = self._choose_ahead(first) if self._reach else (window, window)
+            changing, undecided = (
+                self._choose_ahead(first) if self._links_away else (window, window)
+            )
             if not self._is_tabulated:  # Then a change adds up the strategies of its groups again.
                 self._prefetch(builder.or_(changing, undecided), "strategies")
             self._prefetch(undecided, "goods")
@@ -102,7 +106,7 @@ class AsynchronousLoop:
                 self._turns.put_shuffled(index)
             self._turns.call(Body.DRAW_PLAYER, INT64(0), turn)
             drawn = {name: context.get(name) for name in _DRAWN}
-            if self._reach:
+            if self._links_away:
                 drawn["row"], drawn["column"] = coordinate(context, drawn["player"])
                 drawn["is_inside"] = has_margin(context, drawn["player"], self._sites_away)
             self._set(builder.sub(index, first), **drawn)
@@ -140,7 +144,7 @@ class AsynchronousLoop:
             offset = self._get("listed", loop.index)
             context.put(word=self._get("word", offset), is_choosing_ahead=INT64(1))
             player, turn = self._get("player", offset), builder.add(first, offset)
-            has_raised = self._turns.call(Body.CHOOSE_AHEAD, player, turn, self._reach)
+            has_raised = self._turns.call(Body.CHOOSE_AHEAD, player, turn, self._links_away)
             context.note_fault(has_raised, kernel_context.PLAYER_FAULT)
             # The fault is put aside, since the state may have changed by the time of the turn.
             has_failed = builder.zext(cgutils.is_not_null(builder, context.faults()), INT64)
@@ -163,13 +167,13 @@ class AsynchronousLoop:
         must_choose = cgutils.alloca_once_value(builder, undecided)
         with self._each(due) as (offset, pending):
             context.put(word=self._get("word", offset))
-            if self._reach:
+            if self._links_away:
                 chooses = builder.and_(builder.lshr(builder.load(must_choose), offset), INT64(1))
                 listed = self._get("list_index", offset)
                 context.put(has_chosen_ahead=builder.xor(chooses, INT64(1)))
                 context.put(**{f"{name}_ahead": self._get(name, listed) for name in _CHOSEN})
             self._turns.take(self._get("player", offset), builder.add(first, offset))
-            if self._reach:
+            if self._links_away:
                 later = builder.and_(window, builder.shl(INT64(-2), offset))
                 near = builder.or_(self._within_reach(offset), self._across_edge(offset))
                 affected = builder.and_(later, near)

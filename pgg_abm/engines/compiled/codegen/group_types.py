@@ -1,4 +1,4 @@
-"""Groups in compiled code. A reference to one is like that to a player, with its own number."""
+"""Groups in compiled code. A reference to one is laid out as a player's, with the group's index."""
 
 from collections.abc import Callable
 

@@ -23,8 +23,17 @@ BENEFIT_FAULT, RULE_FAULT, PLAYER_FAULT = KINDS_OF_FAULT = 1, 2, 4
 FROM_INSIDE, BY_INDEXING, RELATION_SHIFT = 1, 2, 2
 
 # These are the arrays of `GrowableRows`, in its order.
-GROWABLE = ("NEIGHBOURS_first", "degrees", "rooms", "NEIGHBOURS_table", "link_weights", "usage")
-CUT_LENGTH = 3  # An entry of `cut_links` has a player, a position in its row, and who stood there.
+GROWABLE = (
+    "NEIGHBOURS_first",
+    "degrees",
+    "capacities",
+    "NEIGHBOURS_table",
+    "link_weights",
+    "usage",
+)
+REMOVAL_SIZE = (
+    3  # An entry of `removal_log` has a player, a position in its row, and who stood there.
+)
 # These name the two arrays of each relation that is stored as compressed rows.
 ROWS = {relation: (f"{relation.name}_first", f"{relation.name}_table") for relation in Relation}
 SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # These are the arguments of `revise`.
@@ -35,7 +44,7 @@ ARRAYS = (
     *("by_degree", "sites", "shuffled", "tree", "seen", "batch", "uses", "measures"),
     *("occupied", "counters", "default_row", "site_changes", "found_sites", "marks"),
     *("starting_sites", "present_sites", "turn_numbers"),
-    *("by_size", "degrees", "rooms", "link_weights", "usage", "cut_links", "next_rows"),
+    *("by_size", "degrees", "capacities", "link_weights", "usage", "removal_log", "next_rows"),
 )
 OF_THE_TABLE = ("weights", "payoff_rows", "hash_table")  # Python may write to these during a pass.
 # No pass writes to these. The last has the address of each column that is not the players'.
@@ -59,7 +68,7 @@ class OfARun:
     listed_turns: int  # The driver has listed so many turns of mobile players.
     log_length: int  # Both `site_changes` and `found_sites` have so many numbers.
     link_slots: int  # Growable rows have so many slots in all.
-    cut_length: int  # `cut_links` has so many numbers.
+    removal_capacity: int  # `removal_log` has so many numbers.
     batch_length: int
     batching: int  # See `Jobs._run_batched`.
     # These are the addresses of functions: the two formulas, and what adds a row to the table.
@@ -88,7 +97,7 @@ class OfATurn:
     # With mobile players, so many numbers of `site_changes` and `found_sites` are in use.
     changes: int
     found: int
-    cuts: int  # So many numbers of `cut_links` are in use.
+    logged: int  # So many numbers of `removal_log` are in use.
 
 
 class OfDrawnTurns:
@@ -139,7 +148,7 @@ STRUCT = ir.LiteralStructType(list(map(llvm_type, SLOTS)))
 # These functions are defined when a pass is linked. Each has the types of its result and arguments.
 LINKED = {
     "degree": (INT64, ADDRESS, INT64, INT64),  # Its arguments are context, player and relation.
-    # Those are followed by the margin, the slot, and the `cuts` when the list was made.
+    # Then come the margin, the position, and the value of `logged` when the list was made.
     "neighbour": (INT64, ADDRESS, INT64, INT64, INT64, INT64, INT64),
     "margin_after": (INT64, ADDRESS, INT64, INT64, INT64),  # The margin follows them.
     "is_interior": (ir.IntType(1), ADDRESS, INT64),  # It says if a player has INTERIOR_MARGIN.

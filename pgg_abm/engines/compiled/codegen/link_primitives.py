@@ -34,7 +34,7 @@ def neighbour_at(
     context: KernelContext, index: ir.Value, player: ir.Value, position: ir.Value
 ) -> ir.Value:
     """Return the number of one of that player's present neighbours."""
-    return context.call("neighbour", player, _NEIGHBOURS, INT64(0), position, context.get("cuts"))
+    return context.call("neighbour", player, _NEIGHBOURS, INT64(0), position, context.get("logged"))
 
 
 @on_reference(types.int64, types.int64, types.int64)
@@ -53,7 +53,7 @@ def weight_in(context: KernelContext, index: ir.Value, slot: ir.Value) -> ir.Val
 
 
 @primitive(types.int64, KernelReference)
-def found_at(target: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> ir.Value:
+def position_hint(target: BaseContext, builder: ir.IRBuilder, player: ir.Value) -> ir.Value:
     """Return a player's position in the row from which it was taken, or 0 if there was none."""
     return builder.extract_value(player, SLOT)
 

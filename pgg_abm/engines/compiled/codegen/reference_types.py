@@ -102,7 +102,9 @@ def register_reference(cls: type[KernelReference]) -> None:
 
 register_reference(KernelReference)
 register_struct(
-    RelatedList, centre=PLAYER, **dict.fromkeys(("relation", "start", "count", "cuts"), types.int64)
+    RelatedList,
+    centre=PLAYER,
+    **dict.fromkeys(("relation", "start", "count", "logged"), types.int64),
 )
 
 
@@ -196,8 +198,8 @@ def list_of(
     builder: ir.IRBuilder, centre: ir.Value, relation: Relation, start: ir.Value, count: ir.Value
 ) -> ir.Value:
     """Return the values of a `RelatedList`."""
-    cuts = unpacked(builder, centre)[0].get("cuts")
-    return _struct(builder, centre, INT64(relation.value), start, count, cuts)
+    logged = unpacked(builder, centre)[0].get("logged")
+    return _struct(builder, centre, INT64(relation.value), start, count, logged)
 
 
 def neighbour_list(
@@ -238,7 +240,7 @@ def member_at(
     builder: ir.IRBuilder, members: ir.Value, position: ir.Value, route: int = 0
 ) -> ir.Value:
     """Refer to the player at a position of a list, which has not been checked."""
-    centre, relation, start, _, cuts = cgutils.unpack_tuple(builder, members, 5)
+    centre, relation, start, _, logged = cgutils.unpack_tuple(builder, members, 5)
     record, index, margin = cgutils.unpack_tuple(builder, centre, 3)
     context, slot = KernelContext(builder, record), builder.add(position, start, flags=("nsw",))
     # The test of `start` spares a list without the centre a branch that a random slot would miss.
@@ -246,7 +248,7 @@ def member_at(
         *(builder.icmp_signed("<", place, INT64(0)) for place in (start, slot))
     )
     slot = builder.select(is_centre, INT64(0), slot)
-    other = context.call("neighbour", index, relation, margin, slot, cuts)
+    other = context.call("neighbour", index, relation, margin, slot, logged)
     nearer = context.call("margin_after", index, relation, margin)
     is_inside = builder.icmp_signed(">", margin, INT64(0))
     flags = builder.or_(INT64(route), builder.shl(relation, INT64(kernel_context.RELATION_SHIFT)))

@@ -45,7 +45,7 @@ class Turns(NamedTuple):
         if body is Body.CALL:
             context.put(mutation_draws=(first_draw := context.get("first_draw")))
         context.put(turn=turn, supposing=INT64(0), teacher=INT64(-1))
-        context.put(changes=INT64(0), found=INT64(0), cuts=INT64(0))
+        context.put(changes=INT64(0), found=INT64(0), logged=INT64(0))
         context.put(chosen_level=FLOAT64(-1), chosen_position=INT64(-1))
         context.put(pairing_draws=first_draw, rule_draws=first_draw, rng_draws=first_draw)
         function = kernel_context.function(

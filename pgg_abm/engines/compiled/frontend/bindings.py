@@ -215,7 +215,7 @@ def _kernel_context(recipe: Recipe) -> Bindings:
         "all_payoffs": primitives.whole_array("payoffs", "players"),
         "hash_table": primitives.whole_array("hash_table", "hash_table_length", element=int),
         **mobile_bindings.OF_KERNEL,
-        "cut_links": primitives.whole_array("cut_links", "cut_length", element=int),
+        "removal_log": primitives.whole_array("removal_log", "removal_capacity", element=int),
     }
     return Bindings(reference_types.KERNEL_CONTEXT, slots | further)
 

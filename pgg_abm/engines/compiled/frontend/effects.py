@@ -23,7 +23,7 @@ from pgg_abm.engines.data.relations import (
 from pgg_abm.players.player import given_to
 
 # Any other list leads one link away. The size of a group depends on the links of its centre.
-_REACHES = {ANYWHERE: math.inf, AGENTS: math.inf, GROUPS_OF_PLAYER: 2}
+_DISTANCES = {ANYWHERE: math.inf, AGENTS: math.inf, GROUPS_OF_PLAYER: 2}
 
 
 class EffectAnalysis:
@@ -32,7 +32,7 @@ class EffectAnalysis:
     def __init__(self, program: ObjectProgram) -> None:
         self._program = program
         self._found = functools.cache(self._find)
-        self.reach = functools.cache(self._reach)
+        self.read_distance = functools.cache(self._read_distance)
 
     def effects(self, function: object, *, certain: bool = False) -> Effects:
         """Return a function's effects, in which a store into a view counts as a write.
@@ -61,25 +61,25 @@ class EffectAnalysis:
                 found |= {effect._replace(on_others=True) for effect in effects}
         return Effects(found)
 
-    def _reach(self, function: object, role_models: float = math.inf) -> float:
+    def _read_distance(self, function: object, role_models: float = math.inf) -> float:
         """Return how many links away a function may read, if `role_models` are that far away."""
         if isinstance(function, Primitive):
             followed = function.effects.subjects(Verb.FOLLOW)
-            far = {**_REACHES, Relation.ROLE_MODELS.name: role_models}
+            far = {**_DISTANCES, Relation.ROLE_MODELS.name: role_models}
             return max((far.get(subject, 1) for subject in followed), default=0)
         if function is given_to and self._stays_in_group(function):
             return 0
-        reach = 0.0
+        distance = 0.0
         for callee, is_own in self._callees(function):
-            further = self.reach(callee, role_models)
+            further = self.read_distance(callee, role_models)
             # From a player that the callee hands back, code could go on without end.
             gives_players = Effect(Verb.GIVE_OBJECT) in self._program.effects.get(callee, ())
             if further and not is_own:
                 further = (
                     math.inf if gives_players or isinstance(callee, Primitive) else further + 1
                 )
-            reach = max(reach, further)
-        return reach
+            distance = max(distance, further)
+        return distance
 
     def _stays_in_group(self, function: object) -> bool:
         """Say whether `contribute` reads no player outside the group that it is given.

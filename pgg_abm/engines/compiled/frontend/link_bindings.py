@@ -1,10 +1,12 @@
 """The members by which compiled code reaches groups, links and their weights."""
 
 import functools
+from collections.abc import Callable
 
 from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.references import Bindings, Primitive, primitive
 from pgg_abm.engines.compiled.codegen import group_types, reference_types, site_lists
+from pgg_abm.engines.compiled.codegen.reference_types import UnstoredList
 from pgg_abm.engines.compiled.kernels import links, player_context
 from pgg_abm.engines.data.growable_rows import LINKS, WEIGHTS
 from pgg_abm.engines.data.relations import GROUPS_OF_PLAYER, MEMBERS_OF_GROUP, Relation
@@ -32,17 +34,15 @@ def related(
     is_mobile: bool, relation: Relation, with_self: bool = False, subject: str = ""
 ) -> Primitive:
     """Return the primitive that gives the players of a relation, if need be after the player."""
-    make = site_lists.related_occupants if is_mobile else reference_types.related
     kind = site_lists.OCCUPANT_LIST if is_mobile else reference_types.NEIGHBOUR_LIST
-    return make(relation, with_self, kind, subject or relation.name)
+    return _listing(is_mobile)(relation, with_self, kind, subject or relation.name)
 
 
 @functools.cache
 def groups_of_player(is_mobile: bool) -> Primitive:
     """Return the primitive that stands for `Player.groups`."""
-    make = site_lists.related_occupants if is_mobile else reference_types.related
     kind = group_types.MOBILE_GROUP_LIST if is_mobile else group_types.GROUP_LIST
-    return make(Relation.GROUPS, False, kind, GROUPS_OF_PLAYER)
+    return _listing(is_mobile)(Relation.GROUPS, False, kind, GROUPS_OF_PLAYER)
 
 
 @functools.cache
@@ -67,3 +67,7 @@ def of_context(is_mobile: bool) -> dict[str, object]:
         "good_around": staticmethod(player_context.good_around),
         **{method.__name__: method for method in EFFECTS},
     }
+
+
+def _listing(is_mobile: bool) -> Callable[[Relation, bool, UnstoredList, str], Primitive]:
+    return site_lists.related_occupants if is_mobile else reference_types.related

@@ -68,10 +68,14 @@ def translate(player_class: type[Player] | None, recipe: Recipe, inputs: Inputs)
     module = linking.new_module()
     entries = [_entry(module, body, result) for body, result in results.items()]
     bitcode = linking.gather(module, [result.library for result in results.values()], entries)
-    reaches = {body: analysis.reach(function) for body, function in bodies.items()}
+    read_distances = {body: analysis.read_distance(function) for body, function in bodies.items()}
     if Body.CHOOSE_AHEAD in bodies:  # It is used only on lattices, where role models are near.
-        reaches[Body.CHOOSE_AHEAD] = analysis.reach(kernel_bodies.choose_ahead, role_models=1)
-    return Code(recipe, player_class, inputs, overrides(cls), effects, reaches, bitcode, program)
+        read_distances[Body.CHOOSE_AHEAD] = analysis.read_distance(
+            kernel_bodies.choose_ahead, role_models=1
+        )
+    return Code(
+        recipe, player_class, inputs, overrides(cls), effects, read_distances, bitcode, program
+    )
 
 
 def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:

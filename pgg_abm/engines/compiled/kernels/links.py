@@ -1,17 +1,18 @@
 """What stands in compiled code for a player's methods for links and their weights.
 
-engines/python/links.py does the same in Python, and explains whatever `require` refuses here.
+engines/python/links.py does the same in Python, and explains whatever `require` refuses here. A
+position counts within one player's row, and a slot within the table of all rows.
 """
 
 import math
 
 from pgg_abm.compiler.versions import require
-from pgg_abm.engines.compiled.codegen.kernel_context import CUT_LENGTH
+from pgg_abm.engines.compiled.codegen.kernel_context import REMOVAL_SIZE
 from pgg_abm.engines.compiled.codegen.link_primitives import (
     append_to_row,
     degree_of,
-    found_at,
     neighbour_at,
+    position_hint,
     put_weight,
     remove_from_row,
     slot_at,
@@ -54,7 +55,7 @@ def set_weight(context: CompiledContext, other: CompiledPlayer, value: float) ->
     """It stands for `Player.set_weight`."""
     one, two = context.index, other.context_.index
     require(switches.links_change() and one != two and abs(1.0 * value) < math.inf)
-    here = found_at(other)
+    here = position_hint(other)
     if not _is_at(context, one, two, here):
         here = _position(context, one, two)
     there = _position(context, two, one)
@@ -69,8 +70,8 @@ def weight_to(context: CompiledContext, other: CompiledPlayer) -> float:
     one, two = context.index, other.context_.index
     if one == two:
         return 0.0
-    if _is_at(context, one, two, found_at(other)):
-        slot = _slot(context, one, found_at(other))
+    if _is_at(context, one, two, position_hint(other)):
+        slot = _slot(context, one, position_hint(other))
     else:
         slot = _slot_of_link(context, one, two)
     if slot == _ABSENT:
@@ -127,10 +128,10 @@ def _append(context: CompiledContext, player: int, other: int, weight: float) ->
 
 
 def _remove(context: CompiledContext, player: int, other: int) -> None:
-    """Remove one end of a link, and log that as codegen/cut_links.py describes."""
+    """Remove one end of a link, and log that as codegen/removal_log.py describes."""
     kernel, position = context.kernel, _position(context, player, other)
-    require(position != _ABSENT and kernel.cuts + CUT_LENGTH <= kernel.cut_length)
-    log, start = kernel.cut_links, kernel.cuts
+    require(position != _ABSENT and kernel.logged + REMOVAL_SIZE <= kernel.removal_capacity)
+    log, start = kernel.removal_log, kernel.logged
     log[start], log[start + 1], log[start + 2] = player, position, other
-    kernel.cuts += CUT_LENGTH
+    kernel.logged += REMOVAL_SIZE
     remove_from_row(context, player, position)

@@ -77,7 +77,7 @@ class Kernel(OfARun, OfATurn, OfDrawnTurns, Constants):
     site_changes: Array
     found_sites: Array
     marks: Array
-    cut_links: Array  # Only players who change their links have it.
+    removal_log: Array  # Only players who change their links have it.
 
 
 class CompiledContext:
@@ -353,7 +353,7 @@ def update_goods(player: CompiledPlayer, before: float) -> None:
 def replace_member(centre: CompiledContext, before: int, after: int) -> None:
     """Bring a group's row up to date, in which one member has changed its named strategy.
 
-    The number of strategies stands for nobody, where a member has come or gone.
+    If `before` or `after` is the number of strategies, that member has joined or left the group.
     """
     kinds = centre.kernel.name_count + 1
     position = (int(centre.cached_good) * kinds + before) * kinds + after

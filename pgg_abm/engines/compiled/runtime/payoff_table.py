@@ -101,7 +101,7 @@ class PayoffTable:
         self._is_fresh = True
 
     def forget_next_rows(self) -> None:
-        """A pass goes on after a fault, and may then have learnt from groups that were stale."""
+        """Clear the transitions, since a pass may record some from stale rows after a fault."""
         if not self.is_dense:
             self._next_rows[: self._used * (self._count + 1) ** 2] = 0
 
@@ -131,7 +131,7 @@ class PayoffTable:
         self._hash_table = np.zeros(
             3 * 2 * rows, dtype=np.int64
         )  # two words of a code, and its row
-        # By a row, and a member's strategy before and after, it has the next row, or 0 if unknown.
+        # Entry [row, old, new] is the row after one member switches strategy, or 0 if unknown.
         self._next_rows = np.zeros(rows * (self._count + 1) ** 2, dtype=np.int32)
         self._used = 1  # Row 0 marks a free bucket.
 

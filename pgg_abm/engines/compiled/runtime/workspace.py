@@ -96,9 +96,11 @@ class Workspace:
         if structure.links_change:
             # A turn that needs a longer log is left to Python. Only the part in use takes memory.
             self._fill(
-                cut_length=(length := _LEAST_LOG_LENGTH + 2 * kernel_context.CUT_LENGTH * players)
+                removal_capacity=(
+                    length := _LEAST_LOG_LENGTH + 2 * kernel_context.REMOVAL_SIZE * players
+                )
             )
-            self.point_at(cut_links=np.empty(length, np.int64))
+            self.point_at(removal_log=np.empty(length, np.int64))
         elif (weights := weights_in_rows(structure.playing)) is not None:
             self.point_at(link_weights=weights)
         most_seen, size = relations[Relation.ROLE_MODELS].longest + 1, structure.shape[0]

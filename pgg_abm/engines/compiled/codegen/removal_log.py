@@ -8,22 +8,22 @@ holds the length that the log had when it was made. A new link needs no entry, s
 from llvmlite import ir
 from numba.core import cgutils
 
-from pgg_abm.engines.compiled.codegen.kernel_context import CUT_LENGTH, INT64, KernelContext
+from pgg_abm.engines.compiled.codegen.kernel_context import INT64, REMOVAL_SIZE, KernelContext
 
 
-def present_slot(
-    context: KernelContext, index: ir.Value, slot: ir.Value, cuts: ir.Value
+def present_position(
+    context: KernelContext, index: ir.Value, former: ir.Value, logged: ir.Value
 ) -> ir.Value:
-    """Return where a player's neighbour stands now, given its slot after so many `cuts`.
+    """Return a neighbour's position now, given that when the log had `logged` numbers.
 
     If that link has been removed, the function that is being written returns the neighbour.
     """
-    builder, end = context.builder, context.get("cuts")
-    present = cgutils.alloca_once_value(builder, slot)
-    with cgutils.for_range_slice(builder, cuts, end, INT64(CUT_LENGTH)) as (start, _):
+    builder, end = context.builder, context.get("logged")
+    present = cgutils.alloca_once_value(builder, former)
+    with cgutils.for_range_slice(builder, logged, end, INT64(REMOVAL_SIZE)) as (start, _):
         player, position, other = (
-            context.load("cut_links", INT64, builder.add(start, INT64(part)))
-            for part in range(CUT_LENGTH)
+            context.load("removal_log", INT64, builder.add(start, INT64(part)))
+            for part in range(REMOVAL_SIZE)
         )
         with builder.if_then(builder.icmp_signed("==", player, index)):
             earlier = builder.load(present)

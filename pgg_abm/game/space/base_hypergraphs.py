@@ -22,7 +22,7 @@ MAX_PAIRS = 10**8  # Each pair of members of a group is stored as a pair of neig
 _BYTES_PER_PAIR = 24
 
 
-class GroupedGraph(Graph):
+class BaseHypergraph(Graph):
     """A hypergraph. As a graph, it links each two players who share a group.
 
     `members` has a row of players for each group, and `groups` a row of groups for each player.
@@ -112,11 +112,11 @@ class RandomHypergraph(RandomGraph, name="random-hypergraph"):
             groups[tuple(sorted(members))] = None
         return np.array(list(groups), dtype=np.uint32)
 
-    def graph_of(self, drawn: Array) -> GroupedGraph:
+    def graph_of(self, drawn: Array) -> BaseHypergraph:
         members = Adjacency.of_lengths(
             np.full(len(drawn), self.group_size), drawn.reshape(len(drawn) * self.group_size)
         )
-        return GroupedGraph(range(self.players), members)
+        return BaseHypergraph(range(self.players), members)
 
     @property
     def _group_count(self) -> int:
