@@ -171,3 +171,19 @@ def test_an_offer_that_would_fail_says_why():
 
 def test_distinct_is_reported_where_it_has_no_use():
     assert read("1 2 / 2 3", "distinct").doubts == ["found no use for distinct in this file"]
+
+
+@pytest.mark.parametrize("read_as", ["", "source=giver,target=taker"])
+def test_the_names_of_rows_that_r_writes_are_no_nodes(read_as):
+    content = '"giver" "taker" / "1" "ann" "bo" / "2" "bo" "cy"'
+    assert links(read(content, read_as)) == [("ann", "bo"), ("bo", "cy")]
+
+
+def test_row_numbers_without_quotes_are_doubted():
+    content = "from to / 1 10 11 / 2 11 12 / 3 12 10"
+    assert "R's row numbers" in read(content, "unweighted").doubts[0]
+    assert links(read(content, "source=2,target=3")) == [(10, 11), (10, 12), (11, 12)]
+
+
+def test_a_name_that_we_have_escaped_for_spreadsheets_is_read_as_it_was():
+    assert links(read("source,target / '@ann,bo / bo,'tis")) == [("'tis", "bo"), ("@ann", "bo")]

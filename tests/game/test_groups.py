@@ -118,6 +118,10 @@ def test_an_xgi_hypergraph_and_its_files_give_the_same_model():
         with pytest.warns(NetworkWarning, match=words):
             model = PublicGoodsModel(initial=GIFTS, **keywords, **LINEAR)
         np.testing.assert_allclose(model.public_goods, [1.5, 0.75, 0, 0.75])
+    given.add_edge(["nobody", "ann"], weight=3)
+    with pytest.warns(NetworkWarning, match="ignored their weights"):
+        PublicGoodsModel(topology=given)
+    assert Hypergraph([["10", "9"], ["9", "1"]]).nodes == ["1", "9", "10"]
     with pytest.raises(InputError, match="directed hypergraph"):
         PublicGoodsModel(topology=xgi.DiHypergraph([([1], [2, 3])]))
 
@@ -128,6 +132,7 @@ def test_an_xgi_hypergraph_and_its_files_give_the_same_model():
         ("teams.txt", "is not allowed"),
         (["ann", "bo"], "position 0 is 'ann'"),
         ([[1, 2], []], "position 1 is"),
+        (np.array([[1, 1, 0], [0, 1, 1]]), "incidence matrix"),
         ([[1, 2], [3, pd.NA]], "position 1 is"),
         (pd.DataFrame([[1, 2], [2, 3]]), "its rows or its columns"),
         ([[1, 2], [3, np.nan]], "position 1 is"),

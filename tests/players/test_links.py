@@ -22,6 +22,7 @@ from pgg_abm import FormulaError, Hypergraph, InputError, PublicGoodsModel, Slow
 from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.engines.compiled.runtime import workspace
 from pgg_abm.engines.data.growable_rows import GrowableRows
+from pgg_abm.engines.python.link_view import LinkView
 from pgg_abm.files import archive
 from pgg_abm.files.plugins import load_plugin
 from pgg_abm.game.config.resolution import resolve
@@ -227,6 +228,41 @@ def test_a_mistake_names_the_class_and_the_method_and_undoes_its_step(engine, mi
         model.run(5)
     assert rows_of(model) == rows_of(busy().run(2))
     assert_grid_shows_the_links(model)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_failed_step_of_a_model_class_goes_back_to_the_last_whole_step(engine):
+    cls = model_from_text("def step(self):\n    super().step()")
+    model = cls(agent_class=class_of(BUSY), size=6, rng=1, mistake=1, engine=engine)
+    with pytest.raises(FormulaError, match="failed at step 2"):
+        model.run(5)
+    assert rows_of(model) == rows_of(busy().run(2))
+
+
+@pytest.mark.mesa
+def test_the_grid_catches_up_only_when_it_is_read(monkeypatch):
+    shown, show = [], LinkView._show
+    monkeypatch.setattr(LinkView, "_show", lambda view, row: (shown.append(row), show(view, row)))
+    model = busy()
+    graph, player = model.grid.G, model.agents[7]
+    for _ in range(2):
+        shown.clear()
+        model.run(3).step()
+        assert not shown
+        assert [*player.cell.neighborhood] == [other.cell for other in player.neighbours]
+    model.step()
+    assert graph.degree(player.cell.coordinate) == len(player.neighbours)
+    alone = copy.deepcopy(graph)
+    links = weights_in(graph)
+    assert weights_in(model.run(1).grid.G) != links == weights_in(alone)
+
+
+@pytest.mark.mesa
+@pytest.mark.parametrize("topology", ["scale-free", "random-hypergraph"])
+def test_a_model_class_on_a_graph_is_copied_with_its_agents(topology):
+    model = model_from_text("pass")(topology=topology, players=20, engine="agents").run(1)
+    twin = copy.deepcopy(model)
+    np.testing.assert_array_equal(twin.run(2).strategies, model.run(2).strategies)
 
 
 def test_a_failed_step_undoes_the_very_first_change_of_a_link():

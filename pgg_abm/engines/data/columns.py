@@ -183,6 +183,8 @@ class Columns:
             self.separate[name][...] = earlier.separate[name]
         if self.links:
             self.links.restore(earlier.links)
+        elif earlier.links:
+            self.links = earlier.links.copy()
 
     def saved(self, names: Iterable[str], earlier: Self | None) -> dict[str, Array]:
         """Return the present values of some columns, in arrays that a write to them leaves alone.

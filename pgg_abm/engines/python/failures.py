@@ -36,6 +36,8 @@ def _advice(error: Exception, cls: type) -> str:
                 "Payoffs are computed from contribute, produce and play, so these cannot read "
                 "the result. Save it in a field of state in after_step, and read that."
             )
+    if isinstance(error, TypeError) and "keyword-only argument: 'group'" in str(error):
+        return "To be given a group, write contribute(self, group), without a star."
     if isinstance(error, AttributeError):
         for name, method in _COMPUTED_BY.items():
             if str(error).startswith(f"property {name!r}"):

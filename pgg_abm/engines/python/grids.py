@@ -11,6 +11,7 @@ from typing import Any, cast
 import networkx as nx
 from mesa import discrete_space
 
+from pgg_abm.engines.python.link_view import WithLiveLinks
 from pgg_abm.engines.python.mobile_grids import WithEmptyCells, WithNeighborhood
 from pgg_abm.engines.python.population import Population
 from pgg_abm.engines.python.sites import SiteState, attach
@@ -52,7 +53,7 @@ def _warn_of_edit(method: str) -> None:
         )
 
 
-class _Site(discrete_space.Cell):
+class _Site(WithLiveLinks):
     """A cell that warns when its links are edited."""
 
     def connect(self, other: discrete_space.Cell, key: Hashable = None) -> None:
@@ -62,11 +63,6 @@ class _Site(discrete_space.Cell):
     def disconnect(self, other: discrete_space.Cell) -> None:
         _warn_of_edit("disconnect")
         super().disconnect(other)
-
-    def __getstate__(self) -> Any:
-        # Mesa 3.3 keeps the cached neighbours, and a copy would recurse from cell to cell.
-        self.__dict__.pop("neighborhood", None)
-        return super().__getstate__()
 
 
 class _SiteWithState(SiteState, _Site):
@@ -130,11 +126,17 @@ class _LatticeView(_View):
         """Note the links from which `G` starts."""
         self._structure = structure
 
+    def __getattr__(self, name: str) -> Any:
+        if name == "G":  # Mesa's own message would speak of a property layer.
+            raise AttributeError("A well-mixed population has no lasting links, and so no G.")
+        inherited = getattr(super(), "__getattr__", self.__getattribute__)
+        return inherited(name)
+
     @cached_property
     def G(self) -> "nx.Graph[Hashable]":
         """The links of play, between the coordinates of the players."""
         if isinstance(self._structure.playing, Mixed):
-            raise AttributeError("A well-mixed population has no lasting links, and so no G.")
+            raise AttributeError("G")
         nodes = self._structure.of_players(self._structure.space.coordinates())
         return _graph_of(nodes, self._structure.edges, None)
 

@@ -75,11 +75,11 @@ class Population:
         self.show_links_of(None)
 
     def show_links_of(self, rows: Sequence[int] | None) -> None:
-        """Bring Mesa's grid into line with the present links of some players, or of all."""
+        """Have Mesa's grid show the present links of some players, or of all."""
         if self.grid is not None and (links := self.run.columns.links):
             if self.link_view is None:
-                self.link_view = LinkView(self.grid, self.run.structure)
-            self.link_view.update(links, rows)
+                self.link_view = LinkView(self.grid, self.run.structure, links)
+            self.link_view.note_change(rows)
 
     @cached_property
     def has_centres(self) -> bool:

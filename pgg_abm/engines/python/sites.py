@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mesa.discrete_space import Cell
+
 from pgg_abm.engines.data.columns import Owner
 from pgg_abm.engines.python.population import Population
 from pgg_abm.errors import InputError
@@ -21,7 +23,9 @@ class SiteState:
 
     def __setattr__(self, name: str, value: Any) -> None:
         population, site = vars(self).get(_PLACE, (None, 0))
-        if population and _is_of_sites(population, name):
+        if name in Cell.__slots__:  # A copy sets these before its population is whole.
+            super().__setattr__(name, value)
+        elif population and _is_of_sites(population, name):
             population.write(name, site, value)
         elif population and population.is_busy and not (hasattr(self, name) or name in _SET_LATE):
             settings = population.run.settings

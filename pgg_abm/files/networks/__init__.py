@@ -120,6 +120,8 @@ def _read_table(table: LinkTable) -> Reading:
     matrix = None
     try:
         matrix = matrices.read_adjacency(table)
+        if matrix is None:
+            table.add_title_of_row_names()
         return simplify(matrix or read_edge_list(table), table.file)
     except AmbiguityError as error:
         layouts.add_choices(error, table, is_matrix=matrix is not None)

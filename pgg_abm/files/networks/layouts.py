@@ -83,6 +83,13 @@ class Layout:
 def check_ends(listing: Listing, table: LinkTable, start: Start) -> None:
     """Doubt that columns 1 and 2 are the nodes, where nothing says so and others look likelier."""
     file, first = table.file, table.head[start.row]
+    if _may_have_row_numbers(table, start):
+        listing.doubts.append(
+            "took column 1 for a node, though it counts the rows and the header is one title "
+            f"short (if it has R's row numbers, give {file.keyword('source=2', 'target=3')}, or "
+            f"else {file.keyword('source=1', 'target=2')})"
+        )
+        return
     if len(first.cells) < 3 or table.konect or file.columns or start.ends != (0, 1):
         return
     layout = Layout(table, start)
@@ -99,6 +106,15 @@ def check_ends(listing: Listing, table: LinkTable, start: Start) -> None:
         f"took columns 1 and 2 for the nodes, though {cause} (give {fix} to read it so, or "
         f"{file.keyword('source=1', 'target=2', *weight)} to confirm that)"
     )
+
+
+def _may_have_row_numbers(table: LinkTable, start: Start) -> bool:
+    """Say whether this may be what R's `write.table` writes without quotes."""
+    rows = table.head[start.row :]
+    if start.row != 1 or 0 not in start.ends or table.file.columns.get("source", "").isdecimal():
+        return False
+    is_short = all(len(row.cells) == len(table.head[0].cells) + 1 > 2 for row in rows)
+    return is_short and [row.cells[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
 
 
 def add_choices(error: AmbiguityError, table: LinkTable, is_matrix: bool) -> None:

@@ -18,6 +18,7 @@ _INTEGER = re.compile(r"-?\d{1,100}(\.0*)?")
 _SCIENTIFIC = re.compile(r"-?\d(?:\.(\d{1,99}))?e\+(\d\d)", re.I)  # as NumPy and R write numbers
 # Leading zeros may tell two nodes apart, and so may zeros after a thousands separator.
 _MEANINGFUL_ZEROS = re.compile(r"-?0\d+|-?[1-9]\d{0,2}\.000")
+_ESCAPED = re.compile(r"'[=+@-]")  # Our own CSV files keep a spreadsheet from running such a name.
 _EXACT_IN_A_FLOAT = 2**53
 
 
@@ -58,6 +59,7 @@ def as_typed(
     if "verbatim" in file.read_as:
         return verbatim(spellings)
     way_out = f"or give {file.keyword('verbatim')} to take each name as it is written"
+    spellings = [text[1:] if _ESCAPED.match(text) else text for text in spellings]
     texts = [text if text.isascii() else unicodedata.normalize("NFKC", text) for text in spellings]
     numbers = []
     for text in texts:

@@ -32,6 +32,7 @@ _NOT_DELIMITED = re.compile(r"\{.*|^ *\([^()]*\) \([^()]*\)|\s# .*")
 _SAVETXT = re.compile(rb"(\d\.\d{18}e\+\d\d[ ,;\t])+\d\.\d{18}e\+\d\d\n")
 _CHUNK_BYTES = 2**18  # This many stay in the processor's cache.
 _ODD_SPACE = re.compile(r"[^\S \t\n]")
+_QUOTED_START = re.compile(r'"[^\n]*"\s*\n"')  # R quotes the titles and the names of the rows.
 
 
 class LinkTable(Table):
@@ -59,6 +60,13 @@ class LinkTable(Table):
         if line.count('"') % 2 and '"' not in "".join(cells) and not self.is_comment(line):
             raise self.error(number, "a quote is not closed. Keep each row on one line.")
         return cells
+
+    def add_title_of_row_names(self) -> None:
+        """R's `write.table` starts each row with its name in quotes, and gives that no title."""
+        header, *rows = self.head
+        are_longer = rows and all(len(row.cells) == len(header.cells) + 1 for row in rows)
+        if are_longer and len(header.cells) > 1 and _QUOTED_START.match(self.text):
+            self.head[0] = Row(header.line, ["", *header.cells], header.width + 1)
 
     def row(self, position: int) -> Row:
         """Return the row at a position. This splits all rows above it, so it is for messages."""

@@ -1,7 +1,7 @@
 """Hypergraphs that users supply: as lists of groups, from XGI or from a file."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -96,7 +96,10 @@ def hypergraph_of_xgi(given: "xgi.Hypergraph") -> Hypergraph:
         raise InputError("topology is a directed hypergraph. Pass xgi.Hypergraph(hypergraph).")
     hypergraph = Hypergraph(filter(None, given.edges.members()))
     hypergraph.dropped = _in_order(set(given.nodes).difference(hypergraph.nodes))
-    for doubt in isolated_doubts(hypergraph.dropped):
+    doubts = isolated_doubts(hypergraph.dropped)
+    if any(attributes.get("weight", 1) != 1 for attributes in given.edges.attrs.aslist()):
+        doubts.append("ignored their weights")
+    for doubt in doubts:
         warnings.warn(f"Took the hypergraph's groups, and {doubt}.", NetworkWarning, stacklevel=2)
     return hypergraph
 
@@ -104,12 +107,14 @@ def hypergraph_of_xgi(given: "xgi.Hypergraph") -> Hypergraph:
 def _listed(groups: object) -> list[set[Hashable]]:
     if not _is_collection(groups):
         raise InputError(f"Hypergraph({show(groups)}) is not allowed. {_HOW_TO_LIST}")
+    if is_of_xgi(groups):
+        raise InputError("An XGI hypergraph needs no converting. Give it as topology itself.")
     if hasattr(groups, "columns"):
         raise InputError(
             "A table does not say whether its rows or its columns are the groups. For its rows, "
             "give Hypergraph(row.dropna() for _, row in table.iterrows())."
         )
-    listed = []
+    listed, is_wide = [], False
     for position, group in enumerate(cast(Iterable[Iterable[Hashable]], groups)):
         try:
             members = set(group.tolist() if hasattr(group, "tolist") else group)
@@ -123,6 +128,12 @@ def _listed(groups: object) -> list[set[Hashable]]:
                 f"or more names. {_HOW_TO_LIST}"
             )
         listed.append(members)
+        is_wide |= isinstance(group, Sized) and len(group) > 2
+    if is_wide and all(members <= {0, 1} for members in listed):
+        raise InputError(
+            "The groups hold only 0 and 1, as an incidence matrix does. If it has a row for each "
+            "group, give Hypergraph(numpy.flatnonzero(row) for row in matrix)."
+        )
     return listed
 
 
@@ -132,6 +143,8 @@ def _is_collection(value: object) -> bool:
 
 def _in_order(names: set[Hashable]) -> list[Hashable]:
     """Sort names by their values, or else by their types and texts."""
+    if all(isinstance(name, str) and name.isdecimal() for name in names):  # A file's go so too.
+        return sorted(names, key=lambda name: (int(str(name)), name))
     with suppress(TypeError):
         return sorted(names)  # type: ignore[type-var]
     return sorted(names, key=lambda name: (type(name).__name__, str(name)))

@@ -122,6 +122,11 @@ def network_or_name(value: Any, read_as: frozenset[str]) -> Any:
         return Network.from_graph(value, read_as)
     if is_of_xgi(value):
         return hypergraph_of_xgi(value)
+    if isinstance(value, list | dict) and value:
+        raise InputError(
+            f"{spelled('topology', value)} is not allowed. For groups give Hypergraph(groups), and "
+            "for links a NetworkX graph."
+        )
     if not is_path(Topology, value):
         return interpret(Topology, value)
     if isinstance(reading := read_population(value, read_as), GroupReading):
