@@ -14,7 +14,7 @@ from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
-from pgg_abm.plots.panels import is_gap
+from pgg_abm.plots.labels import is_gap
 from pgg_abm.plots.phases import boundaries_in
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import parameters_of, summarise

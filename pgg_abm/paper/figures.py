@@ -19,6 +19,7 @@ from pgg_abm.paper.data import Data, predicted_levels, snapshots
 from pgg_abm.paper.experiments import DUELS, SEED, STRIPES
 from pgg_abm.plots import style
 from pgg_abm.plots.images import draw_lattice
+from pgg_abm.plots.sheets import Layout
 
 Drawn = tuple[Figure, pd.DataFrame, str]
 
@@ -37,7 +38,7 @@ PREDICTED = {2: ("by threshold", "by steepness"), 3: ("sigmoid",), 8: ("archetti
 
 def benefit_curves(data: Data) -> Drawn:
     """Figure 1 shows the sigmoid at several steepnesses. It needs no runs."""
-    figure, grid = style.new_figure(1, 1, (4.8, 3.6))
+    figure, grid = Layout(1, 1, (4.8, 3.6)).new_figure()
     totals, tables = np.linspace(0, 5, 501), []
     for index, steepness in enumerate((0.0, 1.0, 2.0, 10.0, np.inf)):
         goods = Sigmoid(steepness, 2.5)(totals, 5)
@@ -51,9 +52,9 @@ def benefit_curves(data: Data) -> Drawn:
 
 def against_cost(data: Data) -> Drawn:
     """Figure 2 shows cooperation and its variance against cost, by threshold and by steepness."""
-    figure, grid = style.new_figure(
-        2, 2, (_WIDTH, 5.6), sharex=True, sharey="row", height_ratios=(3, 2)
-    )
+    figure, grid = Layout(
+        2, 2, (_WIDTH, 5.6), sharex=True, sharey="row", heights=(3, 2)
+    ).new_figure()
     tables = [_with_prediction(data, name) for name in PREDICTED[2]]
     cases = (("threshold", "β = 1"), ("steepness", "T = 2.5"))
     for (top, bottom), table, (by, fixed) in zip(grid.T, tables, cases, strict=True):
@@ -72,7 +73,7 @@ def against_cost(data: Data) -> Drawn:
 
 def against_steepness(data: Data, name: str = "sigmoid") -> Drawn:
     """Figures 3 and 8 show an experiment's cooperation against steepness, in a panel per cost."""
-    figure, grid = style.new_figure(2, 2, (_WIDTH, 5.8), sharex=True, sharey=True)
+    figure, grid = Layout(2, 2, (_WIDTH, 5.8), sharex=True, sharey=True).new_figure()
     table = _with_prediction(data, name)
     for axes, (cost, points) in zip(grid.flat, table.groupby("cost"), strict=True):
         handles = _curves(axes, points, "steepness", "threshold")
@@ -86,7 +87,7 @@ def against_steepness(data: Data, name: str = "sigmoid") -> Drawn:
 
 def planes(data: Data) -> Drawn:
     """Figure 4 shows cooperation on the plane of steepness and threshold, in a panel per cost."""
-    figure, grid = style.new_figure(2, 2, (_WIDTH, 6), sharex=True, sharey=True)
+    figure, grid = Layout(2, 2, (_WIDTH, 6), sharex=True, sharey=True).new_figure()
     steepnesses, thresholds = experiments.STEEPNESSES, experiments.PLANE_THRESHOLDS
     # Cells meet halfway between the simulated values, in the logarithm of the steepness.
     logs = np.pad(np.log(steepnesses), 1, "reflect", reflect_type="odd")
@@ -108,7 +109,7 @@ def planes(data: Data) -> Drawn:
 def evolution(data: Data) -> Drawn:
     """Figure 5 shows snapshots of one run at each of three steepnesses."""
     steps = (0, 10, 100, 2000)
-    figure, grid = style.new_figure(3, 4, (_WIDTH, 5.6))
+    figure, grid = Layout(3, 4, (_WIDTH, 5.6)).new_figure()
     rows = []
     for panels, steepness in zip(grid, experiments.SNAPSHOT_STEEPNESSES, strict=True):
         lattices = _snapshot_row(panels, steps, steepness)
@@ -125,7 +126,7 @@ def evolution(data: Data) -> Drawn:
 def fronts(data: Data) -> Drawn:
     """Figure 6 shows stripes of three strategies invading each other, and their fronts' speeds."""
     steps = (0, 25, 50, 100, 300)
-    figure, grid = style.new_figure(2, 6, (10.5, 3.7), width_ratios=(*[1] * 5, 0.9))
+    figure, grid = Layout(2, 6, (10.5, 3.7), widths=(*[1] * 5, 0.9)).new_figure()
     for (*panels, bars), steepness in zip(grid, experiments.FRONT_STEEPNESSES, strict=True):
         _snapshot_row(
             panels, steps, steepness, initial="stripes", stripes=STRIPES, imitation_error=0
@@ -151,7 +152,7 @@ def fronts(data: Data) -> Drawn:
 
 def time_series(data: Data) -> Drawn:
     """Figure 7 shows the public good and cooperation over time."""
-    figure, grid = style.new_figure(2, 1, (5.6, 5.4), sharex=True)
+    figure, grid = Layout(2, 1, (5.6, 5.4), sharex=True).new_figure()
     means = data.series.mean(axis=0)
     errors = data.series.std(axis=0, ddof=1) / np.sqrt(data.replicates)
     steps, tables = np.arange(experiments.SERIES_STEPS + 1), []

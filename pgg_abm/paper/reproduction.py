@@ -80,7 +80,7 @@ def _earlier(
     return {**fresh, "figures": {}}, {}
 
 
-@style.styled()
+@style.fixed()
 def _write_figure(number: int, data: Data, out: Path) -> str:
     figure, table, note = FIGURES[number](data)
     figure.supxlabel(textwrap.fill(note, int(figure.get_figwidth() * _CHARACTERS_PER_INCH)), size=7)

@@ -19,11 +19,13 @@ from pgg_abm.game.space.structure import Structure, are_empty
 from pgg_abm.game.space.topologies import Graph
 from pgg_abm.plots import graphs, images, style
 from pgg_abm.plots.colourings import Colouring
+from pgg_abm.plots.sheets import Layout
 
 _MAX_LINES = 20_000
 _MARGIN = 0.03
 _INK = 0.22  # The dashboard's dots cover at most this share of a graph's picture.
 _MAX_RADIUS = 0.022
+_FULL_SIZE_INCHES = 1.1  # In a smaller panel of a figure, the dots shrink.
 
 
 class GridCanvas:
@@ -95,24 +97,26 @@ class GraphCanvas:
         shown = graphs.sample(len(degrees), graphs.MAX_DOTS)
         shown = shown[degrees[shown].argsort(kind="stable")]  # Hubs come last, to lie on top.
         weights = np.sqrt(degrees[shown] + 1)
-        sizes = dot_scale * np.minimum(3000 * weights / weights.sum(), 70)
+        room = min(axes.bbox.size) / axes.figure.dpi / _FULL_SIZE_INCHES
+        scale = dot_scale * style.marker_size(min(room, 1)) ** 2
+        sizes = scale * np.minimum(3000 * weights / weights.sum(), 70)
         axes.set_axis_off()
         axes.set_aspect("equal", adjustable="datalim")
-        width = 0.6 if len(lines) < 300 else 0.2
-        links = LineCollection(list(lines), colors="0.75", zorder=0, lw=width, rasterized=True)
+        width, grey = style.line_width(0.6 if len(lines) < 300 else 0.2), style.faded(0.75)
+        links = LineCollection(list(lines), colors=grey, zorder=0, lw=width, rasterized=True)
         axes.add_collection(links)
         x, y = self._layout[shown].T
         dots = axes.scatter(x, y, sizes, values[shown], linewidths=0, rasterized=True)
         if (is_empty := are_empty(values[shown])).any():
             rings = axes.scatter(x[is_empty], y[is_empty], sizes[is_empty], rasterized=True)
-            rings.set(facecolor="white", edgecolor="0.6", linewidth=0.4)
+            rings.set(facecolor=style.paper(), edgecolor=style.faded(0.6), linewidth=0.4)
         dots.set(cmap=colouring.colour_map, clim=colouring.limits)
         return dots
 
-    @style.styled()
+    @style.fixed()
     def png(self, values: Array, colouring: Colouring) -> bytes:
         """Return a picture to download."""
-        figure, axes = style.new_figure(1, 1, (6, 6))
+        figure, axes = Layout(1, 1, (6, 6)).new_figure()
         self.draw(axes[0, 0], values, colouring, dot_scale=6)
         figure.savefig(buffer := io.BytesIO(), format="png", dpi=150)
         return buffer.getvalue()

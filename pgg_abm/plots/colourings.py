@@ -1,7 +1,7 @@
 """How values become colours, in figures, in images and in the dashboard.
 
 Numbers get a colour scale with a colour bar, and named strategies one colour each with a legend.
-`colouring_of` chooses between them for a strategy space.
+`colouring_of` chooses between them for a strategy space. Only figures follow Matplotlib's settings.
 """
 
 import math
@@ -11,21 +11,23 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.patches import Patch
 
 from pgg_abm.game.numerics import Array
 from pgg_abm.game.space.structure import are_empty
 from pgg_abm.game.strategies import EMPTY
 from pgg_abm.game.strategy_spaces import StrategySpace
-from pgg_abm.plots.style import COLOUR_MAP, Limits
+from pgg_abm.plots import style
+from pgg_abm.plots.labels import texts_of
+from pgg_abm.plots.sheets import Sheet
+from pgg_abm.plots.style import Limits
 
 # Okabe and Ito's eight, with blue and vermilion for cooperators and defectors as is the custom.
 COLOURS = ("#0072B2", "#D55E00", "#F0E442", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#E69F00")
 
 _WHITE = b"\xff\xff\xff"
-_PALETTE = mpl.colormaps[COLOUR_MAP](np.arange(256), bytes=True)[:, :3]
+_PALETTE = mpl.colormaps["viridis"](np.arange(256), bytes=True)[:, :3]
 _SHADES = ["#" + rgb.tobytes().hex() for rgb in _PALETTE]
 
 
@@ -33,10 +35,14 @@ class ColourScale:
     """Colours numbers between two limits. Those beyond a limit get the colour of that limit."""
 
     empty = math.nan  # This value marks an empty site, which is drawn white.
-    colour_map = mpl.colormaps[COLOUR_MAP]
 
     def __init__(self, limits: Limits = (0, 1)) -> None:
         self.limits = limits
+
+    @property
+    def colour_map(self) -> Colormap:
+        """The colours in a figure."""
+        return mpl.colormaps.get_cmap(mpl.rcParams["image.cmap"])
 
     def css(self, value: float) -> str:
         """Return a value's colour as #rrggbb."""
@@ -51,15 +57,14 @@ class ColourScale:
             return np.where(gaps, 255, np.minimum(shades, 254)), _PALETTE[:-1].tobytes() + _WHITE
         return shades, _PALETTE.tobytes()
 
-    def add_key(
-        self, figure: Figure, image: ScalarMappable, axes: Array | Axes, shrink: float = 0.85
-    ) -> None:
-        """Put a colour bar for an image of strategies beside some axes."""
-        figure.colorbar(image, ax=axes, label="Strategy", shrink=shrink)
+    def add_key(self, sheet: Sheet, image: ScalarMappable, shrink: float = 0.85) -> None:
+        """Put a colour bar for an image of strategies beside all panels."""
+        sheet.colour_bar(image, sheet.panels, "Strategy", shrink)
 
     def key(self, label: str) -> tuple[list[tuple[str, str]], dict[str, object] | None]:
         """Return the legend and the colour bar for the dashboard. The legend is empty."""
-        ticks = [f"{tick:.3g}" for tick in np.linspace(*self.limits, 3)]
+        values = np.linspace(*self.limits, 3).tolist()
+        ticks = [*map(texts_of(values).get, values)]
         return [], {"label": label, "ticks": ticks, "colours": _SHADES[::17]}
 
 
@@ -69,8 +74,18 @@ class NamedColours:
     empty = EMPTY
 
     def __init__(self, names: Sequence[str]) -> None:
-        self.names, self.colours = names, COLOURS[: len(names)]
-        self.colour_map, self.limits = ListedColormap(self.colours), (-0.5, len(names) - 0.5)
+        self.names, self.limits = names, (-0.5, len(names) - 0.5)
+
+    @property
+    def colours(self) -> list[str]:
+        """The colours in a figure: those of the user's cycle, and ours when they run out."""
+        ours = (style.ink() if it == "#000000" else it.lower() for it in COLOURS)
+        return list(dict.fromkeys([*style.users_colours(), *ours]))[: len(self.names)]
+
+    @property
+    def colour_map(self) -> Colormap:
+        """The same colours, for an image."""
+        return ListedColormap(self.colours)
 
     def css(self, value: float) -> str:
         """Return a position's colour as #rrggbb."""
@@ -81,14 +96,15 @@ class NamedColours:
         palette = bytes.fromhex("".join(COLOURS).replace("#", "")) + _WHITE
         return np.where(are_empty(lattice), len(COLOURS), lattice), palette
 
-    def add_key(self, figure: Figure, *_: object) -> None:
-        """Put a legend at the figure's right. It needs neither an image nor axes."""
-        patches = [Patch(facecolor=fill, edgecolor="0.3", linewidth=0.5) for fill in self.colours]
-        figure.legend(patches, self.names, loc="outside right center")
+    def add_key(self, sheet: Sheet, *_: object, fits_in: Axes | None = None) -> None:
+        """Put a legend beside all panels. It needs no image."""
+        edge = style.faded(0.3)
+        patches = [Patch(facecolor=fill, edgecolor=edge, linewidth=0.5) for fill in self.colours]
+        sheet.legend(patches, self.names, fits_in=fits_in)
 
     def key(self, label: str) -> tuple[list[tuple[str, str]], dict[str, object] | None]:
         """Return the legend for the dashboard, and no colour bar."""
-        return list(zip(self.names, self.colours, strict=True)), None
+        return list(zip(self.names, COLOURS, strict=False)), None
 
 
 Colouring = ColourScale | NamedColours

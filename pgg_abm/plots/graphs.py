@@ -44,7 +44,8 @@ def against_degree(axes: Axes, degrees: Array, values: Array, *, dots: bool, **l
     """Draw the mean value at each degree, and with `dots` each player's own behind it."""
     if dots:
         shown = sample(len(degrees), MAX_DOTS)
-        cloud = axes.scatter(degrees[shown], values[shown], s=9, color="0.6", label="a player")
+        area, grey = style.marker_size(3) ** 2, style.faded(0.6)
+        cloud = axes.scatter(degrees[shown], values[shown], area, color=grey, label="a player")
         cloud.set(alpha=0.4, linewidth=0, rasterized=True)
     counts = np.bincount(degrees)
     present = np.flatnonzero(counts)

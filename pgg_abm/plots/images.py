@@ -29,7 +29,7 @@ def save_gif(
     frames_per_second: float = 10,
     overwrite: bool = False,
 ) -> None:
-    """Write the snapshots of a lattice as an animated GIF, in the colours of `plot_snapshots`.
+    """Write the snapshots of a lattice as an animated GIF, in `plot_snapshots`' default colours.
 
     Args:
         snapshots: The strategies by step, as in `model.snapshots`.
@@ -64,7 +64,7 @@ def draw_lattice(axes: Axes, values: Array, limits: Limits = (0, 1)) -> AxesImag
     every = -(-len(values) // _MAX_PIXELS)
     shown = values[::every, ::every]
     axes.set_axis_off()
-    return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits)
+    return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits, origin="upper")
 
 
 def _image(lattice: Array, colouring: Colouring) -> Image.Image:

@@ -3,7 +3,6 @@
 import itertools
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,12 +13,15 @@ from pgg_abm.engines.stopping import FINAL
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.collisions import POPULATION
+from pgg_abm.game.numerics import Array
 from pgg_abm.game.space.spaces import space_of
 from pgg_abm.game.space.topologies import Graph
 from pgg_abm.game.strategies import EMPTY
 from pgg_abm.plots import panels, style
 from pgg_abm.plots.canvases import canvas_of
 from pgg_abm.plots.colourings import COLOURS, ColourScale, NamedColours
+from pgg_abm.plots.labels import Labels, independent_of, is_gap
+from pgg_abm.plots.sheets import Layout, UsersAxes, drawing
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import series
 from pgg_abm.sweeps import store as stores
@@ -34,16 +36,19 @@ _HORIZONS = f"""SELECT point, coalesce(min(CASE WHEN stop_reason NOT IN {FINAL} 
     (SELECT max(steps) FROM runs)) FROM runs GROUP BY point"""
 
 
-@style.styled()
-def plot_mean_series(folder: PathLike, measure: str = "cooperation") -> Figure:
+def plot_mean_series(
+    folder: PathLike, measure: str = "cooperation", *, ax: UsersAxes = None
+) -> Figure:
     """Draw a measure against time for each point of a sweep, as a mean with its standard error.
 
     Args:
         folder: The folder of a sweep whose study has `series_every`.
         measure: The name of the measure.
+        ax: Your own axes to draw in. With more than one parameter, give a list with one for each
+            panel.
 
     Returns:
-        A Matplotlib figure.
+        A new Matplotlib figure, or that of `ax`.
     """
     with stores.reading(folder) as store:
         if measure not in (known := series.series_names(store)):
@@ -59,41 +64,49 @@ def plot_mean_series(folder: PathLike, measure: str = "cooperation") -> Figure:
     points = points.loc[list(curves)]
     by, *outer = panels.varying(points) or [""]
     groups = panels.split(points, outer)
-    figure, grid = panels.new_panels(len(groups))
-    values = _distinct(points, by)
-    named = panels.evenly(len(values), _MAX_NAMED_CURVES)
-    legend = {}
-    for axes, (title, rows) in zip(grid, groups, strict=True):
-        indices = values.get_indexer(rows[by]) if by else [0] * len(rows)
-        for point, index in zip(rows.index, indices, strict=True):
-            steps, mean, error = curves[point]
-            look = style.line(index)
-            if len(values) > _MAX_NAMED_CURVES:
-                look = {"color": mpl.colormaps[style.COLOUR_MAP](0.9 * index / (len(values) - 1))}
-            legend[index] = axes.plot(steps, mean, marker="o" * (len(steps) == 1), **look)[0]
-            band = (mean - error, mean + error)
-            axes.fill_between(steps, *band, color=look["color"], alpha=0.25, lw=0)
-        style.step_scale(axes, steps[1] if len(steps) > 1 else 1)
-        axes.set(title=title, ylabel=panels.name_of(measure))
-    if by:
-        labels = [panels.text_of(values[index]) for index in named]
-        lines = [legend[index] for index in named]
-        figure.legend(lines, labels, title=by, loc="outside right center")
-    figure.suptitle(f"Mean over the {runs}; bands: one standard error", size=8)
-    return figure
+    values, labels = _distinct(points, by), Labels(points, [by])
+    with drawing(ax, panels.layout_for(len(groups)), panels.described(outer)) as sheet:
+        lines = {}
+        for axes, (title, rows) in zip(sheet.panels, groups, strict=True):
+            indices = _indices(rows, by, values)
+            for point, index in zip(rows.index, indices, strict=True):
+                steps, mean, error = curves[point]
+                look = _look_of(index, values) | style.lone_marker(len(steps))
+                lines[index] = axes.plot(steps, mean, **look)[0]
+                band = (mean - error, mean + error)
+                axes.fill_between(steps, *band, color=look["color"], alpha=0.25, lw=0)
+            style.step_scale(axes, steps[1] if len(steps) > 1 else 1)
+            axes.set_ylabel(panels.name_of(measure))
+            panels.set_title(axes, title, *labels.independence(rows, [by] if by else []))
+        if by:
+            named = panels.evenly(len(values), _MAX_NAMED_CURVES)
+            texts = [labels.of(by, values[index]) for index in named]
+            handles = [lines[index] for index in named]
+            sheet.legend(handles, texts, title=by, fits_in=sheet.panels[-1])
+        sheet.note(f"Mean over the {runs}; bands: one standard error")
+    return sheet.figure
 
 
-@style.styled()
-def plot_states(folder: PathLike) -> Figure:
+def _look_of(index: int, values: pd.Index) -> dict[str, Any]:
+    """Many curves get shades of the colour map, apart from one that has no place on its scale."""
+    if len(values) <= _MAX_NAMED_CURVES:
+        return style.line(index)
+    if is_gap(values[index]):
+        return {"color": style.ink(), "linestyle": "--"}
+    return {"color": ColourScale().colour_map(0.9 * index / (len(values) - 1))}
+
+
+def plot_states(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
     """Draw the final strategies of the first run at each point of a sweep.
 
     If there are many points, some are left out.
 
     Args:
         folder: The folder of a sweep whose study has `keep_states`.
+        ax: Your own axes to draw in, one for each picture, row by row.
 
     Returns:
-        A Matplotlib figure.
+        A new Matplotlib figure, or that of `ax`.
     """
     with stores.reading(folder) as store:
         points = points_of(store)
@@ -101,30 +114,37 @@ def plot_states(folder: PathLike) -> Figure:
         if points.empty:
             raise InputError("No point's first run has finished yet. Run the sweep further.")
         across, *down = panels.varying(points) or [""]
-        values = _distinct(points, across)
+        values, labels = _distinct(points, across), Labels(points, [across])
         values = values[panels.evenly(len(values), _MAX_COLUMNS)]
         groups = panels.split(points, down)
         groups = [groups[index] for index in panels.evenly(len(groups), _MAX_ROWS)]
-        size = (1.7 * len(values) + 2, 1.7 * len(groups) + 0.5)
-        figure, grid = style.new_figure(len(groups), len(values), size)
-        names: list[str] = []
-        image = None
-        for row, (title, rows) in zip(grid, groups, strict=True):
-            indices = values.get_indexer(rows[across]) if across else [0] * len(rows)
-            for index, point in dict(zip(indices, rows.index, strict=True)).items():
-                if index >= 0:
-                    state = series.state_of(store, point, 0)
-                    image = _draw_state(row[index], state, names) or image
-            row[0].annotate(title, (-0.05, 0.5), xycoords="axes fraction", ha="right", va="center")
-    for axes in grid.flat:
-        axes.set_axis_off()
-    for axes, value in zip(grid[0], values, strict=True):
-        axes.set_title(panels.title_of({across: value}) if across else "")
-    if names:
-        NamedColours(names).add_key(figure)
-    if image:
-        ColourScale().add_key(figure, image, grid, shrink=min(0.85, 2 / len(groups)))
-    return figure
+        layout = Layout(len(groups), len(values), (1.7 * len(values) + 2, 1.7 * len(groups) + 0.5))
+        with drawing(ax, layout, f"a grid of {len(groups)} by {len(values)} pictures") as sheet:
+            grid = [
+                sheet.panels[at : at + len(values)]
+                for at in range(0, len(sheet.panels), len(values))
+            ]
+            names: list[str] = []
+            image = None
+            for row, (title, rows) in zip(grid, groups, strict=True):
+                indices = _indices(rows, across, values)
+                for index, point in dict(zip(indices, rows.index, strict=True)).items():
+                    if index >= 0:
+                        state = series.state_of(store, point, 0)
+                        image = _draw_state(row[index], state, names) or image
+                row[0].annotate(
+                    title, (-0.05, 0.5), xycoords="axes fraction", ha="right", va="center"
+                )
+            for axes in sheet.panels:
+                axes.set_axis_off()
+            for axes, value in zip(grid[0], values, strict=True) if across else ():
+                lacking = independent_of(across).replace(" on ", "\non ", 1)
+                axes.set_title(labels.title({across: value}) or lacking)
+            if names:
+                NamedColours(names).add_key(sheet)
+            if image:
+                ColourScale().add_key(sheet, image, shrink=min(0.85, 2 / len(groups)))
+    return sheet.figure
 
 
 def _mean_curves(store: stores.Store, points: pd.DataFrame, measure: str) -> dict[int, Any]:
@@ -144,9 +164,18 @@ def _mean_curves(store: stores.Store, points: pd.DataFrame, measure: str) -> dic
 
 
 def _distinct(points: pd.DataFrame, name: str) -> pd.Index:
-    """Return a parameter's values, sorted if they are numbers. Without a name there is one."""
-    values = pd.Index(points[name].unique() if name else [""], tupleize_cols=False)
-    return values.sort_values() if name and panels.is_numeric(points[name]) else values
+    """Return a parameter's values, and last a gap if it has one. Without a name there is one."""
+    if not name:
+        return pd.Index([""])
+    levels = panels.levels_of(points[name])
+    return levels.insert(len(levels), np.nan) if points[name].hasnans else levels
+
+
+def _indices(rows: pd.DataFrame, name: str, values: pd.Index) -> Array:
+    """Return each row's place among some of `_distinct`'s values, or -1 if it was left out."""
+    if not name:
+        return np.zeros(len(rows), dtype=int)
+    return np.where(rows[name].isna(), len(values) - 1, values.get_indexer(rows[name]))
 
 
 def _draw_state(axes: Axes, state: dict[str, Any], names: list[str]) -> ScalarMappable | None:

@@ -2,16 +2,16 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.numerics import Array
 from pgg_abm.plots import style
+from pgg_abm.plots.labels import Labels
+from pgg_abm.plots.sheets import Layout
 
 _OF_RUNS = ("collapsed", "capped", "extinct")  # A summary has the share of runs that ended so.
 LABELS = style.LABELS | {"steps": "Steps"} | {name: f"Share {name}" for name in _OF_RUNS}
@@ -43,17 +43,29 @@ def varying(parameters: pd.DataFrame) -> list[str]:
 def split(table: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFrame]]:
     """Return the rows for each panel, with its title."""
     groups = table.groupby(names, dropna=False, sort=False) if names else [((), table)]
-    return [(title_of(dict(zip(names, key, strict=True))), rows) for key, rows in groups]
+    labels = Labels(table, names)
+    return [(labels.title(dict(zip(names, key, strict=True))), rows) for key, rows in groups]
 
 
-def title_of(values: dict[str, object]) -> str:
-    """Return a panel's title, with a line for each parameter that applies."""
-    lines = (f"{name} = {text_of(value)}" for name, value in values.items() if not is_gap(value))
-    return "\n".join(lines)
+def described(names: list[str]) -> str:
+    """Say what the panels of `split` show, for a message."""
+    return f"each value of {' and '.join(names)}" if names else "its only panel"
 
 
-def new_panels(count: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure with a grid of `count` panels, or refuse more than `MAX_PANELS`."""
+def set_title(axes: Axes, *lines: str) -> None:
+    """Give a panel a title. If there is nothing to say, a title of the user's stays."""
+    if title := "\n".join(filter(None, lines)):
+        axes.set_title(title)
+
+
+def levels_of(column: pd.Series) -> pd.Index:
+    """Return a parameter's distinct values without gaps, sorted if they are numbers."""
+    levels = pd.Index(column.dropna().unique(), tupleize_cols=False)
+    return levels.sort_values() if levels.dtype.kind in "iuf" else levels
+
+
+def layout_for(count: int) -> Layout:
+    """Return a grid of `count` panels, or refuse more than `MAX_PANELS`."""
     if count > MAX_PANELS:
         raise InputError(
             f"This would take {count:,} panels; the limit is {MAX_PANELS}. Load or export the "
@@ -62,10 +74,7 @@ def new_panels(count: int) -> tuple[Figure, list[Axes]]:
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     size = (6.0, 4.2) if count == 1 else (3.3 * columns + 1, 3.0 * rows + 0.3)
-    figure, grid = style.new_figure(rows, columns, size)
-    for spare in grid.flat[count:]:
-        spare.remove()
-    return figure, list(grid.flat[:count])
+    return Layout(rows, columns, size, blank=range(count, rows * columns))
 
 
 def evenly(count: int, most: int) -> list[int]:
@@ -89,17 +98,3 @@ def is_spread_widely(values: Array) -> bool:
 def is_numeric(column: pd.Series) -> bool:
     """Say whether a column can go on a numeric axis, which infinity cannot."""
     return column.dtype.kind in "iuf" and not np.isinf(column).any()
-
-
-def is_gap(value: object) -> bool:
-    """Say whether a cell is missing, as where a parameter does not apply. A tuple never is."""
-    return pd.isna(value) is True
-
-
-def text_of(value: object) -> str:
-    """Return a parameter's value as a short label. An absolute path shows only its file name."""
-    if is_gap(value):
-        return "n/a"
-    if isinstance(value, float):
-        return f"{value:.3g}"
-    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else str(value)

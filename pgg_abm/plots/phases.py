@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -14,12 +14,15 @@ from matplotlib.axis import XAxis, YAxis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.typing import ColorType
 from scipy import ndimage, spatial
 
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.plots import panels, style
+from pgg_abm.plots.labels import Labels, is_gap, name_ticks
+from pgg_abm.plots.sheets import UsersAxes, drawing
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import COLLAPSED_BELOW, load_results
 
@@ -31,23 +34,25 @@ _RED, _BLUE, *_OTHER_COLOURS = [
 ]
 _CUSTOMARY = {"cooperator": _BLUE, "cooperation": _BLUE, "defector": _RED, "collapse": _RED}
 _CUSTOMARY["extinction"] = (0.85, 0.85, 0.85, 1.0)
+_LOOK = {"lines.linewidth": 1, "lines.markersize": 3}
 _PHASE = " phase"  # No parameter can have this name.
 
 StoredBoundary = dict[str, Any]  # `Store.boundaries` returns these.
 Boundaries = Sequence[StoredBoundary]
 
 
-@style.styled()
-def plot_phases(folder: PathLike) -> Figure:
+def plot_phases(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
     """Draw which strategies survive in the plane of two parameters, with the boundaries.
 
     Each place gets the phase of the nearest runs that lie on its own side of every boundary.
 
     Args:
         folder: The folder of a sweep, or of some boundary searches.
+        ax: Your own axes to draw in. With more than two parameters, give a list with one for each
+            panel.
 
     Returns:
-        A Matplotlib figure.
+        A new Matplotlib figure, or that of `ax`.
     """
     runs = load_results(folder)
     if runs.empty:
@@ -62,24 +67,40 @@ def plot_phases(folder: PathLike) -> Figure:
         raise InputError("A phase diagram needs a parameter that varies. Add an axis to the study.")
     boundaries = [boundary for boundary in boundaries if boundary["value"] is not None]
     runs = _with_phases(runs, boundaries)
-    groups = panels.split(runs, [name for name in outer if name])
-    figure, grid = panels.new_panels(len(groups))
+    outer, plane = [name for name in outer if name], [name for name in (across, up) if name]
+    groups, labels = panels.split(runs, outer), Labels(runs, plane)
     phases = sorted(runs[_PHASE].dropna().unique())
-    spare = itertools.cycle(_OTHER_COLOURS)
-    colours = {name: _CUSTOMARY.get(name) or next(spare) for name in phases}
     shown: set[str] = set()
-    for axes, (title, rows) in zip(grid, groups, strict=True):
-        own = boundaries_in(rows, (across, up), boundaries)
-        x, y = (_Scale(rows, name, name in searched) for name in (across, up))
-        shown |= _draw(axes, rows, own, (x, y), colours)
-        x.label(axes.xaxis)
-        y.label(axes.yaxis)
-        axes.set_title(title)
-    patches = [Patch(color=colours[name], label=name) for name in phases if name in shown]
-    figure.legend(handles=patches, loc="outside lower center", ncols=min(3, len(patches)))
-    if boundaries:
-        figure.suptitle("Bars: 95% intervals", size=8)
-    return figure
+    with drawing(ax, panels.layout_for(len(groups)), panels.described(outer), _LOOK) as sheet:
+        colours = _colours_of(phases)
+        for axes, (title, rows) in zip(sheet.panels, groups, strict=True):
+            own = boundaries_in(rows, (across, up), boundaries)
+            x, y = (_Scale(rows, name, name in searched) for name in (across, up))
+            shown |= _draw(axes, rows, own, (x, y), colours)
+            x.label(axes.xaxis, labels)
+            y.label(axes.yaxis, labels)
+            panels.set_title(axes, title, *labels.independence(rows, plane))
+        names = [name for name in phases if name in shown]
+        patches = [Patch(color=colours[name], label=name) for name in names]
+        sheet.legend(patches, names, side="below")
+        if boundaries:
+            sheet.note("Bars: 95% intervals")
+    return sheet.figure
+
+
+def _colours_of(phases: Sequence[str]) -> dict[str, ColorType]:
+    """Give each phase a colour on which `_ink` can be read."""
+    if cycle := style.users_colours():
+        # Each further round through a short cycle is fainter, so that no two phases look alike.
+        shades = (style.faded(1 - 0.5 / turn, it) for turn in itertools.count(1) for it in cycle)
+        return dict(zip(phases, shades, strict=False))
+    spare = itertools.cycle(_OTHER_COLOURS)
+    return {name: _CUSTOMARY.get(name) or next(spare) for name in phases}
+
+
+def _ink() -> str:
+    """Our own colours are pale, even on a dark background."""
+    return style.ink() if style.users_colours() else "black"
 
 
 class _Scale:
@@ -87,20 +108,20 @@ class _Scale:
 
     def __init__(self, runs: pd.DataFrame, name: str, is_searched: bool) -> None:
         self.name = name
-        column = runs[name] if name else pd.Series([""])
+        column = runs[name].dropna() if name else pd.Series([])
         is_numeric = panels.is_numeric(column) and column.nunique() > 1
-        self._texts = None if is_numeric else list(dict.fromkeys(map(panels.text_of, column)))
-        positions = np.unique(self.positions(column.dropna() if is_numeric else column))
+        self._levels = None if is_numeric else list(dict.fromkeys(column))
+        positions = np.unique(self.positions(column)) if len(column) else np.zeros(1)
         self._is_log = is_numeric and not is_searched and panels.is_spread_widely(positions)
         low, high = np.log(positions[[0, -1]]) if self._is_log else positions[[0, -1]]
-        margin = 0.5 if self._texts else 0 if is_searched else 0.03 * (high - low)
+        margin = 0.5 if not is_numeric else 0 if is_searched else 0.03 * (high - low)
         self._ends = (low - margin, high + margin)
 
-    def positions(self, values: Iterable[object]) -> Floats:
-        """Numbers are their own positions, and other values are counted from 0."""
-        if self._texts is None:
+    def positions(self, values: Iterable[Hashable]) -> Floats:
+        """Numbers are their own positions, other values are counted from 0, and a gap is NaN."""
+        if self._levels is None:
             return np.array(values, dtype=float)
-        return np.array([*map(self._texts.index, map(panels.text_of, values))], dtype=float)
+        return np.array([np.nan if is_gap(it) else self._levels.index(it) for it in values], float)
 
     def shares(self, positions: Floats) -> Floats:
         """Return how far along the axis some positions lie, from 0 to 1."""
@@ -114,14 +135,15 @@ class _Scale:
 
     def of(self, runs: pd.DataFrame) -> Floats:
         """Return the position of each run."""
-        return self.positions(runs[self.name] if self.name else [""] * len(runs))
+        return self.positions(runs[self.name] if self.name else [None] * len(runs))
 
-    def label(self, axis: XAxis | YAxis) -> None:
+    def label(self, axis: XAxis | YAxis, labels: Labels) -> None:
         """Give a Matplotlib axis this scale, with its ticks, name and limits."""
         if self._is_log:
             style.log_scale(axis)
-        if self._texts:
-            axis.set_ticks(range(len(self._texts) * bool(self.name)), self._texts * bool(self.name))
+        if self._levels is not None:
+            names = [labels.of(self.name, value) for value in self._levels]
+            name_ticks(axis, range(len(names)), names)
         axis.set_label_text(self.name)
         getattr(axis.axes, f"set_{axis.axis_name}lim")(self.at(np.array([0, 1])))
 
@@ -171,20 +193,32 @@ def _on_line(runs: pd.DataFrame, boundary: StoredBoundary) -> Array:
     matches = np.ones(len(runs), dtype=bool)
     for name, value in fixed_parameters(boundary).items():
         if name in runs and value is not None:
-            cell = tuple(value) if isinstance(value, list) else value
-            matches &= runs[name].isin([cell]).to_numpy()
+            matches &= runs[name].isin([_as_cell(value)]).to_numpy()
     return matches
 
 
+def _as_cell(value: Hashable | list[Hashable]) -> Hashable:
+    """A table of runs has a tuple where a stored boundary has a list."""
+    return tuple(value) if isinstance(value, list) else value
+
+
 def _draw(
-    axes: Axes, runs: pd.DataFrame, boundaries: Boundaries, scales: _Scales, colours: dict[str, Any]
+    axes: Axes,
+    runs: pd.DataFrame,
+    boundaries: Boundaries,
+    scales: _Scales,
+    colours: dict[str, ColorType],
 ) -> set[str]:
     """Draw one panel's regions and boundaries, and return the phases that have a region."""
     x, y = scales
     named = pd.DataFrame({"x": x.shares(x.of(runs)), "y": y.shares(y.of(runs))})
-    named = named.assign(phase=runs[_PHASE].to_numpy()).dropna()
+    named = named.assign(phase=runs[_PHASE].to_numpy())
+    for axis in "xy":  # A run to which a parameter does not apply holds all along that axis.
+        is_free, places = named[axis].isna(), named[axis].dropna().unique()
+        copies = [named[is_free].assign(**{axis: at}) for at in (places if len(places) else [0.5])]
+        named = pd.concat([named[~is_free], *copies]) if is_free.any() else named
     # Where replicates disagree, the commonest phase counts.
-    known = named.value_counts().reset_index().drop_duplicates(["x", "y"])
+    known = named.dropna().value_counts().reset_index().drop_duplicates(["x", "y"])
     centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
     pixels = np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2)
     positions = np.concatenate([pixels, known[["x", "y"]].to_numpy()])
@@ -203,6 +237,7 @@ def _draw(
     codes, phases = pd.factorize(known["phase"].to_numpy()[nearest])
     picture, edges = codes.reshape(_PIXELS, _PIXELS), np.linspace(0, 1, _PIXELS + 1)
     mesh = axes.pcolormesh(x.at(edges), y.at(edges), picture, rasterized=True, zorder=0)
+    axes.grid(False)
     mesh.set_cmap(ListedColormap([colours[phase] for phase in phases]))
     mesh.set_clim(-0.5, len(phases) - 0.5)
     stretch = 1 / _PIXELS / np.array(_ROOM_FOR_A_NAME)
@@ -211,7 +246,8 @@ def _draw(
         if len(roomy := np.argwhere(depth > 1)):
             row, column = roomy[np.abs(roomy - roomy.mean(axis=0)).sum(axis=1).argmin()]
             words = phase.replace(" + ", "\n+ ")
-            axes.text(x.at(centres)[column], y.at(centres)[row], words, ha="center", va="center")
+            place = x.at(centres)[column], y.at(centres)[row]
+            axes.text(*place, words, ha="center", va="center", color=_ink())
     return set(phases)
 
 
@@ -222,12 +258,13 @@ def _draw_boundary(axes: Axes, curve: Boundaries, scales: _Scales, positions: Fl
     """
     dim = int(curve[0]["along"] != scales[0].name)
     along, other = scales[dim], scales[1 - dim]
-    levels = other.positions([fixed_parameters(boundary).get(other.name, "") for boundary in curve])
+    held = [_as_cell(fixed_parameters(boundary).get(other.name)) for boundary in curve]
+    levels = np.nan_to_num(other.positions(held), nan=other.at(np.array([0.5]))[0])
     order = levels.argsort()
     value, low, high = pd.DataFrame(curve)[["value", "low", "high"]].to_numpy(float)[order].T
     levels, errors = levels[order], [value - low, high - value]
     x, y, xerr, yerr = (levels, value, None, errors) if dim else (value, levels, errors, None)
-    axes.errorbar(x, y, yerr, xerr, color="black", marker="o", markersize=3, linewidth=1)
+    axes.errorbar(x, y, yerr, xerr, color=_ink(), marker="o")
     heights, found = positions[:, 1 - dim], other.shares(levels)
     sides = 1 + (positions[:, dim] > np.interp(heights, found, along.shares(value)))
     # The curve reaches half way to the next level that has runs.

@@ -1,5 +1,6 @@
 """Figures of one run. `plot_series` and `plot_snapshots` also take objects like our model."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,12 @@ from pgg_abm.plots import graphs, shares, style
 from pgg_abm.plots.canvases import canvas_for, canvas_of
 from pgg_abm.plots.colourings import ColourScale, NamedColours, colouring_of
 from pgg_abm.plots.panels import entries_of, evenly
+from pgg_abm.plots.sheets import Layout, UsersAxes, drawing
 
 _MAX_PANELS = 6
 
 
-@style.styled()
-def plot_series(model: Any) -> Figure:
+def plot_series(model: Any, *, ax: UsersAxes = None) -> Figure:
     """Draw the course of a run.
 
     The figure shows cooperation, the public good and the variance against the step. In a game with
@@ -31,9 +32,12 @@ def plot_series(model: Any) -> Figure:
 
     Args:
         model: A `PublicGoodsModel` that has been run.
+        ax: Your own axes to draw in. The continuous game needs two, for the means and the
+            variance. Named strategies need one, and a second for the simplex if there are three.
+            Mobile players need one more.
 
     Returns:
-        A Matplotlib figure.
+        A new Matplotlib figure, or that of `ax`.
 
     Example:
         >>> import pgg_abm as pgg
@@ -41,58 +45,66 @@ def plot_series(model: Any) -> Figure:
     """
     series = model.datacollector.get_model_vars_dataframe()
     is_mobile = isinstance(model, PublicGoodsModel) and simulation_of(model).structure.is_mobile
-    if (space := _strategy_space(model)).is_named:
-        figure, axes = shares.plot_shares(series, space, further_panels=is_mobile)
-    else:
-        figure, axes = _plot_levels(series, further_panels=is_mobile)
-    if is_mobile:
-        _plot_curve(axes[-1], series[POPULATION])
-        axes[-1].set(ylabel="Population", ylim=(0, 1.03 * simulation_of(model).structure.players))
-    style.step_scale(axes[-1])
-    return figure
+    space = _strategy_space(model)
+    has_simplex = shares.has_simplex(space)
+    contents = ["the shares"] if space.is_named else ["the means", "the variance"]
+    rows = len(contents) + is_mobile
+    contents += ["the simplex"] * has_simplex + ["the population"] * is_mobile
+    size = (6.5 + 2.5 * has_simplex, (3.6 if space.is_named else 4.5) + 1.3 * is_mobile)
+    blank, heights = [3] * (has_simplex and is_mobile), (2, 1, 1)[:rows]
+    layout = Layout(rows, 1 + has_simplex, size, blank, sharex="col", heights=heights)
+    look = {"lines.linewidth": 1.6} if space.is_named else {}
+    with drawing(ax, layout, " and ".join(contents), look) as sheet:
+        if space.is_named:
+            shares.draw_shares(sheet, series, space)
+        else:
+            _draw_levels(sheet.panels[0], sheet.panels[1], series)
+        if is_mobile:
+            sites = simulation_of(model).structure.players
+            _plot_curve(sheet.panels[-1], series[POPULATION])
+            sheet.panels[-1].set(ylabel="Population", ylim=(0, 1.03 * sites))
+        for panel, content in zip(sheet.panels, contents, strict=True):
+            if content != "the simplex":
+                style.step_scale(panel)
+    return sheet.figure
 
 
-def _plot_levels(series: pd.DataFrame, further_panels: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure with its panels against the step, of which the further ones are blank."""
-    heights, size = (2, 1, *[1] * further_panels), (6.5, 4.5 + 1.3 * further_panels)
-    figure, axes = style.new_figure(len(heights), 1, size, sharex=True, height_ratios=heights)
-    levels, spread, *_ = axes.flat
+def _draw_levels(levels: Axes, spread: Axes, series: pd.DataFrame) -> None:
     for index, name in enumerate(("cooperation", "public_good")):
         _plot_curve(levels, series[name], index, style.LABELS[name])
     levels.set_ylabel("Population mean")
     levels.legend()
     _plot_curve(spread, series["variance"])
     spread.set(ylabel="Variance", ylim=(0, None))
-    return figure, list(axes.flat)
 
 
-@style.styled()
-def plot_measures(model: PublicGoodsModel) -> Figure:
+def plot_measures(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
     """Draw each of the model's further measures against the step."""
     series = model.datacollector.get_model_vars_dataframe()
     names = simulation_of(model).settings.measure_labels
-    figure, axes = style.new_figure(len(names), 1, (6.5, 0.6 + 1.8 * len(names)), sharex=True)
-    for panel, name in zip(axes.flat, names, strict=True):
-        _plot_curve(panel, series[name])
-        panel.set_ylabel(name)
-    style.step_scale(axes[-1, 0])
-    return figure
+    layout = Layout(len(names), 1, (6.5, 0.6 + 1.8 * len(names)), sharex=True)
+    with drawing(ax, layout, "the measures") as sheet:
+        for panel, name in zip(sheet.panels, names, strict=True):
+            _plot_curve(panel, series[name])
+            panel.set_ylabel(name)
+        for panel in sheet.panels:
+            style.step_scale(panel)
+    return sheet.figure
 
 
-@style.styled()
-def plot_snapshots(model: Any) -> Figure:
+def plot_snapshots(model: Any, *, ax: UsersAxes = None) -> Figure:
     """Draw up to six snapshots of a run's strategies, including the first and the last.
 
     Args:
         model: A `PublicGoodsModel`. Without `snapshot_every`, it has only its present strategies.
+        ax: Your own axes to draw in, one for each snapshot that is drawn.
 
     Returns:
-        A Matplotlib figure.
+        A new Matplotlib figure, or that of `ax`.
     """
     snapshots = model.snapshots
     steps = sorted(snapshots)
     chosen = evenly(len(steps), _MAX_PANELS)
-    figure, axes = style.new_figure(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
     colouring = colouring_of(_strategy_space(model))
     if isinstance(model, PublicGoodsModel):
         simulation = simulation_of(model)
@@ -103,20 +115,20 @@ def plot_snapshots(model: Any) -> Figure:
     else:
         canvas = canvas_of(model.topology.space, lambda: model.topology)
         has_lost_links = False
-    for panel, index in zip(axes.flat, chosen, strict=True):
-        image = canvas.draw(panel, snapshots[steps[index]], colouring)
-        panel.set_title(f"Step {steps[index]:,}")
-        if has_lost_links and index != chosen[-1]:  # A snapshot does not hold its step's links.
-            panel.findobj(LineCollection)[0].remove()
-            figure.suptitle(
-                f"The dots' places and sizes follow the links of step {steps[-1]:,}", size=8
-            )
-    colouring.add_key(figure, image, axes)
-    return figure
+    layout = Layout(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
+    shown = "step " + " and ".join(f"{steps[index]:,}" for index in chosen)
+    with drawing(ax, layout, shown) as sheet:
+        for panel, index in zip(sheet.panels, chosen, strict=True):
+            image = canvas.draw(panel, snapshots[steps[index]], colouring)
+            panel.set_title(f"Step {steps[index]:,}")
+            if has_lost_links and index != chosen[-1]:  # A snapshot does not hold its step's links.
+                [it for it in panel.collections if isinstance(it, LineCollection)][-1].remove()
+                sheet.note(f"The dots' places and sizes follow the links of step {steps[-1]:,}")
+        colouring.add_key(sheet, image)
+    return sheet.figure
 
 
-@style.styled()
-def plot_state(model: PublicGoodsModel) -> Figure:
+def plot_state(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
     """Draw each state's mean against the step, beside its present values: at most six of each."""
     simulation, series = simulation_of(model), model.datacollector.get_model_vars_dataframe()
     state = simulation.columns.state | simulation.columns.model_state
@@ -126,23 +138,26 @@ def plot_state(model: PublicGoodsModel) -> Figure:
         {name: _maps_of(simulation, name) for name in state},
     )
     rows, columns = len(state), 1 + max(map(len, maps.values()))
-    figure, axes = style.new_figure(rows, columns, (max(6.4, 2.6 * columns + 1.2), 2.6 * rows))
-    for (curve, *panels), name, mean in zip(axes.reshape(rows, -1), state, means, strict=True):
-        _plot_curve(curve, series[mean].astype(float))
-        curve.set_ylabel(name if mean == name else f"Mean {name}")
-        style.step_scale(curve)
-        is_of_players = name in simulation.columns.state
-        array = state[name][simulation.rows_of_living if is_of_players else slice(None)]
-        finite = array[np.isfinite(array)].astype(float)
-        limits = (finite.min(), finite.max()) if finite.size and array.dtype != bool else (0, 1)
-        for panel, (title, values) in zip(panels, maps[name].items(), strict=False):
-            image = canvas.draw(panel, values, ColourScale(limits))
-            panel.set_title(f"{title} at step {model.steps:,}")
-        if maps[name]:
-            figure.colorbar(image, ax=panels[: len(maps[name])], shrink=0.85)
-        for spare in panels[len(maps[name]) :]:
-            spare.remove()
-    return figure
+    is_blank = [column > len(own) for own in maps.values() for column in range(columns)]
+    size = (max(6.4, 2.6 * columns + 1.2), 2.6 * rows)
+    layout = Layout(rows, columns, size, np.flatnonzero(is_blank).tolist())
+    with drawing(ax, layout, "each state's mean and values") as sheet:
+        unused = iter(sheet.panels)
+        for name, mean in zip(state, means, strict=True):
+            curve, *panels = itertools.islice(unused, 1 + len(maps[name]))
+            _plot_curve(curve, series[mean].astype(float))
+            curve.set_ylabel(name if mean == name else f"Mean {name}")
+            style.step_scale(curve)
+            is_of_players = name in simulation.columns.state
+            array = state[name][simulation.rows_of_living if is_of_players else slice(None)]
+            finite = array[np.isfinite(array)].astype(float)
+            limits = (finite.min(), finite.max()) if finite.size and array.dtype != bool else (0, 1)
+            for panel, (title, values) in zip(panels, maps[name].items(), strict=True):
+                image = canvas.draw(panel, values, ColourScale(limits))
+                panel.set_title(f"{title} at step {model.steps:,}")
+            if panels:
+                sheet.colour_bar(image, panels, shrink=0.85)
+    return sheet.figure
 
 
 def _maps_of(simulation: Simulation, name: str) -> dict[str, Floats]:
@@ -157,8 +172,7 @@ def _maps_of(simulation: Simulation, name: str) -> dict[str, Floats]:
     }
 
 
-@style.styled()
-def plot_degrees(model: PublicGoodsModel) -> Figure:
+def plot_degrees(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
     """Draw the present strategies, or their shares, and the payoffs against the degree."""
     simulation, space = simulation_of(model), _strategy_space(model)
     degrees = simulation.degrees()
@@ -166,22 +180,24 @@ def plot_degrees(model: PublicGoodsModel) -> Figure:
         values[simulation.rows_of_living]
         for values in (simulation.strategies, simulation.outcomes()[1])
     )
-    figure, ((left, right),) = style.new_figure(1, 2, (8, 3.2))
-    mean = {"color": "black", "label": "mean"}
-    if space.is_named:
-        colouring, edge = NamedColours(space.names), {"markeredgecolor": "0.3", "mew": 0.5}
-        for position, colour in enumerate(colouring.colours):
-            holds = strategies == position
-            graphs.against_degree(left, degrees, holds, dots=False, color=colour, **edge)
-        colouring.add_key(figure)
-    else:
-        graphs.against_degree(left, degrees, strategies, dots=True, **mean)
-    left.set(ylabel="Share" if space.is_named else "Strategy", ylim=(-0.03, 1.03))
-    graphs.against_degree(right, degrees, payoffs, dots=True, **mean)
-    right.set_ylabel("Payoff")
-    right.legend()
-    figure.suptitle(f"Step {model.steps:,}")
-    return figure
+    with drawing(ax, Layout(1, 2, (8, 3.2)), "the strategies and the payoffs") as sheet:
+        left, right = sheet.panels
+        mean = {"color": style.colour(0), "label": "mean"}
+        if space.is_named:
+            colouring = NamedColours(space.names)
+            edge = {"markeredgecolor": style.faded(0.3), "mew": 0.5}
+            for position, colour in enumerate(colouring.colours):
+                holds = strategies == position
+                graphs.against_degree(left, degrees, holds, dots=False, color=colour, **edge)
+            colouring.add_key(sheet, fits_in=left)
+        else:
+            graphs.against_degree(left, degrees, strategies, dots=True, **mean)
+        left.set(ylabel="Share" if space.is_named else "Strategy", ylim=(-0.03, 1.03))
+        graphs.against_degree(right, degrees, payoffs, dots=True, **mean)
+        right.set_ylabel("Payoff")
+        right.legend()
+        sheet.note(f"Step {model.steps:,}", size="large")
+    return sheet.figure
 
 
 def _strategy_space(model: object) -> StrategySpace:
@@ -192,5 +208,4 @@ def _strategy_space(model: object) -> StrategySpace:
 
 
 def _plot_curve(axes: Axes, values: pd.Series, index: int = 0, label: str | None = None) -> None:
-    """A single step gets a marker, since it makes no line."""
-    axes.plot(values, label=label, marker="o" if len(values) == 1 else "", **style.line(index))
+    axes.plot(values, label=label, **style.line(index) | style.lone_marker(len(values)))

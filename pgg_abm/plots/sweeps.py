@@ -11,8 +11,10 @@ from matplotlib.image import AxesImage
 
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.plots import panels, style
-from pgg_abm.plots.panels import LABELS, is_numeric, name_of, text_of
+from pgg_abm.plots import lettering, panels, style
+from pgg_abm.plots.labels import Labels, independent_of, name_ticks
+from pgg_abm.plots.panels import LABELS, is_numeric, name_of
+from pgg_abm.plots.sheets import UsersAxes, drawing
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.results import parameters_of, summarise
 
@@ -20,9 +22,12 @@ _MAX_CURVES = 8
 _MAX_TICKS = 6
 
 
-@style.styled()
 def plot_results(
-    results: pd.DataFrame | PathLike, measure: str = "cooperation", *, curves: bool = False
+    results: pd.DataFrame | PathLike,
+    measure: str = "cooperation",
+    *,
+    curves: bool = False,
+    ax: UsersAxes = None,
 ) -> Figure:
     """Draw a measure against the parameters that vary in a sweep.
 
@@ -33,9 +38,11 @@ def plot_results(
         results: The folder of a sweep, or a table from `load_results`.
         measure: The column to draw, such as "mean_payoff" or the mean of a state of yours.
         curves: Whether to draw a curve for each value of the second parameter, not a heat map.
+        ax: Your own axes to draw in. With more than two parameters, give a list with one for each
+            panel.
 
     Returns:
-        A Matplotlib figure.
+        A new Matplotlib figure, or that of `ax`.
 
     Example:
         >>> import pgg_abm as pgg
@@ -53,65 +60,83 @@ def plot_results(
     inner, outer = names[:2], names[2:]
     groups = panels.split(summary, outer)
     cells = math.prod(summary[name].nunique(dropna=False) for name in inner)
-    if len(groups) > panels.MAX_PANELS or cells > max(100, 4 * len(summary)):
-        figure = _scatter(summary, names, measure)
-    else:
-        figure, grid = panels.new_panels(len(groups))
-        heat = len(inner) == 2 and not curves
-        limits = (0, 1) if panels.is_share(measure) else summary[measure].agg(["min", "max"])
-        norm = Normalize(*limits)
-        for panel, (title, points) in zip(grid, groups, strict=True):
-            if heat:
-                image = _heat_map(panel, points, summary[inner], measure)
+    is_scattered = len(groups) > panels.MAX_PANELS or cells > max(100, 4 * len(summary))
+    labels = Labels(summary, names)
+    layout = panels.layout_for(len(names if is_scattered else groups))
+    shown = "each parameter that varies" if is_scattered else panels.described(outer)
+    with drawing(ax, layout, shown) as sheet:
+        if is_scattered:
+            for panel, name in zip(sheet.panels, names, strict=True):
+                _scatter(panel, summary, name, measure, labels)
+        elif len(inner) == 2 and not curves:
+            limits = (0, 1) if panels.is_share(measure) else summary[measure].agg(["min", "max"])
+            norm = Normalize(*limits)
+            for panel, (title, points) in zip(sheet.panels, groups, strict=True):
+                image = _heat_map(panel, points, summary[inner], measure, labels)
                 image.set_norm(norm)
-            else:
-                across, *by = inner or ["runs"]
-                _curves(panel, points, across, by, measure)
-                _label(panel, summary[across], measure)
-            panel.set_title(title)
-        if heat:
-            figure.colorbar(image, ax=grid, label=name_of(measure))
-    fewest, most = summary["runs"].min(), summary["runs"].max()
-    count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    figure.suptitle(f"Runs at each point: {count}", size=8)
-    return figure
+                panels.set_title(panel, title, *labels.independence(points, inner))
+            sheet.colour_bar(image, sheet.panels, name_of(measure))
+        else:
+            across, *by = inner or ["runs"]
+            for panel, (title, points) in zip(sheet.panels, groups, strict=True):
+                _curves(panel, points, summary[across], by, measure, labels)
+                _label(panel, summary[across], measure, labels)
+                panels.set_title(panel, title, *labels.independence(points, [across]))
+        fewest, most = summary["runs"].min(), summary["runs"].max()
+        count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+        sheet.note(f"Runs at each point: {count}")
+    return sheet.figure
 
 
-def _curves(axes: Axes, points: pd.DataFrame, across: str, by: list[str], measure: str) -> None:
-    groups = list(points.groupby(by[0], dropna=False, sort=False)) if by else [("", points)]
+def _curves(
+    axes: Axes, points: pd.DataFrame, across: pd.Series, by: list[str], measure: str, labels: Labels
+) -> None:
+    """Draw some points against `across`, which has the values of all panels."""
+    groups = list(points.groupby(by[0], dropna=False, sort=False)) if by else [(None, points)]
     if len(groups) > _MAX_CURVES:
         raise InputError(
             f"{by[0]} has {len(groups)} values, too many for curves. Leave out "
             f"{spelled('curves', True)} to get a heat map."
         )
-    numeric = is_numeric(points[across])
+    positions, name = _positions(across), str(across.name)
     for index, (key, curve) in enumerate(groups):
-        options = {"label": text_of(key), **style.line(index), **style.marks(index)}
-        if numeric and curve[across].isna().all():  # The axis does not apply to this curve.
-            axes.axhline(curve[measure].mean(), label=text_of(key), **style.line(index))
+        label, look = labels.of(by[0], key) if by else "", style.line(index)
+        places = positions[curve.index].dropna().sort_values()
+        if places.empty:
+            if points[name].notna().any():  # Otherwise the panel's title says it.
+                label += f" ({independent_of(name)})"
+            axes.axhline(curve[measure].mean(), label=label, **look)
             continue
-        curve = curve.sort_values(across) if numeric else curve
-        positions = curve[across] if numeric else list(map(text_of, curve[across]))
-        options |= {} if numeric else {"linestyle": ""}
-        axes.errorbar(positions, curve[measure], curve.get(f"{measure}_se"), **options)
-    if by:
+        look |= style.marks(index) | ({} if is_numeric(across) else {"linestyle": ""})
+        curve = curve.loc[places.index]
+        axes.errorbar(places, curve[measure], curve.get(f"{measure}_se"), label=label, **look)
+    if by and points[by[0]].notna().any():
         axes.legend(title=by[0])
+    elif by:
+        axes.legend()
 
 
-def _scatter(summary: pd.DataFrame, names: list[str], measure: str) -> Figure:
-    """Draw the measure against each parameter in turn, for points that lie on no grid."""
-    figure, grid = panels.new_panels(len(names))
-    for axes, name in zip(grid, names, strict=True):
-        positions = summary[name] if is_numeric(summary[name]) else summary[name].map(text_of)
-        axes.plot(positions, summary[measure], ".", color=style.colour(1), alpha=0.6)
-        _label(axes, summary[name], measure)
-    return figure
+def _scatter(axes: Axes, summary: pd.DataFrame, name: str, measure: str, labels: Labels) -> None:
+    """Draw the measure against one parameter, for points that lie on no grid."""
+    axes.plot(_positions(summary[name]), summary[measure], ".", color=style.colour(1), alpha=0.6)
+    _label(axes, summary[name], measure, labels)
+    if summary[name].hasnans:
+        axes.set_title(f"Only runs that depend on {name}")
 
 
-def _label(axes: Axes, across: pd.Series, measure: str) -> None:
+def _positions(column: pd.Series) -> pd.Series:
+    """Numbers are their own positions, other values are counted from 0, and a gap has none."""
+    if is_numeric(column):
+        return column
+    counted = pd.Series(panels.levels_of(column).get_indexer(column), column.index)
+    return counted.where(counted >= 0)
+
+
+def _label(axes: Axes, across: pd.Series, measure: str, labels: Labels) -> None:
     has_bars = measure not in LABELS.keys() - style.LABELS and bool(axes.containers)
     error = " (bars: standard error)" * has_bars
     axes.set(xlabel=across.name, ylabel=name_of(measure) + error)
+    lettering.wrap(axes.yaxis.label, axes.bbox.height)
     if measure in panels.SHARES:
         axes.set_ylim(-0.03, 1.03)
     if is_numeric(across):
@@ -120,15 +145,17 @@ def _label(axes: Axes, across: pd.Series, measure: str) -> None:
         if panels.is_spread_widely(values):
             style.log_scale(axes.xaxis)
         axes.autoscale(axis="x")
+    else:
+        names = [labels.of(str(across.name), value) for value in panels.levels_of(across)]
+        name_ticks(axes.xaxis, range(len(names)), names)
 
 
 def _heat_map(
-    axes: Axes, points: pd.DataFrame, parameters: pd.DataFrame, measure: str
+    axes: Axes, points: pd.DataFrame, parameters: pd.DataFrame, measure: str, labels: Labels
 ) -> AxesImage:
     """Give each value of two `parameters` one cell, which suits any scale and names alike."""
     names = list(parameters)
-    levels = [pd.Index(parameters[name].dropna().unique(), tupleize_cols=False) for name in names]
-    levels = [level.sort_values() if level.dtype.kind in "iuf" else level for level in levels]
+    levels = [panels.levels_of(parameters[name]) for name in names]
     columns, rows = (levels[dim].get_indexer(points[names[dim]]) for dim in (0, 1))
     cells = np.full((len(levels[1]), len(levels[0])), np.nan)
     for row, column, value in zip(rows, columns, points[measure], strict=True):
@@ -137,6 +164,7 @@ def _heat_map(
     for axis, name, values in zip((axes.xaxis, axes.yaxis), names, levels, strict=True):
         every = -(-len(values) // _MAX_TICKS) if values.dtype.kind in "iuf" else 1
         shown = range(len(values))[::-every][::-1]
-        axis.set_ticks(shown, [text_of(values[index]) for index in shown])
+        name_ticks(axis, shown, [labels.of(name, values[index]) for index in shown])
         axis.set_label_text(name)
+    axes.grid(False)  # Its lines would run through the middle of the cells.
     return axes.imshow(cells, origin="lower", aspect="auto")
