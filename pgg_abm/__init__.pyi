@@ -46,6 +46,9 @@ from .plots.runs import plot_series as plot_series
 from .plots.runs import plot_snapshots as plot_snapshots
 from .plots.sweeps import plot_results as plot_results
 from .sweeps.boundaries import find_boundary as find_boundary
+from .sweeps.merging import MergeReport as MergeReport
+from .sweeps.merging import merge_results as merge_results
+from .sweeps.missing import load_missing as load_missing
 from .sweeps.results import load_boundaries as load_boundaries
 from .sweeps.results import load_failures as load_failures
 from .sweeps.results import load_results as load_results

@@ -6,7 +6,12 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from types import FrameType
+
+# Schedulers send these before they kill a job, and a terminal sends SIGHUP when it closes.
+_ENDING = ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
+ENDING_SIGNALS = [getattr(signal, name) for name in _ENDING if hasattr(signal, name)]
 
 
 class Polling(ctypes.Structure):
@@ -53,18 +58,22 @@ class _Delay:
 
     def __init__(self, handler: Callable[[int, FrameType | None], object]) -> None:
         self._handler = handler
-        self._held: list[FrameType | None] = []
+        self._held: list[Callable[[], object]] = []
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
+        self.hold(partial(self._handler, signal.SIGINT, frame))
+
+    def hold(self, deliver: Callable[[], object]) -> None:
+        """Keep a signal's delivery for later, unless one is kept already."""
         if self._held:
             self.release()
         else:
-            self._held.append(frame)
+            self._held.append(deliver)
 
     def release(self) -> None:
         """Pass on the signal that is held back, if there is one."""
         if self._held:
-            self._handler(signal.SIGINT, self._held.pop())
+            self._held.pop()()
 
 
 @contextmanager
@@ -83,6 +92,43 @@ def uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
         raise_if_interrupted()
         delay.release()
+
+
+@contextmanager
+def ending_signals_as_ctrl_c() -> Iterator[list[int]]:
+    """Treat a scheduler's signals as a Ctrl-C, so that a job can save before it is killed.
+
+    It leaves alone those that have a handler or are ignored, as `nohup` ignores SIGHUP. It yields
+    a list of those that have come. Once one has stopped the job, the others cannot disturb a save.
+    """
+    received: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield received
+        return
+    numbers = [number for number in ENDING_SIGNALS if signal.getsignal(number) is signal.SIG_DFL]
+    has_stopped = False
+
+    def as_ctrl_c(number: int, _: FrameType | None) -> None:
+        received.append(number)
+        if has_stopped:
+            return
+        if isinstance(delay := signal.getsignal(signal.SIGINT), _Delay):
+            delay.hold(stop)
+        else:
+            stop()
+
+    def stop() -> None:
+        nonlocal has_stopped
+        has_stopped = True
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, as_ctrl_c)
+    try:
+        yield received
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _note_main_thread() -> None:

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _LIBRARY_FOLDERS = (*site.getsitepackages(), site.getusersitepackages())
+_SITE_FOLDER_NAMES = ("site-packages", "dist-packages")
+_DEPENDENCIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "mesa", "networkx", "matplotlib")
 _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 _FILLERS = ("EXTENDED_ARG", "PUSH_NULL", "PRECALL")
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
@@ -143,7 +145,23 @@ def is_installed(module: str) -> bool:
     if package == "pgg_abm" or package in sys.stdlib_module_names:
         return True
     file = getattr(sys.modules.get(module), "__file__", None) or ""
-    return package != "__main__" and file.startswith(_LIBRARY_FOLDERS)
+    if package == "__main__" or not file:
+        return False
+    return file.startswith(_LIBRARY_FOLDERS) or _is_in_a_site_folder(file)
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_in_a_site_folder(file: str) -> bool:
+    """A cluster's `module load` puts such a folder on PYTHONPATH, unknown to the module `site`."""
+    return any(folder.name in _SITE_FOLDER_NAMES for folder in Path(file).parents) or any(
+        Path(file).is_relative_to(folder) for folder in _folders_of_dependencies()
+    )
+
+
+def _folders_of_dependencies() -> list[Path]:
+    """`pip install --target` can put a library into a folder of any name, beside users' files."""
+    files = (getattr(sys.modules.get(name), "__file__", None) for name in _DEPENDENCIES)
+    return [Path(file).parent for file in files if file]
 
 
 def is_users(module: str | None, cls: type) -> bool:

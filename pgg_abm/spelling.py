@@ -3,7 +3,9 @@
 import contextlib
 import json
 import os
+import re
 import shlex
+import sys
 from collections.abc import Iterable, Iterator
 
 from pgg_abm.errors import show
@@ -56,11 +58,26 @@ def spell_as_keys(names: Iterable[str]) -> None:
         _flags.difference_update(names)
 
 
+def shell_command(words: Iterable[str]) -> str:
+    """Join words into a command that works as it stands in this platform's usual shell."""
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # cmd.exe keeps single quotes. Before a double one, backslashes must be doubled.
+    escaped = re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + 2 * found[2], word)
+    return f'"{escaped}"'
+
+
 def _as_argument(value: object) -> str:
     if isinstance(value, tuple | list):
         value = ",".join(map(_as_argument, value))
     if isinstance(value, str | os.PathLike):
-        return shlex.quote(_shortened(os.fspath(value)))
+        return _quoted(_shortened(os.fspath(value)))
     return _as_toml(value).removesuffix(".0")
 
 

@@ -4,14 +4,13 @@ import io
 import signal
 import sys
 import warnings
-from types import FrameType
-from typing import Any
 
 import click
 
 from pgg_abm import __version__
 from pgg_abm.cli import analyse, boundary, dashboard, reproduce, run, sweep
 from pgg_abm.errors import FormulaError, InputError
+from pgg_abm.interrupts import ending_signals_as_ctrl_c
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -30,6 +29,7 @@ def command() -> None:
 for _subcommand in (
     run.run,
     sweep.sweep,
+    sweep.merge,
     boundary.boundary,
     sweep.export,
     sweep.plot,
@@ -49,9 +49,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, _as_ctrl_c)
     try:
-        status = command.main(arguments, prog_name="pgg-abm", standalone_mode=False)
+        with ending_signals_as_ctrl_c():
+            status = command.main(arguments, prog_name="pgg-abm", standalone_mode=False)
     except click.ClickException as error:
         error.show()
         status = error.exit_code
@@ -64,12 +64,6 @@ def main(arguments: list[str] | None = None) -> None:
             raise error.__cause__ from None
         status = _INTERRUPTED
     sys.exit(status or 0)
-
-
-def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
-    """A cluster's scheduler ends a job with SIGTERM; it too should leave a checkpoint."""
-    handler: Any = signal.getsignal(signal.SIGINT)
-    handler(signal.SIGINT, frame)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

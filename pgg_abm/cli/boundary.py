@@ -43,6 +43,7 @@ from pgg_abm.cli.sweep import resumable
     "--max-runs", type=int, metavar="N", help="The most runs for each point.  [default: 100]"
 )
 @options.pool_options
+@options.checkpoint_option
 @options.remake_option
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list with each point's result.")
 def boundary(

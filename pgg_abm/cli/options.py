@@ -12,6 +12,10 @@ from pgg_abm.errors import InputError, nearest_word
 from pgg_abm.parameters import Parameter
 from pgg_abm.spelling import flag_of, spell_as_keys, spelling_for
 
+_PLUGINS = "plug-in files"
+# If a plug-in has a parameter with one of these flags, that parameter gets the flag.
+_LATER_FLAGS = {"--checkpoint-every"}
+
 PATH = click.Path(path_type=Path)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result as one JSON object."
@@ -23,6 +27,12 @@ remake_option = click.option(
     "--remake",
     is_flag=True,
     help="First replace the stored runs that an earlier pgg-abm may have computed wrongly.",
+)
+checkpoint_option = click.option(
+    "--checkpoint-every",
+    type=float,
+    metavar="SECONDS",
+    help="How often a long run is saved in the folder.  [default: 600]",
 )
 model_file_argument = click.argument(
     "model_file", metavar="[MODEL.toml]", type=PATH, required=False
@@ -68,6 +78,7 @@ class Command(click.Command):
                 from pgg_abm.files.plugins import load_plugin
 
                 load_plugin(value or following)
+                ctx.meta.setdefault(_PLUGINS, []).append(value or following)
         try:
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
@@ -108,17 +119,25 @@ class ModelCommand(Command):
             from pgg_abm.game.config.ownership import all_parameters
             from pgg_abm.model.model_files import RUN_KEYS
 
-            taken = {flag for parameter in own for flag in parameter.opts}
+            taken = {flag for parameter in own for flag in parameter.opts} - _LATER_FLAGS
             declarations = [*map(RUN_KEYS.__getitem__, self._run_keys), *all_parameters().values()]
             ctx.meta[self.name or ""] = [
                 _flag(declared) for declared in declarations if flag_of(declared.name) not in taken
             ]
-        return [*own, *ctx.meta[self.name or ""]]
+        of_model = ctx.meta[self.name or ""]
+        yielded = _LATER_FLAGS.intersection(parameter.opts[0] for parameter in of_model)
+        return [*(parameter for parameter in own if yielded.isdisjoint(parameter.opts)), *of_model]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Start with empty `flags`, which the model's flags fill as they are parsed."""
         ctx.params["flags"] = {}
         return super().parse_args(ctx, args)
+
+
+def plugin_flags() -> list[str]:
+    """Return the words that load the plug-ins of the running command."""
+    files = click.get_current_context().meta.get(_PLUGINS, ())
+    return [word for file in files for word in ("--plugin", file)]
 
 
 def read_model(

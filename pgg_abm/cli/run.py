@@ -1,34 +1,23 @@
 """The command `run`, which runs or resumes one model and writes its outputs."""
 
-import shlex
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pgg_abm.cli import options
+from pgg_abm.cli import options, run_folder
+from pgg_abm.cli.run_folder import CHECKPOINT
 from pgg_abm.errors import InputError, NetworkWarning
-from pgg_abm.files.atomic import atomic_path, free_name, writable_folder, write_text
+from pgg_abm.files.atomic import free_name
 from pgg_abm.interrupts import uninterrupted
-from pgg_abm.spelling import flag_of
+from pgg_abm.spelling import flag_of, shell_command
 
 if TYPE_CHECKING:
     from pgg_abm.model.model import PublicGoodsModel
 
-CHECKPOINT = "checkpoint.npz"
-_OUTPUTS = (
-    CHECKPOINT,
-    "summary.json",
-    "model.toml",
-    "series.csv",
-    "series.png",
-    "snapshots.png",
-    "snapshots.npz",
-)
-_ANIMATION = "animation.gif"
-_STATE, _DEGREES, _MEASURES, _NODES = "state.png", "degrees.png", "measures.png", "nodes.csv"
-_LINKS = "links.csv"
 _ENDINGS = {
     "steps": "Finished",
     "stationary": "Stationary",
@@ -50,6 +39,7 @@ _ENDINGS = {
 @click.option(
     "--resume", type=options.PATH, help="Continue the run in this checkpoint or --out folder."
 )
+@options.checkpoint_option
 @options.json_option
 def run(
     model_file: Path | None,
@@ -57,11 +47,13 @@ def run(
     resume: Path | None,
     as_json: bool,
     flags: dict[str, str],
+    checkpoint_every: float | None = None,
 ) -> None:
     """Run one model and print its outcome.
 
-    Give the settings as flags, in MODEL.toml, or both; a flag wins over the file. Ctrl-C writes a
-    checkpoint, from which --resume continues. --steps then still counts from step 0.
+    Give the settings as flags, in MODEL.toml, or both; a flag wins over the file. A checkpoint is
+    written at a Ctrl-C, and with --out every ten minutes. --resume continues from it, and --steps
+    then still counts from step 0.
 
     \b
     Example:
@@ -73,28 +65,28 @@ def run(
         keywords = keywords if resume else _read_networks(keywords, as_json)
     if resume and resume.is_dir():
         out, resume = out or resume, resume / CHECKPOINT
-    fresh = None if resume and out and resume.resolve() == (out / CHECKPOINT).resolve() else out
-    _refuse_used(fresh, *_OUTPUTS, _ANIMATION)
+    if checkpoint_every is not None and not out:
+        raise click.UsageError("--checkpoint-every needs --out DIR, the folder for the checkpoint.")
+    is_fresh = not (resume and out and resume.resolve() == (out / CHECKPOINT).resolve())
+    if out and is_fresh:
+        run_folder.refuse_used(out)
     model = _resumed(resume, keywords, length) if resume else _started(keywords, length)
-    _refuse_used(fresh, *_further_outputs(model))
-    if out:
-        writable_folder(out)
-    try:
-        _advance(model, keep_snapshots=out is not None)
-        summary = _summary(model)
-        if out:
-            _write_outputs(model, summary, out)
-    except KeyboardInterrupt:
-        _leave_checkpoint(model, out)
-        raise
-    if as_json:
-        click.echo(options.json_text(summary))
-        return
-    click.echo(f"{_ENDINGS[summary['stop_reason']]} at step {model.steps:,}.")
-    width = max(map(len, summary)) + 2
-    for name, value in summary.items():
-        click.echo(f"  {name:<{width}}{value:{'.6g' if isinstance(value, float) else ''}}")
-    if out:
+    if checkpoint_every is not None:
+        from pgg_abm.model.save_timer import checked_interval
+
+        model.requested_checkpoint_every = checked_interval(checkpoint_every)
+    with run_folder.claimed(out) if out else nullcontext():
+        if out and is_fresh:
+            run_folder.refuse_used(out, model)
+        # A model that has ended itself goes on if it is resumed, but not if a kill cost its files.
+        lacks_files = out and not (is_fresh or length or run_folder.has_outputs(out, model))
+        if not (lacks_files and model.stop_reason == "stopped"):
+            _advance(model, out, is_fresh)
+        with _saved_if_interrupted(model, out):
+            _print_outcome(summary := _summary(model), as_json)
+            if out:
+                run_folder.write_outputs(out, model, summary)
+    if out and not as_json:
         click.echo(f"Wrote data, plots and a checkpoint to {out}")
 
 
@@ -108,32 +100,6 @@ def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
         if isinstance(part, Supplied):
             click.echo(part.account, err=as_json)
     return keywords
-
-
-def _further_outputs(model: "PublicGoodsModel") -> list[str]:
-    """Name the files that only some models write, beside `_OUTPUTS`."""
-    from pgg_abm.model.model import simulation_of
-    from pgg_abm.players.link_usage import may_change_links
-
-    simulation = simulation_of(model)
-    links_change = may_change_links(simulation.settings)
-    is_graph = links_change or not simulation.structure.space.is_grid
-    wanted = {
-        _STATE: simulation.columns.state or simulation.columns.model_state,
-        _DEGREES: is_graph or simulation.settings.has_gaps or simulation.settings.is_mobile,
-        _MEASURES: simulation.settings.measures,
-        _NODES: is_graph,
-        _LINKS: links_change,
-    }
-    return [name for name, is_wanted in wanted.items() if is_wanted]
-
-
-def _refuse_used(out: Path | None, *names: str) -> None:
-    for name in names:
-        if out and (out / name).exists():
-            raise InputError(
-                f"{out / name} already exists. Choose another --out, or go on with --resume {out}."
-            )
 
 
 def _started(keywords: dict[str, Any], length: dict[str, Any]) -> "PublicGoodsModel":
@@ -176,21 +142,58 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> "P
     return model
 
 
-def _advance(model: "PublicGoodsModel", keep_snapshots: bool) -> None:
-    """Run to the end, with a snapshot at step 0 and each power of ten unless others are asked."""
+def _advance(model: "PublicGoodsModel", out: Path | None, is_fresh: bool) -> None:
+    """Run to the end. With a folder, keep a recent checkpoint there from the first step on."""
+    steps = model.requested_length.get("steps")
+    model.datacollector.check_room(steps - model.steps if steps else 0)
+    if out is None:
+        _take_steps(model, None, lambda: None)
+        return
+    from pgg_abm.model.model import is_called_off
+    from pgg_abm.model.save_timer import SaveTimer
+
+    run_folder.check_room(out, model, steps or model.steps)
+    timer, path = SaveTimer(getattr(model, "requested_checkpoint_every", None)), out / CHECKPOINT
+    model.stop_reason = None
+    model.save(path, overwrite=not is_fresh)  # It has the length that is now asked for.
+    has_only_start = is_fresh
+
+    def save_if_due() -> None:
+        nonlocal has_only_start
+        if timer.is_due and not is_called_off(model):
+            try:
+                with timer.saving():
+                    model.save(path, overwrite=True)
+                has_only_start = False
+            except OSError as error:
+                warnings.warn(f"The run goes on without a new checkpoint. {error}", stacklevel=1)
+
+    try:
+        _take_steps(model, out, save_if_due)
+    except Exception:
+        if has_only_start:  # It would block the folder once the mistake has been corrected.
+            path.unlink()
+        raise
+
+
+def _take_steps(
+    model: "PublicGoodsModel", out: Path | None, after_chunk: Callable[[], None]
+) -> None:
+    """With a folder, take a snapshot at step 0 and each power of ten unless others are asked."""
     from pgg_abm.game.config.run_options import DEFAULT_MAX_STEPS
     from pgg_abm.progress import progress_bar
 
     steps = model.requested_length.get("steps")
     end = model.requested_length.get("max_steps", DEFAULT_MAX_STEPS) if steps is None else steps
-    model.datacollector.check_room(steps - model.steps if steps else 0)
-    takes_snapshots = keep_snapshots and not model.snapshot_every
+    takes_snapshots = out and not model.snapshot_every
     stops = [0, *(10**power for power in range(1, 13))] if takes_snapshots else []
-    with progress_bar("steps", steps, model.steps) as update:
+    # The save comes before the bar is closed, which fails if the terminal has gone.
+    with progress_bar("steps", steps, model.steps) as update, _saved_if_interrupted(model, out):
 
         def report(_: object) -> None:
             """Show the step and the level of cooperation on the progress bar."""
             update(model.steps, f"cooperation {model.cooperation:.4f}")
+            after_chunk()
 
         for stop in [*(step for step in stops if model.steps <= step < end), end]:
             count = None if steps is None else stop - model.steps
@@ -198,6 +201,28 @@ def _advance(model: "PublicGoodsModel", keep_snapshots: bool) -> None:
             if not model.running or stop == end:
                 break
             model.snapshot()
+
+
+@contextmanager
+def _saved_if_interrupted(model: "PublicGoodsModel", out: Path | None) -> Iterator[None]:
+    """After a Ctrl-C, write a checkpoint and print the command that continues from it."""
+    from pgg_abm.model.model import is_called_off
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        path = out / CHECKPOINT if out else free_name(Path(CHECKPOINT))
+        if is_called_off(model):
+            model.stop_reason, model.running = "stopped", False
+        with uninterrupted():
+            model.save(path, overwrite=out is not None)
+            again = ["pgg-abm", "run", "--resume", str(out or path), *options.plugin_flags()]
+            with suppress(OSError):
+                click.echo(
+                    f"Interrupted at step {model.steps:,}. To continue: {shell_command(again)}",
+                    err=True,
+                )
+        raise
 
 
 def _summary(model: "PublicGoodsModel") -> dict[str, Any]:
@@ -221,45 +246,11 @@ def _summary(model: "PublicGoodsModel") -> dict[str, Any]:
     return {name: getattr(model, name) for name in names} | sizes
 
 
-def _write_outputs(model: "PublicGoodsModel", summary: dict[str, Any], out: Path) -> None:
-    import numpy as np
-
-    from pgg_abm.files.export import write_table
-    from pgg_abm.model.model import first_keywords, simulation_of
-    from pgg_abm.model.model_files import model_toml
-    from pgg_abm.model.node_table import link_table, node_table
-    from pgg_abm.plots import runs
-    from pgg_abm.plots.style import save_figure
-
-    simulation = simulation_of(model)
-    checkpoint, outcome, toml, series, curves, pictures, arrays = (out / name for name in _OUTPUTS)
-    model.save(checkpoint, overwrite=True)
-    write_text(outcome, options.json_text(summary) + "\n", overwrite=True)
-    text = model_toml(simulation.settings, model.seed, model.steps, first_keywords(model))
-    write_text(toml, text, overwrite=True)
-    table = model.datacollector.get_model_vars_dataframe().reset_index()
-    write_table(table, series, overwrite=True)
-    snapshots: dict[str, Any] = {f"step_{step}": state for step, state in model.snapshots.items()}
-    with atomic_path(arrays, overwrite=True) as scratch:
-        np.savez(scratch, **snapshots)
-    save_figure(runs.plot_series(model), curves, overwrite=True)
-    save_figure(runs.plot_snapshots(model), pictures, overwrite=True)
-    plots = {_STATE: runs.plot_state, _DEGREES: runs.plot_degrees, _MEASURES: runs.plot_measures}
-    tables = {_NODES: node_table, _LINKS: link_table}
-    for name in _further_outputs(model):
-        if name in tables:
-            write_table(tables[name](simulation), out / name, overwrite=True)
-        else:
-            save_figure(plots[name](model), out / name, overwrite=True)
-    if model.snapshot_every and simulation.structure.space.is_grid:
-        from pgg_abm.plots.images import save_gif
-
-        save_gif(model.snapshots, out / _ANIMATION, overwrite=True)
-
-
-def _leave_checkpoint(model: "PublicGoodsModel", out: Path | None) -> None:
-    path = out / CHECKPOINT if out else free_name(Path(CHECKPOINT))
-    with uninterrupted():
-        model.save(path, overwrite=out is not None)
-        again = shlex.join(["pgg-abm", "run", "--resume", str(out or path)])
-        click.echo(f"Interrupted at step {model.steps:,}. To continue: {again}", err=True)
+def _print_outcome(summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        click.echo(options.json_text(summary))
+        return
+    click.echo(f"{_ENDINGS[summary['stop_reason']]} at step {summary['steps']:,}.")
+    width = max(map(len, summary)) + 2
+    for name, value in summary.items():
+        click.echo(f"  {name:<{width}}{value:{'.6g' if isinstance(value, float) else ''}}")

@@ -1,4 +1,4 @@
-"""The commands `sweep`, `export` and `plot`, which fill a result store and read it."""
+"""The commands `sweep`, `merge`, `export` and `plot`, which fill a result store and read it."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ import click
 from pgg_abm.cli import options
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import free_name
+from pgg_abm.spelling import shell_command
 
 _folder_argument = click.argument("folder", metavar="DIR", type=options.PATH)
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
@@ -20,6 +21,12 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 @click.argument("study", metavar="STUDY.toml", type=options.PATH)
 @click.option("--out", type=options.PATH, metavar="DIR", help="The folder for the results.")
 @options.pool_options
+@click.option(
+    "--shard",
+    metavar="I/N",
+    help="Make only share I of N, from 1 to N. Give each shard its own --out, and then merge them.",
+)
+@options.checkpoint_option
 @options.remake_option
 @click.option(
     "--dry-run", is_flag=True, help="Only check the study, and estimate its time and disk space."
@@ -29,6 +36,8 @@ def sweep(
     out: Path | None,
     workers: int | None,
     scheduler: str | None,
+    shard: str | None,
+    checkpoint_every: float | None,
     remake: bool,
     dry_run: bool,
 ) -> int:
@@ -47,7 +56,7 @@ def sweep(
     from pgg_abm.sweeps.runner import estimate_sweep, run_sweep
 
     if dry_run or not out:
-        estimate = estimate_sweep(study, out, workers=workers, remake=remake)
+        estimate = estimate_sweep(study, out, workers=workers, remake=remake, shard=shard)
         click.echo(f"{estimate.runs:,} runs, {estimate.reused:,} done already.")
         if remake:
             click.echo(f"{counted(estimate.remade, 'stored run')} would be remade.")
@@ -57,7 +66,15 @@ def sweep(
         click.echo(f"Estimated disk space: {_size(estimate.disk_bytes)}.")
         return 0
     with resumable():
-        report = run_sweep(study, out, workers=workers, scheduler=scheduler, remake=remake)
+        report = run_sweep(
+            study,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            remake=remake,
+            shard=shard,
+            checkpoint_every=checkpoint_every,
+        )
     click.echo(
         f"{report.runs:,} runs in {out}: {report.finished:,} new, {report.reused:,} done before, "
         f"{report.failed:,} failed. Seed {report.seed}."
@@ -77,12 +94,42 @@ def sweep(
 
 
 @click.command(cls=options.Command)
+@click.argument("folders", metavar="DIR...", type=options.PATH, nargs=-1, required=True)
+@click.option(
+    "--out", type=options.PATH, metavar="DIR", required=True, help="The folder for all results."
+)
+def merge(folders: tuple[Path, ...], out: Path) -> int:
+    """Join the results of a study's shards.
+
+    The folders are not changed. If runs are missing, the exit status is 1, and a sweep into --out
+    makes them.
+
+    \b
+    Example:
+      pgg-abm merge shards/* --out results/study
+    """
+    from pgg_abm.sweeps.merging import merge_results
+
+    report = merge_results(folders, out)
+    click.echo(f"{report.runs - report.missing:,} of {counted(report.runs, 'run')} are in {out}.")
+    if report.missing:
+        shards = ",".join(map(str, report.incomplete_shards))
+        listing = shell_command(["pgg-abm", "export", str(out), "missing.csv", "--missing"])
+        click.echo(f"Missing: {counted(report.missing, 'run')}, of which {report.failed:,} failed.")
+        if shards:
+            click.echo(f"Incomplete shards: {shards}. Run those again and merge again.")
+        click.echo(f"A sweep into {out} also makes the missing runs. To list them: {listing}")
+    return int(report.missing > 0)
+
+
+@click.command(cls=options.Command)
 @_folder_argument
 @click.argument("file", metavar="FILE.csv|FILE.parquet", type=options.PATH)
 @click.option(
     "--summary", is_flag=True, help="Write a row for each point, with means and standard errors."
 )
 @click.option("--failures", is_flag=True, help="Write the runs that failed, with their errors.")
+@click.option("--missing", is_flag=True, help="Write the runs of the study that DIR lacks.")
 @click.option(
     "--series", is_flag=True, help="Write a row for each run and each step of its series."
 )
@@ -99,7 +146,7 @@ def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
     """
     kind = _one_of(kinds)
     from pgg_abm.files.export import write_pages, write_table
-    from pgg_abm.sweeps import results, series, store
+    from pgg_abm.sweeps import missing, results, series, store
 
     if kind == "series" and file.suffix.lower() == ".csv":  # It may be larger than the memory.
         with store.reading(folder) as opened:
@@ -109,6 +156,7 @@ def export(folder: Path, file: Path, overwrite: bool, **kinds: bool) -> None:
             "": results.load_results,
             "summary": results.summarise,
             "failures": results.load_failures,
+            "missing": missing.load_missing,
             "series": series.load_series,
             "boundaries": results.load_boundaries,
         }
@@ -197,7 +245,7 @@ def resumable() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        click.echo("Interrupted. Finished runs are stored; the same command continues.", err=True)
+        click.echo("Interrupted. The work so far is saved; the same command continues.", err=True)
         raise
 
 

@@ -8,11 +8,19 @@ from pgg_abm.game.space.learning import Same
 from pgg_abm.game.space.topologies import Lattice, WellMixed
 
 _BYTES_TO_LINK_UP = 100  # for each end of a link, while a run's own graph is made
+_BYTES_TO_LIST = 28  # for each end of a link, while a measure reads the links
 _BYTES_TO_MOVE = 40  # for each site, while the first sites are drawn and the turns are listed
 
 
 def bytes_needed(settings: Settings) -> int:
     """Estimate the memory of a run on an engine of machine code."""
+    lists_links = any(measure._reads_links for measure in settings.measures)  # noqa: SLF001
+    return _bytes_to_step(settings) + (
+        _BYTES_TO_LIST * settings.playing.links if lists_links else 0
+    )
+
+
+def _bytes_to_step(settings: Settings) -> int:
     topology = settings.playing
     if is_papers_case(settings):
         return 40 * topology.players

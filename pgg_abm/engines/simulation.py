@@ -90,6 +90,16 @@ class Simulation(Run):
         if model is None:
             self.start()
 
+    @property
+    def model(self) -> "mesa.Model | None":
+        """The Mesa model that this simulation works for, if there is one."""
+        return self._model
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the model's own code has ended the run. Only that of a model class can."""
+        return False
+
     @cached_property
     def population(self) -> "Population":
         """The players as Python objects, which are made only when somebody needs them."""

@@ -11,6 +11,7 @@ from pgg_abm.memory import require_memory
 
 _CONTAINERS: dict[str, type] = {"list": list, "tuple": tuple, "set": set}
 _CONTENTS = "contents"
+BYTES_PER_LISTED_NUMBER = 40  # A list takes a pointer and an object for each.
 _LONG_LIST = 64  # A longer list of numbers is stored as an array.
 
 
@@ -43,7 +44,7 @@ def read_archive(file: IO[bytes]) -> Any:
     try:
         with zipfile.ZipFile(file) as members:
             size = sum(member.file_size for member in members.infolist())
-            require_memory(2 * size, "Opening the file", "Use a larger machine.")
+            _require_memory(size)
 
             def read_array(name: str) -> np.ndarray:
                 with members.open(f"{name}.npy") as member:
@@ -54,6 +55,10 @@ def read_archive(file: IO[bytes]) -> Any:
         raise
     except Exception as error:  # damage can surface in zipfile, zlib, NumPy or our own walk
         raise ValueError(str(error) or repr(error)) from error
+
+
+def _require_memory(size: int) -> None:
+    require_memory(size, "Opening the file", "Use a larger machine.")
 
 
 class _Packer:
@@ -101,7 +106,9 @@ def _unpack(packed: object, read_array: Callable[[str], np.ndarray]) -> Any:
         case "array":
             return read_array(content)
         case "numbers":
-            return read_array(content).tolist()
+            numbers = read_array(content)
+            _require_memory(BYTES_PER_LISTED_NUMBER * numbers.size)
+            return numbers.tolist()
         case "reference":
             return Reference(content)
         case "dict":
@@ -119,6 +126,8 @@ def follow_references(value: object, object_at: Callable[[int], object]) -> Any:
         return object_at(value)
     if isinstance(value, dict):
         return dict(follow_references(list(value.items()), object_at))
+    if type(value) is list and len(value) > _LONG_LIST and _fits_an_array(value):
+        return value
     if isinstance(value, list | tuple | set):
         return type(value)(follow_references(item, object_at) for item in value)
     return value

@@ -4,13 +4,18 @@ import itertools
 import os
 import secrets
 import tempfile
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pgg_abm.spelling import spelled
 
 PathLike = str | os.PathLike[str]
+
+# On Windows a virus scanner or an indexer may hold a file open for a moment.
+_SECONDS_BETWEEN_TRIES = (0.05, 0.2, 0.5)
 
 
 @contextmanager
@@ -23,12 +28,12 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
             "to replace it."
         )
     target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".partial-{secrets.token_hex(4)}{target.suffix}")
+    scratch = target.with_name(f"{_scratch_prefix(target)}{secrets.token_hex(4)}{target.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(target)
+        _replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -51,3 +56,30 @@ def free_name(path: Path) -> Path:
     """Return `path` or, if it is taken, the first of name-2, name-3 and so on that is not."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     return next(name for name in itertools.chain([path], numbered) if not name.exists())
+
+
+def remove_partial_files(path: Path) -> None:
+    """Remove what killed writes to a path have left. The caller must be its only writer."""
+    for scratch in path.parent.glob(f"{_scratch_prefix(path)}*"):
+        scratch.unlink(missing_ok=True)
+
+
+def _scratch_prefix(target: Path) -> str:
+    """It has a checksum in place of the name, which may be as long as a name can be."""
+    return f".partial-{zlib.crc32(os.fsencode(target.name)):08x}-"
+
+
+def _replace(scratch: Path, target: Path) -> None:
+    """Windows cannot replace a file that is open, so the new one may have to get another name."""
+    for seconds in (0, *_SECONDS_BETWEEN_TRIES):
+        if seconds:
+            time.sleep(seconds)
+        with suppress(PermissionError):
+            scratch.replace(target)
+            return
+    scratch.replace(kept := free_name(target))
+    if kept != target:
+        raise PermissionError(
+            f"{target} cannot be replaced, perhaps because another program has it open. The new "
+            f"data is in {kept}. Close that program, and rename the file."
+        )

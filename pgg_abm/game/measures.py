@@ -75,6 +75,8 @@ class Gini(Measure, name="gini"):
 class UnlikeNeighbours(Measure, name="unlike_neighbours"):
     """The share of links that join different strategies, or the mean gap of continuous ones."""
 
+    _reads_links = True
+
     def __call__(self, frame: FrameLike) -> float:
         one, other = frame.strategies[frame.links.T]
         return np.mean(one != other if frame.names else np.abs(one - other)) if len(one) else 0.0
@@ -82,6 +84,8 @@ class UnlikeNeighbours(Measure, name="unlike_neighbours"):
 
 @dataclass(frozen=True)
 class _OfClusters(Measure):
+    _reads_links = True
+
     clusters_of: str = parameter("all", "The one strategy whose clusters count")
 
     def _position(self, names: Names) -> int | None:
@@ -117,7 +121,7 @@ class LargestCluster(_OfClusters, name="largest_cluster"):
 
 @dataclass(frozen=True)
 class _OfDegrees(Measure):
-    _yields = True
+    _yields = _reads_links = True
 
 
 class DegreeMean(_OfDegrees, name="degree_mean"):

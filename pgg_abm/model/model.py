@@ -36,6 +36,7 @@ from pgg_abm.model.model_context import ModelContext
 from pgg_abm.model.own_attributes import refuse_shadows, warn_if_mistaken, yielding_names
 from pgg_abm.model.planned import PLAN, Planned
 from pgg_abm.model.recorder import Recorder
+from pgg_abm.model.saved_models import Parts
 from pgg_abm.model.state_view import StateView
 from pgg_abm.model.stepping import SteppingModel
 from pgg_abm.players.opting_in import has_opted_in, how_to_opt_in, take_assignments
@@ -332,8 +333,8 @@ class PublicGoodsModel(SteppingModel):
             and name in yielding_names(self._simulation.settings)
         )
 
-    def _parts(self) -> checkpoints.Parts:
-        return checkpoints.Parts(self, self._simulation, self._snapshots, self._own_attributes)
+    def _parts(self) -> Parts:
+        return Parts(self, self._simulation, self._snapshots, self._own_attributes)
 
 
 def _check_class(cls: type[PublicGoodsModel], settings: Settings) -> None:
@@ -404,6 +405,16 @@ def first_keywords(model: PublicGoodsModel) -> dict[str, Any]:
     fixed = simulation.settings.structural()
     present = {name: value for name, value in model.parameters.items() if name in fixed}
     return present | simulation.first_keywords
+
+
+def parts_of(model: PublicGoodsModel) -> Parts:
+    """Return what a checkpoint saves of a model."""
+    return model._parts()
+
+
+def is_called_off(model: PublicGoodsModel) -> bool:
+    """Say whether users' code has ended the present `run`, which may not have returned yet."""
+    return model._called_off
 
 
 def simulation_of(model: PublicGoodsModel) -> Simulation:

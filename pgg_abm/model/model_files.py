@@ -1,6 +1,5 @@
 """Settings as users write them: in a TOML file, or on a command line."""
 
-import shlex
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.named_starts import lists_shares
 from pgg_abm.legacy.keywords import LATER_KEYWORDS, LATER_STUDY_KEYS
 from pgg_abm.parameters import fold
-from pgg_abm.spelling import flag_of
+from pgg_abm.spelling import flag_of, shell_command
 
 FORMAT_VERSION = (
     2  # It adds model classes and the shuffled schedule, and is written only for those.
@@ -104,7 +103,7 @@ def command_line(settings: Settings, seed: int, steps: int) -> str:
         words += ["--plugin", file]
     for name, value in changed_keywords(settings).items():
         words += [flag_of(name), text_of(value)]
-    return shlex.join([*words, "--seed", str(seed), "--steps", str(steps)])
+    return shell_command([*words, "--seed", str(seed), "--steps", str(steps)])
 
 
 def _plain(value: object) -> Any:

@@ -40,10 +40,15 @@ def save_gif(
     lattices = [snapshots[step] for step in sorted(snapshots)]
     if not lattices or lattices[0].ndim != 2:
         raise InputError("A GIF needs snapshots of a lattice. Draw a graph with plot_snapshots.")
-    size = 2 * len(lattices) * max(lattices[0].size, _SIDE**2)
+    size = bytes_for_gif(len(lattices), lattices[0].size)
     require_memory(size, f"A GIF of {len(lattices):,} frames", "Raise snapshot_every.")
     with atomic_path(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(gif_bytes(lattices, _RATE.check(frames_per_second)))
+
+
+def bytes_for_gif(frames: int, sites: int) -> int:
+    """Estimate the memory that `save_gif` needs."""
+    return 3 * frames * max(sites, _SIDE**2)
 
 
 def gif_bytes(lattices: Iterable[Array], frames_per_second: float = 10) -> bytes:

@@ -18,6 +18,7 @@ from pgg_abm.game.config.collisions import POPULATION
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Binary, Stripes
 from pgg_abm.model.model_files import spellings
+from pgg_abm.model.save_timer import checked_interval
 from pgg_abm.parameters import Parameter, fold
 from pgg_abm.progress import progress_bar
 from pgg_abm.spelling import spelled
@@ -34,7 +35,8 @@ from pgg_abm.sweeps.runner import (
     procedure_of,
     refuse_gaps,
     remake_runs,
-    stored_batches,
+    saving_runs,
+    store_runs,
 )
 from pgg_abm.sweeps.search import CELLS, Search
 from pgg_abm.sweeps.store import Store
@@ -66,6 +68,7 @@ def find_boundary(
     executor: Executor | None = None,
     progress: bool = True,
     remake: bool = False,
+    checkpoint_every: float | None = None,
 ) -> pd.DataFrame:
     """Find the value of a parameter at which a measure survives in half of the runs.
 
@@ -90,6 +93,7 @@ def find_boundary(
         executor: An executor that makes the runs, as in `run_sweep`.
         progress: Whether to show a progress bar.
         remake: Whether to first correct stored runs, as in `run_sweep`.
+        checkpoint_every: The seconds between two saves of a long run, as in `run_sweep`.
 
     Returns:
         A table with a row for each point. It has the `value`, its 95% interval from `low` to
@@ -103,7 +107,7 @@ def find_boundary(
         >>> found["survives"].tolist()
         ['below']
     """
-    pool = Pool(workers, scheduler, executor)
+    pool, every = Pool(workers, scheduler, executor), checked_interval(checkpoint_every)
     spec = _SearchSpec.checked(along, low, high, of, above, precision, max_runs)
     study = spec.ends_of(as_study(study))
     with Plan(study) as plan:
@@ -116,10 +120,13 @@ def find_boundary(
             remaking.prepare(searched={line.key for line in lines})
             store.begin(description, (), plan.first_release)
             procedure = procedure_of(description)._replace(ends_at_fixation=True)
-            with open_backend(size, executor, scheduler) as backend:
-                remake_runs(remaking, procedure, backend, progress)
+            with (
+                saving_runs(store, every, description) as unfinished,
+                open_backend(size, executor, scheduler) as backend,
+            ):
+                remake_runs(remaking, procedure, backend, unfinished, progress)
                 remaking.warn_of_the_rest()
-                dispatcher = Dispatcher(plan, procedure, backend)
+                dispatcher = Dispatcher(plan, procedure, backend, unfinished)
                 _search(lines, dispatcher, store, description["seed"], progress)
             return boundary_table([line.finding() for line in lines])
 
@@ -268,8 +275,13 @@ def _search(
     lines: list[_Line], dispatcher: Dispatcher, store: Store, seed: int, show: bool
 ) -> None:
     """Take all lines through their rounds together. Stored runs are looked up, not made."""
-    done, active = 0, lines
+    done, active, note = 0, lines, ""
     with progress_bar("runs", None, show=show) as update:
+
+        def report(batch: list[str]) -> None:
+            nonlocal done
+            update(done := done + len(batch), note)
+
         while active:
             rounds = [(line, line.next_runs(seed)) for line in active]
             store.add_boundaries({line.key: line.finding() for line, runs in rounds if not runs})
@@ -281,8 +293,7 @@ def _search(
                 store.add_points((point.key, json.dumps(point.parameters)) for point in points)
             note = f"{len(lines) - len(active):,} of {len(lines):,} boundaries"
             update(done := done + len(wanted) - len(missing), note)
-            for errors in stored_batches(dispatcher, iter(missing), len(missing), store):
-                update(done := done + len(errors), note)
+            store_runs(dispatcher, iter(missing), len(missing), store, report)
             for line in active:
                 line.read_outcomes(store)
 

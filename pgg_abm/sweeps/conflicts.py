@@ -33,6 +33,8 @@ def describe_study(plan: Plan, earlier: list[dict[str, Any]], sample: Sampler) -
         "unsaid": plan.omitted_defaults,
         "keeps": _keeps(plan),
         "inputs": plan.describe_inputs(sample),
+        # A merged store has no shard, and so may have a lower version than the shards' stores.
+        **({"shard": [*plan.shard], "first_release": plan.first_release} if plan.shard else {}),
     }
 
 

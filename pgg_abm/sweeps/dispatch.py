@@ -1,5 +1,6 @@
 """Feeding runs to workers, a few tasks at a time, and coping with a worker's death."""
 
+import time
 import warnings
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -10,13 +11,23 @@ from typing import Any
 from pgg_abm.sweeps.backends import Backend
 from pgg_abm.sweeps.plan import Plan
 from pgg_abm.sweeps.recording import Procedure
-from pgg_abm.sweeps.worker import Outcome, RunSpec, Task, do_task, named_inputs, pack_input
+from pgg_abm.sweeps.unfinished import Unfinished
+from pgg_abm.sweeps.worker import (
+    Outcome,
+    RunSpec,
+    Task,
+    digest_of_input,
+    do_task,
+    named_inputs,
+    pack_input,
+)
 
 _TASK_SECONDS = 0.3  # Short runs travel together. A task of them takes about this long.
 _MAX_RUNS_PER_TASK = 500
 _TASK_BYTES = 2**20  # This limits the series and states in one reply.
 _TASKS_PER_WORKER = 2
-_TRIES_ALONE = 2
+_MAX_DEATHS = 3  # A run has failed once so many workers have died while they had it.
+_SECONDS_TO_SAVE = 25  # SLURM kills a job 30 seconds after its warning.
 
 
 class Dispatcher:
@@ -25,78 +36,109 @@ class Dispatcher:
     When a worker dies, the runs under way are tried singly, to find any that killed it.
     """
 
-    def __init__(self, plan: Plan, procedure: Procedure, backend: Backend) -> None:
+    def __init__(
+        self, plan: Plan, procedure: Procedure, backend: Backend, unfinished: Unfinished
+    ) -> None:
         self._procedure, self._measure_keywords = procedure, plan.measure_keywords
-        self._inputs = {key: pack_input(item) for key, item in plan.inputs.items()}
-        self._backend = backend
+        self._digests = {key: digest_of_input(item) for key, item in plan.inputs.items()}
+        self._inputs = {key: backend.share(pack_input(item)) for key, item in plan.inputs.items()}
+        self._backend, self.unfinished = backend, unfinished
         self._runs: Iterator[RunSpec] = iter(())
         self._unsent = 0
-        self._running: dict[Future[Any], list[RunSpec]] = {}
-        self._suspects: deque[RunSpec] = deque()
-        self._runs_per_task = 1
+        # Each task has its runs, and the number of workers that have died while they had those.
+        self._running: dict[Future[Any], tuple[list[RunSpec], int]] = {}
+        self._suspects: deque[tuple[RunSpec, int]] = deque()
+        self._runs_per_task, self._needs_recovery = 1, False
         self._warned: set[tuple[str, type[Warning]]] = set()
 
     def outcomes(self, runs: Iterator[RunSpec], count: int) -> Generator[list[Outcome], None, None]:
         """Make `count` runs, and yield their outcomes in batches, which may be empty."""
         self._runs, self._unsent = runs, count
+        while self._top_up():
+            done, _ = wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
+            yield [outcome for future in done for outcome in self._collect(future)]
+
+    def stop(self, saves: bool) -> list[Outcome]:
+        """Give up the runs under way. If it `saves` them first, it returns any that have ended."""
         try:
-            while self._top_up():
-                done, _ = wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
-                yield [outcome for future in done for outcome in self._collect(future)]
-                if self._suspects and not self._running:
-                    self._backend.recover()
-                    while self._suspects:
-                        yield self._try_alone(self._suspects.popleft())
+            if saves:
+                self.unfinished.stop_file.touch()
+            deadline, outcomes = time.monotonic() + _SECONDS_TO_SAVE, []
+            while saves and self._running and time.monotonic() < deadline:
+                for future in wait(self._running, timeout=0.1).done:
+                    if not future.cancelled() and future.exception() is None:
+                        outcomes += self._collect(future)
+                    self._running.pop(future, None)
+            return outcomes
         finally:
+            if not self._running:
+                self.unfinished.stop_file.unlink(missing_ok=True)
             for future in self._running:
                 future.cancel()
 
     def _top_up(self) -> bool:
         """Submit tasks until each worker has its share, and say whether any is under way."""
         slots = _TASKS_PER_WORKER * self._backend.workers
+        if self._suspects and not self._running:
+            if self._needs_recovery:
+                self._backend.recover()
+                self._needs_recovery = False
+            run, deaths = self._suspects[0]
+            self._submit([run], deaths)
         while self._unsent and not self._suspects and len(self._running) < slots:
             # Tasks shrink towards the end, so that the workers finish together.
             count = max(1, min(self._runs_per_task, self._unsent // slots))
-            runs = list(islice(self._runs, count))
             self._unsent -= count
-            self._running[self._submit(runs)] = runs
+            self._submit(list(islice(self._runs, count)), 0)
         return bool(self._running)
 
-    def _submit(self, runs: list[RunSpec]) -> Future[Any]:
+    def _submit(self, runs: list[RunSpec], deaths: int) -> None:
         measures = self._measure_keywords
         named = {key for run in runs for key in named_inputs(run.point.parameters | measures)}
-        inputs = {key: self._inputs[key] for key in named & self._inputs.keys()}
+        digests = {key: self._digests[key] for key in sorted(named & self._inputs.keys())}
+        task = Task(runs, self._procedure, measures, digests, self.unfinished)
         try:
-            return self._backend.submit(do_task, Task(runs, self._procedure, measures, inputs))
+            future = self._backend.submit(do_task, task, *map(self._inputs.get, digests))
         except RuntimeError as error:  # The pool broke since we last heard from it.
-            failed: Future[Any] = Future()
-            failed.set_exception(error)
-            return failed
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = runs, deaths
 
     def _collect(self, future: Future[Any]) -> list[Outcome]:
         """Return a finished task's outcomes, pass on its warnings, and size the next tasks."""
-        runs = self._running.pop(future)
+        runs, deaths = self._running.pop(future)
+        was_alone = bool(self._suspects) and self._suspects[0] == (runs[0], deaths)
+        if was_alone:
+            self._suspects.popleft()
         if future.cancelled() or future.exception():
-            self._suspects.extend(runs)
-            return []
+            return self._after_death(future, runs, deaths + 1)
         outcomes, warned = future.result()
         for message, category in warned - self._warned:
             warnings.warn(message, category, stacklevel=1)
         self._warned |= warned
-        seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes) + 1e-9
-        size = max(outcome.record.size if outcome.record else 0 for outcome in outcomes) + 1
-        fitting = min(int(_TASK_SECONDS / seconds), _TASK_BYTES // size)
-        self._runs_per_task = min(fitting, 2 * self._runs_per_task + 1, _MAX_RUNS_PER_TASK)
+        if outcomes:
+            seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes) + 1e-9
+            size = max(outcome.record.size if outcome.record else 0 for outcome in outcomes) + 1
+            fitting = min(int(_TASK_SECONDS / seconds), _TASK_BYTES // size)
+            self._runs_per_task = min(fitting, 2 * self._runs_per_task + 1, _MAX_RUNS_PER_TASK)
         return outcomes
 
-    def _try_alone(self, run: RunSpec) -> list[Outcome]:
-        for _ in range(_TRIES_ALONE):
-            future = self._submit([run])
-            if not (error := future.exception()):
-                self._running[future] = [run]
-                return self._collect(future)
+    def _after_death(self, future: Future[Any], runs: list[RunSpec], deaths: int) -> list[Outcome]:
+        """Have the runs of a dead worker tried again, or return their failure."""
+        if deaths == _MAX_DEATHS:
             self._backend.recover()
-        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-        return [
-            Outcome(run, None, f"Its worker died, perhaps because memory ran out. {cause}", 0.0)
-        ]
+            error = "It was cancelled." if future.cancelled() else _first_line(future.exception())
+            cause = f"Its worker died, perhaps because memory ran out. {error}"
+            return [Outcome(run, None, cause, 0.0) for run in runs]
+        if deaths == 1 and self._backend.survives_deaths:
+            # A cluster loses workers for many reasons, so the others need not wait for these runs.
+            for run in runs:
+                self._submit([run], deaths)
+        else:
+            self._suspects.extend((run, deaths) for run in runs)
+            self._needs_recovery = True
+        return []
+
+
+def _first_line(error: BaseException | None) -> str:
+    return f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"

@@ -29,6 +29,7 @@ from pgg_abm.model.planned import check_init
 from pgg_abm.parameters import declared
 from pgg_abm.players.link_usage import may_change_links
 from pgg_abm.spelling import spelled
+from pgg_abm.sweeps.shards import Shard
 from pgg_abm.sweeps.sizes import MAX_SERIES_BYTES, MAX_STATE_BYTES, series_bytes, state_bytes
 from pgg_abm.sweeps.study import Study, axes_of, length_of, shared_keywords, variations_of
 
@@ -52,11 +53,18 @@ def run_seed(study_seed: int, game: str, replicate: int) -> int:
 class Plan:
     """A study's distinct points, and what they share. Making one checks every point.
 
-    `size` counts the points and `runs` their replicates. A `with` block frees the temporary file.
+    `size` counts the points and `runs` their replicates, or those of the `shard`. A `with` block
+    frees the temporary file.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, shard: object = None) -> None:
         self.study, self.axes = study, axes_of(study)
+        self.shard = None if shard is None else Shard.checked(shard)
+        if self.shard and study.seed is None:
+            raise InputError(
+                "The study has no seed, so each shard would draw its own, and the shards could not "
+                f"be merged. Add {spelled('seed', 1)}, or any other number, to the study."
+            )
         # These are the plug-in classes, graphs and arrays that points name, by family and name.
         self.inputs: dict[tuple[str, str], Any] = {}
         self.fixed: dict[str, Any] = {}  # A value is None here if it differs among the points.
@@ -80,7 +88,7 @@ class Plan:
         for warning in filter(None, dict.fromkeys(self._clock_warnings.values())):
             warnings.warn(warning, stacklevel=2)
         self.size = self._db.execute("SELECT count(*) FROM points").fetchone()[0]
-        self.runs = self.size * study.replicates
+        self.runs = (self.shard or Shard()).share_of(self.size * study.replicates)
 
     def __enter__(self) -> Self:
         return self

@@ -13,6 +13,7 @@ from pgg_abm.parameters import fold
 MAX_POINT_TABLE_BYTES = 64 * 2**20
 
 _TITLE_ROWS = 10
+_REMARKS = ("notes", "note", "remarks", "remark", "comments", "comment")  # These are not read.
 
 
 class PointTable:
@@ -29,7 +30,8 @@ class PointTable:
         if len(self._header.cells) == self._header.width == 1 and self._table.delimiter == ",":
             self._table.delimiter = "\t"  # Under one heading a comma is a decimal mark.
         known = spellings()
-        self.names = [known[fold(cell)] for cell in self._header.cells]
+        self._columns = [known.get(fold(cell), "") for cell in self._header.cells]
+        self.names = list(filter(None, self._columns))
         if twice := [name for name in self.names if self.names.count(name) > 1]:
             raise self._table.error(
                 self._header.line, f"two columns are named {twice[0]}. Keep one."
@@ -47,17 +49,19 @@ class PointTable:
         `model` holds the study's other keywords, on which the meaning of a cell may depend.
         """
         table = self._table
+        # A row may end before its remarks.
+        needed = max(column for column, name in enumerate(self._columns, 1) if name)
         for line, cells, width in table.rows():
             if line <= self._header.line:
                 continue
-            if len(cells) > len(self.names) or width < len(self.names):
+            if len(cells) > len(self._columns) or width < needed:
                 raise table.error(
                     line,
-                    f"this row has {width} cells under {len(self.names)} headings. Give "
+                    f"this row has {width} cells under {len(self._columns)} headings. Give "
                     "each heading a cell, and use semicolons between decimal commas.",
                 )
-            pairs = zip(self.names, cells, strict=False)
-            texts = {name: table.number_text(cell, line) for name, cell in pairs if cell}
+            pairs = zip(self._columns, cells, strict=False)
+            texts = {name: table.number_text(cell, line) for name, cell in pairs if name and cell}
             try:
                 values = parse_keywords(texts, model)
             except InputError as error:
@@ -76,12 +80,14 @@ class PointTable:
             if (has_keyword and is_wide_enough) or any(map(is_number, row.cells)):
                 break
             header = row
+        has_keyword = any(fold(cell) in known for cell in header.cells)
         for column, cell in enumerate(header.cells, 1):
-            if fold(cell) not in known:
+            if fold(cell) not in known and not (has_keyword and fold(cell) in _REMARKS):
                 hint = (
                     "Start with a row of keywords."
                     if is_number(cell)
-                    else f"Remove or rename it. {suggest(cell, known)}"
+                    else f"To keep it as a column of remarks, name it {_REMARKS[0]}. Otherwise "
+                    f"remove or rename it. {suggest(cell, known)}"
                 )
                 raise self._table.error(
                     header.line, f"{show(cell)} in column {column} is not a parameter. {hint}"

@@ -3,9 +3,9 @@
 import io
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from pgg_abm.engines.compiled.code import names_used_by
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.stopping import FINAL
-from pgg_abm.files.archive import write_archive
+from pgg_abm.files.archive import Refer, can_store, write_archive
+from pgg_abm.game.config.changes import changed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
+from pgg_abm.model.saved_simulations import restore_columns, restore_progress, simulation_contents
 from pgg_abm.model.starting import start_run
 from pgg_abm.players.link_usage import may_change_links
 
@@ -58,6 +60,10 @@ class RunRecord(NamedTuple):
         return len(self.series.rows if self.series else b"") + len(self.state or b"")
 
 
+class CannotSave(Exception):
+    """A checkpoint would lack some of a run's state. The message says what."""
+
+
 class RecordedRun:
     """Makes one run, and records what its procedure asks for.
 
@@ -74,21 +80,66 @@ class RecordedRun:
         self._samples: deque[tuple[int, list[float]]] = deque()  # The Measures' values in it.
         self._series: list[Floats] = []
         self._cached_values: tuple[int, dict[str, float]] = (-1, {})
+        self._first_keywords = self.simulation.settings.keywords()
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the run ends at this step for a reason that a checkpoint would not show."""
+        return self._has_fixated() or self.simulation.is_stopped
 
     def run(self, go_on: Callable[[], bool] = lambda: True) -> str:
         """Run to the end, or until `go_on` says no after a chunk. Return the stop reason."""
         simulation, procedure = self.simulation, self._procedure
-        if procedure.series_every:
+        if procedure.series_every and not self._series:
             self._add_to_series()
-
-        def is_over() -> bool:
-            """Say whether fixation ends the run early."""
-            return procedure.ends_at_fixation and simulation.fixated
-
+        steps = None if procedure.steps is None else procedure.steps - simulation.step
         reason = simulation.run(
-            procedure.steps, procedure.max_steps, self._take, lambda: go_on() and not is_over()
+            steps, procedure.max_steps, self._take, lambda: go_on() and not self._has_fixated()
         )
-        return "fixation" if is_over() else reason
+        return "fixation" if self._has_fixated() else reason
+
+    def contents(self) -> tuple[dict[str, Any], Refer]:
+        """Return the run's state for `write_archive`, with what refers to its players."""
+        simulation, keywords = self.simulation, self.simulation.settings.keywords()
+        changes = {
+            name: value
+            for name, value in keywords.items()
+            if name not in self._first_keywords or value != self._first_keywords[name]
+        }
+        if not can_store(changes):
+            raise CannotSave(f"The model has changed {', '.join(changes)}.")
+        own = {
+            "changes": changes,
+            "recent": [np.concatenate(self._recent)] if self._recent else [],
+            "samples": np.array([[step, *values] for step, values in self._samples]),
+            "series": [np.concatenate(self._series)] if self._series else [],
+        }
+        if simulation.model is None:
+            return simulation_contents(simulation) | own, lambda _: None
+        from pgg_abm.model.model import parts_of
+        from pgg_abm.model.saved_models import model_contents, refer_to_player
+
+        contents, losses = model_contents(parts_of(simulation.model))
+        if losses:
+            raise CannotSave(losses[0])
+        return contents | own, refer_to_player
+
+    def restore(self, contents: Mapping[str, Any], source: str) -> None:
+        """Put such contents from the file `source` into a run that has not taken a step."""
+        simulation = self.simulation
+        if contents["changes"]:
+            simulation.reconfigure(changed(simulation.settings, contents["changes"]))
+        if simulation.model is None:
+            restore_columns(simulation, contents, source)
+            restore_progress(simulation, contents)
+        else:
+            from pgg_abm.model.model import parts_of
+            from pgg_abm.model.saved_models import restore_model
+
+            restore_model(parts_of(simulation.model), contents, source)
+        self._recent, self._series = deque(contents["recent"]), contents["series"]
+        self._rows_held = sum(map(len, self._recent))
+        self._samples = deque((int(step), rest) for step, *rest in contents["samples"].tolist())
 
     def record(self, reason: str, with_links: bool) -> RunRecord:
         """Return the record of the ended run. `with_links` adds a graph's edges to its state.
@@ -108,6 +159,10 @@ class RecordedRun:
             means = self._averages(np.array([*last.values()]), reason)
             last |= {name + AVERAGE: float(mean) for name, mean in zip(last, means, strict=True)}
         return RunRecord(simulation.step, reason, last, series, state)
+
+    def _has_fixated(self) -> bool:
+        """Say whether fixation ends the run early."""
+        return self._procedure.ends_at_fixation and self.simulation.fixated
 
     def _take(self, count: int, until_uniform: bool) -> None:
         """Take up to `count` steps, but stop at the next step where a Measure is due."""

@@ -1,9 +1,11 @@
 """Running a study into a store, or estimating what that would take."""
 
+import signal
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -14,9 +16,10 @@ from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.interrupts import uninterrupted
+from pgg_abm.interrupts import ending_signals_as_ctrl_c, uninterrupted
 from pgg_abm.legacy.stores import warn_of_earlier_stop_rule
 from pgg_abm.memory import shared_headroom, shortfall
+from pgg_abm.model.save_timer import checked_interval
 from pgg_abm.progress import progress_bar
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import store as stores
@@ -27,10 +30,12 @@ from pgg_abm.sweeps.plan import Plan, Point, run_seed
 from pgg_abm.sweeps.recording import Procedure, RecordedRun
 from pgg_abm.sweeps.remake import Remake
 from pgg_abm.sweeps.sampling import WorkerSampler
+from pgg_abm.sweeps.shards import Shard
 from pgg_abm.sweeps.sizes import stored_bytes
 from pgg_abm.sweeps.store import Store
 from pgg_abm.sweeps.study import Study, as_study
-from pgg_abm.sweeps.worker import RunSpec, settings_of
+from pgg_abm.sweeps.unfinished import Unfinished, files_in
+from pgg_abm.sweeps.worker import Outcome, RunSpec, settings_of
 
 _REPLICATES_PER_QUERY = 1000
 _PROBES = 16
@@ -43,7 +48,7 @@ class SweepReport:
     """What `run_sweep` has done.
 
     Attributes:
-        runs: The number of runs in the study.
+        runs: The number of runs in the study, or in its shard.
         reused: How many of them the folder held already.
         finished: How many were made now.
         failed: How many failed now.
@@ -65,7 +70,7 @@ class SweepEstimate:
     """What `estimate_sweep` expects of a sweep.
 
     Attributes:
-        runs: The number of runs in the study.
+        runs: The number of runs in the study, or in its shard.
         reused: How many of them the folder holds already.
         workers: The number of workers for which the time is estimated.
         seconds: The time for the runs that are still to be made or remade.
@@ -90,6 +95,8 @@ def run_sweep(
     executor: Executor | None = None,
     progress: bool = True,
     remake: bool = False,
+    shard: tuple[int, int] | str | None = None,
+    checkpoint_every: float | None = None,
 ) -> SweepReport:
     """Make the runs of a study that a folder does not hold yet, and store their results there.
 
@@ -105,6 +112,10 @@ def run_sweep(
         progress: Whether to show a progress bar.
         remake: Whether to first replace the stored runs that an earlier pgg-abm may have computed
             wrongly. A copy of the store is kept.
+        shard: With `(3, 8)`, only the third of eight fair shares of the runs is made. Give each
+            shard its own folder, and join those with `merge_results`.
+        checkpoint_every: The seconds between two saves of a long run, from which the next sweep
+            goes on. By default it is ten minutes.
 
     Returns:
         How many runs were made, reused and failed.
@@ -118,7 +129,8 @@ def run_sweep(
         [0.1, 0.2]
     """
     pool = Pool(workers, scheduler, executor)
-    with Plan(as_study(study)) as plan, stores.writing(out) as store:
+    every = checked_interval(checkpoint_every)
+    with Plan(as_study(study), shard) as plan, stores.writing(out) as store:
         description = admit(plan, store, executor)
         count = _count_pending(plan, store, description)
         remaking = Remake(plan, store, store.lacking(description["keeps"]), is_asked=remake)
@@ -132,15 +144,13 @@ def run_sweep(
             for replicate in replicates
         )
         reused, finished, failed, remade = plan.runs - count, 0, 0, 0
-        if count or remaking.runs:
-            with open_backend(size, executor, scheduler) as backend:
-                remade = remake_runs(remaking, procedure_of(description), backend, progress)
-                dispatcher = Dispatcher(plan, procedure_of(description), backend)
-                with progress_bar("runs", plan.runs, reused, show=progress and count > 0) as update:
-                    for errors in stored_batches(dispatcher, runs, count, store):
-                        failed += sum(map(bool, errors))
-                        finished += errors.count("")
-                        update(reused + finished + failed, f"{failed:,} failed" if failed else "")
+        with saving_runs(store, every, description) as unfinished:
+            if count or remaking.runs:
+                with open_backend(size, executor, scheduler) as backend:
+                    procedure = procedure_of(description)
+                    remade = remake_runs(remaking, procedure, backend, unfinished, progress)
+                    dispatcher = Dispatcher(plan, procedure, backend, unfinished)
+                    finished, failed = _make_runs(dispatcher, runs, count, plan, store, progress)
         remaking.warn_of_the_rest()
         failed += remaking.runs - remade
         return SweepReport(plan.runs, reused, finished, failed, seed, remade)
@@ -152,6 +162,7 @@ def estimate_sweep(
     *,
     workers: int | None = None,
     remake: bool = False,
+    shard: tuple[int, int] | str | None = None,
 ) -> SweepEstimate:
     """Check a study, and estimate its time and disk space from a few runs. Nothing is written.
 
@@ -160,6 +171,7 @@ def estimate_sweep(
         out: The folder of the results. The runs that it holds already are left out of the estimate.
         workers: The number of worker processes. By default there is one for each core.
         remake: Whether to count the stored runs that `run_sweep` would replace with this option.
+        shard: The share of the study to estimate, as in `run_sweep`.
 
     Returns:
         The numbers of runs, and the time and disk space that they need.
@@ -167,7 +179,7 @@ def estimate_sweep(
     asked, workers = workers, worker_count(workers)
     exists = out is not None and stores.store_path(out).exists()
     with (
-        Plan(as_study(study)) as plan,
+        Plan(as_study(study), shard) as plan,
         stores.reading(out, warns=not remake) if out and exists else nullcontext() as store,
     ):
         description = admit(plan, store, None) if store else describe_study(plan, [], lambda _: [])
@@ -225,28 +237,96 @@ def procedure_of(description: dict[str, Any]) -> Procedure:
     return Procedure(*length, **keeps)
 
 
-def stored_batches(
-    dispatcher: Dispatcher, runs: Iterator[RunSpec], count: int, store: Store
-) -> Iterator[list[str]]:
-    """Do some runs, and yield the errors of each batch once it is stored."""
-    with closing(dispatcher.outcomes(runs, count)) as batches:
-        for outcomes in batches:
-            with uninterrupted():
-                errors = store.add(outcomes)
-            yield errors
+def _make_runs(
+    dispatcher: Dispatcher,
+    runs: Iterator[RunSpec],
+    count: int,
+    plan: Plan,
+    store: Store,
+    show: bool,
+) -> tuple[int, int]:
+    """Make the `count` runs that a store lacks, and return how many have finished and failed."""
+    reused, errors = plan.runs - count, Counter[bool]()
+    with progress_bar("runs", plan.runs, reused, show=show and count > 0) as update:
+
+        def report(batch: list[str]) -> None:
+            errors.update(map(bool, batch))
+            update(reused + errors.total(), f"{errors[True]:,} failed" if errors[True] else "")
+
+        store_runs(dispatcher, runs, count, store, report)
+    return errors[False], errors[True]
 
 
-def remake_runs(remaking: Remake, procedure: Procedure, backend: Backend, show: bool) -> int:
+@contextmanager
+def saving_runs(
+    store: Store, every: float | None, description: dict[str, Any]
+) -> Iterator[Unfinished]:
+    """Give a store its folder of unfinished runs, and save those at a scheduler's signal too.
+
+    In a script, that signal then ends the process, as it would have done at once.
+    """
+    unfinished, received = Unfinished.beside(store.path, every), list[int]()
+    undone = {None, *store.lacking(description["keeps"])}
+    # A kill may have come after a result was stored, and before its file was removed.
+    unfinished.remove(
+        {
+            (key, replicate)
+            for (key, replicate), _ in files_in(unfinished.folder)
+            if store.sweeps_of(key, range(replicate, replicate + 1)).get(replicate) not in undone
+            and not store.replaceable
+        }
+    )
+    try:
+        with ending_signals_as_ctrl_c() as received:
+            yield unfinished
+    finally:
+        unfinished.close()
+        if received:
+            signal.raise_signal(received[0])
+
+
+def store_runs(
+    dispatcher: Dispatcher,
+    runs: Iterator[RunSpec],
+    count: int,
+    store: Store,
+    report: Callable[[list[str]], None],
+) -> None:
+    """Make and store some runs, and `report` the errors of each batch. Ctrl-C saves long runs."""
+
+    def add(outcomes: list[Outcome]) -> list[str]:
+        with uninterrupted():
+            errors = store.add(outcomes)
+            ended = {(run.point.key, run.replicate) for run, record, *_ in outcomes if record}
+            if ended:
+                dispatcher.unfinished.remove(ended)
+        return errors
+
+    try:
+        for outcomes in dispatcher.outcomes(runs, count):
+            report(add(outcomes))
+    except BaseException as error:
+        if outcomes := dispatcher.stop(saves=isinstance(error, KeyboardInterrupt)):
+            add(outcomes)
+        raise
+
+
+def remake_runs(
+    remaking: Remake, procedure: Procedure, backend: Backend, unfinished: Unfinished, show: bool
+) -> int:
     """Make the affected runs again, and return how many of them succeeded."""
-    done = remade = 0
+    errors = Counter[bool]()
     with progress_bar("runs remade", remaking.runs, show=show and remaking.runs > 0) as update:
+
+        def report(batch: list[str]) -> None:
+            errors.update(map(bool, batch))
+            update(errors.total())
+
         for ends_at_fixation, runs, count in remaking.batches():
             as_before = procedure._replace(ends_at_fixation=ends_at_fixation)
-            dispatcher = Dispatcher(remaking.plan, as_before, backend)
-            for errors in stored_batches(dispatcher, runs, count, remaking.store):
-                remade += errors.count("")
-                update(done := done + len(errors))
-    return remade
+            dispatcher = Dispatcher(remaking.plan, as_before, backend, unfinished)
+            store_runs(dispatcher, runs, count, remaking.store, report)
+    return errors[False]
 
 
 def _workers_that_fit(plan: Plan) -> int:
@@ -298,10 +378,10 @@ def _pending(
 
 def _finished(plan: Plan, store: Store | None) -> Iterator[tuple[Point, range, dict[int, int]]]:
     """Yield each point's replicates in ranges, with the sweep that stored each finished one."""
-    total = plan.study.replicates
-    for point in plan.points():
-        for start in range(0, total, _REPLICATES_PER_QUERY):
-            wanted = range(start, min(start + _REPLICATES_PER_QUERY, total))
+    for rank, point in enumerate(plan.points()):
+        replicates = (plan.shard or Shard()).replicates_at(rank, plan.study.replicates)
+        for start in range(0, len(replicates), _REPLICATES_PER_QUERY):
+            wanted = replicates[start : start + _REPLICATES_PER_QUERY]
             yield point, wanted, store.sweeps_of(point.key, wanted) if store else {}
 
 

@@ -8,7 +8,7 @@ import math
 import platform
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 from pgg_abm import __version__
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike, writable_folder
+from pgg_abm.files.locks import require_locks, sole_writer
 from pgg_abm.legacy.stores import read_description, warn_of_affected_runs
 
 if TYPE_CHECKING:  # These import the engines, which a reader does not need.
@@ -25,7 +26,7 @@ if TYPE_CHECKING:  # These import the engines, which a reader does not need.
 
 FILE_NAME = "results.sqlite"
 # A store keeps the lowest version that its content allows, so that earlier releases can read it.
-# Version 2 has more tables, and version 3 has runs that only the third release can make.
+# Version 2 has more tables, and version 3 has a shard, or runs that only the third release makes.
 FORMAT_VERSION = 3
 MEASURED = ("cooperation", "variance", "public_good", "mean_payoff")
 OUTCOME = ("steps", "stop_reason", *MEASURED)
@@ -104,8 +105,8 @@ class Store:
         with self.db:
             self._sweep = self.db.execute(query, row).lastrowid
             self.add_points(points)
-            if first_release > 2:
-                self._raise_version(first_release)
+            if first_release > 2 or "shard" in study:
+                self.raise_version(max(first_release, 3))
 
     def add_points(self, points: Iterable[tuple[str, str]]) -> None:
         """Add those pairs of a key and parameters as JSON that are new. The caller commits."""
@@ -115,7 +116,8 @@ class Store:
         """Return the sweep that stored each finished one of a point's replicates."""
         query = """SELECT replicate, sweep FROM runs JOIN points ON point = id
             WHERE key = ? AND replicate >= ? AND replicate < ?"""
-        return dict(self.db.execute(query, (key, replicates.start, replicates.stop)))
+        rows = self.db.execute(query, (key, replicates.start, replicates.stop))
+        return {replicate: sweep for replicate, sweep in rows if replicate in replicates}
 
     def value(self, key: str, replicate: int, name: str) -> Any:
         """Return one column of one run, or None if that is not stored. NULL stands for NaN."""
@@ -175,9 +177,7 @@ class Store:
         for name in MEASURED:
             if (before := self.value(*which, name)) is None:
                 break
-            now = record.measures[name]
-            are_nan = math.isnan(before) and math.isnan(now)
-            if not (are_nan or math.isclose(before, now, rel_tol=1e-9, abs_tol=1e-9)):
+            if not are_alike(before, now := record.measures[name]):
                 return (
                     f"Made again, this run ends with {name} {now:.6g}, not "
                     f"{before:.6g} as before. The stored run is kept. Sweep into a new folder."
@@ -198,17 +198,29 @@ class Store:
         if record.state:
             self._insert("states", f"{_POINT}, ?, ?", *which, record.state)
 
-    def _raise_version(self, version: int) -> None:
+    def raise_version(self, version: int) -> None:
+        """Give the store at least this version of the format."""
         if self.db.execute("PRAGMA user_version").fetchone()[0] < version:
             self.db.execute(f"PRAGMA user_version = {version}")
+
+    def add_later_tables(self) -> None:
+        """Make the store version 2. The caller commits."""
+        for name, columns in _LATER_TABLES.items():
+            self.db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
+        self.raise_version(2)
 
     def _insert(self, table: str, placeholders: str, *values: object) -> None:
         """The store becomes version 2 in the transaction of the first row that needs it."""
         if table in _LATER_TABLES and not self.has(table):
-            for name, columns in _LATER_TABLES.items():
-                self.db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
-            self._raise_version(2)
+            self.add_later_tables()
         self.db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({placeholders})", values)
+
+
+def are_alike(one: float | None, other: float | None) -> bool:
+    """Say whether two makings of a run agree on a measure. None stands for NaN, as NULL does."""
+    one, other = (math.nan if value is None else value for value in (one, other))
+    are_nan = math.isnan(one) and math.isnan(other)
+    return are_nan or math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-9)
 
 
 def store_path(folder: PathLike) -> Path:
@@ -223,6 +235,7 @@ def reading(folder: PathLike, *, warns: bool = True) -> Iterator[Store]:
     path = store_path(folder)
     if not path.is_file():
         raise InputError(f"{folder} holds no {FILE_NAME}. Give the folder to which a sweep wrote.")
+    require_locks(path.parent)
     with _connected(path) as store:
         if _is_blank(store):  # A sweep is just starting, or was killed as it did.
             store.db = sqlite3.connect(":memory:")
@@ -237,7 +250,20 @@ def writing(folder: PathLike) -> Iterator[Store]:
     """Open or create a store. It raises InputError if another sweep is writing there."""
     writable_folder(Path(folder).expanduser())
     path = store_path(folder)
-    with _sole_writer(path.with_name(".writer.lock")), _connected(path) as store:
+    with locked(path.parent), created(path) as store:
+        yield store
+
+
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Keep other writers out of a store's folder."""
+    refusal = f"Another sweep is writing to {folder}. Wait for it, or choose another folder."
+    return sole_writer(folder / ".writer.lock", refusal)
+
+
+@contextmanager
+def created(path: Path) -> Iterator[Store]:
+    """Open a store's file for writing, and set it up if it is new. It takes no lock."""
+    with _connected(path) as store:
         if _is_blank(store):
             store.db.executescript(_SCHEMA)
         yield store
@@ -273,25 +299,6 @@ def _is_blank(store: Store) -> bool:
             f"{FORMAT_VERSION}. Upgrade pgg-abm."
         )
     return not tables
-
-
-@contextmanager
-def _sole_writer(lock: Path) -> Iterator[None]:
-    """Hold SQLite's lock on an empty file: it works everywhere, and dies with the process."""
-    try:
-        db = sqlite3.connect(lock, timeout=0)
-        db.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise OSError(
-                f"Cannot write in {lock.parent}: {error}. Choose a folder that you may write to, "
-                "on a disk that supports file locks."
-            ) from None
-        raise InputError(
-            f"Another sweep is writing to {lock.parent}. Wait for it, or choose another folder."
-        ) from None
-    with closing(db):
-        yield
 
 
 def omitted_defaults_in(studies: list[dict[str, Any]]) -> dict[str, Any]:

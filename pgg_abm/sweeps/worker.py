@@ -1,6 +1,8 @@
 """What a worker does: take runs, and give back their outcomes or their errors."""
 
 import functools
+import hashlib
+import json
 import pickle
 import sys
 import threading
@@ -8,6 +10,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -21,6 +24,7 @@ from pgg_abm.introspection import is_installed
 from pgg_abm.model.identity import Samples, sample_here
 from pgg_abm.sweeps.plan import Point
 from pgg_abm.sweeps.recording import Procedure, RecordedRun, RunRecord
+from pgg_abm.sweeps.unfinished import Saver, Stopped, Unfinished, files_in
 
 
 class RunSpec(NamedTuple):
@@ -41,12 +45,13 @@ class Outcome(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Runs that go to a worker together, with the packed `inputs` that they name."""
+    """Runs that go to a worker together."""
 
     runs: list[RunSpec]
     procedure: Procedure
     measure_keywords: dict[str, Any]
-    inputs: dict[tuple[str, str], bytes]
+    inputs: dict[tuple[str, str], str]  # These are the digests of the inputs that the runs name.
+    unfinished: Unfinished
 
 
 def pack_input(item: object) -> bytes:
@@ -76,26 +81,62 @@ def pack_input(item: object) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def do_task(task: Task) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
-    """Make a task's runs. Return their outcomes, and each warning's text and category."""
-    outcomes = []
-    settings: dict[str, Settings] = {}
+def do_task(task: Task, *packed: bytes) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
+    """Make a task's runs, given its `inputs` as `pack_input` makes them.
+
+    Return their outcomes, and each warning's text and category. If the sweep asks its workers to
+    stop, the outcomes of the remaining runs are missing.
+    """
+    outcomes: list[Outcome] = []
+    if task.unfinished.stop_file.exists():
+        return outcomes, set()
+    saved = {path for _, path in files_in(task.unfinished.folder)}
+
+    @functools.cache
+    def prepared(key: str) -> tuple[Settings, str]:
+        keywords = points[key].parameters | task.measure_keywords
+        inputs = dict(zip(task.inputs, map(_unpack_input, packed), strict=True))
+        return settings_of(keywords, inputs), _digest(task, keywords)
+
+    points = {run.point.key: run.point for run in task.runs}
     # Catching warnings is not thread-safe; a thread's go to its own process's standard error.
     alone = threading.current_thread() is threading.main_thread()
     with warnings.catch_warnings(record=True) if alone else nullcontext([]) as caught:
         for run in task.runs:
-            point, record, error, clock = run.point, None, "", time.perf_counter()
+            clock = time.perf_counter()
             try:
-                if point.key not in settings:
-                    inputs = {key: _unpack_input(packed) for key, packed in task.inputs.items()}
-                    keywords = point.parameters | task.measure_keywords
-                    settings[point.key] = settings_of(keywords, inputs)
-                recorded = RecordedRun(settings[point.key], run.seed, task.procedure)
-                record = recorded.record(recorded.run(), with_links=run.replicate == 0)
+                settings, digest = prepared(run.point.key)
+                path = task.unfinished.path_of(
+                    run.point.key, run.replicate, f"{digest}{run.seed:x}"
+                )
+                outcomes.append(_make_run(run, settings, task, path, is_saved=path in saved))
+            except Stopped:
+                break
             except (Exception, SystemExit) as raised:
                 error = f"{type(raised).__name__}: {raised}"
-            outcomes.append(Outcome(run, record, error, time.perf_counter() - clock))
+                outcomes.append(Outcome(run, None, error, time.perf_counter() - clock))
     return outcomes, {(str(warning.message), warning.category) for warning in caught}
+
+
+def _make_run(run: RunSpec, settings: Settings, task: Task, path: Path, is_saved: bool) -> Outcome:
+    saver = Saver(task.unfinished, path)
+    recorded = RecordedRun(settings, run.seed, task.procedure)
+    if is_saved and not saver.resume(recorded):
+        recorded = RecordedRun(settings, run.seed, task.procedure)
+    reason = recorded.run(lambda: saver.after_chunk(recorded))
+    return Outcome(run, recorded.record(reason, with_links=run.replicate == 0), "", saver.seconds)
+
+
+def _digest(task: Task, keywords: Mapping[str, Any]) -> str:
+    """Hash what a checkpoint depends on, apart from its run's point and seed."""
+    inputs = sorted(task.inputs[key] for key in named_inputs(keywords) & task.inputs.keys())
+    described = json.dumps([task.procedure, task.measure_keywords, inputs], sort_keys=True)
+    return hashlib.sha256(described.encode()).hexdigest()[:12]
+
+
+def digest_of_input(item: Any) -> str:
+    """Return the fingerprint of a class, or the digest of a graph or an array."""
+    return str(Fingerprint(item).digest if isinstance(item, type) else item.digest)
 
 
 def sample_plugin(packed: bytes, fields: dict[str, Any]) -> Samples:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import ClassVar
 
+import numpy as np
+
 from pgg_abm.errors import InputError
 from pgg_abm.game.numerics import Array
 from pgg_abm.game.space.topologies import Graph, Topology
@@ -17,6 +19,8 @@ from pgg_abm.parameters import parameter
 from pgg_abm.spelling import spelled
 
 MAX_LINKS = 10**7
+_MANY_DRAWS = 20
+_MAX_DRAWS = 5 * 10**9  # They take about a minute.
 
 Link = tuple[int, int]
 Draw = Callable[[], float]
@@ -113,9 +117,33 @@ class SmallWorld(RandomGraph, name="small-world"):
 
     rewiring: float = parameter(0.1, "Chance that a link of the ring is moved", low=0, high=1)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.links / 2 * self.rewiring * self._draws_per_move > _MAX_DRAWS:
+            raise InputError(
+                f"A small-world graph of {self.players:,} players with "
+                f"{spelled('degree', self.degree)} is so nearly complete that moving its links "
+                f"would take too long. Lower {spelled('degree')} or {spelled('rewiring')}, or "
+                f"choose {spelled('topology', 'random')}."
+            )
+
+    def drawn(self, seed: int) -> Array:
+        if self._draws_per_move < _MANY_DRAWS:
+            return super().drawn(seed)
+        return Graph(range(self.players), self._dense_links(seed)).edges
+
+    @property
+    def _draws_per_move(self) -> float:
+        """A link's new end is drawn until it is no neighbour. A seed's graph depends on that."""
+        strangers = self.players - 1 - self.degree
+        return self.players / strangers if strangers else 0
+
+    def _ring(self) -> list[Link]:
+        players, steps = self.players, range(1, self.degree // 2 + 1)
+        return [(one, (one + step) % players) for step in steps for one in range(players)]
+
     def _links(self, draw: Draw) -> list[Link]:
-        players, reach = self.players, range(1, self.degree // 2 + 1)
-        links = [(one, (one + step) % players) for step in reach for one in range(players)]
+        players, links = self.players, self._ring()
         linked, degrees = {_ordered(*link) for link in links}, [self.degree] * players
         for position, (one, old) in enumerate(links):
             if draw() < self.rewiring and degrees[one] < players - 1:
@@ -125,6 +153,35 @@ class SmallWorld(RandomGraph, name="small-world"):
                 linked ^= {_ordered(one, old), _ordered(one, new)}
                 degrees[old], degrees[new] = degrees[old] - 1, degrees[new] + 1
                 links[position] = (one, new)
+        return links
+
+    def _dense_links(self, seed: int) -> list[Link]:
+        """Return what `_links` does, but test many draws at once."""
+        players, links, generator = self.players, self._ring(), np.random.RandomState()
+        *key, used = Random(seed).getstate()[1]
+        generator.set_state(("MT19937", np.array(key, np.uint32), used))  # It draws as Random does.
+        is_free = ~np.eye(players, dtype=bool)
+        ones, others = np.array(links).T
+        is_free[ones, others] = is_free[others, ones] = False
+        degrees, draws, window = [self.degree] * players, np.empty(0), 2 * int(self._draws_per_move)
+
+        def upcoming(count: int) -> Array:
+            nonlocal draws
+            if len(draws) < count:
+                draws = np.concatenate([draws, generator.random_sample(64 * window)])
+            return draws[:count]
+
+        for position, (one, old) in enumerate(links):
+            moves, draws = upcoming(1)[0] < self.rewiring and degrees[one] < players - 1, draws[1:]
+            while moves:
+                candidates = (upcoming(window) * players).astype(np.intp)
+                first = is_free[one].take(candidates).argmax()
+                if is_free[one, new := int(candidates[first])]:
+                    is_free[one, old] = is_free[old, one] = True
+                    is_free[one, new] = is_free[new, one] = moves = False
+                    degrees[old], degrees[new] = degrees[old] - 1, degrees[new] + 1
+                    links[position] = (one, new)
+                draws = draws[window if moves else first + 1 :]
         return links
 
 

@@ -1,0 +1,316 @@
+"""Joining the stores of a study's shards into the store that one sweep would have made.
+
+The rows go from file to file within SQLite, so the memory does not grow with their number.
+"""
+
+import json
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from os import PathLike as OsPathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pgg_abm.errors import InputError, counted
+from pgg_abm.files.atomic import PathLike, atomic_path, remove_partial_files, writable_folder
+from pgg_abm.legacy.affected_runs import affected_runs
+from pgg_abm.legacy.stores import read_description
+from pgg_abm.progress import progress_bar
+from pgg_abm.spelling import by_place
+from pgg_abm.sweeps import store as stores
+from pgg_abm.sweeps import unfinished
+from pgg_abm.sweeps.missing import gaps_in
+from pgg_abm.sweeps.shards import shard_of
+from pgg_abm.sweeps.store import MEASURED, OUTCOME, Store
+from pgg_abm.sweeps.study_differences import differences, differences_in_axes
+
+_OF_A_SHARD = ("shard", "first_release")  # A merged store's studies lack these keys.
+_KEPT = {"measures": "name, value", "series": "names, rows", "states": "archive"}
+_MOST_DIFFERENCES = 5
+# This joins a table of the input with the ids that its points have in the merged store.
+_PAIRED = """input.{table} AS theirs JOIN temp.point_ids ON theirs.point = point_ids.old"""
+
+
+@dataclass(frozen=True)
+class MergeReport:
+    """What `merge_results` has made.
+
+    Attributes:
+        runs: The number of runs in the study.
+        missing: How many of them the merged folder lacks. `load_missing` lists them.
+        failed: How many runs failed when they were last tried. `load_failures` lists them.
+        incomplete_shards: The numbers of the shards that have missing runs.
+    """
+
+    runs: int
+    missing: int
+    failed: int
+    incomplete_shards: tuple[int, ...]
+
+
+class _Sweep(NamedTuple):
+    """A row of the table `sweeps`, with its JSON parsed."""
+
+    number: int
+    started: str
+    study: dict[str, Any]
+    versions: dict[str, str]
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Its study and its versions as JSON, which are the same for all shards."""
+        study = {key: value for key, value in self.study.items() if key not in _OF_A_SHARD}
+        return json.dumps(study), json.dumps(self.versions)
+
+
+class _Input(NamedTuple):
+    """A store that is to be merged, and the version of the format that its runs need."""
+
+    path: Path
+    sweeps: list[_Sweep]
+    version: int
+
+
+def merge_results(
+    folders: Iterable[PathLike], out: PathLike, *, progress: bool = True
+) -> MergeReport:
+    """Join the results of a study's shards, as if one sweep had made them.
+
+    A run counts once, however many folders hold it. The folders are not changed, and `out` changes
+    only when all is done. A sweep of the study into `out` makes the runs that are missing.
+
+    Args:
+        folders: The folders of the shards. They must hold the same study, run by the same code.
+        out: The folder for the merged results. If it holds results already, those are merged too.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        How many runs the study has, and how many are missing.
+
+    Example:
+        >>> import pgg_abm as pgg
+        >>> study = pgg.Study(model={"size": 20}, steps=50, replicates=5, seed=1)
+        >>> report = pgg.run_sweep(study, "shards/1", shard=(1, 2), workers=1)
+        >>> pgg.merge_results(["shards/1"], "results/merged")
+        MergeReport(runs=5, missing=2, failed=0, incomplete_shards=(2,))
+    """
+    listed = [folders] if isinstance(folders, str | OsPathLike) else list(folders)
+    target = stores.store_path(out)
+    paths = {stores.store_path(folder).resolve(): stores.store_path(folder) for folder in listed}
+    paths.pop(target.resolve(), None)
+    inputs = list(map(_read_input, paths.values()))
+    _refuse_differences(inputs)
+    writable_folder(target.parent)
+    with stores.locked(target.parent):
+        remove_partial_files(target)
+        if target.exists():
+            with stores.created(target):  # This rolls back what a killed sweep has left half done.
+                inputs.insert(0, _read_input(target))
+        if not (inputs := _refuse_differences(inputs)):
+            raise InputError("None of the folders holds a study. Give the folders of the shards.")
+        with atomic_path(target, overwrite=True) as scratch, stores.created(scratch) as merged:
+            _fill(merged, inputs, progress)
+            report = _report(merged, inputs)
+            _copy_unfinished(merged, inputs, target.with_name(unfinished.FOLDER_NAME))
+    return report
+
+
+@contextmanager
+def _unchanging(path: Path) -> Iterator[Path]:
+    """Yield a store's file, or a copy if reading would roll back what a killed sweep has begun."""
+    journal = path.with_name(f"{path.name}-journal")
+    if not (journal.exists() and _needs_rollback(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(journal, folder)
+        yield Path(shutil.copy(path, folder))
+
+
+def _needs_rollback(path: Path) -> bool:
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+        try:
+            db.execute("PRAGMA user_version")
+        except sqlite3.DatabaseError as error:
+            return error.sqlite_errorcode != sqlite3.SQLITE_BUSY
+    return False
+
+
+def _read_input(path: Path) -> _Input:
+    if not path.is_file():
+        raise InputError(
+            f"{path.parent} holds no {stores.FILE_NAME}. Give only folders to which a sweep wrote."
+        )
+    with _unchanging(path) as readable, stores.reading(readable, warns=False) as store:
+        if store.boundaries():
+            raise InputError(f"{path} holds a boundary search. Only sweeps can be merged.")
+        if affected_runs(store.db):
+            raise InputError(
+                f"{path} holds runs that an earlier pgg-abm may have computed wrongly; see "
+                "docs/upgrading.md. First repeat their sweep with "
+                f"{by_place(python='remake=True', command='--remake')}."
+            )
+        rows = store.db.execute("SELECT id, started, study, versions FROM sweeps ORDER BY id")
+        sweeps = [
+            _Sweep(number, started, read_description(study), json.loads(versions))
+            for number, started, study, versions in rows
+        ]
+        [(version,)] = store.db.execute("PRAGMA user_version")
+    needed = (sweep.study.get("first_release", version) for sweep in sweeps)
+    return _Input(path, sweeps, max(needed, default=1))
+
+
+def _refuse_differences(inputs: list[_Input]) -> list[_Input]:
+    """Compare the latest studies. Return the inputs in which a sweep has begun."""
+    begun = [each for each in inputs if each.sweeps]
+    for other in begun[1:]:
+        mine, theirs = begun[0].sweeps[-1], other.sweeps[-1]
+        found = list(differences(mine.study, theirs.study))
+        if (one := mine.versions["pgg-abm"]) != (two := theirs.versions["pgg-abm"]):
+            found.append(f"they were last swept with pgg-abm {one} and {two}")
+        if found:
+            raise _refusal(begun[0], other, found)
+    return begun
+
+
+def _refusal(one: _Input, other: _Input, found: list[str]) -> InputError:
+    return InputError(
+        f"{one.path.parent} and {other.path.parent} cannot be merged: "
+        f"{'; '.join(found[:_MOST_DIFFERENCES])}. Sweep one study with one code into both, or "
+        "leave one of them out."
+    )
+
+
+def _fill(merged: Store, inputs: list[_Input], show: bool) -> None:
+    db = merged.db
+    # The file is moved into place only when it is whole, so it needs no journal.
+    db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;")
+    db.create_function("are_alike", 2, stores.are_alike, deterministic=True)
+    numbers = _add_sweeps(merged, inputs)
+    outdated = merged.lacking(inputs[0].sweeps[-1].study["keeps"])
+    with progress_bar("folders", len(inputs), show=show) as update:
+        for done, each in enumerate(inputs, 1):
+            with _unchanging(each.path) as readable:
+                db.execute("ATTACH ? AS input", (str(readable),))
+                with db:
+                    db.execute("BEGIN")  # A shard that is still running cannot write in between.
+                    _add_points(db, each, inputs[0])
+                    _add_runs(merged, each, numbers, outdated)
+                db.execute("DETACH input")
+            update(done)
+    with db:
+        # A run that failed in one shard may have finished in another.
+        db.execute(f"""DELETE FROM failures WHERE EXISTS (SELECT 1 FROM runs
+            WHERE (runs.point, runs.replicate) = (failures.point, failures.replicate)
+            AND sweep NOT IN ({", ".join(map(str, outdated))}))""")
+        if (version := max(each.version for each in inputs)) > 2:
+            merged.raise_version(version)
+
+
+def _add_sweeps(merged: Store, inputs: list[_Input]) -> dict[tuple[str, str], int]:
+    """Store each distinct sweep once, with the latest ones last. Return their new numbers."""
+    latest = {each.sweeps[-1].identity for each in inputs}
+    sweeps = (sweep for each in inputs for sweep in each.sweeps)
+    numbers: dict[tuple[str, str], int] = {}
+    with merged.db:
+        for sweep in sorted(sweeps, key=lambda sweep: (sweep.identity in latest, sweep.started)):
+            if sweep.identity not in numbers:
+                numbers[sweep.identity] = len(numbers) + 1
+                row = (len(numbers), sweep.started, *sweep.identity)
+                merged.db.execute("INSERT INTO sweeps VALUES (?, ?, ?, ?)", row)
+    return numbers
+
+
+def _add_points(db: sqlite3.Connection, each: _Input, first: _Input) -> None:
+    """Add an input's points, refuse any that show another study, and pair old ids with new."""
+    mine, theirs = first.sweeps[-1].study, each.sweeps[-1].study
+    axes = list(differences_in_axes(mine, theirs))
+    # With equal axes and no listed points, only an earlier study can have left other points.
+    if each is not first and (axes or any(it["axes"] != [*it["sweep"]] for it in (mine, theirs))):
+        for which, here, there in ("first", "main", "input"), ("second", "input", "main"):
+            query = f"""SELECT parameters FROM {here}.points
+                WHERE key NOT IN (SELECT key FROM {there}.points) LIMIT 1"""
+            for (text,) in db.execute(query).fetchall():
+                values = json.loads(text)
+                names = dict.fromkeys([*mine["axes"], *theirs["axes"]])
+                point = ", ".join(f"{name} = {values[name]!r}" for name in names if name in values)
+                raise _refusal(first, each, axes or [f"only the {which} has the point {point}"])
+    db.execute("""INSERT OR IGNORE INTO main.points (key, parameters)
+        SELECT key, parameters FROM input.points ORDER BY id""")
+    db.execute("DROP TABLE IF EXISTS temp.point_ids")
+    db.execute("CREATE TEMP TABLE point_ids (old INTEGER PRIMARY KEY, new INTEGER)")
+    db.execute("""INSERT INTO point_ids
+        SELECT theirs.id, ours.id
+        FROM input.points AS theirs JOIN main.points AS ours USING (key)""")
+
+
+def _add_runs(
+    merged: Store, each: _Input, numbers: dict[tuple[str, str], int], outdated: list[int]
+) -> None:
+    """Add the runs that are new, or that keep more than those of an `outdated` sweep do."""
+    db, old = merged.db, ", ".join(map(str, outdated))
+    _refuse_other_outcomes(db, each)
+    for table, columns in (
+        ("sweep_ids", "old INTEGER PRIMARY KEY, new INTEGER"),
+        ("added", "old INTEGER, new INTEGER, replicate INTEGER, sweep INTEGER"),
+    ):
+        db.execute(f"DROP TABLE IF EXISTS temp.{table}")
+        db.execute(f"CREATE TEMP TABLE {table} ({columns})")
+    pairs = [(sweep.number, numbers[sweep.identity]) for sweep in each.sweeps]
+    db.executemany("INSERT INTO sweep_ids VALUES (?, ?)", pairs)
+    db.execute(f"""INSERT INTO added
+        SELECT point_ids.old, point_ids.new, theirs.replicate, sweep_ids.new
+        FROM {_PAIRED.format(table="runs")} JOIN sweep_ids ON theirs.sweep = sweep_ids.old
+        LEFT JOIN main.runs AS ours
+        ON (ours.point, ours.replicate) = (point_ids.new, theirs.replicate)
+        WHERE ours.point IS NULL OR (ours.sweep IN ({old}) AND sweep_ids.new NOT IN ({old}))""")
+    copied = {"runs": f"seed, {', '.join(OUTCOME)}, seconds, added.sweep"}
+    if db.execute("SELECT 1 FROM input.sqlite_master WHERE name = 'measures'").fetchall():
+        merged.add_later_tables()
+        copied |= _KEPT
+    for table, columns in copied.items():
+        db.execute(f"""INSERT OR REPLACE INTO main.{table} SELECT new, added.replicate, {columns}
+            FROM added CROSS JOIN input.{table} AS theirs
+            ON (theirs.point, theirs.replicate) = (old, added.replicate)""")
+    db.execute(f"""INSERT OR REPLACE INTO main.failures
+        SELECT new, replicate, seed, error FROM {_PAIRED.format(table="failures")}""")
+
+
+def _refuse_other_outcomes(db: sqlite3.Connection, each: _Input) -> None:
+    agree = " AND ".join(f"are_alike(ours.{name}, theirs.{name})" for name in MEASURED)
+    [(count, seed)] = db.execute(f"""SELECT count(*), min(theirs.seed)
+        FROM {_PAIRED.format(table="runs")}
+        CROSS JOIN main.runs AS ours ON (ours.point, ours.replicate) = (new, theirs.replicate)
+        WHERE NOT ({agree})""")
+    if count:
+        raise InputError(
+            f"{each.path.parent} holds {counted(count, 'run')} that another folder holds with a "
+            f"different outcome, such as that with the seed {seed}. Their code or their "
+            "processors must differ. Leave one of the folders out."
+        )
+
+
+def _report(merged: Store, inputs: list[_Input]) -> MergeReport:
+    studies = [each.sweeps[-1].study for each in inputs]
+    counts = {study["shard"][1] for study in studies if "shard" in study}
+    shards, replicates = counts.pop() if len(counts) == 1 else 0, studies[0]["replicates"]
+    runs, missing, incomplete = 0, 0, set[int]()
+    for gaps in gaps_in(merged):
+        runs, missing = runs + replicates, missing + len(gaps.replicates)
+        if shards:
+            incomplete.update(shard_of(gaps.rank, it, replicates, shards) for it in gaps.replicates)
+    [(failed,)] = merged.db.execute("SELECT count(*) FROM failures")
+    return MergeReport(runs, missing, failed, tuple(sorted(map(int, incomplete))))
+
+
+def _copy_unfinished(merged: Store, inputs: list[_Input], folder: Path) -> None:
+    """Copy the checkpoints of runs that are missing, so that a sweep goes on from those."""
+    for each in inputs:
+        for run, path in unfinished.files_in(each.path.with_name(unfinished.FOLDER_NAME)):
+            if merged.value(*run, "steps") is None and not (folder / path.name).exists():
+                # A shard that is still running may have finished the run by now.
+                with suppress(FileNotFoundError), atomic_path(folder / path.name) as scratch:
+                    shutil.copyfile(path, scratch)
