@@ -1,7 +1,7 @@
 """Progress bars, on standard error."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich import progress
 from rich.console import Console
@@ -38,5 +38,9 @@ def progress_bar(
             next_line = elapsed + min(elapsed, 60)
             console.print(bar.get_renderable())
 
-    with bar:
+    bar.start()
+    try:
         yield update
+    finally:
+        with suppress(OSError):  # If the terminal has gone, a job must still be able to save.
+            bar.stop()

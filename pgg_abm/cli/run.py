@@ -187,8 +187,7 @@ def _take_steps(
     end = model.requested_length.get("max_steps", DEFAULT_MAX_STEPS) if steps is None else steps
     takes_snapshots = out and not model.snapshot_every
     stops = [0, *(10**power for power in range(1, 13))] if takes_snapshots else []
-    # The save comes before the bar is closed, which fails if the terminal has gone.
-    with progress_bar("steps", steps, model.steps) as update, _saved_if_interrupted(model, out):
+    with _saved_if_interrupted(model, out), progress_bar("steps", steps, model.steps) as update:
 
         def report(_: object) -> None:
             """Show the step and the level of cooperation on the progress bar."""

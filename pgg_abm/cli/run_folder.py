@@ -158,7 +158,7 @@ def _writers(model: "PublicGoodsModel") -> dict[str, Callable[..., None]]:
             np.savez(scratch, **arrays)
 
     toml = model_toml(simulation.settings, model.seed, model.steps, first_keywords(model))
-    tables = {
+    tables: dict[str, Callable[[], object]] = {
         _SERIES: lambda: model.datacollector.get_model_vars_dataframe().reset_index(),
         _NODES: partial(node_table, simulation),
         _LINKS: partial(link_table, simulation),

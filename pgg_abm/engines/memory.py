@@ -3,6 +3,7 @@
 from pgg_abm.engines.data.columns import Owner, declared_columns
 from pgg_abm.engines.special.square import is_papers_case
 from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.measures import reads_links
 from pgg_abm.game.schedules import Order
 from pgg_abm.game.space.learning import Same
 from pgg_abm.game.space.topologies import Lattice, WellMixed
@@ -14,7 +15,7 @@ _BYTES_TO_MOVE = 40  # for each site, while the first sites are drawn and the tu
 
 def bytes_needed(settings: Settings) -> int:
     """Estimate the memory of a run on an engine of machine code."""
-    lists_links = any(measure._reads_links for measure in settings.measures)  # noqa: SLF001
+    lists_links = any(map(reads_links, settings.measures))
     return _bytes_to_step(settings) + (
         _BYTES_TO_LIST * settings.playing.links if lists_links else 0
     )

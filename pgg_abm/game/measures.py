@@ -75,8 +75,6 @@ class Gini(Measure, name="gini"):
 class UnlikeNeighbours(Measure, name="unlike_neighbours"):
     """The share of links that join different strategies, or the mean gap of continuous ones."""
 
-    _reads_links = True
-
     def __call__(self, frame: FrameLike) -> float:
         one, other = frame.strategies[frame.links.T]
         return np.mean(one != other if frame.names else np.abs(one - other)) if len(one) else 0.0
@@ -84,8 +82,6 @@ class UnlikeNeighbours(Measure, name="unlike_neighbours"):
 
 @dataclass(frozen=True)
 class _OfClusters(Measure):
-    _reads_links = True
-
     clusters_of: str = parameter("all", "The one strategy whose clusters count")
 
     def _position(self, names: Names) -> int | None:
@@ -121,7 +117,7 @@ class LargestCluster(_OfClusters, name="largest_cluster"):
 
 @dataclass(frozen=True)
 class _OfDegrees(Measure):
-    _yields = _reads_links = True
+    _yields = True
 
 
 class DegreeMean(_OfDegrees, name="degree_mean"):
@@ -143,6 +139,11 @@ class DegreeMax(_OfDegrees, name="degree_max"):
 
     def __call__(self, frame: FrameLike) -> float:
         return frame.degrees.max()
+
+
+def reads_links(measure: Measure) -> bool:
+    """Say whether a measure is known to need a list of all links."""
+    return isinstance(measure, UnlikeNeighbours | _OfClusters | _OfDegrees)
 
 
 def measure_choices(value: object) -> tuple[Any, ...]:

@@ -52,17 +52,24 @@ class MergeReport:
 
 
 class _Sweep(NamedTuple):
-    """A row of the table `sweeps`, with its JSON parsed."""
+    """A row of the table `sweeps`."""
 
     number: int
     started: str
-    study: dict[str, Any]
+    text: str  # It is the study as JSON.
     versions: dict[str, str]
+
+    @property
+    def study(self) -> dict[str, Any]:
+        """The study, with the keys that earlier releases did not write."""
+        return read_description(self.text)
 
     @property
     def identity(self) -> tuple[str, str]:
         """Its study and its versions as JSON, which are the same for all shards."""
-        study = {key: value for key, value in self.study.items() if key not in _OF_A_SHARD}
+        study = {
+            key: value for key, value in json.loads(self.text).items() if key not in _OF_A_SHARD
+        }
         return json.dumps(study), json.dumps(self.versions)
 
 
@@ -155,7 +162,7 @@ def _read_input(path: Path) -> _Input:
             )
         rows = store.db.execute("SELECT id, started, study, versions FROM sweeps ORDER BY id")
         sweeps = [
-            _Sweep(number, started, read_description(study), json.loads(versions))
+            _Sweep(number, started, study, json.loads(versions))
             for number, started, study, versions in rows
         ]
         [(version,)] = store.db.execute("PRAGMA user_version")

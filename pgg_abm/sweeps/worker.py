@@ -2,7 +2,9 @@
 
 import functools
 import hashlib
+import io
 import json
+import marshal
 import pickle
 import sys
 import threading
@@ -11,6 +13,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
+from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -54,6 +57,15 @@ class Task(NamedTuple):
     unfinished: Unfinished
 
 
+class _CodePickler(cloudpickle.Pickler):
+    """It keeps the names of the files that code comes from, which a worker's messages need."""
+
+    def reducer_override(self, value: object) -> object:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 def pack_input(item: object) -> bytes:
     """Pickle a class, graph or array for our own workers; none of this is ever stored.
 
@@ -70,7 +82,8 @@ def pack_input(item: object) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps((item, ""))
+        _CodePickler(file := io.BytesIO()).dump((item, ""))
+        return file.getvalue()
     except Exception as error:
         raise InputError(
             f"{item.__name__} cannot be sent to workers: {error}. Keep that object out of the "

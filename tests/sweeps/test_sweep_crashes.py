@@ -1,15 +1,20 @@
 """Sweeps under real signals, dead workers, a full disk and a real Dask cluster."""
 
+import contextlib
 import dataclasses
 import os
 import resource
 import signal
 import sys
+import warnings
 from pathlib import Path
 
+import networkx as nx
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from distributed import Client, protocol
 from support import (
     COMMAND,
     DATA,
@@ -17,11 +22,15 @@ from support import (
     free_port,
     run_python,
     sweep_in_process,
+    thorough_except,
     wait_for,
     write_file,
 )
 
-from pgg_abm import InputError, Study, load_failures, load_results, run_sweep
+from pgg_abm import InputError, PublicGoodsModel, Study, load_failures, load_results, run_sweep
+from pgg_abm.files.plugins import load_plugin
+from pgg_abm.sweeps import backends, dispatch
+from pgg_abm.sweeps.worker import pack_input
 
 # Far too long to end before a test has dealt its blows.
 STUDY = "replicates = 100000\nseed = 1\nsteps = 1000\n[model]\nsize = 50\n"
@@ -154,40 +163,10 @@ if __name__ != "__mp_main__":
 
 @pytest.mark.thorough
 def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
-    from distributed import Client
-
     write_file("study.toml", STUDY + "benefit_function = 'saturating'")
-    address = f"tcp://127.0.0.1:{(port := free_port())}"
-    quiet = {"stdout": None, "stderr": None}
-    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    worker = (
-        sys.executable,
-        "-m",
-        "distributed.cli.dask_worker",
-        address,
-        "--nthreads",
-        1,
-        "--no-nanny",
-        *loopback,
-    )
-    with (
-        background_process(
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_scheduler",
-            "--port",
-            port,
-            *loopback,
-            **quiet,
-        ),
-        background_process(*worker, **quiet) as doomed,
-        background_process(*worker, **quiet),
-    ):
-        with Client(address, timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-        with background_process(
-            *COMMAND, *SWEEP[:4], "--scheduler", address, "--plugin", plugin
-        ) as process:
+    with dask_cluster(2) as (address, (doomed, _), _):
+        flags = ("--scheduler", address, "--plugin", plugin)
+        with background_process(*COMMAND, *SWEEP[:4], *flags) as process:
             wait_for(finished)
             doomed.kill()
             wait_until_the_gaps_close()
@@ -196,3 +175,112 @@ def test_dask_with_a_plug_in_and_a_worker_killed_midway(plugin):
     assert (process.returncode, "Traceback" in err) == (130, False), err
     assert load_failures("out").empty
     assert_same_as_undisturbed()
+
+
+@contextlib.contextmanager
+def dask_cluster(workers):
+    """Yield a real scheduler's address, its workers, and a function that starts another."""
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with contextlib.ExitStack() as stack:
+
+        def start(kind, *flags):
+            words = (sys.executable, "-m", f"distributed.cli.dask_{kind}", *flags, *loopback)
+            return stack.enter_context(background_process(*words, stdout=None, stderr=None))
+
+        def start_worker():
+            return start("worker", address, "--nthreads", 1, "--no-nanny")
+
+        start("scheduler", "--port", port)
+        started = [start_worker() for _ in range(workers)]
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(workers, timeout=60)
+        yield address, started, start_worker
+
+
+KILLER = """
+import os
+from dataclasses import dataclass
+from pgg_abm import Measure
+
+@dataclass(frozen=True)
+class Killer(Measure, name="killer"):
+    def __call__(self, frame):
+        return os._exit(1) if len(frame.strategies) == 16 else 0.0
+"""
+
+
+@pytest.mark.thorough
+def test_on_dask_a_run_kills_three_workers_and_the_sweep_says_when_it_has_none(monkeypatch):
+    load_plugin(write_file("killer.py", KILLER))
+    monkeypatch.setattr(backends, "_SECONDS_WITHOUT_WORKERS", 0)
+    study = Study(sweep={"size": [3, 4, 5]}, measures=["killer"], steps=1, seed=1)
+    with dask_cluster(2) as (address, workers, start_worker), warnings.catch_warnings():
+
+        def on_warning(message, *_, **__):
+            if "has no worker" in str(message) and len(workers) == 2:
+                workers.extend([start_worker(), start_worker()])
+
+        warnings.simplefilter("always")
+        warnings.showwarning = on_warning
+        report = run_sweep(study, "out", scheduler=address, progress=False)
+        assert sorted(worker.poll() or 0 for worker in workers) == [0, 1, 1, 1]
+    assert (report.finished, load_failures("out")["size"].tolist()) == (2, [4])
+
+
+@pytest.mark.thorough
+def test_on_dask_a_graph_is_sent_once_to_each_worker():
+    sent_bytes, dumps = [], protocol.dumps
+
+    def count(*arguments, **options):
+        frames = dumps(*arguments, **options)
+        sent_bytes.extend(memoryview(frame).nbytes for frame in frames)
+        return frames
+
+    graph = nx.random_regular_graph(10, 20_000, seed=1)
+    study = Study(model={"topology": graph}, replicates=40, steps=1, seed=1)
+    with dask_cluster(2) as (address, *_), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(protocol, "dumps", count)
+        patch.setattr(dispatch, "_MAX_RUNS_PER_TASK", 1)
+        assert run_sweep(study, "out", scheduler=address, progress=False).finished == 40
+        with Client(address) as client:
+            logs = client.run(lambda dask_worker: dask_worker.transfer_incoming_log)
+    size = len(pack_input(PublicGoodsModel(topology=graph).topology))
+    assert size < sum(sent_bytes) < 2 * size
+    assert sum(entry["total"] for log in logs.values() for entry in log) < 1.5 * size
+
+
+CLIPPED = """
+from dataclasses import dataclass
+import numpy as np
+from pgg_abm import BenefitFunction
+
+@dataclass(frozen=True)
+class Clipped(BenefitFunction, name="clipped"):
+    def __call__(self, total, group_size):
+        return np.clip(total, 0, 2)
+"""
+
+
+@pytest.mark.parametrize("folder", thorough_except(["lib", "modules/site-packages"], 0))
+def test_a_plug_in_may_call_a_numpy_that_is_on_the_pythonpath(folder):
+    """A cluster's `module load` puts it there."""
+    Path(folder).mkdir(parents=True)
+    for path in Path(np.__file__).parent.parent.glob("numpy*"):
+        Path(folder, path.name).symlink_to(path)
+    script = f"""{CLIPPED}
+import pgg_abm as pgg
+assert {folder!r} in np.__file__
+study = pgg.Study(model={{"size": 3, "benefit_function": "clipped", "engine": "agents"}}, steps=1)
+print(pgg.run_sweep(study, "out", workers=1).finished)
+"""
+    paths = os.pathsep.join([str(Path(folder).absolute()), os.environ.get("PYTHONPATH", "")])
+    assert run_python(write_file("own.py", script), env=os.environ | {"PYTHONPATH": paths}) == "1\n"
+
+
+def test_a_failure_in_a_worker_quotes_the_line_of_the_users_file():
+    text = "import pgg_abm\nclass Own(pgg_abm.Player, name='own'):\n    def step(self): 1 / 0"
+    load_plugin(write_file("own.py", text))
+    model = {"size": 3, "agent_class": "own", "engine": "agents"}
+    run_sweep(Study(model=model, steps=1), "out", workers=1, progress=False)
+    assert "own.py, line 3:\n    def step(self): 1 / 0" in load_failures("out")["error"][0]

@@ -16,6 +16,7 @@ import pgg_abm as pgg
 from pgg_abm import InputError, Study, load_results
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.spelling import flag_of
+from pgg_abm.sweeps.study import variations_of
 
 SMALL = {"model": {"size": 4}, "seed": 1, "steps": 10}
 
@@ -251,3 +252,19 @@ def test_plots_follow_the_number_of_axes(cli):
         "out/cooperation.png",
         "out/cooperation-2.png",
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'cost,Notes,size\n0.1,"as in Fig. 2, left",3\n0.2,,4',
+        "remark;cost;size\n1.000 steps, then more;0,1;3\n;0,2;4",
+        "cost\tsize\tcomment\n0.1\t3\tthe paper's own\n0.2\t4",
+    ],
+)
+def test_a_table_of_points_may_have_a_column_of_remarks(text):
+    study = pgg.Study(points=write_file("points.csv", text))
+    points = [own for _, own in variations_of(study)]
+    assert points == [{"cost": 0.1, "size": 3}, {"cost": 0.2, "size": 4}]
+    with pytest.raises(InputError, match="column of remarks, name it notes"):
+        pgg.Study(points=write_file("points.csv", "cost,why\n0.1,low"))

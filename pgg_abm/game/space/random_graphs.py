@@ -156,10 +156,10 @@ class SmallWorld(RandomGraph, name="small-world"):
         return links
 
     def _dense_links(self, seed: int) -> list[Link]:
-        """Return what `_links` does, but test many draws at once."""
+        """Return what `_links` does, but test many draws at once. NumPy can draw as Random does."""
         players, links, generator = self.players, self._ring(), np.random.RandomState()
         *key, used = Random(seed).getstate()[1]
-        generator.set_state(("MT19937", np.array(key, np.uint32), used))  # It draws as Random does.
+        generator.set_state(("MT19937", np.array(key, np.uint32), used, 0, 0.0))
         is_free = ~np.eye(players, dtype=bool)
         ones, others = np.array(links).T
         is_free[ones, others] = is_free[others, ones] = False
