@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import clusters
 import experiments
 import frames
 import games
@@ -32,6 +33,7 @@ if __name__ == "__main__":
         "model-classes": model_classes.model_classes,
         "mobility": mobility.mobility,
         "links": links.links,
+        "clusters": clusters.clusters,
         "games": games.games,
         "sizes": lambda: kernels.sizes(folder / "cost-against-size.png"),
         "start-up": processes.start_up,
