@@ -19,7 +19,7 @@ from pgg_abm.paper.data import Data, predicted_levels, snapshots
 from pgg_abm.paper.experiments import DUELS, SEED, STRIPES
 from pgg_abm.plots import style
 from pgg_abm.plots.images import draw_lattice
-from pgg_abm.plots.sheets import Layout
+from pgg_abm.plots.targets import Layout
 
 Drawn = tuple[Figure, pd.DataFrame, str]
 

@@ -19,7 +19,7 @@ from pgg_abm.game.space.structure import Structure, are_empty
 from pgg_abm.game.space.topologies import Graph
 from pgg_abm.plots import graphs, images, style
 from pgg_abm.plots.colourings import Colouring
-from pgg_abm.plots.sheets import Layout
+from pgg_abm.plots.targets import Layout
 
 _MAX_LINES = 20_000
 _MARGIN = 0.03

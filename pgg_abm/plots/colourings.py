@@ -20,7 +20,7 @@ from pgg_abm.game.strategies import EMPTY
 from pgg_abm.game.strategy_spaces import StrategySpace
 from pgg_abm.plots import style
 from pgg_abm.plots.labels import texts_of
-from pgg_abm.plots.sheets import Sheet
+from pgg_abm.plots.targets import Sheet
 from pgg_abm.plots.style import Limits
 
 # Okabe and Ito's eight, with blue and vermilion for cooperators and defectors as is the custom.

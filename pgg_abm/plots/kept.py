@@ -21,7 +21,7 @@ from pgg_abm.plots import panels, style
 from pgg_abm.plots.canvases import canvas_of
 from pgg_abm.plots.colourings import COLOURS, ColourScale, NamedColours
 from pgg_abm.plots.labels import Labels, independent_of, is_gap
-from pgg_abm.plots.sheets import Layout, UsersAxes, drawing
+from pgg_abm.plots.targets import Layout, UsersAxes, drawing
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import series
 from pgg_abm.sweeps import store as stores

@@ -11,7 +11,7 @@ from pgg_abm.errors import InputError
 from pgg_abm.game.numerics import Array
 from pgg_abm.plots import style
 from pgg_abm.plots.labels import Labels
-from pgg_abm.plots.sheets import Layout
+from pgg_abm.plots.targets import Layout
 
 _OF_RUNS = ("collapsed", "capped", "extinct")  # A summary has the share of runs that ended so.
 LABELS = style.LABELS | {"steps": "Steps"} | {name: f"Share {name}" for name in _OF_RUNS}

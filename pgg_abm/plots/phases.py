@@ -22,7 +22,7 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.plots import panels, style
 from pgg_abm.plots.labels import Labels, is_gap, name_ticks
-from pgg_abm.plots.sheets import UsersAxes, drawing
+from pgg_abm.plots.targets import UsersAxes, drawing
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import COLLAPSED_BELOW, load_results
 

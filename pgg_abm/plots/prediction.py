@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pgg_abm import theory
 from pgg_abm.errors import InputError
 from pgg_abm.plots import lettering, style
-from pgg_abm.plots.sheets import Layout, UsersAxes, drawing
+from pgg_abm.plots.targets import Layout, UsersAxes, drawing
 from pgg_abm.spelling import by_place
 
 

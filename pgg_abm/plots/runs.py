@@ -19,7 +19,7 @@ from pgg_abm.plots import graphs, shares, style
 from pgg_abm.plots.canvases import canvas_for, canvas_of
 from pgg_abm.plots.colourings import ColourScale, NamedColours, colouring_of
 from pgg_abm.plots.panels import entries_of, evenly
-from pgg_abm.plots.sheets import Layout, UsersAxes, drawing
+from pgg_abm.plots.targets import Layout, UsersAxes, drawing
 
 _MAX_PANELS = 6
 

@@ -9,7 +9,7 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.strategy_spaces import StrategySpace
 from pgg_abm.plots import style
 from pgg_abm.plots.colourings import COLOURS, NamedColours
-from pgg_abm.plots.sheets import Sheet
+from pgg_abm.plots.targets import Sheet
 
 CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 

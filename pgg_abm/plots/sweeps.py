@@ -14,7 +14,7 @@ from pgg_abm.files.atomic import PathLike
 from pgg_abm.plots import lettering, panels, style
 from pgg_abm.plots.labels import Labels, independent_of, name_ticks
 from pgg_abm.plots.panels import LABELS, is_numeric, name_of
-from pgg_abm.plots.sheets import UsersAxes, drawing
+from pgg_abm.plots.targets import UsersAxes, drawing
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.results import parameters_of, summarise
 
