@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,22 +70,27 @@ def run(
     is_fresh = not (resume and out and resume.resolve() == (out / CHECKPOINT).resolve())
     if out and is_fresh:
         run_folder.refuse_used(out)
-    model = _resumed(resume, keywords, length) if resume else _started(keywords, length)
-    if checkpoint_every is not None:
-        from pgg_abm.model.save_timer import checked_interval
+    has_new_length = bool(length.keys() - {"seed"})
+    with ExitStack() as locks:
+        if out and not is_fresh and out.is_dir():  # Another run may be writing the checkpoint.
+            locks.enter_context(run_folder.locked(out))
+        model = _resumed(resume, keywords, length) if resume else _started(keywords, length)
+        if checkpoint_every is not None:
+            from pgg_abm.model.save_timer import checked_interval
 
-        model.requested_checkpoint_every = checked_interval(checkpoint_every)
-    with run_folder.claimed(out) if out else nullcontext():
-        if out and is_fresh:
+            model.requested_checkpoint_every = checked_interval(checkpoint_every)
+        if out and is_fresh:  # The folder is made only now, when the settings have proved good.
+            locks.enter_context(run_folder.locked(out))
             run_folder.refuse_used(out, model)
-        # A model that has ended itself goes on if it is resumed, but not if a kill cost its files.
-        lacks_files = out and not (is_fresh or length or run_folder.has_outputs(out, model))
-        if not (lacks_files and model.stop_reason == "stopped"):
+        if is_fresh or has_new_length or not _lacks_only_files(model, out):
             _advance(model, out, is_fresh)
         with _saved_if_interrupted(model, out):
-            _print_outcome(summary := _summary(model), as_json)
-            if out:
-                run_folder.write_outputs(out, model, summary)
+            summary = _summary(model)
+            try:
+                _print_outcome(summary, as_json)
+            finally:  # Neither a closed terminal nor a full disk may cost both.
+                if out:
+                    run_folder.write_outputs(out, model, summary)
     if out and not as_json:
         click.echo(f"Wrote data, plots and a checkpoint to {out}")
 
@@ -142,6 +147,14 @@ def _resumed(path: Path, keywords: dict[str, Any], length: dict[str, Any]) -> "P
     return model
 
 
+def _lacks_only_files(model: "PublicGoodsModel", out: Path | None) -> bool:
+    """Say whether a model has ended itself, and was killed before its files were written.
+
+    Resuming such a model would otherwise take it past its end.
+    """
+    return bool(out and model.stop_reason == "stopped" and not run_folder.has_outputs(out, model))
+
+
 def _advance(model: "PublicGoodsModel", out: Path | None, is_fresh: bool) -> None:
     """Run to the end. With a folder, keep a recent checkpoint there from the first step on."""
     steps = model.requested_length.get("steps")
@@ -149,29 +162,26 @@ def _advance(model: "PublicGoodsModel", out: Path | None, is_fresh: bool) -> Non
     if out is None:
         _take_steps(model, None, lambda: None)
         return
-    from pgg_abm.model.model import is_called_off
+    from pgg_abm.model.model import is_stop_requested
     from pgg_abm.model.save_timer import SaveTimer
 
     run_folder.check_room(out, model, steps or model.steps)
     timer, path = SaveTimer(getattr(model, "requested_checkpoint_every", None)), out / CHECKPOINT
     model.stop_reason = None
-    model.save(path, overwrite=not is_fresh)  # It has the length that is now asked for.
-    has_only_start = is_fresh
+    model.save(path, overwrite=not is_fresh)  # A kill must not lose a new --steps.
+    is_only_at_start = is_fresh
 
     def save_if_due() -> None:
-        nonlocal has_only_start
-        if timer.is_due and not is_called_off(model):
-            try:
-                with timer.saving():
-                    model.save(path, overwrite=True)
-                has_only_start = False
-            except OSError as error:
-                warnings.warn(f"The run goes on without a new checkpoint. {error}", stacklevel=1)
+        nonlocal is_only_at_start
+        if timer.is_due and not is_stop_requested(model):
+            with timer.saving("The run goes on without a new checkpoint."):
+                model.save(path, overwrite=True)
+                is_only_at_start = False
 
     try:
         _take_steps(model, out, save_if_due)
     except Exception:
-        if has_only_start:  # It would block the folder once the mistake has been corrected.
+        if is_only_at_start:  # It would block the folder once the mistake has been corrected.
             path.unlink()
         raise
 
@@ -205,13 +215,13 @@ def _take_steps(
 @contextmanager
 def _saved_if_interrupted(model: "PublicGoodsModel", out: Path | None) -> Iterator[None]:
     """After a Ctrl-C, write a checkpoint and print the command that continues from it."""
-    from pgg_abm.model.model import is_called_off
+    from pgg_abm.model.model import is_stop_requested
 
     try:
         yield
     except KeyboardInterrupt:
         path = out / CHECKPOINT if out else free_name(Path(CHECKPOINT))
-        if is_called_off(model):
+        if is_stop_requested(model):
             model.stop_reason, model.running = "stopped", False
         with uninterrupted():
             model.save(path, overwrite=out is not None)

@@ -32,7 +32,7 @@ _LEAST_DISK_BYTES_PER_VALUE = 12  # It has 8 in the checkpoint, and at least "0.
 
 
 @contextmanager
-def claimed(out: Path) -> Iterator[None]:
+def locked(out: Path) -> Iterator[None]:
     """Make the folder, and keep other runs out of it. A disk without locks cannot do that."""
     writable_folder(out)
     refusal = f"Another run is writing to {out}. Wait for it, or choose another --out."
@@ -47,11 +47,11 @@ def claimed(out: Path) -> Iterator[None]:
 
 
 def refuse_used(out: Path, model: "PublicGoodsModel | None" = None) -> None:
-    """Refuse a folder that has any of the files which a model writes, or which all do."""
+    """Refuse a folder with any file that a model writes. Without one, check the usual files."""
     for name in _outputs_of(model) if model else (*_USUAL, _ANIMATION):
         if (out / name).exists():
             if (out / _LOCK).exists():
-                with claimed(out):  # This refuses in better words if that run is still going.
+                with locked(out):  # This refuses in better words if that run is still going.
                     pass
             raise InputError(
                 f"{out / name} already exists. Choose another --out, or go on with --resume {out}."
@@ -61,7 +61,8 @@ def refuse_used(out: Path, model: "PublicGoodsModel | None" = None) -> None:
 def has_outputs(out: Path, model: "PublicGoodsModel") -> bool:
     """Say whether the files of the model's present step have all been written."""
     try:
-        return bool(json.loads((out / _SUMMARY).read_bytes())["steps"] == model.steps)
+        is_current = json.loads((out / _SUMMARY).read_bytes())["steps"] == model.steps
+        return is_current and all((out / name).exists() for name in _outputs_of(model))
     except (OSError, ValueError, LookupError):
         return False
 

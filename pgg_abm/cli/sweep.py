@@ -24,7 +24,7 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 @click.option(
     "--shard",
     metavar="I/N",
-    help="Make only share I of N, from 1 to N. Give each shard its own --out, and then merge them.",
+    help="Make only part I of N, from 1 to N. Give each shard its own --out, and then merge them.",
 )
 @options.checkpoint_option
 @options.remake_option
@@ -245,7 +245,7 @@ def resumable() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        click.echo("Interrupted. The work so far is saved; the same command continues.", err=True)
+        click.echo("Interrupted. Finished runs are stored; the same command continues.", err=True)
         raise
 
 

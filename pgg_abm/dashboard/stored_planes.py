@@ -14,7 +14,7 @@ from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
-from pgg_abm.plots.labels import is_gap
+from pgg_abm.plots.labels import is_missing
 from pgg_abm.plots.phases import boundaries_in
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import parameters_of, summarise
@@ -57,7 +57,7 @@ class StoredSweep:
         slices = {}
         for key, rows in sorted(groups, key=lambda group: -len(group[1]))[:_MAX_SLICES]:
             pairs = zip(varying, key, strict=True)
-            label = ", ".join(f"{name} {text_of(at)}" for name, at in pairs if not is_gap(at))
+            label = ", ".join(f"{name} {text_of(at)}" for name, at in pairs if not is_missing(at))
             slices[label or "all"] = rows
         return slices
 
@@ -78,7 +78,7 @@ class StoredSweep:
 
     def _settings(self, record: dict[str, Any]) -> Settings:
         """Go through the menu, so that a store opens no other file. A large lattice is shrunk."""
-        values = {name: record[name] for name in self._parameters if not is_gap(record[name])}
+        values = {name: record[name] for name in self._parameters if not is_missing(record[name])}
         for name in values.keys() & {"size", "players"}:
             if isinstance(values[name], int | float):
                 values[name] = min(values[name], CAPS[name])

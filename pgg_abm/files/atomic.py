@@ -14,8 +14,15 @@ from pgg_abm.spelling import spelled
 
 PathLike = str | os.PathLike[str]
 
+_PARTIAL = ".partial-"
 # On Windows a virus scanner or an indexer may hold a file open for a moment.
 _SECONDS_BETWEEN_TRIES = (0.05, 0.2, 0.5)
+
+
+class KeptElsewhereError(PermissionError):
+    """A file could not be replaced, so its new contents are at the path `kept`."""
+
+    kept: Path
 
 
 @contextmanager
@@ -64,9 +71,15 @@ def remove_partial_files(path: Path) -> None:
         scratch.unlink(missing_ok=True)
 
 
+def remove_all_partial_files(folder: Path) -> None:
+    """Do so for a whole folder."""
+    for scratch in folder.glob(f"{_PARTIAL}*"):
+        scratch.unlink(missing_ok=True)
+
+
 def _scratch_prefix(target: Path) -> str:
     """It has a checksum in place of the name, which may be as long as a name can be."""
-    return f".partial-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    return f"{_PARTIAL}{zlib.crc32(os.fsencode(target.name)):08x}-"
 
 
 def _replace(scratch: Path, target: Path) -> None:
@@ -79,7 +92,9 @@ def _replace(scratch: Path, target: Path) -> None:
             return
     scratch.replace(kept := free_name(target))
     if kept != target:
-        raise PermissionError(
+        error = KeptElsewhereError(
             f"{target} cannot be replaced, perhaps because another program has it open. The new "
             f"data is in {kept}. Close that program, and rename the file."
         )
+        error.kept = kept
+        raise error

@@ -412,7 +412,7 @@ def parts_of(model: PublicGoodsModel) -> Parts:
     return model._parts()
 
 
-def is_called_off(model: PublicGoodsModel) -> bool:
+def is_stop_requested(model: PublicGoodsModel) -> bool:
     """Say whether users' code has ended the present `run`, which may not have returned yet."""
     return model._called_off
 

@@ -1,4 +1,4 @@
-"""The state of a Mesa model as plain data, and its way back: its history and users' attributes."""
+"""The state of a Mesa model as plain data, and restoring it: its history and users' attributes."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The state of a simulation as plain data, and its way back. None of this needs Mesa."""
+"""The state of a simulation as plain data, and restoring it. None of this needs Mesa."""
 
 from array import array
 from collections.abc import Mapping
@@ -38,11 +38,11 @@ def simulation_contents(simulation: Simulation) -> dict[str, Any]:
 def restore_columns(simulation: Simulation, contents: Mapping[str, Any], source: str) -> None:
     """Put the players and links of such contents, from the file `source`, into a simulation."""
     columns, settings = simulation.columns, simulation.settings
-    for state, key, owner in (
-        (columns.state, "state", "agent_class"),
-        (columns.model_state, "own_state", "model_class"),
+    for state, key, spec in (
+        (columns.state, "state", settings.agent_class),
+        (columns.model_state, "own_state", settings.model_class),
     ):
-        _restore_state(columns, state, contents.get(key, {}), source, contents.get(owner, ""))
+        _restore_state(columns, state, contents.get(key, {}), source, type(spec).__name__)
     strategies = settings.strategy_space.checked_array(contents["strategies"], source)
     check_fit(strategies, simulation.strategies.shape, source)
     simulation.strategies[:] = strategies
@@ -129,8 +129,8 @@ def _restore_occupancy(simulation: Simulation, contents: Mapping[str, Any], sour
     if ("player_ids" in contents) != simulation.structure.is_mobile:
         raise InputError(
             f"The players are mobile in only one of {source} and the class "
-            f"{contents['agent_class']}. Load the file with the class as it was when it was "
-            "saved."
+            f"{type(simulation.settings.agent_class).__name__}. Load the file with the class as it "
+            "was when it was saved."
         )
     if simulation.structure.is_mobile:
         ids, last_id = contents["player_ids"], int(contents["last_id"])

@@ -109,7 +109,9 @@ class GraphCanvas:
         dots = axes.scatter(x, y, sizes, values[shown], linewidths=0, rasterized=True)
         if (is_empty := are_empty(values[shown])).any():
             rings = axes.scatter(x[is_empty], y[is_empty], sizes[is_empty], rasterized=True)
-            rings.set(facecolor=style.paper(), edgecolor=style.faded(0.6), linewidth=0.4)
+            rings.set(
+                facecolor=style.background_colour(), edgecolor=style.faded(0.6), linewidth=0.4
+            )
         dots.set(cmap=colouring.colour_map, clim=colouring.limits)
         return dots
 

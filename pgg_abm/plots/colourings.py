@@ -20,8 +20,8 @@ from pgg_abm.game.strategies import EMPTY
 from pgg_abm.game.strategy_spaces import StrategySpace
 from pgg_abm.plots import style
 from pgg_abm.plots.labels import texts_of
-from pgg_abm.plots.targets import Sheet
 from pgg_abm.plots.style import Limits
+from pgg_abm.plots.targets import PlotTarget
 
 # Okabe and Ito's eight, with blue and vermilion for cooperators and defectors as is the custom.
 COLOURS = ("#0072B2", "#D55E00", "#F0E442", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#E69F00")
@@ -57,9 +57,9 @@ class ColourScale:
             return np.where(gaps, 255, np.minimum(shades, 254)), _PALETTE[:-1].tobytes() + _WHITE
         return shades, _PALETTE.tobytes()
 
-    def add_key(self, sheet: Sheet, image: ScalarMappable, shrink: float = 0.85) -> None:
+    def add_key(self, target: PlotTarget, image: ScalarMappable, shrink: float = 0.85) -> None:
         """Put a colour bar for an image of strategies beside all panels."""
-        sheet.colour_bar(image, sheet.panels, "Strategy", shrink)
+        target.colour_bar(image, target.panels, "Strategy", shrink)
 
     def key(self, label: str) -> tuple[list[tuple[str, str]], dict[str, object] | None]:
         """Return the legend and the colour bar for the dashboard. The legend is empty."""
@@ -79,7 +79,7 @@ class NamedColours:
     @property
     def colours(self) -> list[str]:
         """The colours in a figure: those of the user's cycle, and ours when they run out."""
-        ours = (style.ink() if it == "#000000" else it.lower() for it in COLOURS)
+        ours = (style.text_colour() if it == "#000000" else it.lower() for it in COLOURS)
         return list(dict.fromkeys([*style.users_colours(), *ours]))[: len(self.names)]
 
     @property
@@ -96,11 +96,11 @@ class NamedColours:
         palette = bytes.fromhex("".join(COLOURS).replace("#", "")) + _WHITE
         return np.where(are_empty(lattice), len(COLOURS), lattice), palette
 
-    def add_key(self, sheet: Sheet, *_: object, fits_in: Axes | None = None) -> None:
+    def add_key(self, target: PlotTarget, *_: object, fits_in: Axes | None = None) -> None:
         """Put a legend beside all panels. It needs no image."""
         edge = style.faded(0.3)
         patches = [Patch(facecolor=fill, edgecolor=edge, linewidth=0.5) for fill in self.colours]
-        sheet.legend(patches, self.names, fits_in=fits_in)
+        target.legend(patches, self.names, fits_in=fits_in)
 
     def key(self, label: str) -> tuple[list[tuple[str, str]], dict[str, object] | None]:
         """Return the legend for the dashboard, and no colour bar."""

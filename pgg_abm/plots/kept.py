@@ -20,8 +20,8 @@ from pgg_abm.game.strategies import EMPTY
 from pgg_abm.plots import panels, style
 from pgg_abm.plots.canvases import canvas_of
 from pgg_abm.plots.colourings import COLOURS, ColourScale, NamedColours
-from pgg_abm.plots.labels import Labels, independent_of, is_gap
-from pgg_abm.plots.targets import Layout, UsersAxes, drawing
+from pgg_abm.plots.labels import Labels, independent_of, is_missing
+from pgg_abm.plots.targets import AxesLike, Layout, plot_target
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps import series
 from pgg_abm.sweeps import store as stores
@@ -37,7 +37,7 @@ _HORIZONS = f"""SELECT point, coalesce(min(CASE WHEN stop_reason NOT IN {FINAL} 
 
 
 def plot_mean_series(
-    folder: PathLike, measure: str = "cooperation", *, ax: UsersAxes = None
+    folder: PathLike, measure: str = "cooperation", *, ax: AxesLike = None
 ) -> Figure:
     """Draw a measure against time for each point of a sweep, as a mean with its standard error.
 
@@ -65,9 +65,9 @@ def plot_mean_series(
     by, *outer = panels.varying(points) or [""]
     groups = panels.split(points, outer)
     values, labels = _distinct(points, by), Labels(points, [by])
-    with drawing(ax, panels.layout_for(len(groups)), panels.described(outer)) as sheet:
+    with plot_target(ax, panels.layout_for(len(groups)), panels.described(outer)) as target:
         lines = {}
-        for axes, (title, rows) in zip(sheet.panels, groups, strict=True):
+        for axes, (title, rows) in zip(target.panels, groups, strict=True):
             indices = _indices(rows, by, values)
             for point, index in zip(rows.index, indices, strict=True):
                 steps, mean, error = curves[point]
@@ -82,21 +82,21 @@ def plot_mean_series(
             named = panels.evenly(len(values), _MAX_NAMED_CURVES)
             texts = [labels.of(by, values[index]) for index in named]
             handles = [lines[index] for index in named]
-            sheet.legend(handles, texts, title=by, fits_in=sheet.panels[-1])
-        sheet.note(f"Mean over the {runs}; bands: one standard error")
-    return sheet.figure
+            target.legend(handles, texts, title=by, fits_in=target.panels[-1])
+        target.note(f"Mean over the {runs}; bands: one standard error")
+    return target.figure
 
 
 def _look_of(index: int, values: pd.Index) -> dict[str, Any]:
     """Many curves get shades of the colour map, apart from one that has no place on its scale."""
     if len(values) <= _MAX_NAMED_CURVES:
         return style.line(index)
-    if is_gap(values[index]):
-        return {"color": style.ink(), "linestyle": "--"}
+    if is_missing(values[index]):
+        return {"color": style.text_colour(), "linestyle": "--"}
     return {"color": ColourScale().colour_map(0.9 * index / (len(values) - 1))}
 
 
-def plot_states(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
+def plot_states(folder: PathLike, *, ax: AxesLike = None) -> Figure:
     """Draw the final strategies of the first run at each point of a sweep.
 
     If there are many points, some are left out.
@@ -119,10 +119,12 @@ def plot_states(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
         groups = panels.split(points, down)
         groups = [groups[index] for index in panels.evenly(len(groups), _MAX_ROWS)]
         layout = Layout(len(groups), len(values), (1.7 * len(values) + 2, 1.7 * len(groups) + 0.5))
-        with drawing(ax, layout, f"a grid of {len(groups)} by {len(values)} pictures") as sheet:
+        with plot_target(
+            ax, layout, f"a grid of {len(groups)} by {len(values)} pictures"
+        ) as target:
             grid = [
-                sheet.panels[at : at + len(values)]
-                for at in range(0, len(sheet.panels), len(values))
+                target.panels[at : at + len(values)]
+                for at in range(0, len(target.panels), len(values))
             ]
             names: list[str] = []
             image = None
@@ -135,16 +137,16 @@ def plot_states(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
                 row[0].annotate(
                     title, (-0.05, 0.5), xycoords="axes fraction", ha="right", va="center"
                 )
-            for axes in sheet.panels:
+            for axes in target.panels:
                 axes.set_axis_off()
             for axes, value in zip(grid[0], values, strict=True) if across else ():
                 lacking = independent_of(across).replace(" on ", "\non ", 1)
                 axes.set_title(labels.title({across: value}) or lacking)
             if names:
-                NamedColours(names).add_key(sheet)
+                NamedColours(names).add_key(target)
             if image:
-                ColourScale().add_key(sheet, image, shrink=min(0.85, 2 / len(groups)))
-    return sheet.figure
+                ColourScale().add_key(target, image, shrink=min(0.85, 2 / len(groups)))
+    return target.figure
 
 
 def _mean_curves(store: stores.Store, points: pd.DataFrame, measure: str) -> dict[int, Any]:

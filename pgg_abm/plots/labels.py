@@ -22,11 +22,11 @@ class Labels:
 
     def of(self, name: str, value: Hashable) -> str:
         """Return the label of a parameter's value, or say that the parameter does not apply."""
-        return independent_of(name) if is_gap(value) else self._texts[name][value]
+        return independent_of(name) if is_missing(value) else self._texts[name][value]
 
     def title(self, values: dict[str, Hashable]) -> str:
         """Return a panel's title, with a line for each parameter that applies."""
-        given = {name: value for name, value in values.items() if not is_gap(value)}
+        given = {name: value for name, value in values.items() if not is_missing(value)}
         return "\n".join(f"{name} = {self.of(name, value)}" for name, value in given.items())
 
     def independence(self, rows: pd.DataFrame, names: Sequence[str]) -> list[str]:
@@ -53,7 +53,7 @@ def independent_of(name: str) -> str:
     return f"does not depend on {name}"
 
 
-def is_gap(value: object) -> bool:
+def is_missing(value: object) -> bool:
     """Say whether a cell is missing, as where a parameter does not apply. A tuple never is."""
     return pd.isna(value) is True
 

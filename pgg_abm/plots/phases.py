@@ -21,8 +21,8 @@ from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.plots import panels, style
-from pgg_abm.plots.labels import Labels, is_gap, name_ticks
-from pgg_abm.plots.targets import UsersAxes, drawing
+from pgg_abm.plots.labels import Labels, is_missing, name_ticks
+from pgg_abm.plots.targets import AxesLike, plot_target
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import COLLAPSED_BELOW, load_results
 
@@ -41,7 +41,7 @@ StoredBoundary = dict[str, Any]  # `Store.boundaries` returns these.
 Boundaries = Sequence[StoredBoundary]
 
 
-def plot_phases(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
+def plot_phases(folder: PathLike, *, ax: AxesLike = None) -> Figure:
     """Draw which strategies survive in the plane of two parameters, with the boundaries.
 
     Each place gets the phase of the nearest runs that lie on its own side of every boundary.
@@ -71,9 +71,9 @@ def plot_phases(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
     groups, labels = panels.split(runs, outer), Labels(runs, plane)
     phases = sorted(runs[_PHASE].dropna().unique())
     shown: set[str] = set()
-    with drawing(ax, panels.layout_for(len(groups)), panels.described(outer), _LOOK) as sheet:
+    with plot_target(ax, panels.layout_for(len(groups)), panels.described(outer), _LOOK) as target:
         colours = _colours_of(phases)
-        for axes, (title, rows) in zip(sheet.panels, groups, strict=True):
+        for axes, (title, rows) in zip(target.panels, groups, strict=True):
             own = boundaries_in(rows, (across, up), boundaries)
             x, y = (_Scale(rows, name, name in searched) for name in (across, up))
             shown |= _draw(axes, rows, own, (x, y), colours)
@@ -82,10 +82,10 @@ def plot_phases(folder: PathLike, *, ax: UsersAxes = None) -> Figure:
             panels.set_title(axes, title, *labels.independence(rows, plane))
         names = [name for name in phases if name in shown]
         patches = [Patch(color=colours[name], label=name) for name in names]
-        sheet.legend(patches, names, side="below")
+        target.legend(patches, names, side="below")
         if boundaries:
-            sheet.note("Bars: 95% intervals")
-    return sheet.figure
+            target.note("Bars: 95% intervals")
+    return target.figure
 
 
 def _colours_of(phases: Sequence[str]) -> dict[str, ColorType]:
@@ -100,7 +100,7 @@ def _colours_of(phases: Sequence[str]) -> dict[str, ColorType]:
 
 def _ink() -> str:
     """Our own colours are pale, even on a dark background."""
-    return style.ink() if style.users_colours() else "black"
+    return style.text_colour() if style.users_colours() else "black"
 
 
 class _Scale:
@@ -121,7 +121,9 @@ class _Scale:
         """Numbers are their own positions, other values are counted from 0, and a gap is NaN."""
         if self._levels is None:
             return np.array(values, dtype=float)
-        return np.array([np.nan if is_gap(it) else self._levels.index(it) for it in values], float)
+        return np.array(
+            [np.nan if is_missing(it) else self._levels.index(it) for it in values], float
+        )
 
     def shares(self, positions: Floats) -> Floats:
         """Return how far along the axis some positions lie, from 0 to 1."""

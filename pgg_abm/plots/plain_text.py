@@ -22,7 +22,7 @@ _CALLER = 6  # This many frames up, beyond two context managers, is the call of 
 
 
 @contextmanager
-def literally(figure: Figure) -> Iterator[None]:
+def escaping_new_text(figure: Figure) -> Iterator[None]:
     """Make the text that a block adds to a figure literal.
 
     The text is escaped, since switching mathtext off would also hold for a label that the user
@@ -30,10 +30,12 @@ def literally(figure: Figure) -> Iterator[None]:
     """
     old_texts = {text: text.get_text() for text in figure.findobj(Text)}
     old_formatters = {axis.get_major_formatter() for axis in figure.findobj(Axis)}
+    # A new legend repeats the labels of what the axes held before, which are not ours to escape.
+    old_labels = {label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]}
     yield
     missing: set[str] = set()
     for text in figure.findobj(Text):
-        if (words := text.get_text()) != old_texts.get(text, ""):
+        if (words := text.get_text()) != old_texts.get(text, "") and words not in old_labels:
             families, lacking = _fonts_for(words, text)
             text.set(text=_escaped(words, text, lacking), fontfamily=families)
             missing |= lacking

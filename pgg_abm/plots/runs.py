@@ -19,12 +19,12 @@ from pgg_abm.plots import graphs, shares, style
 from pgg_abm.plots.canvases import canvas_for, canvas_of
 from pgg_abm.plots.colourings import ColourScale, NamedColours, colouring_of
 from pgg_abm.plots.panels import entries_of, evenly
-from pgg_abm.plots.targets import Layout, UsersAxes, drawing
+from pgg_abm.plots.targets import AxesLike, Layout, plot_target
 
 _MAX_PANELS = 6
 
 
-def plot_series(model: Any, *, ax: UsersAxes = None) -> Figure:
+def plot_series(model: Any, *, ax: AxesLike = None) -> Figure:
     """Draw the course of a run.
 
     The figure shows cooperation, the public good and the variance against the step. In a game with
@@ -54,19 +54,19 @@ def plot_series(model: Any, *, ax: UsersAxes = None) -> Figure:
     blank, heights = [3] * (has_simplex and is_mobile), (2, 1, 1)[:rows]
     layout = Layout(rows, 1 + has_simplex, size, blank, sharex="col", heights=heights)
     look = {"lines.linewidth": 1.6} if space.is_named else {}
-    with drawing(ax, layout, " and ".join(contents), look) as sheet:
+    with plot_target(ax, layout, " and ".join(contents), look) as target:
         if space.is_named:
-            shares.draw_shares(sheet, series, space)
+            shares.draw_shares(target, series, space)
         else:
-            _draw_levels(sheet.panels[0], sheet.panels[1], series)
+            _draw_levels(target.panels[0], target.panels[1], series)
         if is_mobile:
             sites = simulation_of(model).structure.players
-            _plot_curve(sheet.panels[-1], series[POPULATION])
-            sheet.panels[-1].set(ylabel="Population", ylim=(0, 1.03 * sites))
-        for panel, content in zip(sheet.panels, contents, strict=True):
+            _plot_curve(target.panels[-1], series[POPULATION])
+            target.panels[-1].set(ylabel="Population", ylim=(0, 1.03 * sites))
+        for panel, content in zip(target.panels, contents, strict=True):
             if content != "the simplex":
                 style.step_scale(panel)
-    return sheet.figure
+    return target.figure
 
 
 def _draw_levels(levels: Axes, spread: Axes, series: pd.DataFrame) -> None:
@@ -78,21 +78,21 @@ def _draw_levels(levels: Axes, spread: Axes, series: pd.DataFrame) -> None:
     spread.set(ylabel="Variance", ylim=(0, None))
 
 
-def plot_measures(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
+def plot_measures(model: PublicGoodsModel, *, ax: AxesLike = None) -> Figure:
     """Draw each of the model's further measures against the step."""
     series = model.datacollector.get_model_vars_dataframe()
     names = simulation_of(model).settings.measure_labels
     layout = Layout(len(names), 1, (6.5, 0.6 + 1.8 * len(names)), sharex=True)
-    with drawing(ax, layout, "the measures") as sheet:
-        for panel, name in zip(sheet.panels, names, strict=True):
+    with plot_target(ax, layout, "the measures") as target:
+        for panel, name in zip(target.panels, names, strict=True):
             _plot_curve(panel, series[name])
             panel.set_ylabel(name)
-        for panel in sheet.panels:
+        for panel in target.panels:
             style.step_scale(panel)
-    return sheet.figure
+    return target.figure
 
 
-def plot_snapshots(model: Any, *, ax: UsersAxes = None) -> Figure:
+def plot_snapshots(model: Any, *, ax: AxesLike = None) -> Figure:
     """Draw up to six snapshots of a run's strategies, including the first and the last.
 
     Args:
@@ -117,18 +117,18 @@ def plot_snapshots(model: Any, *, ax: UsersAxes = None) -> Figure:
         has_lost_links = False
     layout = Layout(1, len(chosen), (2.1 * len(chosen) + 1, 2.5))
     shown = "step " + " and ".join(f"{steps[index]:,}" for index in chosen)
-    with drawing(ax, layout, shown) as sheet:
-        for panel, index in zip(sheet.panels, chosen, strict=True):
+    with plot_target(ax, layout, shown) as target:
+        for panel, index in zip(target.panels, chosen, strict=True):
             image = canvas.draw(panel, snapshots[steps[index]], colouring)
             panel.set_title(f"Step {steps[index]:,}")
             if has_lost_links and index != chosen[-1]:  # A snapshot does not hold its step's links.
                 [it for it in panel.collections if isinstance(it, LineCollection)][-1].remove()
-                sheet.note(f"The dots' places and sizes follow the links of step {steps[-1]:,}")
-        colouring.add_key(sheet, image)
-    return sheet.figure
+                target.note(f"The dots' places and sizes follow the links of step {steps[-1]:,}")
+        colouring.add_key(target, image)
+    return target.figure
 
 
-def plot_state(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
+def plot_state(model: PublicGoodsModel, *, ax: AxesLike = None) -> Figure:
     """Draw each state's mean against the step, beside its present values: at most six of each."""
     simulation, series = simulation_of(model), model.datacollector.get_model_vars_dataframe()
     state = simulation.columns.state | simulation.columns.model_state
@@ -141,8 +141,8 @@ def plot_state(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
     is_blank = [column > len(own) for own in maps.values() for column in range(columns)]
     size = (max(6.4, 2.6 * columns + 1.2), 2.6 * rows)
     layout = Layout(rows, columns, size, np.flatnonzero(is_blank).tolist())
-    with drawing(ax, layout, "each state's mean and values") as sheet:
-        unused = iter(sheet.panels)
+    with plot_target(ax, layout, "each state's mean and values") as target:
+        unused = iter(target.panels)
         for name, mean in zip(state, means, strict=True):
             curve, *panels = itertools.islice(unused, 1 + len(maps[name]))
             _plot_curve(curve, series[mean].astype(float))
@@ -156,8 +156,8 @@ def plot_state(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
                 image = canvas.draw(panel, values, ColourScale(limits))
                 panel.set_title(f"{title} at step {model.steps:,}")
             if panels:
-                sheet.colour_bar(image, panels, shrink=0.85)
-    return sheet.figure
+                target.colour_bar(image, panels, shrink=0.85)
+    return target.figure
 
 
 def _maps_of(simulation: Simulation, name: str) -> dict[str, Floats]:
@@ -172,7 +172,7 @@ def _maps_of(simulation: Simulation, name: str) -> dict[str, Floats]:
     }
 
 
-def plot_degrees(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
+def plot_degrees(model: PublicGoodsModel, *, ax: AxesLike = None) -> Figure:
     """Draw the present strategies, or their shares, and the payoffs against the degree."""
     simulation, space = simulation_of(model), _strategy_space(model)
     degrees = simulation.degrees()
@@ -180,8 +180,8 @@ def plot_degrees(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
         values[simulation.rows_of_living]
         for values in (simulation.strategies, simulation.outcomes()[1])
     )
-    with drawing(ax, Layout(1, 2, (8, 3.2)), "the strategies and the payoffs") as sheet:
-        left, right = sheet.panels
+    with plot_target(ax, Layout(1, 2, (8, 3.2)), "the strategies and the payoffs") as target:
+        left, right = target.panels
         mean = {"color": style.colour(0), "label": "mean"}
         if space.is_named:
             colouring = NamedColours(space.names)
@@ -189,15 +189,15 @@ def plot_degrees(model: PublicGoodsModel, *, ax: UsersAxes = None) -> Figure:
             for position, colour in enumerate(colouring.colours):
                 holds = strategies == position
                 graphs.against_degree(left, degrees, holds, dots=False, color=colour, **edge)
-            colouring.add_key(sheet, fits_in=left)
+            colouring.add_key(target, fits_in=left)
         else:
             graphs.against_degree(left, degrees, strategies, dots=True, **mean)
         left.set(ylabel="Share" if space.is_named else "Strategy", ylim=(-0.03, 1.03))
         graphs.against_degree(right, degrees, payoffs, dots=True, **mean)
         right.set_ylabel("Payoff")
         right.legend()
-        sheet.note(f"Step {model.steps:,}", size="large")
-    return sheet.figure
+        target.note(f"Step {model.steps:,}", size="large")
+    return target.figure
 
 
 def _strategy_space(model: object) -> StrategySpace:

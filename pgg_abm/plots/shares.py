@@ -9,14 +9,14 @@ from pgg_abm.game.numerics import Floats
 from pgg_abm.game.strategy_spaces import StrategySpace
 from pgg_abm.plots import style
 from pgg_abm.plots.colourings import COLOURS, NamedColours
-from pgg_abm.plots.targets import Sheet
+from pgg_abm.plots.targets import PlotTarget
 
 CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
-def draw_shares(sheet: Sheet, series: pd.DataFrame, space: StrategySpace) -> None:
+def draw_shares(target: PlotTarget, series: pd.DataFrame, space: StrategySpace) -> None:
     """Draw the shares against the step in the first panel, and a simplex in the second."""
-    axes, colouring = sheet.panels[0], NamedColours(space.names)
+    axes, colouring = target.panels[0], NamedColours(space.names)
     shares = series[list(space.share_names)]
     for colour, column in zip(colouring.colours, shares, strict=True):
         (curve,) = axes.plot(shares[column], color=colour, **style.lone_marker(len(series)))
@@ -25,8 +25,8 @@ def draw_shares(sheet: Sheet, series: pd.DataFrame, space: StrategySpace) -> Non
             curve.set_path_effects([outline])
     axes.set(ylabel="Share", ylim=(-0.02, 1.02))
     if has_simplex(space):
-        _draw_simplex(sheet.panels[1], shares.dropna().to_numpy(), colouring)
-    colouring.add_key(sheet, fits_in=axes)
+        _draw_simplex(target.panels[1], shares.dropna().to_numpy(), colouring)
+    colouring.add_key(target, fits_in=axes)
 
 
 def has_simplex(space: StrategySpace) -> bool:
@@ -35,10 +35,10 @@ def has_simplex(space: StrategySpace) -> bool:
 
 
 def _draw_simplex(axes: Axes, shares: Floats, colouring: NamedColours) -> None:
-    path, ink = shares @ CORNERS, style.ink()
+    path, ink = shares @ CORNERS, style.text_colour()
     axes.fill(*CORNERS.T, facecolor="none", edgecolor=style.faded(0.6))
     axes.plot(*path.T, color=ink, linewidth=style.line_width(0.6), marker="")
-    axes.plot(*path[:1].T, "o", color=ink, markerfacecolor=style.paper(), label="start")
+    axes.plot(*path[:1].T, "o", color=ink, markerfacecolor=style.background_colour(), label="start")
     axes.plot(*path[-1:].T, "o", color=ink, label="end")
     size, edge = style.marker_size(9), style.faded(0.3)
     for corner, name, colour in zip(CORNERS, colouring.names, colouring.colours, strict=True):

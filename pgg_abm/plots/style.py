@@ -20,7 +20,7 @@ from matplotlib.typing import ColorType
 from pgg_abm.files.atomic import PathLike, atomic_path
 
 Limits = tuple[float, float]
-Settings = Mapping[str, object]
+RcParams = Mapping[str, object]
 
 LABELS = {
     "cooperation": "Cooperation",
@@ -30,18 +30,18 @@ LABELS = {
 }
 
 # These are Okabe and Ito's colours. Markers and dashes repeat the distinction without colour.
-_COLOURS_AFTER_INK = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_COLOURS_AFTER_FIRST = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^DvP<X"
 _DASHES = ("--", ":", "-.")
 _FONT_SIZE, _SMALL_FONT_SIZE, _LINE_WIDTH, _MARKER_SIZE = 9, 8, 1.2, 4
-_OF_DATA: Settings = {
+_IN_ANY_AXES: RcParams = {
     "legend.frameon": False,
     "lines.linewidth": _LINE_WIDTH,
     "lines.markersize": _MARKER_SIZE,
     "errorbar.capsize": 1.5,
     "image.interpolation": "nearest",
 }
-_OF_FIGURES: Settings = {
+_IN_OUR_FIGURES: RcParams = {
     "font.size": _FONT_SIZE,
     "axes.titlesize": "medium",
     "axes.spines.top": False,
@@ -58,7 +58,7 @@ _RELATED = {
 }
 # Matplotlib's types list every key, and differ between its versions.
 _CURRENT: dict[str, Any] = mpl.rcParams  # type: ignore[assignment]
-_DEFAULTS: Settings = mpl.rcParamsDefault  # type: ignore[assignment]
+_DEFAULTS: RcParams = mpl.rcParamsDefault  # type: ignore[assignment]
 
 
 def is_set(*keys: str) -> bool:
@@ -67,7 +67,7 @@ def is_set(*keys: str) -> bool:
 
 
 @contextmanager
-def styled(defaults: Settings | None = None, *, whole_figure: bool = True) -> Iterator[None]:
+def styled(defaults: RcParams | None = None, *, whole_figure: bool = True) -> Iterator[None]:
     """Fill in our settings for the length of a `with` block.
 
     Args:
@@ -75,8 +75,8 @@ def styled(defaults: Settings | None = None, *, whole_figure: bool = True) -> It
         whole_figure: If false, fonts and spines stay as they are, to match the user's other axes.
     """
     with mpl.rc_context():
-        _fill_in({**_OF_DATA, **(_OF_FIGURES if whole_figure else {}), **(defaults or {})})
-        _fill_in({"legend.fontsize": small_print()})
+        _fill_in({**_IN_ANY_AXES, **(_IN_OUR_FIGURES if whole_figure else {}), **(defaults or {})})
+        _fill_in({"legend.fontsize": legend_font_size()})
         yield
 
 
@@ -87,29 +87,29 @@ def fixed() -> Iterator[None]:
         yield
 
 
-def _fill_in(settings: Settings) -> None:
+def _fill_in(settings: RcParams) -> None:
     unset = [key for key in settings if not is_set(key, *_RELATED.get(key, ()))]
     _CURRENT.update({key: settings[key] for key in unset})
 
 
-def ink() -> str:
+def text_colour() -> str:
     """Return the colour of text, which is black unless the style is dark."""
     return to_hex(_CURRENT["text.color"])
 
 
-def paper() -> str:
+def background_colour() -> str:
     """Return the colour behind the data, which is white unless the style says otherwise."""
     behind = _CURRENT["axes.facecolor"]
     return "#ffffff" if behind == "none" else to_hex(behind)
 
 
 def faded(share: float, colour: ColorType | None = None) -> str:
-    """Return the ink, or another colour, mixed with a share of the background."""
-    ends = [to_rgb(colour or ink()), to_rgb(paper())]
+    """Return the colour of text, or another colour, mixed with a share of the background."""
+    ends = [to_rgb(colour or text_colour()), to_rgb(background_colour())]
     return to_hex(tuple(np.average(ends, axis=0, weights=(1 - share, share)).clip(0, 1)))
 
 
-def small_print() -> float:
+def legend_font_size() -> float:
     """Return the size of legends and remarks, which grows with the user's font."""
     return _CURRENT["font.size"] * _SMALL_FONT_SIZE / _FONT_SIZE
 
@@ -131,9 +131,9 @@ def users_colours() -> list[str]:
 
 
 def _from_cycle(index: int) -> dict[str, Any]:
-    ours = cycler(color=(ink(), *_COLOURS_AFTER_INK))
+    ours = cycler(color=(text_colour(), *_COLOURS_AFTER_FIRST))
     entries = list(_CURRENT["axes.prop_cycle"] if is_set("axes.prop_cycle") else ours)
-    return {"color": ink()} | entries[index % len(entries)]
+    return {"color": text_colour()} | entries[index % len(entries)]
 
 
 def colour(index: int) -> ColorType:

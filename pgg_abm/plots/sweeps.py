@@ -11,10 +11,10 @@ from matplotlib.image import AxesImage
 
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.plots import lettering, panels, style
+from pgg_abm.plots import panels, plain_text, style
 from pgg_abm.plots.labels import Labels, independent_of, name_ticks
 from pgg_abm.plots.panels import LABELS, is_numeric, name_of
-from pgg_abm.plots.targets import UsersAxes, drawing
+from pgg_abm.plots.targets import AxesLike, plot_target
 from pgg_abm.spelling import spelled
 from pgg_abm.sweeps.results import parameters_of, summarise
 
@@ -27,7 +27,7 @@ def plot_results(
     measure: str = "cooperation",
     *,
     curves: bool = False,
-    ax: UsersAxes = None,
+    ax: AxesLike = None,
 ) -> Figure:
     """Draw a measure against the parameters that vary in a sweep.
 
@@ -64,28 +64,28 @@ def plot_results(
     labels = Labels(summary, names)
     layout = panels.layout_for(len(names if is_scattered else groups))
     shown = "each parameter that varies" if is_scattered else panels.described(outer)
-    with drawing(ax, layout, shown) as sheet:
+    with plot_target(ax, layout, shown) as target:
         if is_scattered:
-            for panel, name in zip(sheet.panels, names, strict=True):
+            for panel, name in zip(target.panels, names, strict=True):
                 _scatter(panel, summary, name, measure, labels)
         elif len(inner) == 2 and not curves:
             limits = (0, 1) if panels.is_share(measure) else summary[measure].agg(["min", "max"])
             norm = Normalize(*limits)
-            for panel, (title, points) in zip(sheet.panels, groups, strict=True):
+            for panel, (title, points) in zip(target.panels, groups, strict=True):
                 image = _heat_map(panel, points, summary[inner], measure, labels)
                 image.set_norm(norm)
                 panels.set_title(panel, title, *labels.independence(points, inner))
-            sheet.colour_bar(image, sheet.panels, name_of(measure))
+            target.colour_bar(image, target.panels, name_of(measure))
         else:
             across, *by = inner or ["runs"]
-            for panel, (title, points) in zip(sheet.panels, groups, strict=True):
+            for panel, (title, points) in zip(target.panels, groups, strict=True):
                 _curves(panel, points, summary[across], by, measure, labels)
                 _label(panel, summary[across], measure, labels)
                 panels.set_title(panel, title, *labels.independence(points, [across]))
         fewest, most = summary["runs"].min(), summary["runs"].max()
         count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-        sheet.note(f"Runs at each point: {count}")
-    return sheet.figure
+        target.note(f"Runs at each point: {count}")
+    return target.figure
 
 
 def _curves(
@@ -99,7 +99,8 @@ def _curves(
             f"{spelled('curves', True)} to get a heat map."
         )
     positions, name = _positions(across), str(across.name)
-    for index, (key, curve) in enumerate(groups):
+    # A second plot into the same axes goes on with the next colours.
+    for index, (key, curve) in enumerate(groups, len(axes.containers)):
         label, look = labels.of(by[0], key) if by else "", style.line(index)
         places = positions[curve.index].dropna().sort_values()
         if places.empty:
@@ -136,7 +137,7 @@ def _label(axes: Axes, across: pd.Series, measure: str, labels: Labels) -> None:
     has_bars = measure not in LABELS.keys() - style.LABELS and bool(axes.containers)
     error = " (bars: standard error)" * has_bars
     axes.set(xlabel=across.name, ylabel=name_of(measure) + error)
-    lettering.wrap(axes.yaxis.label, axes.bbox.height)
+    plain_text.wrap(axes.yaxis.label, axes.bbox.height)
     if measure in panels.SHARES:
         axes.set_ylim(-0.03, 1.03)
     if is_numeric(across):

@@ -17,9 +17,9 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 
 from pgg_abm.errors import InputError
 from pgg_abm.game.numerics import Array
-from pgg_abm.plots import lettering, style
+from pgg_abm.plots import plain_text, style
 
-UsersAxes = Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array | None
+AxesLike = Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array | None
 _Sharing = bool | Literal["row", "col"]
 _Side = Literal["right", "below"]
 _LEAST_ROOM = 0.3  # A legend leaves its panels at least this share of their room.
@@ -58,7 +58,7 @@ class Layout:
         return figure, grid
 
 
-class Sheet:
+class PlotTarget:
     """The panels of a new figure, row by row, and the means to add what they share."""
 
     def __init__(self, figure: Figure, panels: list[Axes]) -> None:
@@ -66,7 +66,7 @@ class Sheet:
 
     def note(self, text: str, size: str | None = None) -> None:
         """Put a remark above all panels, in small print unless a size is given or set."""
-        points = size or style.small_print()
+        points = size or style.legend_font_size()
         self.figure.suptitle(text, **{} if style.is_set("figure.titlesize") else {"size": points})
 
     def colour_bar(
@@ -97,7 +97,7 @@ class Sheet:
         """Do what has to wait until all text has its final form."""
 
 
-class _UsersSheet(Sheet):
+class _UsersAxes(PlotTarget):
     """Panels in a figure of the user's, of which nothing else may be touched."""
 
     _outside: tuple[Legend, _Side] | None = None
@@ -169,10 +169,10 @@ class _UsersSheet(Sheet):
 
 
 @contextmanager
-def drawing(
-    ax: UsersAxes, layout: Layout, panels: str, defaults: style.Settings | None = None
-) -> Iterator[Sheet]:
-    """Provide a plot's sheet and style. All text that the block writes is shown as it is.
+def plot_target(
+    ax: AxesLike, layout: Layout, panels: str, defaults: style.RcParams | None = None
+) -> Iterator[PlotTarget]:
+    """Provide a plot's target and style. All text that the block writes is shown as it is.
 
     Args:
         ax: What the user gave as `ax`.
@@ -183,16 +183,16 @@ def drawing(
     with style.styled(defaults, whole_figure=ax is None):
         if ax is None:
             figure, _ = layout.new_figure()
-            sheet = Sheet(figure, figure.axes)
+            target = PlotTarget(figure, figure.axes)
         else:
             axes = _checked(ax, layout.rows * layout.columns - len(layout.blank), panels)
-            sheet = _UsersSheet(axes[0].figure.figure, axes)
-        with lettering.literally(sheet.figure):
-            yield sheet
-        sheet.finish()
+            target = _UsersAxes(axes[0].figure.figure, axes)
+        with plain_text.escaping_new_text(target.figure):
+            yield target
+        target.finish()
 
 
-def _checked(ax: UsersAxes, count: int, panels: str) -> list[Axes]:
+def _checked(ax: AxesLike, count: int, panels: str) -> list[Axes]:
     given = _flattened(ax)
     if len(given) != count:
         wanted = "one axes" if count == 1 else f"a list of {count} axes"

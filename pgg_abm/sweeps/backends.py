@@ -70,14 +70,14 @@ class _Local(Backend):
         self._start()
 
     def submit(self, function: Callable[..., Any], *arguments: object) -> Future[Any]:
-        with _shielded_from_ctrl_c():  # A submission may start workers.
+        with _signals_blocked():  # A submission may start workers.
             return super().submit(function, *arguments)
 
     def recover(self) -> None:
         """Replace all the workers."""
         self.close()
         self._start()
-        with _shielded_from_ctrl_c():
+        with _signals_blocked():
             started = self._executor.submit(int)
         if error := started.exception():
             raise _lost(error) from error
@@ -192,7 +192,7 @@ def _lost(error: BaseException) -> ConnectionError:
 
 
 @contextmanager
-def _shielded_from_ctrl_c() -> Iterator[None]:
+def _signals_blocked() -> Iterator[None]:
     """Let new processes inherit blocked signals, so that none ends a worker as it starts."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

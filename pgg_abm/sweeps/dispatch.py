@@ -6,16 +6,16 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
-from typing import Any
 
 from pgg_abm.sweeps.backends import Backend
 from pgg_abm.sweeps.plan import Plan
 from pgg_abm.sweeps.recording import Procedure
-from pgg_abm.sweeps.unfinished import Unfinished
+from pgg_abm.sweeps.unfinished import CheckpointFolder
 from pgg_abm.sweeps.worker import (
     Outcome,
     RunSpec,
     Task,
+    TaskResult,
     digest_of_input,
     do_task,
     named_inputs,
@@ -27,7 +27,7 @@ _MAX_RUNS_PER_TASK = 500
 _TASK_BYTES = 2**20  # This limits the series and states in one reply.
 _TASKS_PER_WORKER = 2
 _MAX_DEATHS = 3  # A run has failed once so many workers have died while they had it.
-_SECONDS_TO_SAVE = 25  # SLURM kills a job 30 seconds after its warning.
+_SECONDS_OF_SILENCE, _SECONDS_TO_SAVE = 5, 100
 
 
 class Dispatcher:
@@ -37,7 +37,7 @@ class Dispatcher:
     """
 
     def __init__(
-        self, plan: Plan, procedure: Procedure, backend: Backend, unfinished: Unfinished
+        self, plan: Plan, procedure: Procedure, backend: Backend, unfinished: CheckpointFolder
     ) -> None:
         self._procedure, self._measure_keywords = procedure, plan.measure_keywords
         self._digests = {key: digest_of_input(item) for key, item in plan.inputs.items()}
@@ -46,7 +46,7 @@ class Dispatcher:
         self._runs: Iterator[RunSpec] = iter(())
         self._unsent = 0
         # Each task has its runs, and the number of workers that have died while they had those.
-        self._running: dict[Future[Any], tuple[list[RunSpec], int]] = {}
+        self._running: dict[Future[TaskResult], tuple[list[RunSpec], int]] = {}
         self._suspects: deque[tuple[RunSpec, int]] = deque()
         self._runs_per_task, self._needs_recovery = 1, False
         self._warned: set[tuple[str, type[Warning]]] = set()
@@ -58,23 +58,35 @@ class Dispatcher:
             done, _ = wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
             yield [outcome for future in done for outcome in self._collect(future)]
 
-    def stop(self, saves: bool) -> list[Outcome]:
-        """Give up the runs under way. If it `saves` them first, it returns any that have ended."""
-        try:
-            if saves:
-                self.unfinished.stop_file.touch()
-            deadline, outcomes = time.monotonic() + _SECONDS_TO_SAVE, []
-            while saves and self._running and time.monotonic() < deadline:
-                for future in wait(self._running, timeout=0.1).done:
-                    if not future.cancelled() and future.exception() is None:
-                        outcomes += self._collect(future)
-                    self._running.pop(future, None)
-            return outcomes
-        finally:
-            if not self._running:
-                self.unfinished.stop_file.unlink(missing_ok=True)
-            for future in self._running:
-                future.cancel()
+    def save_and_stop(self) -> Iterator[list[Outcome]]:
+        """Have the workers save the runs under way. Yield the outcomes of any that end."""
+        self.unfinished.stop_file.touch()
+        start, has_told = time.monotonic(), False
+        while self._running and (waited := time.monotonic() - start) < _SECONDS_TO_SAVE:
+            if waited > _SECONDS_OF_SILENCE and not has_told:
+                has_told = True
+                warnings.warn(
+                    "Waiting for the workers to save their runs. To skip that, press Ctrl-C.",
+                    stacklevel=1,
+                )
+            for future in wait(self._running, timeout=0.1).done:
+                if future.cancelled() or future.exception():
+                    del self._running[future]
+                else:
+                    yield self._collect(future)
+        if self._running:
+            warnings.warn(
+                f"Some workers have not answered in {_SECONDS_TO_SAVE} seconds, so their runs will "
+                "go on from an earlier checkpoint, or start again.",
+                stacklevel=1,
+            )
+        else:
+            self.unfinished.stop_file.unlink()
+
+    def cancel(self) -> None:
+        """Withdraw the tasks that have not begun."""
+        for future in self._running:
+            future.cancel()
 
     def _top_up(self) -> bool:
         """Submit tasks until each worker has its share, and say whether any is under way."""
@@ -104,7 +116,7 @@ class Dispatcher:
             future.set_exception(error)
         self._running[future] = runs, deaths
 
-    def _collect(self, future: Future[Any]) -> list[Outcome]:
+    def _collect(self, future: Future[TaskResult]) -> list[Outcome]:
         """Return a finished task's outcomes, pass on its warnings, and size the next tasks."""
         runs, deaths = self._running.pop(future)
         was_alone = bool(self._suspects) and self._suspects[0] == (runs[0], deaths)
@@ -123,7 +135,9 @@ class Dispatcher:
             self._runs_per_task = min(fitting, 2 * self._runs_per_task + 1, _MAX_RUNS_PER_TASK)
         return outcomes
 
-    def _after_death(self, future: Future[Any], runs: list[RunSpec], deaths: int) -> list[Outcome]:
+    def _after_death(
+        self, future: Future[TaskResult], runs: list[RunSpec], deaths: int
+    ) -> list[Outcome]:
         """Have the runs of a dead worker tried again, or return their failure."""
         if deaths == _MAX_DEATHS:
             self._backend.recover()

@@ -19,15 +19,16 @@ from pgg_abm.files.atomic import PathLike, atomic_path, remove_partial_files, wr
 from pgg_abm.legacy.affected_runs import affected_runs
 from pgg_abm.legacy.stores import read_description
 from pgg_abm.progress import progress_bar
-from pgg_abm.spelling import by_place
+from pgg_abm.spelling import by_place, spelled
 from pgg_abm.sweeps import store as stores
-from pgg_abm.sweeps import unfinished
 from pgg_abm.sweeps.missing import gaps_in
 from pgg_abm.sweeps.shards import shard_of
 from pgg_abm.sweeps.store import MEASURED, OUTCOME, Store
 from pgg_abm.sweeps.study_differences import differences, differences_in_axes
+from pgg_abm.sweeps.unfinished import FOLDER_NAME, CheckpointFolder, files_in
 
-_OF_A_SHARD = ("shard", "first_release")  # A merged store's studies lack these keys.
+# Only a shard's study has these keys. The second gives the format that a merged store needs.
+_OF_A_SHARD = ("shard", "first_release")
 _KEPT = {"measures": "name, value", "series": "names, rows", "states": "archive"}
 _MOST_DIFFERENCES = 5
 # This joins a table of the input with the ids that its points have in the merged store.
@@ -79,6 +80,7 @@ class _Input(NamedTuple):
     path: Path
     sweeps: list[_Sweep]
     version: int
+    is_target: bool = False  # It is what the folder for the merged results held before.
 
 
 def merge_results(
@@ -108,25 +110,32 @@ def merge_results(
     target = stores.store_path(out)
     paths = {stores.store_path(folder).resolve(): stores.store_path(folder) for folder in listed}
     paths.pop(target.resolve(), None)
-    inputs = list(map(_read_input, paths.values()))
-    _refuse_differences(inputs)
+    inputs = [each for each in map(_read_input, paths.values()) if each.sweeps]
+    for other in inputs[1:]:
+        _refuse_other_study(inputs[0], other)
+    if not inputs:
+        raise InputError("None of the folders holds a study. Give the folders of the shards.")
     writable_folder(target.parent)
     with stores.locked(target.parent):
         remove_partial_files(target)
         if target.exists():
-            with stores.created(target):  # This rolls back what a killed sweep has left half done.
-                inputs.insert(0, _read_input(target))
-        if not (inputs := _refuse_differences(inputs)):
-            raise InputError("None of the folders holds a study. Give the folders of the shards.")
-        with atomic_path(target, overwrite=True) as scratch, stores.created(scratch) as merged:
+            with stores.open_for_writing(target):  # This undoes what a killed sweep left half done.
+                earlier = _read_input(target)._replace(is_target=True)
+            if earlier.sweeps:
+                _refuse_other_study(earlier, inputs[0])
+                inputs.insert(0, earlier)
+        with (
+            atomic_path(target, overwrite=True) as scratch,
+            stores.open_for_writing(scratch) as merged,
+        ):
             _fill(merged, inputs, progress)
-            report = _report(merged, inputs)
-            _copy_unfinished(merged, inputs, target.with_name(unfinished.FOLDER_NAME))
-    return report
+        with stores.reading(target) as merged:
+            _take_over_checkpoints(merged, inputs)
+            return _report(merged, inputs)
 
 
 @contextmanager
-def _unchanging(path: Path) -> Iterator[Path]:
+def _readable(path: Path) -> Iterator[Path]:
     """Yield a store's file, or a copy if reading would roll back what a killed sweep has begun."""
     journal = path.with_name(f"{path.name}-journal")
     if not (journal.exists() and _needs_rollback(path)):
@@ -151,7 +160,7 @@ def _read_input(path: Path) -> _Input:
         raise InputError(
             f"{path.parent} holds no {stores.FILE_NAME}. Give only folders to which a sweep wrote."
         )
-    with _unchanging(path) as readable, stores.reading(readable, warns=False) as store:
+    with _readable(path) as readable, stores.reading(readable, warns=False) as store:
         if store.boundaries():
             raise InputError(f"{path} holds a boundary search. Only sweeps can be merged.")
         if affected_runs(store.db):
@@ -170,24 +179,23 @@ def _read_input(path: Path) -> _Input:
     return _Input(path, sweeps, max(needed, default=1))
 
 
-def _refuse_differences(inputs: list[_Input]) -> list[_Input]:
-    """Compare the latest studies. Return the inputs in which a sweep has begun."""
-    begun = [each for each in inputs if each.sweeps]
-    for other in begun[1:]:
-        mine, theirs = begun[0].sweeps[-1], other.sweeps[-1]
-        found = list(differences(mine.study, theirs.study))
-        if (one := mine.versions["pgg-abm"]) != (two := theirs.versions["pgg-abm"]):
-            found.append(f"they were last swept with pgg-abm {one} and {two}")
-        if found:
-            raise _refusal(begun[0], other, found)
-    return begun
+def _refuse_other_study(one: _Input, other: _Input) -> None:
+    """Compare the latest studies of two stores, and the versions that ran them."""
+    mine, theirs = one.sweeps[-1], other.sweeps[-1]
+    found = list(differences(mine.study, theirs.study))
+    if (first := mine.versions["pgg-abm"]) != (second := theirs.versions["pgg-abm"]):
+        found.append(f"they were last swept with pgg-abm {first} and {second}")
+    if found:
+        raise _refusal(one, other, found)
 
 
 def _refusal(one: _Input, other: _Input, found: list[str]) -> InputError:
+    fix = "Sweep one study with one code into both, or leave one of them out."
+    if one.is_target:
+        fix = f"Choose a new folder for {spelled('out')}."
     return InputError(
         f"{one.path.parent} and {other.path.parent} cannot be merged: "
-        f"{'; '.join(found[:_MOST_DIFFERENCES])}. Sweep one study with one code into both, or "
-        "leave one of them out."
+        f"{'; '.join(found[:_MOST_DIFFERENCES])}. {fix}"
     )
 
 
@@ -200,11 +208,13 @@ def _fill(merged: Store, inputs: list[_Input], show: bool) -> None:
     outdated = merged.lacking(inputs[0].sweeps[-1].study["keeps"])
     with progress_bar("folders", len(inputs), show=show) as update:
         for done, each in enumerate(inputs, 1):
-            with _unchanging(each.path) as readable:
+            with _readable(each.path) as readable:
                 db.execute("ATTACH ? AS input", (str(readable),))
                 with db:
                     db.execute("BEGIN")  # A shard that is still running cannot write in between.
-                    _add_points(db, each, inputs[0])
+                    if each is not inputs[0]:
+                        _refuse_other_points(db, inputs[0], each)
+                    _add_points(db)
                     _add_runs(merged, each, numbers, outdated)
                 db.execute("DETACH input")
             update(done)
@@ -231,20 +241,24 @@ def _add_sweeps(merged: Store, inputs: list[_Input]) -> dict[tuple[str, str], in
     return numbers
 
 
-def _add_points(db: sqlite3.Connection, each: _Input, first: _Input) -> None:
-    """Add an input's points, refuse any that show another study, and pair old ids with new."""
-    mine, theirs = first.sweeps[-1].study, each.sweeps[-1].study
+def _refuse_other_points(db: sqlite3.Connection, first: _Input, other: _Input) -> None:
+    """Refuse the attached input if its points show that it has another study."""
+    mine, theirs = first.sweeps[-1].study, other.sweeps[-1].study
     axes = list(differences_in_axes(mine, theirs))
-    # With equal axes and no listed points, only an earlier study can have left other points.
-    if each is not first and (axes or any(it["axes"] != [*it["sweep"]] for it in (mine, theirs))):
-        for which, here, there in ("first", "main", "input"), ("second", "input", "main"):
-            query = f"""SELECT parameters FROM {here}.points
-                WHERE key NOT IN (SELECT key FROM {there}.points) LIMIT 1"""
-            for (text,) in db.execute(query).fetchall():
-                values = json.loads(text)
-                names = dict.fromkeys([*mine["axes"], *theirs["axes"]])
-                point = ", ".join(f"{name} = {values[name]!r}" for name in names if name in values)
-                raise _refusal(first, each, axes or [f"only the {which} has the point {point}"])
+    has_listed_points = any(study["axes"] != [*study["sweep"]] for study in (mine, theirs))
+    if not (axes or has_listed_points):  # Then any other points are left from earlier studies.
+        return
+    for which, here, there in ("first", "main", "input"), ("second", "input", "main"):
+        query = f"""SELECT parameters FROM {here}.points
+            WHERE key NOT IN (SELECT key FROM {there}.points) LIMIT 1"""
+        if rows := db.execute(query).fetchall():
+            values, names = json.loads(rows[0][0]), dict.fromkeys([*mine["axes"], *theirs["axes"]])
+            point = ", ".join(f"{name} = {values[name]!r}" for name in names if name in values)
+            raise _refusal(first, other, axes or [f"only the {which} has the point {point}"])
+
+
+def _add_points(db: sqlite3.Connection) -> None:
+    """Add the attached input's points, and pair their ids with those in the merged store."""
     db.execute("""INSERT OR IGNORE INTO main.points (key, parameters)
         SELECT key, parameters FROM input.points ORDER BY id""")
     db.execute("DROP TABLE IF EXISTS temp.point_ids")
@@ -287,7 +301,7 @@ def _add_runs(
 
 
 def _refuse_other_outcomes(db: sqlite3.Connection, each: _Input) -> None:
-    agree = " AND ".join(f"are_alike(ours.{name}, theirs.{name})" for name in MEASURED)
+    agree = " AND ".join(f"are_alike(ours.{name}, theirs.{name})" for name in ("steps", *MEASURED))
     [(count, seed)] = db.execute(f"""SELECT count(*), min(theirs.seed)
         FROM {_PAIRED.format(table="runs")}
         CROSS JOIN main.runs AS ours ON (ours.point, ours.replicate) = (new, theirs.replicate)
@@ -313,11 +327,16 @@ def _report(merged: Store, inputs: list[_Input]) -> MergeReport:
     return MergeReport(runs, missing, failed, tuple(sorted(map(int, incomplete))))
 
 
-def _copy_unfinished(merged: Store, inputs: list[_Input], folder: Path) -> None:
-    """Copy the checkpoints of runs that are missing, so that a sweep goes on from those."""
+def _take_over_checkpoints(merged: Store, inputs: list[_Input]) -> None:
+    """Give the merged store the latest checkpoint of each missing run, and no others."""
+    own = CheckpointFolder.create_for(merged.path, None)
+    keeps = inputs[0].sweeps[-1].study["keeps"]
     for each in inputs:
-        for run, path in unfinished.files_in(each.path.with_name(unfinished.FOLDER_NAME)):
-            if merged.value(*run, "steps") is None and not (folder / path.name).exists():
-                # A shard that is still running may have finished the run by now.
-                with suppress(FileNotFoundError), atomic_path(folder / path.name) as scratch:
-                    shutil.copyfile(path, scratch)
+        for _, path in files_in(each.path.with_name(FOLDER_NAME)):
+            copy = own.folder / path.name
+            with suppress(FileNotFoundError):  # A shard that is running may have finished the run.
+                if not copy.exists() or copy.stat().st_mtime < path.stat().st_mtime:
+                    with atomic_path(copy, overwrite=True) as scratch:
+                        shutil.copy2(path, scratch)
+    own.remove_stored(merged, keeps)
+    own.close()

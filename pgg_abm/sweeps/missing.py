@@ -20,7 +20,7 @@ class Gaps(NamedTuple):
     """The replicates that one point lacks, which may be none."""
 
     point: int  # This is its id in the store.
-    rank: int  # The study has so many points with a lower key.
+    rank: int  # This is its index among the study's points, sorted by key.
     replicates: np.ndarray
 
 
@@ -45,7 +45,7 @@ def load_missing(folder: PathLike) -> pd.DataFrame:
 
 
 def gaps_in(store: Store) -> Iterator[Gaps]:
-    """Yield what each point of the latest study lacks. A run without what it keeps is lacking."""
+    """Yield each point of the latest study. A run without all that this keeps is missing too."""
     if not (studies := store.studies()):
         return
     study = studies[-1]
@@ -53,8 +53,8 @@ def gaps_in(store: Store) -> Iterator[Gaps]:
     query = f"""SELECT replicate FROM runs
         WHERE point = ? AND replicate < ? AND sweep NOT IN ({lacking})"""
     points = store.db.execute("SELECT id, parameters FROM points ORDER BY key")
-    has_one_study = all(earlier["sweep"] == study["sweep"] for earlier in studies)
-    own = (point for point, text in points if has_one_study or _is_in(study, json.loads(text)))
+    outdated = _outdated_values(studies)
+    own = (it for it, text in points if not (outdated and _has_any(json.loads(text), outdated)))
     for rank, point in enumerate(own):
         is_missing = np.ones(study["replicates"], bool)
         for (replicate,) in store.db.execute(query, (point, len(is_missing))):
@@ -62,10 +62,20 @@ def gaps_in(store: Store) -> Iterator[Gaps]:
         yield Gaps(point, rank, np.flatnonzero(is_missing))
 
 
-def _is_in(study: Mapping[str, Any], parameters: Mapping[str, Any]) -> bool:
-    """Tell a study's points from those that only earlier studies have swept, by their numbers."""
-    return all(
-        parameters[name] in values
-        for name, values in study["sweep"].items()
-        if isinstance(parameters.get(name), int | float)
+def _outdated_values(studies: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Return the values of each keyword that only the studies before the latest have had."""
+    *earlier, latest = (
+        {name: [value] for name, value in study["fixed"].items()} | study["sweep"]
+        for study in studies
     )
+    # A file may have moved since a point got its name.
+    files = [it["name"] for study in studies for it in study["inputs"] if not it["python"]]
+    outdated = {
+        name: [it for study in earlier for it in study.get(name, ()) if it not in values + files]
+        for name, values in latest.items()
+    }
+    return {name: values for name, values in outdated.items() if values}
+
+
+def _has_any(parameters: Mapping[str, Any], values: Mapping[str, list[Any]]) -> bool:
+    return any(parameters.get(name) in listed for name, listed in values.items())

@@ -18,6 +18,7 @@ from pgg_abm.files.archive import Refer, can_store, write_archive
 from pgg_abm.game.config.changes import changed
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
+from pgg_abm.model.save_timer import CannotSave
 from pgg_abm.model.saved_simulations import restore_columns, restore_progress, simulation_contents
 from pgg_abm.model.starting import start_run
 from pgg_abm.players.link_usage import may_change_links
@@ -60,10 +61,6 @@ class RunRecord(NamedTuple):
         return len(self.series.rows if self.series else b"") + len(self.state or b"")
 
 
-class CannotSave(Exception):
-    """A checkpoint would lack some of a run's state. The message says what."""
-
-
 class RecordedRun:
     """Makes one run, and records what its procedure asks for.
 
@@ -83,8 +80,8 @@ class RecordedRun:
         self._first_keywords = self.simulation.settings.keywords()
 
     @property
-    def is_over(self) -> bool:
-        """Whether the run ends at this step for a reason that a checkpoint would not show."""
+    def has_ended_early(self) -> bool:
+        """Whether fixation or the model's code has ended the run. A resume would step past that."""
         return self._has_fixated() or self.simulation.is_stopped
 
     def run(self, go_on: Callable[[], bool] = lambda: True) -> str:
@@ -110,6 +107,7 @@ class RecordedRun:
             raise CannotSave(f"The model has changed {', '.join(changes)}.")
         own = {
             "changes": changes,
+            "seed": simulation.seed,  # A model class may have changed it.
             "recent": [np.concatenate(self._recent)] if self._recent else [],
             "samples": np.array([[step, *values] for step, values in self._samples]),
             "series": [np.concatenate(self._series)] if self._series else [],
@@ -127,6 +125,7 @@ class RecordedRun:
     def restore(self, contents: Mapping[str, Any], source: str) -> None:
         """Put such contents from the file `source` into a run that has not taken a step."""
         simulation = self.simulation
+        simulation.reseed(int(contents["seed"]))
         if contents["changes"]:
             simulation.reconfigure(changed(simulation.settings, contents["changes"]))
         if simulation.model is None:

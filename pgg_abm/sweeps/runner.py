@@ -34,7 +34,7 @@ from pgg_abm.sweeps.shards import Shard
 from pgg_abm.sweeps.sizes import stored_bytes
 from pgg_abm.sweeps.store import Store
 from pgg_abm.sweeps.study import Study, as_study
-from pgg_abm.sweeps.unfinished import Unfinished, files_in
+from pgg_abm.sweeps.unfinished import CheckpointFolder
 from pgg_abm.sweeps.worker import Outcome, RunSpec, settings_of
 
 _REPLICATES_PER_QUERY = 1000
@@ -260,22 +260,15 @@ def _make_runs(
 @contextmanager
 def saving_runs(
     store: Store, every: float | None, description: dict[str, Any]
-) -> Iterator[Unfinished]:
+) -> Iterator[CheckpointFolder]:
     """Give a store its folder of unfinished runs, and save those at a scheduler's signal too.
 
-    In a script, that signal then ends the process, as it would have done at once.
+    In a script, that signal then ends the process, as it would have done at once. A command
+    has its own handlers already, so nothing is `received` here.
     """
-    unfinished, received = Unfinished.beside(store.path, every), list[int]()
-    undone = {None, *store.lacking(description["keeps"])}
-    # A kill may have come after a result was stored, and before its file was removed.
-    unfinished.remove(
-        {
-            (key, replicate)
-            for (key, replicate), _ in files_in(unfinished.folder)
-            if store.sweeps_of(key, range(replicate, replicate + 1)).get(replicate) not in undone
-            and not store.replaceable
-        }
-    )
+    unfinished, received = CheckpointFolder.create_for(store.path, every), list[int]()
+    if not store.replaceable:  # Otherwise a file may belong to a stored run that is being remade.
+        unfinished.remove_stored(store, description["keeps"])
     try:
         with ending_signals_as_ctrl_c() as received:
             yield unfinished
@@ -305,14 +298,20 @@ def store_runs(
     try:
         for outcomes in dispatcher.outcomes(runs, count):
             report(add(outcomes))
-    except BaseException as error:
-        if outcomes := dispatcher.stop(saves=isinstance(error, KeyboardInterrupt)):
+    except KeyboardInterrupt:
+        for outcomes in dispatcher.save_and_stop():
             add(outcomes)
         raise
+    finally:
+        dispatcher.cancel()
 
 
 def remake_runs(
-    remaking: Remake, procedure: Procedure, backend: Backend, unfinished: Unfinished, show: bool
+    remaking: Remake,
+    procedure: Procedure,
+    backend: Backend,
+    unfinished: CheckpointFolder,
+    show: bool,
 ) -> int:
     """Make the affected runs again, and return how many of them succeeded."""
     errors = Counter[bool]()

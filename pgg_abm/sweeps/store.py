@@ -119,6 +119,10 @@ class Store:
         rows = self.db.execute(query, (key, replicates.start, replicates.stop))
         return {replicate: sweep for replicate, sweep in rows if replicate in replicates}
 
+    def sweep_of(self, key: str, replicate: int) -> int | None:
+        """Return the sweep that stored one run, if any has."""
+        return self.sweeps_of(key, range(replicate, replicate + 1)).get(replicate)
+
     def value(self, key: str, replicate: int, name: str) -> Any:
         """Return one column of one run, or None if that is not stored. NULL stands for NaN."""
         which = f"WHERE point = {_POINT} AND replicate = ?"
@@ -169,11 +173,8 @@ class Store:
 
     def _disagreement(self, which: tuple[str, int], record: "RunRecord") -> str:
         """Return an error if a repeated run ends differently and may not be replaced."""
-        key, replicate = which
-        if self.replaceable:
-            sweep = self.sweeps_of(key, range(replicate, replicate + 1)).get(replicate)
-            if (key, sweep) in self.replaceable:
-                return ""
+        if self.replaceable and (which[0], self.sweep_of(*which)) in self.replaceable:
+            return ""
         for name in MEASURED:
             if (before := self.value(*which, name)) is None:
                 break
@@ -250,7 +251,7 @@ def writing(folder: PathLike) -> Iterator[Store]:
     """Open or create a store. It raises InputError if another sweep is writing there."""
     writable_folder(Path(folder).expanduser())
     path = store_path(folder)
-    with locked(path.parent), created(path) as store:
+    with locked(path.parent), open_for_writing(path) as store:
         yield store
 
 
@@ -261,7 +262,7 @@ def locked(folder: Path) -> AbstractContextManager[None]:
 
 
 @contextmanager
-def created(path: Path) -> Iterator[Store]:
+def open_for_writing(path: Path) -> Iterator[Store]:
     """Open a store's file for writing, and set it up if it is new. It takes no lock."""
     with _connected(path) as store:
         if _is_blank(store):

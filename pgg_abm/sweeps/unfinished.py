@@ -4,6 +4,7 @@ The workers write them, so they must see the folder. A file holds a run's state,
 settings: its name has a digest of those, and the run is set up anew before it takes the state.
 """
 
+import os
 import re
 import secrets
 import time
@@ -11,13 +12,14 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from pgg_abm.errors import InputError
 from pgg_abm.files.archive import read_archive, write_archive
-from pgg_abm.files.atomic import atomic_path, remove_partial_files
-from pgg_abm.model.save_timer import SaveTimer
-from pgg_abm.sweeps.recording import CannotSave, RecordedRun
+from pgg_abm.files.atomic import atomic_path, remove_all_partial_files, remove_partial_files
+from pgg_abm.model.save_timer import CannotSave, SaveTimer
+from pgg_abm.sweeps.recording import RecordedRun
+from pgg_abm.sweeps.store import Store
 
 FOLDER_NAME = "unfinished"
 FORMAT = "pgg-abm unfinished run"
@@ -25,28 +27,43 @@ FORMAT_VERSION = 1
 
 _FILE_NAME = re.compile(r"([0-9a-f]{32})-(\d+)-[0-9a-f]+\.npz")
 _STOP_PREFIX = ".stop-"
-_SECONDS_BETWEEN_LOOKS = 1  # A look at a shared disk is slow, and a shorter run is not saved.
+_SECONDS_BETWEEN_LOOKS = 1  # A worker looks for the stop file no more often than this.
 
 
 class Stopped(Exception):
-    """The sweep has asked its workers to stop, and the run has been saved."""
+    """The sweep has asked its workers to stop."""
 
 
-class Unfinished(NamedTuple):
+class CheckpointFolder(NamedTuple):
     """The folder of those checkpoints, as one sweep uses it."""
 
-    folder: Path
+    location: str  # A Path could not be sent to a worker on another operating system.
     every: float | None  # It is the seconds between two saves, or None for the default.
-    stop_file: Path  # The sweep makes it to have its workers save and stop.
+    token: str
 
     @classmethod
-    def beside(cls, store: Path, every: float | None) -> Self:
-        """Make the folder for a store. The caller must be the store's only writer."""
+    def create_for(cls, store: Path, every: float | None) -> Self:
+        """Make the folder beside a store. The caller must be the store's only writer."""
         folder = store.absolute().with_name(FOLDER_NAME)
         folder.mkdir(exist_ok=True)
         for earlier in folder.glob(f"{_STOP_PREFIX}*"):
             earlier.unlink(missing_ok=True)
-        return cls(folder, every, folder / f"{_STOP_PREFIX}{secrets.token_hex(4)}")
+        return cls(str(folder), every, secrets.token_hex(4))
+
+    @property
+    def folder(self) -> Path:
+        """The folder's path."""
+        return Path(self.location)
+
+    @property
+    def stop_file(self) -> Path:
+        """The file that the sweep makes to have its workers save and stop."""
+        return self.folder / f"{_STOP_PREFIX}{self.token}"
+
+    @property
+    def must_stop(self) -> bool:
+        """Whether that file exists. A worker that may not look into the folder sees none."""
+        return os.access(self.stop_file, os.F_OK)
 
     def path_of(self, key: str, replicate: int, digest: str) -> Path:
         """Return the file of a run, given a digest of how it is made and what is kept of it."""
@@ -59,17 +76,22 @@ class Unfinished(NamedTuple):
                 remove_partial_files(path)
                 path.unlink(missing_ok=True)
 
+    def remove_stored(self, store: Store, keeps: dict[str, Any]) -> None:
+        """Remove the files of runs that a store holds, with all that a study `keeps`."""
+        undone = {None, *store.lacking(keeps)}
+        runs = (run for run, _ in files_in(self.folder))
+        self.remove({run for run in runs if store.sweep_of(*run) not in undone})
+
     def close(self) -> None:
         """Remove what killed saves have left, and the folder too unless it holds a checkpoint."""
         with suppress(OSError):
-            for path in self.folder.glob(".partial-*"):
-                path.unlink()
+            remove_all_partial_files(self.folder)
             self.folder.rmdir()
 
 
 def files_in(folder: Path) -> Iterator[tuple[tuple[str, int], Path]]:
     """Yield the checkpoints in such a folder, each after its point's key and its replicate."""
-    for path in sorted(folder.glob("*.npz")):
+    for path in sorted(folder.glob("*.npz")) if os.access(folder, os.R_OK) else ():
         if found := _FILE_NAME.fullmatch(path.name):
             yield (found[1], int(found[2])), path
 
@@ -77,7 +99,7 @@ def files_in(folder: Path) -> Iterator[tuple[tuple[str, int], Path]]:
 class Saver:
     """Saves one run in a worker now and then, and when the sweep asks its workers to stop."""
 
-    def __init__(self, unfinished: Unfinished, path: Path) -> None:
+    def __init__(self, unfinished: CheckpointFolder, path: Path) -> None:
         self._unfinished, self._path = unfinished, path
         self._timer, self._start = SaveTimer(unfinished.every), time.perf_counter()
         self._next_look = self._start + _SECONDS_BETWEEN_LOOKS
@@ -88,12 +110,14 @@ class Saver:
         """The time that the run has taken, in this job and in those before."""
         return self._earlier_seconds + time.perf_counter() - self._start
 
-    def resume(self, run: RecordedRun) -> bool:
-        """Put a saved state into a new run. Return False if a damaged file may have spoilt it."""
+    def try_restore(self, run: RecordedRun) -> bool:
+        """Put the saved state into a new run. Return False if a damaged file may have spoilt it."""
         try:
             with self._path.open("rb") as file:
                 contents = read_archive(file)
-            if (contents["format"], contents["version"]) != (FORMAT, FORMAT_VERSION):
+            if contents["format"] != FORMAT:
+                raise ValueError("it holds something else")
+            if contents["version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{self._path} is from a later pgg-abm. Upgrade pgg-abm, or delete the file."
                 )
@@ -108,31 +132,24 @@ class Saver:
             return False
         return True
 
-    def after_chunk(self, run: RecordedRun) -> bool:
-        """Save the run if that is due, and return True. It raises `Stopped` if the sweep asks."""
+    def after_chunk(self, run: RecordedRun) -> None:
+        """Save the run if that is due. It raises `Stopped` if the sweep asks for that."""
         must_stop = False
         if time.perf_counter() >= self._next_look:
-            must_stop = self._unfinished.stop_file.exists()
+            must_stop = self._unfinished.must_stop
             self._next_look = time.perf_counter() + _SECONDS_BETWEEN_LOOKS
-        if (must_stop or self._timer.is_due) and not run.is_over:
-            with self._timer.saving():
+        if (must_stop or self._timer.is_due) and not run.has_ended_early:
+            with self._timer.saving(
+                "Long runs are not saved, so a stopped sweep will repeat them."
+            ):
                 self._save(run)
             if must_stop:
                 raise Stopped
-        return True
 
     def _save(self, run: RecordedRun) -> None:
-        try:
-            if not self._unfinished.folder.is_dir():
-                raise CannotSave(f"A worker cannot see {self._unfinished.folder.parent}.")
-            contents, refer = run.contents()
-            header = {"format": FORMAT, "version": FORMAT_VERSION, "seconds": self.seconds}
-            with atomic_path(self._path, overwrite=True) as scratch, scratch.open("wb") as file:
-                write_archive(file, header | contents, refer)
-        except (CannotSave, OSError) as error:
-            # Without the name of the file, all runs give the same warning.
-            cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
-            warnings.warn(
-                f"Long runs are not saved, and will start again if the sweep is stopped. {cause}",
-                stacklevel=1,
-            )
+        if not os.access(self._unfinished.folder, os.W_OK):
+            raise CannotSave(f"A worker cannot write to {self._unfinished.location}.")
+        contents, refer = run.contents()
+        header = {"format": FORMAT, "version": FORMAT_VERSION, "seconds": self.seconds}
+        with atomic_path(self._path, overwrite=True) as scratch, scratch.open("wb") as file:
+            write_archive(file, header | contents, refer)

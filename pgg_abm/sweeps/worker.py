@@ -27,7 +27,7 @@ from pgg_abm.introspection import is_installed
 from pgg_abm.model.identity import Samples, sample_here
 from pgg_abm.sweeps.plan import Point
 from pgg_abm.sweeps.recording import Procedure, RecordedRun, RunRecord
-from pgg_abm.sweeps.unfinished import Saver, Stopped, Unfinished, files_in
+from pgg_abm.sweeps.unfinished import CheckpointFolder, Saver, Stopped, files_in
 
 
 class RunSpec(NamedTuple):
@@ -47,6 +47,10 @@ class Outcome(NamedTuple):
     seconds: float
 
 
+# These are the outcomes of a task's runs, and the text and category of each warning.
+TaskResult = tuple[list[Outcome], set[tuple[str, type[Warning]]]]
+
+
 class Task(NamedTuple):
     """Runs that go to a worker together."""
 
@@ -54,7 +58,7 @@ class Task(NamedTuple):
     procedure: Procedure
     measure_keywords: dict[str, Any]
     inputs: dict[tuple[str, str], str]  # These are the digests of the inputs that the runs name.
-    unfinished: Unfinished
+    unfinished: CheckpointFolder
 
 
 class _CodePickler(cloudpickle.Pickler):
@@ -94,14 +98,13 @@ def pack_input(item: object) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def do_task(task: Task, *packed: bytes) -> tuple[list[Outcome], set[tuple[str, type[Warning]]]]:
+def do_task(task: Task, *packed: bytes) -> TaskResult:
     """Make a task's runs, given its `inputs` as `pack_input` makes them.
 
-    Return their outcomes, and each warning's text and category. If the sweep asks its workers to
-    stop, the outcomes of the remaining runs are missing.
+    If the sweep asks its workers to stop, the outcomes of the remaining runs are missing.
     """
     outcomes: list[Outcome] = []
-    if task.unfinished.stop_file.exists():
+    if task.unfinished.must_stop:
         return outcomes, set()
     saved = {path for _, path in files_in(task.unfinished.folder)}
 
@@ -109,7 +112,8 @@ def do_task(task: Task, *packed: bytes) -> tuple[list[Outcome], set[tuple[str, t
     def prepared(key: str) -> tuple[Settings, str]:
         keywords = points[key].parameters | task.measure_keywords
         inputs = dict(zip(task.inputs, map(_unpack_input, packed), strict=True))
-        return settings_of(keywords, inputs), _digest(task, keywords)
+        settings = settings_of(keywords, inputs)
+        return settings, _digest(task, keywords, settings)
 
     points = {run.point.key: run.point for run in task.runs}
     # Catching warnings is not thread-safe; a thread's go to its own process's standard error.
@@ -134,16 +138,23 @@ def do_task(task: Task, *packed: bytes) -> tuple[list[Outcome], set[tuple[str, t
 def _make_run(run: RunSpec, settings: Settings, task: Task, path: Path, is_saved: bool) -> Outcome:
     saver = Saver(task.unfinished, path)
     recorded = RecordedRun(settings, run.seed, task.procedure)
-    if is_saved and not saver.resume(recorded):
+    if is_saved and not saver.try_restore(recorded):
         recorded = RecordedRun(settings, run.seed, task.procedure)
-    reason = recorded.run(lambda: saver.after_chunk(recorded))
+
+    def go_on() -> bool:
+        saver.after_chunk(recorded)
+        return True
+
+    reason = recorded.run(go_on)
     return Outcome(run, recorded.record(reason, with_links=run.replicate == 0), "", saver.seconds)
 
 
-def _digest(task: Task, keywords: Mapping[str, Any]) -> str:
+def _digest(task: Task, keywords: Mapping[str, Any], settings: Settings) -> str:
     """Hash what a checkpoint depends on, apart from its run's point and seed."""
     inputs = sorted(task.inputs[key] for key in named_inputs(keywords) & task.inputs.keys())
-    described = json.dumps([task.procedure, task.measure_keywords, inputs], sort_keys=True)
+    recording = (settings.record_every, settings.snapshot_every, settings.engine == "agents")
+    parts = [task.procedure, task.measure_keywords, inputs, recording]
+    described = json.dumps(parts, sort_keys=True)
     return hashlib.sha256(described.encode()).hexdigest()[:12]
 
 

@@ -15,9 +15,18 @@ import time
 from collections import namedtuple
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
-from support import COMMAND, background_process, names_in, thorough_except, wait_for, write_file
+from support import (
+    COMMAND,
+    background_process,
+    names_in,
+    run_python,
+    thorough_except,
+    wait_for,
+    write_file,
+)
 
 from pgg_abm import PublicGoodsModel, load_results, memory, run_sweep, spelling
 from pgg_abm.cli import command, run_folder
@@ -99,6 +108,9 @@ def test_a_schedulers_signal_saves_at_once_and_the_printed_command_goes_on(numbe
     assert (saved_step("it's") > 0, "Traceback" in err) == (True, False), err
     words = shlex.split(err.rpartition("To continue: ")[2])
     assert words == ["pgg-abm", "run", "--resume", "it's", "--plugin", "my class.py"]
+    write_file("go", "")
+    run_python("-m", "pgg_abm", *words[1:])
+    assert saved_step("it's") == 3000
 
 
 def test_a_signal_that_is_ignored_stays_so(cli, monkeypatch):
@@ -178,6 +190,17 @@ def test_the_outcome_is_printed_and_the_other_files_are_written_if_the_disk_fill
     assert {"series.png", "summary.json"} <= {*names_in("out")}
 
 
+def test_the_files_are_written_if_the_outcome_cannot_be_printed(cli, monkeypatch):
+    def echo(*_, **__):
+        monkeypatch.setattr(click, "echo", real)
+        raise OSError(errno.EIO, "The terminal has gone")
+
+    real = click.echo
+    monkeypatch.setattr(click, "echo", echo)
+    cli(*QUICK, "--steps", 2, "--out", "out")
+    assert json.loads(Path("out/summary.json").read_text())["steps"] == 2
+
+
 def test_a_save_that_fails_does_not_end_the_run(cli, monkeypatch):
     real = PublicGoodsModel.save
 
@@ -238,7 +261,7 @@ def test_by_default_a_slow_save_lengthens_the_interval(monkeypatch):
     while now[0] < 10**5:
         now[0] += 1
         if timer.is_due:
-            with timer.saving():
+            with timer.saving(""):
                 saving.append(now[0])
                 now[0] += 60
     assert saving[0] == 600

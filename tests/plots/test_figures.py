@@ -19,6 +19,7 @@ from support import ROOT, sweep_in_process, write_file
 import pgg_abm as pgg
 from pgg_abm.plots import style
 from pgg_abm.plots.labels import texts_of
+from pgg_abm.sweeps import store
 
 NEAR = [3.736, 3.738, 3.74, 3.742, 3.744]
 plot_curves = partial(pgg.plot_results, curves=True)
@@ -284,3 +285,14 @@ def test_the_guides_figure_fits_a_column_and_embeds_its_fonts():
     np.testing.assert_allclose(names["top"].lines[0].get_xydata(), first[["cost", "cooperation"]])
     drawn = np.concatenate([line.get_xydata() for line in names["bottom"].lines])
     np.testing.assert_allclose(drawn, second[["step", "mean"]])
+
+
+def test_a_second_plot_in_the_same_axes_has_another_colour_and_leaves_a_users_formula():
+    runs = pd.DataFrame({"cost": [0.1, 0.2] * 2, "noise": [1, 1, 2, 2], "replicate": 0, "seed": 1})
+    runs = runs.assign(**dict.fromkeys(store.OUTCOME, 1)).assign(stop_reason="steps")
+    axes = Figure().subplots()
+    axes.axvline(0.15, label="$c^*$")
+    for _ in range(2):
+        pgg.plot_results(runs, curves=True, ax=axes)
+    assert len({bars.lines[0].get_color() for bars in axes.containers}) == 4
+    assert axes.get_legend().get_texts()[0].get_text() == "$c^*$"

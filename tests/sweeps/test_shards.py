@@ -1,6 +1,7 @@
 """Shards of a study, and their merge, against the store of one sweep."""
 
 import dataclasses
+import os
 import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
@@ -143,6 +144,10 @@ def test_the_points_of_an_earlier_study_are_not_missing():
         10, len(load_missing("shards/2")), 0, (1,)
     )
     assert set(load_missing("merged")["cost"]) == {0.2, 0.3}
+    for modes in (["own-group", "averaged"], ["averaged"]):
+        study = dataclasses.replace(PLAIN, sweep={"payoff_mode": modes}, replicates=5 - len(modes))
+        sweep(study, "modes")
+    assert load_missing("modes").empty
 
 
 @pytest.mark.parametrize(
@@ -196,14 +201,17 @@ def test_a_network_file_counts_by_its_contents_wherever_it_lay():
         merge_results(["shards/3"], "merged")
 
 
-def test_a_merge_that_is_killed_leaves_no_store_and_can_be_repeated():
+def test_a_merge_that_is_killed_leaves_its_folder_as_it_was_and_can_be_repeated():
     folders = shards_of(KEEPING, 2)
+    merge_results(folders[:1], "merged")
+    before = Path("merged/results.sqlite").read_bytes()
     script = "import os, pgg_abm; from pgg_abm.sweeps import merging\n"
     script += (
-        f"merging._report = lambda *_: os._exit(0); pgg_abm.merge_results({folders}, 'merged')"
+        f"merging._add_runs = lambda *_: os._exit(0); pgg_abm.merge_results({folders}, 'merged')"
     )
     run_python("-c", script)
-    assert [path.name[:8] for path in Path("merged").glob("*.sqlite")] == [".partial"]
+    assert Path("merged/results.sqlite").read_bytes() == before
+    assert list(Path("merged").glob(".partial*"))
     assert merge_results([*folders, "merged"], "merged").missing == 0
     assert names_in("merged") == [".writer.lock", "results.sqlite"]
     assert merge_results(folders, "merged").missing == 0
@@ -231,6 +239,11 @@ def test_the_checkpoints_of_missing_runs_go_into_the_merged_folder():
         write_file(f"{folder}/unfinished/{key}-{replicate}-ab.npz", "state")
     merge_results(folder, "merged")
     assert names_in("merged/unfinished") == [f"{key}-1-ab.npz"]
+    os.utime(write_file(f"{folder}/unfinished/{key}-1-ab.npz", "later"), (2**32, 2**32))
+    merge_results(folder, "merged")
+    assert Path(f"merged/unfinished/{key}-1-ab.npz").read_text() == "later"
+    merge_results(shards_of(PLAIN, 2, [2]), "merged")
+    assert not Path("merged/unfinished").exists()
 
 
 def test_a_stored_shard_of_format_3_is_merged():

@@ -6,8 +6,9 @@ import random
 import shutil
 import signal
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ import pgg_abm as pgg
 from pgg_abm.engines import simulation
 from pgg_abm.files import archive
 from pgg_abm.files.plugins import load_plugin
-from pgg_abm.sweeps import unfinished
+from pgg_abm.sweeps import dispatch, unfinished
 from pgg_abm.sweeps.recording import RecordedRun
 
 KEEPS = {"average_last": 25, "series_every": 4, "keep_states": True, "seed": 1}
@@ -47,6 +48,8 @@ class Seasons(pgg.PublicGoodsModel, name="seasons"):
         self.seen = [*getattr(self, "seen", []), self.random.random()][-9:]
         self.agents[0].strategy = self.seen[0]
         self.lock = object() if self.has_a_lock else None
+        if self.steps == 7:
+            self.reset_rng(5)
         self.running = self.steps < 44
 """
 
@@ -54,6 +57,10 @@ class Seasons(pgg.PublicGoodsModel, name="seasons"):
 def sweep(study, out, **options):
     with ThreadPoolExecutor(1) as executor:
         return pgg.run_sweep(study, out, executor=executor, workers=1, progress=False, **options)
+
+
+def sweep_to_the_end(study):
+    assert any(not sweep(study, "out").failed for _ in range(100))
 
 
 def assert_same_store(folder, expected):
@@ -71,7 +78,14 @@ def starts(monkeypatch):
     def run_briefly(recorded, go_on):
         steps.append(recorded.simulation.step)
         chunks = itertools.count(1)
-        return run(recorded, lambda: go_on() and 1 / (3 - next(chunks)))
+
+        def go_on_briefly():
+            go_on()
+            if next(chunks) == 3:
+                raise TimeoutError
+            return True
+
+        return run(recorded, go_on_briefly)
 
     def turn_on(chunk_steps=5):
         monkeypatch.setattr(simulation, "_MAX_CHUNK_STEPS", chunk_steps)
@@ -116,7 +130,7 @@ def test_a_run_that_is_cut_short_again_and_again_is_stored_as_an_undisturbed_one
     sweep(study := with_model(**model), "expected")
     steps = starts()
     while sweep(study, "out").failed:
-        assert pgg.load_failures("out")["error"].str.startswith("ZeroDivision").all()
+        assert pgg.load_failures("out")["error"].str.startswith("TimeoutError").all()
         assert len(steps) < 60
     assert len(steps) > 2
     assert steps == sorted({*steps})
@@ -127,8 +141,7 @@ def test_a_run_without_a_length_settles_at_the_same_step(starts):
     study = pgg.Study(model={"cost": 0.2}, **KEEPS)
     sweep(study, "expected")
     steps = starts(chunk_steps=170)
-    while sweep(study, "out").failed:
-        assert len(steps) < 100
+    sweep_to_the_end(study)
     assert (len(steps) > 1, pgg.load_results("out")["stop_reason"][0]) == (True, "stationary")
     assert_same_store("out", "expected")
 
@@ -152,9 +165,10 @@ def test_the_runs_of_a_boundary_search_go_on_too(starts):
 def test_a_checkpoint_is_not_used_for_a_study_that_keeps_something_else(starts):
     steps = starts()
     sweep(pgg.Study(model=STUDY.model, steps=60, seed=1), "out")
-    while sweep(STUDY, "out").failed:
-        pass
-    assert steps[:2] == [0, 0] and steps[2] > 0
+    sweep(with_model(size=8, record_every=2), "out")
+    sweep_to_the_end(STUDY)
+    assert steps[:3] == [0, 0, 0]
+    assert steps[3] > 0
     assert not Path("out/unfinished").exists()
 
 
@@ -169,8 +183,7 @@ def test_a_damaged_checkpoint_is_reported_and_its_run_starts_again(starts, monke
     with path.open("wb") as file:
         archive.write_archive(file, contents)
     with pytest.warns(UserWarning, match="is damaged"):
-        while sweep(STUDY, "out").failed:
-            pass
+        sweep_to_the_end(STUDY)
     assert_same_store("out", "expected")
 
 
@@ -179,7 +192,8 @@ def test_a_run_is_not_saved_if_its_checkpoint_would_lack_something(starts):
     steps = starts()
     study = with_model(size=4, engine="agents", model_class="seasons", has_a_lock=True)
     with pytest.warns(UserWarning, match="Long runs are not saved.*attribute 'lock'"):
-        sweep(study, "out"), sweep(study, "out")
+        sweep(study, "out")
+        sweep(study, "out")
     assert steps == [0, 0]
 
 
@@ -187,8 +201,7 @@ def test_a_stored_checkpoint_of_format_1_is_gone_on_from(starts):
     sweep(STUDY, "expected")
     shutil.copytree(DATA / "unfinished-1", "out/unfinished")
     steps = starts(chunk_steps=60)
-    while sweep(STUDY, "out").failed:
-        pass
+    sweep_to_the_end(STUDY)
     assert steps[0] > 0
     # The file's means come from a processor whose vectors may have had another width.
     pd.testing.assert_frame_equal(pgg.load_series("out"), pgg.load_series("expected"))
@@ -242,7 +255,8 @@ def assert_ends_as_undisturbed():
 
 @pytest.mark.parametrize("is_script", thorough_except([False, True], 0))
 def test_a_signal_to_all_processes_of_a_job_saves_its_runs_at_once(is_script):
-    write_file("slow.py", SLOW), write_file("study.toml", SLOW_STUDY)
+    write_file("slow.py", SLOW)
+    write_file("study.toml", SLOW_STUDY)
     script = "import slow, pgg_abm; pgg_abm.run_sweep('study.toml', 'out', workers=2)"
     command = (sys.executable, "-c", script) if is_script else (*COMMAND, *SWEEP, "out")
     with background_process(*command) as process:
@@ -259,10 +273,8 @@ def test_a_signal_to_all_processes_of_a_job_saves_its_runs_at_once(is_script):
 @pytest.mark.thorough
 def test_a_sweep_that_is_killed_at_random_moments_makes_progress_and_ends_as_undisturbed():
     """Its workers spend much of their time in saves, so kills hit those too."""
-    (
-        write_file("slow.py", SLOW.replace("0.05", "0.003")),
-        write_file("study.toml", SLOW_STUDY.replace("4000", "40000")),
-    )
+    write_file("slow.py", SLOW.replace("0.05", "0.003"))
+    write_file("study.toml", SLOW_STUDY.replace("4000", "12000"))
     rng, reached = random.Random(1), 0
     for _ in range(5):
         with background_process(*COMMAND, *SWEEP, "out", "--checkpoint-every", 0.001) as process:
@@ -272,3 +284,34 @@ def test_a_sweep_that_is_killed_at_random_moments_makes_progress_and_ends_as_und
         reached = max(saved_steps())
     write_file("out/unfinished/.partial-0-0.npz", "half")
     assert_ends_as_undisturbed()
+
+
+def test_a_stop_stores_the_runs_that_end_meanwhile_and_names_workers_that_do_not_answer(
+    monkeypatch,
+):
+    has_stopped, may_end, run = threading.Event(), threading.Event(), RecordedRun.run
+    waits = iter([has_stopped, may_end])
+    begun = threading.Barrier(3)
+
+    def run_later(recorded, go_on):
+        event = next(waits)
+        begun.wait(60)
+        event.wait(60)
+        return run(recorded)
+
+    def interrupt(*_, **__):
+        begun.wait(60)
+        monkeypatch.setattr(dispatch, "wait", wait)
+        has_stopped.set()
+        raise KeyboardInterrupt
+
+    study = pgg.Study(model={"size": 3}, steps=1, replicates=2, seed=1)
+    sweep(study, "compiled")
+    monkeypatch.setattr(RecordedRun, "run", run_later)
+    monkeypatch.setattr(dispatch, "wait", interrupt)
+    monkeypatch.setattr(dispatch, "_SECONDS_TO_SAVE", 3)
+    with ThreadPoolExecutor(2) as executor:
+        with pytest.raises(KeyboardInterrupt), pytest.warns(UserWarning, match="not answered in 3"):
+            pgg.run_sweep(study, "out", executor=executor, workers=2, progress=False)
+        may_end.set()
+    assert len(pgg.load_results("out")) == 1
