@@ -20,9 +20,10 @@ test-all: install
 # Needs uv, and Python 3.11 for the lowest versions' wheels. The cache of compiled code is its own.
 test-floors:
 	uv venv --quiet --clear --python $(PYTHON) $(FLOORS)
-	uv pip install --python $(FLOORS) --resolution lowest-direct -r pyproject.toml
-	uv pip install --python $(FLOORS) --quiet -c constraints.txt pytest hypothesis
-	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/cache $(FLOORS)/bin/python -m pytest --disable-warnings tests/test_floors.py $(ARGS)
+	uv pip install --python $(FLOORS) --resolution lowest-direct -r pyproject.toml --extra dashboard
+	uv pip install --python $(FLOORS) --quiet -c constraints.txt pytest hypothesis playwright
+	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/cache $(FLOORS)/bin/python -m pytest --disable-warnings tests/test_floors.py \
+		tests/dashboard/test_dashboard_browser.py::test_the_lattice_page_shows_what_its_command_and_downloads_give $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -10,7 +10,9 @@ import re
 import shlex
 import shutil
 import socket
+import socketserver
 import sys
+import threading
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import matplotlib as mpl
@@ -54,12 +56,37 @@ SHOWN = """() => Object.fromEntries(
 
 
 @contextlib.contextmanager
+def refusing_proxy():
+    """Yield the variables that send a process's requests here, and require that none comes.
+
+    Solara's server downloads any part of the front end that it lacks, unseen by the browser.
+    """
+    requests = []
+
+    class Refusal(socketserver.StreamRequestHandler):
+        def handle(self):
+            requests.append(self.rfile.readline())
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Refusal) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{proxy.server_address[1]}"
+        try:
+            yield {"http_proxy": address, "https_proxy": address, "no_proxy": "127.0.0.1"}
+        finally:
+            proxy.shutdown()
+    assert requests == []
+
+
+@contextlib.contextmanager
 def serving(*command):
     port = free_port()
     quiet = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false"}
-    with background_process(
-        *command, "--port", port, "--no-open", stdout=None, stderr=None, env=quiet
-    ) as process:
+    with (
+        refusing_proxy() as offline,
+        background_process(
+            *command, "--port", port, "--no-open", stdout=None, stderr=None, env=quiet | offline
+        ) as process,
+    ):
 
         def listening():
             assert process.poll() is None
