@@ -44,6 +44,7 @@ def test_a_damaged_cache_costs_a_compilation_and_nothing_else():
     assert cached() == (values, 1)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="It limits the size of files.")
 def test_a_cache_that_cannot_be_written_is_done_without():
     full_disk = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (2000, 2000))"
     assert cached(before=full_disk)[0].endswith("1.6]")

@@ -62,6 +62,7 @@ def test_a_graph_is_run_and_drawn(cli):
     assert PublicGoodsModel.load("out/checkpoint.npz").strategies.shape == (4,)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="It sends signals.")
 @pytest.mark.parametrize(
     ("number", "out"), [(signal.SIGINT, []), (signal.SIGTERM, ["--out", "out"])]
 )

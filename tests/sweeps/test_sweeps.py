@@ -248,9 +248,9 @@ def test_plots_follow_the_number_of_axes(cli):
         "topology = moore",
         "topology = square",
     ]
-    assert [cli("plot", "out").out.split()[-1] for _ in range(2)] == [
-        "out/cooperation.png",
-        "out/cooperation-2.png",
+    assert [Path(cli("plot", "out").out.split()[-1]) for _ in range(2)] == [
+        Path("out/cooperation.png"),
+        Path("out/cooperation-2.png"),
     ]
 
 
