@@ -30,7 +30,7 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - name: Install
-        run: python -m pip install -c constraints.txt -e ".[parquet]" pytest hypothesis solara
+        run: python -m pip install -c constraints.txt -e ".[parquet]" pytest hypothesis
       - name: Run the main paths
         working-directory: ${{ runner.temp }}
         run: python "${{ github.workspace }}/.ci/platform_checks.py"
