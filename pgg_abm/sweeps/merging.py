@@ -338,5 +338,5 @@ def _take_over_checkpoints(merged: Store, inputs: list[_Input]) -> None:
                 if not copy.exists() or copy.stat().st_mtime < path.stat().st_mtime:
                     with atomic_path(copy, overwrite=True) as scratch:
                         shutil.copy2(path, scratch)
-    own.remove_stored(merged, keeps)
+    own.remove(merged.complete_among(own.runs, keeps))
     own.close()

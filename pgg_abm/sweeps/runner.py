@@ -268,7 +268,7 @@ def saving_runs(
     """
     unfinished, received = CheckpointFolder.create_for(store.path, every), list[int]()
     if not store.replaceable:  # Otherwise a file may belong to a stored run that is being remade.
-        unfinished.remove_stored(store, description["keeps"])
+        unfinished.remove(store.complete_among(unfinished.runs, description["keeps"]))
     try:
         with ending_signals_as_ctrl_c() as received:
             yield unfinished

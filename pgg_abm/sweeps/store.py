@@ -123,6 +123,13 @@ class Store:
         """Return the sweep that stored one run, if any has."""
         return self.sweeps_of(key, range(replicate, replicate + 1)).get(replicate)
 
+    def complete_among(
+        self, runs: Iterable[tuple[str, int]], keeps: dict[str, Any]
+    ) -> set[tuple[str, int]]:
+        """Return those of some runs that are stored with all that a study `keeps`."""
+        incomplete = {None, *self.lacking(keeps)}
+        return {run for run in runs if self.sweep_of(*run) not in incomplete}
+
     def value(self, key: str, replicate: int, name: str) -> Any:
         """Return one column of one run, or None if that is not stored. NULL stands for NaN."""
         which = f"WHERE point = {_POINT} AND replicate = ?"

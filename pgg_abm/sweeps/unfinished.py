@@ -12,14 +12,13 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from pgg_abm.errors import InputError
 from pgg_abm.files.archive import read_archive, write_archive
 from pgg_abm.files.atomic import atomic_path, remove_all_partial_files, remove_partial_files
 from pgg_abm.model.save_timer import CannotSave, SaveTimer
 from pgg_abm.sweeps.recording import RecordedRun
-from pgg_abm.sweeps.store import Store
 
 FOLDER_NAME = "unfinished"
 FORMAT = "pgg-abm unfinished run"
@@ -65,22 +64,21 @@ class CheckpointFolder(NamedTuple):
         """Whether that file exists. A worker that may not look into the folder sees none."""
         return os.access(self.stop_file, os.F_OK)
 
+    @property
+    def runs(self) -> set[tuple[str, int]]:
+        """The runs that have a file, each given by its point's key and its replicate."""
+        return {run for run, _ in files_in(self.folder)}
+
     def path_of(self, key: str, replicate: int, digest: str) -> Path:
         """Return the file of a run, given a digest of how it is made and what is kept of it."""
         return self.folder / f"{key}-{replicate}-{digest}.npz"
 
     def remove(self, runs: Collection[tuple[str, int]]) -> None:
-        """Remove the files of some runs, each given by its point's key and its replicate."""
+        """Remove the files of some of the `runs`."""
         for run, path in files_in(self.folder):
             if run in runs:
                 remove_partial_files(path)
                 path.unlink(missing_ok=True)
-
-    def remove_stored(self, store: Store, keeps: dict[str, Any]) -> None:
-        """Remove the files of runs that a store holds, with all that a study `keeps`."""
-        undone = {None, *store.lacking(keeps)}
-        runs = (run for run, _ in files_in(self.folder))
-        self.remove({run for run in runs if store.sweep_of(*run) not in undone})
 
     def close(self) -> None:
         """Remove what killed saves have left, and the folder too unless it holds a checkpoint."""
