@@ -64,6 +64,7 @@ def compiled_run(**keywords: object) -> pgg.PublicGoodsModel:
     )
     assert model.engine == "fast", "The class was not compiled."
     np.testing.assert_array_equal(model.strategies, in_python.strategies)
+    np.testing.assert_equal(dict(model.state), dict(in_python.state))
     return model
 
 
@@ -87,7 +88,7 @@ def mobile_player() -> Results:
 def second_thread_has_worked(model: pgg.PublicGoodsModel) -> bool:
     engine = model._simulation.engine
     if isinstance(engine, SquareEngine):
-        # It reports the shortcut once it offers work, but only work fills a thread's zeroed buffer.
+        # This engine reports THREADS even if no second thread took work, so check its buffer.
         return any(buffer.any() for buffer, _ in engine._scratch[1:])
     return Shortcut.THREADS in engine.shortcuts_taken()
 
@@ -121,11 +122,13 @@ def checkpoint() -> Results:
 
 def sweep() -> Results:
     study = "seed = 1\nsteps = 20\nreplicates = 2\nmodel.size = 20\nsweep.cost = [0.1, 0.2, 0.3]\n"
-    Path("study.toml").write_text(study)
+    Path("study.toml").write_text(f"keep_states = true\n{study}")
     command("sweep study.toml --workers 2 --out study")
     runs = pgg.load_results("study").sort_values(["cost", "replicate"])
     assert len(runs) == 6, f"The sweep stored {len(runs)} runs."
-    return {name: runs[name].to_numpy() for name in ("cost", "seed", "steps", *MEANS)}
+    states = pgg.load_states("study").sort_values(["cost", "replicate"])
+    results = {name: runs[name].to_numpy() for name in ("cost", "seed", "steps", *MEANS)}
+    return results | {"strategies": np.stack(states["strategies"])}
 
 
 CHECKS = (
@@ -152,9 +155,11 @@ def compare(native: Path, other: Path) -> None:
     for check in CHECKS:
         expected, actual = (np.load(it / f"{check.__name__}.npz") for it in (native, other))
         for name in expected:
-            tolerance = 1e-12 if name in MEANS else 0
             where = f"{check.__name__}: {name} differs from that of the native run."
-            np.testing.assert_allclose(actual[name], expected[name], tolerance, err_msg=where)
+            if name in MEANS:
+                assert np.allclose(actual[name], expected[name], rtol=1e-12, atol=0), where
+            else:
+                np.testing.assert_array_equal(actual[name], expected[name], where)
     print(f"All {len(CHECKS)} results agree with those of the native run.")
 
 

@@ -4,6 +4,7 @@ name: Platforms
 
 on:
   push:
+    branches: [main]
   pull_request:
   workflow_dispatch:
 

@@ -169,6 +169,7 @@ def _advance(model: "PublicGoodsModel", out: Path | None, is_fresh: bool) -> Non
     timer, path = SaveTimer(getattr(model, "requested_checkpoint_every", None)), out / CHECKPOINT
     model.stop_reason = None
     model.save(path, overwrite=not is_fresh)  # A kill must not lose a new --steps.
+    run_folder.mark_unfinished(out)
     is_only_at_start = is_fresh
 
     def save_if_due() -> None:

@@ -47,7 +47,7 @@ def locked(out: Path) -> Iterator[None]:
 
 
 def refuse_used(out: Path, model: "PublicGoodsModel | None" = None) -> None:
-    """Refuse a folder with any file that a model writes. Without one, check the usual files."""
+    """Refuse a folder with any file that a model writes. If it is None, check the usual files."""
     for name in _outputs_of(model) if model else (*_USUAL, _ANIMATION):
         if (out / name).exists():
             if (out / _LOCK).exists():
@@ -103,7 +103,7 @@ def check_room(out: Path, model: "PublicGoodsModel", end: int) -> None:
 
 
 def write_outputs(out: Path, model: "PublicGoodsModel", summary: dict[str, Any]) -> None:
-    """Write all files. If one fails, the others are still written, and then its error is raised."""
+    """Write all files. If one fails, write the others but the summary, and then raise its error."""
     writers, failures = _writers(model), []
     for name in _outputs_of(model):
         try:
@@ -111,10 +111,15 @@ def write_outputs(out: Path, model: "PublicGoodsModel", summary: dict[str, Any])
                 writers[name](out / name, overwrite=True)
         except (OSError, InputError, MemoryError) as error:
             failures.append(error)
-    # It comes last, since it shows that the run is complete.
-    write_text(out / _SUMMARY, options.json_text(summary) + "\n", overwrite=True)
     if failures:
         raise failures[0]
+    # It comes last, since it shows that the run is complete.
+    write_text(out / _SUMMARY, options.json_text(summary) + "\n", overwrite=True)
+
+
+def mark_unfinished(out: Path) -> None:
+    """Remove the summary of a run that is being extended, so that no job takes it for ended."""
+    (out / _SUMMARY).unlink(missing_ok=True)
 
 
 def _outputs_of(model: "PublicGoodsModel") -> list[str]:

@@ -27,7 +27,7 @@ from pgg_abm.sweeps.store import MEASURED, OUTCOME, Store
 from pgg_abm.sweeps.study_differences import differences, differences_in_axes
 from pgg_abm.sweeps.unfinished import FOLDER_NAME, CheckpointFolder, files_in
 
-# Only a shard's study has these keys. The second gives the format that a merged store needs.
+# Only a shard's study has these keys. The second decides the version of a merged store.
 _OF_A_SHARD = ("shard", "first_release")
 _KEPT = {"measures": "name, value", "series": "names, rows", "states": "archive"}
 _MOST_DIFFERENCES = 5
@@ -88,8 +88,8 @@ def merge_results(
 ) -> MergeReport:
     """Join the results of a study's shards, as if one sweep had made them.
 
-    A run counts once, however many folders hold it. The folders are not changed, and `out` changes
-    only when all is done. A sweep of the study into `out` makes the runs that are missing.
+    A run counts once, however many folders hold it. The folders are not changed, and the results in
+    `out` are replaced in one step. A sweep of the study into `out` makes the missing runs.
 
     Args:
         folders: The folders of the shards. They must hold the same study, run by the same code.
@@ -205,7 +205,7 @@ def _fill(merged: Store, inputs: list[_Input], show: bool) -> None:
     db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;")
     db.create_function("are_alike", 2, stores.are_alike, deterministic=True)
     numbers = _add_sweeps(merged, inputs)
-    outdated = merged.lacking(inputs[0].sweeps[-1].study["keeps"])
+    lacking = merged.lacking(inputs[0].sweeps[-1].study["keeps"])
     with progress_bar("folders", len(inputs), show=show) as update:
         for done, each in enumerate(inputs, 1):
             with _readable(each.path) as readable:
@@ -215,14 +215,14 @@ def _fill(merged: Store, inputs: list[_Input], show: bool) -> None:
                     if each is not inputs[0]:
                         _refuse_other_points(db, inputs[0], each)
                     _add_points(db)
-                    _add_runs(merged, each, numbers, outdated)
+                    _add_runs(merged, each, numbers, lacking)
                 db.execute("DETACH input")
             update(done)
     with db:
         # A run that failed in one shard may have finished in another.
         db.execute(f"""DELETE FROM failures WHERE EXISTS (SELECT 1 FROM runs
             WHERE (runs.point, runs.replicate) = (failures.point, failures.replicate)
-            AND sweep NOT IN ({", ".join(map(str, outdated))}))""")
+            AND sweep NOT IN ({", ".join(map(str, lacking))}))""")
         if (version := max(each.version for each in inputs)) > 2:
             merged.raise_version(version)
 
@@ -269,10 +269,10 @@ def _add_points(db: sqlite3.Connection) -> None:
 
 
 def _add_runs(
-    merged: Store, each: _Input, numbers: dict[tuple[str, str], int], outdated: list[int]
+    merged: Store, each: _Input, numbers: dict[tuple[str, str], int], lacking: list[int]
 ) -> None:
-    """Add the runs that are new, or that keep more than those of an `outdated` sweep do."""
-    db, old = merged.db, ", ".join(map(str, outdated))
+    """Add the runs that are new, or that keep more than those of a sweep in `lacking` do."""
+    db, listed = merged.db, ", ".join(map(str, lacking))
     _refuse_other_outcomes(db, each)
     for table, columns in (
         ("sweep_ids", "old INTEGER PRIMARY KEY, new INTEGER"),
@@ -287,7 +287,8 @@ def _add_runs(
         FROM {_PAIRED.format(table="runs")} JOIN sweep_ids ON theirs.sweep = sweep_ids.old
         LEFT JOIN main.runs AS ours
         ON (ours.point, ours.replicate) = (point_ids.new, theirs.replicate)
-        WHERE ours.point IS NULL OR (ours.sweep IN ({old}) AND sweep_ids.new NOT IN ({old}))""")
+        WHERE ours.point IS NULL
+        OR (ours.sweep IN ({listed}) AND sweep_ids.new NOT IN ({listed}))""")
     copied = {"runs": f"seed, {', '.join(OUTCOME)}, seconds, added.sweep"}
     if db.execute("SELECT 1 FROM input.sqlite_master WHERE name = 'measures'").fetchall():
         merged.add_later_tables()
@@ -317,7 +318,8 @@ def _refuse_other_outcomes(db: sqlite3.Connection, each: _Input) -> None:
 def _report(merged: Store, inputs: list[_Input]) -> MergeReport:
     studies = [each.sweeps[-1].study for each in inputs]
     counts = {study["shard"][1] for study in studies if "shard" in study}
-    shards, replicates = counts.pop() if len(counts) == 1 else 0, studies[0]["replicates"]
+    shards = counts.pop() if len(counts) == 1 else 0
+    replicates = studies[0]["replicates"]
     runs, missing, incomplete = 0, 0, set[int]()
     for gaps in gaps_in(merged):
         runs, missing = runs + replicates, missing + len(gaps.replicates)

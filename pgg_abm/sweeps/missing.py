@@ -45,7 +45,7 @@ def load_missing(folder: PathLike) -> pd.DataFrame:
 
 
 def gaps_in(store: Store) -> Iterator[Gaps]:
-    """Yield each point of the latest study. A run without all that this keeps is missing too."""
+    """Yield each point of the latest study. A run that kept too little is missing too."""
     if not (studies := store.studies()):
         return
     study = studies[-1]

@@ -88,7 +88,7 @@ class CheckpointFolder(NamedTuple):
 
 
 def files_in(folder: Path) -> Iterator[tuple[tuple[str, int], Path]]:
-    """Yield the checkpoints in such a folder, each after its point's key and its replicate."""
+    """Yield `((key, replicate), path)` for each checkpoint in such a folder."""
     for path in sorted(folder.glob("*.npz")) if os.access(folder, os.R_OK) else ():
         if found := _FILE_NAME.fullmatch(path.name):
             yield (found[1], int(found[2])), path
@@ -109,7 +109,7 @@ class Saver:
         return self._earlier_seconds + time.perf_counter() - self._start
 
     def try_restore(self, run: RecordedRun) -> bool:
-        """Put the saved state into a new run. Return False if a damaged file may have spoilt it."""
+        """Put the saved state into a new run. If this returns False, discard the run."""
         try:
             with self._path.open("rb") as file:
                 contents = read_archive(file)

@@ -1,12 +1,10 @@
 """Runs that are killed, warned, or short of room, and the commands that go on with them."""
 
 import errno
-import fcntl
 import json
 import os
 import random
 import re
-import resource
 import shlex
 import shutil
 import signal
@@ -54,6 +52,7 @@ pgg_abm.PublicGoodsModel._take, archive.write_archive = take_slowly, write_and_s
 """
 RUN = ("run", "--size", 20, "--seed", 1, "--steps", 3000, "--record-every", 7, "--measures", "gini")
 QUICK = ("run", "--size", 4, "--seed", 1, "--engine", "agents")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="It needs signals, limits or fcntl.")
 
 
 def saved_step(folder="out"):
@@ -94,16 +93,15 @@ def test_a_run_that_is_killed_at_any_moment_ends_with_the_files_of_an_undisturbe
     assert_same_files("out", "expected")
 
 
-@pytest.mark.parametrize(
-    "number", thorough_except([signal.SIGUSR1, signal.SIGHUP, signal.SIGUSR2, signal.SIGXCPU], 0)
-)
-def test_a_schedulers_signal_saves_at_once_and_the_printed_command_goes_on(number):
+@needs_posix
+@pytest.mark.parametrize("name", thorough_except(["SIGUSR1", "SIGHUP", "SIGUSR2", "SIGXCPU"], 0))
+def test_a_schedulers_signal_saves_at_once_and_the_printed_command_goes_on(name):
     write_file("my class.py", SLOW)
     with background_process(*COMMAND, *RUN, "--out", "it's", "--plugin", "my class.py") as process:
         wait_for(Path("begun").exists)
         assert saved_step("it's") == 0
         for _ in range(20):  # Some schedulers repeat theirs, which must not spoil the save.
-            process.send_signal(number)
+            process.send_signal(getattr(signal, name))
         _, err = process.communicate(timeout=60)
     assert (saved_step("it's") > 0, "Traceback" in err) == (True, False), err
     words = shlex.split(err.rpartition("To continue: ")[2])
@@ -113,6 +111,7 @@ def test_a_schedulers_signal_saves_at_once_and_the_printed_command_goes_on(numbe
     assert saved_step("it's") == 3000
 
 
+@needs_posix
 def test_a_signal_that_is_ignored_stays_so(cli, monkeypatch):
     seen = []
     monkeypatch.setattr(
@@ -187,7 +186,20 @@ def test_the_outcome_is_printed_and_the_other_files_are_written_if_the_disk_fill
         True,
         True,
     )
-    assert {"series.png", "summary.json"} <= {*names_in("out")}
+    assert {"series.png", "summary.json"} & {*names_in("out")} == {"series.png"}
+
+
+def test_a_run_that_is_extended_has_no_summary_until_it_ends(cli, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    cli(*QUICK, "--steps", 2, "--out", "out")
+    with monkeypatch.context() as patch:
+        patch.setattr(PublicGoodsModel, "run", interrupt)
+        assert cli("run", "--resume", "out", "--steps", 5).status == 130
+    assert "summary.json" not in names_in("out")
+    cli("run", "--resume", "out")
+    assert json.loads(Path("out/summary.json").read_text())["steps"] == 5
 
 
 def test_the_files_are_written_if_the_outcome_cannot_be_printed(cli, monkeypatch):
@@ -236,8 +248,11 @@ def test_a_disk_that_is_too_small_is_refused_at_the_start(cli, monkeypatch):
     assert "1 MB is free" in cli(*QUICK, "--steps", 10**5, "--out", "out").err
 
 
+@needs_posix
 @pytest.mark.thorough
 def test_what_a_job_writes_under_a_cap_it_can_open_under_that_cap():
+    import resource
+
     def status(cap, *arguments):
         def limit():
             resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
@@ -268,12 +283,13 @@ def test_by_default_a_slow_save_lengthens_the_interval(monkeypatch):
     assert 0.019 < 60 / np.diff(saving).mean() <= 0.02
 
 
+@needs_posix
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])
 def test_a_disk_without_locks_is_named_and_takes_a_single_run(cli, monkeypatch, number):
     def refuse(*_):
         raise OSError(number, os.strerror(number))
 
-    monkeypatch.setattr(fcntl, "lockf", refuse)
+    monkeypatch.setattr("fcntl.lockf", refuse)
     write_file("study.toml", "steps = 1")
     write_file("old/results.sqlite", "")
     for use in (lambda: run_sweep("study.toml", "sweep"), lambda: load_results("old")):
