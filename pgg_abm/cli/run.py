@@ -78,7 +78,8 @@ def run(
         if checkpoint_every is not None:
             from pgg_abm.model.save_timer import checked_interval
 
-            model.requested_checkpoint_every = checked_interval(checkpoint_every)
+            # The stop rule would watch a bare number, as it does those of a model class.
+            model.requested_saving = {"every": checked_interval(checkpoint_every)}
         if out and is_fresh:  # The folder is made only now, when the settings have proved good.
             locks.enter_context(run_folder.locked(out))
             run_folder.refuse_used(out, model)
@@ -166,7 +167,7 @@ def _advance(model: "PublicGoodsModel", out: Path | None, is_fresh: bool) -> Non
     from pgg_abm.model.save_timer import SaveTimer
 
     run_folder.check_room(out, model, steps or model.steps)
-    timer, path = SaveTimer(getattr(model, "requested_checkpoint_every", None)), out / CHECKPOINT
+    timer, path = SaveTimer(getattr(model, "requested_saving", {}).get("every")), out / CHECKPOINT
     model.stop_reason = None
     model.save(path, overwrite=not is_fresh)  # A kill must not lose a new --steps.
     run_folder.mark_unfinished(out)

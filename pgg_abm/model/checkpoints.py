@@ -41,9 +41,10 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
     state, losses = model_contents(parts)
     for loss in losses:
         warnings.warn(loss, stacklevel=3)
+    is_later = simulation.structure.links_change or losses
     contents = {
         "format": FORMAT,
-        "version": 3 if simulation.structure.links_change else simulation.settings.first_release,
+        "version": 3 if is_later else simulation.settings.first_release,
         "written_by": __version__,
         "model_class": type(model).__name__,
         "agent_class": simulation.population.agent_class.__name__,
@@ -57,6 +58,7 @@ def save(parts: Parts, path: PathLike, overwrite: bool) -> None:
         "classes": [identity.describe_class(cls, role) for role, cls in _classes(parts).items()],
         "seed": simulation.seed,
         "drawn": simulation.structure.drawn,
+        **({"losses": losses} if losses else {}),
         **state,
     }
     for name, value in contents["keywords"].items():
@@ -122,6 +124,11 @@ class Checkpoint:
         with self._reading():
             self._check_classes(parts.simulation.population.agent_class)
             restore_model(parts, self._contents, str(self.path))
+            for loss in self._contents.get("losses", ()):
+                warnings.warn(
+                    f"{self.path} is incomplete, so the run may go on differently. {loss}",
+                    stacklevel=3,
+                )
 
     def _class_by_name(self, asked: type) -> type | None:
         """Return the model class that the file names, if that derives from the one asked for."""

@@ -28,7 +28,7 @@ _OF_EVERY_MODEL = (
     "shares",
     "data_registry",
     "requested_length",
-    "requested_checkpoint_every",
+    "requested_saving",
 )
 _OF_EVERY_CELL = (*dir(Cell), "empty", "position")
 

@@ -1,19 +1,16 @@
 """The state of a Mesa model as plain data, and restoring it: its history and users' attributes."""
 
-import itertools
 import math
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.python.building import built
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.files import archive
 from pgg_abm.legacy.keywords import LATER_MEMBERS
 from pgg_abm.legacy.pickles import FORMER_CONTEXT
+from pgg_abm.model.loading_changes import changes_on_loading
 from pgg_abm.model.mesa_versions import next_event, set_clock
 from pgg_abm.model.saved_simulations import restore_columns, restore_progress, simulation_contents
 from pgg_abm.players.opting_in import CONTEXT, context_of
@@ -35,7 +32,7 @@ def model_contents(parts: Parts) -> tuple[dict[str, Any], list[str]]:
     """Return the state of a model and its simulation, and a warning for each thing left out."""
     model, simulation, snapshots, own_attributes = parts
     history, attributes = model.datacollector.state(), _without(vars(model), own_attributes)
-    losses = _views_among(attributes, simulation.columns)
+    losses = list[str]()
     if next_event(model) < math.inf:
         losses.append("Scheduled events are not saved. Schedule them again after loading.")
 
@@ -71,6 +68,9 @@ def model_contents(parts: Parts) -> tuple[dict[str, Any], list[str]]:
             if (state := _without(vars(player), _PLAYERS_OWN))
         },
     }
+    ours = {f"the state {name!r}": live for name, live in simulation.columns.model_state.items()}
+    users = [contents["model_state"], *contents["player_states"].values()]
+    losses += changes_on_loading(users, ours | {"the model's rng": model.rng})
     return contents, list(dict.fromkeys(losses))
 
 
@@ -109,13 +109,3 @@ def refer_to_player(value: object) -> archive.Reference | None:
 
 def _without(attributes: Mapping[str, Any], ours: Collection[str]) -> dict[str, Any]:
     return {name: value for name, value in attributes.items() if name not in ours}
-
-
-def _views_among(attributes: Mapping[str, Any], columns: Columns) -> list[str]:
-    pairs = itertools.product(attributes.items(), columns.model_state.items())
-    return [
-        f"The attribute {name!r} is a view of the state {field!r}, but it will be loaded as a "
-        f"copy. Keep a mask or a slice in its place, and index {field} with that."
-        for (name, value), (field, live) in pairs
-        if isinstance(value, np.ndarray) and np.may_share_memory(value, live)
-    ]

@@ -106,7 +106,10 @@ def _curves(
         if places.empty:
             if points[name].notna().any():  # Otherwise the panel's title says it.
                 label += f" ({independent_of(name)})"
-            axes.axhline(curve[measure].mean(), label=label, **look)
+            level = curve[measure].mean()
+            axes.axhline(level, label=label, **look)
+            if len(curve) == 1 and (error := curve.iloc[0].get(f"{measure}_se", 0)) > 0:
+                axes.axhspan(level - error, level + error, color=look["color"], alpha=0.25, lw=0)
             continue
         look |= style.marks(index) | ({} if is_numeric(across) else {"linestyle": ""})
         curve = curve.loc[places.index]

@@ -250,7 +250,8 @@ class _Line:
             outcomes = [survives for position, survives in self._search.tried if position == end]
             tallies.append(f"{sum(outcomes)} of {len(outcomes)} runs at {spec.value_at(end):g}")
         verdict = "Both ends look alike" if ends_are_alike else "The ends do not differ clearly"
-        return f"{verdict}: {spec.of} survives in {' and '.join(tallies)}. Try another range."
+        fix = "" if ends_are_alike else f", or raise {spelled('max_runs')}"
+        return f"{verdict}: {spec.of} survives in {' and '.join(tallies)}. Try another range{fix}."
 
 
 def _lines(plan: Plan, spec: _SearchSpec) -> list[_Line]:

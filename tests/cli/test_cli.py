@@ -66,8 +66,9 @@ def test_a_graph_is_run_and_drawn(cli):
 @pytest.mark.parametrize(
     ("number", "out"), [(signal.SIGINT, []), (signal.SIGTERM, ["--out", "out"])]
 )
-def test_an_interrupted_run_continues_from_its_checkpoint(cli, number, out):
-    # The plug-in only tells us that stepping has begun.
+def test_an_interrupted_run_continues_from_its_checkpoint(cli, monkeypatch, number, out):
+    # The plug-in only tells us that stepping has begun. The printed command loads it here too.
+    monkeypatch.setattr(PublicGoodsModel, "_take", PublicGoodsModel._take)
     write_file(
         "begun.py",
         "import pathlib, pgg_abm\n"

@@ -314,3 +314,11 @@ def test_data_for_a_file_that_is_open_elsewhere_is_kept_under_another_name(monke
         "table.csv": "old",
         "table-2.csv": "new",
     }
+
+
+def test_the_stop_rule_does_not_watch_the_interval_between_checkpoints(cli):
+    write_file("calm.py", "import pgg_abm\nclass Calm(pgg_abm.PublicGoodsModel, name='calm'): ...")
+    flags = ("--plugin", "calm.py", "--model-class", "calm", "--checkpoint-every", 5)
+    assert cli(*QUICK, *flags, "--steps", 3, "--out", "out").status == 0
+    with Path("out/checkpoint.npz").open("rb") as file:
+        assert archive.read_archive(file)["own_series"] == {}

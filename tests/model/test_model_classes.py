@@ -286,12 +286,27 @@ def test_a_loaded_run_settles_at_the_same_step():
     assert cls.load("state.npz").run().steps == model.run().steps > 1000
 
 
-def test_saving_warns_of_an_attribute_that_is_a_view_of_the_state():
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda it: it.food[0], "shares its contents with the state 'food'"),
+        (lambda it: {"a": [it.food]}, "shares its contents with the state 'food'"),
+        (lambda it: it.earlier[1:], "shares its contents with the attribute 'earlier'"),
+        (lambda it: (it.log,), "shares its contents with the attribute 'log'"),
+        (lambda it: it.rng, "shares its contents with the model's rng"),
+        (lambda it: [1, np.float32(2)], "holds a float32"),
+        (lambda it: len, "is not saved"),
+    ],
+)
+def test_saving_and_loading_warn_of_an_attribute_that_does_not_come_back_alike(make, words):
     model = made()
-    model.first_row, model.earlier = model.food[0], model.food.copy()
-    with pytest.warns(UserWarning, match="'first_row' is a view of the state 'food'") as caught:
+    model.earlier, model.log, model.halves = model.food.copy(), [], np.split(np.zeros(4), 2)
+    model.odd = make(model)
+    with pytest.warns(UserWarning, match=f"'odd' {words}") as caught:
         model.save("state.npz")
     assert len(caught) == 1
+    with pytest.warns(UserWarning, match=f"may go on differently. The attribute 'odd' {words}"):
+        type(model).load("state.npz")
 
 
 def test_a_nan_from_an_empty_site_is_explained():

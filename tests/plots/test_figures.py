@@ -230,6 +230,18 @@ def test_a_rule_without_the_swept_parameter_is_marked(further):
         assert "does not depend on noise" in words, plot
 
 
+def test_the_level_of_such_a_rule_has_a_band_of_one_standard_error():
+    axes = {"update_rule": ["fermi", "proportional"], "noise": [1, 2, 3]}
+    model = {"engine": "agents", "size": 4}
+    sweep_in_process(pgg.Study(model=model, sweep=axes, steps=2, seed=1, replicates=3), "out")
+    runs = pgg.load_results("out")
+    levels = runs.query("update_rule == 'proportional'")["cooperation"]
+    (band,) = pgg.plot_results(runs, curves=True).axes[0].patches
+    assert (band.get_y(), band.get_height()) == pytest.approx(
+        (levels.mean() - levels.sem(), 2 * levels.sem())
+    )
+
+
 def test_a_rule_without_the_swept_parameter_keeps_its_own_phase(monkeypatch):
     runs = pgg.load_results(sweep("out", update_rule=["fermi", "proportional"], noise=[1, 2, 3]))
     runs["cooperation"] = (runs["update_rule"] == "fermi").astype(float)
