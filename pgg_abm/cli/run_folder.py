@@ -24,6 +24,7 @@ _CURVES, _PICTURES, _ANIMATION = "series.png", "snapshots.png", "animation.gif"
 _STATE, _DEGREES, _MEASURES = "state.png", "degrees.png", "measures.png"
 _NODES, _LINKS = "nodes.csv", "links.csv"
 _USUAL = (CHECKPOINT, _SUMMARY, _MODEL, _SERIES, _ARRAYS, _CURVES, _PICTURES)
+_LARGE = (CHECKPOINT, _ARRAYS, _PICTURES, _ANIMATION, _STATE)
 _LOCK = ".run.lock"
 
 # These peaks were measured. A recorded value is also copied into arrays, a table and a figure.
@@ -105,7 +106,8 @@ def check_room(out: Path, model: "PublicGoodsModel", end: int) -> None:
 def write_outputs(out: Path, model: "PublicGoodsModel", summary: dict[str, Any]) -> None:
     """Write all files. If one fails, write the others but the summary, and then raise its error."""
     writers, failures = _writers(model), []
-    for name in _outputs_of(model):
+    # Under a cap on memory, the first table of pandas may reserve much of what is still free.
+    for name in sorted(_outputs_of(model), key=lambda name: name not in _LARGE):
         try:
             if name != _SUMMARY:
                 writers[name](out / name, overwrite=True)

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import time
 from collections import namedtuple
+from functools import partial
 from pathlib import Path
 
 import click
@@ -97,11 +98,13 @@ def test_a_run_that_is_killed_at_any_moment_ends_with_the_files_of_an_undisturbe
 @pytest.mark.parametrize("name", thorough_except(["SIGUSR1", "SIGHUP", "SIGUSR2", "SIGXCPU"], 0))
 def test_a_schedulers_signal_saves_at_once_and_the_printed_command_goes_on(name):
     write_file("my class.py", SLOW)
-    with background_process(*COMMAND, *RUN, "--out", "it's", "--plugin", "my class.py") as process:
+    number, flags = getattr(signal, name), ("--out", "it's", "--plugin", "my class.py")
+    heed = partial(signal.signal, number, signal.SIG_DFL)  # Under nohup, SIGHUP is ignored.
+    with background_process(*COMMAND, *RUN, *flags, preexec_fn=heed) as process:
         wait_for(Path("begun").exists)
         assert saved_step("it's") == 0
         for _ in range(20):  # Some schedulers repeat theirs, which must not spoil the save.
-            process.send_signal(getattr(signal, name))
+            process.send_signal(number)
         _, err = process.communicate(timeout=60)
     assert (saved_step("it's") > 0, "Traceback" in err) == (True, False), err
     words = shlex.split(err.rpartition("To continue: ")[2])
