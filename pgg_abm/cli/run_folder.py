@@ -3,8 +3,9 @@
 import json
 import math
 import shutil
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,13 +38,17 @@ def locked(out: Path) -> Iterator[None]:
     """Make the folder, and keep other runs out of it. A disk without locks cannot do that."""
     writable_folder(out)
     refusal = f"Another run is writing to {out}. Wait for it, or choose another --out."
-    with nullcontext() if why_no_locks(out) else sole_writer(out / _LOCK, refusal):
+    with ExitStack() as stack:
+        if not why_no_locks(out):
+            stack.enter_context(sole_writer(out / _LOCK, refusal))
         for name in (*_USUAL, _ANIMATION, _STATE, _DEGREES, _MEASURES, _NODES, _LINKS):
             remove_partial_files(out / name)
         try:
             yield
         finally:
-            with suppress(OSError):  # Windows keeps a file that is open.
+            if sys.platform == "win32":  # There, a file cannot be removed while it is open.
+                stack.close()
+            with suppress(OSError):
                 (out / _LOCK).unlink()
 
 

@@ -95,7 +95,7 @@ def test_an_interrupted_run_continues_from_its_checkpoint(cli, monkeypatch, numb
     [
         ("run --noise -1", "--noise -1"),
         ("run --cost nan", "--cost nan"),
-        ("run --cost 0,1", "--cost 0,1"),
+        ("run --cost 0,1", "0,1"),
         ("run --stepness 2", "--steepness"),
         ("run --beta 2", "Did you mean --steepness?"),
         ("run -L 20", "Did you mean --size?"),

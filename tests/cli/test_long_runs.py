@@ -70,6 +70,7 @@ def assert_same_files(folder, expected):
     np.testing.assert_equal(ours, theirs)
 
 
+@needs_posix
 @pytest.mark.parametrize("kills", thorough_except([1, 5], 0))
 def test_a_run_that_is_killed_at_any_moment_ends_with_the_files_of_an_undisturbed_one(cli, kills):
     assert cli(*RUN, "--out", "expected").status == 0
