@@ -117,6 +117,8 @@ class WithLiveLinks(Cell):
 
     def __getstate__(self) -> object:
         attributes, slots = super().__getstate__()
+        if "__dict__" in slots:  # Mesa 3.3 has the attributes there once more.
+            slots["__dict__"] = _without_view(slots["__dict__"])
         return _without_view(attributes or {}), slots
 
 
