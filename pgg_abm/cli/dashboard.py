@@ -32,8 +32,19 @@ from pgg_abm.spelling import spelling_for
 @click.option(
     "--results", type=options.PATH, metavar="DIR", help="Show this sweep on the phase page."
 )
+@click.option(
+    "--root-path",
+    default="",
+    metavar="PREFIX",
+    help="The path under which a proxy shows the app, as on JupyterHub.",
+)
 def dashboard(
-    model_file: Path | None, port: int, host: str, open_browser: bool, results: Path | None
+    model_file: Path | None,
+    port: int,
+    host: str,
+    open_browser: bool,
+    results: Path | None,
+    root_path: str = "",
 ) -> None:
     """Watch the game in a browser.
 
@@ -47,4 +58,4 @@ def dashboard(
 
     keywords, run = options.read_model(model_file, {})
     with spelling_for(None):  # The pages label their controls with the keywords.
-        serve(host, port, open_browser, results, keywords | {"rng": run.get("seed", 1)})
+        serve(host, port, open_browser, results, keywords | {"rng": run.get("seed", 1)}, root_path)

@@ -1,5 +1,6 @@
 """Reads and writes the query of a page's address. Anyone can send a link, so none is trusted."""
 
+import re
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, quote, urlencode
 
@@ -8,7 +9,8 @@ from pgg_abm.model.model_files import spellings
 from pgg_abm.parameters import fold
 
 MAX_LENGTH = 4000
-_SOLARA_KEYS = ("kernelid", "solara-no-close-beacon")
+# Solara has the first two. Mail programs and social networks add the others to a link.
+_FOREIGN_KEYS = re.compile(r"kernelid|solara-no-close-beacon|utm_\w+|mc_[ce]id|\w*clid|igshid")
 
 
 def texts_in(query: str) -> dict[str, str]:
@@ -21,7 +23,7 @@ def texts_in(query: str) -> dict[str, str]:
         name = side + dot + (fold(word) if side == "view" else names.get(fold(word), word))
         if name in texts:
             raise InputError(f"It gives {show(name)} twice. Keep one.")
-        if key not in _SOLARA_KEYS:
+        if fold(word) in names or not _FOREIGN_KEYS.fullmatch(key):
             texts[name] = text
     return texts
 

@@ -66,8 +66,9 @@ class Chart:
     def dots(self, x: ArrayLike, y: ArrayLike, radii: ArrayLike, colour: int | str = 1) -> None:
         """Add dots, whose radii are in pixels."""
         rounded = np.asarray(radii).round(1).tolist()
-        for centre, radius in zip(self._scaled(x, y), rounded, strict=True):
-            self.drawing["dots"].append([*centre, radius, _css(colour)])
+        for across, up, radius in zip(np.ravel(x), np.ravel(y), rounded, strict=True):
+            for centre in self._scaled([across], [up]):
+                self.drawing["dots"].append([*centre, radius, _css(colour)])
 
     def bars(self, heights: Floats, colours: Sequence[str]) -> None:
         """Fill the width with bars that rise or hang from 0."""

@@ -1,6 +1,7 @@
 """Turns declared parameters into controls, and remembers why an entry in one was refused."""
 
 import contextlib
+import logging
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -36,12 +37,12 @@ class Form:
             return
         try:
             apply({name: text})
-        except REFUSALS as error:
+        except Exception as error:
             if waiting.keys() - {name}:
-                with contextlib.suppress(*REFUSALS):
+                with contextlib.suppress(Exception):
                     apply(waiting | {name: text})
                     return
-            self.refused[name] = (text, str(error))
+            self.refused[name] = (text, message_of(error))
 
     def fields(self, declarations: Iterable[Parameter], values: Mapping[str, Any]) -> list[Field]:
         """Return the controls for some parameters, each with its value and any refusal."""
@@ -63,6 +64,8 @@ class Form:
             "choices": listed if choices else None,
             "several": is_several,
             "slider": _slider(declaration, value),
+            "more": False,  # If it is true, the control waits behind its group's "More".
+            "note": "",
         }
 
     def _complaint(self, declaration: Parameter) -> str:
@@ -72,6 +75,14 @@ class Form:
         if declaration.kind is tuple and text:
             return f"{message} If a second list must change too, enter it now: {show(text)} waits."
         return message
+
+
+def message_of(error: Exception) -> str:
+    """Word any error for a page, since users' classes may raise anything. Log an unforeseen one."""
+    if isinstance(error, REFUSALS):
+        return str(error)
+    logging.getLogger("pgg_abm").error("The dashboard met an error.", exc_info=error)
+    return f"{type(error).__name__}: {error} (The server's output has the details.)"
 
 
 def slider_range(declaration: Parameter, value: float) -> tuple[float, float]:

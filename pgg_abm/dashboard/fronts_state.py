@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,18 +10,19 @@ from pgg_abm.analysis.fronts import Front, FrontTracker
 from pgg_abm.dashboard import stories
 from pgg_abm.dashboard.charts import Chart, Drawing
 from pgg_abm.dashboard.forms import VIEW, Field
+from pgg_abm.dashboard.fronts_limits import LIMITS, check_takes, taken_choices
+from pgg_abm.dashboard.layers import STRATEGY, Layer
 from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, texts_in_controls, values_of
-from pgg_abm.dashboard.pictures import Display
+from pgg_abm.dashboard.pictures import GridPicture
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
+from pgg_abm.dashboard.sections import sections_of
 from pgg_abm.errors import InputError
-from pgg_abm.game.component import knows, named
 from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.keywords import with_defaults
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.game.space.random_graphs import RandomGraph
-from pgg_abm.game.space.topologies import Topology
+from pgg_abm.game.numerics import Array
 from pgg_abm.model.model_files import command_line
 from pgg_abm.parameters import Parameter
 
@@ -43,36 +45,45 @@ class FrontsRun:
         stripes = settings.keywords()["stripes"]
         if not 2 <= len(set(stripes)) == len(stripes) <= _MAX_STRIPES:
             raise InputError(f"Give 2 to {_MAX_STRIPES} different values.")
+        check_takes(settings)
         self.run = LiveRun(settings, seed)
-        self.display = Display(self.run.structure)
+        self.picture, self.frame = GridPicture(self.run.latest.structure), self.run.latest
         pairs = zip(stripes, (*stripes[1:], stripes[0]), strict=True)
-        first = self.display.shaped(self.run.latest.strategy_layer)
+        first = self._lattice()
         number = functools.partial(settings.strategy_space.checked, what="stripes")
         self.trackers = {
             f"{text_of(left)} | {text_of(right)}": FrontTracker(number(left), number(right), first)
             for left, right in pairs
         }
-        self.observe()
+        self.show_latest()
 
-    def observe(self) -> None:
-        """Give the latest lattice to each tracker."""
-        lattice = self.display.shaped(self.run.latest.strategy_layer)
+    def prepare_step(self) -> None:
+        """Take the step after the frame on screen, unless that has been done."""
+        if ending := self.frame.ending:
+            raise InputError(ending)
+        if self.run.latest is self.frame:
+            self.run.advance(1)
+
+    def show_latest(self) -> None:
+        """Put the run's latest frame on screen, and give it to each tracker."""
+        self.frame = self.run.latest
+        lattice = self._lattice()
         for tracker in self.trackers.values():
-            tracker.observe(self.run.latest.step, lattice)
+            tracker.observe(self.frame.step, lattice)
             tracker.thin(_MAX_OBSERVATIONS)
 
-    def picture(self) -> Drawing:
+    def drawing(self) -> Drawing:
         """Return the lattice, with a mark at each front that still exists."""
-        side = self.run.structure.shape[0]
+        side = self.frame.structure.shape[0]
         alive = (tracker.front() for tracker in self.trackers.values() if not tracker.lost)
         marks = [front.positions[-1] % side / side for front in alive]
-        return self.display.picture(self.run.latest.strategy_layer) | {"marks": marks}
+        return self.picture.drawing(Layer.of_players(self.frame, STRATEGY)) | {"marks": marks}
 
     def table(self) -> list[list[str]]:
         """Return a heading, and each front's position, speed and roughness as texts."""
         rows = [["front", "position", "speed", "roughness"]]
         for name, front in self._fronts().items():
-            position = f"{front.positions[-1] % self.run.structure.shape[0]:.1f}"
+            position = f"{front.positions[-1] % self.frame.structure.shape[0]:.1f}"
             position = "gone" if self.trackers[name].lost else position
             has_speed = not math.isnan(front.speed_error)
             speed = f"{front.speed:+.3f} ± {front.speed_error:.3f}" if has_speed else ""
@@ -91,8 +102,11 @@ class FrontsRun:
         return chart.drawing
 
     def command(self) -> str:
-        """Return the command line that repeats this run up to its latest step."""
-        return command_line(self.run.settings, self.run.simulation.seed, self.run.latest.step)
+        """Return the command line that repeats this run up to the step on screen."""
+        return command_line(self.frame.entered, self.frame.seed, self.frame.step)
+
+    def _lattice(self) -> Array:
+        return Layer.of_players(self.frame, STRATEGY).values.reshape(self.frame.structure.shape)
 
     def _fronts(self) -> dict[str, Front]:
         """Return the fronts that have been seen at least once."""
@@ -106,10 +120,18 @@ class FrontsState(Playback):
     name = "fronts"
 
     def __init__(
-        self, sides: Mapping[str, Keywords] | None, shared: Keywords, rng: object = 1
+        self,
+        sides: Mapping[str, Keywords] | None,
+        shared: Keywords,
+        rng: object = 1,
+        left_out: str = "",
     ) -> None:
-        """Without `sides`, they differ in steepness as in the paper, if they have one."""
+        """Without `sides`, they differ in steepness as in the paper, if they have one.
+
+        `left_out` is a sentence on the app's own settings that the page could not take.
+        """
         super().__init__(rng)
+        self._left_out = left_out
         self.side, self.menus = SIDES[0], {}
         for side, steepness in zip(SIDES, _PAPERS_STEEPNESSES, strict=True):
             given = {**shared, **(sides[side] if sides else {}), "initial": "stripes"}
@@ -122,14 +144,15 @@ class FrontsState(Playback):
         self._start(self.settings, seed)
 
     def advance(self, steps: int, seconds: float) -> None:
-        """Advance both sides by the same number of steps."""
-        runs = [race.run for race in self.races.values()]
-        steps = min(steps, *(run.steps_in(seconds / 2) for run in runs))
-        if any(run.simulation.in_python for run in runs):  # It takes one step, so both must.
-            steps = 1
-        for race in self.races.values():
-            race.run.advance(steps)
-            race.observe()
+        """Fronts are measured at every step. A step shows only once both sides have taken it."""
+        deadline = time.monotonic() + seconds
+        for _ in range(steps):
+            for race in self.races.values():
+                race.prepare_step()
+            for race in self.races.values():
+                race.show_latest()
+            if time.monotonic() > deadline:
+                break
 
     def title(self, side: str) -> str:
         """Name a side by the settings in which it differs from the other."""
@@ -153,22 +176,28 @@ class FrontsState(Playback):
                 raise InputError(f"The fronts page does not take {min(fixed)}. Leave it out.")
             settings[side] = self.menus[side].changed(present, own, is_address=is_address)
         if keywords or seed != self.seed:
+            before = self.settings
             self._start(settings, seed)
+            for side, menu in self.menus.items():
+                menu.remember(before[side])
         self.side = chosen.get(_SIDE.name, self.side)
         self.steps_per_frame = chosen.get(STEPS_PER_FRAME.name, self.steps_per_frame)
 
-    def fields(self) -> list[list[Field]]:
-        """The first group holds for both sides, and the second is that of the chosen side."""
+    def fields(self) -> dict[str, list[Field]]:
+        """The first group holds for both sides, and the others for the chosen side."""
         settings = self.settings[self.side]
         controls = self.menus[self.side].controls(settings)
         for name in settings.parts().keys() & {*_FIXED}:
             del controls[name]
-        lattices = tuple(filter(_has_rows, controls["topology"].choices))
-        controls["topology"] = replace(controls["topology"], choices=lattices)
+        for family in controls.keys() & settings.components().keys():
+            controls[family] = replace(controls[family], choices=taken_choices(controls[family]))
         shared = [controls.pop(name) for name in self._shared()]
         values = values_of(settings) | {_SIDE.name: self.side}
-        view = self.form.fields([*shared, _SIDE], values)
-        return [[*self.pace_fields(), *view], self.form.fields(controls.values(), values)]
+        return {
+            "Both sides": [*self.form.fields(shared, values), *self.pace_fields()],
+            "One side": self.form.fields([_SIDE], values),
+            **sections_of(self.form, controls, settings),
+        }
 
     def texts(self) -> tuple[dict[str, str], list[str]]:
         """A name gets its side in front only where the two sides differ."""
@@ -187,6 +216,7 @@ class FrontsState(Playback):
             "The colours": f"{stories.colours_of(settings)} A dashed line marks each front.",
             "Try": "Two settings start from the same stripes. Press Play to see which strategy "
             "invades which; a positive speed is to the right. Then change one side's parameters.",
+            "Limits": f"{LIMITS} {self._left_out}".strip(),
         }
 
     def _shared(self) -> list[str]:
@@ -196,7 +226,3 @@ class FrontsState(Playback):
     def _start(self, settings: dict[str, Settings], seed: int) -> None:
         self.races = {side: FrontsRun(settings[side], seed) for side in settings}
         self.settings, self.seed, self.error = settings, seed, ""
-
-
-def _has_rows(topology: str) -> bool:
-    return not (knows(Topology, topology) and issubclass(named(Topology, topology), RandomGraph))

@@ -1,24 +1,28 @@
 """A run that somebody is watching: its frames and its series, in bounded memory."""
 
+import copy
 import time
 from collections import deque
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from pgg_abm.dashboard.pictures import Layer
+from pgg_abm.dashboard.frames import LiveFrame
 from pgg_abm.dashboard.series import BoundedSeries
 from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.data.relations import Relation
-from pgg_abm.errors import FormulaError, InputError
+from pgg_abm.engines.simulation import Simulation
+from pgg_abm.engines.stopping import Stationarity
+from pgg_abm.errors import InputError
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.measures import Measure
-from pgg_abm.game.numerics import Array, Floats
-from pgg_abm.game.space.topologies import Adjacency
-from pgg_abm.model.starting import start_run
+from pgg_abm.game.numerics import Floats
+from pgg_abm.model.model import PublicGoodsModel, take_one_step
+from pgg_abm.model.starting import NEVER, simulation_for, unrecorded
+from pgg_abm.model.state_copies import StateCopy, steps_through_model
 
 HISTORY_BYTES = 48 * 2**20
 MAX_FRAMES = 300
@@ -32,48 +36,30 @@ class Mark(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True, eq=False)
-class LiveFrame:
-    """A copy of a run at one step, for showing. Its arrays have an entry for each player."""
-
-    step: int
-    columns: Columns
-    goods: Array  # These and the payoffs are in single precision, which is enough to show.
-    payoffs: Array
-    measures: dict[str, float]
-    settings: Settings
-    changed_at: int | None  # This is the first step at which parameters changed midway.
-    painted_at: int | None
-
-    @property
-    def size(self) -> int:
-        """The bytes that its arrays take."""
-        return self.columns.memory.nbytes + self.goods.nbytes + self.payoffs.nbytes
-
-    @property
-    def strategy_layer(self) -> Layer:
-        """The strategies, coloured as their space asks."""
-        return Layer.of_strategies(self.columns.strategies, self.settings.strategy_space)
-
-
 class LiveRun:
     """A simulation with a history, from which every other frame goes when it is full.
 
     The engine's measures are recorded at each step, and the further ones once a frame.
     """
 
+    latest: LiveFrame
+
     def __init__(self, settings: Settings, seed: int) -> None:
-        self.simulation, self._take = start_run(_unrecorded(settings), seed)
-        self.settings, self.structure = settings, self.simulation.structure
+        # A Mesa model's collector would grow without end.
+        unread = unrecorded(settings)
+        self._first = unread if settings.has_model_class else replace(unread, record_every=NEVER)
+        self.simulation, self._seed = simulation_for(self._first, seed), seed
         self.measure_names = measure_names(settings)
         self.marks: deque[Mark] = deque(maxlen=MAX_MARKS)
+        self.previous: LiveFrame | None = None  # The browser may still show this frame.
+        self._entered = settings
+        self._present = (self.simulation.settings, settings)
         self._changed_at: int | None = None
         self._painted_at: int | None = None
         self._history: list[LiveFrame] = []
         self._steps_apart = 1
         self._series = BoundedSeries(len(self.measure_names))
         self._further: dict[str, tuple[Measure, BoundedSeries]] = {}
-        self._links: tuple[tuple[int, ...], Adjacency] | None = None
         self._steps_per_second = 0.0
         self._capture()
 
@@ -86,53 +72,77 @@ class LiveRun:
         """Estimate how many steps fit in some seconds, at the speed of the last advance."""
         return max(1, int(seconds * self._steps_per_second))
 
-    def advance(self, steps: int) -> None:
-        """Take steps and capture one frame. Players that run in Python take one step only."""
-        previous, clock = self.latest, time.perf_counter()
-        if self._take:  # Players in Python run in a Mesa model, one step at a time.
-            self._take(1, False)
-            rows = np.array([self.simulation.measures])
-        else:
-            rows = self.simulation.advance(steps)
-        self._steps_per_second = len(rows) / (time.perf_counter() - clock + 1e-9)
-        self._add_to_history(previous)
-        passed = np.vstack([[previous.measures[name] for name in self.measure_names], rows[:-1]])
-        self._series.extend(np.column_stack([previous.step + np.arange(len(rows)), passed]))
-        for name in self._further.keys() & previous.measures.keys():
-            self._further[name][1].extend(np.array([[previous.step, previous.measures[name]]]))
-        self._capture()
+    def simulation_at(self, frame: LiveFrame) -> Simulation:
+        """Return a simulation in the state of a frame. For an earlier one, that is a new one."""
+        if frame is self.latest:
+            return self.simulation
+        if frame.state.losses:
+            raise InputError(
+                "The run cannot go on from this earlier frame, so move the slider to its right "
+                f"end. {frame.state.losses[0]}"
+            )
+        return frame.state.new_simulation()
 
-    def reconfigure(self, settings: Settings, change: str) -> None:
+    def back_to(self, frame: LiveFrame) -> Self:
+        """Return a run whose latest frame is one of this run's, which itself stays as it is."""
+        if frame is self.latest:
+            return self
+        run = copy.copy(self)
+        run._rewind(frame)  # noqa: SLF001
+        return run
+
+    def advance(self, steps: int) -> None:
+        """Take steps and capture one frame. If a step raises, the frame has those before it."""
+        simulation, rows, is_stopped = self.simulation, list[list[float]](), False
+        if self.latest.ending:
+            return
+        # The stop rule is not used here, and its samples would grow without end.
+        simulation.stationarity, clock = Stationarity(simulation.step), time.perf_counter()
+        try:
+            if not steps_through_model(simulation):
+                rows = simulation.advance(steps).tolist()
+                return
+            while len(rows) < steps and simulation.living and not is_stopped:
+                is_stopped = take_one_step(cast(PublicGoodsModel, simulation.model))
+                rows.append(simulation.measures)
+        finally:
+            if rows:
+                self._steps_per_second = len(rows) / (time.perf_counter() - clock + 1e-9)
+                self._record(rows)
+                self._capture(is_stopped)
+
+    def reconfigure(self, entered: Settings, settings: Settings, change: str) -> None:
         """Go on with new settings, or keep the old ones if a formula or a measure raises.
 
         `change` is the text of the mark in the charts. It is empty if only the measures change.
         """
-        simulation, before = self.simulation, self.settings
-        simulation.reconfigure(_unrecorded(settings))
+        simulation, before = self.simulation, self.simulation.settings
+        simulation.reconfigure(_recording_as(before, settings))
         try:
             simulation.measures  # noqa: B018  # A faulty formula raises here.
             values_of(settings.measures, simulation)
         except Exception:
-            simulation.reconfigure(_unrecorded(before))
+            simulation.reconfigure(before)
             raise
-        self.settings, self._steps_per_second = settings, 0.0  # The new rule may be far slower.
+        self._entered, self._present = entered, (simulation.settings, settings)
+        self._steps_per_second = 0.0  # The new rule may be far slower.
         if change and simulation.step:
             self._changed_at = self._changed_at or simulation.step
             self._mark(change)
-        self._capture()
+        self._capture(self.latest.is_stopped and not change)
 
-    def paint(self, players: Array, strategy: float, *, is_new_stroke: bool) -> None:
-        """Give some players a strategy. This is undone if a formula fails for the result."""
+    def paint(self, edit: Callable[[Columns], bool], *, is_new_stroke: bool) -> None:
+        """`edit` says whether it has changed the columns. It is undone if a formula then fails."""
         simulation = self.simulation
-        if (simulation.strategies[players] == strategy).all():
-            return
-        before = simulation.strategies.copy()
-        simulation.strategies[players] = strategy
-        simulation.edited()
         try:
+            if not edit(simulation.columns):
+                return
+            simulation.update_agents()
+            simulation.edited()
             simulation.measures  # noqa: B018  # A formula may fail at the new totals.
-        except FormulaError:
-            simulation.strategies[:] = before
+        except Exception:
+            simulation.columns.restore(self.latest.columns)
+            simulation.update_agents()
             simulation.edited()
             raise
         if is_new_stroke or self._painted_at is None:
@@ -147,51 +157,69 @@ class LiveRun:
         return np.vstack([self._series.before(until.step), last])
 
     def further_series(self, until: LiveFrame) -> dict[str, Floats]:
-        """Return rows of the step and the value for each of the present `measures`."""
+        """Return rows of the step and the value for each of a frame's further measures."""
         found = {}
-        for name, (measure, series) in self._further.items():
-            is_listed = any(_is_same(measure, other) for other in until.settings.measures)
-            is_taken = is_listed and name in until.measures
-            last = [[until.step, until.measures[name]]] if is_taken else []
-            found[name] = np.vstack([series.before(until.step), *last])
+        for name, measure in _named_measures(until.entered).items():
+            is_known = name in self._further and _is_same(self._further[name][0], measure)
+            earlier = self._further[name][1].before(until.step) if is_known else np.empty((0, 2))
+            last = [[until.step, until.measures[name]]] if name in until.measures else []
+            found[name] = np.vstack([earlier, *last])
         return found
 
-    def links(self, frame: LiveFrame) -> Adjacency:
-        """Return who plays with whom in a frame, which in a well-mixed population varies."""
-        links, key = self.simulation.relations[Relation.NEIGHBOURS], self.simulation.key
-        moment = links.moment(key, frame.step)
-        if self._links is None or self._links[0] != moment:
-            self._links = (moment, links.at(key, frame.step))
-        return self._links[1]
+    def _rewind(self, frame: LiveFrame) -> None:
+        """Drop all that came after a frame, and edit nothing that the original run shares."""
+        self.simulation, self.latest, self.previous = self.simulation_at(frame), frame, None
+        self.marks = deque((mark for mark in self.marks if mark.step <= frame.step), MAX_MARKS)
+        self._entered, self._present = frame.entered, (self.simulation.settings, frame.settings)
+        self._changed_at, self._painted_at = frame.changed_at, frame.painted_at
+        self._history = [earlier for earlier in self._history if earlier.step < frame.step]
+        self._steps_apart, self._steps_per_second = frame.step // MAX_FRAMES + 1, 0.0
+        self._series = copy.deepcopy(self._series)
+        self._further = {
+            name: (it, copy.deepcopy(rows)) for name, (it, rows) in self._further.items()
+        }
+        for series in (self._series, *(rows for _, rows in self._further.values())):
+            series.drop_from(frame.step)
+        self._follow_measures()
 
-    def group(self, frame: LiveFrame, player: int) -> list[int]:
-        """Return a player's index, and then those of its neighbours."""
-        first, table = self.links(frame)
-        return [player, *table[first[player] : first[player + 1]].tolist()]
+    def _record(self, rows: list[list[float]]) -> None:
+        """Add the latest frame to the history and the series, and all new rows but the last."""
+        previous = self.previous = self.latest
+        self._add_to_history(previous)
+        passed = [[previous.measures[name] for name in self.measure_names], *rows[:-1]]
+        self._series.extend(np.column_stack([previous.step + np.arange(len(rows)), passed]))
+        for name in _named_measures(previous.entered).keys() & previous.measures.keys():
+            self._further[name][1].extend(np.array([[previous.step, previous.measures[name]]]))
 
-    def totals(self, frame: LiveFrame) -> Floats:
-        """Return the sum of the strategies in each player's group."""
-        (first, table), strategies = self.links(frame), frame.columns.strategies
-        sums = np.add.reduceat(np.append(strategies[table], 0), first[:-1])
-        return strategies + np.where(np.diff(first), sums, 0)
-
-    def _capture(self) -> None:
+    def _capture(self, is_stopped: bool = False) -> None:
         """Make the latest frame. If a further measure raises, the frame stands without those."""
-        simulation, further = self.simulation, self._further
-        if simulation.structure.links_change:
-            raise InputError(
-                "The dashboard does not show links that change. Draw a run with pgg-abm run --out, "
-                "or watch it in Mesa's SolaraViz."
-            )
-        self._further = {}
-        for name, measure in zip(self.settings.measure_labels, self.settings.measures, strict=True):
-            is_known = name in further and _is_same(further[name][0], measure)
-            self._further[name] = further[name] if is_known else (measure, BoundedSeries(1))
+        simulation, entered = self.simulation, self._entered
         goods, payoffs = (array.astype(np.float32) for array in simulation.outcomes())
         measures = dict(zip(self.measure_names, simulation.measures, strict=True))
-        contents = (simulation.columns.copy(), goods, payoffs, measures, self.settings)
-        self.latest = LiveFrame(simulation.step, *contents, self._changed_at, self._painted_at)
-        measures |= values_of(self.settings.measures, simulation)
+        if self._present[0] is not simulation.settings:
+            self._present = (simulation.settings, _recording_as(entered, simulation.settings))
+        self._follow_measures()
+        self.latest = LiveFrame(
+            state=StateCopy.of(simulation, self._first, self._seed),
+            entered=entered,
+            settings=self._present[1],
+            structure=simulation.structure,
+            relations=simulation.relations,
+            key=simulation.key,
+            goods=goods,
+            payoffs=payoffs,
+            measures=measures,
+            changed_at=self._changed_at,
+            painted_at=self._painted_at,
+            is_stopped=is_stopped,
+        )
+        measures |= values_of(entered.measures, simulation)
+
+    def _follow_measures(self) -> None:
+        """Begin a series for each new measure. Earlier frames still show one that was dropped."""
+        for name, measure in _named_measures(self._entered).items():
+            if name not in self._further or not _is_same(self._further[name][0], measure):
+                self._further[name] = (measure, BoundedSeries(1))
 
     def _mark(self, text: str) -> None:
         """Marks at one step are merged, and a later change of a parameter replaces an earlier."""
@@ -210,9 +238,13 @@ class LiveRun:
             self._steps_apart = frame.step // len(self._history) + 1
 
 
-def _unrecorded(settings: Settings) -> Settings:
-    """Players in Python run in a Mesa model, whose collector would grow without end."""
-    return replace(settings, measures=(), record_every=10**12)
+def _recording_as(other: Settings, settings: Settings) -> Settings:
+    """Return the game of some settings, with what the other ones record."""
+    return replace(settings, measures=other.measures, record_every=other.record_every)
+
+
+def _named_measures(settings: Settings) -> dict[str, Measure]:
+    return dict(zip(settings.measure_labels, settings.measures, strict=True))
 
 
 def _is_same(one: Measure, other: Measure) -> bool:

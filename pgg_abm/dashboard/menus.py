@@ -1,10 +1,12 @@
 """What a page offers to choose, and how typed texts become settings. No text can name a file."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pgg_abm.dashboard.lessons import load_lessons
 from pgg_abm.dashboard.stories import summary_of
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label, named
@@ -16,16 +18,12 @@ from pgg_abm.game.config.resolution import Chooser, choose_components, resolve
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.initial import Constant
 from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
-from pgg_abm.game.player_specs import PlayerSpec
-from pgg_abm.game.space.topologies import Topology
 from pgg_abm.game.strategies import Names
 from pgg_abm.parameters import Parameter, declared, fold
-from pgg_abm.spelling import spelled
 
 # These are the most that a browser may ask of the server.
-CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50}
+CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50, "reach": 4}
 MAX_DRAWN_LINKS = 50_000
-_MAX_REACH = 4
 _MAX_LEARNING_LINKS = 1_000_000
 _HIDDEN = (*EXECUTION, "read_as")
 _FIRST = ("game", "agent_class")
@@ -41,16 +39,32 @@ class _Offer(NamedTuple):
     own: set[str]  # These are the model's own keywords, and not fields of components.
     declarations: dict[str, Parameter]
     free_texts: set[str]
+    owners: dict[str, str]  # It has the model's own keyword to which each belongs.
 
 
 class Menu:
     """Offers each named class, and the objects that the page was opened with, such as a graph."""
 
     def __init__(self, keywords: Keywords) -> None:
+        load_lessons()
         self.opening = watchable(keywords)
+        self._remembered: dict[tuple[str, str], Any] = {}
         self._own = {family: dict[str, Any]() for family in ALL_FAMILIES}
         for part in (*self.opening.components().values(), *self.opening.measures):
             self._own[part.family][name_of(part)] = part
+
+    def remember(self, settings: Settings) -> None:
+        """Note the values of former settings, for a change that brings their keywords back."""
+        values = values_of(settings)
+        owners = owners_of(settings).items()
+        self._remembered |= {
+            (name, owner): values[name] for name, owner in owners if name in values
+        }
+
+    def name_for(self, family: str, text: str) -> str:
+        """Return the choice that stands for a file that the page was opened with, or the text."""
+        own = self._own.get(family, {}).items()
+        return next((name for name, part in own if _is_file_of(part, text)), text)
 
     def controls(self, settings: Settings) -> dict[str, Parameter]:
         """Return the parameters that can be set, with the choices for each family of components."""
@@ -66,9 +80,17 @@ class Menu:
     def changed(self, settings: Settings, texts: Texts, *, is_address: bool = False) -> Settings:
         """Return the settings after some entries, or raise InputError.
 
-        A new component keeps the values that it also takes. Values that nothing takes are dropped.
+        A new component keeps the values that it also takes. Values that nothing takes are dropped,
+        and come back with their keywords.
         """
         offer, values = self._carried(settings, texts)
+        present = values_of(settings)
+        returning = {
+            name: self._remembered[name, owner]
+            for name, owner in offer.owners.items()
+            if name in values.keys() - present.keys() - texts.keys() - {"stripes"}
+            and (name, owner) in self._remembered
+        }
         controls = _typed(offer)
         for name, text in texts.items():
             if name not in offer.declarations:
@@ -79,6 +101,9 @@ class Menu:
                 raise InputError(f"{name} is free text, which an address may not set.")
             if name not in offer.chosen:
                 values[name] = controls[name].parse(text)
+        if returning and not is_address:
+            with contextlib.suppress(InputError):  # They may not suit the new components.
+                return within_limits(resolve(values | returning | offer.chosen))
         return within_limits(resolve(values | offer.chosen))
 
     def texts_of(self, settings: Settings) -> dict[str, str]:
@@ -99,11 +124,6 @@ class Menu:
 
     def _choices(self, family: str, names: Names) -> tuple[str, ...]:
         known = ALL_FAMILIES[family].available()
-        if family == "agent_class":
-            specs = PlayerSpec.available().items()
-            known = {name: spec for name, spec in specs if not spec.definition.is_mobile}
-        if family == "topology":
-            known = {name: kind for name, kind in Topology.available().items() if kind.has_centres}
         listed = (*_NAMED_STARTS, *names) if family == "initial" and names else known
         return tuple(dict.fromkeys([*listed, *self._own_among(family, names)]))
 
@@ -126,14 +146,16 @@ class Menu:
 
         families = {name: before[name] for name in ALL_FAMILIES if name in were_own}
         families |= {name: texts[name] for name in ALL_FAMILIES if name in texts}
-        families.pop("model_class", None)
         offer = _offer(choose_components(families, choose))
         if class_of(offer.chosen.get("game", settings.game)).strategies != settings.game.strategies:
             before.pop("stripes", None)
         values = _defaults(offer)
         # A value is not carried between a keyword of the model and a plug-in's field of its name.
         carried = (values.keys() & before.keys()) - (were_own.keys() ^ offer.own)
-        return offer, values | {name: before[name] for name in carried}
+        values |= {name: before[name] for name in carried}
+        if "read_as" in offer.own:  # It has no control, and belongs to the files of the opening.
+            values["read_as"] = self.opening.read_as
+        return offer, values
 
     def _member(self, family: str, text: str, names: Names) -> Any:
         if (text := text.strip()) in (own := self._own_among(family, names)):
@@ -148,6 +170,7 @@ _FAMILY_HELP = {
     "topology": "Who plays with whom",
     "learning_topology": "Who learns from whom",
     "initial": "Strategies at step 0",
+    "model_class": "What else happens in a step",
     "measures": "Further measures, each with a chart",
 }
 
@@ -155,11 +178,6 @@ _FAMILY_HELP = {
 def watchable(keywords: Keywords, choose: Chooser | None = None) -> Settings:
     """Resolve keywords that a program gave, and that may therefore name files."""
     settings = resolve({key: keywords[key] for key in keywords if key not in EXECUTION}, choose)
-    if settings.has_model_class:
-        raise InputError(
-            f"The dashboard does not show a model class. Leave {spelled('model_class')} out, or "
-            "draw a run with pgg-abm run --out."
-        )
     offer = _offer_of(settings)
     for name in CAPS.keys() & _typed(offer).keys():
         offer.declarations[name].check(settings.keywords()[name])
@@ -185,6 +203,11 @@ def free_texts_of(settings: Settings) -> set[str]:
     return _offer_of(settings).free_texts
 
 
+def owners_of(settings: Settings) -> dict[str, str]:
+    """Map each field to the keyword that chooses its component, and any other name to itself."""
+    return _offer_of(settings).owners
+
+
 def name_of(part: Component) -> str:
     """Return the text that stands for a component among the choices of its control."""
     value = keywords_of(part).get(part.family, label(type(part)))
@@ -193,17 +216,23 @@ def name_of(part: Component) -> str:
     return Path(getattr(part, "source", "")).name or "your own"
 
 
+def _is_file_of(part: Component, text: str) -> bool:
+    return bool(getattr(part, "source", "")) and text == repr(part)
+
+
 def _offer_of(settings: Settings) -> _Offer:
     return _offer({name: getattr(settings, name) for name in ALL_FAMILIES})
 
 
 def _offer(chosen: Mapping[str, Any]) -> _Offer:
-    own = {name: field for name, field in own_parameters(chosen).items() if name != "model_class"}
-    owners = parameter_owners(chosen)
+    own = own_parameters(chosen)
+    owners = parameter_owners(chosen) | {name: name for name in own}
     declarations, free_texts = dict[str, Parameter](), set[str]()
     for name in sorted(own, key=lambda name: name not in _FIRST):
         declaration = own[name]
         declarations[name] = replace(declaration, kind=str) if name in chosen else declaration
+        if name == "reach":
+            declarations[name] = replace(declaration, high=CAPS[name])
         for cls in map(class_of, _members(chosen, name)):
             for key, field in declared(cls).items():
                 if owners.get(key) == name:
@@ -211,7 +240,7 @@ def _offer(chosen: Mapping[str, Any]) -> _Offer:
                     if field.kind is str and not (field.choices or is_built_in(cls)):
                         free_texts.add(key)
     ours = {family: part for family, part in chosen.items() if family in own}
-    return _Offer(ours, set(own), declarations, free_texts)
+    return _Offer(ours, set(own), declarations, free_texts, owners)
 
 
 def _members(chosen: Mapping[str, Any], name: str) -> tuple[Any, ...]:
@@ -268,17 +297,6 @@ def _named_start(text: str, names: Names) -> Any:
 
 def within_limits(settings: Settings) -> Settings:
     """Return the settings, or refuse a population that a page cannot show."""
-    if settings.is_mobile:
-        raise InputError(
-            "The dashboard does not show mobile players. Draw a run with pgg-abm run --out, or "
-            "watch it in Mesa's SolaraViz."
-        )
-    if not settings.topology.has_centres:
-        raise InputError(
-            "The dashboard does not show hypergraphs. Draw a run with pgg-abm run --out."
-        )
-    if settings.reach > _MAX_REACH:
-        raise InputError(f"The dashboard takes a reach of up to {_MAX_REACH}. Lower reach.")
     topology, most = settings.topology, CAPS["players"]
     is_graph = not topology.space.is_grid
     if is_graph and (topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS):

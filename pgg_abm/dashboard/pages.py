@@ -8,18 +8,18 @@ import solara
 from pgg_abm.dashboard import widgets
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
+from pgg_abm.dashboard.layers import STRATEGY, Layer
 from pgg_abm.dashboard.panels import Address, FrontsPanel, LatticePanel, PhasePanel
 from pgg_abm.dashboard.phase_state import PhaseState
-from pgg_abm.dashboard.pictures import Display, Layer
+from pgg_abm.dashboard.pictures import Picture, grid_drawing, picture_for
 from pgg_abm.dashboard.session import PAGES, Session
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.settings import Settings
-from pgg_abm.plots.canvases import GridCanvas
 from pgg_abm.plots.colourings import ColourScale, colouring_by_dtype
 
-_displays: weakref.WeakKeyDictionary[object, Display] = weakref.WeakKeyDictionary()
+_pictures: weakref.WeakKeyDictionary[object, Picture] = weakref.WeakKeyDictionary()
 
 
 def _styled() -> Any:
@@ -54,8 +54,14 @@ def Dashboard(
         session.watch(settings, seed)
         redraw(lambda count: count + 1)
 
+    def follow(query: str) -> None:
+        """Show the page that the browser's Back or Forward has led to."""
+        session.follow(str(query))
+        redraw(lambda count: count + 1)
+
     with _styled():
-        widgets.Top(json=packed({"pages": PAGES, "shown": session.shown}), event_chosen=show)
+        tabs = packed({"pages": PAGES, "shown": session.shown})
+        widgets.Top(json=tabs, event_chosen=show, event_returned=follow)
         state, address = session.page, Address(session.complaint)
         if isinstance(state, PhaseState):
             PhasePanel(state, watch, address)
@@ -118,18 +124,17 @@ def LatticeView(model: Any) -> Any:
         model: The `PublicGoodsModel` that SolaraViz passes to its components.
     """
     if simulation := getattr(model, "_simulation", None):
-        if simulation not in _displays or simulation.structure.links_change:
-            _displays[simulation] = Display(simulation.structure, simulation.present_edges)
-        display, space = _displays[simulation], simulation.settings.strategy_space
-        layer = Layer.of_strategies(simulation.strategies, space)
-        if simulation.structure.is_mobile:
-            layer = Layer.of_strategies(model.strategies.ravel(), space)
-        shown = display.picture(layer)
-        outline = display.outline
+        settings, structure = simulation.settings, simulation.structure
+        if simulation not in _pictures:
+            _pictures[simulation] = picture_for(settings, structure)
+        picture, columns = _pictures[simulation], simulation.columns.copy()
+        shown = picture.drawing(Layer.of_strategies(columns, structure, settings.strategy_space))
+        outline = picture.outline(columns)
     else:
         lattice = model.strategies
-        canvas, key = GridCanvas(len(lattice)), Layer("strategy", lattice, ColourScale()).key(False)
-        shown = key | canvas.encode(lattice, colouring_by_dtype(lattice))
-        outline = packed(canvas.outline())
+        layer = Layer(STRATEGY, lattice.ravel(), colouring_by_dtype(lattice))
+        bars = [Layer(STRATEGY, lattice, ColourScale()).key()["bar"]]
+        shown = {"label": STRATEGY, "legend": [], "bars": bars} | grid_drawing(layer)
+        outline = packed({"side": len(lattice)})
     children = [solara.Style(widgets.STYLE), widgets.Picture(json=packed(shown), outline=outline)]
     return solara.v.Html(tag="div", class_="pgg pgg-view", children=children)

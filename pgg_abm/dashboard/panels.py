@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import solara
 
 from pgg_abm.dashboard import downloads, widgets
+from pgg_abm.dashboard.charts import Drawing
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
@@ -17,6 +18,8 @@ from pgg_abm.model.model_files import command_line
 
 _FRAME_MILLISECONDS = 20
 _POLL_MILLISECONDS = 400
+# Without the second, JupyterLab takes the arrow keys for its own shortcuts.
+_PAGE_ATTRIBUTES = {"tabindex": "-1", "data-lm-suppress-shortcuts": "true"}
 _BUTTONS = {"step": "Step", "reset": "Reset", "reseed": "New seed"}
 
 
@@ -38,10 +41,21 @@ class _Panel:
         """Return a handler that calls an action with an event's arguments, and then redraws."""
 
         def handle(arguments: list[object]) -> None:
-            action(*arguments)
+            try:
+                action(*arguments)
+            except Exception as error:
+                self._state.fail(error)
             self._redraw(lambda count: count + 1)
 
         return handle
+
+    def drawn(self, draw: Callable[[], list[Drawing]]) -> list[Drawing]:
+        """Return what a function draws. If it raises, draw nothing, so that the buttons stay."""
+        try:
+            return draw()
+        except Exception as error:
+            self._state.fail(error)
+            return []
 
     def about(self) -> None:
         """Show the page's explanation, and update the browser's address if the page owns it."""
@@ -55,14 +69,17 @@ class _Panel:
             # A refused address stays in the browser, so that the user can correct it.
             return packed(texts | {"query": None if complaint else query})
 
-        widgets.About(json=solara.use_memo(contents, [state, state.edits]))
+        widgets.About(json=solara.use_memo(contents, [state, state.revision]))
 
     def fields(self) -> None:
-        """Show the controls, which are rebuilt only after an edit."""
+        """Show the controls, which are rebuilt only when they may have changed."""
         state = self._state
-        contents = solara.use_memo(
-            lambda: packed({"groups": state.fields(), "edits": state.edits}), [state, state.edits]
-        )
+
+        def groups() -> str:
+            filled = [group for group in state.fields().items() if group[1]]
+            return packed({"groups": filled, "edits": state.edits})
+
+        contents = solara.use_memo(groups, [state, state.revision])
         enter = self.after(lambda name, text: state.set(str(name), str(text)))
         widgets.Fields(json=contents, event_entered=enter)
 
@@ -72,6 +89,7 @@ class _Panel:
 
         def ask(name: str, *values: int) -> None:
             """Do what a button asks. A tick counts only if it carries the present beat."""
+            self._answered["requests"] = self._answered.get("requests", 0) + 1
             if name != "tick":
                 ({"toggle": state.toggle} | actions)[name](*values)
             elif values == (self._answered.get("beat", 0),):
@@ -80,19 +98,25 @@ class _Panel:
 
         buttons = [(name, label) for name, label in _BUTTONS.items() if name in actions]
         usual = {"playing": state.playing, "error": state.error, "interval": _FRAME_MILLISECONDS}
-        contents = usual | {"beat": beat, "buttons": buttons, "actions": [*actions]} | shown
+        # With this count every request has an answer, even one that repeats a lost one.
+        counts = {"beat": beat, "requests": self._answered.get("requests")}
+        contents = usual | counts | {"buttons": buttons, "actions": [*actions]} | shown
         widgets.Transport(json=packed(contents), event_asked=self.after(ask))
 
-    def picture(self, state: LatticeState) -> None:
-        """Show the players, and pass on pointing and painting."""
+    def picture(self, state: LatticeState, index: int, drawing: Drawing) -> None:
+        """Show one of the pictures, and pass on pointing, pinning and painting."""
 
-        def touch(number: int, site: int | None, stroke: list[list[float]], is_new: bool) -> None:
-            """Note the event's number, by which the browser knows that it has been answered."""
-            self._answered["touch"] = number
-            state.touch(site, stroke, is_new)
+        def touch(report: dict[str, Any]) -> None:
+            """Note the report's number, by which the browser knows that it has been answered."""
+            self._answered[f"touch {index}"] = report["number"]
+            if report["pins"]:
+                state.pin(report["site"], report["step"])
+            else:
+                state.point(report["site"])
+            state.paint(report["stroke"], report["isNew"])
 
-        shown = state.picture() | {"touch": self._answered.get("touch"), "playing": state.playing}
-        outline = state.display.outline
+        shown = drawing | {"touch": self._answered.get(f"touch {index}"), "playing": state.playing}
+        outline = state.picture.outline(state.frame.columns)
         widgets.Picture(json=packed(shown), outline=outline, event_touched=self.after(touch))
 
     def downloads(self, state: LatticeState) -> None:
@@ -103,6 +127,7 @@ class _Panel:
             made = makers[name](state)
             encoded = base64.b64encode(made.encode() if isinstance(made, str) else made).decode()
             self._answered["file"] = packed([name, encoded])
+            state.download_advice = downloads.advice_on(name, state.frame)
 
         def want(name: str | None) -> None:
             """Drop the file that was last sent, and make the one that is asked for, if any."""
@@ -119,7 +144,7 @@ def _box(name: str) -> Any:
 
 
 def _page(name: str) -> Any:
-    return solara.v.Html(tag="div", class_=f"pgg-page {name}", attributes={"tabindex": "-1"})
+    return solara.v.Html(tag="div", class_=f"pgg-page {name}", attributes=_PAGE_ATTRIBUTES)
 
 
 def _playing(state: Playback) -> dict[str, Callable[..., None]]:
@@ -134,19 +159,22 @@ def LatticePanel(state: LatticeState, address: Address | None = None) -> None:
         lambda: downloads.notes_on(state.settings, state.run.simulation.in_python),
         [state, state.edits],
     )
-    charts = state.charts()
+    charts, drawings = panel.drawn(state.charts), panel.drawn(state.drawings)
     last = len(state.run.frames) - 1
     history = [last if state.scrubbed is None else state.scrubbed, last]
     moves: Any = {"back": state.back, "forward": state.forward, "scrub": state.scrub}
     with _page("pgg-watch"):
         panel.about()
         with _box("pgg-main"):
-            panel.transport(_playing(state) | moves, readout=state.readout(), history=history)
-            panel.picture(state)
+            texts = {"readout": state.readout(), "notice": frame.ending, "isNew": not frame.step}
+            panel.transport(_playing(state) | moves, history=history, **texts)
+            with _box("pgg-pictures"):
+                for index, drawing in enumerate(drawings):
+                    panel.picture(state, index, drawing)
             panel.downloads(state)
-            command = command_line(frame.settings, state.seed, frame.step)
-            texts = {"text": command, "caveats": downloads.caveats(state), "notes": notes}
-            widgets.Command(json=packed(texts))
+            command = {"text": command_line(frame.entered, frame.seed, frame.step), "notes": notes}
+            remarks = {"caveats": downloads.caveats(state), "advice": state.download_advice}
+            widgets.Command(json=packed(command | remarks))
         panel.fields()
         widgets.Charts(json=solara.use_memo(lambda: packed(charts), [charts]))
 
@@ -158,16 +186,19 @@ def FrontsPanel(state: FrontsState, address: Address | None = None) -> None:
     with _page("pgg-races"):
         panel.about()
         with _box("pgg-main"):
-            step = min(race.run.latest.step for race in state.races.values())
+            step = state.races[state.side].frame.step
             panel.transport(_playing(state) | {"forward": state.step}, readout=f"Step {step:,}")
             with _box("pgg-sides"):
                 for side, race in state.races.items():
                     with _box("pgg-race"):
-                        shown = race.picture() | {"title": state.title(side)}
-                        widgets.Picture(json=packed(shown), outline=race.display.outline)
+                        shown = race.drawing() | {"title": state.title(side)}
+                        outline = race.picture.outline(race.frame.columns)
+                        widgets.Picture(json=packed(shown), outline=outline)
                         widgets.Table(json=packed(race.table()))
                         widgets.Charts(json=packed([race.chart()]))
-                        notes = downloads.notes_on(race.run.settings, race.run.simulation.in_python)
+                        notes = downloads.notes_on(
+                            race.frame.entered, race.run.simulation.in_python
+                        )
                         widgets.Command(json=packed({"text": race.command(), "notes": notes}))
         panel.fields()
 

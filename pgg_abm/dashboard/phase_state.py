@@ -1,21 +1,24 @@
 """The state of the phase page, which shows a measure over two parameters."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pgg_abm.dashboard import stories
 from pgg_abm.dashboard.charts import Drawing, round_limits
-from pgg_abm.dashboard.forms import REFUSALS, VIEW, Field
+from pgg_abm.dashboard.forms import REFUSALS, VIEW, Field, message_of
 from pgg_abm.dashboard.heat_maps import PlanePoint, heat_map
-from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, values_of, within_limits
+from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, within_limits
 from pgg_abm.dashboard.phase_view import PhaseView
 from pgg_abm.dashboard.planes import MAX_STEPS, Plane, SimulatedPlane
 from pgg_abm.dashboard.playback import SHOWN_SEED, PageState, split
+from pgg_abm.dashboard.sections import sections_of
 from pgg_abm.dashboard.stored_planes import StoredSweep
 from pgg_abm.errors import InputError
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.game.config.changes import changed
+from pgg_abm.game.config.collisions import POPULATION
 from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.settings import Settings
@@ -39,6 +42,7 @@ class PhaseState(PageState):
         self.view = PhaseView(self.menu, self.menu.opening, None, {}, {})
         self._results = str(results or "")
         self._plane: Plane | None = None
+        self._measured = self.view.measured.measure_labels  # The plane's runs take these.
         if results:
             self.set(_FOLDER.name, self._results)
 
@@ -61,13 +65,17 @@ class PhaseState(PageState):
     def pick(self, cell: int) -> Settings | None:
         """Return the settings of a cell, or set `error` and return None."""
         try:
-            return self.plane.settings_at(self.plane.points[cell])
-        except (*REFUSALS, IndexError) as error:
-            self.error = f"This point cannot be opened. {error}"
+            point = self.plane.points[cell]
+            return (self.plane.settings_at if self.view.sweep else _settings_at(self.view))(point)
+        except Exception as error:
+            self.error = f"This point cannot be opened. {message_of(error)}"
             return None
 
     def apply(self, texts: Texts, *, is_address: bool = False) -> None:
-        """The cells are kept unless the settings, the axes or the seed change."""
+        """The cells are kept unless the settings, the axes or the seed change.
+
+        They are also made again for a measure that their runs have not taken.
+        """
         keywords, seed, entries = split(texts, self.seed)
         settings, sweep, carried = self.view.settings, self.view.sweep, self.view.carried
         if (folder := entries.pop(_FOLDER.name, None)) is not None:
@@ -77,26 +85,27 @@ class PhaseState(PageState):
         if keywords:
             settings, sweep = self.menu.changed(settings, keywords, is_address=is_address), None
         view = PhaseView(self.menu, settings, sweep, {} if is_address else carried, entries)
-        if (view.key(), seed) != (self.view.key(), self.seed):
+        is_measured = {*view.measured.measure_labels} <= {*self._measured}
+        if (view.key(), seed) != (self.view.key(), self.seed) or not is_measured:
             earlier, self._plane = self._plane, _plane_of(view, seed)
+            self._measured = view.measured.measure_labels
             if earlier:
                 earlier.stop()
+        self.menu.remember(self.view.settings)
         self.view, self.seed, self.error = view, seed, ""
 
-    def fields(self) -> list[list[Field]]:
+    def fields(self) -> dict[str, list[Field]]:
         """A stored sweep has no controls for the game."""
         view, settings = self.view, self.view.settings
         folder = view.sweep.folder if view.sweep else ""
         values = view.values | {_FOLDER.name: folder, SHOWN_SEED.name: self.seed}
         if view.sweep:
-            return [self.form.fields([_FOLDER, *view.controls], values)]
+            return {"Plane": self.form.fields([_FOLDER, *view.controls], values)}
         hidden = {*view.names, *settings.parts().keys() & {"measures"}}
         controls = self.menu.controls(settings)
-        game = [control for name, control in controls.items() if name not in hidden]
-        return [
-            self.form.fields([_FOLDER, *view.controls, SHOWN_SEED], values),
-            self.form.fields(game, values_of(settings)),
-        ]
+        game = {name: control for name, control in controls.items() if name not in hidden}
+        plane = self.form.fields([_FOLDER, *view.controls, SHOWN_SEED], values)
+        return {"Plane": plane, **sections_of(self.form, game, settings)}
 
     def texts(self) -> tuple[dict[str, str], list[str]]:
         """An address names no folder, so it can hold only the sweep that the app opened with."""
@@ -136,7 +145,9 @@ class PhaseState(PageState):
         done = f"{np.isfinite(numbers).sum():,} of {len(numbers):,} points"
         title = f"Sweep's mean: {done}" if self.view.sweep else f"One run each: {done}"
         maps = [heat_map(title, plane.axes, values, scale, plane.boundaries)]
-        notes = [f"Where blank: {plane.refusal}"] * bool(plane.refusal)
+        causes = [plane.refusal, plane.failures.get(measure)]
+        causes.append("All players have died." * (plane.has_extinction and measure != POPULATION))
+        notes = [*(f"Where blank: {cause}" for cause in causes if cause), *plane.notes]
         if measure == "cooperation" and any(map(math.isfinite, plane.predicted.values())):
             title = "Theory: the highest stable level"
             maps.insert(0, heat_map(title, plane.axes, plane.predicted, scale))
@@ -149,8 +160,10 @@ class PhaseState(PageState):
 def _plane_of(view: PhaseView, seed: int) -> Plane:
     if view.sweep:
         return view.sweep.plane(view.names, view.stored_points(view.sweep))
+    return SimulatedPlane(view.axes(), _settings_at(view), seed)
 
-    def settings_at(point: PlanePoint) -> Settings:
-        return within_limits(changed(view.settings, dict(zip(view.names, point, strict=True))))
 
-    return SimulatedPlane(view.axes(), settings_at, seed)
+def _settings_at(view: PhaseView) -> Callable[[PlanePoint], Settings]:
+    return lambda point: within_limits(
+        changed(view.measured, dict(zip(view.names, point, strict=True)))
+    )

@@ -42,6 +42,7 @@ class PhaseView:
     ) -> None:
         """`earlier` is the `carried` of the view that the entries `texts` change."""
         self.settings, self.sweep = settings, sweep
+        self.measured = settings  # These have the chosen measure too.
         self.controls: list[Parameter] = []
         self.values: dict[str, Any] = {}
         self._menu, self._earlier, self._texts = menu, _swapped(earlier, texts), texts
@@ -75,7 +76,7 @@ class PhaseView:
         return self.chosen | dict(zip(_AXES, self.names, strict=True))
 
     def key(self) -> object:
-        """Views of one key differ in their measure alone, and can share their runs."""
+        """Views of one key differ in their measure alone."""
         others = {name: value for name, value in self.values.items() if name != _MEASURE}
         return self._menu.texts_of(self.settings), self.sweep, others
 
@@ -139,12 +140,17 @@ class PhaseView:
         taken = list(map(name_of, settings.measures))
         if self.measure in further and self.measure not in taken:
             more = {"measures": ",".join([*taken, self.measure])}
-            self.settings = self._menu.changed(settings, more)
+            self.measured = self._menu.changed(settings, more)
 
     def _numeric(self) -> dict[str, Parameter]:
-        """Return the numeric parameters, first those of the players, the game and the benefit."""
+        """Return the numeric parameters, first those of the chosen classes."""
         settings, controls = self.settings, self._menu.controls(self.settings)
-        parts = (settings.agent_class, settings.game, settings.benefit_function)
+        parts = (
+            settings.model_class,
+            settings.agent_class,
+            settings.game,
+            settings.benefit_function,
+        )
         first = [name for part in parts for name in declared(type(part))]
         return {
             name: controls[name]

@@ -8,9 +8,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pgg_abm.dashboard.forms import REFUSALS
+from pgg_abm.dashboard.forms import message_of
 from pgg_abm.dashboard.heat_maps import Axis, PlanePoint
+from pgg_abm.engines.data.frame import values_of
+from pgg_abm.engines.data.measures import measure_names
+from pgg_abm.engines.simulation import Simulation
 from pgg_abm.engines.stopping import STOP_RULE
+from pgg_abm.errors import FormulaError
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.plots.phases import Boundaries
 from pgg_abm.sweeps.recording import Procedure, RecordedRun
@@ -38,6 +42,9 @@ class Plane:
         self.pending: list[PlanePoint] = []
         self.boundaries: Boundaries = []
         self.refusal = self.reason = ""
+        self.failures: dict[str, str] = {}  # It has the first error of each measure that raised.
+        self.has_extinction = False
+        self.notes: list[str] = []
 
     def values(self, measure: str) -> dict[PlanePoint, float]:
         """Return a measure at each point, or NaN where there is none yet."""
@@ -51,8 +58,8 @@ class Plane:
             try:
                 settings = self.settings_at(point)
                 prediction = None if settings.strategy_space.is_named else predict_levels(settings)
-            except REFUSALS as error:
-                self.refusal = self.refusal or str(error)
+            except Exception as error:
+                self.refusal = self.refusal or message_of(error)
                 continue
             runnable.append(point)
             if prediction:
@@ -100,12 +107,24 @@ class SimulatedPlane(Plane):
         while self.pending and self._leased():
             point = self.pending[-1]
             try:
-                run = self._current or RecordedRun(self.settings_at(point), self._seed, procedure)
-                if (reason := run.run(self._leased)) == "stopped":
+                settings = self.settings_at(point)
+                run = self._current or RecordedRun(settings, self._seed, procedure)
+                if run.run(self._leased) == "stopped" and not run.has_ended_early:
                     self._current = run
                     return
-                self.results[point] = run.record(reason, with_links=False).measures
-            except REFUSALS as error:
-                self.refusal = self.refusal or str(error)
+                self.results[point] = self._measures_of(run.simulation, settings)
+            except Exception as error:
+                self.refusal = self.refusal or message_of(error)
             self._current = None
             self.pending.pop()
+
+    def _measures_of(self, simulation: Simulation, settings: Settings) -> dict[str, float]:
+        """A measure that raises costs only its own value."""
+        values = dict(zip(measure_names(settings), simulation.measures, strict=True))
+        for name, measure in zip(settings.measure_labels, settings.measures, strict=True):
+            try:
+                values |= values_of([measure], simulation)
+            except FormulaError as error:
+                self.failures.setdefault(name, str(error))
+        self.has_extinction |= not simulation.living
+        return values

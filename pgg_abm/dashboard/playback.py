@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from pgg_abm.dashboard import address
-from pgg_abm.dashboard.forms import REFUSALS, VIEW, Field, Form
+from pgg_abm.dashboard.forms import VIEW, Field, Form, message_of
 from pgg_abm.dashboard.menus import Texts
 from pgg_abm.errors import InputError, suggest
 from pgg_abm.game.config.run_options import SEED, make_seed
@@ -28,15 +28,20 @@ class PageState(ABC):
         self.form = Form()
         self.playing = False
         self.error = ""
-        self.edits = 0  # The controls, the texts and the address are rebuilt when this changes.
+        self.edits = 0
+
+    @property
+    def revision(self) -> int:
+        """The controls, the texts and the address are rebuilt when this changes."""
+        return self.edits
 
     @abstractmethod
     def apply(self, texts: Texts, *, is_address: bool = False) -> None:
         """Take entries, by the names of their controls."""
 
     @abstractmethod
-    def fields(self) -> list[list[Field]]:
-        """Return the controls, in groups."""
+    def fields(self) -> dict[str, list[Field]]:
+        """Return the controls, by the titles of their groups."""
 
     @abstractmethod
     def about(self) -> dict[str, str]:
@@ -58,6 +63,19 @@ class PageState(ABC):
         """Take one entry. If it is refused, the message appears beside its control."""
         self.form.submit(name, text, self.apply)
         self.edits += 1
+
+    def attempt(self, action: Callable[[], None]) -> None:
+        """Do an action. If it raises, pause and show the message."""
+        try:
+            action()
+        except Exception as error:
+            self.fail(error)
+        else:
+            self.error = ""
+
+    def fail(self, error: Exception) -> None:
+        """Pause, and show what has gone wrong."""
+        self.playing, self.error = False, message_of(error)
 
     def address(self) -> tuple[str, str]:
         """Return the query, and a note if that lacks something."""
@@ -114,15 +132,6 @@ class Playback(PageState):
         is_usual = self.steps_per_frame == STEPS_PER_FRAME.default
         pace = {} if is_usual else {STEPS_PER_FRAME.name: str(self.steps_per_frame)}
         return {SEED.name: str(self.seed), **pace}
-
-    def attempt(self, action: Callable[[], None]) -> None:
-        """Do an action. If it is refused or a formula fails, pause and show the message."""
-        try:
-            action()
-        except REFUSALS as error:
-            self.playing, self.error = False, str(error)
-        else:
-            self.error = ""
 
 
 def split(texts: Texts, seed: int) -> tuple[dict[str, str], int, dict[str, str]]:

@@ -1,20 +1,24 @@
 """The lattice page's presets: instructive settings, each with a text on what to watch for."""
 
-import functools
 from typing import Any, NamedTuple
 
+from pgg_abm.dashboard.lessons import is_loaded
 from pgg_abm.dashboard.menus import texts_in_controls, watchable
-from pgg_abm.game.config.families import stored_choice
+from pgg_abm.game.component import label
+from pgg_abm.game.config.declarations import default_of
+from pgg_abm.game.config.families import interpret_choice, stored_choice
 from pgg_abm.game.config.settings import Settings
+from pgg_abm.game.named_starts import lists_shares
 
 _ASYNCHRONOUS = {"schedule": "asynchronous"}
 
 
 class Preset(NamedTuple):
-    """The model's keywords, and the text that the page shows under "Try"."""
+    """The model's keywords, the text under "Try", and any lesson that has its classes."""
 
     keywords: dict[str, Any]
     story: str
+    lesson: str = ""
 
 
 PRESETS = {
@@ -82,25 +86,91 @@ PRESETS = {
         "On a regular graph cooperators die out at this synergy. Here they win for some seeds "
         "and lose for others. Try New seed, or paint the largest nodes.",
     ),
+    "Migration": Preset(
+        {
+            "game": "classic",
+            "synergy": 4,
+            "density": 0.5,
+            "agent_class": "migrant",
+            **_ASYNCHRONOUS,
+        },
+        "Each player moves to where it would earn most, so cooperators gather and prevail. Click a "
+        "player to follow it. At synergy 3, defectors chase them down instead.",
+        "migration",
+    ),
+    "Ecological cycles": Preset(
+        {"game": "classic", "agent_class": "breeder", **_ASYNCHRONOUS},
+        "",
+        "ecology",
+    ),
+    "Environmental feedback": Preset(
+        {
+            "game": "classic",
+            "model_class": "feedback",
+            "topology": "well-mixed",
+            "schedule": "shuffled",
+            "initial": "cooperator=0.2,defector=0.8",
+            "mutation_rate": 0.001,
+        },
+        "Giving pays while the environment is poor, and givers restore it, so both swing up and "
+        "down. Watch the model move synergy. On the square topology the swings die down.",
+        "environmental_feedback",
+    ),
+    "Harvest": Preset(
+        {"agent_class": "harvester", "model_class": "pasture", "noise": 0.01, "size": 50},
+        "",
+        "harvest",
+    ),
+    "Rewiring": Preset(
+        {
+            "game": "classic",
+            "synergy": 4,
+            "agent_class": "rewirer",
+            "topology": "small-world",
+            "rewiring": 0,
+            "players": 300,
+            **_ASYNCHRONOUS,
+        },
+        "",
+        "rewiring",
+    ),
 }
 
 
+def available() -> tuple[str, ...]:
+    """Name the presets, but for those whose classes have lost their names to a user's."""
+    return tuple(name for name, it in PRESETS.items() if not it.lesson or is_loaded(it.lesson))
+
+
 def preset_settings(name: str, present: Settings) -> Settings:
-    """Return a preset's settings, with the size of the present lattice if both have one."""
-    space = present.topology.space
-    keeps_size = space.is_grid and "topology" not in PRESETS[name].keywords
-    return _resolved(name, space.shape[0] if keeps_size else None)
+    """Return a preset's settings. One without a population of its own keeps the lattice's size."""
+    keywords, space = PRESETS[name].keywords, present.topology.space
+    if space.is_grid and not keywords.keys() & {"topology", "size"}:
+        keywords = keywords | {"size": space.shape[0]}
+    return watchable(keywords, _choose)
 
 
 def preset_of(settings: Settings) -> str:
     """Return the name of the preset that these settings equal, or an empty text."""
-    shown = texts_in_controls(settings)
-    for name in PRESETS:
-        if texts_in_controls(preset_settings(name, settings)) == shown:
-            return name
-    return ""
+    fitting = (name for name in available() if has_classes_of(name, settings))
+    return next((name for name in fitting if is_unchanged(name, settings)), "")
 
 
-@functools.lru_cache(maxsize=4 * len(PRESETS))
-def _resolved(name: str, size: int | None) -> Settings:
-    return watchable(PRESETS[name].keywords | ({"size": size} if size else {}), stored_choice)
+def is_unchanged(name: str, settings: Settings) -> bool:
+    """Say whether some settings equal a preset's."""
+    return texts_in_controls(preset_settings(name, settings)) == texts_in_controls(settings)
+
+
+def has_classes_of(name: str, settings: Settings) -> bool:
+    """Say whether some settings have a preset's game, benefit function, players and model."""
+    keywords = PRESETS[name].keywords
+    families = ("game", "benefit_function", "agent_class", "model_class")
+    return all(
+        label(type(getattr(settings, family))) == keywords.get(family, default_of(family))
+        for family in families
+    )
+
+
+def _choose(family: str, value: Any, context: Any) -> Any:
+    """A name is never read as a file, though one of that name may lie in the current folder."""
+    return (interpret_choice if lists_shares(value) else stored_choice)(family, value, context)

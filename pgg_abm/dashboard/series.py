@@ -30,3 +30,8 @@ class BoundedSeries:
         """Return a view of the rows whose step is less than `step`."""
         rows = self._rows[: self._count]
         return rows[: rows[:, 0].searchsorted(step)]
+
+    def drop_from(self, step: int) -> None:
+        """Keep only those rows."""
+        self._count = len(self.before(step))
+        self._offered = self._count * self._stride

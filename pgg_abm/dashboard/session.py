@@ -3,7 +3,8 @@
 from typing import Any
 
 from pgg_abm.dashboard import address
-from pgg_abm.dashboard.forms import REFUSALS, VIEW
+from pgg_abm.dashboard.forms import VIEW, message_of
+from pgg_abm.dashboard.fronts_limits import without_refused
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.phase_state import PhaseState
@@ -28,15 +29,22 @@ class Session:
     ) -> None:
         self._keywords, self._seed, self._results = keywords, make_seed(rng), results
         self._pages: dict[str, Any] = {}
-        self.shown, self.complaint = _PAGE.check(page), ""
+        self._first_page = self.shown = _PAGE.check(page)
+        self.follow(query)
+
+    def follow(self, query: str) -> None:
+        """Show what an address stands for. A page that is there already keeps its run."""
+        self.shown, self.complaint = self._first_page, ""
         try:
             if texts := address.texts_in(query):
                 asked = {_PAGE.name: texts.pop(_PAGE.name, _PAGE.default)}
                 self.shown = read_view(asked, [_PAGE])[_PAGE.name]
-                self.page.apply(texts, is_address=True)
-        except REFUSALS as error:
-            self._pages.clear()
-            cause = str(error)[:_MAX_COMPLAINT]
+                if self.shown not in self._pages or self.page.address()[0] != query:
+                    self._pages.pop(self.shown, None)
+                    self.page.apply(texts, is_address=True)
+        except Exception as error:
+            self._pages.pop(self.shown, None)
+            cause = message_of(error)[:_MAX_COMPLAINT]
             self.complaint = f"The address was not followed, so these are the defaults. {cause}"
 
     @property
@@ -55,8 +63,8 @@ class Session:
         phase, self.shown = self.page, LatticeState.name
         try:
             self.page.open(settings, seed)
-        except REFUSALS as error:
-            self.shown, phase.error = phase.name, str(error)
+        except Exception as error:
+            self.shown, phase.error = phase.name, message_of(error)
         self.complaint = ""
 
     def _new_page(self) -> PageState:
@@ -64,7 +72,11 @@ class Session:
             return LatticeState(self._keywords, self._seed)
         if self.shown == PhaseState.name:
             return PhaseState(self._keywords, self._results, self._seed)
+        keywords, left_out = without_refused(self._keywords)
         try:
-            return FrontsState(None, self._keywords, self._seed)
-        except REFUSALS:  # A graph has no fronts, so the page opens with the defaults.
-            return FrontsState(None, {}, self._seed)
+            return FrontsState(None, keywords, self._seed, left_out)
+        except Exception as error:
+            left_out = (
+                f"This page has the defaults, since your settings failed. {message_of(error)}"
+            )
+            return FrontsState(None, {}, self._seed, left_out)

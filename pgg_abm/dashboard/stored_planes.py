@@ -8,19 +8,21 @@ import pandas as pd
 from pgg_abm.dashboard.heat_maps import Axis
 from pgg_abm.dashboard.menus import CAPS, Menu
 from pgg_abm.dashboard.planes import Plane
-from pgg_abm.errors import InputError
+from pgg_abm.errors import InputError, counted
+from pgg_abm.files.networks.read_as import words_of
 from pgg_abm.game.config.declarations import EXECUTION, default_of
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.legacy.keywords import OMITTED_AT_DEFAULT
 from pgg_abm.plots.labels import is_missing
-from pgg_abm.plots.phases import boundaries_in
+from pgg_abm.plots.phases import Boundaries, boundaries_in, fixed_parameters
 from pgg_abm.sweeps import store as stores
 from pgg_abm.sweeps.results import parameters_of, summarise
 
 _MAX_CELLS = 2500
 _MAX_SLICES = 200
+_MAX_NOTES = 3
 
 
 class StoredSweep:
@@ -36,6 +38,7 @@ class StoredSweep:
         self.folder, self._menu, self._defaults = folder, menu, resolve({})
         self._searched = {boundary["along"] for boundary in boundaries}
         self._boundaries = [boundary for boundary in boundaries if boundary["value"] is not None]
+        self._not_found = [boundary for boundary in boundaries if boundary["value"] is None]
         self._parameters = [name for name in parameters_of(summary) if name not in EXECUTION]
         counts = summary[self._parameters].nunique()
         numeric = [name for name in self._parameters if summary[name].dtype.kind in "iuf"]
@@ -72,6 +75,8 @@ class StoredSweep:
         axes = [Axis(key, rows[key].tolist(), is_searched=key in self._searched) for key in names]
         plane = Plane(axes, list(records), lambda point: self._settings(records[point]))
         plane.results, plane.boundaries = records, boundaries_in(rows, names, self._boundaries)
+        plane.notes = _notes_on(boundaries_in(rows, names, self._not_found), names)
+        plane.has_extinction = bool("extinct" in rows and (rows["extinct"] == 1).any())
         plane.predict()
         plane.refusal = ""  # A point that cannot be opened here says so when it is picked.
         return plane
@@ -84,4 +89,20 @@ class StoredSweep:
                 values[name] = min(values[name], CAPS[name])
         omitted = [name for name in OMITTED_AT_DEFAULT if values.get(name) == default_of(name)]
         texts = {name: text_of(value) for name, value in values.items() if name not in omitted}
-        return self._menu.changed(self._defaults, texts)
+        named = {name: self._menu.name_for(name, text) for name, text in texts.items()}
+        opening = self._menu.opening
+        if named != texts and words_of(named.pop("read_as", "")) != words_of(opening.read_as):
+            raise InputError("Its network was read with another read_as than the dashboard's.")
+        return self._menu.changed(self._defaults, named)
+
+
+def _notes_on(not_found: Boundaries, names: Sequence[str]) -> list[str]:
+    """Say where a search has found no boundary, and why."""
+    notes = []
+    for search in not_found[:_MAX_NOTES]:
+        fixed = fixed_parameters(search)
+        held = (name for name in names if name != search["along"] and name in fixed)
+        where = "".join(f" at {name} {text_of(fixed[name])}" for name in held)
+        notes.append(f"No boundary was found{where}. {search['note']}")
+    more = len(not_found) - len(notes)
+    return notes + [f"Nor was one found on {counted(more, 'further line')}."] * bool(more)

@@ -5,17 +5,20 @@ import inspect
 from pgg_abm.game.component import is_built_in, label
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.rules import Fermi
+from pgg_abm.players.link_usage import may_change_links
 
 _MAX_SUMMARY = 300
 ANY_RUN = (
-    "Press Play, then change a parameter as it runs; the charts mark where. Point at a player to "
-    "see its group, or choose a strategy to paint with."
+    "Press Play, then change a parameter as it runs; the charts mark where. Click a player to "
+    "follow it, or choose something to paint with."
 )
 
 
 def game_of(settings: Settings) -> str:
     """Explain the game and how its players change their strategies, in a few sentences."""
     groups = "in its own group and in those of its neighbours"
+    if not settings.topology.has_centres:
+        groups = "in each of the groups that it belongs to"
     if settings.strategy_space.is_named:
         *names, last = settings.strategy_space.names
         sentences = [f"Each player, as {', '.join(names)} or {last}, plays {groups}."]
@@ -30,22 +33,35 @@ def game_of(settings: Settings) -> str:
         sentences.append("Players tend to copy those who earn more.")
     else:
         sentences.append(f"Players change by the {label(rule)} rule.")
+    if settings.has_model_class:
+        model = type(settings.model_class)
+        sentences.append(f"The model is {model.__name__}. {summary_of(model)}")
     return " ".join(filter(None, sentences))
 
 
-def colours_of(settings: Settings, layer: str = "strategy") -> str:
-    """Explain the picture, when it is coloured by `layer`."""
-    if settings.topology.space.is_grid:
+def colours_of(
+    settings: Settings, is_grid: bool = True, layer: str = "strategy", site_layer: str = ""
+) -> str:
+    """Explain a picture of pixels or of dots, whose players are coloured by `layer`."""
+    if is_grid:
         sentences = ["Each square is a player; the edges wrap around."]
-    else:
+        if may_change_links(settings):
+            sentences.append("Links are not drawn, so point at a player to see its own.")
+    elif settings.topology.has_centres:
         sentences = ["Each dot is a player, larger if it has more links."]
+    else:
+        sentences = ["Each dot is a player, and each outline a group."]
     if layer != "strategy":
         sentences.append(f"Yellow marks the highest {layer}, and violet the lowest.")
     elif settings.strategy_space.is_named:
         sentences.append("Its colour is its strategy, as in the legend.")
     else:
         sentences.append("Yellow gives all, and violet nothing.")
-    return " ".join(sentences + ["White sites are empty."] * settings.has_gaps)
+    if site_layer:
+        sentences.append(f"The darker the grey, the more {site_layer} a site has.")
+    elif settings.has_gaps or settings.is_mobile:
+        sentences.append("White sites are empty.")
+    return " ".join(sentences)
 
 
 def summary_of(cls: type) -> str:

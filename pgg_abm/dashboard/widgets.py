@@ -22,8 +22,8 @@ def packed(contents: object) -> str:
 
 
 @solara.component_vue("front_end/top.vue")
-def Top(json: str, event_chosen: Handler) -> None:
-    """The pages' tabs and the theme button."""
+def Top(json: str, event_chosen: Handler, event_returned: Handler) -> None:
+    """The pages' tabs and the theme button. The browser's Back arrives as its address's query."""
 
 
 @solara.component_vue("front_end/about.vue")
@@ -43,7 +43,7 @@ def Fields(json: str, event_entered: Handler) -> None:
 
 @solara.component_vue("front_end/picture.vue")
 def Picture(json: str, outline: str, event_touched: Handler | None = None) -> None:
-    """The players, with a key to their colours. It reports the site pointed at, and strokes."""
+    """The players, with a key to their colours. It reports pointing, clicks and strokes."""
 
 
 @solara.component_vue("front_end/downloads.vue")

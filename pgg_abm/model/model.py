@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
 
-from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.model_simulation import ModelSimulation
 from pgg_abm.engines.python.building import built
@@ -375,26 +374,26 @@ def _are_measures(value: object) -> bool:
     return any(issubclass(class_of(item), Measure) for item in listed)
 
 
+def new_model(settings: Settings, seed: int) -> PublicGoodsModel:
+    """Return the model of some settings, which is of their model class if they have one."""
+    if settings.has_model_class:
+        return Planned(settings, seed).new_model()
+    return PublicGoodsModel(rng=seed, **settings.parts())
+
+
 def run_in_a_model(settings: Settings, seed: int) -> tuple[Simulation, TakeSteps | None]:
     """Do as `start_run`, for players who need a Mesa model, or for a model class."""
+    model = new_model(settings, seed)
     if settings.has_model_class:  # Its simulation takes each step through the model.
-        return Planned(settings, seed).new_model()._simulation, None
-    model = PublicGoodsModel(rng=seed, **settings.parts())
+        return model._simulation, None
     return model._simulation, model._take if model.engine == "agents" else None
 
 
-def model_at(settings: Settings, seed: int, step: int, columns: Columns) -> PublicGoodsModel:
-    """Return a model that goes on from a state, and has no record of what came before."""
-    model = PublicGoodsModel(rng=seed, **settings.parts())
-    simulation = model._simulation
-    if columns.links:
-        simulation.changeable_links()
-    simulation.columns.restore(columns)
-    simulation.update_agents()
-    simulation.step = step
-    mesa_versions.set_clock(model, step)
-    model._edited()
-    return model
+def take_one_step(model: PublicGoodsModel) -> bool:
+    """Take a step as `run` would, and say whether users' code has then ended the run."""
+    model._called_off = False
+    model._take(1, False)
+    return model._called_off
 
 
 def first_keywords(model: PublicGoodsModel) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Settings as users write them: in a TOML file, or on a command line."""
 
+import inspect
+import itertools
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.plugins import plugin_file
 from pgg_abm.files.text import read_toml
-from pgg_abm.game.component import Component, is_path, knows
+from pgg_abm.game.component import Component, is_path, keywords_of, knows
 from pgg_abm.game.config.families import FAMILIES, takers
 from pgg_abm.game.config.keywords import changed_keywords
 from pgg_abm.game.config.ownership import all_parameters
@@ -97,13 +99,36 @@ def model_toml(
 
 def command_line(settings: Settings, seed: int, steps: int) -> str:
     """Return the command that repeats a run."""
-    words = ["pgg-abm", "run"]
+    return _command_with(settings, _keywords_to_give(settings) | {"seed": seed, "steps": steps})
+
+
+def command_from_strategies(settings: Settings, seed: int, file: str) -> str:
+    """Return the command that starts a run's players with the strategies in a file."""
+    of_the_start, given = keywords_of(settings.initial), _keywords_to_give(settings)
+    others = {name: value for name, value in given.items() if name not in of_the_start}
+    return _command_with(settings, others | {"initial": file, "seed": seed})
+
+
+def run_command(settings: Settings, *words: str) -> str:
+    """Return `pgg-abm run` with the plug-ins that some settings need, and then further words."""
     files = (plugin_file(type(plugin)) for plugin in settings.plugins())
-    for file in dict.fromkeys(filter(None, files)):
-        words += ["--plugin", file]
-    for name, value in changed_keywords(settings).items():
-        words += [flag_of(name), text_of(value)]
-    return shell_command([*words, "--seed", str(seed), "--steps", str(steps)])
+    flags = (word for file in dict.fromkeys(filter(None, files)) for word in ("--plugin", file))
+    return shell_command(["pgg-abm", "run", *flags, *words])
+
+
+def _command_with(settings: Settings, keywords: Mapping[str, object]) -> str:
+    pairs = ((flag_of(name), text_of(value)) for name, value in keywords.items())
+    return run_command(settings, *itertools.chain.from_iterable(pairs))
+
+
+def _keywords_to_give(settings: Settings) -> dict[str, Any]:
+    """The `__init__` of a model class may have other defaults than ours."""
+    cls = settings.model_class.definition.cls
+    keywords = changed_keywords(settings)
+    if cls and not cls.__init__.__module__.startswith("pgg_abm."):
+        of_init = inspect.signature(cls.__init__).parameters
+        keywords |= {name: value for name, value in settings.keywords().items() if name in of_init}
+    return keywords
 
 
 def _plain(value: object) -> Any:

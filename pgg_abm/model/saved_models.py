@@ -30,6 +30,12 @@ class Parts(NamedTuple):
 
 def model_contents(parts: Parts) -> tuple[dict[str, Any], list[str]]:
     """Return the state of a model and its simulation, and a warning for each thing left out."""
+    contents, losses = object_contents(parts)
+    return simulation_contents(parts.simulation) | contents, losses
+
+
+def object_contents(parts: Parts) -> tuple[dict[str, Any], list[str]]:
+    """Do as `model_contents` for what the Mesa objects hold beside the simulation."""
     model, simulation, snapshots, own_attributes = parts
     history, attributes = model.datacollector.state(), _without(vars(model), own_attributes)
     losses = list[str]()
@@ -47,7 +53,6 @@ def model_contents(parts: Parts) -> tuple[dict[str, Any], list[str]]:
         return kept
 
     contents = {
-        **simulation_contents(simulation),
         "stop_reason": model.stop_reason,
         "running": model.running,
         "generators": (model.rng.bit_generator.state, model.random.getstate()),
@@ -76,26 +81,33 @@ def model_contents(parts: Parts) -> tuple[dict[str, Any], list[str]]:
 
 def restore_model(parts: Parts, contents: Mapping[str, Any], source: str) -> None:
     """Put such contents from the file `source` into a model with the same settings."""
-    model, simulation, snapshots, own_attributes = parts
+    restore_columns(parts.simulation, contents, source)
+    restore_attributes(parts, contents)
+    restore_progress(parts.simulation, contents)
+    restore_records(parts, contents)
 
-    def player_at(index: int) -> Player:
-        """The Mesa agents are made only if the file refers to one, since that is slow."""
-        if (player := built(simulation.population).at(index)) is None:
-            raise ValueError("it refers to a player on an empty site")
-        return player
 
+def restore_attributes(parts: Parts, contents: Mapping[str, Any]) -> None:
+    """Put back users' own attributes of the players and the model, once the columns are there."""
+    model, simulation, _, own_attributes = parts
+    player_at = partial(_player_at, simulation)
     with_players = partial(archive.follow_references, object_at=player_at)
-    restore_columns(simulation, contents, source)
     for index, state in contents["player_states"].items():
         player_at(index).__dict__.update(with_players(_without(state, _PLAYERS_OWN)))
         for name in LATER_MEMBERS & state.keys() if simulation.opted_in else ():
             simulation.population.note_shadowing_attribute(name)
     vars(model).update(with_players(_without(contents["model_state"], own_attributes)))
-    restore_progress(simulation, contents)
+
+
+def restore_records(parts: Parts, contents: Mapping[str, Any]) -> None:
+    """Put back the generators and any history, once the simulation is at its step."""
+    model, simulation, snapshots, _ = parts
     set_clock(model, simulation.step)
     model.rng.bit_generator.state = contents["generators"][0]
     model.random.setstate(contents["generators"][1])
-    model.datacollector.restore(with_players(contents["history"]))
+    if "history" in contents:
+        player_at = partial(_player_at, simulation)
+        model.datacollector.restore(archive.follow_references(contents["history"], player_at))
     snapshots.clear()
     snapshots.update(contents["snapshots"])
     model.stop_reason, model.running = contents["stop_reason"], contents["running"]
@@ -105,6 +117,13 @@ def refer_to_player(value: object) -> archive.Reference | None:
     """Return what stands for a living player in a file."""
     is_living = isinstance(value, Player) and context_of(value).is_alive
     return archive.Reference(context_of(value).index) if is_living else None
+
+
+def _player_at(simulation: Simulation, index: int) -> Player:
+    """The Mesa agents are made only if the file refers to one, since that is slow."""
+    if (player := built(simulation.population).at(index)) is None:
+        raise ValueError("it refers to a player on an empty site")
+    return player
 
 
 def _without(attributes: Mapping[str, Any], ours: Collection[str]) -> dict[str, Any]:

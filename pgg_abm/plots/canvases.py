@@ -1,10 +1,8 @@
-"""How a space is drawn, in figures and in the dashboard: a grid as pixels, a graph as dots.
+"""How a space is drawn in a figure: a grid as pixels, a graph as dots.
 
 `canvas_of` chooses between them. All `values` have the shape of the space.
 """
 
-import base64
-import io
 from collections.abc import Callable
 from functools import cached_property
 
@@ -19,28 +17,16 @@ from pgg_abm.game.space.structure import Structure, are_empty
 from pgg_abm.game.space.topologies import Graph
 from pgg_abm.plots import graphs, images, style
 from pgg_abm.plots.colourings import Colouring
-from pgg_abm.plots.targets import Layout
 
 _MAX_LINES = 20_000
-_MARGIN = 0.03
-_INK = 0.22  # The dashboard's dots cover at most this share of a graph's picture.
-_MAX_RADIUS = 0.022
 _FULL_SIZE_INCHES = 1.1  # In a smaller panel of a figure, the dots shrink.
 
 
 class GridCanvas:
     """Draws each site of a square grid as a pixel."""
 
-    can_animate = True
-
     def __init__(self, side: int) -> None:
         self.side = side
-
-    @cached_property
-    def positions(self) -> Floats:
-        """The centre of each site, across and down, in a square of side 1."""
-        rows, columns = np.divmod(np.arange(self.side**2), self.side)
-        return (np.column_stack([columns, rows]) + 0.5) / self.side
 
     def draw(
         self, axes: Axes, values: Array, colouring: Colouring, dot_scale: float = 1
@@ -52,28 +38,9 @@ class GridCanvas:
             axes.text(0.5, 0.5, "No players", ha="center", va="center", transform=axes.transAxes)
         return image
 
-    def png(self, values: Array, colouring: Colouring) -> bytes:
-        """Return a picture to download."""
-        return images.png_bytes(values, colouring, enlarge=True)
-
-    def outline(self) -> dict[str, object]:
-        """Return what the dashboard's front end needs once for a whole run."""
-        return {"side": self.side}
-
-    def encode(self, values: Array, colouring: Colouring) -> dict[str, str]:
-        """Return what the dashboard's front end needs for each frame."""
-        encoded = base64.b64encode(images.png_bytes(values, colouring)).decode()
-        return {"source": f"data:image/png;base64,{encoded}"}
-
-    def describe(self, site: int) -> str:
-        """Name a site by its row and column."""
-        return "Row {}, column {}".format(*divmod(site, self.side))
-
 
 class GraphCanvas:
     """Draws each node as a dot that grows with its degree. It has the methods of `GridCanvas`."""
-
-    can_animate = False
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
@@ -82,11 +49,6 @@ class GraphCanvas:
     def _layout(self) -> Floats:
         """It may take seconds, so it waits until something is drawn."""
         return graphs.layout(self.graph)
-
-    @cached_property
-    def positions(self) -> Floats:
-        """The centre of each dot, across and down, in a square of side 1."""
-        return 0.5 + graphs.centred(self._layout * (1, -1)) * (0.5 - _MARGIN)
 
     def draw(
         self, axes: Axes, values: Array, colouring: Colouring, dot_scale: float = 1
@@ -114,31 +76,6 @@ class GraphCanvas:
             )
         dots.set(cmap=colouring.colour_map, clim=colouring.limits)
         return dots
-
-    @style.fixed()
-    def png(self, values: Array, colouring: Colouring) -> bytes:
-        """Return a picture to download."""
-        figure, axes = Layout(1, 1, (6, 6)).new_figure()
-        self.draw(axes[0, 0], values, colouring, dot_scale=6)
-        figure.savefig(buffer := io.BytesIO(), format="png", dpi=150)
-        return buffer.getvalue()
-
-    def outline(self) -> dict[str, object]:
-        """Return each dot's position and radius, and the links."""
-        weights = np.sqrt(self.graph.degrees + 1)
-        radii = np.minimum(np.sqrt(_INK / np.pi * weights / weights.sum() / 2), _MAX_RADIUS)
-        dots = np.column_stack([self.positions, radii]).round(4)
-        return {"dots": dots.tolist(), "links": self.graph.edges.tolist()}
-
-    def encode(self, values: Array, colouring: Colouring) -> dict[str, str]:
-        """Return the colours of all dots as one text."""
-        pairs = zip(values.tolist(), are_empty(values), strict=True)
-        colours = ("#ffffff" if is_empty else colouring.css(value) for value, is_empty in pairs)
-        return {"colours": "".join(colours)}
-
-    def describe(self, site: int) -> str:
-        """Name a node by the start of its label."""
-        return f"Node {str(self.graph.nodes[site])[:60]}"
 
 
 Canvas = GridCanvas | GraphCanvas

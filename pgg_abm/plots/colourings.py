@@ -27,8 +27,9 @@ from pgg_abm.plots.targets import PlotTarget
 COLOURS = ("#0072B2", "#D55E00", "#F0E442", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#E69F00")
 
 _WHITE = b"\xff\xff\xff"
-_PALETTE = mpl.colormaps["viridis"](np.arange(256), bytes=True)[:, :3]
-_SHADES = ["#" + rgb.tobytes().hex() for rgb in _PALETTE]
+_VIRIDIS = mpl.colormaps["viridis"](np.arange(256), bytes=True)[:, :3]
+# The dashboard draws the state of sites in these, against which every player's colour stands out.
+GREYS = np.linspace(240, 70, 256).astype(np.uint8).repeat(3).reshape(-1, 3)
 
 
 class ColourScale:
@@ -36,8 +37,9 @@ class ColourScale:
 
     empty = math.nan  # This value marks an empty site, which is drawn white.
 
-    def __init__(self, limits: Limits = (0, 1)) -> None:
-        self.limits = limits
+    def __init__(self, limits: Limits = (0, 1), palette: Array = _VIRIDIS) -> None:
+        """`palette` has 256 rows of RGB bytes. Figures do not use it."""
+        self.limits, self._palette = limits, palette
 
     @property
     def colour_map(self) -> Colormap:
@@ -47,15 +49,16 @@ class ColourScale:
     def css(self, value: float) -> str:
         """Return a value's colour as #rrggbb."""
         low, high = self.limits
-        return _SHADES[round(255 * min(max((value - low) / (high - low), 0), 1))]
+        return _css(self._palette[round(255 * min(max((value - low) / (high - low), 0), 1))])
 
     def indexed(self, lattice: Array) -> tuple[Array, bytes]:
         """Return each site's index into a palette, and the palette's RGB bytes."""
         low, high = self.limits
         shades = np.clip((lattice - low) * (255 / ((high - low) or 1)) + 0.5, 0, 255)
         if (gaps := are_empty(shades)).any():  # White then takes the last shade's index.
-            return np.where(gaps, 255, np.minimum(shades, 254)), _PALETTE[:-1].tobytes() + _WHITE
-        return shades, _PALETTE.tobytes()
+            palette = self._palette[:-1].tobytes() + _WHITE
+            return np.where(gaps, 255, np.minimum(shades, 254)), palette
+        return shades, self._palette.tobytes()
 
     def add_key(self, target: PlotTarget, image: ScalarMappable, shrink: float = 0.85) -> None:
         """Put a colour bar for an image of strategies beside all panels."""
@@ -65,7 +68,7 @@ class ColourScale:
         """Return the legend and the colour bar for the dashboard. The legend is empty."""
         values = np.linspace(*self.limits, 3).tolist()
         ticks = [*map(texts_of(values).get, values)]
-        return [], {"label": label, "ticks": ticks, "colours": _SHADES[::17]}
+        return [], {"label": label, "ticks": ticks, "colours": [*map(_css, self._palette[::17])]}
 
 
 class NamedColours:
@@ -118,3 +121,7 @@ def colouring_of(space: StrategySpace) -> Colouring:
 def colouring_by_dtype(strategies: Array) -> Colouring:
     """Colour an array whose game is unknown. Ints are taken for positions of named strategies."""
     return NamedColours(COLOURS) if strategies.dtype.kind == "i" else ColourScale()
+
+
+def _css(rgb: Array) -> str:
+    return "#" + rgb.tobytes().hex()

@@ -85,16 +85,25 @@ def centred(positions: Floats) -> Floats:
 
 def _spring_layout(positions: Floats, ends: Array, other_ends: Array) -> Floats:
     """Apply Fruchterman and Reingold's method. NetworkX's would make a page wait for seconds."""
-    rest = 1.5 / math.sqrt(len(positions))
     for reach in np.linspace(0.2, 0.005, _ROUNDS):
-        pushes = distance.cdist(positions, positions, "sqeuclidean")
-        np.divide(rest**2, np.maximum(pushes, 1e-6, out=pushes), out=pushes)
-        forces = positions * pushes.sum(axis=1, keepdims=True) - pushes @ positions
-        links = positions[other_ends] - positions[ends]
-        np.add.at(forces, ends, links * np.linalg.norm(links, axis=1, keepdims=True) / rest)
-        strengths = np.linalg.norm(forces, axis=1, keepdims=True)
-        positions = positions + forces * reach / np.maximum(strengths, reach)
+        positions = positions + limited(spring_forces(positions, ends, other_ends), reach)
     return positions
+
+
+def spring_forces(positions: Floats, ends: Array, other_ends: Array) -> Floats:
+    """Return the force on each node: all repel each other, and each link pulls its first end."""
+    rest = 1.5 / math.sqrt(len(positions))
+    pushes = distance.cdist(positions, positions, "sqeuclidean")
+    np.divide(rest**2, np.maximum(pushes, 1e-6, out=pushes), out=pushes)
+    forces = positions * pushes.sum(axis=1, keepdims=True) - pushes @ positions
+    links = positions[other_ends] - positions[ends]
+    np.add.at(forces, ends, links * np.linalg.norm(links, axis=1, keepdims=True) / rest)
+    return forces
+
+
+def limited(moves: Floats, reach: float) -> Floats:
+    """Shorten each of some vectors to at most a length."""
+    return moves * reach / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), reach)
 
 
 def _disc(count: int) -> Floats:

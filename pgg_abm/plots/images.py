@@ -1,4 +1,4 @@
-"""Lattices as pixels: in a figure, as PNG frames, and as animated GIFs."""
+"""Lattices as pixels: in a figure, and as animated GIFs."""
 
 import io
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.structure import are_empty
 from pgg_abm.memory import require_memory
 from pgg_abm.parameters import Parameter
-from pgg_abm.plots.colourings import Colouring, colouring_by_dtype
+from pgg_abm.plots.colourings import colouring_by_dtype
 from pgg_abm.plots.style import Limits
 
 _RATE = Parameter("frames_per_second", float, 10, low=0.01, high=50)
@@ -43,7 +43,8 @@ def save_gif(
     size = bytes_for_gif(len(lattices), lattices[0].size)
     require_memory(size, f"A GIF of {len(lattices):,} frames", "Raise snapshot_every.")
     with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_bytes(gif_bytes(lattices, _RATE.check(frames_per_second)))
+        images = (enlarged(image_of(*colouring_by_dtype(it).indexed(it))) for it in lattices)
+        scratch.write_bytes(gif_bytes(images, _RATE.check(frames_per_second)))
 
 
 def bytes_for_gif(frames: int, sites: int) -> int:
@@ -51,17 +52,11 @@ def bytes_for_gif(frames: int, sites: int) -> int:
     return 3 * frames * max(sites, _SIDE**2)
 
 
-def gif_bytes(lattices: Iterable[Array], frames_per_second: float = 10) -> bytes:
-    """Return an animation of lattices of strategies, which loops for ever."""
-    first, *rest = (_enlarged(_image(lattice, colouring_by_dtype(lattice))) for lattice in lattices)
+def gif_bytes(images: Iterable[Image.Image], frames_per_second: float = 10) -> bytes:
+    """Return an animation that loops for ever."""
+    first, *rest = images
     timing = {"duration": 1000 / frames_per_second, "loop": 0}
-    return _encoded(first, "GIF", save_all=True, append_images=rest, optimize=False, **timing)
-
-
-def png_bytes(lattice: Array, colouring: Colouring, *, enlarge: bool = False) -> bytes:
-    """Return a PNG with one pixel a site, or with `enlarge` as many as fit a side of 400."""
-    image = _image(lattice, colouring)
-    return _encoded(_enlarged(image) if enlarge else image, "PNG", compress_level=1)
+    return encoded(first, "GIF", save_all=True, append_images=rest, optimize=False, **timing)
 
 
 def draw_lattice(axes: Axes, values: Array, limits: Limits = (0, 1)) -> AxesImage:
@@ -72,19 +67,21 @@ def draw_lattice(axes: Axes, values: Array, limits: Limits = (0, 1)) -> AxesImag
     return axes.imshow(np.ma.array(shown, mask=are_empty(shown)), clim=limits, origin="upper")
 
 
-def _image(lattice: Array, colouring: Colouring) -> Image.Image:
-    indices, palette = colouring.indexed(lattice)
+def image_of(indices: Array, palette: bytes) -> Image.Image:
+    """Return an image with a pixel for each index into a palette of RGB bytes."""
     image = Image.fromarray(indices.astype(np.uint8))
     image.putpalette(palette)
     return image
 
 
-def _enlarged(image: Image.Image) -> Image.Image:
+def enlarged(image: Image.Image) -> Image.Image:
+    """Enlarge a small image by a whole factor, to a side of at most 400."""
     zoom = max(1, _SIDE // image.width)
     return image.resize((image.width * zoom, image.height * zoom), Image.Resampling.NEAREST)
 
 
-def _encoded(image: Image.Image, kind: str, **options: object) -> bytes:
+def encoded(image: Image.Image, kind: str, **options: object) -> bytes:
+    """Return the contents of an image's file, in a format such as "PNG"."""
     buffer = io.BytesIO()
     image.save(buffer, kind, **options)
     return buffer.getvalue()

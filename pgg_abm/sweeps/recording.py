@@ -4,13 +4,10 @@ import io
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgg_abm.compiler.fingerprint import Fingerprint
-from pgg_abm.engines.compiled.code import names_used_by
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
 from pgg_abm.engines.stopping import FINAL
@@ -20,11 +17,10 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
 from pgg_abm.model.save_timer import CannotSave
 from pgg_abm.model.saved_simulations import restore_columns, restore_progress, simulation_contents
-from pgg_abm.model.starting import start_run
+from pgg_abm.model.starting import start_run, unrecorded
 from pgg_abm.players.link_usage import may_change_links
 
 AVERAGE = "_avg"
-_NEVER = 10**12  # No run has more steps.
 
 
 class Procedure(NamedTuple):
@@ -70,7 +66,7 @@ class RecordedRun:
     def __init__(self, settings: Settings, seed: int, procedure: Procedure) -> None:
         self._measures, self._procedure = settings.measures, procedure
         self._names, self._interval = measure_names(settings), settings.record_every
-        self.simulation, self._own_take = start_run(_unrecorded(settings), seed)
+        self.simulation, self._own_take = start_run(unrecorded(settings), seed)
         self.simulation.stop_rule = procedure.stop_rule
         self._recent: deque[Floats] = deque()  # These rows cover the averaging window.
         self._rows_held = 0
@@ -255,14 +251,3 @@ class RecordedRun:
             contents["weights"] = simulation.present_weights()
         write_archive(file := io.BytesIO(), contents)
         return file.getvalue()
-
-
-def _unrecorded(settings: Settings) -> Settings:
-    """Spare a model the records that a sweep does not need, unless its own class reads them."""
-    if not settings.has_model_class:
-        return replace(settings, measures=()) if settings.measures else settings
-    mentioned = Fingerprint(settings.model_class.definition.cls).names | names_used_by(settings)
-    if not mentioned.isdisjoint(("datacollector", "snapshots")):
-        return settings
-    measures = () if mentioned.isdisjoint(settings.measure_labels) else settings.measures
-    return replace(settings, measures=measures, record_every=_NEVER, snapshot_every=0)

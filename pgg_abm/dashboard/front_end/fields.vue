@@ -5,8 +5,13 @@
       <span role="status">{{ sent.length ? "working…" : "" }}</span>
       <button type="button" :aria-pressed="String(helps)" @click="helps = !helps">Help</button>
     </div>
-    <div v-for="(group, number) in it.groups" :key="number" class="pgg-fields">
-      <div v-for="field in group" :key="field.name" class="pgg-field" :data-name="field.name" :title="field.help">
+    <div v-for="[title, group] in it.groups" :key="title" class="pgg-fields" role="group" :aria-label="title || null">
+      <div v-if="title" class="pgg-heading">
+        <strong>{{ title }}</strong>
+        <button v-if="group.some(isFolded)" type="button" :aria-label="'More of ' + title" :aria-expanded="String(!!unfolded[title])"
+          @click="$set(unfolded, title, !unfolded[title])">{{ unfolded[title] ? "less" : "more" }}</button>
+      </div>
+      <div v-for="field in group" v-show="unfolded[title] || !isFolded(field)" :key="field.name" class="pgg-field" :data-name="field.name" :title="field.help">
         <span>{{ field.label }}</span>
         <div v-if="field.several" role="group" :aria-label="field.label" :aria-describedby="idOf(field)">
           <label v-for="choice in field.choices" :key="choice">
@@ -23,25 +28,28 @@
             :data-shown="dragged === field.name && field.name in drafts ? shown(field) : field.slider.value"
             @input="dragged = field.name; edit(field, $event.target.value)" @change="send(field, $event.target.value)" @blur="drop(field)">
           <input type="text" :aria-label="field.label" :aria-describedby="idOf(field)" :data-shown="shown(field)" spellcheck="false"
+            :style="field.slider && { flexBasis: `max(58px, ${Math.min(shown(field).length, 22)}ch + 14px)` }"
             @input="dragged = null; edit(field, $event.target.value)" @keydown.enter="commit(field)" @blur="commit(field)" @keydown.esc="drop(field)">
         </template>
+        <div v-if="field.note" class="pgg-note">{{ field.note }}</div>
         <div v-if="field.error" class="pgg-error" role="alert">{{ field.error }}</div>
         <div :id="idOf(field)" class="pgg-note" :hidden="!helps">{{ field.help }}</div>
       </div>
     </div>
     <p v-if="helps" class="pgg-note">
       Space plays and pauses; the right arrow steps, and the left goes back. On the picture, Shift with an arrow moves
-      from player to player, and Enter paints. On a phase map, arrows move and Enter opens the cell.
+      from player to player, Enter paints, and Escape closes the card. On a phase map, arrows move and Enter opens the cell.
     </p>
   </section>
 </template>
 <script>
 module.exports = {
   // What is being typed or dragged must outlast the redraws that arrive meanwhile.
-  data: () => ({ drafts: {}, sent: [], dragged: null, helps: false }),
+  data: () => ({ drafts: {}, sent: [], dragged: null, helps: false, unfolded: {}, edited: [] }),
   computed: { it() { return JSON.parse(this.json); } },
   watch: {
-    json() { this.sent.splice(0).forEach((name) => this.$delete(this.drafts, name)); },
+    "it.edits": "dropSent",
+    "$root.$data.connectionStatus": "dropSent", // their answers may be lost
   },
   mounted() { this.show(); },
   updated() { this.show(); },
@@ -52,6 +60,9 @@ module.exports = {
         if (control.value !== control.dataset.shown) control.value = control.dataset.shown;
       }
     },
+    dropSent() { this.sent.splice(0).forEach((name) => this.$delete(this.drafts, name)); },
+    // A control that the user has set stays in sight, even at its default.
+    isFolded(field) { return field.more && !this.edited.includes(field.name); },
     idOf(field) { return `pgg-${this._uid}-${field.name}`; },
     isDrafted(field) { return Object.hasOwn(this.drafts, field.name); },
     shown(field) { return this.isDrafted(field) ? this.drafts[field.name] : field.text; },
@@ -69,6 +80,7 @@ module.exports = {
     send(field, text) {
       this.edit(field, text);
       this.sent.push(field.name);
+      if (!this.edited.includes(field.name)) this.edited.push(field.name);
       this.entered([field.name, text]);
     },
   },

@@ -1,35 +1,49 @@
 <template>
   <div class="pgg-picture">
     <div v-if="it.title" class="pgg-readout">{{ it.title }}</div>
-    <div class="pgg-lattice">
+    <div class="pgg-lattice" :style="{ '--bars': it.bars.length }">
       <div ref="area" class="pgg-pixels" :class="{ 'pgg-paints': it.paints }" :tabindex="isLive ? 0 : null" :role="isLive ? 'application' : null"
         :aria-label="isLive ? 'The players. Shift with an arrow moves among them, and Enter paints.' : null"
-        @pointerdown="down" @pointermove="move" @pointerup="last = null" @pointercancel="last = null" @pointerleave="leave" @keydown="press">
-        <img v-if="it.source" :src="it.source" :alt="'Each player\'s ' + it.label" draggable="false">
+        @click="click" @pointerdown="down" @pointermove="move" @pointerup="last = null" @pointercancel="last = null" @pointerleave="leave" @keydown="press">
+        <img v-if="it.source" :src="it.source" :class="{ 'pgg-smooth': it.smooth }" :alt="'The picture of ' + it.label" draggable="false">
         <template v-else>
           <canvas ref="links" width="1000" height="1000" aria-hidden="true"></canvas>
-          <canvas ref="dots" width="1000" height="1000" role="img" :aria-label="'Each player\'s ' + it.label"></canvas>
+          <canvas ref="dots" width="1000" height="1000" role="img" :aria-label="'The picture of ' + it.label"></canvas>
         </template>
         <i v-for="(mark, index) in it.marks" :key="index" :style="{ left: 100 * mark + '%' }"></i>
-        <svg v-if="it.focus" viewBox="0 0 1 1" class="pgg-group" aria-hidden="true"><path :d="group"></path><path :d="group"></path></svg>
-        <div class="pgg-focus" :class="corner" role="status" :aria-live="it.playing ? 'off' : 'polite'">
+        <svg v-if="it.focus" viewBox="0 0 1 1" class="pgg-group" aria-hidden="true">
+          <polygon v-for="(each, index) in it.focus.groups" :key="index" :points="hullOf(each)" :style="{ color: inkOf(index) }"></polygon>
+          <path :d="group"></path><path :d="group"></path>
+          <circle v-if="it.focus.pinned && it.source && it.focus.group.length" :cx="placeOf(it.focus.group[0])[0]" :cy="placeOf(it.focus.group[0])[1]" :r="Math.max(0.03, 2 / ground.side)"></circle>
+        </svg>
+        <div v-if="it.hasCard" class="pgg-focus" :class="[corner, { 'pgg-pinned': it.focus && it.focus.pinned }]" role="status" :aria-live="it.playing ? 'off' : 'polite'"
+          @pointerdown.stop @pointermove.stop @click.stop @keydown.enter.stop>
           <div v-if="it.focus">
-            <svg v-if="it.source" viewBox="0 0 7 7" class="pgg-group" :style="lens" aria-hidden="true"><path :d="enlarged"></path><path :d="enlarged"></path></svg>
+            <svg v-if="it.source && it.focus.group.length" viewBox="0 0 7 7" class="pgg-group" :style="lens" aria-hidden="true"><path :d="enlarged"></path><path :d="enlarged"></path></svg>
             <div>
               <strong>{{ it.focus.title }}</strong>
               <div v-for="[name, value] in it.focus.rows" :key="name">{{ name }} <b>{{ value }}</b></div>
+              <table v-if="it.focus.groups.length">
+                <tr><th v-for="name in ['group', 'size', 'gave', 'public good', 'earned']" :key="name" scope="col">{{ name }}</th></tr>
+                <tr v-for="(each, index) in it.focus.groups" :key="index">
+                  <td><b :style="{ background: inkOf(index) }"></b>{{ each.number }}</td>
+                  <td v-for="(cell, column) in each.cells" :key="column">{{ cell }}</td>
+                </tr>
+              </table>
             </div>
+            <button v-if="it.focus.pinned" type="button" aria-label="Close the card" @click="pin(null)">×</button>
           </div>
         </div>
       </div>
-      <div v-if="it.bar" class="pgg-bar">
-        <b :style="{ background: 'linear-gradient(to top,' + it.bar.colours + ')' }"></b>
-        <div><span v-for="(tick, index) in it.bar.ticks" :key="index">{{ tick }}</span></div>
-        <em>{{ it.bar.label }}</em>
+      <div v-for="bar in it.bars" :key="bar.label" class="pgg-bar">
+        <b :style="{ background: 'linear-gradient(to top,' + bar.colours + ')' }"></b>
+        <div><span v-for="(tick, index) in bar.ticks" :key="index">{{ tick }}</span></div>
+        <em>{{ bar.label }}</em>
       </div>
     </div>
-    <ul v-if="it.legend.length" class="pgg-legend" aria-label="Legend">
+    <ul v-if="it.legend.length || ground.note" class="pgg-legend" aria-label="Legend">
       <li v-for="[name, colour] in it.legend" :key="name + colour"><b :style="{ background: colour }"></b>{{ name }}</li>
+      <li v-if="ground.note">{{ ground.note }}</li>
     </ul>
   </div>
 </template>
@@ -60,37 +74,60 @@ module.exports = {
       const shift = [centre % side, Math.floor(centre / side)].map((it) => `${(3 - it) * cell}px`).join(" ");
       return { background: `url(${this.it.source}) ${shift} / ${side * cell}px` };
     },
-    corner() { return this.it.focus && this.placeOf(this.it.focus.group[0])[1] < 0.5 ? "pgg-below" : "pgg-above"; },
+    corner() { return this.it.focus?.group.length && this.placeOf(this.it.focus.group[0])[1] < 0.5 ? "pgg-below" : "pgg-above"; },
   },
   watch: {
     json() { if (this.it.touch === this.awaited) this.flush(true); },
+    "$root.$data.connectionStatus"() { this.awaited = undefined; }, // its answer may be lost
   },
-  created() { Object.assign(this, { site: null, stroke: [], last: null, isNew: false, isDue: false, awaited: undefined }); },
+  created() { Object.assign(this, { site: null, stroke: [], last: null, isNew: false, pins: false, isDue: false, awaited: undefined }); },
   mounted() { this.draw(); },
   updated() { this.draw(); },
   methods: {
     square: (x, y, side) => `M${x} ${y}h${side}v${side}h${-side}z`,
+    inkOf: (index) => ["#e6194b", "#3cb44b", "#911eb4", "#f58231", "#00b8d4", "#9a6324", "#f032e6"][index % 7],
+    hullOf({ number }) { return this.ground.groups[number].map((it) => this.ground.dots[it].slice(0, 2)).join(" "); },
     draw() {
-      const { dots, links } = this.ground, { colours } = this.it;
+      const { dots } = this.ground, { colours, halos } = this.it;
       if (!dots || !colours) return (this.linked = null);
       if (this.linked !== this.outline) {
-        const pen = this.cleared("links");
-        Object.assign(pen, { strokeStyle: "#888", globalAlpha: Math.min(0.8, 14 / Math.sqrt(links.length)), lineWidth: 0.0016 });
-        pen.beginPath();
-        for (const [one, other] of links) pen.moveTo(dots[one][0], dots[one][1]), pen.lineTo(dots[other][0], dots[other][1]);
-        pen.stroke();
+        this.drawLinks(this.cleared("links"), this.ground);
         this.order = dots.map((_, node) => node).sort((one, other) => dots[one][2] - dots[other][2]); // hubs on top
         Object.assign(this, { linked: this.outline, coloured: null });
       }
-      if (this.coloured === colours) return;
-      const pen = this.cleared("dots");
+      if (this.coloured === colours + halos) return;
+      const pen = Object.assign(this.cleared("dots"), { strokeStyle: "#888", lineWidth: 0.002 });
+      if (halos) this.drawDots(pen, halos, 1.8);
+      this.drawDots(pen, colours, 1);
+      this.coloured = colours + halos;
+    },
+    drawLinks(pen, { dots, lines, groups, opacity }) {
+      Object.assign(pen, { strokeStyle: "#888", fillStyle: "#888", globalAlpha: opacity, lineJoin: "round" });
+      for (const { width, dashed, ends } of lines) {
+        pen.lineWidth = width;
+        pen.setLineDash(dashed ? [0.012, 0.008] : []);
+        pen.beginPath();
+        ends.forEach((node, index) => pen[index % 2 ? "lineTo" : "moveTo"](dots[node][0], dots[node][1]));
+        pen.stroke();
+      }
+      for (const hull of groups) {
+        pen.beginPath();
+        for (const node of hull) pen.lineTo(dots[node][0], dots[node][1]);
+        if (hull.length === 1) pen.arc(dots[hull[0]][0], dots[hull[0]][1], 1.8 * dots[hull[0]][2], 0, 2 * Math.PI);
+        pen.closePath();
+        Object.assign(pen, { globalAlpha: opacity / 2, lineWidth: 0.0016 }).fill();
+        Object.assign(pen, { globalAlpha: 2 * opacity }).stroke();
+      }
+    },
+    drawDots(pen, colours, scale) {
       for (const node of this.order) {
+        const [x, y, radius] = this.ground.dots[node];
         pen.fillStyle = colours.substr(7 * node, 7);
         pen.beginPath();
-        pen.arc(...dots[node], 0, 2 * Math.PI);
+        pen.arc(x, y, scale * radius, 0, 2 * Math.PI);
         pen.fill();
+        if (pen.fillStyle === "#ffffff") pen.stroke(); // an empty site
       }
-      this.coloured = colours;
     },
     cleared(name) {
       const canvas = this.$refs[name], pen = canvas.getContext("2d");
@@ -123,6 +160,7 @@ module.exports = {
       }
       this.move(event);
     },
+    click(event) { if (this.isLive && !this.it.paints) this.pin(this.siteAt(this.pointOf(event))); },
     move(event) {
       if (!this.isLive) return;
       const point = this.pointOf(event);
@@ -137,13 +175,18 @@ module.exports = {
       const way = event.shiftKey && { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
       const { side, dots } = this.ground, count = side ? side * side : dots.length;
       const site = this.site !== null && this.site < count ? this.site : side ? this.siteAt([0.5, 0.5]) : 0;
-      if (event.key === "Escape") return this.point(null);
+      if (event.key === "Escape") return this.pin(null);
       if (!way && event.key !== "Enter") return;
       event.preventDefault();
       if (!way) Object.assign(this, { stroke: [this.placeOf(site)], isNew: true });
-      if (!way || this.site === null) return this.point(site);
+      if (!way || this.site === null) return this.pin(site);
       const wrapped = (at, by, within) => (((at + by) % within) + within) % within;
-      this.point(side ? wrapped(Math.floor(site / side), way[1], side) * side + wrapped(site % side, way[0], side) : wrapped(site, way[0] + 10 * way[1], count));
+      this.pin(side ? wrapped(Math.floor(site / side), way[1], side) * side + wrapped(site % side, way[0], side) : wrapped(site, way[0] + 10 * way[1], count));
+    },
+    pin(site) {
+      this.flush(true);
+      Object.assign(this, { site, pins: true, isDue: true });
+      this.flush(true);
     },
     point(site) {
       this.isDue ||= site !== this.site || this.stroke.length > 0;
@@ -154,8 +197,11 @@ module.exports = {
     flush(isFree) {
       if (!isFree) return;
       this.awaited = this.isDue ? Math.random() : undefined;
-      if (this.isDue) this.touched([this.awaited, this.site, this.stroke.splice(0), this.isNew]);
-      Object.assign(this, { isDue: false, isNew: false });
+      if (this.isDue) {
+        const { awaited: number, site, isNew, pins } = this;
+        this.touched([{ number, site, pins, step: this.it.step, stroke: this.stroke.splice(0), isNew }]);
+      }
+      Object.assign(this, { isDue: false, isNew: false, pins: false });
     },
   },
 };

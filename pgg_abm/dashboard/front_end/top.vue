@@ -12,7 +12,10 @@
 <script>
 module.exports = {
   computed: { it() { return JSON.parse(this.json); } },
+  mounted() { window.addEventListener("popstate", this.follow); },
+  destroyed() { window.removeEventListener("popstate", this.follow); },
   methods: {
+    follow() { if (window.solara?.rootPath !== undefined) this.returned(location.search.slice(1)); }, // a notebook's address is not ours
     // After a click, Space should play rather than press the button again.
     release(event) { if (event.detail) event.currentTarget.blur(); },
     darken(dark) {

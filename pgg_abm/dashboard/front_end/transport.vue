@@ -1,7 +1,7 @@
 <template>
   <div class="pgg-transport">
     <div class="pgg-buttons">
-      <button type="button" class="pgg-primary" :disabled="!!it.idle" aria-keyshortcuts="Space" title="Space"
+      <button type="button" class="pgg-primary" :class="{ 'pgg-inviting': it.isNew && !it.playing }" :disabled="!!it.idle" aria-keyshortcuts="Space" title="Space"
         @click="asked(['toggle'])">{{ it.playing ? "Pause" : it.verb || "Play" }}</button>
       <button v-for="[name, label] in it.buttons" :key="name" type="button" :title="name === 'step' ? 'Right arrow' : null"
         @click="asked([name])">{{ label }}</button>
@@ -10,15 +10,28 @@
         @input="held = +$event.target.value; asked(['scrub', held])" @change="held = null">
     </div>
     <div v-if="it.readout" class="pgg-readout">{{ it.readout }}</div>
+    <div v-if="it.notice" class="pgg-notice" role="status">{{ it.notice }}</div>
+    <div v-if="connection !== 'connected'" class="pgg-lost" role="alert">
+      {{ connection === "ended" ? "The server no longer has this run. It may have been restarted." : "The connection to the server is lost. Trying again…" }}
+      Reloading keeps the settings in the address.
+      <div class="pgg-buttons"><button type="button" class="pgg-primary" @click="reload">Reload</button></div>
+    </div>
     <div v-if="it.error" class="pgg-error" role="alert">{{ it.error }}</div>
   </div>
 </template>
 <script>
 module.exports = {
   data: () => ({ held: null }),
-  computed: { it() { return JSON.parse(this.json); } },
+  computed: {
+    it() { return JSON.parse(this.json); },
+    // Solara's server gives its root these fields, and Jupyter does not.
+    connection() {
+      const { wasConnected, connectionStatus, needsRefresh } = this.$root.$data;
+      return needsRefresh ? "ended" : wasConnected && connectionStatus !== "connected" ? "lost" : "connected";
+    },
+  },
   mounted() {
-    this.$watch(() => `${this.it.playing} ${this.it.beat}`, this.schedule, { immediate: true });
+    this.$watch(() => `${this.it.playing} ${this.it.beat} ${this.connection}`, this.schedule, { immediate: true });
     this.$watch(() => this.json, () => (this.isAwaited = false));
     document.addEventListener("keydown", this.press);
     document.addEventListener("click", this.release);
@@ -32,13 +45,16 @@ module.exports = {
     page() { return this.$el.closest(".pgg-page"); },
     schedule() {
       clearTimeout(this.timer);
-      if (!this.it.playing) return;
-      const wait = (this.sentAt || 0) + this.it.interval - performance.now();
-      this.timer = setTimeout(() => {
-        this.sentAt = performance.now();
-        this.asked(["tick", this.it.beat]);
-      }, wait);
+      if (!this.it.playing || this.connection !== "connected") return;
+      this.timer = setTimeout(this.tick, (this.sentAt || 0) + this.it.interval - performance.now());
     },
+    // A tick or its answer may be lost with the connection. The server counts a repeated one only once.
+    tick() {
+      this.sentAt = performance.now();
+      this.timer = setTimeout(this.tick, 2000);
+      this.asked(["tick", this.it.beat]);
+    },
+    reload() { location.reload(); },
     // After a click, Space should play rather than press the button again.
     release(event) {
       const button = event.detail && event.target.closest("button");

@@ -16,6 +16,7 @@ from pgg_abm.engines.data.columns import (
     Owner,
 )
 from pgg_abm.game.numerics import Array
+from pgg_abm.game.space.structure import Structure
 
 
 def count_living(columns: Columns) -> int:
@@ -34,6 +35,14 @@ def rows_by_id(columns: Columns) -> Array:
     """Return the rows of mobile players in the order of their ids."""
     rows = np.flatnonzero(columns.arrays[OCCUPIED])
     return rows[columns.arrays[PLAYER_ID][rows].argsort()]
+
+
+def spread(columns: Columns, structure: Structure, values: Array, gap: float) -> Array:
+    """Return an array like a column in the space's shape, with `gap` at each empty site."""
+    if structure.is_mobile:
+        values = values.astype(np.result_type(values, type(gap)))
+        values[~columns.arrays[OCCUPIED]] = gap
+    return structure.spread(values, gap)
 
 
 def set_ids(columns: Columns, ids: Array, last_id: int) -> None:

@@ -201,10 +201,7 @@ class Run(ABC):
 
     def spread(self, values: Array, gap: float = math.nan) -> Array:
         """Return an array like a column in the space's shape, with `gap` at each empty site."""
-        if self.structure.is_mobile:
-            values = values.astype(np.result_type(values, type(gap)))
-            values[~self.columns.arrays[OCCUPIED]] = gap
-        return self.structure.spread(values, gap)
+        return occupancy.spread(self.columns, self.structure, values, gap)
 
     def shaped(self, values: Array, gap: float = math.nan) -> Array:
         """Return a copy of the players' values as users get it: read-only, in the space's shape."""

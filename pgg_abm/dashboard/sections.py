@@ -1,0 +1,53 @@
+"""Sorts a model's controls into groups, and decides which of them are seen at first."""
+
+from collections.abc import Mapping
+
+from pgg_abm.dashboard.forms import Field, Form
+from pgg_abm.dashboard.menus import owners_of, values_of
+from pgg_abm.game.config.reference import text_of
+from pgg_abm.game.config.settings import Settings
+from pgg_abm.parameters import Parameter
+
+PICTURE = "Picture and charts"
+# The fields of a component stand with the keyword that chooses it.
+_KEYWORDS = {
+    "Game": ("game", "benefit", "cost", "benefit_function", "payoff_mode", "model_class"),
+    "Players": ("agent_class", "initial"),
+    "Population": ("topology", "density", "reach", "learning_topology"),
+    "Updating": ("update_rule", "schedule", "mutation_rate", "mutation", "mutation_width"),
+    PICTURE: ("measures",),
+}
+# These wait behind "More" while they have their defaults. Each is given with its owner.
+_SECONDARY = {
+    *((name, name) for name in ("benefit", "payoff_mode", "initial", "density", "reach")),
+    *((name, name) for name in ("learning_topology", "update_rule", "mutation_rate", "measures")),
+    ("imitation_error", "update_rule"),
+}
+
+
+def sections_of(
+    form: Form, controls: Mapping[str, Parameter], settings: Settings
+) -> dict[str, list[Field]]:
+    """Return the fields of some controls by their group, without those that have no effect."""
+    values, owners = values_of(settings), owners_of(settings)
+    sections: dict[str, list[Field]] = {}
+    for title, keywords in _KEYWORDS.items():
+        sections[title] = []
+        for name in (it for owner in keywords for it in controls if owners[it] == owner):
+            [field] = form.fields([controls[name]], values)
+            is_default = text_of(values[name]) == text_of(controls[name].default)
+            is_quiet = is_default and not field["error"]
+            if not (is_quiet and name == owners[name] and _is_idle(name, field, settings)):
+                is_needed = name == "density" and settings.is_mobile
+                is_secondary = (name, owners[name]) in _SECONDARY and not is_needed
+                sections[title].append(field | {"more": is_quiet and is_secondary})
+    return sections
+
+
+def _is_idle(keyword: str, field: Field, settings: Settings) -> bool:
+    """Say whether one of the model's own keywords can make no difference as things stand."""
+    if keyword == "mutation":
+        return not settings.mutation_rate
+    if keyword == "mutation_width":
+        return not settings.mutation_rate or settings.mutation != "gaussian"
+    return field["choices"] is not None and len(field["choices"]) == 1
