@@ -50,7 +50,20 @@ WATCH_PAINT = """() => {
 PAPERS = "size=200"
 THREE = "size=200&game=voluntary&synergy=3&schedule=asynchronous"
 GRAPH = "topology=scale-free&players=1000"
-CROWD = (PAPERS, THREE, GRAPH, f"{PAPERS}&view.steps_per_frame=200", "size=400&measures=gini")
+MOBILE = "view.preset=Ecological cycles&topology=square&synergy=2&size=200"
+MIGRANTS = "view.preset=Migration&size=200"
+SITES = "view.preset=Harvest&size=200"
+REWIRING = "view.preset=Rewiring&players=1000&chance=0.02&mutation_rate=0.01"  # It never rests.
+RATES = {
+    "in the paper's game": PAPERS,
+    "with three strategies": THREE,
+    "with players that breed and die": MOBILE,
+    "with migrants": MIGRANTS,
+    "with a site layer under the players": SITES,
+    "on a graph of 1,000 nodes": GRAPH,
+    "on such a graph with rewiring": REWIRING,
+}
+CROWD = (f"{PAPERS}&view.steps_per_frame=200", "size=400&measures=gini", MOBILE, SITES, REWIRING)
 CROWD_SECONDS = 300
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -98,7 +111,7 @@ def opened(*command: object) -> Iterator[tuple[Any, psutil.Process]]:
 
 
 def playing(page: Any) -> Any:
-    page.get_by_role("button", name="Play").click()
+    page.get_by_role("button", name="Play", exact=True).click()
     page.evaluate(WATCH_STEPS)
     page.wait_for_function("steps_at.length > 3")  # by then all is compiled
     return page
@@ -116,7 +129,7 @@ def pause_delay(page: Any) -> float:
     page.get_by_role("button", name="Pause").click()
     page.wait_for_function("paused_at > pressed_at")
     delay = page.evaluate("paused_at - pressed_at")
-    page.get_by_role("button", name="Play").click()
+    page.get_by_role("button", name="Play", exact=True).click()
     return delay
 
 
@@ -129,7 +142,7 @@ def paint_delay(page: Any, *, plays: bool) -> float:
     for _ in range(5):
         page.get_by_role("button", name="Reset").click()
         if plays:
-            page.get_by_role("button", name="Play").click()
+            page.get_by_role("button", name="Play", exact=True).click()
         page.wait_for_timeout(1500)
         page.evaluate("window.painted_at = 0")
         page.locator(".pgg-pixels").click()
@@ -167,7 +180,7 @@ def stepping_rate(page: Any) -> float:
 
 def dashboard() -> str:
     with opened("pgg_abm", "dashboard") as (visit, _):
-        ours, three, graph = (playing_rate(visit(it)) for it in (PAPERS, THREE, GRAPH))
+        rates = {words: playing_rate(visit(query)) for words, query in RATES.items()}
         paint = max(paint_delay(visit(PAPERS), plays=it) for it in (False, True))
     with opened("pgg_abm", "dashboard") as (visit, server):
         pause, sizes = crowd(visit, server)
@@ -176,9 +189,7 @@ def dashboard() -> str:
         theirs = stepping_rate(visit())
     return results(
         [
-            result("Frames a second in the paper's game", ours, ""),
-            result("Frames a second with three strategies", three, ""),
-            result("Frames a second on a graph of 1,000 nodes", graph, ""),
+            *(result(f"Frames a second {words}", rate, "") for words, rate in rates.items()),
             result("Frames a second in Mesa's SolaraViz", theirs, ""),
             result("Time until painting shows, at worst of ten tries", paint, " ms"),
             result("With five tabs, time until Pause answers, at worst of 25", pause, " ms"),

@@ -22,6 +22,8 @@ STEPS = 300
 
 
 class Breeder(MobilePlayer, name="breeder"):
+    """It never imitates. It dies by chance, and breeds by its payoff."""
+
     death: float = parameter(0.1, "Chance of dying in a turn", low=0, high=1)
     base: float = parameter(0.2, "Chance of a birth without any payoff", low=0, high=1)
     gain: float = parameter(0.1, "What each unit of payoff adds to that chance", low=0, high=1)

@@ -21,6 +21,8 @@ STEPS = 400
 
 
 class Feedback(PublicGoodsModel, name="feedback"):
+    """Cooperation enriches the environment, which lowers the synergy."""
+
     speed: float = parameter(0.5, "How fast the environment responds", low=0, high=1)
     environment: float = state(0.5, "From 0 when it is depleted to 1 when it is rich")
 

@@ -17,6 +17,8 @@ NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
 
 
 class Harvester(Player, name="harvester"):
+    """It earns nothing but the food that it takes from its site."""
+
     meal: float = state(0.0)
 
     def harvest(self) -> None:
@@ -28,6 +30,8 @@ class Harvester(Player, name="harvester"):
 
 
 class Pasture(PublicGoodsModel, name="pasture"):
+    """Food grows back on each site, and spreads."""
+
     growth: float = parameter(1.0, "Rate at which scarce food grows back", low=0, high=1)
     diffusion: float = parameter(0.1, "Share of the food that leaves a site", low=0, high=1)
     food: float = state(1.0, per="site")

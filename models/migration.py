@@ -15,6 +15,8 @@ STEPS = 200
 
 
 class Migrant(MobilePlayer, name="migrant"):
+    """It moves to the free site in sight where it would earn most."""
+
     sight: int = parameter(2, "How many links away a player looks", low=1, high=10)
 
     def after_step(self) -> None:

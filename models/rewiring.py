@@ -23,6 +23,8 @@ STEPS = 200
 
 
 class Rewirer(Player, name="rewirer"):
+    """It may move a link from a defector to a random player."""
+
     chance: float = parameter(0.5, "Chance of reviewing one link in a step", low=0, high=1)
 
     def after_step(self) -> None:

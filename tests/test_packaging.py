@@ -55,7 +55,8 @@ def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
     files = (
         it for it in (ROOT / "pgg_abm").rglob("*") if it.is_file() and "__pycache__" not in it.parts
     )
-    assert packed == {it.relative_to(ROOT).as_posix() for it in files}
+    lessons = {f"pgg_abm/lessons/{it.name}" for it in (ROOT / "models").glob("*.py")}
+    assert packed == {it.relative_to(ROOT).as_posix() for it in files} | lessons
 
     site = Path("mes données/site").absolute()
     run_python(
@@ -78,6 +79,9 @@ def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
         "XDG_CACHE_HOME": str(Path("cache").absolute()),
     }
     assert str(site) in run_python("-c", "import pgg_abm; print(pgg_abm.__file__)", env=environment)
+
+    presets = "from pgg_abm.dashboard import lessons; lessons.load_lessons()"
+    run_python("-c", f"{presets}; assert lessons.is_loaded('ecology')", env=environment)
 
     def command(*arguments):
         words = [sys.executable, site / "bin" / "pgg-abm", *arguments]

@@ -51,7 +51,7 @@ class LatticeState(Playback):
         super().__init__(rng)
         self.menu = Menu(keywords)
         self.view: dict[str, Any] = {}
-        self._preset = ""
+        self._preset, self._site_labels = "", list[str]()
         self._charted: tuple[float, LiveFrame | None, list[Drawing]] = (0.0, None, [])
         self._levels: tuple[Settings | None, list[float]] = (None, [])
         self._revised: tuple[Settings | None, int] = (None, 0)
@@ -85,6 +85,9 @@ class LatticeState(Playback):
         self.inspection: Inspection | None = None
         self.download_advice: Drawing | None = None
         self._simulation_at = functools.lru_cache(1)(lambda frame: self.run.simulation_at(frame))
+        if self._site_labels != (labels := [*numbers_of_sites(run.latest.columns)]):
+            self._site_labels = labels
+            self.view.pop(_SITE_LAYER, None)  # A new model's first layer is shown at once.
         for control in self._view_controls():  # A choice that no longer exists is reset.
             if control.name not in self.view or not _allows(control, self.view[control.name]):
                 self.view[control.name] = control.default

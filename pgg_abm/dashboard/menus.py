@@ -46,7 +46,6 @@ class Menu:
     """Offers each named class, and the objects that the page was opened with, such as a graph."""
 
     def __init__(self, keywords: Keywords) -> None:
-        load_lessons()
         self.opening = watchable(keywords)
         self._remembered: dict[tuple[str, str], Any] = {}
         self._own = {family: dict[str, Any]() for family in ALL_FAMILIES}
@@ -177,10 +176,11 @@ _FAMILY_HELP = {
 
 def watchable(keywords: Keywords, choose: Chooser | None = None) -> Settings:
     """Resolve keywords that a program gave, and that may therefore name files."""
+    load_lessons()
     settings = resolve({key: keywords[key] for key in keywords if key not in EXECUTION}, choose)
     offer = _offer_of(settings)
     for name in CAPS.keys() & _typed(offer).keys():
-        offer.declarations[name].check(settings.keywords()[name])
+        offer.declarations[name].check(values_of(settings)[name])
     return within_limits(settings)
 
 

@@ -99,8 +99,17 @@ PRESETS = {
         "migration",
     ),
     "Ecological cycles": Preset(
-        {"game": "classic", "agent_class": "breeder", **_ASYNCHRONOUS},
-        "",
+        {
+            "game": "classic",
+            "synergy": 1.5,
+            "topology": "well-mixed",
+            "agent_class": "breeder",
+            "base": 0,
+            "gain": 0.3,
+            **_ASYNCHRONOUS,
+        },
+        "Defectors thin the population out, and in small groups it pays to give. So the numbers "
+        "and cooperation rise and fall in turn. Set synergy to 1, and all die.",
         "ecology",
     ),
     "Environmental feedback": Preset(
@@ -118,7 +127,8 @@ PRESETS = {
     ),
     "Harvest": Preset(
         {"agent_class": "harvester", "model_class": "pasture", "noise": 0.01, "size": 50},
-        "",
+        "A player's strategy is the share of its site's food that it leaves. The food crashes, "
+        "and recovers as restraint spreads. Raise diffusion to 0.4, and the land gets poorer.",
         "harvest",
     ),
     "Rewiring": Preset(
@@ -128,10 +138,12 @@ PRESETS = {
             "agent_class": "rewirer",
             "topology": "small-world",
             "rewiring": 0,
-            "players": 300,
+            "players": 500,
+            "chance": 0.1,
             **_ASYNCHRONOUS,
         },
-        "",
+        "Players on a ring move their links away from defectors. Cooperators nearly vanish, and "
+        "then, for most seeds, take over. Set chance to 0 and press Reset: they stay rare.",
         "rewiring",
     ),
 }

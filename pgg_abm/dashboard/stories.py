@@ -5,6 +5,7 @@ import inspect
 from pgg_abm.game.component import is_built_in, label
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.rules import Fermi
+from pgg_abm.game.space.topologies import Mixed
 from pgg_abm.players.link_usage import may_change_links
 
 _MAX_SUMMARY = 300
@@ -43,14 +44,16 @@ def colours_of(
     settings: Settings, is_grid: bool = True, layer: str = "strategy", site_layer: str = ""
 ) -> str:
     """Explain a picture of pixels or of dots, whose players are coloured by `layer`."""
-    if is_grid:
+    if isinstance(settings.topology, Mixed):
+        sentences = ["Each square is a player, who meets others anywhere."]
+    elif is_grid:
         sentences = ["Each square is a player; the edges wrap around."]
         if may_change_links(settings):
             sentences.append("Links are not drawn, so point at a player to see its own.")
     elif settings.topology.has_centres:
         sentences = ["Each dot is a player, larger if it has more links."]
     else:
-        sentences = ["Each dot is a player, and each outline a group."]
+        sentences = ["Each outline is a group. Each dot is a player."]
     if layer != "strategy":
         sentences.append(f"Yellow marks the highest {layer}, and violet the lowest.")
     elif settings.strategy_space.is_named:

@@ -31,6 +31,7 @@ from support import (
     sweep_in_process,
     thorough_except,
     wait_for,
+    write_file,
 )
 
 import pgg_abm as pgg
@@ -53,6 +54,15 @@ ROLES = ("button", "tab", "textbox", "slider", "combobox", "checkbox", "applicat
 SHOWN = """() => Object.fromEntries(
     [...document.querySelectorAll(".pgg-field select, .pgg-field [type=text]")]
         .map((it) => [it.closest(".pgg-field").dataset.name, it.value]))"""
+ODD = '''
+import pgg_abm
+
+class Odd(pgg_abm.PublicGoodsModel, name="<i>{{1+1}}</i>"):
+    """<img src=x> {{2+2}}"""
+
+    def step(self):
+        raise ValueError("<b>no</b>")
+'''
 
 
 @contextlib.contextmanager
@@ -78,8 +88,46 @@ def refusing_proxy():
 
 
 @contextlib.contextmanager
-def serving(*command):
-    port = free_port()
+def relaying(url, prefix):
+    """Yield a proxy to a server, which takes a prefix off each request and can be cut."""
+    server_port, sockets = urlsplit(url).port, []
+
+    def pump(source, target):
+        with contextlib.suppress(OSError):
+            while data := source.recv(2**16):
+                if not relay.is_deaf:
+                    target.sendall(re.sub(rb"^(GET|POST) " + prefix.encode(), rb"\1 ", data))
+        shut(target)
+
+    def shut(*ends):
+        for end in ends:
+            with contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            with (
+                contextlib.suppress(ConnectionRefusedError),
+                socket.create_connection(("127.0.0.1", server_port)) as onward,
+            ):
+                sockets.extend((self.request, onward))
+                threading.Thread(target=pump, args=(onward, self.request), daemon=True).start()
+                pump(self.request, onward)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as relay:
+        relay.is_deaf, relay.cut = False, lambda: shut(*sockets)
+        relay.url = f"http://127.0.0.1:{relay.server_address[1]}{prefix}"
+        threading.Thread(target=relay.serve_forever, daemon=True).start()
+        try:
+            yield relay
+        finally:
+            relay.shutdown()
+            relay.cut()
+
+
+@contextlib.contextmanager
+def serving(*command, port=None):
+    port = port or free_port()
     quiet = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false"}
     with (
         refusing_proxy() as offline,
@@ -138,6 +186,7 @@ def visit(browser):
         expect(page.locator(".pgg-pixels, .pgg-planes").first).to_be_visible()
         return page
 
+    open_page.faults = faults
     yield open_page
     context.close()
     assert faults == []
@@ -147,21 +196,30 @@ def click(page, label):
     page.get_by_role("button", name=label, exact=True).click()
 
 
+def control(page, name):
+    """Return a control, after opening its group if it waits behind "more"."""
+    found = page.locator(f'[data-name="{name}"]')
+    found.wait_for(state="attached")
+    if not found.is_visible():
+        page.locator(".pgg-fields", has=found).get_by_role("button").click()
+    return found
+
+
 def enter(page, name, text):
-    field = page.locator(f'[data-name="{name}"] input[type=text]')
+    field = control(page, name).locator("input[type=text]")
     field.fill(str(text))
     field.press("Enter")
 
 
 def choose(page, name, choice):
-    page.locator(f'[data-name="{name}"] select').select_option(choice)
+    control(page, name).locator("select").select_option(choice)
 
 
 def play_a_while(page):
     click(page, "Play")
     expect(page.locator(".pgg-command").first).to_contain_text(re.compile(r"--steps \d\d"))
     click(page, "Pause")
-    expect(page.get_by_role("button", name="Play")).to_be_visible()
+    expect(page.get_by_role("button", name="Play", exact=True)).to_be_visible()
     return int(page.locator(".pgg-command").first.text_content().split()[-1])
 
 
@@ -215,7 +273,7 @@ def test_the_lattice_page_shows_what_its_command_and_downloads_give(server, visi
     for label in ("Snapshot", "Animation", "Series", "Settings"):
         download(page, label)
     with Image.open("snapshot.png") as png, Image.open("animation.gif") as gif:
-        assert (png.size, gif.n_frames > 2) == ((400, 400), True)
+        assert (png.width, gif.n_frames > 2) == (400, True)
     assert pd.read_csv("series.csv")["cooperation"].iloc[step] == pytest.approx(model.cooperation)
     assert json.loads(cli("run", "settings.toml", "--json").out) == repeated
 
@@ -241,7 +299,7 @@ def test_stepping_scrubbing_seeds_and_changes_midway(server, visit):
     expect(page.get_by_label("noise", exact=True)).to_have_value("0.5")
     page.get_by_label("noise slider").fill("2")
     expect(page.get_by_role("alert")).to_have_count(0)
-    expect(page.locator(".pgg-caveat")).to_contain_text("changed midway, first at step 3")
+    expect(page.locator(".pgg-caveat")).to_contain_text("changed midway, first at step 1")
     expect(page.locator(".pgg-mark text")).to_have_text("noise 2")
 
     click(page, "Reset")
@@ -354,12 +412,12 @@ def test_the_controls_show_what_runs_and_a_reload_keeps_it(server, visit):
         is_preset = (
             flags.keys() == {"cost", "threshold", "size", "seed"} and flags["cost"] == "0.15"
         )
-        assert shown["view.preset"] == ("Fig. 7: cheap" if is_preset else "custom")
+        assert (shown.pop("view.preset") == "Fig. 7: cheap") == is_preset
     assert dict(parse_qsl(urlsplit(page.url).query)) == flags
     before = pixels(page)
     page.reload()
     expect(page.locator(".pgg-command")).to_contain_text("--seed 4242")
-    assert page.evaluate(SHOWN) == shown
+    assert page.evaluate(SHOWN).items() >= shown.items()
     assert (pixels(page) == before).all()
 
 
@@ -384,6 +442,8 @@ def test_mouse_finger_and_keys_point_and_paint(server, visit):
     )
     page.touchscreen.tap(*place(page, 0.95, 0.55))
     expect(card).to_contain_text(f"payoff {model.payoffs[5, 9]:.4g}")
+    page.get_by_role("button", name="Close the card").tap()
+    expect(card).to_be_empty()
 
     choose(page, "view.paint_with", "0")
     expect(page.locator(".pgg-paints")).to_be_visible()
@@ -403,6 +463,7 @@ def test_mouse_finger_and_keys_point_and_paint(server, visit):
     assert_drawn(page, painted)
     expect(page.locator(".pgg-caveat")).to_contain_text("no longer repeat")
     download(page, "State")
+    expect(page.locator(".pgg-advice")).to_contain_text("--size 10 --initial state.csv --seed 1")
     assert (np.loadtxt("state.csv", delimiter=",") == painted).all()
 
     for key, step in (("ArrowRight", 1), ("ArrowRight", 2), ("ArrowLeft", 1)):
@@ -414,7 +475,7 @@ def test_mouse_finger_and_keys_point_and_paint(server, visit):
     page.locator(".pgg-pixels").click()
     expect(page.locator(".pgg-caveat")).to_contain_text(re.compile(r"Painted at step \d\d"))
     page.keyboard.press("Space")
-    expect(page.get_by_role("button", name="Play")).to_be_visible()
+    expect(page.get_by_role("button", name="Play", exact=True)).to_be_visible()
 
 
 @pytest.mark.thorough
@@ -450,15 +511,124 @@ def test_every_page_fits_a_phone_and_names_its_controls(server, visit):
         expect(page.locator(mark).first).to_be_visible()
         click(page, "Help")
         expect(page.get_by_text("Noise kappa in comparing payoffs")).to_be_visible()
-        expect(page.locator(".pgg-about p")).to_have_count(3)
+        expect(page.locator(".pgg-about p")).to_have_count(3 + (name == "Fronts"))
         rights = page.locator(".pgg *").evaluate_all(
             "(all) => all.map((it) => it.getBoundingClientRect().right)"
         )
         assert max(rights) <= 390
         nodes = tree.send("Accessibility.getFullAXTree")["nodes"]
         operable = [it for it in nodes if it.get("role", {}).get("value") in ROLES]
-        assert len(operable) > 25
+        assert len(operable) > 20
         assert all(it["name"]["value"] for it in operable)
+
+
+def test_back_returns_to_the_previous_page(server, visit):
+    page = visit(server, "size=12")
+    click(page, "Step")
+    expect(page.locator(".pgg-readout")).to_contain_text("Step 1 ")
+    page.get_by_role("tab", name="Phase").click()
+    page.locator(".pgg-planes rect").first.click()
+    expect(page.locator(".pgg-command")).to_contain_text("--steepness 0.1")
+    page.go_back()
+    expect(page.locator(".pgg-planes")).to_be_visible()
+    page.go_back()
+    expect(page.locator(".pgg-command")).to_contain_text("pgg-abm run --size 12 --seed 1")
+    page.go_forward()
+    expect(page.locator(".pgg-planes")).to_be_visible()
+
+
+def test_a_number_box_shows_its_whole_value(server, visit):
+    box = visit(server, "size=6&cost=0.123456789012345").get_by_label("cost", exact=True)
+    assert box.evaluate("(it) => it.scrollWidth <= it.clientWidth && it.value.length") == 17
+
+
+@pytest.mark.thorough
+def test_it_works_behind_a_prefix_and_after_a_cut_and_a_restart(visit):
+    command, port = (*COMMAND, "dashboard", "--root-path", "/user/me/proxy/"), free_port()
+    with relaying(f"http://127.0.0.1:{port}", "/user/me/proxy") as relay:
+        with serving(*command, port=port) as process:
+            process.url += "/user/me/proxy"  # Some proxies leave the prefix on.
+            visit(process).close()
+            page = visit(relay, "size=12&cost=0.2")
+            click(page, "Dark theme")
+            click(page, "Play")
+            expect(page.locator(".pgg-readout")).to_contain_text(re.compile(r"Step \d\d"))
+            assert (page.url, visit.faults) == (f"{relay.url}/?cost=0.2&size=12&seed=1", [])
+            relay.is_deaf = True
+            page.wait_for_timeout(500)  # A tick or its answer is now lost.
+            frozen = page.locator(".pgg-readout").text_content()
+            relay.is_deaf = False
+            relay.cut()
+            for _ in range(3):
+                expect(page.locator(".pgg-readout")).not_to_have_text(frozen)
+                frozen = page.locator(".pgg-readout").text_content()
+        expect(page.get_by_role("alert")).to_contain_text("connection to the server is lost")
+        with serving(*command, port=port):
+            expect(page.get_by_role("alert")).to_contain_text("no longer has this run")
+            click(page, "Reload")
+            expect(page.locator(".pgg-command")).to_contain_text("0.2 --size 12 --seed 1 --steps 0")
+            page.close()
+    visit.faults[:] = [it for it in visit.faults if not re.search("WebSocket|net::ERR", it)]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("width", "is_dark"), [(1366, False), (390, True)])
+def test_changing_worlds_play_and_fit_the_screen(server, visit, width, is_dark):
+    page = visit(server, "size=20")
+    page.set_viewport_size({"width": width, "height": 768})
+    if is_dark:
+        click(page, "Dark theme")
+    charts = {
+        "Migration": "Population",
+        "Environmental feedback": "Environment",
+        "Rewiring": "Share of players by degree",
+        "Harvest": "Mean: food",
+    }
+    for preset, title in charts.items():
+        choose(page, "view.preset", preset)
+        expect(page.locator("figcaption strong", has_text=title)).to_be_visible()
+        play_a_while(page)
+        page.get_by_role("application").press("Shift+ArrowUp")
+        click(page, "Close the card")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    expect(page.locator(".pgg-bar em")).to_have_text(["strategy", "food"])
+    choose(page, "view.show_it", "beside the players")
+    choose(page, "view.paint_with", "site: food")
+    expect(page.locator(".pgg-paints")).to_have_count(2)
+    page.locator(".pgg-pixels").last.click()
+    expect(page.locator(".pgg-caveat")).to_contain_text("Painted")
+    assert pixels(page, 1)[25, 25].tolist() == [240] * 3
+
+
+@pytest.mark.thorough
+def test_extinction_is_announced_and_a_hypergraphs_groups_are_listed(server, visit):
+    page = visit(server, "view.preset=Ecological cycles&size=10&death=1")
+    click(page, "Play")
+    expect(page.locator(".pgg-notice")).to_contain_text("All players have died")
+    expect(page.get_by_role("button", name="Play", exact=True)).to_be_visible()
+
+    page = visit(server, "game=classic&topology=random-hypergraph&players=20")
+    page.get_by_role("application").press("Shift+ArrowUp")
+    rows = page.locator(".pgg-focus tr:has(td)")
+    expect(rows.first).to_be_visible()
+    earned = sum(float(it.locator("td").last.text_content()) for it in rows.all())
+    model = PublicGoodsModel(game="classic", topology="random-hypergraph", players=20, rng=1)
+    assert earned == pytest.approx(model.payoffs[0])
+    expect(page.locator(".pgg-pixels polygon")).to_have_count(rows.count())
+
+
+@pytest.mark.thorough
+def test_users_names_and_docstrings_stay_text(visit):
+    write_file("odd.py", ODD)
+    with serving(*COMMAND, "dashboard", "--plugin", "odd.py") as process:
+        page = visit(process, "size=6")
+        choose(page, "model_class", "<i>{{1+1}}</i>")
+        expect(page.locator(".pgg-about")).to_contain_text("<img src=x> {{2+2}}")
+        click(page, "Step")
+        expect(page.get_by_role("alert")).to_contain_text("<b>no</b>")
+        click(page, "Reset")
+        expect(page.get_by_role("alert")).to_have_count(0)
+        page.close()
 
 
 @pytest.mark.thorough

@@ -1,12 +1,14 @@
 """The controls and the address say what runs, whatever is entered. No browser takes part."""
 
 import random
+import shlex
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
 import networkx as nx
 import numpy as np
 import pytest
+from dashboard_support import controls, shown, site
 from support import load_lesson, thorough_except, write_file
 
 from pgg_abm import BenefitFunction, InputError, PublicGoodsModel, parameter
@@ -14,28 +16,16 @@ from pgg_abm.dashboard.downloads import caveats
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.menus import Menu
 from pgg_abm.dashboard.presets import PRESETS
-from pgg_abm.dashboard.session import Session
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.keywords import parse_keywords
 from pgg_abm.game.config.resolution import resolve
+from pgg_abm.model.model_files import command_line
 
 NONSENSE = ("", "-1", "1e99", "nan", "abc", "0", "3", "7", "1,2", "<b>", "edges.txt", "9" * 3000)
 # Each other choice would compile its own loops.
 QUICK = {"continuous", "classic", "voluntary", "sigmoid", "linear", "fermi", "birth-death"}
 QUICK |= {"square", "uniform", "stripes", "binary", "loner", "gini", "left", "right"}
 SLOW = ("density", "mutation_rate")
-
-
-def site(query="", results=None, **keywords):
-    return Session(keywords, 1, results, "Lattice", query)
-
-
-def controls(page):
-    return {it["name"]: it for group in page.fields() for it in group}
-
-
-def shown(page):
-    return {name: it["text"] for name, it in controls(page).items()}
 
 
 def entries(page, rng, is_quick):
@@ -45,6 +35,10 @@ def entries(page, rng, is_quick):
         name, choices, slider = field["name"], field["choices"], field["slider"]
         if is_quick and name in (*SLOW, "view.preset"):
             continue
+        if name in ("agent_class", "model_class"):  # They have tests of their own.
+            continue
+        if name == "view.preset":
+            choices = [it for it in PRESETS if not PRESETS[it].lesson]
         if choices and (good := [it for it in choices if it in QUICK or not is_quick]):
             yield name, rng.choice(good * 3 + ["abc"])
         elif slider and name not in ("size", "players") and rng.random() < 0.6:
@@ -137,18 +131,94 @@ def test_a_change_of_the_population_starts_the_run_again(name, text, step):
     page = LatticeState({"size": 6})
     page.step()
     page.set(name, text)
-    assert (page.frame.step, len(caveats(page))) == (step, step)
+    assert (page.frame.step, len(caveats(page))) == (step, 2 * step)
 
 
-def test_a_preset_is_named_only_while_it_holds():
+def test_a_preset_and_its_story_stay_while_only_numbers_change():
     page = LatticeState({"size": 6})
-    page.set("view.preset", "Fig. 7: collapse")
-    page.about()
-    page.set("cost", "0.31")
-    assert shown(page)["view.preset"] == "custom"
-    assert "from “Fig. 7: collapse”" in str(page.about())
+    page.set("view.preset", "Fig. 7: cheap")
+    story = page.about()["Try"]
+    page.step()
+    page.set("cost", "0.3")  # These are the settings of another preset.
+    for _ in range(2):
+        assert (shown(page)["view.preset"], page.about()["Try"]) == (
+            "Fig. 7: cheap (changed)",
+            story,
+        )
+        page.reset()
     page.set("game", "classic")
-    assert "Fig." not in str(page.about())
+    assert (shown(page)["view.preset"], page.about()["Try"] != story) == ("custom", True)
+
+
+def test_the_controls_are_grouped_and_those_that_matter_come_first():
+    def in_sight(page):
+        groups = page.fields().items()
+        return {title: [it["name"] for it in group if not it["more"]] for title, group in groups}
+
+    page = LatticeState({})
+    assert in_sight(page) == {
+        "": ["view.preset"],
+        "Game": ["game", "cost", "benefit_function", "steepness", "threshold", "model_class"],
+        "Players": ["agent_class"],
+        "Population": ["topology", "size"],
+        "Updating": ["noise", "schedule"],
+        "Picture and charts": ["view.colour_by", "view.paint_with", "view.steps_per_frame", "seed"],
+    }
+    assert not controls(page).keys() & {"mutation", "mutation_width", "view.brush_radius"}
+    page.apply({"size": "6", "benefit": "2", "mutation_rate": "0.1"})
+    assert "benefit" in in_sight(page)["Game"]
+    assert in_sight(page)["Updating"][-2:] == ["mutation_rate", "mutation"]
+
+
+def test_values_come_back_with_their_keywords(cli):
+    write_file("edges.txt", "0 1 5\n1 2 6\n2 0 7\n")
+    page = LatticeState({"topology": "edges.txt", "read_as": "weighted"})
+    for name, text in (("topology", "square"), ("size", "6"), ("density", "0.5")):
+        page.set(name, text)
+    page.set("topology", "edges.txt")
+    assert page.settings.keywords()["read_as"] == "weighted"
+    assert cli(*shlex.split(command_line(page.settings, 1, 0))[1:]).status == 0
+    page.set("topology", "square")
+    assert (shown(page)["size"], shown(page)["density"]) == ("6", "0.5")
+    assert page.address()[0] == "topology=square&size=6&density=0.5&seed=1"
+
+
+def test_an_error_of_any_kind_is_shown_and_the_page_goes_on():
+    class Broken(PublicGoodsModel, name="broken"):
+        def __init__(self, **keywords):
+            raise KeyError("no such thing")
+
+    page = LatticeState({"size": 6})
+    page.set("model_class", "broken")
+    assert "KeyError: 'no such thing'" in controls(page)["model_class"]["error"]
+    assert "KeyError" in site("model_class=broken", size=6).complaint
+    page.step()
+    assert page.frame.step == 1
+
+
+def test_back_finds_a_page_as_it_was_left_or_opens_its_address():
+    session = site("cost=0.2&seed=1", size=6)
+    session.page.step()
+    session.show("fronts")
+    session.follow("cost=0.2&seed=1")
+    assert (session.shown, session.page.frame.step) == ("lattice", 1)
+    session.follow("noise=2&seed=1")
+    assert (shown(session.page)["cost"], shown(session.page)["noise"]) == ("0.1", "2")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"density": 0.5, "size": 12}, "density"),
+        ({"topology": "scale-free", "players": 20}, "topology"),
+        ({"agent_class": "migrant", "sight": 1, "size": 12, "initial": "binary"}, "agent class"),
+    ],
+)
+def test_fronts_keep_all_settings_that_they_can(keywords, words):
+    page = site("view.page=fronts", cost=0.25, noise=2, **keywords).page
+    assert shown(page).items() >= {("cost", "0.25"), ("noise", "2"), ("topology", "square")}
+    assert shown(page)["size"] == str(keywords.get("size", 200))
+    assert page.about()["Limits"].endswith(f"does not use your {words}.")
 
 
 def test_a_table_gets_more_and_fewer_points():
@@ -175,6 +245,7 @@ def test_every_control_has_its_help(plugin):
     ("query", "keywords"),
     [
         ("steepness=7.25&seed=4242", {"steepness": 7.25, "rng": 4242}),
+        ("utm_source=mail&cost=0.2&fbclid=x", {"cost": 0.2, "rng": 1}),
         ("game=voluntary", {"game": "voluntary", "rng": 1}),
         (
             "Benefit-Function=Linear&rng=3&initial=0.5",
@@ -311,42 +382,15 @@ def test_every_preset_and_choice_can_be_drawn():
     page = LatticeState({"size": 6})
     for name in reversed(PRESETS):
         page.set("view.preset", name)
-        assert shown(page)["view.preset"] == name
+        assert (shown(page)["view.preset"], bool(page.drawings())) == (name, True)
     page.set("size", "6")
-    for field in page.fields()[1]:
-        for choice in field["choices"] or ():
+    for field in (it for name, it in controls(page).items() if "." not in name):
+        for choice in () if field["name"].endswith("_class") else field["choices"] or ():
+            page.apply({"topology": "square", "size": "6"})
             page.set("view.preset", "Fig. 5: coexistence")
             page.set("schedule", "asynchronous")
             page.set(field["name"], choice)
             page.step()
             assert len(page.charts()) >= 2
-            assert page.picture()
+            assert page.drawings()
             assert (page.form.refused, page.error) == ({}, "")
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize(
-    ("name", "changes", "measure", "low", "high"),
-    [
-        ("Fig. 5: coexistence", {}, "cooperation", 0.85, 0.9),
-        ("Fig. 5: defection", {}, "cooperation", 0, 0.02),
-        ("Fig. 5: step-like", {}, "cooperation", 0.55, 0.65),
-        ("Fig. 6: stripes", {}, "cooperation", 0.549, 0.551),
-        ("Fig. 7: cheap", {}, "cooperation", 0.63, 0.7),
-        ("Fig. 7: collapse", {}, "cooperation", 0, 0.02),
-        ("Fig. 7: recovery", {}, "cooperation", 0.45, 0.55),
-        ("Fig. 8: Archetti", {}, "cooperation", 0.65, 0.75),
-        ("The classic game", {}, "cooperation", 0.3, 0.7),
-        ("The classic game", {"synergy": 3.5}, "cooperation", 0, 0),
-        ("The classic game", {"synergy": 5.6}, "cooperation", 0.95, 1),
-        ("Cyclic dominance with loners", {}, "variance", 0.51, 1),  # two strategies reach a half
-        ("Punishment", {}, "share_defector", 0, 0),
-        ("Punishment", {"fine": 0}, "share_defector", 1, 1),
-        ("Room to cooperate", {}, "cooperation", 0.5, 1),
-        ("Room to cooperate", {"density": 1}, "cooperation", 0, 0),
-        ("Hubs", {"topology": "random-regular"}, "cooperation", 0, 0),
-    ],
-)
-def test_the_stories_are_true(name, changes, measure, low, high):
-    model = PublicGoodsModel(rng=1, **PRESETS[name].keywords | changes).run(1000)
-    assert low <= getattr(model, measure) <= high

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from dashboard_support import card, chart, file, paint, stepped
 from PIL import Image
 from support import (
     load_lesson,
@@ -29,21 +30,6 @@ from pgg_abm.dashboard.phase_state import PhaseState
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.model.model_files import command_line
-
-
-def stepped(steps, **keywords):
-    page = LatticeState(keywords)
-    for _ in range(steps):
-        page.step()
-    return page
-
-
-def file(page, name):
-    return write_file(name, downloads.offered(page)[name](page))
-
-
-def chart(page, title):
-    return next(it for it in page.charts() if it["title"].startswith(title))
 
 
 def test_a_long_run_keeps_bounded_and_true_records(monkeypatch):
@@ -72,7 +58,7 @@ def test_a_long_run_keeps_bounded_and_true_records(monkeypatch):
 def test_the_totals_on_the_curve_are_those_that_are_played(keywords):
     run = live.LiveRun(resolve({"size": 6, **keywords}), 1)
     run.advance(3)
-    goods = 1 / (1 + np.exp(2.5 - run.totals(run.latest)))
+    goods = 1 / (1 + np.exp(2.5 - run.latest.group_sums(run.latest.columns.strategies)))
     np.testing.assert_allclose(run.latest.goods, goods, rtol=1e-6)
 
 
@@ -81,17 +67,17 @@ def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
     page, model = stepped(4, **keywords), PublicGoodsModel(rng=1, **keywords).run(2)
     page.set("view.colour_by", "reputation")
     page.scrub(2)
-    page.touch(6, [], False)
-    assert (page.layer().values == model.state["reputation"].ravel()).all()
+    page.point(6)
+    assert (page.panels(page.frame)[0][0].values == model.state["reputation"].ravel()).all()
     assert chart(page, "Mean: reputation")["note"] == f"{model.mean_reputation:.6g}"
-    card = page.picture()["focus"]
-    assert (card["title"], card["group"][0], {*card["group"]}) == (
+    focus = card(page)
+    assert (focus["title"], focus["group"][0], {*focus["group"]}) == (
         "Row 1, column 0",
         6,
         {6, 0, 12, 7, 11},
     )
     expected = (model.strategies, model.payoffs, model.public_goods, model.state["reputation"])
-    assert [float(it) for _, it in card["rows"][:4]] == pytest.approx(
+    assert [float(it) for _, it in focus["rows"][:4]] == pytest.approx(
         [it[1, 0] for it in expected], rel=1e-3
     )
     assert "--plugin with the file of Reputable" in downloads.notes_on(page.settings, False)[0]
@@ -119,7 +105,6 @@ def test_players_in_python_are_shown_as_they_run():
     page.step()
     assert page.frame.measures["public_good"] == model.run(1).public_good > 0
     assert chart(page, "Benefit")["dots"] == []  # the totals are not those of the strategies
-    assert "checkpoint.npz" not in downloads.offered(page)
     assert "cannot name Clocked" in downloads.notes_on(page.settings, True)[0]
 
 
@@ -141,7 +126,7 @@ def test_measures_come_and_go_without_touching_the_run():
     page.set("measures", "gini,brittle")
     page.set("view.paint_with", "1")
     page.set("view.brush_radius", "20")
-    page.touch(None, [[0.5, 0.5]], True)
+    page.paint([[0.5, 0.5]], True)
     assert "'brittle' raised ZeroDivisionError" in page.error
     assert page.frame.measures["cooperation"] == 1
     assert packed(page.charts())
@@ -162,7 +147,7 @@ def test_a_named_game_gets_its_legend_shares_and_simplex():
     page = stepped(3, game="voluntary", size=10, density=0.8)
     model = PublicGoodsModel(game="voluntary", size=10, density=0.8, rng=1).run(3)
     _, defectors, loners = model.shares.values()
-    assert [name for name, _ in page.picture()["legend"]] == [*model.shares, "empty"]
+    assert [name for name, _ in page.drawings()[0]["legend"]] == [*model.shares, "empty"]
     assert [it["label"] for it in chart(page, "Shares")["lines"]] == [
         f"{name} {it:.3f}" for name, it in model.shares.items()
     ]
@@ -172,8 +157,8 @@ def test_a_named_game_gets_its_legend_shares_and_simplex():
     bars = [high - low for low, high, _ in chart(page, "Mean payoff")["bars"]]
     means = [model.payoffs[model.strategies == it].mean() for it in range(3)]
     assert np.divide(bars, bars[0]) == pytest.approx(np.divide(means, means[0]), abs=1e-3)
-    page.touch(int(model.strategies.argmin()), [], False)
-    assert page.picture()["focus"]["title"].endswith("empty")
+    page.point(int(model.strategies.argmin()))
+    assert card(page)["title"].endswith("empty")
 
 
 @pytest.mark.parametrize(
@@ -182,11 +167,11 @@ def test_a_named_game_gets_its_legend_shares_and_simplex():
 )
 def test_a_painted_run_goes_on_from_its_files(cli, keywords, brush, value):
     page = stepped(3, size=10, **keywords)
-    page.touch(None, [[0.5, 0.5]], True)  # there is no brush yet
+    page.paint([[0.5, 0.5]], True)  # there is no brush yet
     assert downloads.caveats(page) == []
     page.set("view.paint_with", brush)
     page.set("view.brush_radius", "1")
-    page.touch(None, [[0.25, 0.15], [0.65, 0.15]], True)
+    page.paint([[0.25, 0.15], [0.65, 0.15]], True)
     model = PublicGoodsModel(size=10, rng=1, **keywords).run(3)
     painted = model.strategies.copy()
     painted[:3, 2:7] = painted[1, 1:8] = value
@@ -210,8 +195,12 @@ def test_a_graph_is_drawn_pointed_at_and_painted(cli):
         nx.relabel_nodes(graph := nx.karate_club_graph(), "n{}".format), "club.txt", data=False
     )
     page = stepped(2, topology="club.txt")
-    nodes, outline = page.settings.topology.nodes, json.loads(page.display.outline)
-    assert {frozenset(nodes[end] for end in it) for it in outline["links"]} == {
+    nodes, outline = (
+        page.settings.topology.nodes,
+        json.loads(page.picture.outline(page.frame.columns)),
+    )
+    links = np.reshape(outline["lines"][0]["ends"], (-1, 2))
+    assert {frozenset(nodes[end] for end in it) for it in links} == {
         frozenset(f"n{end}" for end in it) for it in graph.edges
     }
     assert all(0 < it < 1 for dot in outline["dots"] for it in dot)
@@ -221,16 +210,15 @@ def test_a_graph_is_drawn_pointed_at_and_painted(cli):
         == page.frame.measures["cooperation"]
     )
 
-    page.set("view.paint_with", "0")
-    page.set("view.brush_radius", "0")
-    page.touch(node := nodes.index("n16"), [outline["dots"][node][:2]], True)
-    picture = page.picture()
+    page.point(node := nodes.index("n16"))
+    paint(page, "0", 0, outline["dots"][node][:2])
+    [picture] = page.drawings()
     assert np.flatnonzero(page.frame.columns.strategies == 0).tolist() == [node]
     assert picture["colours"][7 * node :][:7] == "#440154"  # viridis at 0
     assert {nodes[it] for it in picture["focus"]["group"]} == {"n16", "n5", "n6"}
     started = PublicGoodsModel(topology="club.txt", initial=file(page, "state.csv"))
     assert (started.strategies == page.frame.columns.strategies).all()
-    assert Image.open(io.BytesIO(file(page, "snapshot.png").read_bytes())).size == (900, 900)
+    assert Image.open(io.BytesIO(file(page, "snapshot.png").read_bytes())).width == 900
 
 
 @pytest.mark.thorough
@@ -242,11 +230,11 @@ def test_any_state_can_be_drawn():
         table: np.ndarray = pgg.state(-7, shape=(2, 2))
 
     page = stepped(2, agent_class=Odd, size=4)
-    page.touch(0, [], False)
+    page.point(0)
     for layer in ("far", "tiny", "flag", "table[1, 0]"):
         page.set("view.colour_by", layer)
-        assert packed([page.picture(), page.charts()])
-        assert page.layer().label == layer
+        assert packed([page.drawings(), page.charts()])
+        assert page.panels(page.frame)[0][0].label == layer
 
 
 def test_fronts_of_named_strategies():
@@ -258,6 +246,34 @@ def test_fronts_of_named_strategies():
         PublicGoodsModel(**keywords, snapshot_every=1, rng=1).run(5).snapshots, 1, 2
     )
     assert page.races["left"].table()[2][:2] == ["defector | loner", f"{front.positions[-1]:.1f}"]
+
+
+def test_the_pace_changes_no_measurement_of_a_front():
+    tables = []
+    for pace in (1, 200):
+        page = FrontsState(None, {"size": 30})
+        for _ in range(400 // pace):
+            page.advance(pace, 60)
+        tables.append([race.table() for race in page.races.values()])
+    assert tables[0] == tables[1]
+    assert tables[0][1][1][2]
+
+
+def test_both_sides_stay_if_one_raises():
+    class Failing(PublicGoodsModel, name="failing"):
+        def step(self):
+            assert self.steps < 3
+            super().step()
+
+    page = FrontsState({"left": {}, "right": {"model_class": Failing}}, {"size": 12})
+    for _ in range(5):
+        page.step()
+    assert "AssertionError" in page.error
+    assert [race.command()[-9:] for race in page.races.values()] == ["--steps 2"] * 2
+    assert [len(race.trackers["0.1 | 0.55"].front().steps) for race in page.races.values()] == [
+        3,
+        3,
+    ]
 
 
 def cells(page):
@@ -277,6 +293,21 @@ def test_a_plane_takes_any_two_numbers_and_any_measure():
     assert cells(page)["synergy 6, size 4"] == f"{model.mean_payoff:.4g}"
     page.set("view.across", "size")
     assert "size 4, synergy 6" in cells(page)
+
+
+def test_a_measure_that_raises_costs_only_its_own_plane():
+    class Brittle(Measure, name="brittle"):
+        def __call__(self, frame):
+            return 1 / 0
+
+    page = PhaseState({"size": 4}, None)
+    page.set("view.points", "2")
+    for measure, blanks in (("brittle", 4), ("cooperation", 0), ("gini", 0)):
+        page.set("view.measure", measure)
+        wait_for(lambda: page.tick() or not page.plane.pending)
+        assert [*cells(page).values()].count(None) == blanks
+        assert ("ZeroDivisionError" in str(page.drawing()["notes"])) == bool(blanks)
+        assert ("brittle" in page.address()[0] + str(page.pick(0).keywords())) == bool(blanks)
 
 
 def test_a_point_that_cannot_run_stays_blank():
@@ -332,3 +363,22 @@ def test_a_store_opens_no_other_file():
     page = PhaseState({}, "out")
     assert None not in cells(page).values()
     assert (page.pick(0), "topology=" in page.error) == (None, True)
+
+
+def test_a_stored_point_opens_on_the_network_file_that_is_loaded():
+    write_file("edges.txt", "0 1 5\n1 2 6\n2 0 7\n")
+    network = {"topology": "edges.txt", "read_as": "weighted"}
+    sweep_in_process(pgg.Study(model=network, sweep={"cost": [0, 1]}, steps=1), "out")
+    page = PhaseState(network, "out")
+    assert page.pick(1).topology is page.menu.opening.topology
+    assert page.pick(1).keywords().items() >= {("cost", 1), ("read_as", "weighted")}
+    other = PhaseState(network | {"read_as": "source=1,target=2"}, "out")
+    assert (other.pick(1), "another read_as" in other.error) == (None, True)
+
+
+def test_a_boundary_that_was_not_found_has_a_note():
+    study = pgg.Study(model={"game": "classic"}, sweep={"size": [8, 10]}, steps=40, seed=1)
+    with ThreadPoolExecutor(1) as executor:
+        pgg.find_boundary(study, "out", "synergy", 0, 1, executor=executor, progress=False)
+    notes = PhaseState({}, "out").drawing()["notes"]
+    assert notes[0].startswith("No boundary was found at size 8. Both ends look alike")

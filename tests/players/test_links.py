@@ -19,13 +19,11 @@ from support import DATA, ENGINES, sweep_in_process, thorough_except, write_file
 
 import pgg_abm as pgg
 from pgg_abm import FormulaError, Hypergraph, InputError, PublicGoodsModel, SlowPathWarning
-from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.engines.compiled.runtime import workspace
 from pgg_abm.engines.data.growable_rows import GrowableRows
 from pgg_abm.engines.python.link_view import LinkView
 from pgg_abm.files import archive
 from pgg_abm.files.plugins import load_plugin
-from pgg_abm.game.config.resolution import resolve
 from pgg_abm.model.model import simulation_of
 
 pytestmark = pytest.mark.filterwarnings("error::pgg_abm.SlowPathWarning")
@@ -490,7 +488,7 @@ def test_an_attribute_that_a_player_is_given_hides_our_member_of_that_name():
     )
 
 
-def test_fixation_and_the_dashboard_refuse_links_that_change():
+def test_fixation_refuses_links_that_change():
     def fixation(line):
         cls = class_of(f"def on_start(self):\n    {line}", "from pathlib import Path")
         return pgg.fixation(agent_class=cls, size=3, trials=2, engine="agents")
@@ -498,5 +496,3 @@ def test_fixation_and_the_dashboard_refuse_links_that_change():
     with pytest.raises(InputError, match="needs links that stay as they are"):
         fixation("self.set_weight(self.neighbours[0], 2)")
     assert fixation("Path('log.txt').unlink(missing_ok=True)").trials == 2
-    with pytest.raises(InputError, match="does not show links that change"):
-        LiveRun(resolve({"agent_class": class_of(BUSY), "size": 6}), 1)

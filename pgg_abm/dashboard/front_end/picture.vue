@@ -12,7 +12,10 @@
         </template>
         <i v-for="(mark, index) in it.marks" :key="index" :style="{ left: 100 * mark + '%' }"></i>
         <svg v-if="it.focus" viewBox="0 0 1 1" class="pgg-group" aria-hidden="true">
-          <polygon v-for="(each, index) in it.focus.groups" :key="index" :points="hullOf(each)" :style="{ color: inkOf(index) }"></polygon>
+          <g v-for="(each, index) in it.focus.groups" :key="index" :style="{ color: inkOf(index) }">
+            <polygon :points="hullOf(each)"></polygon>
+            <circle v-for="node in each.members" :key="node" :cx="ground.dots[node][0]" :cy="ground.dots[node][1]" :r="ground.dots[node][2] + 0.004"></circle>
+          </g>
           <path :d="group"></path><path :d="group"></path>
           <circle v-if="it.focus.pinned && it.source && it.focus.group.length" :cx="placeOf(it.focus.group[0])[0]" :cy="placeOf(it.focus.group[0])[1]" :r="Math.max(0.03, 2 / ground.side)"></circle>
         </svg>
