@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from pgg_abm.dashboard.frames import LiveFrame
 from pgg_abm.dashboard.layers import numbers_of_sites
 from pgg_abm.engines.data import occupancy
 from pgg_abm.engines.data.columns import OCCUPIED, Columns
 from pgg_abm.game.numerics import Array
-from pgg_abm.game.space.structure import Structure
 from pgg_abm.game.strategies import EMPTY
 
 NO_BRUSH, REMOVE = "(no brush)", "(remove players)"
@@ -39,26 +36,22 @@ def edit_by(brush: str, value: float, frame: LiveFrame, sites: Array) -> Callabl
     def set_state(columns: Columns) -> bool:
         label = brush.removeprefix(SITE_PREFIX)
         name, view = label.partition("[")[0], numbers_of_sites(columns)[label]
-        kind = view.dtype.type
-        number = kind(value) if kind(value) == value else value
+        is_whole = view.dtype.kind != "f" and value.is_integer()
+        is_flag = view.dtype.kind == "b" and value in (0, 1)
+        number = bool(value) if is_flag else int(value) if is_whole else value
         return _assign(view, sites, columns.declared[name].domain.checked(number, label))
 
     def set_strategy(columns: Columns) -> bool:
         free = sites[~columns.arrays[OCCUPIED][sites]].tolist() if frame.structure.is_mobile else []
         for site in free:
             occupancy.add(columns, site)
-        rows = rows_at(frame.structure)[sites]
+        rows = frame.structure.rows_at_sites[sites]
         strategy = frame.settings.strategy_space.read(brush, "brush")
         return _assign(columns.strategies, rows[rows != EMPTY], strategy) or bool(free)
 
     if brush in frame.settings.strategy_space.names or brush in _LEVELS:
         return set_strategy
     return remove if brush == REMOVE else set_state
-
-
-def rows_at(structure: Structure) -> Array:
-    """Return the row of the columns for each site, or EMPTY if no player can ever be there."""
-    return structure.spread(np.arange(structure.players), EMPTY).ravel()
 
 
 def _assign(array: Array, indices: Array, value: float) -> bool:

@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pgg_abm.dashboard.brushes import rows_at
 from pgg_abm.dashboard.charts import Drawing
 from pgg_abm.dashboard.frames import LiveFrame
 from pgg_abm.dashboard.layers import numbers_of_players, numbers_of_sites
@@ -38,9 +37,12 @@ class Inspection(NamedTuple):
 
 
 def card_of(
-    inspection: Inspection, frame: LiveFrame, picture: Picture, simulation: Callable[[], Simulation]
+    inspection: Inspection,
+    frame: LiveFrame,
+    picture: Picture,
+    simulation: Callable[[], Simulation | None],
 ) -> Drawing:
-    """Return a card's texts, and the sites to mark. `simulation` gives one at the frame."""
+    """Return a card's texts, and the sites to mark. `simulation` may give one to ask."""
     site, ids = inspection.site, frame.columns.arrays.get(PLAYER_ID)
     card = {"pinned": inspection.is_pinned, "group": [], "rows": [], "groups": []}
     if inspection.player_id and ids is not None:
@@ -48,7 +50,7 @@ def card_of(
             fate = "is not born yet" if inspection.is_unborn(frame) else "has died"
             return card | {"title": f"Player {inspection.player_id} {fate}"}
         site = int(found[0])
-    title, row = picture.describe(site), int(rows_at(frame.structure)[site])
+    title, row = picture.describe(site), int(frame.structure.rows_at_sites[site])
     of_site = _texts_at(numbers_of_sites(frame.columns), site)
     if row == EMPTY or (ids is not None and not ids[row]):
         return card | {"title": f"{title}: empty", "group": [site], "rows": of_site}
@@ -71,24 +73,18 @@ def card_of(
     }
 
 
-def _groups(frame: LiveFrame, row: int, simulation: Callable[[], Simulation]) -> list[Drawing]:
+def _groups(
+    frame: LiveFrame, row: int, simulation: Callable[[], Simulation | None]
+) -> list[Drawing]:
     """Return each of a player's groups on a hypergraph, with what it gave and got there."""
-    accounts = accounts_of(simulation().population, row)
-    return [
-        {
-            "number": number,
-            "members": members,
-            "cells": [
-                str(len(members)),
-                _short(given),
-                _short(frame.goods.item(number)),
-                "" if earned is None else _short(earned),
-            ],
-        }
-        for (number, members), (given, earned) in zip(
-            frame.listed_groups(row).items(), accounts, strict=True
-        )
-    ]
+    groups, asked = frame.listed_groups(row), simulation()
+    accounts = accounts_of(asked.population, row) if asked else [(None, None)] * len(groups)
+    rows = []
+    for (number, members), (given, earned) in zip(groups.items(), accounts, strict=True):
+        values = (len(members), given, frame.goods.item(number), earned)
+        cells = ["" if value is None else _short(value) for value in values]
+        rows.append({"number": number, "members": members, "cells": cells})
+    return rows
 
 
 def _texts_at(numbers: dict[str, np.ndarray], index: int) -> list[tuple[str, str]]:

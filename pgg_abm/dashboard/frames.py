@@ -32,7 +32,7 @@ class LiveFrame:
     settings: Settings
     structure: Structure
     relations: Relations
-    key: int
+    random_key: int
     goods: Array  # These and the payoffs are in single precision, which is enough to show.
     payoffs: Array
     measures: dict[str, float]
@@ -65,11 +65,12 @@ class LiveFrame:
         """Why the run can take no further step, or an empty text."""
         if not occupancy.count_living(self.columns):
             return f"All players have died by step {self.step:,}. Paint new ones, or press Reset."
-        stop = f"The model's own code has ended the run at step {self.step:,}. Press Reset."
-        return stop * self.is_stopped
+        if self.is_stopped:
+            return f"The model's own code has ended the run at step {self.step:,}. Press Reset."
+        return ""
 
     @property
-    def size(self) -> int:
+    def nbytes(self) -> int:
         """The bytes that its own arrays take."""
         columns = self.columns
         arrays = [columns.memory, *columns.separate.values(), self.goods, self.payoffs]
@@ -104,7 +105,7 @@ class LiveFrame:
         if self.columns.links:
             return self.columns.links.adjacency()
         links = self.relations[relation]
-        moment, known = links.moment(self.key, self.step), _listed.get(links)
+        moment, known = links.moment(self.random_key, self.step), _listed.get(links)
         if known is None or known[0] != moment:
-            known = _listed[links] = (moment, links.at(self.key, self.step))
+            known = _listed[links] = (moment, links.at(self.random_key, self.step))
         return known[1]

@@ -1,8 +1,8 @@
-"""Which settings have fronts that can be measured, and how others are brought to that."""
+"""Which settings have fronts that can be measured, and which of the others must be left out."""
 
 from typing import Any
 
-from pgg_abm.dashboard.menus import watchable
+from pgg_abm.dashboard.menus import name_of, watchable
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import knows, named
 from pgg_abm.game.config.families import FAMILIES, Keywords
@@ -11,7 +11,7 @@ from pgg_abm.game.player_specs import PlayerSpec
 from pgg_abm.game.space.topologies import Lattice
 from pgg_abm.parameters import Parameter
 
-LIMITS = "Fronts need a full lattice, and players who stay on their sites."
+LIMITS = "Fronts need a full lattice, stripes, and players who stay on their sites."
 # The page has other defaults for these than the model has, so a user's own must be passed on.
 OWN_DEFAULTS = ("size", "imitation_error", "stripes")
 
@@ -41,8 +41,9 @@ def without_refused(keywords: Keywords) -> tuple[dict[str, Any], str]:
     gone = {*refused, "initial", *(["read_as"] if "topology" in refused else [])}
     kept = {name: part for name, part in parts.items() if name not in gone}
     own = {name: keywords[name] for name in OWN_DEFAULTS if name in keywords}
+    refused += ["initial"] * (name_of(settings.initial) not in ("uniform", "stripes"))
     names = " and ".join(name.replace("_", " ") for name in refused)
-    return kept | own, names and f"So this page does not use your {names}."
+    return kept | own, names and f"This page does not use your {names}."
 
 
 def _refused_in(settings: Settings) -> list[str]:

@@ -11,10 +11,10 @@ from pgg_abm.dashboard import stories
 from pgg_abm.dashboard.charts import Chart, Drawing
 from pgg_abm.dashboard.forms import VIEW, Field
 from pgg_abm.dashboard.fronts_limits import LIMITS, check_takes, taken_choices
-from pgg_abm.dashboard.layers import STRATEGY, Layer
+from pgg_abm.dashboard.grid_picture import GridPicture
+from pgg_abm.dashboard.layers import STRATEGY, Layer, LayerPair
 from pgg_abm.dashboard.live import LiveRun
-from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, texts_in_controls, values_of
-from pgg_abm.dashboard.pictures import GridPicture
+from pgg_abm.dashboard.menus import Menu, Texts, control_values, free_texts_of, texts_in_controls
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
 from pgg_abm.dashboard.sections import sections_of
 from pgg_abm.errors import InputError
@@ -77,7 +77,9 @@ class FrontsRun:
         side = self.frame.structure.shape[0]
         alive = (tracker.front() for tracker in self.trackers.values() if not tracker.lost)
         marks = [front.positions[-1] % side / side for front in alive]
-        return self.picture.drawing(Layer.of_players(self.frame, STRATEGY)) | {"marks": marks}
+        return self.picture.drawing(LayerPair(Layer.of_players(self.frame, STRATEGY))) | {
+            "marks": marks
+        }
 
     def table(self) -> list[list[str]]:
         """Return a heading, and each front's position, speed and roughness as texts."""
@@ -192,7 +194,7 @@ class FrontsState(Playback):
         for family in controls.keys() & settings.components().keys():
             controls[family] = replace(controls[family], choices=taken_choices(controls[family]))
         shared = [controls.pop(name) for name in self._shared()]
-        values = values_of(settings) | {_SIDE.name: self.side}
+        values = control_values(settings) | {_SIDE.name: self.side}
         return {
             "Both sides": [*self.form.fields(shared, values), *self.pace_fields()],
             "One side": self.form.fields([_SIDE], values),

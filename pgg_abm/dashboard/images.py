@@ -10,28 +10,26 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from pgg_abm.dashboard.charts import Drawing
-from pgg_abm.dashboard.layers import Layer
-from pgg_abm.dashboard.pictures import GridPicture, Picture, grid_image
+from pgg_abm.dashboard.grid_picture import GridPicture, grid_image
+from pgg_abm.dashboard.layers import LayerPair
+from pgg_abm.dashboard.pictures import Picture
 from pgg_abm.engines.data.columns import Columns
+from pgg_abm.game.numerics import Floats
 from pgg_abm.plots.images import enlarged
-
-Panel = tuple[Layer, Layer | None]  # It is a layer, and any layer under it.
 
 _GRAPH_PIXELS, _OVERSAMPLING = 900, 2
 _GAP, _LINE, _BAR = 8, 20, 200
 
 
 def image_of_frame(
-    picture: Picture, columns: Columns, step: int, panels: Sequence[Panel]
+    picture: Picture, columns: Columns, step: int, pairs: Sequence[LayerPair]
 ) -> Image.Image:
-    """Return the panels side by side, above a caption."""
-    images = [_panel(picture, columns, *panel) for panel in panels]
-    drawings = [layer.key() for panel in panels for layer in panel if layer]
-    if panels[0][1]:  # A site without a player then shows its own state.
-        drawings[0] = panels[0][0]._replace(has_gaps=False).key()
+    """Return a picture of each pair side by side, above a caption."""
+    images = [_image(picture, columns, layers) for layers in pairs]
+    keys = [key for layers in pairs for key in layers.colour_keys()]
     side = images[0].width
     width = max(len(images) * (side + _GAP) - _GAP, 2 * _BAR)
-    caption = _caption(json.dumps(drawings), width)
+    caption = _caption(json.dumps(keys), width)
     whole = Image.new("RGB", (width, side + caption.height), "white")
     for index, image in enumerate(images):
         whole.paste(image, (index * (side + _GAP), 0))
@@ -46,33 +44,39 @@ def in_one_palette(images: Iterable[Image.Image], last: Image.Image) -> Iterator
     return (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
 
 
-def _panel(picture: Picture, columns: Columns, layer: Layer, under: Layer | None) -> Image.Image:
+def _image(picture: Picture, columns: Columns, layers: LayerPair) -> Image.Image:
     if isinstance(picture, GridPicture):
-        return enlarged(grid_image(layer, under)).convert("RGB")
-    return _graph(json.loads(picture.outline(columns)), picture.drawing(layer, under))
+        return enlarged(grid_image(*layers)).convert("RGB")
+    return _graph(json.loads(picture.geometry(columns)), picture.drawing(layers))
 
 
-def _graph(outline: Drawing, drawing: Drawing) -> Image.Image:
-    """Draw as picture.vue does, but for a red line in the place of a dashed one."""
+def _graph(geometry: Drawing, drawing: Drawing) -> Image.Image:
+    """Draw as picture.vue does, except for a red line in the place of a dashed one."""
     side = _GRAPH_PIXELS * _OVERSAMPLING
     image = Image.new("RGB", (side, side), "white")
-    pen, dots = ImageDraw.Draw(image, "RGBA"), np.array(outline["dots"]) * side
-    alpha = round(255 * outline["opacity"])
-    for line in outline["lines"]:
+    pen, dots = ImageDraw.Draw(image, "RGBA"), np.array(geometry["dots"]) * side
+    alpha = round(255 * geometry["opacity"])
+    for line in geometry["lines"]:
         ink = (200, 60, 60, alpha) if line["dashed"] else (136, 136, 136, alpha)
         for ends in dots[line["ends"], :2].reshape(-1, 4).tolist():
             pen.line(ends, ink, max(1, round(line["width"] * side)))
-    for hull in outline["groups"]:
+    for hull in geometry["groups"]:
         corners = dots[[*hull, hull[0]], :2].ravel().tolist()
         pen.polygon(corners, (136, 136, 136, alpha // 2))
         pen.line(corners, (136, 136, 136, 2 * alpha), 3)
+        if len(hull) == 1:
+            pen.ellipse(_box(dots[hull[0]], 1.8), None, (136, 136, 136, 2 * alpha), 3)
     for colours, scale in ((drawing["halos"], 1.8), (drawing["colours"], 1)):
         for node in dots[:, 2].argsort(kind="stable").tolist() if colours else ():
-            (x, y), radius = dots[node, :2], scale * dots[node, 2]
             fill = colours[7 * node : 7 * node + 7]
             ring = "#888888" if fill == "#ffffff" else None
-            pen.ellipse((x - radius, y - radius, x + radius, y + radius), fill, ring, 2)
+            pen.ellipse(_box(dots[node], scale), fill, ring, 2)
     return image.reduce(_OVERSAMPLING)
+
+
+def _box(dot: Floats, scale: float) -> tuple[float, float, float, float]:
+    x, y, radius = dot
+    return x - scale * radius, y - scale * radius, x + scale * radius, y + scale * radius
 
 
 @functools.lru_cache(maxsize=2)

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -14,32 +14,32 @@ from pgg_abm.dashboard.cards import Inspection, card_of
 from pgg_abm.dashboard.charts import Drawing
 from pgg_abm.dashboard.forms import VIEW, Field
 from pgg_abm.dashboard.frames import LiveFrame
-from pgg_abm.dashboard.images import Panel
-from pgg_abm.dashboard.layers import STRATEGY, Layer, numbers_of_players, numbers_of_sites
+from pgg_abm.dashboard.grid_picture import GridPicture
 from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, texts_in_controls
-from pgg_abm.dashboard.pictures import GridPicture, picture_for
+from pgg_abm.dashboard.picture_choice import picture_for
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
 from pgg_abm.dashboard.run_charts import charts_of, predicted_levels
 from pgg_abm.dashboard.sections import PICTURE, sections_of
+from pgg_abm.dashboard.view_controls import ViewControls
+from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.collisions import POPULATION
 from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
 
-_PRESET, _LAYER, _BRUSH = f"{VIEW}preset", f"{VIEW}colour_by", f"{VIEW}paint_with"
-_SITE_LAYER, _NO_LAYER, _UNDER = f"{VIEW}site_layer", "(none)", "under the players"
-_PLACE = Parameter(
-    f"{VIEW}show_it",
-    str,
-    _UNDER,
-    "Where the site layer is drawn",
-    choices=(_UNDER, "beside the players"),
-)
-_VALUE = Parameter(f"{VIEW}brush_value", float, 0.0, "What the brush sets the sites' state to")
-_RADIUS = Parameter(f"{VIEW}brush_radius", int, 3, "In sites; 0 paints single players", 0, 20)
+_PRESET = f"{VIEW}preset"
 _CHART_SECONDS = 0.25
 _MAX_STROKE = 500
+
+
+class _Charts(NamedTuple):
+    """The charts that were drawn last, and the predicted levels in them."""
+
+    frame: LiveFrame
+    drawings: list[Drawing]
+    levels: list[float]
+    drawn_at: float
 
 
 class LatticeState(Playback):
@@ -50,11 +50,11 @@ class LatticeState(Playback):
     def __init__(self, keywords: Keywords, rng: object = 1) -> None:
         super().__init__(rng)
         self.menu = Menu(keywords)
-        self.view: dict[str, Any] = {}
-        self._preset, self._site_labels = "", list[str]()
-        self._charted: tuple[float, LiveFrame | None, list[Drawing]] = (0.0, None, [])
-        self._levels: tuple[Settings | None, list[float]] = (None, [])
-        self._revised: tuple[Settings | None, int] = (None, 0)
+        self._copy_at = functools.lru_cache(1)(_simulation_to_ask)
+        self.view, self._preset = ViewControls(), ""
+        self._charts: _Charts | None = None
+        self._settings_in_controls: Settings | None = None
+        self._changes_of_settings = 0
         self.open(self.menu.opening, self.seed)
 
     @property
@@ -70,10 +70,11 @@ class LatticeState(Playback):
     @property
     def revision(self) -> int:
         """While the run plays, the controls follow its settings as often as the charts do."""
-        frame = self._charted[1] if self.playing else self.frame
-        if frame and frame.settings is not self._revised[0]:
-            self._revised = (frame.settings, self._revised[1] + 1)
-        return self.edits + self._revised[1]
+        frame = self._charts.frame if self._charts and self.playing else self.frame
+        if frame.settings is not self._settings_in_controls:
+            self._settings_in_controls = frame.settings
+            self._changes_of_settings += 1
+        return self.edits + self._changes_of_settings
 
     def open(self, settings: Settings, seed: int, preset: str = "") -> None:
         """Start a new run. Without a `preset`, it has the one that its settings equal, if any."""
@@ -84,17 +85,11 @@ class LatticeState(Playback):
         self.scrubbed: int | None = None
         self.inspection: Inspection | None = None
         self.download_advice: Drawing | None = None
-        self._simulation_at = functools.lru_cache(1)(lambda frame: self.run.simulation_at(frame))
-        if self._site_labels != (labels := [*numbers_of_sites(run.latest.columns)]):
-            self._site_labels = labels
-            self.view.pop(_SITE_LAYER, None)  # A new model's first layer is shown at once.
-        for control in self._view_controls():  # A choice that no longer exists is reset.
-            if control.name not in self.view or not _allows(control, self.view[control.name]):
-                self.view[control.name] = control.default
+        self.view.fit_to(run.latest)
         self.edits += 1
 
     def restart(self, seed: int) -> None:
-        self.open(self.frame.entered, seed, self._preset_shown())
+        self.open(self.frame.entered, seed, self._preset_for(self.frame.entered))
 
     def advance(self, steps: int, seconds: float) -> None:
         with self._acting() as run:
@@ -103,7 +98,7 @@ class LatticeState(Playback):
 
     def scrub(self, index: int) -> None:
         """Pause, and show one of the run's frames. An index out of range shows the latest."""
-        self.playing = False
+        self.playing, self.error = False, ""
         self.scrubbed = int(index) if 0 <= index < len(self.run.frames) - 1 else None
 
     def back(self) -> None:
@@ -131,11 +126,11 @@ class LatticeState(Playback):
 
     def paint(self, stroke: list[list[float]], is_new_stroke: bool) -> None:
         """Paint through some points of the picture, if there is a brush."""
-        if not stroke or (brush := self.view[_BRUSH]) == brushes.NO_BRUSH:
+        if not stroke or not (brush := self.view.brush):
             return
         frame, points = self.frame, np.array(stroke[-_MAX_STROKE:], dtype=float).clip(-0.1, 1.1)
-        sites = self.picture.sites_along(frame.columns, points, self.view[_RADIUS.name])
-        edit = brushes.edit_by(brush, self.view[_VALUE.name], frame, sites)
+        sites = self.picture.sites_along(frame.columns, points, brush.radius)
+        edit = brushes.edit_by(brush.name, brush.value, frame, sites)
 
         def act() -> None:
             with self._acting() as run:
@@ -151,11 +146,12 @@ class LatticeState(Playback):
             self.open(presets.preset_settings(name, self.settings), self.seed, name)
         if keywords or seed != self.seed:
             self._change(keywords, seed, is_address)
-        self.view |= read_view(view, [*self._view_controls(), STEPS_PER_FRAME])
-        self.steps_per_frame = self.view.pop(STEPS_PER_FRAME.name, self.steps_per_frame)
+        chosen = read_view(view, [*self.view.controls.values(), STEPS_PER_FRAME])
+        self.steps_per_frame = chosen.pop(STEPS_PER_FRAME.name, self.steps_per_frame)
+        self.view.values |= chosen
 
     def fields(self) -> dict[str, list[Field]]:
-        frame, name = self.frame, self._preset_shown()
+        frame, name = self.frame, self._preset_for(self.frame.entered)
         if name and not presets.is_unchanged(name, frame.entered):
             name += " (changed)"
         game = sections_of(self.form, self.menu.controls(frame.settings), frame.settings)
@@ -163,59 +159,42 @@ class LatticeState(Playback):
         for field in (it for fields in game.values() for it in fields):
             if field["text"] != entered.get(field["name"], field["text"]):
                 field |= {"text": _rounded(field["text"]), "note": "The model's step has set this."}
-        used = filter(self._is_in_use, self._view_controls())
-        game[PICTURE] = [*self.form.fields(used, self.view), *self.pace_fields(), *game[PICTURE]]
+        game[PICTURE] = [*self.view.fields(self.form), *self.pace_fields(), *game[PICTURE]]
         return {"": self.form.fields([_preset_control()], {_PRESET: name or "custom"}), **game}
 
     def texts(self) -> tuple[dict[str, str], list[str]]:
         """Of the view, an address holds only the pace and what the picture shows."""
         entered = self.frame.entered
-        texts = self.menu.texts_of(entered) | self.pace_texts()
-        for control in self._view_controls():
-            is_shown = control.name in (_LAYER, _SITE_LAYER, _PLACE.name)
-            if is_shown and self.view[control.name] != control.default:
-                texts[control.name] = self.view[control.name]
+        texts = self.menu.texts_of(entered) | self.pace_texts() | self.view.texts()
         return texts, sorted(free_texts_of(entered) & texts.keys())
 
     def about(self) -> dict[str, str]:
-        settings, name, layer = self.settings, self._preset_shown(), self.view[_SITE_LAYER]
-        site_layer, is_grid = layer * (layer != _NO_LAYER), isinstance(self.picture, GridPicture)
+        settings, name, view = self.settings, self._preset_for(self.frame.entered), self.view
+        is_grid = isinstance(self.picture, GridPicture)
         return {
             "The game": stories.game_of(settings),
-            "The colours": stories.colours_of(settings, is_grid, self.view[_LAYER], site_layer),
+            "The colours": stories.colours_of(settings, is_grid, view.layer, view.site_layer),
             "Try": presets.PRESETS[name].story if name else stories.ANY_RUN,
         }
 
-    def panels(self, frame: LiveFrame) -> list[Panel]:
-        """Return the layers of a frame that the user has chosen, for one picture or for two."""
-        players = Layer.of_players(frame, self.view[_LAYER])
-        if self.view[_SITE_LAYER] == _NO_LAYER:
-            return [(players, None)]
-        sites = Layer.of_sites(frame, self.view[_SITE_LAYER])
-        is_under = self.view[_PLACE.name] == _UNDER
-        return [(players, sites)] if is_under else [(players, None), (sites, None)]
-
     def drawings(self) -> list[Drawing]:
         """Return the pictures. The first has the card of the site that is inspected."""
-        frame, card = self.frame, self._card()
-        shared = {
-            "paints": self.view[_BRUSH] != brushes.NO_BRUSH,
-            "step": frame.step,
-            "focus": card,
-        }
-        first, *others = (self.picture.drawing(*panel) | shared for panel in self.panels(frame))
+        frame = self.frame
+        shared = {"paints": bool(self.view.brush), "step": frame.step, "focus": self._card()}
+        first, *others = (self.picture.drawing(it) | shared for it in self.view.layers(frame))
         return [first | {"hasCard": True}, *others]
 
     def charts(self) -> list[Drawing]:
         """Return the charts. While the run plays, they are redrawn at most four times a second."""
-        drawn_at, drawn, drawings = self._charted
-        frame, now = self.frame, time.monotonic()
-        if frame is not drawn and (not self.playing or now - drawn_at > _CHART_SECONDS):
-            if self._levels[0] is not frame.entered:
-                self._levels = (frame.entered, predicted_levels(frame.entered))
-            drawings = list(charts_of(self.run, frame, self._levels[1]))
-            self._charted = (now, frame, drawings)
-        return drawings
+        frame, last, now = self.frame, self._charts, time.monotonic()
+        if last and (
+            last.frame is frame or (self.playing and now < last.drawn_at + _CHART_SECONDS)
+        ):
+            return last.drawings
+        is_known = last and last.frame.entered is frame.entered
+        levels = last.levels if last and is_known else predicted_levels(frame.entered)
+        self._charts = _Charts(frame, list(charts_of(self.run, frame, levels)), levels, now)
+        return self._charts.drawings
 
     def readout(self) -> str:
         """Return the step and the main measures as one line."""
@@ -240,14 +219,13 @@ class LatticeState(Playback):
                 if run is not self.run and self.inspection and self.inspection.is_unborn(frame):
                     self.inspection = None  # Its id will go to another player.
                 self.run, self.scrubbed = run, None
-                self._simulation_at.cache_clear()
 
     def _card(self) -> Drawing | None:
         if not self.inspection:
             return None
         frame = self.frame
         try:
-            return card_of(self.inspection, frame, self.picture, lambda: self._simulation_at(frame))
+            return card_of(self.inspection, frame, self.picture, lambda: self._copy_at(frame))
         except Exception as error:  # On a hypergraph, it calls the user's own methods.
             self.inspection = None
             self.fail(error)
@@ -257,61 +235,27 @@ class LatticeState(Playback):
         """Give new settings to the run on screen where that is possible, and else start again."""
         frame = self.frame
         entered = self.menu.changed(frame.entered, keywords, is_address=is_address)
-        before, after = texts_in_controls(frame.entered), texts_in_controls(entered)
-        present = texts_in_controls(frame.settings)
-        names = [
-            name
-            for name, text in after.items()
-            if text != (present if name in keywords else before).get(name)
-            or text != before.get(name)
-        ]
-        measuring = entered.measure_keywords() | frame.entered.measure_keywords()
-        played = [name for name in names if name not in measuring]
+        names = _changed_names(frame, entered, keywords)
+        of_measures = entered.measure_keywords() | frame.entered.measure_keywords()
+        of_game = [name for name in names if name not in of_measures]
         # A run that has not begun starts again, so that the players' on_start sees the change.
         is_unplayed = frame.step == 0 and frame.painted_at is None
-        if seed != self.seed or is_unplayed or entered.structural().intersection(played):
-            is_kept = self._preset and presets.has_classes_of(self._preset, entered)
-            self.open(entered, seed, self._preset if is_kept and not is_address else "")
+        if seed != self.seed or is_unplayed or entered.structural().intersection(of_game):
+            self.open(entered, seed, "" if is_address else self._preset_for(entered))
         elif names:
-            settings = entered if present == before else self.menu.changed(frame.settings, keywords)
-            change = (f"{name.replace('_', ' ')} {after[name][:20]}" for name in played[:1])
+            is_as_entered = frame.settings is frame.entered
+            settings = entered if is_as_entered else self.menu.changed(frame.settings, keywords)
+            texts = texts_in_controls(entered)
+            mark = "".join(f"{name.replace('_', ' ')} {texts[name][:20]}" for name in of_game[:1])
             with self._acting() as run:
-                run.reconfigure(entered, settings, "".join(change))
+                run.reconfigure(entered, settings, mark)
             self.error = ""
         self.menu.remember(frame.entered)
 
-    def _preset_shown(self) -> str:
+    def _preset_for(self, settings: Settings) -> str:
         """A preset stays while only numbers change, since its story may ask for such changes."""
-        is_kept = self._preset and presets.has_classes_of(self._preset, self.frame.entered)
+        is_kept = self._preset and presets.has_classes_of(self._preset, settings)
         return self._preset if is_kept else ""
-
-    def _view_controls(self) -> list[Parameter]:
-        frame = self.frame
-        layers, of_sites = (STRATEGY, *numbers_of_players(frame)), numbers_of_sites(frame.columns)
-        how = "Drag over the picture to paint, while it plays or not"
-        return [
-            Parameter(_LAYER, str, STRATEGY, "What the picture shows of a player", choices=layers),
-            Parameter(
-                _SITE_LAYER,
-                str,
-                next(iter(of_sites), _NO_LAYER),
-                "What the picture shows of a site",
-                choices=(*of_sites, _NO_LAYER),
-            ),
-            _PLACE,
-            Parameter(_BRUSH, str, brushes.NO_BRUSH, how, choices=brushes.brushes_for(frame)),
-            _VALUE,
-            _RADIUS,
-        ]
-
-    def _is_in_use(self, control: Parameter) -> bool:
-        brush = self.view[_BRUSH]
-        return {
-            _SITE_LAYER: len(control.choices or ()) > 1,
-            _PLACE.name: self.view[_SITE_LAYER] != _NO_LAYER,
-            _VALUE.name: brush.startswith(brushes.SITE_PREFIX),
-            _RADIUS.name: brush != brushes.NO_BRUSH,
-        }.get(control.name, True)
 
     def _is_site(self, site: int | None) -> TypeGuard[int]:
         return site in range(self.frame.structure.space.sites)
@@ -322,8 +266,22 @@ def _preset_control() -> Parameter:
     return Parameter(_PRESET, str, "custom", "Settings with a story to tell", choices=names)
 
 
-def _allows(control: Parameter, value: object) -> bool:
-    return not control.choices or value in control.choices
+def _changed_names(frame: LiveFrame, entered: Settings, typed: Texts) -> list[str]:
+    """Name the keywords in which newly entered settings differ from a frame's.
+
+    If a model's step has moved cost from 0.1 to 0.3, then typing 0.1 again is a change too.
+    """
+    before, present = texts_in_controls(frame.entered), texts_in_controls(frame.settings)
+    return [
+        name
+        for name, text in texts_in_controls(entered).items()
+        if text != before.get(name) or (name in typed and text != present.get(name))
+    ]
+
+
+def _simulation_to_ask(frame: LiveFrame) -> Simulation | None:
+    """Return a copy of the run at a frame, since a call to users' methods could change the run."""
+    return None if frame.state.losses else frame.state.new_simulation()
 
 
 def _rounded(text: str) -> str:

@@ -1,5 +1,7 @@
 """What a picture can show at each site: something of its player, or the site's own state."""
 
+import copy
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -53,6 +55,35 @@ class Layer(NamedTuple):
         """Return the legend and the colour bar. White is listed as empty if it can occur."""
         legend, bar = self.colouring.key(self.label)
         return {"legend": legend + [("empty", "#ffffff")] * self.has_gaps, "bar": bar}
+
+
+class LayerPair(NamedTuple):
+    """What one picture shows: a layer, and any layer under it."""
+
+    top: Layer
+    under: Layer | None = None
+
+    def colour_keys(self) -> list[Drawing]:
+        """Return the key of each. Over another layer, an empty site is not white."""
+        if self.under:
+            return [self.top._replace(has_gaps=False).key(), self.under.key()]
+        return [self.top.key()]
+
+
+def with_common_limits(
+    frames: Iterable[Sequence[LayerPair]],
+) -> Callable[[Sequence[LayerPair]], list[LayerPair]]:
+    """Return what gives one frame's layers the colour scales that span those of all frames."""
+    ends: dict[str, list[float]] = {}
+    for layer in (it for pairs in frames for pair in pairs for it in pair if it):
+        ends.setdefault(layer.label, []).extend(layer.colouring.limits)
+
+    def rescaled(layer: Layer) -> Layer:
+        colouring = copy.copy(layer.colouring)
+        colouring.limits = min(ends[layer.label]), max(ends[layer.label])
+        return layer._replace(colouring=colouring)
+
+    return lambda pairs: [LayerPair(*(rescaled(it) for it in pair if it)) for pair in pairs]
 
 
 def numbers_of_players(frame: LiveFrame) -> dict[str, Array]:

@@ -14,7 +14,6 @@ from pgg_abm.dashboard.series import BoundedSeries
 from pgg_abm.engines.data.columns import Columns
 from pgg_abm.engines.data.frame import values_of
 from pgg_abm.engines.data.measures import measure_names
-from pgg_abm.engines.simulation import Simulation
 from pgg_abm.engines.stopping import Stationarity
 from pgg_abm.errors import InputError
 from pgg_abm.game.config.settings import Settings
@@ -37,7 +36,7 @@ class Mark(NamedTuple):
 
 
 class LiveRun:
-    """A simulation with a history, from which every other frame goes when it is full.
+    """A simulation with a history, from which every second frame is dropped when it is full.
 
     The engine's measures are recorded at each step, and the further ones once a frame.
     """
@@ -46,14 +45,18 @@ class LiveRun:
 
     def __init__(self, settings: Settings, seed: int) -> None:
         # A Mesa model's collector would grow without end.
-        unread = unrecorded(settings)
-        self._first = unread if settings.has_model_class else replace(unread, record_every=NEVER)
-        self.simulation, self._seed = simulation_for(self._first, seed), seed
+        first = unrecorded(settings)
+        self._first_settings = (
+            first if settings.has_model_class else replace(first, record_every=NEVER)
+        )
+        self.simulation, self._seed = simulation_for(self._first_settings, seed), seed
         self.measure_names = measure_names(settings)
         self.marks: deque[Mark] = deque(maxlen=MAX_MARKS)
         self.previous: LiveFrame | None = None  # The browser may still show this frame.
-        self._entered = settings
-        self._present = (self.simulation.settings, settings)
+        self._entered = self._settings = settings
+        self._last_running = (
+            self.simulation.settings
+        )  # A new object there shows a change by a step.
         self._changed_at: int | None = None
         self._painted_at: int | None = None
         self._history: list[LiveFrame] = []
@@ -72,21 +75,15 @@ class LiveRun:
         """Estimate how many steps fit in some seconds, at the speed of the last advance."""
         return max(1, int(seconds * self._steps_per_second))
 
-    def simulation_at(self, frame: LiveFrame) -> Simulation:
-        """Return a simulation in the state of a frame. For an earlier one, that is a new one."""
+    def back_to(self, frame: LiveFrame) -> Self:
+        """Return a run whose latest frame is one of this run's, which itself stays as it is."""
         if frame is self.latest:
-            return self.simulation
+            return self
         if frame.state.losses:
             raise InputError(
                 "The run cannot go on from this earlier frame, so move the slider to its right "
                 f"end. {frame.state.losses[0]}"
             )
-        return frame.state.new_simulation()
-
-    def back_to(self, frame: LiveFrame) -> Self:
-        """Return a run whose latest frame is one of this run's, which itself stays as it is."""
-        if frame is self.latest:
-            return self
         run = copy.copy(self)
         run._rewind(frame)  # noqa: SLF001
         return run
@@ -124,12 +121,12 @@ class LiveRun:
         except Exception:
             simulation.reconfigure(before)
             raise
-        self._entered, self._present = entered, (simulation.settings, settings)
+        self._entered, self._settings, self._last_running = entered, settings, simulation.settings
         self._steps_per_second = 0.0  # The new rule may be far slower.
         if change and simulation.step:
             self._changed_at = self._changed_at or simulation.step
             self._mark(change)
-        self._capture(self.latest.is_stopped and not change)
+        self._capture(self.latest.is_stopped)
 
     def paint(self, edit: Callable[[Columns], bool], *, is_new_stroke: bool) -> None:
         """`edit` says whether it has changed the columns. It is undone if a formula then fails."""
@@ -149,7 +146,7 @@ class LiveRun:
             self._mark("painted")
         if self._painted_at is None:
             self._painted_at = simulation.step
-        self._capture()
+        self._capture(self.latest.is_stopped)
 
     def series(self, until: LiveFrame) -> Floats:
         """Return rows of the step and the measures in `measure_names`, up to a frame."""
@@ -168,9 +165,10 @@ class LiveRun:
 
     def _rewind(self, frame: LiveFrame) -> None:
         """Drop all that came after a frame, and edit nothing that the original run shares."""
-        self.simulation, self.latest, self.previous = self.simulation_at(frame), frame, None
+        self.simulation, self.latest, self.previous = frame.state.new_simulation(), frame, None
         self.marks = deque((mark for mark in self.marks if mark.step <= frame.step), MAX_MARKS)
-        self._entered, self._present = frame.entered, (self.simulation.settings, frame.settings)
+        self._entered, self._settings = frame.entered, frame.settings
+        self._last_running = self.simulation.settings
         self._changed_at, self._painted_at = frame.changed_at, frame.painted_at
         self._history = [earlier for earlier in self._history if earlier.step < frame.step]
         self._steps_apart, self._steps_per_second = frame.step // MAX_FRAMES + 1, 0.0
@@ -196,16 +194,17 @@ class LiveRun:
         simulation, entered = self.simulation, self._entered
         goods, payoffs = (array.astype(np.float32) for array in simulation.outcomes())
         measures = dict(zip(self.measure_names, simulation.measures, strict=True))
-        if self._present[0] is not simulation.settings:
-            self._present = (simulation.settings, _recording_as(entered, simulation.settings))
+        if self._last_running is not simulation.settings:
+            self._last_running = simulation.settings
+            self._settings = _recording_as(entered, simulation.settings)
         self._follow_measures()
         self.latest = LiveFrame(
-            state=StateCopy.of(simulation, self._first, self._seed),
+            state=StateCopy.of(simulation, self._first_settings, self._seed),
             entered=entered,
-            settings=self._present[1],
+            settings=self._settings,
             structure=simulation.structure,
             relations=simulation.relations,
-            key=simulation.key,
+            random_key=simulation.key,
             goods=goods,
             payoffs=payoffs,
             measures=measures,
@@ -213,7 +212,7 @@ class LiveRun:
             painted_at=self._painted_at,
             is_stopped=is_stopped,
         )
-        measures |= values_of(entered.measures, simulation)
+        self.latest.measures.update(values_of(entered.measures, simulation))
 
     def _follow_measures(self) -> None:
         """Begin a series for each new measure. Earlier frames still show one that was dropped."""
@@ -226,14 +225,16 @@ class LiveRun:
         step = self.simulation.step
         if self.marks and self.marks[-1].step == step:
             earlier = self.marks.pop().text.split("; ")
-            others = [mark for mark in earlier if mark.split()[0] != text.split()[0]]
+            others = [
+                mark for mark in earlier if mark.rpartition(" ")[0] != text.rpartition(" ")[0]
+            ]
             text = "; ".join([*others, text])
         self.marks.append(Mark(step, text))
 
     def _add_to_history(self, frame: LiveFrame) -> None:
         if not self._history or frame.step - self._history[-1].step >= self._steps_apart:
             self._history.append(frame)
-        if len(self._history) > min(MAX_FRAMES, HISTORY_BYTES // frame.size):
+        if len(self._history) > min(MAX_FRAMES, HISTORY_BYTES // frame.nbytes):
             self._history = self._history[::2]
             self._steps_apart = frame.step // len(self._history) + 1
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pgg_abm.dashboard.lessons import load_lessons
+from pgg_abm.dashboard.limits import CAPS, within_limits
 from pgg_abm.dashboard.stories import summary_of
 from pgg_abm.errors import InputError
 from pgg_abm.game.component import Component, is_built_in, keywords_of, label, named
@@ -21,10 +22,6 @@ from pgg_abm.game.named_starts import NamedStripes, Shares, named_start
 from pgg_abm.game.strategies import Names
 from pgg_abm.parameters import Parameter, declared, fold
 
-# These are the most that a browser may ask of the server.
-CAPS = {"size": 400, "group_size": 20, "players": 2000, "degree": 50, "reach": 4}
-MAX_DRAWN_LINKS = 50_000
-_MAX_LEARNING_LINKS = 1_000_000
 _HIDDEN = (*EXECUTION, "read_as")
 _FIRST = ("game", "agent_class")
 _NAMED_STARTS = ("uniform", "stripes")
@@ -54,7 +51,7 @@ class Menu:
 
     def remember(self, settings: Settings) -> None:
         """Note the values of former settings, for a change that brings their keywords back."""
-        values = values_of(settings)
+        values = control_values(settings)
         owners = owners_of(settings).items()
         self._remembered |= {
             (name, owner): values[name] for name, owner in owners if name in values
@@ -83,7 +80,7 @@ class Menu:
         and come back with their keywords.
         """
         offer, values = self._carried(settings, texts)
-        present = values_of(settings)
+        present = control_values(settings)
         returning = {
             name: self._remembered[name, owner]
             for name, owner in offer.owners.items()
@@ -107,7 +104,7 @@ class Menu:
 
     def texts_of(self, settings: Settings) -> dict[str, str]:
         """Return the fewest texts that change the opening settings into these."""
-        values, opening = values_of(settings), values_of(self.opening)
+        values, opening = control_values(settings), control_values(self.opening)
         opening["initial"] = _start_among(settings.strategy_space.names, self.opening)
         texts = {
             name: values[name]
@@ -132,7 +129,7 @@ class Menu:
 
     def _carried(self, settings: Settings, texts: Texts) -> tuple[_Offer, dict[str, Any]]:
         """Choose the components, and give each other keyword its present value or its default."""
-        before, were_own = values_of(settings), settings.parts()
+        before, were_own = control_values(settings), settings.parts()
 
         def choose(family: str, text: str, names: Names) -> Any:
             """Turn a name into a component, without ever reading it as a path."""
@@ -180,11 +177,11 @@ def watchable(keywords: Keywords, choose: Chooser | None = None) -> Settings:
     settings = resolve({key: keywords[key] for key in keywords if key not in EXECUTION}, choose)
     offer = _offer_of(settings)
     for name in CAPS.keys() & _typed(offer).keys():
-        offer.declarations[name].check(values_of(settings)[name])
+        offer.declarations[name].check(control_values(settings)[name])
     return within_limits(settings)
 
 
-def values_of(settings: Settings) -> dict[str, Any]:
+def control_values(settings: Settings) -> dict[str, Any]:
     """Return every keyword's value, with names in the place of components."""
     values = settings.keywords() | settings.parts()
     values |= {family: name_of(part) for family, part in settings.components().items()}
@@ -195,7 +192,7 @@ def values_of(settings: Settings) -> dict[str, Any]:
 
 def texts_in_controls(settings: Settings) -> dict[str, str]:
     """Return every keyword's value as its control shows it."""
-    return {name: text_of(value) for name, value in values_of(settings).items()}
+    return {name: text_of(value) for name, value in control_values(settings).items()}
 
 
 def free_texts_of(settings: Settings) -> set[str]:
@@ -293,20 +290,3 @@ def _named_start(text: str, names: Names) -> Any:
     if fold(text) in _NAMED_STARTS:
         return named_start(text, names)
     return Shares.from_text(names, text) if "=" in text else Shares(names, {text: 1})
-
-
-def within_limits(settings: Settings) -> Settings:
-    """Return the settings, or refuse a population that a page cannot show."""
-    topology, most = settings.topology, CAPS["players"]
-    is_graph = not topology.space.is_grid
-    if is_graph and (topology.players > most or topology.links > 2 * MAX_DRAWN_LINKS):
-        raise InputError(
-            f"The graph has {topology.players:,} nodes and {topology.links // 2:,} links. The "
-            f"dashboard draws {most:,} and {MAX_DRAWN_LINKS:,}; draw it with pgg-abm run --out."
-        )
-    degree = vars(settings.learning_topology).get("degree", 0)
-    if settings.players * degree > 2 * _MAX_LEARNING_LINKS:
-        raise InputError(
-            f"The dashboard takes {_MAX_LEARNING_LINKS:,} links of learning. Lower size or degree."
-        )
-    return settings

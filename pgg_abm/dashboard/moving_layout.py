@@ -14,7 +14,7 @@ _SETTLING_FRAMES = 100
 
 
 class MovingLayout(NamedTuple):
-    """A spring layout that takes one round for each frame, and rests once the links have."""
+    """A spring layout that takes one round for each frame, until the links stop changing."""
 
     positions: Floats  # These follow the springs, but are scaled to fill the picture.
     springs: Floats
@@ -22,7 +22,7 @@ class MovingLayout(NamedTuple):
     frames_left: int = 0
 
     def following(self, edges: Array) -> "MovingLayout":
-        """Return the layout of the next frame, which has some links."""
+        """Return the layout of the next frame, given its links."""
         frames_left = self.frames_left if np.array_equal(edges, self.edges) else _SETTLING_FRAMES
         if not frames_left:
             return self

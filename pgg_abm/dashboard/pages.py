@@ -7,11 +7,13 @@ import solara
 
 from pgg_abm.dashboard import widgets
 from pgg_abm.dashboard.fronts_state import FrontsState
+from pgg_abm.dashboard.grid_picture import grid_drawing
 from pgg_abm.dashboard.lattice_state import LatticeState
-from pgg_abm.dashboard.layers import STRATEGY, Layer
+from pgg_abm.dashboard.layers import STRATEGY, Layer, LayerPair
 from pgg_abm.dashboard.panels import Address, FrontsPanel, LatticePanel, PhasePanel
 from pgg_abm.dashboard.phase_state import PhaseState
-from pgg_abm.dashboard.pictures import Picture, grid_drawing, picture_for
+from pgg_abm.dashboard.picture_choice import picture_for
+from pgg_abm.dashboard.pictures import Picture
 from pgg_abm.dashboard.session import PAGES, Session
 from pgg_abm.dashboard.widgets import packed
 from pgg_abm.files.atomic import PathLike
@@ -128,13 +130,15 @@ def LatticeView(model: Any) -> Any:
         if simulation not in _pictures:
             _pictures[simulation] = picture_for(settings, structure)
         picture, columns = _pictures[simulation], simulation.columns.copy()
-        shown = picture.drawing(Layer.of_strategies(columns, structure, settings.strategy_space))
-        outline = picture.outline(columns)
+        shown = picture.drawing(
+            LayerPair(Layer.of_strategies(columns, structure, settings.strategy_space))
+        )
+        geometry = picture.geometry(columns)
     else:
         lattice = model.strategies
         layer = Layer(STRATEGY, lattice.ravel(), colouring_by_dtype(lattice))
         bars = [Layer(STRATEGY, lattice, ColourScale()).key()["bar"]]
         shown = {"label": STRATEGY, "legend": [], "bars": bars} | grid_drawing(layer)
-        outline = packed({"side": len(lattice)})
-    children = [solara.Style(widgets.STYLE), widgets.Picture(json=packed(shown), outline=outline)]
+        geometry = packed({"side": len(lattice)})
+    children = [solara.Style(widgets.STYLE), widgets.Picture(json=packed(shown), geometry=geometry)]
     return solara.v.Html(tag="div", class_="pgg pgg-view", children=children)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import solara
 
-from pgg_abm.dashboard import downloads, widgets
+from pgg_abm.dashboard import commands, downloads, widgets
 from pgg_abm.dashboard.charts import Drawing
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
@@ -116,8 +116,8 @@ class _Panel:
             state.paint(report["stroke"], report["isNew"])
 
         shown = drawing | {"touch": self._answered.get(f"touch {index}"), "playing": state.playing}
-        outline = state.picture.outline(state.frame.columns)
-        widgets.Picture(json=packed(shown), outline=outline, event_touched=self.after(touch))
+        geometry = state.picture.geometry(state.frame.columns)
+        widgets.Picture(json=packed(shown), geometry=geometry, event_touched=self.after(touch))
 
     def downloads(self, state: LatticeState) -> None:
         """Show the download buttons. Solara's own would take half of each frame's time."""
@@ -127,7 +127,7 @@ class _Panel:
             made = makers[name](state)
             encoded = base64.b64encode(made.encode() if isinstance(made, str) else made).decode()
             self._answered["file"] = packed([name, encoded])
-            state.download_advice = downloads.advice_on(name, state.frame)
+            state.download_advice = commands.advice_on(name, state.frame)
 
         def want(name: str | None) -> None:
             """Drop the file that was last sent, and make the one that is asked for, if any."""
@@ -156,8 +156,8 @@ def LatticePanel(state: LatticeState, address: Address | None = None) -> None:
     """Lay out one run: its buttons, picture, downloads, command, controls and charts."""
     panel, frame = _Panel(state, address), state.frame
     notes = solara.use_memo(
-        lambda: downloads.notes_on(state.settings, state.run.simulation.in_python),
-        [state, state.edits],
+        lambda: commands.notes_on(frame, state.run.simulation.in_python),
+        [state, state.edits, bool(frame.state.losses)],
     )
     charts, drawings = panel.drawn(state.charts), panel.drawn(state.drawings)
     last = len(state.run.frames) - 1
@@ -173,7 +173,7 @@ def LatticePanel(state: LatticeState, address: Address | None = None) -> None:
                     panel.picture(state, index, drawing)
             panel.downloads(state)
             command = {"text": command_line(frame.entered, frame.seed, frame.step), "notes": notes}
-            remarks = {"caveats": downloads.caveats(state), "advice": state.download_advice}
+            remarks = {"caveats": commands.caveats(frame), "advice": state.download_advice}
             widgets.Command(json=packed(command | remarks))
         panel.fields()
         widgets.Charts(json=solara.use_memo(lambda: packed(charts), [charts]))
@@ -192,13 +192,11 @@ def FrontsPanel(state: FrontsState, address: Address | None = None) -> None:
                 for side, race in state.races.items():
                     with _box("pgg-race"):
                         shown = race.drawing() | {"title": state.title(side)}
-                        outline = race.picture.outline(race.frame.columns)
-                        widgets.Picture(json=packed(shown), outline=outline)
+                        geometry = race.picture.geometry(race.frame.columns)
+                        widgets.Picture(json=packed(shown), geometry=geometry)
                         widgets.Table(json=packed(race.table()))
                         widgets.Charts(json=packed([race.chart()]))
-                        notes = downloads.notes_on(
-                            race.frame.entered, race.run.simulation.in_python
-                        )
+                        notes = commands.notes_on(race.frame, race.run.simulation.in_python)
                         widgets.Command(json=packed({"text": race.command(), "notes": notes}))
         panel.fields()
 

@@ -126,7 +126,7 @@ PRESETS = {
         "environmental_feedback",
     ),
     "Harvest": Preset(
-        {"agent_class": "harvester", "model_class": "pasture", "noise": 0.01, "size": 50},
+        {"agent_class": "harvester", "model_class": "pasture", "noise": 0.01},
         "A player's strategy is the share of its site's food that it leaves. The food crashes, "
         "and recovers as restraint spreads. Raise diffusion to 0.4, and the land gets poorer.",
         "harvest",
@@ -150,14 +150,14 @@ PRESETS = {
 
 
 def available() -> tuple[str, ...]:
-    """Name the presets, but for those whose classes have lost their names to a user's."""
+    """Name the presets, except those whose classes have lost their names to a user's."""
     return tuple(name for name, it in PRESETS.items() if not it.lesson or is_loaded(it.lesson))
 
 
 def preset_settings(name: str, present: Settings) -> Settings:
     """Return a preset's settings. One without a population of its own keeps the lattice's size."""
     keywords, space = PRESETS[name].keywords, present.topology.space
-    if space.is_grid and not keywords.keys() & {"topology", "size"}:
+    if space.is_grid and "topology" not in keywords:
         keywords = keywords | {"size": space.shape[0]}
     return watchable(keywords, _choose)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pgg_abm.dashboard.forms import Field, Form
-from pgg_abm.dashboard.menus import owners_of, values_of
+from pgg_abm.dashboard.menus import control_values, owners_of
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
@@ -29,7 +29,7 @@ def sections_of(
     form: Form, controls: Mapping[str, Parameter], settings: Settings
 ) -> dict[str, list[Field]]:
     """Return the fields of some controls by their group, without those that have no effect."""
-    values, owners = values_of(settings), owners_of(settings)
+    values, owners = control_values(settings), owners_of(settings)
     sections: dict[str, list[Field]] = {}
     for title, keywords in _KEYWORDS.items():
         sections[title] = []

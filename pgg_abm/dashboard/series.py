@@ -32,6 +32,6 @@ class BoundedSeries:
         return rows[: rows[:, 0].searchsorted(step)]
 
     def drop_from(self, step: int) -> None:
-        """Keep only those rows."""
+        """Drop the rows from a step onwards."""
         self._count = len(self.before(step))
         self._offered = self._count * self._stride

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from pgg_abm.dashboard.heat_maps import Axis
-from pgg_abm.dashboard.menus import CAPS, Menu
+from pgg_abm.dashboard.limits import CAPS
+from pgg_abm.dashboard.menus import Menu
 from pgg_abm.dashboard.planes import Plane
 from pgg_abm.errors import InputError, counted
 from pgg_abm.files.networks.read_as import words_of

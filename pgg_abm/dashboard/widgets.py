@@ -42,7 +42,7 @@ def Fields(json: str, event_entered: Handler) -> None:
 
 
 @solara.component_vue("front_end/picture.vue")
-def Picture(json: str, outline: str, event_touched: Handler | None = None) -> None:
+def Picture(json: str, geometry: str, event_touched: Handler | None = None) -> None:
     """The players, with a key to their colours. It reports pointing, clicks and strokes."""
 
 

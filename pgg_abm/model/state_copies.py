@@ -19,7 +19,7 @@ from pgg_abm.model.starting import NEVER, simulation_for
 
 
 class StateCopy(NamedTuple):
-    """A run between two steps. It holds what a checkpoint does, but for the stop rule."""
+    """A run between two steps. It holds what a checkpoint does, except for the stop rule."""
 
     first_settings: Settings  # These and the seed began the run.
     seed: int

@@ -592,7 +592,7 @@ def test_changing_worlds_play_and_fit_the_screen(server, visit, width, is_dark):
         click(page, "Close the card")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     expect(page.locator(".pgg-bar em")).to_have_text(["strategy", "food"])
-    choose(page, "view.show_it", "beside the players")
+    choose(page, "view.site_layer_place", "beside the players")
     choose(page, "view.paint_with", "site: food")
     expect(page.locator(".pgg-paints")).to_have_count(2)
     page.locator(".pgg-pixels").last.click()

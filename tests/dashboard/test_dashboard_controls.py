@@ -12,7 +12,7 @@ from dashboard_support import controls, shown, site
 from support import load_lesson, thorough_except, write_file
 
 from pgg_abm import BenefitFunction, InputError, PublicGoodsModel, parameter
-from pgg_abm.dashboard.downloads import caveats
+from pgg_abm.dashboard.commands import caveats
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.menus import Menu
 from pgg_abm.dashboard.presets import PRESETS
@@ -79,7 +79,7 @@ def test_the_controls_and_the_address_show_what_runs(seed, is_quick):
         fresh = Simulation(meant, seed)
         assert running.structure.drawn.keys() == fresh.structure.drawn.keys()
         assert running.structure.shape == fresh.structure.shape
-        if not caveats(page):
+        if not caveats(page.frame):
             fresh.run(page.frame.step)
             assert (fresh.strategies == page.frame.columns.strategies).all()
     assert outcomes == {True, False}
@@ -131,7 +131,7 @@ def test_a_change_of_the_population_starts_the_run_again(name, text, step):
     page = LatticeState({"size": 6})
     page.step()
     page.set(name, text)
-    assert (page.frame.step, len(caveats(page))) == (step, 2 * step)
+    assert (page.frame.step, len(caveats(page.frame))) == (step, 2 * step)
 
 
 def test_a_preset_and_its_story_stay_while_only_numbers_change():
@@ -168,6 +168,8 @@ def test_the_controls_are_grouped_and_those_that_matter_come_first():
     page.apply({"size": "6", "benefit": "2", "mutation_rate": "0.1"})
     assert "benefit" in in_sight(page)["Game"]
     assert in_sight(page)["Updating"][-2:] == ["mutation_rate", "mutation"]
+    page.set("mutation", "gaussian")
+    assert controls(page).keys() >= page.menu.controls(page.settings).keys()
 
 
 def test_values_come_back_with_their_keywords(cli):
@@ -211,7 +213,10 @@ def test_back_finds_a_page_as_it_was_left_or_opens_its_address():
     [
         ({"density": 0.5, "size": 12}, "density"),
         ({"topology": "scale-free", "players": 20}, "topology"),
-        ({"agent_class": "migrant", "sight": 1, "size": 12, "initial": "binary"}, "agent class"),
+        (
+            {"agent_class": "migrant", "sight": 1, "size": 12, "initial": "binary"},
+            "agent class and initial",
+        ),
     ],
 )
 def test_fronts_keep_all_settings_that_they_can(keywords, words):

@@ -15,7 +15,7 @@ from PIL import Image, ImageSequence
 from support import recorded_series, thorough_except
 
 from pgg_abm import Player, PublicGoodsModel, state
-from pgg_abm.dashboard import downloads
+from pgg_abm.dashboard import commands, downloads
 from pgg_abm.dashboard.charts import round_limits
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.presets import PRESETS
@@ -26,7 +26,7 @@ QUICK_PRESETS = ("Fig. 6: stripes", "Room to cooperate", "Environmental feedback
 
 def assert_shows(page, model):
     assert page.frame.step == model.steps
-    [(layer, _), *_] = page.panels(page.frame)
+    [(layer, _), *_] = page.view.layers(page.frame)
     np.testing.assert_array_equal(layer.values, model.strategies.ravel())
     assert page.frame.measures["mean_payoff"] == model.mean_payoff
 
@@ -53,7 +53,7 @@ def test_all_that_a_preset_offers_is_of_the_frame_shown(name, cli):
     page.set("noise", "2")
     paint(page, controls(page)["view.paint_with"]["choices"][1], 3, (0.5, 0.5))
     page.step()
-    assert (len(downloads.caveats(page)), page.error) == (3, "")
+    assert (len(commands.caveats(page.frame)), page.error) == (3, "")
     edited, page_after = page.frame, file(page, "checkpoint.npz").rename("edited.npz")
     page.step()
     after_edits = outcome_of(page.frame)
@@ -62,7 +62,7 @@ def test_all_that_a_preset_offers_is_of_the_frame_shown(name, cli):
     frame, keywords = page.frame, PRESETS[name].keywords | smaller
     model = PublicGoodsModel(rng=seed, **keywords).run(earlier)
     assert_shows(page, model)
-    assert (downloads.caveats(page), shown(page)["noise"]) == ([], f"{model.noise:g}")
+    assert (commands.caveats(page.frame), shown(page)["noise"]) == ([], f"{model.noise:g}")
     linked = site(page.address()[0]).page
     for _ in range(earlier):
         linked.step()
@@ -75,7 +75,7 @@ def test_all_that_a_preset_offers_is_of_the_frame_shown(name, cli):
     assert (len(page.run.frames), chart(page, "")["marks"]) == (earlier + 2, [])
 
     def command_for(name):
-        return downloads.advice_on(name, frame)["text"]
+        return commands.advice_on(name, frame)["text"]
 
     assert outcome(cli, command_line(frame.entered, frame.seed, earlier)) == outcome_of(frame)
     assert outcome(cli, command_for("settings.toml")) == outcome_of(frame)
@@ -86,8 +86,9 @@ def test_all_that_a_preset_offers_is_of_the_frame_shown(name, cli):
     if name not in ("Migration", "Ecological cycles", "Rewiring"):
         cooperation, payoff = outcome(cli, command_for("state.csv"), "--steps", 0)
         assert cooperation == frame.measures["cooperation"]
-        # The groups of a well-mixed population, and declared state, are those of step 0.
-        assert payoff == frame.measures["mean_payoff"] or frame.settings.has_model_class
+        # A model class has the state of step 0 again, on which payoffs depend.
+        if not frame.settings.has_model_class:
+            assert payoff == frame.measures["mean_payoff"]
 
 
 def test_a_change_and_a_stroke_act_on_the_frame_shown():
@@ -151,6 +152,9 @@ def test_a_run_that_cannot_go_back_says_so_and_keeps_its_frames():
     assert "'past'" in page.error
     assert (page.frame.step, len(page.run.frames)) == (1, 4)
     assert "checkpoint.npz" not in downloads.offered(page)
+    assert "There is no Checkpoint" in commands.notes_on(page.frame, False)[-1]
+    page.scrub(3)
+    assert page.error == ""
 
 
 def test_images_have_the_layer_shown_up_to_the_frame_shown_and_a_key():
@@ -165,10 +169,13 @@ def test_images_have_the_layer_shown_up_to_the_frame_shown_and_a_key():
         for name in ("animation.gif", "snapshot.png")
     }
     assert len(images["animation.gif"]) == 4
-    for step, image in (*enumerate(images["animation.gif"]), (3, *images["snapshot.png"])):
-        payoffs = PublicGoodsModel(size=10, rng=1).run(step).payoffs
-        low, high = round_limits(payoffs)
-        expected = mpl.colormaps["viridis"]((payoffs - low) / (high - low), bytes=True)[..., :3]
+    payoffs = np.array([PublicGoodsModel(size=10, rng=1).run(it).payoffs for it in range(4)])
+    spans = {"animation.gif": payoffs, "snapshot.png": payoffs[3:]}
+    for name, step in (*(("animation.gif", it) for it in range(4)), ("snapshot.png", 0)):
+        image, (low, high) = images[name][step], round_limits(spans[name])
+        expected = mpl.colormaps["viridis"]((spans[name][step] - low) / (high - low), bytes=True)[
+            ..., :3
+        ]
         np.testing.assert_allclose(image[20:400:40, 20:400:40], expected, atol=10)
         for end in mpl.colormaps["viridis"]([0.0, 1.0], bytes=True)[:, :3]:
             assert (np.abs(image[400:] - end).max(axis=2) < 10).any()

@@ -83,3 +83,7 @@ def test_rewiring_saves_cooperators_for_most_seeds():
 def test_the_stories_of_fixed_populations_are_true(name, changes, measure, low, high):
     model = PublicGoodsModel(rng=1, **PRESETS[name].keywords | changes).run(1000)
     assert low <= getattr(model, measure) <= high
+
+
+def test_the_collapse_takes_at_most_100_steps():
+    assert all(it["cooperation"].iloc[-1] < 0.05 for it in runs("Fig. 7: collapse", 100))

@@ -22,7 +22,7 @@ from support import (
 
 import pgg_abm as pgg
 from pgg_abm import Measure, Player, PublicGoodsModel
-from pgg_abm.dashboard import downloads, live, planes
+from pgg_abm.dashboard import commands, live, planes
 from pgg_abm.dashboard import series as bounded
 from pgg_abm.dashboard.fronts_state import FrontsState
 from pgg_abm.dashboard.lattice_state import LatticeState
@@ -68,7 +68,7 @@ def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
     page.set("view.colour_by", "reputation")
     page.scrub(2)
     page.point(6)
-    assert (page.panels(page.frame)[0][0].values == model.state["reputation"].ravel()).all()
+    assert (page.view.layers(page.frame)[0][0].values == model.state["reputation"].ravel()).all()
     assert chart(page, "Mean: reputation")["note"] == f"{model.mean_reputation:.6g}"
     focus = card(page)
     assert (focus["title"], focus["group"][0], {*focus["group"]}) == (
@@ -80,7 +80,7 @@ def test_a_players_state_is_a_layer_a_chart_and_a_line_of_its_card():
     assert [float(it) for _, it in focus["rows"][:4]] == pytest.approx(
         [it[1, 0] for it in expected], rel=1e-3
     )
-    assert "--plugin with the file of Reputable" in downloads.notes_on(page.settings, False)[0]
+    assert "--plugin with the file of Reputable" in commands.notes_on(page.frame, False)[0]
 
 
 @pytest.mark.thorough
@@ -105,7 +105,7 @@ def test_players_in_python_are_shown_as_they_run():
     page.step()
     assert page.frame.measures["public_good"] == model.run(1).public_good > 0
     assert chart(page, "Benefit")["dots"] == []  # the totals are not those of the strategies
-    assert "cannot name Clocked" in downloads.notes_on(page.settings, True)[0]
+    assert "cannot name Clocked" in commands.notes_on(page.frame, True)[0]
 
 
 def test_measures_come_and_go_without_touching_the_run():
@@ -121,7 +121,7 @@ def test_measures_come_and_go_without_touching_the_run():
     table = texts.astype(float).astype({"step": int}).set_index("step")
     assert table["gini"].isna().tolist() == [True, True, False, False]
     assert table[2:].equals(expected[2:])
-    assert (downloads.caveats(page), chart(page, "Gini")["marks"]) == ([], [])
+    assert (commands.caveats(page.frame), chart(page, "Gini")["marks"]) == ([], [])
 
     page.set("measures", "gini,brittle")
     page.set("view.paint_with", "1")
@@ -134,13 +134,23 @@ def test_measures_come_and_go_without_touching_the_run():
 
 def test_charts_mark_each_change():
     page = stepped(5, size=6)
-    for name, text in (("cost", "0.2"), ("cost", "0.3"), ("noise", "1"), ("noise", "-1")):
+    for name, text in (
+        ("cost", "0.2"),
+        ("cost", "0.3"),
+        ("noise", "1"),
+        ("noise", "-1"),
+        ("imitation_error", "0"),
+        ("benefit", "2"),
+        ("benefit_function", "linear"),
+    ):
         page.set(name, text)
     for _ in range(15):
         page.step()
-    assert chart(page, "Time series")["marks"] == [[0.25, "cost 0.3; noise 1"]]
+    assert chart(page, "Time series")["marks"] == [
+        [0.25, "cost 0.3; noise 1; imitation error 0; benefit 2; benefit function linear"]
+    ]
     page.scrub(4)
-    assert (chart(page, "Time series")["marks"], downloads.caveats(page)) == ([], [])
+    assert (chart(page, "Time series")["marks"], commands.caveats(page.frame)) == ([], [])
 
 
 def test_a_named_game_gets_its_legend_shares_and_simplex():
@@ -168,7 +178,7 @@ def test_a_named_game_gets_its_legend_shares_and_simplex():
 def test_a_painted_run_goes_on_from_its_files(cli, keywords, brush, value):
     page = stepped(3, size=10, **keywords)
     page.paint([[0.5, 0.5]], True)  # there is no brush yet
-    assert downloads.caveats(page) == []
+    assert commands.caveats(page.frame) == []
     page.set("view.paint_with", brush)
     page.set("view.brush_radius", "1")
     page.paint([[0.25, 0.15], [0.65, 0.15]], True)
@@ -177,7 +187,7 @@ def test_a_painted_run_goes_on_from_its_files(cli, keywords, brush, value):
     painted[:3, 2:7] = painted[1, 1:8] = value
     model.strategies = painted
     assert page.frame.measures["mean_payoff"] == model.mean_payoff
-    assert "no longer repeat" in downloads.caveats(page)[0]
+    assert "no longer repeat" in commands.caveats(page.frame)[0]
 
     started = PublicGoodsModel(rng=1, initial=file(page, "state.csv"), **keywords)
     assert (started.strategies == model.strategies).all()
@@ -187,7 +197,7 @@ def test_a_painted_run_goes_on_from_its_files(cli, keywords, brush, value):
         "checkpoint.npz"
     ).datacollector.get_model_vars_dataframe().index.tolist() == [3]
     page.reset()
-    assert downloads.caveats(page) == []
+    assert commands.caveats(page.frame) == []
 
 
 def test_a_graph_is_drawn_pointed_at_and_painted(cli):
@@ -197,7 +207,7 @@ def test_a_graph_is_drawn_pointed_at_and_painted(cli):
     page = stepped(2, topology="club.txt")
     nodes, outline = (
         page.settings.topology.nodes,
-        json.loads(page.picture.outline(page.frame.columns)),
+        json.loads(page.picture.geometry(page.frame.columns)),
     )
     links = np.reshape(outline["lines"][0]["ends"], (-1, 2))
     assert {frozenset(nodes[end] for end in it) for it in links} == {
@@ -234,7 +244,7 @@ def test_any_state_can_be_drawn():
     for layer in ("far", "tiny", "flag", "table[1, 0]"):
         page.set("view.colour_by", layer)
         assert packed([page.drawings(), page.charts()])
-        assert page.panels(page.frame)[0][0].label == layer
+        assert page.view.layers(page.frame)[0][0].label == layer
 
 
 def test_fronts_of_named_strategies():

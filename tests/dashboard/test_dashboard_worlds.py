@@ -65,6 +65,7 @@ def test_a_model_that_ends_its_run_is_not_taken_further(meadow):
     page = LatticeState({"size": 4, "model_class": meadow})
     page.playing, page.steps_per_frame = True, 200
     wait_for(lambda: page.tick() or not page.playing)
+    paint(page, "1", 1, (0.5, 0.5))
     page.step()
     assert page.frame.step == meadow(size=4).run(100).steps == 6
     assert "own code has ended the run at step 6" in page.frame.ending
@@ -90,7 +91,7 @@ def test_site_state_is_a_layer_under_or_beside_the_players_and_can_be_painted(me
     np.testing.assert_allclose(
         pixels_of(under)[6::12, 6::12], np.where(is_empty, greys, colours), atol=2
     )
-    page.set("view.show_it", "beside the players")
+    page.set("view.site_layer_place", "beside the players")
     players, sites = page.drawings()
     np.testing.assert_allclose(pixels_of(sites), greys, atol=2)
     assert (pixels_of(players) == np.where(is_empty, 255, colours)).all()
@@ -142,7 +143,7 @@ def test_a_mobile_player_is_followed_until_it_dies_and_extinction_is_announced(m
     page.step()
     assert (page.readout(), page.error) == ("Step 4 · population 0", "")
     assert packed([page.charts(), page.drawings()])
-    assert file(page, "checkpoint.npz").stat().st_size
+    assert PublicGoodsModel.load(file(page, "checkpoint.npz")).population == 0
 
 
 def test_the_brush_adds_and_removes_mobile_players(mayfly):
@@ -154,10 +155,33 @@ def test_the_brush_adds_and_removes_mobile_players(mayfly):
     measures = page.frame.measures
     assert (measures["population"], measures["mean_age"], page.frame.ending) == (5, 1, "")
     assert measures["cooperation"] == pytest.approx(0.7)
+    page.pin(int(page.frame.living[0]))
+    page.scrub(0)
+    assert card(page)["title"].endswith("is not born yet")
+    page.step()  # That player will now never be born.
+    assert card(page) is None
 
 
-def outline_of(page):
-    return json.loads(page.picture.outline(page.frame.columns))
+def test_the_brush_takes_only_values_of_the_declared_type():
+    class Land(PublicGoodsModel, name="land"):
+        trees: int = state(0, per="site")
+        is_wet: bool = state(False, per="site")
+
+    page = LatticeState({"model_class": Land, "size": 4})
+    for name, value, mean in (
+        ("trees", 0.5, 0),
+        ("trees", 1e30, 0),
+        ("is_wet", 2, 0),
+        ("trees", 3, 3),
+        ("is_wet", 1, 1),
+    ):
+        page.set("view.brush_value", str(value))
+        paint(page, f"site: {name}", 9, (0.5, 0.5))
+        assert (page.frame.measures[f"mean_{name}"], name in page.error) == (mean, not mean)
+
+
+def geometry_of(page):
+    return json.loads(page.picture.geometry(page.frame.columns))
 
 
 def links_in(outline):
@@ -174,7 +198,7 @@ def test_the_present_links_are_drawn_and_the_layout_moves_gently(population):
     keywords |= {"chance": 0.5, "synergy": 5, "schedule": "asynchronous"}
     page, model, outlines = LatticeState(keywords), PublicGoodsModel(rng=1, **keywords), []
     for _ in range(12):
-        outlines.append(outline := outline_of(page))
+        outlines.append(outline := geometry_of(page))
         sites = {
             it: np.ravel_multi_index(np.atleast_1d(it.cell.coordinate), model.strategies.shape)
             for it in model.agents
@@ -191,14 +215,14 @@ def test_the_present_links_are_drawn_and_the_layout_moves_gently(population):
     positions = np.array([it["dots"] for it in outlines])[..., :2]
     assert 0.001 < np.linalg.norm(np.diff(positions, axis=0), axis=2).max() < 0.0101
     page.scrub(3)
-    assert outline_of(page) == outlines[3]
+    assert geometry_of(page) == outlines[3]
     page.step()
-    assert outline_of(page) == outlines[4]
+    assert geometry_of(page) == outlines[4]
 
 
 def test_weights_are_the_widths_of_links():
     graph = nx.Graph([(0, 1, {"weight": 6}), (1, 2, {"weight": 3}), (0, 2, {"weight": -1})])
-    outline = outline_of(LatticeState({"topology": graph, "read_as": "weighted"}))
+    outline = geometry_of(LatticeState({"topology": graph, "read_as": "weighted"}))
     looks = {tuple(it["ends"]): (it["width"], it["dashed"]) for it in outline["lines"]}
     unit = looks[0, 2][0]
     assert looks == {
@@ -238,13 +262,29 @@ class Divider(Player):
 )
 def test_a_hypergraph_shows_its_groups_and_what_a_player_gave_and_got(keywords, cells):
     page = stepped(2, topology=pgg.Hypergraph([(0, 1, 2), (0, 3), (1, 2, 3)]), **keywords)
-    assert [{*it} for it in outline_of(page)["groups"]] == [{0, 1, 2}, {0, 3}, {1, 2, 3}]
+    assert [{*it} for it in geometry_of(page)["groups"]] == [{0, 1, 2}, {0, 3}, {1, 2, 3}]
     page.scrub(0)
     page.point(0)
     assert [it["cells"] for it in card(page)["groups"]] == cells
     assert [it["members"] for it in card(page)["groups"]] == [[0, 1, 2], [0, 3]]
-    assert packed(page.charts())
-    assert file(page, "snapshot.png").stat().st_size
+    assert page.charts()[-1]["bars"]
+    corners = np.array(geometry_of(page)["dots"])[:3, :2]
+    within = tuple((900 * (np.array([0.5, 0.3, 0.2]) @ corners)).astype(int).tolist())
+    assert Image.open(file(page, "snapshot.png")).getpixel(within) != (255, 255, 255)
+
+
+def test_inspecting_a_player_does_not_change_the_run():
+    class Counting(Player):
+        def contribute(self):
+            self.calls = getattr(self, "calls", 0) + 1
+            return self.strategy / self.calls
+
+    keywords = {"topology": pgg.Hypergraph([(0, 1, 2), (0, 3)]), "agent_class": Counting}
+    page, unseen = stepped(1, **keywords), stepped(2, **keywords)
+    page.point(0)
+    assert card(page)["groups"]
+    page.step()
+    assert page.frame.measures == unseen.frame.measures
 
 
 @pytest.mark.thorough
@@ -254,7 +294,7 @@ def test_a_hypergraph_shows_its_groups_and_what_a_player_gave_and_got(keywords, 
 def test_the_new_keywords_are_controls_and_part_of_the_address(query):
     page, entries = site(size=6).page, dict(it.split("=") for it in query.split("&"))
     for name, text in entries.items():
-        assert text in (controls(page)[name]["choices"] or [text])
+        assert text.isdigit() or text in controls(page)[name]["choices"]
         page.set(name, text)
     page.step()
     assert {*page.address()[0].split("&")} == {*query.split("&"), "seed=1"}

@@ -14,10 +14,10 @@
         <svg v-if="it.focus" viewBox="0 0 1 1" class="pgg-group" aria-hidden="true">
           <g v-for="(each, index) in it.focus.groups" :key="index" :style="{ color: inkOf(index) }">
             <polygon :points="hullOf(each)"></polygon>
-            <circle v-for="node in each.members" :key="node" :cx="ground.dots[node][0]" :cy="ground.dots[node][1]" :r="ground.dots[node][2] + 0.004"></circle>
+            <circle v-for="node in each.members" :key="node" :cx="shapes.dots[node][0]" :cy="shapes.dots[node][1]" :r="shapes.dots[node][2] + 0.004"></circle>
           </g>
           <path :d="group"></path><path :d="group"></path>
-          <circle v-if="it.focus.pinned && it.source && it.focus.group.length" :cx="placeOf(it.focus.group[0])[0]" :cy="placeOf(it.focus.group[0])[1]" :r="Math.max(0.03, 2 / ground.side)"></circle>
+          <circle v-if="it.focus.pinned && it.source && it.focus.group.length" :cx="placeOf(it.focus.group[0])[0]" :cy="placeOf(it.focus.group[0])[1]" :r="Math.max(0.03, 2 / shapes.side)"></circle>
         </svg>
         <div v-if="it.hasCard" class="pgg-focus" :class="[corner, { 'pgg-pinned': it.focus && it.focus.pinned }]" role="status" :aria-live="it.playing ? 'off' : 'polite'"
           @pointerdown.stop @pointermove.stop @click.stop @keydown.enter.stop>
@@ -44,9 +44,9 @@
         <em>{{ bar.label }}</em>
       </div>
     </div>
-    <ul v-if="it.legend.length || ground.note" class="pgg-legend" aria-label="Legend">
+    <ul v-if="it.legend.length || shapes.note" class="pgg-legend" aria-label="Legend">
       <li v-for="[name, colour] in it.legend" :key="name + colour"><b :style="{ background: colour }"></b>{{ name }}</li>
-      <li v-if="ground.note">{{ ground.note }}</li>
+      <li v-if="shapes.note">{{ shapes.note }}</li>
     </ul>
   </div>
 </template>
@@ -54,10 +54,10 @@
 module.exports = {
   computed: {
     it() { return JSON.parse(this.json); },
-    ground() { return JSON.parse(this.outline); },
+    shapes() { return JSON.parse(this.geometry); },
     isLive() { return "touch" in this.it; },
     group() {
-      const { side, dots } = this.ground, sites = this.it.focus.group.filter((it) => side || dots[it]);
+      const { side, dots } = this.shapes, sites = this.it.focus.group.filter((it) => side || dots[it]);
       if (side) return sites.map((it) => this.square((it % side) / side, Math.floor(it / side) / side, 1 / side)).join("");
       return sites.map((it) => {
         const [x, y, r] = dots[it], [fromX, fromY, fromR] = dots[sites[0]], gap = Math.hypot(x - fromX, y - fromY);
@@ -67,13 +67,13 @@ module.exports = {
     },
     // The lens shows seven sites across, with the player in the middle.
     enlarged() {
-      const side = this.ground.side, [centre] = this.it.focus.group, half = Math.floor(side / 2);
+      const side = this.shapes.side, [centre] = this.it.focus.group, half = Math.floor(side / 2);
       const offset = (one, other) => ((one - other + side + half) % side) - half + 3;
       const cell = (it) => this.square(offset(it % side, centre % side), offset(Math.floor(it / side), Math.floor(centre / side)), 1);
       return this.it.focus.group.map(cell).join("");
     },
     lens() {
-      const side = this.ground.side, [centre] = this.it.focus.group, cell = 12;
+      const side = this.shapes.side, [centre] = this.it.focus.group, cell = 12;
       const shift = [centre % side, Math.floor(centre / side)].map((it) => `${(3 - it) * cell}px`).join(" ");
       return { background: `url(${this.it.source}) ${shift} / ${side * cell}px` };
     },
@@ -89,14 +89,14 @@ module.exports = {
   methods: {
     square: (x, y, side) => `M${x} ${y}h${side}v${side}h${-side}z`,
     inkOf: (index) => ["#e6194b", "#3cb44b", "#911eb4", "#f58231", "#00b8d4", "#9a6324", "#f032e6"][index % 7],
-    hullOf({ number }) { return this.ground.groups[number].map((it) => this.ground.dots[it].slice(0, 2)).join(" "); },
+    hullOf({ number }) { return this.shapes.groups[number].map((it) => this.shapes.dots[it].slice(0, 2)).join(" "); },
     draw() {
-      const { dots } = this.ground, { colours, halos } = this.it;
+      const { dots } = this.shapes, { colours, halos } = this.it;
       if (!dots || !colours) return (this.linked = null);
-      if (this.linked !== this.outline) {
-        this.drawLinks(this.cleared("links"), this.ground);
+      if (this.linked !== this.geometry) {
+        this.drawLinks(this.cleared("links"), this.shapes);
         this.order = dots.map((_, node) => node).sort((one, other) => dots[one][2] - dots[other][2]); // hubs on top
-        Object.assign(this, { linked: this.outline, coloured: null });
+        Object.assign(this, { linked: this.geometry, coloured: null });
       }
       if (this.coloured === colours + halos) return;
       const pen = Object.assign(this.cleared("dots"), { strokeStyle: "#888", lineWidth: 0.002 });
@@ -124,7 +124,7 @@ module.exports = {
     },
     drawDots(pen, colours, scale) {
       for (const node of this.order) {
-        const [x, y, radius] = this.ground.dots[node];
+        const [x, y, radius] = this.shapes.dots[node];
         pen.fillStyle = colours.substr(7 * node, 7);
         pen.beginPath();
         pen.arc(x, y, scale * radius, 0, 2 * Math.PI);
@@ -139,7 +139,7 @@ module.exports = {
       return pen;
     },
     placeOf(site) {
-      const { side, dots } = this.ground;
+      const { side, dots } = this.shapes;
       return side ? [((site % side) + 0.5) / side, (Math.floor(site / side) + 0.5) / side] : (dots[site] || [0, 0]).slice(0, 2);
     },
     pointOf(event) {
@@ -147,7 +147,7 @@ module.exports = {
       return [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
     },
     siteAt([x, y]) {
-      const { side, dots } = this.ground;
+      const { side, dots } = this.shapes;
       if (Math.min(x, y) < 0 || Math.max(x, y) >= 1) return null;
       if (side) return Math.floor(y * side) * side + Math.floor(x * side);
       const gaps = dots.map((it) => Math.hypot(it[0] - x, it[1] - y) - it[2]), least = Math.min(...gaps);
@@ -176,7 +176,7 @@ module.exports = {
     leave(event) { if (this.isLive && event.pointerType !== "touch") this.point(null); },
     press(event) {
       const way = event.shiftKey && { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
-      const { side, dots } = this.ground, count = side ? side * side : dots.length;
+      const { side, dots } = this.shapes, count = side ? side * side : dots.length;
       const site = this.site !== null && this.site < count ? this.site : side ? this.siteAt([0.5, 0.5]) : 0;
       if (event.key === "Escape") return this.pin(null);
       if (!way && event.key !== "Enter") return;

@@ -3,7 +3,7 @@
     <div class="pgg-buttons">
       <button type="button" class="pgg-primary" :class="{ 'pgg-inviting': it.isNew && !it.playing }" :disabled="!!it.idle" aria-keyshortcuts="Space" title="Space"
         @click="asked(['toggle'])">{{ it.playing ? "Pause" : it.verb || "Play" }}</button>
-      <button v-for="[name, label] in it.buttons" :key="name" type="button" :title="name === 'step' ? 'Right arrow' : null"
+      <button v-for="[name, label] in it.buttons" :key="name" type="button" :title="name === 'step' ? 'Take a step from the frame shown' : null"
         @click="asked([name])">{{ label }}</button>
       <input v-if="it.history" type="range" aria-label="history" title="History; left and right arrows" min="0" :max="it.history[1]"
         :value="held === null ? it.history[0] : held" :disabled="it.history[1] === 0"

@@ -91,6 +91,11 @@ class Structure:
         """The first links of play as pairs of players, unless they are drawn at every step."""
         return edges_of(self.playing).astype(np.int64)
 
+    @property
+    def rows_at_sites(self) -> Array:
+        """The row of the columns for each site, or EMPTY if no player can ever be there."""
+        return self.spread(np.arange(self.players), EMPTY).ravel()
+
     def spread(self, values: Array, gap: float = np.nan) -> Any:
         """Return the players' values in the users' shape, with `gap` at each empty site."""
         shape = (*self.shape, *values.shape[1:])
@@ -134,7 +139,7 @@ class Structure:
     def _among_players(self, topology: Topology) -> Topology:
         if self.sites is None:
             return topology
-        edges = self.spread(np.arange(self.players), EMPTY).ravel()[edges_of(topology)]
+        edges = self.rows_at_sites[edges_of(topology)]
         return Graph(range(self.players), edges[(edges != EMPTY).all(axis=1)])
 
     def _stream(self, use: str) -> np.random.SeedSequence:
