@@ -1,7 +1,5 @@
 """The commands that a page shows for a frame and its files, and what they do not repeat."""
 
-
-
 from pgg_abm.dashboard.charts import Drawing
 from pgg_abm.dashboard.frames import LiveFrame
 from pgg_abm.files.plugins import plugin_file
@@ -21,9 +19,13 @@ def advice_on(name: str, frame: LiveFrame) -> Drawing | None:
         return {"heading": f"To go on exactly from {step}:", "text": command}
     if name == STATE:
         has_more = frame.columns.state or settings.has_model_class or frame.state.objects
-        rest = ", with all other state as at step 0" if has_more else ""
-        command = command_from_strategies(settings, frame.seed, name)
-        return {"heading": f"To start from the strategies of {step}{rest}:", "text": command}
+        heading = f"To start from the strategies of {step}:"
+        if has_more:
+            heading = (
+                f"To start from the strategies and parameters of {step}. All other state begins "
+                "anew, and your own __init__ or on_start may replace the strategies:"
+            )
+        return {"heading": heading, "text": command_from_strategies(settings, frame.seed, name)}
     return None
 
 

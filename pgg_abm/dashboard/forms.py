@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import math
+import traceback
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pgg_abm.errors import FormulaError, InputError, show
@@ -82,7 +84,9 @@ def message_of(error: Exception) -> str:
     if isinstance(error, REFUSALS):
         return str(error)
     logging.getLogger("pgg_abm").error("The dashboard met an error.", exc_info=error)
-    return f"{type(error).__name__}: {error} (The server's output has the details.)"
+    lines = traceback.extract_tb(error.__traceback__)
+    where = f", in {Path(lines[-1].filename).name}, line {lines[-1].lineno}" if lines else ""
+    return f"{type(error).__name__}: {error}{where}. The server's output has the details."
 
 
 def slider_range(declaration: Parameter, value: float) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from pgg_abm.dashboard.layers import STRATEGY, Layer, LayerPair
 from pgg_abm.dashboard.live import LiveRun
 from pgg_abm.dashboard.menus import Menu, Texts, control_values, free_texts_of, texts_in_controls
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
-from pgg_abm.dashboard.sections import sections_of
+from pgg_abm.dashboard.sections import changed_by_step, sections_of, with_present_values
 from pgg_abm.errors import InputError
 from pgg_abm.game.config.families import Keywords
 from pgg_abm.game.config.keywords import with_defaults
@@ -89,8 +89,11 @@ class FrontsRun:
             position = "gone" if self.trackers[name].lost else position
             has_speed = not math.isnan(front.speed_error)
             speed = f"{front.speed:+.3f} ± {front.speed_error:.3f}" if has_speed else ""
-            rows.append([name, position, speed, f"{front.roughness[-1]:.2f}"])
-        return rows
+            roughness = "" if self.trackers[name].lost else f"{front.roughness[-1]:.2f}"
+            rows.append([name, position, speed, roughness])
+        return (
+            rows if len(rows) > 1 else [["No front was found at step 0. Is it still in stripes?"]]
+        )
 
     def chart(self) -> Drawing:
         """Return the chart of how far each front has moved."""
@@ -142,6 +145,12 @@ class FrontsState(Playback):
             self.menus[side] = Menu(with_defaults(given, size=200, imitation_error=0))
         self._start({side: menu.opening for side, menu in self.menus.items()}, self.seed)
 
+    @property
+    def revision(self) -> int:
+        """The step of a model class may change parameters, which the controls then follow."""
+        frame = self.races[self.side].frame
+        return hash((self.edits, frame.step if frame.settings.has_model_class else 0))
+
     def restart(self, seed: int) -> None:
         self._start(self.settings, seed)
 
@@ -157,8 +166,9 @@ class FrontsState(Playback):
                 break
 
     def title(self, side: str) -> str:
-        """Name a side by the settings in which it differs from the other."""
-        own, other = (texts_in_controls(self.settings[key]) for key in (side, *{*SIDES} - {side}))
+        """Name a side by the present settings in which it differs from the other."""
+        frames = (self.races[key].frame for key in (side, *{*SIDES} - {side}))
+        own, other = (texts_in_controls(it.entered) | changed_by_step(it) for it in frames)
         differences = [f"{name} {text}" for name, text in own.items() if other.get(name) != text]
         return f"{side.capitalize()}: {', '.join(differences) or 'the same settings'}"
 
@@ -187,7 +197,8 @@ class FrontsState(Playback):
 
     def fields(self) -> dict[str, list[Field]]:
         """The first group holds for both sides, and the others for the chosen side."""
-        settings = self.settings[self.side]
+        frame = self.races[self.side].frame
+        settings = frame.settings
         controls = self.menus[self.side].controls(settings)
         for name in settings.parts().keys() & {*_FIXED}:
             del controls[name]
@@ -198,7 +209,7 @@ class FrontsState(Playback):
         return {
             "Both sides": [*self.form.fields(shared, values), *self.pace_fields()],
             "One side": self.form.fields([_SIDE], values),
-            **sections_of(self.form, controls, settings),
+            **with_present_values(sections_of(self.form, controls, settings), frame),
         }
 
     def texts(self) -> tuple[dict[str, str], list[str]]:

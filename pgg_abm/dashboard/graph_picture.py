@@ -21,7 +21,7 @@ from pgg_abm.plots import graphs
 
 _MARGIN = 0.03
 _INK = 0.11  # The dots cover at most this share of a graph's picture.
-_MAX_RADIUS = 0.022
+_MAX_RADIUS = 0.025
 _THIN, _WIDEST, _WIDTHS = 0.0016, 0.007, 12
 
 
@@ -50,13 +50,17 @@ class GraphPicture(Picture):
         return 0.5 + positions * (0.5 - _MARGIN)
 
     def _colours(self, layer: Layer, under: Layer | None) -> Drawing:
-        return {"colours": _css_of(layer), "halos": under and _css_of(under)}
+        """As on a grid, an empty site shows the layer under it, and is white without one."""
+        beneath = _css_of(under) if under else ["#ffffff"] * len(layer.values)
+        colours = (own or other for own, other in zip(_css_of(layer), beneath, strict=True))
+        return {"colours": "".join(colours), "halos": under and "".join(beneath)}
 
     def _geometry(self, columns: Columns) -> Drawing:
         positions, (edges, weights) = self.positions(columns), self._links(columns)
         playing = self.structure.playing
         sizes = np.sqrt(np.bincount(edges.ravel(), minlength=len(positions)) + 1)
-        radii = np.minimum(np.sqrt(_INK / np.pi * sizes / sizes.sum()), _MAX_RADIUS)
+        radii = np.sqrt(_INK / np.pi * sizes / sizes.sum())
+        radii *= min(1, _MAX_RADIUS / radii.max())
         dots = np.column_stack([positions, radii]).round(4).tolist()
         if isinstance(playing, BaseHypergraph):
             groups = np.split(playing.members.table, playing.members.first[1:-1])
@@ -96,10 +100,10 @@ def _layout_of(nodes: int, edges: bytes) -> Floats:
     return graphs.centred(graphs.layout(graph) * (1, -1))
 
 
-def _css_of(layer: Layer) -> str:
-    """Return the colours of all sites as one text, with seven characters for each."""
+def _css_of(layer: Layer) -> list[str]:
+    """Return each site's colour as #rrggbb, or an empty text if the site is empty."""
     pairs = zip(layer.values.tolist(), are_empty(layer.values).tolist(), strict=True)
-    return "".join("#ffffff" if is_empty else layer.colouring.css(it) for it, is_empty in pairs)
+    return ["" if is_empty else layer.colouring.css(value) for value, is_empty in pairs]
 
 
 def _lines(edges: Array, weights: Floats | None) -> list[Drawing]:

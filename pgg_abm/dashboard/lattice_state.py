@@ -20,7 +20,7 @@ from pgg_abm.dashboard.menus import Menu, Texts, free_texts_of, texts_in_control
 from pgg_abm.dashboard.picture_choice import picture_for
 from pgg_abm.dashboard.playback import STEPS_PER_FRAME, Playback, read_view, split
 from pgg_abm.dashboard.run_charts import charts_of, predicted_levels
-from pgg_abm.dashboard.sections import PICTURE, sections_of
+from pgg_abm.dashboard.sections import PICTURE, sections_of, with_present_values
 from pgg_abm.dashboard.view_controls import ViewControls
 from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.collisions import POPULATION
@@ -155,10 +155,7 @@ class LatticeState(Playback):
         if name and not presets.is_unchanged(name, frame.entered):
             name += " (changed)"
         game = sections_of(self.form, self.menu.controls(frame.settings), frame.settings)
-        entered = texts_in_controls(frame.entered)
-        for field in (it for fields in game.values() for it in fields):
-            if field["text"] != entered.get(field["name"], field["text"]):
-                field |= {"text": _rounded(field["text"]), "note": "The model's step has set this."}
+        game = with_present_values(game, frame)
         game[PICTURE] = [*self.view.fields(self.form), *self.pace_fields(), *game[PICTURE]]
         return {"": self.form.fields([_preset_control()], {_PRESET: name or "custom"}), **game}
 
@@ -282,11 +279,3 @@ def _changed_names(frame: LiveFrame, entered: Settings, typed: Texts) -> list[st
 def _simulation_to_ask(frame: LiveFrame) -> Simulation | None:
     """Return a copy of the run at a frame, since a call to users' methods could change the run."""
     return None if frame.state.losses else frame.state.new_simulation()
-
-
-def _rounded(text: str) -> str:
-    """Shorten a number that changes in every frame."""
-    try:
-        return f"{float(text):.6g}"
-    except ValueError:
-        return text

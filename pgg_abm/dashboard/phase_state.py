@@ -142,7 +142,7 @@ class PhaseState(PageState):
         values = plane.values(measure)
         numbers = np.array([*values.values()], dtype=float)
         scale = ColourScale((0, 1) if is_share(measure) else round_limits(numbers))
-        done = f"{np.isfinite(numbers).sum():,} of {len(numbers):,} points"
+        done = f"{len(plane.results):,} of {len(numbers):,} points"
         title = f"Sweep's mean: {done}" if self.view.sweep else f"One run each: {done}"
         maps = [heat_map(title, plane.axes, values, scale, plane.boundaries)]
         causes = [plane.refusal, plane.failures.get(measure)]

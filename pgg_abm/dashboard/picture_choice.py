@@ -1,7 +1,5 @@
 """Which kind of picture a run gets."""
 
-
-
 from pgg_abm.dashboard.graph_picture import GraphPicture
 from pgg_abm.dashboard.grid_picture import GridPicture
 from pgg_abm.dashboard.limits import CAPS

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from pgg_abm.dashboard.forms import Field, Form
-from pgg_abm.dashboard.menus import control_values, owners_of
+from pgg_abm.dashboard.frames import LiveFrame
+from pgg_abm.dashboard.menus import control_values, owners_of, texts_in_controls
 from pgg_abm.game.config.reference import text_of
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.parameters import Parameter
@@ -42,6 +43,34 @@ def sections_of(
                 is_secondary = (name, owners[name]) in _SECONDARY and not is_needed
                 sections[title].append(field | {"more": is_quiet and is_secondary})
     return sections
+
+
+def with_present_values(
+    sections: dict[str, list[Field]], frame: LiveFrame
+) -> dict[str, list[Field]]:
+    """Mark the fields of the parameters that a model's step has changed, and give their values."""
+    changed = {
+        name: {"text": text, "note": "The model's step has set this."}
+        for name, text in changed_by_step(frame).items()
+    }
+    return {
+        title: [field | changed.get(field["name"], {}) for field in fields]
+        for title, fields in sections.items()
+    }
+
+
+def changed_by_step(frame: LiveFrame) -> dict[str, str]:
+    """Return the present text of each parameter that is no longer as the user entered it."""
+    entered, present = texts_in_controls(frame.entered), texts_in_controls(frame.settings)
+    return {name: _rounded(it) for name, it in present.items() if it != entered.get(name, it)}
+
+
+def _rounded(text: str) -> str:
+    """Shorten a number that changes in every frame."""
+    try:
+        return f"{float(text):.6g}"
+    except ValueError:
+        return text
 
 
 def _is_idle(keyword: str, field: Field, settings: Settings) -> bool:

@@ -49,7 +49,7 @@ def colours_of(
     elif is_grid:
         sentences = ["Each square is a player; the edges wrap around."]
         if may_change_links(settings):
-            sentences.append("Links are not drawn, so point at a player to see its own.")
+            sentences.append("The links, which may change, are not drawn.")
     elif settings.topology.has_centres:
         sentences = ["Each dot is a player, larger if it has more links."]
     else:

@@ -480,7 +480,7 @@ def test_mouse_finger_and_keys_point_and_paint(server, visit):
 
 @pytest.mark.thorough
 def test_a_graph_plays_in_its_strategies_colours(server, visit):
-    page = visit(server, "game=voluntary&topology=scale-free&players=30")
+    page = visit(server, "game=voluntary&topology=random-regular&players=30")
     expect(page.get_by_role("list", name="Legend")).to_have_text(re.compile("cooperator.*loner"))
     read = """() => {
         const { data } = document.querySelector("canvas[role=img]").getContext("2d").getImageData(0, 0, 1000, 1000);
@@ -490,11 +490,11 @@ def test_a_graph_plays_in_its_strategies_colours(server, visit):
     for step in (0, 1):
         expect(page.locator(".pgg-readout")).to_contain_text(f"Step {step} ")
         shares = (
-            PublicGoodsModel(game="voluntary", topology="scale-free", players=30, rng=1)
+            PublicGoodsModel(game="voluntary", topology="random-regular", players=30, rng=1)
             .run(step)
             .shares
         )
-        areas = np.array(page.evaluate(read))  # so few dots are all of the largest size
+        areas = np.array(page.evaluate(read))  # With one degree, all dots have one size.
         assert areas / areas.sum() == pytest.approx([*shares.values()], abs=0.015)
         click(page, "Step")
 
@@ -537,7 +537,10 @@ def test_back_returns_to_the_previous_page(server, visit):
     expect(page.locator(".pgg-planes")).to_be_visible()
 
 
-def test_a_number_box_shows_its_whole_value(server, visit):
+def test_number_boxes_and_axes_show_whole_values(server, visit):
+    page = visit(server, "size=6&game=classic&synergy=1000000")
+    label = page.locator(".pgg-chart text", has_text="1,000,000").first
+    assert label.bounding_box()["x"] >= page.locator(".pgg-charts").bounding_box()["x"]
     box = visit(server, "size=6&cost=0.123456789012345").get_by_label("cost", exact=True)
     assert box.evaluate("(it) => it.scrollWidth <= it.clientWidth && it.value.length") == 17
 

@@ -220,6 +220,11 @@ def test_the_present_links_are_drawn_and_the_layout_moves_gently(population):
     assert geometry_of(page) == outlines[4]
 
 
+def test_a_dot_grows_with_its_degree_in_a_small_graph_too():
+    hub, leaf, *_ = geometry_of(LatticeState({"topology": nx.star_graph(7)}))["dots"]
+    assert hub[2] > 1.3 * leaf[2]
+
+
 def test_weights_are_the_widths_of_links():
     graph = nx.Graph([(0, 1, {"weight": 6}), (1, 2, {"weight": 3}), (0, 2, {"weight": -1})])
     outline = geometry_of(LatticeState({"topology": graph, "read_as": "weighted"}))
@@ -320,6 +325,7 @@ def test_the_phase_page_says_where_all_have_died(mayfly, monkeypatch):
     page = PhaseState({"agent_class": mayfly, "size": 6, "density": 0.3}, None)
     page.set("view.points", "2")
     assert {*levels_in(page).values()} == {None}
+    assert page.drawing()["maps"][-1]["title"].endswith("4 of 4 points")
     assert "Where blank: All players have died." in page.drawing()["notes"]
     page.set("view.measure", "population")
     assert {*levels_in(page).values()} == {"0"}
@@ -329,6 +335,7 @@ def test_fronts_take_a_model_class_and_offer_nothing_without_fronts(meadow, mayf
     page = FrontsState(None, {"model_class": meadow, "size": 12})
     page.step()
     assert (page.error, page.races["left"].frame.measures["season"]) == ("", 1)
+    assert (shown(page)["noise"], bool(controls(page)["noise"]["note"])) == ("0.125", True)
     assert controls(page)["topology"]["choices"] == ["square", "moore", "triangular", "honeycomb"]
     assert "mayfly" not in controls(page)["agent_class"]["choices"]
     for query in ("topology=well-mixed", "agent_class=mayfly"):

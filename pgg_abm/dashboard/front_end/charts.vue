@@ -8,7 +8,7 @@
         </span>
         <span v-if="chart.note">{{ chart.note }}</span>
       </figcaption>
-      <div>
+      <div :style="{ marginLeft: marginOf(chart) }">
         <svg role="img" :aria-label="chart.title + chart.marks.map((it) => ', marked ' + it[1]).slice(-5).join('')">
           <g v-for="[at, text] in chart.ticks[1]" :key="'y' + at">
             <line class="pgg-grid" x1="0" x2="100%" :y1="percent(1 - at)" :y2="percent(1 - at)"></line>
@@ -41,6 +41,10 @@
 <script>
 module.exports = {
   computed: { charts() { return JSON.parse(this.json); } },
-  methods: { percent: (share) => (100 * share).toFixed(2) + "%" },
+  methods: {
+    percent: (share) => (100 * share).toFixed(2) + "%",
+    // A label that was cut off would read as another number.
+    marginOf: (chart) => `max(44px, ${Math.max(0, ...chart.ticks[1].map(([, text]) => text.length))}ch + 8px)`,
+  },
 };
 </script>
