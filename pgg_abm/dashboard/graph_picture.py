@@ -107,7 +107,7 @@ def _css_of(layer: Layer) -> list[str]:
 
 
 def _lines(edges: Array, weights: Floats | None) -> list[Drawing]:
-    """Sort links by their look, since a canvas draws many lines of one width much faster."""
+    """Sort links into a few looks, which keeps the JSON of a frame short."""
     if weights is None:
         return [{"width": _THIN, "dashed": False, "ends": edges.ravel().tolist()}]
     shares = np.abs(weights) / (np.abs(weights).max() or 1)

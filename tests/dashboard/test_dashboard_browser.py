@@ -600,7 +600,7 @@ def test_changing_worlds_play_and_fit_the_screen(server, visit, width, is_dark):
     expect(page.locator(".pgg-paints")).to_have_count(2)
     page.locator(".pgg-pixels").last.click()
     expect(page.locator(".pgg-caveat")).to_contain_text("Painted")
-    assert pixels(page, 1)[25, 25].tolist() == [240] * 3
+    assert pixels(page, 1)[50, 50].tolist() == [240] * 3
 
 
 @pytest.mark.thorough

@@ -7,8 +7,8 @@
         @click="click" @pointerdown="down" @pointermove="move" @pointerup="last = null" @pointercancel="last = null" @pointerleave="leave" @keydown="press">
         <img v-if="it.source" :src="it.source" :class="{ 'pgg-smooth': it.smooth }" :alt="'The picture of ' + it.label" draggable="false">
         <template v-else>
-          <canvas ref="links" width="1000" height="1000" aria-hidden="true"></canvas>
-          <canvas ref="dots" width="1000" height="1000" role="img" :aria-label="'The picture of ' + it.label"></canvas>
+          <canvas ref="links" aria-hidden="true"></canvas>
+          <canvas ref="dots" role="img" :aria-label="'The picture of ' + it.label"></canvas>
         </template>
         <i v-for="(mark, index) in it.marks" :key="index" :style="{ left: 100 * mark + '%' }"></i>
         <svg v-if="it.focus" viewBox="0 0 1 1" class="pgg-group" aria-hidden="true">
@@ -109,9 +109,13 @@ module.exports = {
       for (const { width, dashed, ends } of lines) {
         pen.lineWidth = width;
         pen.setLineDash(dashed ? [0.012, 0.008] : []);
-        pen.beginPath();
-        ends.forEach((node, index) => pen[index % 2 ? "lineTo" : "moveTo"](dots[node][0], dots[node][1]));
-        pen.stroke();
+        for (let index = 0; index < ends.length; index += 2) {
+          const [from, to] = [dots[ends[index]], dots[ends[index + 1]]];
+          pen.beginPath(); // one path of many crossing lines takes far longer
+          pen.moveTo(from[0], from[1]);
+          pen.lineTo(to[0], to[1]);
+          pen.stroke();
+        }
       }
       for (const hull of groups) {
         pen.beginPath();
@@ -134,6 +138,8 @@ module.exports = {
     },
     cleared(name) {
       const canvas = this.$refs[name], pen = canvas.getContext("2d");
+      const side = Math.max(600, Math.ceil(canvas.clientWidth * devicePixelRatio)); // more pixels than are shown cost frames
+      if (canvas.width !== side) Object.assign(canvas, { width: side, height: side });
       pen.setTransform(canvas.width, 0, 0, canvas.height, 0, 0);
       pen.clearRect(0, 0, 1, 1);
       return pen;

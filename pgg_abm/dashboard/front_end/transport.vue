@@ -46,7 +46,9 @@ module.exports = {
     schedule() {
       clearTimeout(this.timer);
       if (!this.it.playing || this.connection !== "connected") return;
-      this.timer = setTimeout(this.tick, (this.sentAt || 0) + this.it.interval - performance.now());
+      const wait = (this.sentAt || 0) + this.it.interval - performance.now();
+      if (wait <= 0) return this.tick(); // the server then works while this frame is drawn
+      this.timer = setTimeout(this.tick, wait);
     },
     // A tick or its answer may be lost with the connection. The server counts a repeated one only once.
     tick() {
