@@ -80,8 +80,8 @@ def test_the_wheel_is_whole_and_works_from_a_read_only_folder(wheel):
     }
     assert str(site) in run_python("-c", "import pgg_abm; print(pgg_abm.__file__)", env=environment)
 
-    presets = "from pgg_abm.dashboard import lessons; lessons.load_lessons()"
-    run_python("-c", f"{presets}; assert lessons.is_loaded('ecology')", env=environment)
+    presets = "from pgg_abm.dashboard import lessons"
+    run_python("-c", f"{presets}; lessons.classes_of('agent_class')['breeder']", env=environment)
 
     def command(*arguments):
         words = [sys.executable, site / "bin" / "pgg-abm", *arguments]

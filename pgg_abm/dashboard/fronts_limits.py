@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from pgg_abm.dashboard import lessons
 from pgg_abm.dashboard.menus import name_of, watchable
 from pgg_abm.errors import InputError
-from pgg_abm.game.component import knows, named
 from pgg_abm.game.config.families import FAMILIES, Keywords
 from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.player_specs import PlayerSpec
@@ -18,12 +18,10 @@ OWN_DEFAULTS = ("size", "imitation_error", "stripes")
 
 def taken_choices(control: Parameter) -> tuple[str, ...]:
     """Return those choices of a family's control that the page takes."""
-    family = FAMILIES[control.name]
-    return tuple(
-        name
-        for name in control.choices or ()
-        if not (knows(family, name) and _is_refused(control.name, named(family, name)))
-    )
+    family = control.name
+    classes = (FAMILIES[family].available() | lessons.classes_of(family)).items()
+    refused = {name for name, cls in classes if _is_refused(family, cls)}
+    return tuple(name for name in control.choices or () if name not in refused)
 
 
 def check_takes(settings: Settings) -> None:

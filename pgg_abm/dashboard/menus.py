@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pgg_abm.dashboard.lessons import load_lessons
+from pgg_abm.dashboard import lessons
 from pgg_abm.dashboard.limits import CAPS, within_limits
 from pgg_abm.dashboard.stories import summary_of
 from pgg_abm.errors import InputError
@@ -40,7 +40,7 @@ class _Offer(NamedTuple):
 
 
 class Menu:
-    """Offers each named class, and the objects that the page was opened with, such as a graph."""
+    """Offers the named classes, the lessons', and the page's opening objects, such as a graph."""
 
     def __init__(self, keywords: Keywords) -> None:
         self.opening = watchable(keywords)
@@ -125,7 +125,7 @@ class Menu:
 
     def _own_among(self, family: str, names: Names) -> dict[str, Any]:
         is_of_another_game = family == "initial" and names != self.opening.strategy_space.names
-        return {} if is_of_another_game else self._own[family]
+        return {} if is_of_another_game else lessons.classes_of(family) | self._own[family]
 
     def _carried(self, settings: Settings, texts: Texts) -> tuple[_Offer, dict[str, Any]]:
         """Choose the components, and give each other keyword its present value or its default."""
@@ -173,7 +173,6 @@ _FAMILY_HELP = {
 
 def watchable(keywords: Keywords, choose: Chooser | None = None) -> Settings:
     """Resolve keywords that a program gave, and that may therefore name files."""
-    load_lessons()
     settings = resolve({key: keywords[key] for key in keywords if key not in EXECUTION}, choose)
     offer = _offer_of(settings)
     for name in CAPS.keys() & _typed(offer).keys():

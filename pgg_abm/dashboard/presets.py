@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from pgg_abm.dashboard.lessons import is_loaded
+from pgg_abm.dashboard import lessons
 from pgg_abm.dashboard.menus import texts_in_controls, watchable
 from pgg_abm.game.component import label
 from pgg_abm.game.config.declarations import default_of
@@ -151,7 +151,9 @@ PRESETS = {
 
 def available() -> tuple[str, ...]:
     """Name the presets, except those whose classes have lost their names to a user's."""
-    return tuple(name for name, it in PRESETS.items() if not it.lesson or is_loaded(it.lesson))
+    return tuple(
+        name for name, it in PRESETS.items() if not it.lesson or lessons.is_available(it.lesson)
+    )
 
 
 def preset_settings(name: str, present: Settings) -> Settings:
@@ -185,4 +187,6 @@ def has_classes_of(name: str, settings: Settings) -> bool:
 
 def _choose(family: str, value: Any, context: Any) -> Any:
     """A name is never read as a file, though one of that name may lie in the current folder."""
+    if isinstance(value, str) and (cls := lessons.classes_of(family).get(value)):
+        return cls
     return (interpret_choice if lists_shares(value) else stored_choice)(family, value, context)

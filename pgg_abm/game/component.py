@@ -4,6 +4,8 @@ import functools
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from types import FunctionType
@@ -99,6 +101,18 @@ def knows(family: type[Component], name: str) -> bool:
     if fold(name) not in family._registry:
         _load_entry_points()
     return fold(name) in family._registry
+
+
+@contextmanager
+def names_forgotten(*families: type[Component]) -> Iterator[None]:
+    """After the block, the names of some families stand for what they did before it."""
+    _load_entry_points()  # Those load only once, and must not be forgotten.
+    earlier = [dict(family._registry) for family in families]
+    try:
+        yield
+    finally:
+        for family, registry in zip(families, earlier, strict=True):
+            family._registry = registry
 
 
 def is_path(family: type[Component], value: object, folder: str | Path = "") -> bool:

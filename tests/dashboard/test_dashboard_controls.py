@@ -220,6 +220,7 @@ def test_back_finds_a_page_as_it_was_left_or_opens_its_address():
     ],
 )
 def test_fronts_keep_all_settings_that_they_can(keywords, words):
+    load_lesson("migration")
     page = site("view.page=fronts", cost=0.25, noise=2, **keywords).page
     assert shown(page).items() >= {("cost", "0.25"), ("noise", "2"), ("topology", "square")}
     assert shown(page)["size"] == str(keywords.get("size", 200))

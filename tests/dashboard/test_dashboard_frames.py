@@ -15,7 +15,7 @@ from PIL import Image, ImageSequence
 from support import recorded_series, thorough_except
 
 from pgg_abm import Player, PublicGoodsModel, state
-from pgg_abm.dashboard import commands, downloads
+from pgg_abm.dashboard import commands, downloads, lessons
 from pgg_abm.dashboard.charts import round_limits
 from pgg_abm.dashboard.lattice_state import LatticeState
 from pgg_abm.dashboard.presets import PRESETS
@@ -60,7 +60,8 @@ def test_all_that_a_preset_offers_is_of_the_frame_shown(name, cli):
 
     page.scrub(earlier)
     frame, keywords = page.frame, PRESETS[name].keywords | smaller
-    model = PublicGoodsModel(rng=seed, **keywords).run(earlier)
+    classes = {it: lessons.classes_of(it)[keywords[it]] for it in keywords if it.endswith("_class")}
+    model = PublicGoodsModel(rng=seed, **keywords | classes).run(earlier)
     assert_shows(page, model)
     assert (commands.caveats(page.frame), shown(page)["noise"]) == ([], f"{model.noise:g}")
     linked = site(page.address()[0]).page

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from support import recorded_series
+from support import load_lesson, recorded_series
 
 from pgg_abm import PublicGoodsModel
-from pgg_abm.dashboard.lessons import load_lessons
 from pgg_abm.dashboard.presets import PRESETS
 
 pytestmark = pytest.mark.thorough
 
 
 def runs(name, steps, seeds=4, **changes):
-    load_lessons()
+    if lesson := PRESETS[name].lesson:
+        load_lesson(lesson)
     keywords = PRESETS[name].keywords | changes
     return [recorded_series(PublicGoodsModel(rng=it, **keywords).run(steps)) for it in range(seeds)]
 

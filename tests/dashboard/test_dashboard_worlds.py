@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from dashboard_support import card, chart, controls, file, paint, shown, site, stepped
 from PIL import Image
-from support import load_lesson, thorough_except, wait_for
+from support import load_lesson, run_python, thorough_except, wait_for
 
 import pgg_abm as pgg
 from pgg_abm import MobilePlayer, Player, PublicGoodsModel, parameter, state
@@ -337,7 +337,7 @@ def test_fronts_take_a_model_class_and_offer_nothing_without_fronts(meadow, mayf
     assert (page.error, page.races["left"].frame.measures["season"]) == ("", 1)
     assert (shown(page)["noise"], bool(controls(page)["noise"]["note"])) == ("0.125", True)
     assert controls(page)["topology"]["choices"] == ["square", "moore", "triangular", "honeycomb"]
-    assert "mayfly" not in controls(page)["agent_class"]["choices"]
+    assert {"mayfly", "migrant"}.isdisjoint(controls(page)["agent_class"]["choices"])
     for query in ("topology=well-mixed", "agent_class=mayfly"):
         assert "need a full lattice" in site(f"view.page=fronts&{query}", size=12).complaint
 
@@ -349,3 +349,12 @@ def test_a_users_class_keeps_a_name_that_a_preset_needs():
     page = LatticeState({"agent_class": "migrant", "size": 4})
     assert page.settings.agent_class.definition.cls is Mine
     assert {*presets.PRESETS} - {*controls(page)["view.preset"]["choices"]} == {"Migration"}
+
+
+def test_the_lessons_classes_are_known_to_the_dashboard_alone():
+    script = """
+import pgg_abm.dashboard.lattice_state as page, pgg_abm.game.config.ownership as ownership
+assert "speed" not in ownership.all_parameters()
+assert "feedback" in page.Menu({}).controls(page.Menu({}).opening)["model_class"].choices
+assert "speed" not in ownership.all_parameters()"""
+    run_python("-c", script)
