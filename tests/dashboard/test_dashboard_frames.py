@@ -92,6 +92,13 @@ def test_all_that_a_preset_offers_is_of_the_frame_shown(name, cli):
             assert payoff == frame.measures["mean_payoff"]
 
 
+def test_the_command_for_a_state_leaves_out_the_keywords_of_the_first_start(cli):
+    page = stepped(2, size=6, initial="stripes", stripes=(0.2, 0.9))
+    file(page, "state.csv")
+    command = commands.advice_on("state.csv", page.frame)["text"]
+    assert outcome(cli, command, "--steps", 0) == outcome_of(page.frame)
+
+
 def test_a_change_and_a_stroke_act_on_the_frame_shown():
     page, model = stepped(6, size=6), PublicGoodsModel(size=6, rng=1)
     page.scrub(4)

@@ -279,6 +279,7 @@ def test_both_sides_stay_if_one_raises():
     for _ in range(5):
         page.step()
     assert "AssertionError" in page.error
+    assert page.races["left"].run.latest.step == 3  # It waits with the step that it has prepared.
     assert [race.command()[-9:] for race in page.races.values()] == ["--steps 2"] * 2
     assert [len(race.trackers["0.1 | 0.55"].front().steps) for race in page.races.values()] == [
         3,
