@@ -52,8 +52,9 @@ def emit_poll(builder: ir.IRBuilder) -> ir.Value:
     function = cgutils.get_or_insert_function(builder.module, kind, "pgg_abm_poll")
     if function.is_declaration:
         function.linkage = "internal"
+        # It must not be marked cold. It would get a section of its own, which may be loaded far
+        # from the rest, and libgcc's list of loaded code breaks if other code lies between the two.
         function.attributes.add("noinline")
-        function.attributes.add("cold")
         _define_poll(ir.IRBuilder(function.append_basic_block()))
     return builder.call(function, [])
 

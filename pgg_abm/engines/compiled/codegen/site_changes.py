@@ -76,7 +76,7 @@ def _each_entry(
     """
     function = ir.Function(module, _SEARCH, name)
     function.linkage = "linkonce_odr"
-    for attribute in ("noinline", "cold", "nounwind"):
+    for attribute in ("noinline", "nounwind"):  # compiler/polling.py says why it is not "cold".
         function.attributes.add(attribute)
     builder, (log, site, start, end) = ir.IRBuilder(function.append_basic_block()), function.args
     result = cgutils.alloca_once_value(builder, site)
