@@ -12,6 +12,7 @@ from pgg_abm.cli import options, run_folder
 from pgg_abm.cli.run_folder import CHECKPOINT
 from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import free_name
+from pgg_abm.garbage import collector_paused
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.spelling import flag_of, shell_command
 
@@ -96,6 +97,7 @@ def run(
         click.echo(f"Wrote data, plots and a checkpoint to {out}")
 
 
+@collector_paused()
 def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
     from pgg_abm.game.config.keywords import with_links_read
@@ -108,6 +110,7 @@ def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     return keywords
 
 
+@collector_paused()
 def _started(keywords: dict[str, Any], length: dict[str, Any]) -> "PublicGoodsModel":
     from pgg_abm.game.config.resolution import resolve
     from pgg_abm.game.config.run_options import make_seed

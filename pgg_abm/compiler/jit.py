@@ -9,11 +9,13 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.registry import CPUDispatcher
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache, source_digest
 from pgg_abm.compiler.loop_hints import interleave
+from pgg_abm.compiler.pipelines import Linking, Lowering
 from pgg_abm.errors import InputError
 
 if numba.config.DISABLE_JIT:
@@ -33,19 +35,40 @@ Pointer: TypeAlias = types.CPointer  # Inside compiled code it is indexed like a
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _Helper(CPUDispatcher):
+    def get_call_template(self, args: Sequence[types.Type], kws: object) -> object:
+        """Numba would compile the function once more for each constant that it is given."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+class _Kernel(CPUDispatcher):
+    as_helper: _Helper
+
+    @property
+    def _numba_type_(self) -> types.Type:
+        """Compiled code calls the helper, and so needs no machine code of the kernel's own."""
+        return types.Dispatcher(self.as_helper)
+
+
 def inline(function: Callable[..., Any], allocates: bool = False) -> Any:
     """Compile a helper into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": allocates, **OPTIONS}
-    return numba.njit(**options)(function)
+    return _helper(function, forceinline=True, _nrt=allocates)
 
 
 def kernel(function: Callable[..., Any], **options: object) -> Any:
     """Compile a function that is cached on disk, frees the GIL and allocates nothing."""
     # Left unsaid, `forceinline` would be that of whichever caller is compiled first.
-    jit = numba.njit(nogil=True, _nrt=False, forceinline=False, **OPTIONS, **options)
-    compiled = jit(stamped(function))
+    options |= {"_nrt": False, "forceinline": False}
+    from_python = {"nopython": True, "nogil": True, **OPTIONS, **options}
+    compiled = _Kernel(stamped(function), {}, from_python, Linking)
+    compiled.as_helper = _helper(compiled.py_func, **options)
     enable_cache(compiled)
     return compiled
+
+
+def _helper(function: Callable[..., Any], **options: object) -> _Helper:
+    options |= {"nopython": True, "no_cpython_wrapper": True, **OPTIONS}
+    return _Helper(function, {}, options, Lowering)
 
 
 def stamped(function: Callable[..., Any], variant: str = "", **bindings: object) -> Any:
@@ -55,9 +78,9 @@ def stamped(function: Callable[..., Any], variant: str = "", **bindings: object)
     an edit to a helper elsewhere would otherwise load stale code.
     """
     scope = {**function.__globals__, **bindings} if bindings else function.__globals__
-    copy = pytypes.FunctionType(function.__code__, scope, function.__name__)
-    copy.__qualname__ = f"{function.__name__}_{variant}{source_digest()}"
-    return copy
+    renamed = pytypes.FunctionType(function.__code__, scope, function.__name__)
+    renamed.__qualname__ = f"{function.__name__}_{variant}{source_digest()}"
+    return renamed
 
 
 @intrinsic
@@ -71,6 +94,29 @@ def at(typing: Context, base: types.Type, offset: types.Type) -> Intrinsic:
         return builder.gep(start, [args[1]])
 
     return types.CPointer(base.dtype)(base, types.intp), emit
+
+
+@intrinsic
+def copy(typing: Context, source: types.Type, target: types.Type, count: types.Type) -> Intrinsic:
+    """Copy elements from one pointer to another. A loop would take far longer to compile."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
+        size = context.get_abi_sizeof(context.get_data_type(source.dtype))
+        cgutils.raw_memmove(builder, args[1], args[0], args[2], size)
+        return context.get_dummy_value()
+
+    return types.none(source, source, types.intp), emit
+
+
+@intrinsic
+def recast(typing: Context, pointer: types.Type, dtype: types.Type) -> Intrinsic:
+    """Return a pointer to the same place, for elements of another type."""
+    result = types.CPointer(dtype.instance_type)
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
+        return builder.bitcast(args[0], context.get_value_type(result))
+
+    return result(pointer, dtype), emit
 
 
 @intrinsic

@@ -6,6 +6,7 @@ Left to itself, Numba optimises and emits each function with all that it calls, 
 import functools
 import re
 from collections.abc import Collection, Iterable
+from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -23,20 +24,29 @@ _ADDRESS_OF_THIS_PROCESS = "numba.dynamic.globals"
 _SIGNATURE = re.compile(r"^define .*\)(?: (?:local_)?unnamed_addr)?", re.MULTILINE)
 
 
-class Unlinked(JITCodeLibrary):
-    """One function as Numba has lowered it."""
+class _Unoptimised(JITCodeLibrary):
+    """It takes in a function as Numba has lowered it."""
+
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class Unlinked(_Unoptimised):
+    """A function that only compiled code calls. It gets no machine code of its own."""
 
     def finalize(self) -> None:
         """Skip the optimisation and emission that Numba would do here."""
         self._finalized = True
 
+    @property
+    def codegen(self) -> object:
+        """Numba asks for this only to tell the machine code where its Python objects are."""
+        return SimpleNamespace(set_env=lambda *_: None)
+
     def add_ir_module(self, module: ir.Module) -> None:
         """Take the module in which Numba has written the function."""
         mark_short_loops(module)
         super().add_ir_module(module)
-
-    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _get_module_for_linking(self) -> llvm.ModuleRef:
         module = _merged([self], llvm.parse_assembly(str(new_module())))
@@ -44,6 +54,23 @@ class Unlinked(JITCodeLibrary):
             if not function.is_declaration and function.linkage == llvm.Linkage.external:
                 function.linkage = "linkonce_odr"
         return module
+
+
+class Linked(_Unoptimised):
+    """A function that Python calls. All that it calls is linked in, and optimised with it."""
+
+    def finalize(self) -> None:
+        """Make its machine code."""
+        module = self._final_module
+        own = {
+            value.name
+            for value in (*module.functions, *module.global_variables)
+            if not value.is_declaration
+        }
+        _merged(self._linking_libraries, module)
+        _hide_all_but(own, module)
+        _optimise(module)
+        self._finalize_final_module()
 
 
 def target() -> BaseContext:
@@ -108,7 +135,6 @@ def link(
     All else is written into that function, but for those whose names hold a word of `apart`. If it
     `unrolls`, it does so to the loops of `note_short_loop`, however long LLVM finds them.
     """
-    codegen = target().codegen()
     merged = _merged(libraries, llvm.parse_assembly(str(module)))
     merged.link_in(llvm.parse_bitcode(bitcode))
     _hide_all_but([entry], merged)
@@ -119,12 +145,8 @@ def link(
     # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
     merged = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     portable = not any(_ADDRESS_OF_THIS_PROCESS in value.name for value in merged.global_variables)
-    merged.verify()
-    # The first round leaves loops intact, and drops reference counts that would stop the second.
-    for options in ({"opt": 1, "loop_vectorize": False, "slp_vectorize": False}, {}):
-        passes, builder = codegen._module_pass_manager(**options)
-        passes.run(merged, builder)
-    return codegen._tm.emit_object(merged), portable
+    _optimise(merged)
+    return target().codegen()._tm.emit_object(merged), portable
 
 
 @global_compiler_lock
@@ -159,6 +181,14 @@ def _marked_for_inlining(module: llvm.ModuleRef, entry: str, apart: Iterable[str
         return f"{signature[0]} {'noinline' if stays else 'alwaysinline'}"
 
     return _SIGNATURE.sub(marked, str(module))
+
+
+def _optimise(module: llvm.ModuleRef) -> None:
+    module.verify()
+    # The first round leaves loops intact, and drops reference counts that would stop the second.
+    for options in ({"opt": 1, "loop_vectorize": False, "slp_vectorize": False}, {}):
+        passes, builder = target().codegen()._module_pass_manager(**options)
+        passes.run(module, builder)
 
 
 def _drop_unused(module: llvm.ModuleRef) -> None:

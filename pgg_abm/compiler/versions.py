@@ -23,16 +23,16 @@ from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import ArrayLike
 
 from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Values
+from pgg_abm.compiler.pipelines import Lowering
 from pgg_abm.compiler.references import ReferenceList, ReferenceType, Text
 from pgg_abm.game.numerics import Array
 
 Versions = Mapping[str, Any]
 
 # These take over whether memory may be allocated from the code that calls them.
-helper = register_jitable(forceinline=True, **OPTIONS)
-overloading = functools.partial(
-    overload, jit_options={"forceinline": True, **OPTIONS}, strict=False
-)
+_AS_HELPER = {"forceinline": True, "pipeline_class": Lowering, **OPTIONS}
+helper = register_jitable(**_AS_HELPER)
+overloading = functools.partial(overload, jit_options=_AS_HELPER, strict=False)
 _SCALARS = {types.float64: "nrfyx", types.int64: "nriyxj", types.boolean: "ny", types.none: "0"}
 _ARRAYS = {types.float64: "maFsgyx", types.int64: "maIsyxj", types.boolean: "msy"}
 _ROWS = (types.UniTuple, types.List, types.RangeType)

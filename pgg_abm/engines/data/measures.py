@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from pgg_abm.compiler import fastmath
-from pgg_abm.compiler.jit import Intrinsic, Values, at, inline, kernel
+from pgg_abm.compiler.jit import Intrinsic, Pointer, Values, at, inline, kernel, recast
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.engines.data.columns import OCCUPIED, Columns
 from pgg_abm.engines.data.occupancy import count_living
@@ -86,7 +86,7 @@ def state_table(columns: Columns) -> NDArray[np.int64]:
 def _sums_in_lanes(
     typing: object, values: types.Type, blocks: types.Type, origin: types.Type
 ) -> Intrinsic:
-    """Do as `_sums` for whole blocks of numbers, in as many sums as a block has lanes."""
+    """Do as `_sums_from` for whole blocks of numbers, in as many sums as a block has lanes."""
 
     def emit(target: BaseContext, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         lanes = ir.VectorType(ir.DoubleType(), _LANES)
@@ -142,13 +142,19 @@ def _sums_of_pairs(
 
 
 @inline
-def _sums(values: Floats, origin: float) -> tuple[float, float]:
+def _sums_from(values: Pointer, count: int, origin: float) -> tuple[float, float]:
     """Return the sums of the offsets from `origin`, and of their squares."""
-    offsets, squares = _sums_in_lanes(at(values, 0), len(values) // _LANES, origin)
-    for value in values[len(values) // _LANES * _LANES :]:
-        offsets += value - origin
-        squares += (value - origin) * (value - origin)
+    offsets, squares = _sums_in_lanes(values, count // _LANES, origin)
+    for index in range(count // _LANES * _LANES, count):
+        offset = values[index] - origin
+        offsets += offset
+        squares += offset * offset
     return offsets, squares
+
+
+@inline
+def _sums(values: Floats, origin: float) -> tuple[float, float]:
+    return _sums_from(at(values, 0), len(values), origin)
 
 
 @inline
@@ -175,8 +181,8 @@ def _tally_shares(strategies: Array, contributions: Floats, row: Floats, living:
     for kind in range(len(contributions)):
         count = 0 if kind else living - len(strategies)  # An empty site holds a 0 too.
         for start in range(0, len(strategies), 2**14):
-            part, found = strategies[start : start + 2**14], np.int16(0)  # narrow, for wide vectors
-            for player in range(len(part)):
+            part, found = at(strategies, start), np.int16(0)  # narrow, for wide vectors
+            for player in range(min(2**14, len(strategies) - start)):
                 found = np.int16(found + (part[player] == np.int8(kind)))
             count += int(found)
         share = row[_FIRST_SHARE + kind] = count / living
@@ -291,16 +297,16 @@ def tally_state(
     """Fill in the means of state, and say whether all of it adds up to numbers."""
     is_sound = True
     for column in range(len(table)):
-        content, kind = memory[table[column, 0] : table[column, 1]], table[column, 2]
-        total = 0.0
+        content, size = at(memory, table[column, 0]), table[column, 1] - table[column, 0]
+        kind, total = table[column, 2], 0.0
         if kind == _FLOAT:
-            total = _sums(content.view(np.float64), 0.0)[0]
+            total = _sums_from(recast(content, np.float64), size // 8, 0.0)[0]
         elif kind == _INT:
-            for number in content.view(np.int64):
-                total += number
+            for index in range(size // 8):
+                total += recast(content, np.int64)[index]
         else:
             counted = 0
-            for index in range(len(content)):
+            for index in range(size):
                 counted += content[index]
             total = counted
         row[len(row) - len(table) + column] = total / (living * table[column, 3])

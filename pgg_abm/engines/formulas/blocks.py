@@ -33,9 +33,10 @@ from pgg_abm.compiler.cache import enable_cache
 from pgg_abm.compiler.compile_errors import CompileError, failures_as_compile_errors
 from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.inputs import Inputs
-from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Pointer, Values, each, inline, stamped
+from pgg_abm.compiler.jit import Intrinsic, Pointer, Values, each, inline, stamped
 from pgg_abm.compiler.linking import target
 from pgg_abm.compiler.packing import Packing, unpacker
+from pgg_abm.compiler.pipelines import Linking
 from pgg_abm.compiler.translate import caller, lowered, translate_method
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.game.component import Component, is_built_in
@@ -175,15 +176,15 @@ def _compile(
     translation = functools.cache(
         lambda: translate_method(component, function, packing, inputs, **options)
     )
-    jit = numba.njit(no_cpython_wrapper=True, _nrt=allocates, **OPTIONS)
     # Cached code from two processes can meet in a third, where equal names would be linked as one.
     owner = re.sub(r"\W", "_", f"{cls.__module__}_{cls.__name__}_")
     bound = {"formula": caller(translation, function)}
     if one:
         bound["apply_one"] = inline(stamped(one, owner, **bound), allocates)
-    apply = jit(stamped(every, owner, **bound))
+    apply = inline(stamped(every, owner, **bound), allocates)
     entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(packing))
-    block = CFunc(entry, (_SIGNATURE.args, _SIGNATURE.return_type), {}, {"error_model": "numpy"})
+    signature = (_SIGNATURE.args, _SIGNATURE.return_type)
+    block = CFunc(entry, signature, {}, {"error_model": "numpy"}, Linking)
     if not one:
         written_in = numba.njit(inline="always")(stamped(every, owner, **bound))
         alone = stamped(_revision_alone, owner, apply_all=written_in, unpack=unpacker(packing))

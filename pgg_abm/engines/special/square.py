@@ -91,7 +91,7 @@ class SquareEngine(KernelEngine):
         """It copies the strategies in at the start, and out only if no step has failed."""
         tiling, strategies = self._tiling, columns.strategies
         measures = np.empty((count + 1, len(BASIC_NAMES)))
-        kernels.load(tiling, strategies, self._lattices[0])
+        self._load(strategies)
         if len(self._scratch) == 1:
             buffers = (
                 self._counters,
@@ -150,6 +150,16 @@ class SquareEngine(KernelEngine):
                     break
                 kernels.wrap_rows(tiling, self._lattices[1 - taken % 2])
         return taken
+
+    def _load(self, strategies: Floats) -> None:
+        """Copy the strategies into the first lattice, and fill its border."""
+        tiling, size = self._tiling, self._tiling.size
+        start = tiling.origin - BORDER_ROWS * tiling.stride
+        rows = self._lattices[0][start:-start].reshape(-1, tiling.stride)
+        self._inside(rows)[BORDER_ROWS:-BORDER_ROWS] = strategies.reshape(size, size)
+        for lines, border in (rows.T, BORDER_COLUMNS), (rows, BORDER_ROWS):
+            lines[:border] = lines[size : size + border]
+            lines[size + border : size + 2 * border] = lines[border : 2 * border]
 
     def _inside(self, rows: Array) -> Array:
         tiling = self._tiling

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numba import int64, uint64
 
-from pgg_abm.compiler.jit import Pointer, at, claim, each, inline, kernel, select, to_bits
+from pgg_abm.compiler.jit import Pointer, at, claim, copy, each, inline, kernel, select, to_bits
 from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.compiler.versions import helper
 from pgg_abm.engines.data import stream
@@ -131,15 +131,8 @@ _tally = kernel(_tally, fastmath={"reassoc", "contract"}, no_cpython_wrapper=Tru
 def _wrap_columns(values: Pointer, rows: int, tiling: Tiling) -> None:
     for row in range(rows):
         line = at(values, row * tiling.stride + BORDER_COLUMNS)
-        for column in range(BORDER_COLUMNS):
-            line[tiling.size + column] = line[column]
-            line[-1 - column] = line[tiling.size - 1 - column]
-
-
-@inline
-def _copy(source: Pointer, target: Pointer, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
+        copy(line, at(line, tiling.size), BORDER_COLUMNS)
+        copy(at(line, tiling.size - BORDER_COLUMNS), at(line, -BORDER_COLUMNS), BORDER_COLUMNS)
 
 
 @kernel
@@ -148,18 +141,8 @@ def wrap_rows(tiling: Tiling, lattice: Floats) -> None:
     border = BORDER_ROWS * tiling.stride
     top = at(lattice, tiling.origin)
     bottom = at(top, tiling.size * tiling.stride)
-    _copy(top, bottom, border)
-    _copy(at(bottom, -border), at(top, -border), border)
-
-
-@kernel
-def load(tiling: Tiling, strategies: Floats, lattice: Floats) -> None:
-    """Copy the strategies into a bordered lattice."""
-    for row in range(tiling.size):
-        line = at(lattice, tiling.origin + row * tiling.stride + BORDER_COLUMNS)
-        _copy(at(strategies, row * tiling.size), line, tiling.size)
-    _wrap_columns(at(lattice, tiling.origin), tiling.size, tiling)
-    wrap_rows(tiling, lattice)
+    copy(top, bottom, border)
+    copy(at(bottom, -border), at(top, -border), border)
 
 
 @kernel
@@ -281,7 +264,7 @@ def summarise(
         offsets += sums[3 * tile]
         squares += sums[3 * tile + 1]
         produced += sums[3 * tile + 2]
-    players = tiling.size**2
+    players = tiling.size * tiling.size
     write_moments(row, current[tiling.origin + BORDER_COLUMNS], offsets, squares, players)
     good = row[Basic.PUBLIC_GOOD.value] = produced / players
     level = row[Basic.COOPERATION.value]

@@ -11,7 +11,7 @@ import functools
 import operator
 from collections.abc import Callable, Iterable, Sequence
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
@@ -40,10 +40,6 @@ from pgg_abm.engines.compiled.pass_spec import Mode
 from pgg_abm.engines.data.relations import Relation
 
 Emit = Callable[..., ir.Value | None]
-
-# Numba emits each of the overloads below on its own as well, though nothing calls that copy.
-for _symbol in ("pgg.neighbour", "pgg.margin_after", "pgg.degree", "pgg.switch.IS_HYPERGRAPH"):
-    binding.add_symbol(_symbol, id(None))
 
 
 class KernelReference(ReferenceType):

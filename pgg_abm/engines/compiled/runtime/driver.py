@@ -10,7 +10,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pgg_abm.compiler.jit import Intrinsic, Values, at, inline, kernel, to_bits
+from pgg_abm.compiler.jit import Intrinsic, Values, at, copy, kernel, to_bits
 from pgg_abm.compiler.polling import is_interrupted
 from pgg_abm.engines.compiled.codegen import kernel_context
 from pgg_abm.engines.compiled.runtime import living, work_queue
@@ -150,12 +150,6 @@ def assist(arrays: DriverArrays, chunk: Chunk, thread: int) -> None:
         _work(arrays, chunk, thread)
 
 
-@inline
-def _copy(source: Array, target: Array) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
-
-
 @kernel
 def run(
     arrays: DriverArrays, chunk: Chunk, opening: Array, stepping: Array, until_uniform: bool
@@ -165,6 +159,7 @@ def run(
     The `opening` jobs measure the starting state, and the `stepping` jobs make each step.
     A fault puts back the state that was saved last.
     """
+    live, saved = at(chunk.memory, 0), at(arrays.columns_before, 0)
     for taken in range(len(chunk.measures)):
         for job in stepping if taken else opening:
             work_queue.post(arrays.queue, job[3], (job[0], job[1], job[2], taken))
@@ -172,7 +167,7 @@ def run(
                 _work(arrays, chunk, int64(0))  # a literal would be compiled apart
             fault = arrays.queue[work_queue.FAULT]
             if fault and taken:
-                _copy(arrays.columns_before, chunk.memory)
+                copy(saved, live, len(chunk.memory))
             if fault:
                 return max(0, taken - 1), fault
         is_uniform = (
@@ -182,5 +177,5 @@ def run(
         if is_uniform or is_extinct or taken == len(chunk.measures) - 1:
             return taken, 0
         if arrays.saves_each_step or not taken:
-            _copy(chunk.memory, arrays.columns_before)
+            copy(live, saved, len(chunk.memory))
     return 0, 0
