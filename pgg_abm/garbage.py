@@ -1,6 +1,8 @@
 """Pausing Python's collector of reference cycles while many lasting objects are made."""
 
 import gc
+import importlib
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,3 +17,14 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def import_for_good(module: str) -> None:
+    """Import a module, and exempt all objects so far from later searches, that at the exit too.
+
+    It is for the command line, since garbage that exists by now is never freed.
+    """
+    if module not in sys.modules:
+        with collector_paused():
+            importlib.import_module(module)
+            gc.freeze()

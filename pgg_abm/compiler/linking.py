@@ -5,7 +5,7 @@ Left to itself, Numba optimises and emits each function with all that it calls, 
 
 import functools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,6 +22,10 @@ from pgg_abm.compiler.loop_hints import MAY_UNROLL, mark_short_loops
 _ADDRESS_OF_THIS_PROCESS = "numba.dynamic.globals"
 # This matches a function's definition, up to where its attributes may stand.
 _SIGNATURE = re.compile(r"^define .*\)(?: (?:local_)?unnamed_addr)?", re.MULTILINE)
+# These are options for a round of optimisation. A light one drops the reference counts that would
+# keep the next from vectorizing a loop.
+_LIGHTLY: Mapping[str, object] = {"opt": 1, "loop_vectorize": False, "slp_vectorize": False}
+_FULLY: Mapping[str, object] = {}
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -69,7 +73,7 @@ class Linked(_Unoptimised):
         }
         _merged(self._linking_libraries, module)
         _hide_all_but(own, module)
-        _optimise(module)
+        _optimise(module, _FULLY)
         self._finalize_final_module()
 
 
@@ -145,7 +149,7 @@ def link(
     # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
     merged = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     portable = not any(_ADDRESS_OF_THIS_PROCESS in value.name for value in merged.global_variables)
-    _optimise(merged)
+    _optimise(merged, _LIGHTLY, _FULLY)
     return target().codegen()._tm.emit_object(merged), portable
 
 
@@ -183,10 +187,9 @@ def _marked_for_inlining(module: llvm.ModuleRef, entry: str, apart: Iterable[str
     return _SIGNATURE.sub(marked, str(module))
 
 
-def _optimise(module: llvm.ModuleRef) -> None:
+def _optimise(module: llvm.ModuleRef, *rounds: Mapping[str, object]) -> None:
     module.verify()
-    # The first round leaves loops intact, and drops reference counts that would stop the second.
-    for options in ({"opt": 1, "loop_vectorize": False, "slp_vectorize": False}, {}):
+    for options in rounds:
         passes, builder = target().codegen()._module_pass_manager(**options)
         passes.run(module, builder)
 

@@ -87,7 +87,8 @@ def _call_on_rows(
         data = context.element(name, held, INT64(0))
         arrays.append(array_at(context.builder, kinds[-1], data, [context.get("link_slots")]))
     kinds += [types.float64 if value.type == FLOAT64 else types.int64 for value in arguments]
-    result = edit.as_helper.get_compile_result(tuple(kinds))
+    edit.as_helper.compile(tuple(kinds))
+    result = edit.as_helper.overloads[tuple(kinds)]
     target.add_linking_libs([result.library])
     return target.call_internal(
         context.builder, result.fndesc, result.signature, [*arrays, *arguments]
