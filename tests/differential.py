@@ -10,7 +10,7 @@ from pgg_abm.engines.simulation import Simulation
 from pgg_abm.game.config.resolution import resolve
 from pgg_abm.players.link_usage import may_change_links
 
-PYTHON = None  # in place of a set of shortcuts
+PYTHON = None  # In place of a set of shortcuts, it asks for the Python engine without any.
 
 
 class Outcome(NamedTuple):
@@ -20,9 +20,9 @@ class Outcome(NamedTuple):
     error: str = ""
 
 
-def outcome_of(keywords, seed, steps, shortcuts=ALL):
+def outcome_of(keywords, seed, steps, shortcuts=ALL, in_python=False):
     """Take some steps with these shortcuts, or in Python. A class that is not compiled raises."""
-    in_python = shortcuts is PYTHON
+    in_python = in_python or shortcuts is PYTHON
     settings = resolve({**keywords, "engine": "agents" if in_python else "fast"})
     rows = []
     try:

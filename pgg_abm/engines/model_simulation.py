@@ -22,7 +22,7 @@ from pgg_abm.engines.data.rounds import Call, Round
 from pgg_abm.engines.data.stream import spare_key
 from pgg_abm.engines.python.calls import check_call, report_slow_call, why_never_compiled
 from pgg_abm.engines.selection import agents_mismatch
-from pgg_abm.engines.simulation import CHUNK_SECONDS, Simulation, TakeSteps, python_engine
+from pgg_abm.engines.simulation import CHUNK_SECONDS, Simulation, TakeSteps
 from pgg_abm.engines.trial import try_out
 from pgg_abm.errors import FormulaError, InputError, warn_once
 from pgg_abm.game.class_specs import assignments_to
@@ -280,7 +280,7 @@ class ModelSimulation(Simulation):
             if is_compiled:
                 self._with_engine(lambda engine: engine.take_round(self.columns, round_))
             else:
-                python_engine(self.population).take_round(self.columns, round_)
+                self._python_engine(self.population).take_round(self.columns, round_)
 
     def _try_to_compile(self, call: Call) -> bool:
         """Compile a call unless that has been done. If it cannot be, warn and return False."""

@@ -1,6 +1,6 @@
-"""The compiled engines' shortcuts. None may change a trajectory, and each can be switched off.
+"""The engines' shortcuts. None may change a trajectory, and each can be switched off.
 
-With all of them off the engine is in *plain mode*: it takes one turn after another, looks each
+With all of them off an engine is in *plain mode*: it takes one turn after another, looks each
 neighbour up, and works each payoff out when it is asked for. The tests compare with that.
 """
 
@@ -46,6 +46,8 @@ class Shortcut(enum.IntEnum):
     OWN_MOVES = enum.auto()  # If nobody moves or removes another, those who wait are not tracked.
     # Undoing a step.
     SAVE_ONCE = enum.auto()  # The state is saved before the first of many steps only.
+    # The Python engine.
+    ARRAY_PAYOFFS = enum.auto()  # NumPy works out all payoffs, if the class leaves them to Player.
 
 
 Shortcuts = frozenset[Shortcut]

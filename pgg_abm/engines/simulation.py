@@ -29,7 +29,7 @@ from pgg_abm.engines.selection import (
     shadowed_measure,
     warn_of_steps_in_python,
 )
-from pgg_abm.engines.shortcuts import ALL, Shortcuts
+from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcuts
 from pgg_abm.engines.stopping import STOP_RULE
 from pgg_abm.engines.trial import try_out
 from pgg_abm.game.class_specs import assignments_to
@@ -121,7 +121,7 @@ class Simulation(Run):
                 self._leave_to_python(compile_error)
             else:
                 return engine
-        return python_engine(self.population)
+        return self._python_engine(self.population)
 
     @property
     def measures(self) -> list[float]:
@@ -330,7 +330,7 @@ class Simulation(Run):
             self._leave_to_python(error if is_worded else CompilerFailure.from_error(line, error))
             vars(self).pop("engine", None)
             return self._with_fallback(work)
-        result = work(python_engine(self._new_population(None)))
+        result = work(self._python_engine(self._new_population(None)))
         if not self._is_trial:
             warn_of_steps_in_python(self.settings)
         return result
@@ -344,6 +344,12 @@ class Simulation(Run):
         from pgg_abm.engines.python.building import new_population
 
         return new_population(self, model)
+
+    def _python_engine(self, population: "Population") -> Engine:
+        """It imports Mesa. A trial is there to compare with the players' own methods."""
+        from pgg_abm.engines.python.engine import PythonEngine
+
+        return PythonEngine(population, PLAIN if self._is_trial else self.shortcuts)
 
     @classmethod
     def _after_trial_steps(cls, settings: Settings, in_python: bool, steps: int) -> Columns:
@@ -423,13 +429,6 @@ def check_runnable(settings: Settings) -> None:
         check_payoffs(Payoffs(settings.game), sizes)
     fix = settings.topology.space.how_to_shrink()
     require_memory(bytes_needed(settings), describe_population(settings), fix)
-
-
-def python_engine(population: "Population") -> Engine:
-    """Return the engine that calls a population's own methods. It imports Mesa."""
-    from pgg_abm.engines.python.engine import PythonEngine
-
-    return PythonEngine(population)
 
 
 def _rests_when_uniform(settings: Settings) -> bool:

@@ -13,7 +13,7 @@ def payoff(
 
 def clip(strategy: float) -> float:
     """Return the nearest number in [0, 1]."""
-    return min(max(strategy, 0.0), 1.0)
+    return 0.0 if strategy < 0.0 else 1.0 if strategy > 1.0 else strategy
 
 
 def copy_with_error(own: float, other: float, error: float, jitter: float) -> float:

@@ -10,6 +10,7 @@ Array = NDArray[Any]  # Its type of element depends on the game or the column.
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 _Number = TypeVar("_Number", bound=float)
+NUMBER_TYPES = (float, numbers.Real, np.bool_)  # The test for a float is by far the quickest.
 
 # Stand-ins for a slope of zero and of infinity. Being powers of two, they scale without rounding,
 # so the limits come out exactly and 0 * inf never arises.
@@ -31,4 +32,4 @@ def either(condition: bool, if_true: _Number, if_false: _Number) -> _Number:
 
 def is_within(value: object, low: float, high: float) -> TypeGuard[float]:
     """Say whether a value is a number within bounds, as NaN never is."""
-    return isinstance(value, float | numbers.Real | np.bool_) and low <= float(value) <= high
+    return isinstance(value, NUMBER_TYPES) and low <= float(value) <= high

@@ -110,8 +110,8 @@ def _set_default(cls: type, name: str, value: object) -> None:
 def checked_setattr(player: object, name: str, value: object) -> None:
     """Compiled code would not see an attribute that is not declared, nor would a sweep."""
     cls = type(player)
-    member = inspect.getattr_static(cls, name, None)
-    is_new = CONTEXT in vars(player) and name not in vars(player) and not hasattr(member, "__set__")
+    member = _member_of(cls, name)
+    is_new = not hasattr(member, "__set__") and CONTEXT in vars(player) and name not in vars(player)
     is_later = name in LATER_MEMBERS and isinstance(member, once_opted_in)
     if is_new and context_of(player).refuses_attribute(member is not None and not is_later):
         raise InputError(
@@ -121,6 +121,14 @@ def checked_setattr(player: object, name: str, value: object) -> None:
     object.__setattr__(player, name, value)
     if is_new and is_later:
         context_of(player).note_shadowing_attribute(name)
+
+
+def _member_of(cls: type, name: str) -> object:
+    """Do as `inspect.getattr_static`, which is many times slower."""
+    for base in cls.__mro__:
+        if name in (members := base.__dict__):
+            return members[name]
+    return None
 
 
 class once_opted_in(Generic[_Member]):
@@ -134,10 +142,11 @@ class once_opted_in(Generic[_Member]):
         self._owner, self._name = owner, name
 
     def __get__(self, player: object, cls: Any) -> Any:
-        if any(
-            self._name in vars(base) for base in cls.__mro__[cls.__mro__.index(self._owner) + 1 :]
-        ):
-            return getattr(super(self._owner, cls if player is None else player), self._name)
+        for base in reversed(cls.__mro__):
+            if base is self._owner:
+                break
+            if self._name in base.__dict__:
+                return getattr(super(self._owner, cls if player is None else player), self._name)
         if not (cls is self._owner or has_opted_in(cls)):
             raise AttributeError(f"{cls.__name__} has no {self._name}. {how_to_opt_in(cls)}")
         return self._member.__get__(player, cls)

@@ -70,10 +70,11 @@ class Player(FixedAgent):
         """Return the public good B of the group around this player."""
         members = group_of(self)
         total = 0.0
-        for member in members:  # not sum(), which rounds otherwise from Python 3.12 on
-            if self.__context__.gives_by_group:
+        if self.__context__.gives_by_group:
+            for member in members:  # not sum(), which rounds otherwise from Python 3.12 on
                 total += given_to(member, self.__context__.group_around(self))
-            else:
+        else:
+            for member in members:
                 total += member.contribute()
         return self.__context__.benefit(total, len(members))
 

@@ -270,7 +270,7 @@ def _formulas_may_run_in_python(recwarn):
 
 
 def test_every_shortcut_has_a_case():
-    assert CASES.keys() == ALL
+    assert CASES.keys() == ALL - {Shortcut.ARRAY_PAYOFFS}  # test_array_payoffs.py has that one.
 
 
 @pytest.mark.parametrize("name", thorough_except(list(SETTINGS), 0, 7, 18, 33, mesa=[18]))
@@ -302,7 +302,7 @@ def test_all_shortcuts_together_change_nothing(name):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("shortcut", Shortcut, ids=lambda shortcut: shortcut.name)
+@pytest.mark.parametrize("shortcut", CASES, ids=lambda shortcut: shortcut.name)
 def test_one_shortcut_can_be_switched_off_alone(shortcut):
     name, others = CASES[shortcut][1], ALL - {shortcut}
     if shortcut is not Shortcut.SQUARE_KERNEL:  # That kernel would leave nothing to the others.

@@ -1,6 +1,5 @@
 """Domains: the values that a column may hold, and the checks of those that users give."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from pgg_abm.compiler.packing import LARGEST_INT
 from pgg_abm.errors import InputError, show
-from pgg_abm.game.numerics import Array
+from pgg_abm.game.numerics import NUMBER_TYPES, Array
 
 _ALLOWED = {float: "a number", int: "a whole number up to 2**53", bool: "True or False"}
 
@@ -42,7 +41,7 @@ class Numbers:
         return np.dtype(self.kind).type
 
     def checked(self, value: object, what: str) -> float:
-        if isinstance(value, float | numbers.Real | np.bool_) and self._fits(value):
+        if isinstance(value, NUMBER_TYPES) and self._fits(value):
             return self.kind(value)
         raise self._refusal(value, what)
 

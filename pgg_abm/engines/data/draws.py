@@ -20,7 +20,8 @@ class Draws:
 
     def key_for(self, key: int, lane: int, index: int) -> int:
         """The first draw is the one that the fast engine makes."""
-        return spare_key(key, self.take(lane, index))
+        earlier = self.take(lane, index)
+        return spare_key(key, earlier) if earlier else key
 
     def forget_unused(self) -> None:
         """A look at what a player would do, by a reporter say, must not change the run."""

@@ -113,7 +113,10 @@ class Block:
         self.packed = packed
         self.handle = (code.address, packed.ctypes.data)
         self._cells = (ctypes.c_double * 3)()
-        self._cell_addresses = [ctypes.addressof(self._cells) + 8 * cell for cell in range(3)]
+        cells = (_ADDRESS(ctypes.addressof(self._cells) + 8 * cell) for cell in range(3))
+        # ctypes would convert plain numbers anew in each call.
+        converted = (*cells, ctypes.c_ssize_t(1), _ADDRESS(self.handle[1]))
+        self._call_on_cells = functools.partial(self._call, *converted)
 
     def __call__(self, *arguments: Any) -> float:
         """Return the value for one set of arguments, or NaN if the code raised."""
@@ -122,7 +125,7 @@ class Block:
             arrays = [np.array(values, dtype=float) for values in arguments]
             return float(arrays[2][0]) if self.fill(*arrays) else math.nan
         self._cells[0], self._cells[1] = arguments
-        if self._call(*self._cell_addresses, 1, self.handle[1]):
+        if self._call_on_cells():
             return self._cells[2]
         raise_if_interrupted()
         return math.nan

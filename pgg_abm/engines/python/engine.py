@@ -1,6 +1,6 @@
 """The reference engine, which calls the players' own methods in Python."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import cast
@@ -19,12 +19,14 @@ from pgg_abm.engines.data.measures import (
     tally_state,
 )
 from pgg_abm.engines.data.rounds import Call, Round
+from pgg_abm.engines.python.array_payoffs import array_payoffs
 from pgg_abm.engines.python.building import built
 from pgg_abm.engines.python.failures import explained
 from pgg_abm.engines.python.groups import listed_groups
 from pgg_abm.engines.python.orders import turns_among, turns_of
+from pgg_abm.engines.python.payoff_memo import AllAtOnce
 from pgg_abm.engines.python.population import Population
-from pgg_abm.engines.shortcuts import PLAIN
+from pgg_abm.engines.shortcuts import Shortcut, Shortcuts
 from pgg_abm.errors import FormulaError
 from pgg_abm.game import protocols
 from pgg_abm.game.numerics import Floats
@@ -38,13 +40,15 @@ from pgg_abm.players.player import Player
 class PythonEngine(Engine):
     """It takes one step a call. The columns that it is given must be those of the population."""
 
-    def __init__(self, population: Population) -> None:
-        super().__init__(population.run.formulas, population.run.structure, PLAIN)
+    def __init__(self, population: Population, shortcuts: Shortcuts) -> None:
+        super().__init__(population.run.formulas, population.run.structure, shortcuts)
         self._population = population
         self._overridden = overrides(population.agent_class)
         self._has_tabulated_goods = (
             self.settings.has_model_class and self.settings.strategy_space.is_named
         )
+        state = population.run.columns.state
+        self._array_state = [name for name, array in state.items() if array.ndim > 1]
         self._left_nan = ""  # It names the method that first left a NaN in array state.
 
     def start(self, columns: Columns, key: int) -> None:
@@ -97,6 +101,8 @@ class PythonEngine(Engine):
         population = self._population
         goods, payoffs = np.zeros(self.structure.group_count), np.zeros(len(columns.strategies))
         with self._at(key, step), self._observing():
+            if not self._has_tabulated_goods and (found := self._array_payoffs()):
+                return found
             rows = population.run.rows_of_living
             players = [player for _, player in population.by_row()]
             centres = players if population.has_centres else listed_groups(population)
@@ -108,6 +114,17 @@ class PythonEngine(Engine):
                 f"{payoffs[~np.isfinite(payoffs)][0]}. A payoff must be a finite number."
             )
         return goods, payoffs
+
+    def _array_payoffs(self) -> tuple[Floats, Floats] | None:
+        if Shortcut.ARRAY_PAYOFFS in self.shortcuts and (found := array_payoffs(self._population)):
+            self._taken.add(Shortcut.ARRAY_PAYOFFS)
+            return found
+        return None
+
+    def _all_payoffs(self) -> Iterable[tuple[Callable[[], float], float]]:
+        """Return each player's `play` with its result, if arrays can give them all."""
+        methods, found = (player.play for player in self._population.players), self._array_payoffs()
+        return zip(methods, found[1].tolist(), strict=True) if found else ()
 
     def _good_of(self, centre: Player | Group[Player]) -> float:
         tabulates = self._has_tabulated_goods and "produce" not in self._overridden
@@ -122,7 +139,7 @@ class PythonEngine(Engine):
             else turns_among(population, call.agents, *draw)
         )
         remembers = population.opted_in and not population.has_hidden_inputs
-        with population.memo.frozen() if remembers else nullcontext():
+        with population.memo.frozen(self._all_payoffs) if remembers else nullcontext():
             for turn, agent in turns:
                 population.turn.begin(turn, round_.first_draw)
                 if not isinstance(agent, Player):
@@ -155,12 +172,12 @@ class PythonEngine(Engine):
         if not rest:  # Payoffs can be remembered only among calls of one method.
             # A class that has not opted in draws by the player, whoever's turn it is.
             draws_by_turn = self._population.opted_in or phase.order is not Order.BY_INDEX
-            with remembering():
+            with remembering(self._all_payoffs):
                 for turn, player in turns:
                     self._call(player, first, turn if draws_by_turn else None)
             return
         while True:
-            with remembering():
+            with remembering(self._all_payoffs if phase.order is Order.BY_FITNESS else None):
                 if (drawn := next(turns, None)) is None:
                     return
                 turn, player = drawn
@@ -171,25 +188,29 @@ class PythonEngine(Engine):
 
     def _call(self, player: Player, method: str, turn: int | None) -> Player:
         """Call a player's method, and return the player on whom the turn's next one is called."""
-        population, context = self._population, context_of(player)
+        population = self._population
         population.turn.begin(turn, stream.FIRST_DRAW[method])
         if method == "reproduce":
-            return cast(Player, protocols.reproduce(context))
-        if population.opted_in and method == "step":
+            return cast(Player, protocols.reproduce(context_of(player)))
+        if not population.opted_in:
+            getattr(player, method)()
+            return player
+        context = context_of(player)
+        if method == "step":
             context.forget_choice()
         getattr(player, method)()
-        if population.opted_in:
-            columns = population.run.columns
-            population.turn.end(columns)
-            if method != "step":
-                context.forget_choice()
-            arrays = [array for array in columns.state.values() if array.ndim > 1]
-            entries = (array[context.index] for array in arrays if context.is_alive)
-            if not self._left_nan and any(np.isnan(entry).any() for entry in entries):
+        columns = population.run.columns
+        population.turn.end(columns)
+        if method != "step":
+            context.forget_choice()
+        for name in self._array_state if context.is_alive and not self._left_nan else ():
+            if np.isnan(columns.arrays[name][context.index]).any():
                 self._left_nan = method
         return player
 
-    def _remembering_payoffs(self, method: str) -> Callable[[], AbstractContextManager[None]]:
+    def _remembering_payoffs(
+        self, method: str
+    ) -> Callable[[AllAtOnce | None], AbstractContextManager[object]]:
         """Return what lets payoffs be remembered, unless a method may change them unseen."""
         population = self._population
         if population.opted_in:

@@ -81,7 +81,8 @@ class GroupContext(ABC):
         low: float = -math.inf,
         high: float = math.inf,
     ) -> float:
-        if not self._population.opted_in:
+        is_plain = type(value) is float and low < value < high  # This test is only a quicker one.
+        if is_plain or not self._population.opted_in:
             return value
         if not (is_within(value, low, high) and math.isfinite(value)):
             name = self._population.agent_class.__name__

@@ -1,6 +1,6 @@
 """Remembering what `produce` and `play` have returned, for as long as it cannot have changed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -10,10 +10,14 @@ from pgg_abm.engines.data.run import Run
 from pgg_abm.engines.python.turn import Turn
 
 _Value = TypeVar("_Value")
+# It gives methods of players, each with its result.
+AllAtOnce = Callable[[], Iterable[tuple[Callable[[], object], object]]]
 
 
 class PayoffMemo:
     """It remembers only within `frozen`, and forgets when a column that was read is written."""
+
+    _all_at_once: AllAtOnce | None = None
 
     def __init__(self, run: Run, turn: Turn, opted_in: bool) -> None:
         self._run, self._turn, self._opted_in = run, turn, opted_in
@@ -29,33 +33,50 @@ class PayoffMemo:
         return self._values is not None
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
-        """Promise that nothing but columns will change within the block."""
-        outer, self._values = self._values, {}
+    def frozen(self, all_at_once: AllAtOnce | None = None) -> Iterator[None]:
+        """Promise that nothing but columns will change within the block.
+
+        `all_at_once` is called when the first result is asked for, and may supply many.
+        """
+        outer = self._values, self._all_at_once
+        self._values, self._all_at_once = {}, all_at_once
         try:
             yield
         finally:
-            self._values = outer
+            self._values, self._all_at_once = outer
 
     def recall(self, method: Callable[[], _Value]) -> _Value:
         """Call a player's method, unless its result is remembered."""
         values = self._values
+        if values is None:
+            return self.evaluate(method)
         if self._opted_in and self._version != self._run.version:  # A player has changed the model.
             self._version = self._run.version
-            if values:
-                values.clear()
-        if values is not None and (value := values.get(method)) is not None:
+            values.clear()
+        if (value := values.get(method)) is not None:
             return value
         views_before = self._views_taken
-        self.depth += 1
-        try:
-            value = method()
-        finally:
-            self.depth -= 1
-        # In a turn, an array that the method has read could be written to without our knowing.
-        if values is not None and (self._views_taken == views_before or self._turn.number is None):
+        if all_at_once := self._all_at_once:
+            self._all_at_once, found = None, all_at_once()
+            if self._may_keep(views_before):
+                values.update(found)
+            return self.recall(method)
+        value = self.evaluate(method)
+        if self._may_keep(views_before):
             values[method] = value
         return value
+
+    def evaluate(self, method: Callable[[], _Value]) -> _Value:
+        """Call what must change nothing, and note the columns that it reads."""
+        self.depth += 1
+        try:
+            return method()
+        finally:
+            self.depth -= 1
+
+    def _may_keep(self, views_before: int) -> bool:
+        """In a turn, an array that a method has read could be written to without our knowing."""
+        return self._views_taken == views_before or self._turn.number is None
 
     def note_read(self, name: str, is_view: bool) -> None:
         """Note that the method under way depends on a column."""

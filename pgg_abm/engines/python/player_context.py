@@ -93,7 +93,7 @@ class PythonContext(GroupContext, LinkMethods):
 
     @strategy.setter
     def strategy(self, value: float) -> None:
-        self.write(STRATEGY, value)
+        self._population.write(STRATEGY, self.index, value)
 
     def read(self, name: str) -> float | Array:
         """Return the player's entry in a column."""
@@ -152,7 +152,8 @@ class PythonContext(GroupContext, LinkMethods):
     @property
     def payoff(self) -> float:
         """What the player's `play` returns now."""
-        return self._checked(self._population.memo.recall(self.player.play), "play", _PAYOFF)
+        earned = self._population.memo.recall(self.player.play)
+        return self._checked(earned, "play", _PAYOFF) if self._population.opted_in else earned
 
     good_around = staticmethod(operator.attrgetter("public_good"))
 
@@ -243,8 +244,9 @@ class PythonContext(GroupContext, LinkMethods):
         """Take on the chosen strategy and the state that comes with it, if there is a choice."""
         if self.chosen is not None:
             self.player.strategy = self.chosen
-            for name, value in (self.inheritance() if self.inheritance else {}).items():
-                self.write(name, value)
+            if self.inheritance:
+                for name, value in self.inheritance().items():
+                    self.write(name, value)
             self._population.run.draws.adopted = True
             self._population.turn.note_adoption()
             self.forget_choice()
@@ -256,7 +258,8 @@ class PythonContext(GroupContext, LinkMethods):
     # Random numbers.
 
     def draw(self, choices: int) -> tuple[int, float, float]:
-        return stream.draw_pairing(*self._unused_draw(stream.PAIRING), choices)
+        key, step, turn = self._unused_draw(stream.PAIRING)
+        return stream.draw_pairing(key, step, turn, choices)
 
     def key_for_rule(self) -> int:
         return self._unused_draw(stream.RULE)[0]

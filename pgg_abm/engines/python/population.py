@@ -194,7 +194,8 @@ class Population:
             )
         if not self.opted_in or turn.number is None:
             return run.draws.key_for(run.key, lane, number), run.step, number
-        return stream.spare_key(run.key, turn.next_draw(lane)), run.step, number
+        draw = turn.next_draw(lane)
+        return stream.spare_key(run.key, draw) if draw else run.key, run.step, number
 
     def uniform(self, number: int) -> float:
         """Return the next of the numbers that `self.random` gives in a turn."""

@@ -13,6 +13,8 @@ class Turn:
     the method has returned.
     """
 
+    is_in_call = False  # It is true in a turn of `do` or `shuffle_do`.
+
     def __init__(self) -> None:
         self.number: int | None = None
         self._first_draw = 0
@@ -21,22 +23,22 @@ class Turn:
         self._viewed: set[tuple[str, int]] = set()
         self._replaced: dict[tuple[str, int], Array] = {}
 
-    @property
-    def is_in_call(self) -> bool:
-        """Whether the turn is one of `do` or `shuffle_do`."""
-        return self._first_draw >= stream.FIRST_DRAW_OF_CALLS
-
     def begin(self, number: int | None, first_draw: int = 0) -> None:
         """Start the call of a method. The two arguments decide its random numbers."""
         self.number, self._first_draw = number, first_draw
+        self.is_in_call = first_draw >= stream.FIRST_DRAW_OF_CALLS
         self._draws.clear()
-        self._viewed.clear()
-        self._replaced.clear()
+        if self._viewed:  # Only an array that has been viewed is ever replaced.
+            self._forget_arrays()
 
     def end(self, columns: Columns) -> None:
         """Store the arrays that were assigned, now that no variable can hold the old ones."""
-        for (name, index), values in self._replaced.items():
-            columns.arrays[name][index] = values
+        if self._viewed:
+            for (name, index), values in self._replaced.items():
+                columns.arrays[name][index] = values
+            self._forget_arrays()
+
+    def _forget_arrays(self) -> None:
         self._viewed.clear()
         self._replaced.clear()
 
