@@ -13,7 +13,15 @@ import numpy as np
 class _Game(ctypes.Structure):
     _fields_ = tuple(
         (name, ctypes.c_double)
-        for name in ("benefit", "cost", "steepness", "threshold", "noise", "imitation_error")
+        for name in (
+            "benefit",
+            "cost",
+            "steepness",
+            "threshold",
+            "noise",
+            "imitation_error",
+            "radius",
+        )
     )
 
 
@@ -48,8 +56,9 @@ class CLoop:
         steepness: float = 1.0,
         threshold: float = 2.5,
     ) -> float:
+        """`schedule` may also name one of the loops for other rules: "myopic" or "births"."""
         strategies = np.random.default_rng(1).random(self.players)
-        game = _Game(1.0, cost, steepness, threshold, 0.5, 0.1)
+        game = _Game(1.0, cost, steepness, threshold, 0.5, 0.1, 0.1)
         links = (self._first.ctypes, self._table.ctypes)
         loop = getattr(library("loop"), schedule)
         loop(game, strategies.ctypes, self.players, *links, steps, ctypes.c_uint64(1))
