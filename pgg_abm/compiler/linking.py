@@ -132,20 +132,18 @@ def link(
     libraries: Iterable[CodeLibrary],
     entry: str,
     apart: Iterable[str],
-    unrolls: bool,
+    short_loops: str,
 ) -> tuple[bytes, bool]:
     """Return an object file with the function `entry`, and whether another process can use it.
 
-    All else is written into that function, but for those whose names hold a word of `apart`. If it
-    `unrolls`, it does so to the loops of `note_short_loop`, however long LLVM finds them.
+    All else is written into that function, but for those whose names hold a word of `apart`. The
+    loops of `note_short_loop` get the hint `short_loops`.
     """
     merged = _merged(libraries, llvm.parse_assembly(str(module)))
     merged.link_in(llvm.parse_bitcode(bitcode))
     _hide_all_but([entry], merged)
     _drop_unused(merged)
-    assembly = _marked_for_inlining(merged, entry, apart)
-    if unrolls:
-        assembly = assembly.replace(MAY_UNROLL, "llvm.loop.unroll.full")
+    assembly = _marked_for_inlining(merged, entry, apart).replace(MAY_UNROLL, short_loops)
     # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
     merged = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     portable = not any(_ADDRESS_OF_THIS_PROCESS in value.name for value in merged.global_variables)

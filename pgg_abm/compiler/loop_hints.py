@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from llvmlite import ir
 
 MAY_UNROLL = "pgg.loop.may.unroll"  # LLVM ignores this one, unless `link` replaces it.
+UNROLL, KEEP_ROLLED = "llvm.loop.unroll.full", "llvm.loop.unroll.runtime.disable"
 
 
 def interleave(latch: ir.Block, vectors: int = 4) -> None:

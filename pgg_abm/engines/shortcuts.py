@@ -29,6 +29,7 @@ class Shortcut(enum.IntEnum):
     # Finding neighbours, and the order of the players.
     STENCIL = enum.auto()  # Neighbours lie at fixed offsets, or their number is fixed.
     INTERIOR = enum.auto()  # A turn far from the lattice's edge does not test for it.
+    INNER_SPANS = enum.auto()  # Nor does a loop along a row in which players try out a strategy.
     NO_LINKS = enum.auto()  # A pass in which nobody looks at another ignores the topology.
     EDGES_LAST = enum.auto()  # Where order does not matter, the outer columns come last.
     JOINED_ROWS = enum.auto()  # One loop runs across the edges, which are then done again.

@@ -28,7 +28,7 @@ _ACTING_ALWAYS = {
     *(Shortcut.CACHED_GOODS, Shortcut.CACHED_PAYOFFS, Shortcut.DENSE_TABLE, Shortcut.NARROW_ROWS),
     *(Shortcut.UNCHECKED_PAYOFFS, Shortcut.GROUP_SUMS, Shortcut.UNCHECKED_RULE),
     *(Shortcut.STENCIL, Shortcut.NO_LINKS, Shortcut.DEGREE_ORDER, Shortcut.DRAW_AHEAD),
-    *(Shortcut.SITE_ORDER, Shortcut.DROP_EMPTY, Shortcut.OWN_MOVES),
+    *(Shortcut.SITE_ORDER, Shortcut.DROP_EMPTY, Shortcut.OWN_MOVES, Shortcut.INNER_SPANS),
 }
 
 # The driver does the first list once, to measure the starting state, and the second for each step.
@@ -123,7 +123,7 @@ class Jobs:
             dependence = Dependence.INDEPENDENT
             self._taken.add(Shortcut.EDGES_LAST)
         return lattice_spans(
-            structure.shape[0], dependence, parts, is_brick, addressing.main.extent
+            structure.shape[0], dependence, parts, is_brick, addressing.main.border
         )
 
     def _address(self, planned: Pass, addressing: Addressing) -> int:

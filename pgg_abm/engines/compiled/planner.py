@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import cast
 
 from pgg_abm.compiler.effects import Effects, Verb
+from pgg_abm.engines.compiled.codegen.kernel_context import INTERIOR_MARGIN
 from pgg_abm.engines.compiled.pass_spec import (
     Body,
     Cache,
@@ -208,6 +209,8 @@ class Planner:
         is_interior = order is not Order.BY_INDEX and on_stencil
         if body is Body.AFTER_STEP:
             return applicable(self._allowed, {Shortcut.INTERIOR: is_interior})
+        if body is Body.STEP:
+            return applicable(self._allowed, {Shortcut.INNER_SPANS: self._tries_in_vectors()})
         if body not in (Body.UPDATE, Body.CALL):
             return PLAIN
         # Between equal strategies, copying could still change state or have other effects.
@@ -226,6 +229,16 @@ class Planner:
             Shortcut.INTERIOR: is_interior,
         }
         return applicable(self._allowed, conditions)
+
+    def _tries_in_vectors(self) -> bool:
+        """A trial strategy needs public goods afresh, whose members are two links away."""
+        situation, recipe = self._situation, self._code.recipe
+        if recipe.protocol is not protocols.try_alternative or recipe.is_mobile:
+            return False
+        if not situation.has_stencil(Relation.NEIGHBOURS) or situation.structure.learns_apart:
+            return False
+        lattice = cast(Lattice, situation.structure.playing)
+        return lattice.size > 2 * INTERIOR_MARGIN * lattice.extent
 
     def _can_choose_ahead(self) -> bool:
         """A choice that is made ahead must change nothing, and depend on nearby players alone."""

@@ -108,6 +108,13 @@ class ByStencil(NamedTuple):
     offsets: tuple[tuple[int, int], ...]
     in_spans: bool  # Otherwise players take their turns at random.
     is_brick: bool  # On a honeycomb, every other player's step down is one up.
+    # Such a pass gives most players `INTERIOR_MARGIN`, and all others no margin.
+    has_interior: bool = False
+
+    @property
+    def border(self) -> int:
+        """The number of rows and columns at each edge that the vector loop leaves out."""
+        return self.extent * (kernel_context.INTERIOR_MARGIN if self.has_interior else 1)
 
     @property
     def degree(self) -> int:
@@ -140,9 +147,9 @@ class ByStencil(NamedTuple):
             is_odd = builder.trunc(builder.add(row, column), cgutils.bool_t)
             down = builder.select(is_odd, builder.neg(down), down)
         with builder.if_then(builder.icmp_signed(">", margin, INT64(0))):
-            if self.in_spans and self.extent == 1:
+            if self.in_spans and self.border == 1:
                 builder.ret(self._pick(context, index, slot, lambda other: other))
-            elif self.in_spans:
+            elif self.in_spans and not self.has_interior:
                 builder.ret(builder.add(index, _away_in_span(context, down, right)))
             else:
                 exactly = {"flags": ("nsw",)}
@@ -163,7 +170,7 @@ class ByStencil(NamedTuple):
     ) -> ir.Value:
         """In a vector it is quicker to load from every neighbour and choose, than to gather."""
         builder = context.builder
-        if self.in_spans and self.extent == 1:
+        if self.in_spans and self.border == 1:
             needed = INT64(
                 kernel_context.FROM_INSIDE | (0 if self.is_brick else kernel_context.BY_INDEXING)
             )
@@ -182,16 +189,20 @@ class ByStencil(NamedTuple):
         with _each_span(builder, spans) as span:
             context.put(**{name: span[name] for name in OFFSETS})
             is_inner = builder.icmp_signed("==", span["stride"], INT64(1))
+            inner_margin, outer_margin = 1, 1
+            if self.has_interior:
+                is_inner = builder.and_(is_inner, _is_inner_row(context, span["row"], self.border))
+                inner_margin, outer_margin = kernel_context.INTERIOR_MARGIN, 0
             with builder.if_else(is_inner) as (along_a_row, down_an_edge):
                 with along_a_row:
                     context.put(left=INT64(-1), right=INT64(1), in_vectors=INT64(1))
                     with in_vectors(builder, span["first"], span["count"]) as (index, turn):
-                        visit(index, turn, 1)
+                        visit(index, turn, inner_margin)
                 with down_an_edge:
                     context.put(in_vectors=INT64(0))
                     with cgutils.for_range(builder, span["count"]) as loop:
                         index = builder.add(span["first"], builder.mul(loop.index, span["stride"]))
-                        visit(_below_2_32(builder, index), index, 1)
+                        visit(_below_2_32(builder, index), index, outer_margin)
                         latch = builder.block
                     keep_short(latch)
 
@@ -260,7 +271,11 @@ def addressing_of(relations: Relations, planned: Pass) -> Addressing:
             return ByRows(stored, 0, order, isinstance(links, Growable))
         if isinstance(links, Stencil):
             lattice = links.topology
-            return ByStencil(lattice.offsets, planned.order is Order.BY_INDEX, lattice.is_brick)
+            in_spans, has_interior = (
+                planned.order is Order.BY_INDEX,
+                Shortcut.INNER_SPANS in switches,
+            )
+            return ByStencil(lattice.offsets, in_spans, lattice.is_brick, has_interior)
         return ByRows(stored, links.degree if links.degree <= _MAX_UNROLLED else 0)
 
     return Addressing(map(entry_for, Relation))
@@ -350,6 +365,13 @@ def has_margin(context: KernelContext, index: ir.Value, margin: int) -> ir.Value
         for position in coordinate(context, index)
     )
     return builder.and_(*tests)
+
+
+def _is_inner_row(context: KernelContext, row: ir.Value, border: int) -> ir.Value:
+    builder = context.builder
+    is_below = builder.icmp_signed(">=", row, INT64(border))
+    is_above = builder.icmp_signed("<", row, builder.sub(context.get("size"), INT64(border)))
+    return builder.and_(is_below, is_above)
 
 
 def _link(context: KernelContext, array: str, index: ir.Value) -> ir.Value:

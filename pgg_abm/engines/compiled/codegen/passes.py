@@ -13,6 +13,7 @@ from numba.core import cgutils
 from pgg_abm.compiler import cache, linking
 from pgg_abm.compiler.compile_errors import failures_as_compile_errors
 from pgg_abm.compiler.effects import Verb
+from pgg_abm.compiler.loop_hints import KEEP_ROLLED, MAY_UNROLL, UNROLL
 from pgg_abm.compiler.packing import PADDED_SLOTS
 from pgg_abm.engines.compiled.code import Code, compiling, line_of_class
 from pgg_abm.engines.compiled.codegen import kernel_context
@@ -43,6 +44,7 @@ FAULTS = {"benefit": kernel_context.BENEFIT_FAULT, "rule": kernel_context.RULE_F
 
 _NOT_INLINED = ("mutated_", "build_tree_")  # These are long, and seldom called.
 _MAX_UNROLLED_GROUP = 128  # Larger ones would take too long to compile.
+_MAX_UNROLLED_TWICE = 8  # It is the same limit for a sum within a sum.
 _addresses: dict[str, int] = {}
 
 
@@ -69,7 +71,7 @@ def address_of(code: Code, planned: Pass, addressing: Addressing, blocks: dict[s
                     libraries,
                     entry,
                     _NOT_INLINED,
-                    _unrolls(planned, addressing),
+                    _hint_for_short_loops(planned, addressing),
                 )
                 if portable and is_portable:
                     cache.save(key, object_file)
@@ -77,9 +79,18 @@ def address_of(code: Code, planned: Pass, addressing: Addressing, blocks: dict[s
         return _addresses[key]
 
 
+def _hint_for_short_loops(planned: Pass, addressing: Addressing) -> str:
+    """Unrolled, a loop of a varying length would have several branches to mispredict, not one."""
+    if _unrolls(planned, addressing):
+        return UNROLL
+    return MAY_UNROLL if addressing.main.degree else KEEP_ROLLED
+
+
 def _unrolls(planned: Pass, addressing: Addressing) -> bool:
     """A loop along a row is vectorized only if the sums within it are unrolled."""
     main = addressing.main
+    if Shortcut.INNER_SPANS in planned.switches:
+        return main.degree <= _MAX_UNROLLED_TWICE
     is_wide = main.extent > 1 and main.degree <= _MAX_UNROLLED_GROUP
     sums_cached_goods = planned.body is Body.PLAY and Shortcut.CACHED_GOODS in planned.switches
     return is_wide and (planned.body is Body.PRODUCE or sums_cached_goods)
