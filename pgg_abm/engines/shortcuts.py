@@ -37,13 +37,14 @@ class Shortcut(enum.IntEnum):
     THREADS = enum.auto()  # Threads share the players out.
     # Updates that happen one after another.
     DRAW_AHEAD = enum.auto()  # Who meets whom is drawn for a window of turns at once.
+    EARLY_DRAWS = enum.auto()  # The first numbers of `self.random` are drawn before their turn.
     CHOOSE_AHEAD = enum.auto()  # Players choose from the state at the start of their window.
     DROP_EQUALS = enum.auto()  # Turns between equal strategies are dropped from a window.
     SKIP_EQUALS = enum.auto()  # A turn between equal strategies ends before any payoff is needed.
     PREFETCH = enum.auto()  # On a large lattice, the memory of coming turns is fetched early.
     # Mobile players.
     SITE_ORDER = enum.auto()  # Where order does not matter, they are taken site by site.
-    DROP_EMPTY = enum.auto()  # If no site can change, draws of empty ones are dropped beforehand.
+    DROP_EMPTY = enum.auto()  # Turns at empty sites are dropped from a window.
     OWN_MOVES = enum.auto()  # If nobody moves or removes another, those who wait are not tracked.
     # Undoing a step.
     SAVE_ONCE = enum.auto()  # The state is saved before the first of many steps only.

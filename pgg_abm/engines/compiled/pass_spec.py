@@ -10,6 +10,8 @@ from pgg_abm.engines.shortcuts import Shortcut
 from pgg_abm.game.schedules import BIRTH, UPDATE, Order, Phase
 from pgg_abm.game.strategy_spaces import StrategySpace
 
+OWN_NUMBERS = "self.random"  # It is the subject of the effect that such a draw has.
+
 
 class Body(enum.StrEnum):
     """A function of kernels/kernel_bodies.py: what a pass does in one turn."""
@@ -30,6 +32,8 @@ class Body(enum.StrEnum):
     BIRTH = enum.auto()
     # These are no pass of their own. They prepare a turn of another body.
     DRAW_PLAYER = enum.auto()
+    DRAW_NUMBERS = enum.auto()
+    DRAW_ROLE_MODEL = enum.auto()
     DRAW_PARENT = enum.auto()
     CHOOSE_AHEAD = enum.auto()
 

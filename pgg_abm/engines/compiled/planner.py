@@ -11,6 +11,8 @@ from typing import cast
 from pgg_abm.compiler.effects import Effects, Verb
 from pgg_abm.engines.compiled.codegen.kernel_context import INTERIOR_MARGIN
 from pgg_abm.engines.compiled.pass_spec import (
+    DRAWN_BY,
+    OWN_NUMBERS,
     Body,
     Cache,
     GoodsDependOn,
@@ -123,12 +125,8 @@ class Planner:
         Mobile players who have one turn each are listed beforehand, unless any order will do.
         """
         situation = self._situation
-        if not situation.structure.is_mobile or order is Order.BY_FITNESS or body is Body.MUTATE:
+        if not situation.structure.is_mobile or order in DRAWN_BY or body is Body.MUTATE:
             return order, set()
-        if order is Order.WITH_REPLACEMENT:
-            sites_stay = OCCUPIED not in effects.subjects(Verb.WRITE)
-            drops = sites_stay and Shortcut.DROP_EMPTY in self._allowed
-            return order, {Mode.IS_LISTED, Shortcut.DROP_EMPTY} if drops else set()
         order = order.for_mobile_players()
         order_matters = (
             body.adopts_at_once
@@ -215,15 +213,17 @@ class Planner:
             return PLAIN
         # Between equal strategies, copying could still change state or have other effects.
         equals_matter = code.recipe.inherits or "adoption_chance" in code.overridden
-        is_drawn = body is Body.UPDATE and order is not Order.BY_INDEX
-        draws_ahead = is_drawn and not is_mobile and Shortcut.DRAW_AHEAD in self._allowed
-        chooses_ahead = draws_ahead and self._can_choose_ahead()
+        is_drawn = order is Order.WITH_REPLACEMENT or (order is Order.SHUFFLED and not is_mobile)
+        draws_ahead = body is Body.UPDATE and is_drawn and Shortcut.DRAW_AHEAD in self._allowed
+        chooses_ahead = draws_ahead and not is_mobile and self._can_choose_ahead()
         is_pairwise = code.recipe.protocol is protocols.compare_pairwise
-        copies = is_pairwise and "imitate" not in code.overridden
+        only_copies = is_pairwise and not {"imitate", "step", "advance"} & {*code.overridden}
+        meets_equals = chooses_ahead or (draws_ahead and code.recipe.strategy_space.is_discrete)
         conditions = {
             Shortcut.DRAW_AHEAD: draws_ahead,
             Shortcut.CHOOSE_AHEAD: chooses_ahead,
-            Shortcut.DROP_EQUALS: chooses_ahead and copies and not equals_matter,
+            Shortcut.DROP_EQUALS: meets_equals and only_copies and not equals_matter,
+            Shortcut.DROP_EMPTY: draws_ahead and is_mobile,
             Shortcut.SKIP_EQUALS: not equals_matter,
             Shortcut.PREFETCH: draws_ahead and on_stencil,
             Shortcut.INTERIOR: is_interior,
@@ -277,6 +277,10 @@ class Planner:
         shares_memory = effects.has(Verb.SUPPOSE_MOVE, Verb.SEARCH)
         is_sequential = in_turn or may_not_end or situation.calls_python or shares_memory
         dependence = Dependence.SEQUENTIAL if is_sequential else _dependence_of(effects)
+        # Independent turns draw in vectors anyway, and so do those that are chosen ahead.
+        draws = OWN_NUMBERS in effects.subjects(Verb.DRAW)
+        if draws and dependence is Dependence.SEQUENTIAL and Shortcut.CHOOSE_AHEAD not in switches:
+            switches |= self._allowed & {Shortcut.EARLY_DRAWS}
         formulas = tuple(
             name for name in situation.formulas if _calls(name, body, effects, switches)
         )

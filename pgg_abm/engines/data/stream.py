@@ -129,9 +129,15 @@ def draw_player(key: int, step: int, turn: int, players: int) -> int:
 
 
 @kernel
-def pairing_word(key: int, step: int, index: int) -> int:
-    """Return the random word that decides whom a player meets, and whether it copies."""
-    return int64(word_at(lane_key(key, step, PAIRING), index))
+def draw_word(key: int, step: int, lane: int, index: int) -> int:
+    """Return the random word at one place of the stream, as a signed number."""
+    return int64(word_at(lane_key(key, step, lane), index))
+
+
+@kernel
+def unit_of(word: int) -> float:
+    """Do as `unit` for a word that is held as a signed number."""
+    return unit(uint64(word))
 
 
 @kernel
@@ -143,7 +149,7 @@ def cut(word: int, degree: int) -> tuple[int, float, float]:
 @kernel
 def draw_pairing(key: int, step: int, index: int, degree: int) -> tuple[int, float, float]:
     """Return a neighbour's slot, a chance and a jitter for one turn."""
-    return cut(pairing_word(key, step, index), degree)
+    return cut(draw_word(key, step, PAIRING, index), degree)
 
 
 @kernel

@@ -3,14 +3,14 @@
 Its result is that of one turn after another. To be quick, it takes the turns in windows of 64:
 
 1. It draws who meets whom for the whole window, in vectors.
-2. It drops the turns between equal strategies, in which nothing can happen.
+2. It drops the turns in which nothing can happen: at an empty site, or between equal strategies.
 3. It lets the other players choose ahead, in vectors, from the state at the start of the window.
 4. It takes, in their order, only the turns that change something or whose choice is not yet made.
-5. After each such turn, the later turns within reach of that player must be taken and must choose
-   again, dropped ones included.
+5. After each such turn, the later turns that it may affect must be taken and must choose again,
+   dropped ones included.
 
-Stages 2, 3 and 5 need a lattice, and a class for which the planner finds them safe. Otherwise
-stage 4 takes every turn.
+The planner says which of stages 2 and 3 are safe for a class. Without them, stage 4 takes every
+turn. Dropping takes no branch, where a test in each turn would often be mispredicted.
 """
 
 from collections.abc import Iterator
@@ -32,6 +32,7 @@ from pgg_abm.engines.compiled.codegen.kernel_context import (
     INT64,
     llvm_type_of,
 )
+from pgg_abm.engines.compiled.codegen.site_changes import each_site_taken, is_occupied
 from pgg_abm.engines.compiled.codegen.turns import Turns
 from pgg_abm.engines.compiled.pass_spec import Body, Mode, good_type
 from pgg_abm.engines.compiled.spans import PLAYERS_BETWEEN_POLLS
@@ -43,7 +44,8 @@ _CACHE_BYTES = 2**19  # the second level of a small core
 _PREFETCH = ir.FunctionType(ir.VoidType(), [ADDRESS, INT32, INT32, INT32])
 _TO_READ_AND_KEEP = (INT32(0), INT32(3), INT32(1))
 # The loop keeps these values for each turn of a window, in arrays on the stack.
-_DRAWN = {"player": INT32, "other": INT32, "word": INT64, "will_mutate": BYTE}
+_WORDS = ("word", *kernel_context.RNG_WORDS)
+_DRAWN = {"player": INT32, "other": INT32, "will_mutate": BYTE, **dict.fromkeys(_WORDS, INT64)}
 _COMPARED = {"may_change": BYTE}
 # The last bits of a row or a column are enough to rule out that two players are near.
 _LOCATED = {"row": BYTE, "column": BYTE, "is_inside": BYTE}
@@ -71,6 +73,9 @@ class AsynchronousLoop:
             max(1, int(code.read_distances[Body.CHOOSE_AHEAD])) if chooses_ahead else 0
         )
         self._sites_away = self._links_away * extent
+        self._meets_in_vectors = (
+            Shortcut.DROP_EQUALS in self._switches and not code.recipe.is_mobile
+        )
         self._rows = {
             name: cgutils.alloca_once(self._builder, kind, WINDOW + _VECTOR_LENGTH)
             for name, kind in (_DRAWN | _COMPARED | _LOCATED | _CHOSEN | _LISTED).items()
@@ -90,9 +95,8 @@ class AsynchronousLoop:
             is_full = builder.icmp_signed(">=", left, INT64(WINDOW))
             window = builder.select(is_full, INT64(-1), builder.not_(builder.shl(INT64(-1), left)))
             self._draw(first)
-            changing, undecided = (
-                self._choose_ahead(first) if self._links_away else (window, window)
-            )
+            due = self._without_equals(first, self._without_empty_sites(window))
+            changing, undecided = self._choose_ahead(first, due) if self._links_away else (due, due)
             if not self._is_tabulated:  # Then a change adds up the strategies of its groups again.
                 self._prefetch(builder.or_(changing, undecided), "strategies")
             self._prefetch(undecided, "goods")
@@ -105,35 +109,63 @@ class AsynchronousLoop:
             if Mode.IS_SHUFFLED in self._switches:
                 self._turns.put_shuffled(index)
             self._turns.call(Body.DRAW_PLAYER, INT64(0), turn)
+            if Shortcut.EARLY_DRAWS in self._switches:
+                self._turns.call(Body.DRAW_NUMBERS, INT64(0), turn)
+            if self._meets_in_vectors:
+                self._turns.call(Body.DRAW_ROLE_MODEL, context.get("player"), turn)
             drawn = {name: context.get(name) for name in _DRAWN}
             if self._links_away:
                 drawn["row"], drawn["column"] = coordinate(context, drawn["player"])
                 drawn["is_inside"] = has_margin(context, drawn["player"], self._sites_away)
             self._set(builder.sub(index, first), **drawn)
 
-    def _without_equals(self) -> ir.Value:
-        """This is stage 2. Return the turns in which something may happen."""
-        if Shortcut.DROP_EQUALS not in self._switches:
-            return INT64(-1)
-        builder, bits = self._builder, ir.IntType(8 * np.dtype(self._dtypes["strategies"]).itemsize)
-        with cgutils.for_range(builder, INT64(WINDOW)) as loop:
-            pair = (self._get(name, loop.index) for name in ("player", "other"))
-            strategies = (self._context.load("strategies", bits, player) for player in pair)
-            may_change = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
-            if Mode.MUTATES in self._switches:
-                may_change = builder.or_(may_change, self._get("will_mutate", loop.index))
-            self._set(loop.index, may_change=may_change)
-        due = self._equal("may_change", BYTE(1))
-        self._count(Shortcut.DROP_EQUALS, builder.not_(due))
-        return due
+    def _without_empty_sites(self, turns: ir.Value) -> ir.Value:
+        """This is the first half of stage 2. Return those of some turns that have a player."""
+        if Shortcut.DROP_EMPTY not in self._switches:
+            return turns
+        with cgutils.for_range(self._builder, INT64(WINDOW)) as loop:
+            flag = is_occupied(self._context, self._get("player", loop.index))
+            self._set(loop.index, may_change=flag)
+        return self._dropping(Shortcut.DROP_EMPTY, turns)
 
-    def _choose_ahead(self, first: ir.Value) -> tuple[ir.Value, ir.Value]:
+    def _without_equals(self, first: ir.Value, turns: ir.Value) -> ir.Value:
+        """This is the second half. Return those of some turns in which a strategy may change."""
+        if Shortcut.DROP_EQUALS not in self._switches:
+            return turns
+        builder, context = self._builder, self._context
+        if self._meets_in_vectors:
+            with cgutils.for_range(builder, INT64(WINDOW)) as loop:
+                self._compare(loop.index)
+        else:  # Finding a mobile role model takes a look at each site around the player.
+            with self._each(turns) as (offset, _):
+                context.put(word=self._get("word", offset))
+                player, turn = self._get("player", offset), builder.add(first, offset)
+                self._turns.call(Body.DRAW_ROLE_MODEL, player, turn)
+                self._set(offset, other=context.get("other"))
+                self._compare(offset)
+        return self._dropping(Shortcut.DROP_EQUALS, turns)
+
+    def _compare(self, offset: ir.Value) -> None:
+        builder, bits = self._builder, ir.IntType(8 * np.dtype(self._dtypes["strategies"]).itemsize)
+        pair = (self._get(name, offset) for name in ("player", "other"))
+        strategies = (self._context.load("strategies", bits, player) for player in pair)
+        may_change = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
+        if Mode.MUTATES in self._switches:
+            may_change = builder.or_(may_change, self._get("will_mutate", offset))
+        self._set(offset, may_change=may_change)
+
+    def _dropping(self, shortcut: Shortcut, turns: ir.Value) -> ir.Value:
+        """Return those of some turns that are marked as `may_change`, and count the others."""
+        kept = self._builder.and_(turns, self._equal("may_change", BYTE(1)))
+        self._count(shortcut, self._builder.xor(turns, kept))
+        return kept
+
+    def _choose_ahead(self, first: ir.Value, due: ir.Value) -> tuple[ir.Value, ir.Value]:
         """This is stage 3. Return the turns that change something, and those that are undecided.
 
         A turn is undecided if its player is near the lattice's edge, or has met a fault.
         """
         builder, context = self._builder, self._context
-        due = self._without_equals()
         ahead = builder.and_(due, self._equal("is_inside", BYTE(1)))
         self._prefetch(ahead, "goods")
         self._count(Shortcut.CHOOSE_AHEAD, ahead)
@@ -163,22 +195,35 @@ class AsynchronousLoop:
     ) -> None:
         """These are stages 4 and 5."""
         builder, context = self._builder, self._context
-        due = builder.and_(window, builder.or_(changing, undecided))
+        due = builder.or_(changing, undecided)
         must_choose = cgutils.alloca_once_value(builder, undecided)
         with self._each(due) as (offset, pending):
-            context.put(word=self._get("word", offset))
+            context.put(**{name: self._get(name, offset) for name in _WORDS})
             if self._links_away:
                 chooses = builder.and_(builder.lshr(builder.load(must_choose), offset), INT64(1))
                 listed = self._get("list_index", offset)
                 context.put(has_chosen_ahead=builder.xor(chooses, INT64(1)))
                 context.put(**{f"{name}_ahead": self._get(name, listed) for name in _CHOSEN})
             self._turns.take(self._get("player", offset), builder.add(first, offset))
-            if self._links_away:
-                later = builder.and_(window, builder.shl(INT64(-2), offset))
-                near = builder.or_(self._within_reach(offset), self._across_edge(offset))
-                affected = builder.and_(later, near)
-                for cell in (pending, must_choose):
-                    builder.store(builder.or_(builder.load(cell), affected), cell)
+            affected = builder.and_(window, builder.shl(INT64(-2), offset))
+            affected = builder.and_(affected, self._affected_by(offset))
+            for cell in (pending, must_choose):
+                builder.store(builder.or_(builder.load(cell), affected), cell)
+
+    def _affected_by(self, offset: ir.Value) -> ir.Value:
+        """Return the turns that may go otherwise because one turn has just been taken."""
+        builder = self._builder
+        if self._links_away:
+            return builder.or_(self._within_reach(offset), self._across_edge(offset))
+        if Shortcut.DROP_EQUALS in self._switches:  # Then it changes its own strategy at most.
+            player = builder.trunc(self._get("player", offset), INT32)
+            return builder.or_(self._equal("player", player), self._equal("other", player))
+        turns = cgutils.alloca_once_value(builder, INT64(0))
+        if Shortcut.DROP_EMPTY in self._switches:
+            with each_site_taken(self._context) as site:
+                there = self._equal("player", builder.trunc(site, INT32))
+                builder.store(builder.or_(builder.load(turns), there), turns)
+        return builder.load(turns)
 
     def _count(self, shortcut: Shortcut, turns: ir.Value) -> None:
         self._context.count_uses(shortcut, self._builder.ctpop(turns))

@@ -43,7 +43,7 @@ ARRAYS = (
     *(name for names in ROWS.values() for name in names),
     *("by_degree", "sites", "shuffled", "tree", "seen", "batch", "uses", "measures"),
     *("occupied", "counters", "default_row", "site_changes", "found_sites", "marks"),
-    *("starting_sites", "present_sites", "turn_numbers"),
+    *("starting_sites", "present_sites"),
     *("by_size", "degrees", "capacities", "link_weights", "usage", "removal_log", "next_rows"),
 )
 OF_THE_TABLE = ("weights", "payoff_rows", "hash_table")  # Python may write to these during a pass.
@@ -86,6 +86,7 @@ class OfATurn:
     pairing_draws: int
     rule_draws: int
     rng_draws: int
+    first_rng_draw: int
     # The pending choice is in one of these two, by the strategy space. They are -1 without one.
     chosen_level: float
     chosen_position: int
@@ -106,6 +107,8 @@ class OfDrawnTurns:
     player: int  # It is this player's turn.
     other: int  # It would compare itself with this one.
     word: int  # This random word has decided that.
+    first_rng_word: int  # These two give the first numbers of `self.random`.
+    second_rng_word: int
     will_mutate: bool
     would_change: bool  # Adopting the choice that was made ahead would change something.
     is_choosing_ahead: bool
@@ -117,6 +120,7 @@ class OfDrawnTurns:
     fault: int
 
 
+RNG_WORDS = ("first_rng_word", "second_rng_word")
 GIVEN: dict[str, type] = {
     **OfARun.__annotations__,
     **Constants.__annotations__,

@@ -127,7 +127,7 @@ def _write_loop(turns: Turns, code: Code, addressing: Addressing, work: ir.Value
     """Write the loop over a pass's turns. `work` is its spans, or else its first turn."""
     context, planned = turns.context, turns.planned
     if planned.order is Order.BY_INDEX:
-        addressing.main.visit_all(context, work, turns.take)
+        addressing.main.visit_all(context, work, turns.take_numbered)
     elif Shortcut.DRAW_AHEAD in planned.switches:
         AsynchronousLoop(turns, code, addressing.main.extent).write(start=work)
     else:
@@ -154,7 +154,7 @@ def _write_turn(turns: Turns, number: ir.Value) -> None:
         turns.put_shuffled(number)
     else:
         turns.take(INT64(0), number, body=DRAWN_BY[order])
-    turns.take(turns.context.get("player"), number)
+    turns.take_numbered(turns.context.get("player"), number)
 
 
 def _begin(function: ir.Function) -> tuple[KernelContext, list[ir.Value]]:

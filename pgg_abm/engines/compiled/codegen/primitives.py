@@ -114,12 +114,21 @@ def add_weight(
     return context.builder.add(code, context.load("weights", INT64, position))
 
 
-@primitive(types.int64, types.float64, types.int64)
+@primitive(types.int64, types.int64, types.float64, types.int64)
 def scaled_down(
-    target: BaseContext, builder: ir.IRBuilder, share: ir.Value, count: ir.Value
+    target: BaseContext, builder: ir.IRBuilder, word: ir.Value, share: ir.Value, count: ir.Value
 ) -> ir.Value:
-    """Return `int(share * count)` for a share in (0, 1), and tell LLVM that it is a position."""
-    position = builder.fptosi(builder.fmul(share, builder.sitofp(count, FLOAT64)), INT64)
+    """Return `int(share * count)` for the share that a word gives, and tell LLVM its range.
+
+    If the count is a power of two, as on most lattices, the word's top bits give that far sooner.
+    """
+    is_power = cgutils.is_null(builder, builder.and_(count, builder.sub(count, INT64(1))))
+    is_small = builder.icmp_unsigned("<", count, INT64(2**32))
+    position = builder.select(
+        builder.and_(is_power, is_small),
+        builder.lshr(builder.mul(builder.lshr(word, INT64(32)), count), INT64(32)),
+        builder.fptosi(builder.fmul(share, builder.sitofp(count, FLOAT64)), INT64),
+    )
     builder.assume(builder.icmp_unsigned("<", position, count))
     return position
 

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from llvmlite import ir
 from numba.core import cgutils
 
+from pgg_abm.compiler.loop_hints import keep_short
 from pgg_abm.engines.compiled.codegen.kernel_context import BYTE, INT64, KernelContext
 
 NO_SITE = -1  # A child comes from there, and a player who dies goes there.
@@ -59,6 +60,16 @@ def was_occupied(context: KernelContext, site: ir.Value, seen: ir.Value) -> ir.V
             was_left = builder.icmp_signed("==", first, INT64(_FIRST_LEFT))
             builder.store(builder.zext(was_left, INT64), flag)
     return builder.load(flag)
+
+
+@contextmanager
+def each_site_taken(context: KernelContext) -> Iterator[ir.Value]:
+    """Loop over the changes of the turn so far, and give the site that each has filled, if any."""
+    builder, length = context.builder, context.get("changes")
+    with cgutils.for_range_slice(builder, INT64(1), length, INT64(2)) as (position, _):
+        yield context.load("site_changes", INT64, position)
+        latch = builder.block
+    keep_short(latch)
 
 
 def _search(context: KernelContext, name: str, site: ir.Value, seen: ir.Value) -> ir.Value:

@@ -20,7 +20,7 @@ from pgg_abm.engines.compiled.frontend import link_bindings, mobile_bindings
 from pgg_abm.engines.compiled.frontend.calls import members_for_call
 from pgg_abm.engines.compiled.kernels import members, player_context, sampling
 from pgg_abm.engines.compiled.kernels.player_context import CallContext, CompiledContext
-from pgg_abm.engines.compiled.pass_spec import Cache, GoodsDependOn, good_type
+from pgg_abm.engines.compiled.pass_spec import OWN_NUMBERS, Cache, GoodsDependOn, good_type
 from pgg_abm.engines.compiled.runtime.payoff_table import MAX_NARROW
 from pgg_abm.engines.data.columns import Owner
 from pgg_abm.engines.data.measures import Basic
@@ -38,7 +38,7 @@ from pgg_abm.players.player_rng import PlayerRNG
 _TO_CONTEXT = dict.fromkeys((CONTEXT, "context_"), seen_as(reference_types.PLAYER_CONTEXT))
 # These functions of the kernels have effects that no primitive within them shows.
 _EFFECTS = {
-    members.uniform: [Effect(Verb.DRAW)],
+    members.next_rng_word: [Effect(Verb.DRAW, OWN_NUMBERS)],
     CompiledContext.draw: [Effect(Verb.DRAW)],
     CompiledContext.key_for_rule: [Effect(Verb.DRAW)],
     CompiledContext.choose: [Effect(Verb.CHOOSE)],

@@ -83,15 +83,22 @@ def translate(player_class: type[Player] | None, recipe: Recipe, inputs: Inputs)
 def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:
     """Return the bodies that any schedule may need, so that a class is compiled once for all."""
     if recipe.call:
-        return [Body.CALL]
+        return [Body.CALL, Body.DRAW_NUMBERS]
     drawing = (body for order, body in DRAWN_BY.items() if order is not Order.BY_FITNESS)
-    updating = [Body.STEP, Body.MUTATE, *drawing, Body.CHOOSE_AHEAD, Body.UPDATE]
+    updating = [
+        Body.STEP,
+        Body.MUTATE,
+        *drawing,
+        Body.DRAW_ROLE_MODEL,
+        Body.CHOOSE_AHEAD,
+        Body.UPDATE,
+    ]
     if recipe.is_mobile:
         updating.remove(Body.CHOOSE_AHEAD)
     if recipe.protocol is protocols.reproduce:
         updating = [DRAWN_BY[Order.BY_FITNESS], Body.BIRTH]
     hooks = [body for body in (Body.ON_START, Body.AFTER_STEP) if body in overrides(cls)]
-    return [Body.PRODUCE, Body.PLAY, Body.ADVANCE, *updating, *hooks]
+    return [Body.PRODUCE, Body.PLAY, Body.ADVANCE, Body.DRAW_NUMBERS, *updating, *hooks]
 
 
 def _entry(module: ir.Module, body: Body, result: CompileResult) -> str:

@@ -8,6 +8,7 @@ import math
 
 from pgg_abm.engines.compiled.codegen.primitives import is_interior, use_counter
 from pgg_abm.engines.compiled.kernels import switches
+from pgg_abm.engines.compiled.kernels.members import rng_word
 from pgg_abm.engines.compiled.kernels.player_context import (
     CallContext,
     CompiledContext,
@@ -95,18 +96,27 @@ def call(context: CallContext) -> None:
 
 
 def draw_player(any_context: CompiledContext) -> None:
-    """Draw whose turn it is, unless a shuffle has, and whom that player would compare with."""
+    """Draw whose turn it is, unless a shuffle has, and the first random numbers of that turn."""
     kernel = any_context.kernel
     if not switches.is_shuffled():
         kernel.player = stream.draw_player(kernel.key, kernel.step, kernel.turn, kernel.players)
-    if any_context.is_mobile:  # Its turns are not drawn ahead.
-        return
-    kernel.other = kernel.player
-    kernel.word = stream.pairing_word(kernel.key, kernel.step, kernel.turn)
+    kernel.word = stream.draw_word(kernel.key, kernel.step, stream.PAIRING, kernel.turn)
     kernel.will_mutate = switches.mutates() and _is_due_to_mutate(kernel)
-    role_models = any_context.numbered(kernel.player).role_models
-    if len(role_models) > 0:
-        kernel.other = role_models[stream.cut(kernel.word, len(role_models))[0]].context_.index
+
+
+def draw_numbers(any_context: CompiledContext) -> None:
+    """Draw the words for the first two numbers that `self.random` gives in a turn."""
+    kernel = any_context.kernel
+    kernel.first_rng_word = rng_word(kernel, kernel.rng_draws)
+    kernel.second_rng_word = rng_word(kernel, kernel.rng_draws + 1)
+
+
+def draw_role_model(context: CompiledContext) -> None:
+    """Find whom the player would compare with, which is itself if it has nobody."""
+    if context.is_mobile and switches.interior() and is_interior(context):
+        _draw_role_model(context.in_interior)
+    else:
+        _draw_role_model(context)
 
 
 def choose_ahead(context: CompiledContext) -> None:
@@ -157,6 +167,13 @@ def birth(parent: CompiledContext) -> None:
             for member in centre.context_.members:
                 if member != child:
                     _update_fitness(member)
+
+
+def _draw_role_model(context: CompiledContext) -> None:
+    kernel, role_models = context.kernel, context.role_models
+    kernel.other = context.index
+    if len(role_models) > 0:
+        kernel.other = role_models[stream.cut(kernel.word, len(role_models))[0]].context_.index
 
 
 def _is_due_to_mutate(kernel: Kernel) -> bool:

@@ -5,12 +5,17 @@ from typing import Any, cast
 
 from pgg_abm.compiler.references import Primitive
 from pgg_abm.compiler.versions import require
-from pgg_abm.engines.compiled.codegen.primitives import scaled_down
+from pgg_abm.engines.compiled.codegen.primitives import scaled_down, wrapping_sum
 from pgg_abm.engines.compiled.kernels import switches
-from pgg_abm.engines.compiled.kernels.player_context import CompiledPlayer, expect, update_goods
+from pgg_abm.engines.compiled.kernels.player_context import (
+    CompiledPlayer,
+    Kernel,
+    expect,
+    update_goods,
+)
 from pgg_abm.engines.data import stream
 from pgg_abm.engines.data.domains import Domain, Numbers
-from pgg_abm.game.numerics import Array
+from pgg_abm.game.numerics import Array, either
 from pgg_abm.game.strategy_spaces import NamedSpace
 
 Setter = Callable[[CompiledPlayer, Any], None]
@@ -55,15 +60,29 @@ def coordinate(cell: CompiledPlayer) -> tuple[int, int]:
 
 def uniform(rng: CompiledPlayer) -> float:
     """It stands for `self.random.random()`."""
-    kernel = rng.context_.kernel
-    key = stream.spare_key(kernel.key, kernel.rng_draws)
-    kernel.rng_draws += 1
-    return float(stream.draw_unit(key, kernel.step, stream.PLAYER_RNG, kernel.turn))
+    return float(stream.unit_of(next_rng_word(rng)))
 
 
 def position_among(rng: CompiledPlayer, count: int) -> int:
     """It stands for the method of `PlayerRNG`, without the checks that `int` would bring."""
-    return scaled_down(uniform(rng), count)
+    word = next_rng_word(rng)
+    return scaled_down(word, stream.unit_of(word), count)
+
+
+def next_rng_word(rng: CompiledPlayer) -> int:
+    """Use up one draw of `self.random`. The first two of a turn may have been made before it."""
+    kernel = rng.context_.kernel
+    draw, earlier = kernel.rng_draws, wrapping_sum(kernel.rng_draws, -kernel.first_rng_draw)
+    kernel.rng_draws += 1
+    if switches.early_draws() and earlier < 2:
+        return either(earlier == 0, kernel.first_rng_word, kernel.second_rng_word)
+    return rng_word(kernel, draw)
+
+
+def rng_word(kernel: Kernel, draw: int) -> int:
+    """Return the word for one of the draws that `self.random` makes in the present turn."""
+    key = stream.spare_key(kernel.key, draw)
+    return stream.draw_word(key, kernel.step, stream.PLAYER_RNG, kernel.turn)
 
 
 def _as_level(player: CompiledPlayer, value: float) -> float:

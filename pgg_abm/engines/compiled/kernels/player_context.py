@@ -197,7 +197,7 @@ class CompiledContext:
             word = kernel.word
         else:
             key = stream.spare_key(kernel.key, kernel.pairing_draws)
-            word = stream.pairing_word(key, kernel.step, kernel.turn)
+            word = stream.draw_word(key, kernel.step, stream.PAIRING, kernel.turn)
         kernel.pairing_draws += 1
         slot, chance, jitter = stream.cut(word, choices)
         return slot, float(chance), float(jitter)

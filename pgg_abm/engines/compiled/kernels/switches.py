@@ -22,5 +22,5 @@ draw_ahead, skip_equals = switch(Shortcut.DRAW_AHEAD), switch(Shortcut.SKIP_EQUA
 unchecked_payoffs, interior = switch(Shortcut.UNCHECKED_PAYOFFS), switch(Shortcut.INTERIOR)
 may_change_sites, tracks_players = switch(Mode.MAY_CHANGE_SITES), switch(Mode.TRACKS_PLAYERS)
 is_listed, is_hypergraph = switch(Mode.IS_LISTED), switch(Mode.IS_HYPERGRAPH)
-next_rows = switch(Shortcut.NEXT_ROWS)
+next_rows, early_draws = switch(Shortcut.NEXT_ROWS), switch(Shortcut.EARLY_DRAWS)
 has_weights, links_change = switch(Mode.HAS_WEIGHTS), switch(Mode.LINKS_CHANGE)

@@ -19,7 +19,7 @@ from pgg_abm.game.numerics import Array, Floats, Indices
 from pgg_abm.game.schedules import Order
 
 _DIGIT_BITS = 11
-_SHUFFLED, _WITH_REPLACEMENT = Order.SHUFFLED.value, Order.WITH_REPLACEMENT.value
+_SHUFFLED = Order.SHUFFLED.value
 
 
 class Living(NamedTuple):
@@ -30,8 +30,7 @@ class Living(NamedTuple):
     counters: NDArray[np.int64]
     starting_sites: NDArray[np.int32]  # kernels/mobility.py says what these two hold.
     present_sites: NDArray[np.int32]
-    # If sites are drawn, it has each listed turn's number. Otherwise it is scratch for sorting.
-    turn_numbers: Indices
+    spare_sites: Indices
     scratch: Floats
     digit_counts: NDArray[np.int64]
 
@@ -45,7 +44,7 @@ class Living(NamedTuple):
             counters=arrays[COUNTERS][0],
             starting_sites=np.empty(sites, np.int32),
             present_sites=np.empty(sites, np.int32),
-            turn_numbers=np.empty(sites, np.uint32),
+            spare_sites=np.empty(sites, np.uint32),
             scratch=np.empty(sites),
             digit_counts=np.empty(2**_DIGIT_BITS + 1, np.int64),
         )
@@ -92,20 +91,13 @@ def list_turns(
     `order` is the value of an `Order`. No loop has a branch, since one would often be mispredicted.
     """
     occupied, count = living.occupied, uint64(0)
-    if order == _WITH_REPLACEMENT:
-        for turn in range(len(occupied)):
-            sites[turn] = stream.draw_player(key, step, turn, len(occupied))
-        for turn in range(len(occupied)):
-            sites[count], living.turn_numbers[count] = sites[turn], turn
-            count += uint64(occupied[sites[turn]])
-        return int64(count)
     for site in range(len(occupied)):
         sites[count] = site
         count += uint64(occupied[site])
     if order == _SHUFFLED:
         stream.shuffle_in_place(key, step, first_draw, sites[:count])
     else:
-        _sort_by_id(sites[:count], living.ids, living.turn_numbers, living.digit_counts)
+        _sort_by_id(sites[:count], living.ids, living.spare_sites, living.digit_counts)
     if tracks:
         for site in range(len(occupied)):
             living.starting_sites[site] = living.present_sites[site] = site

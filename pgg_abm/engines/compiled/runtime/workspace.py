@@ -39,7 +39,7 @@ from pgg_abm.game.space.topologies import weights_in_rows
 
 _NO_LINKS = np.zeros(0, dtype=np.uint32)
 _SHARED_WITH_DRIVER = ("goods", "payoffs", "columns_before", "shuffled", "uses")
-_OF_THE_LIVING = ("occupied", "counters", "starting_sites", "present_sites", "turn_numbers")
+_OF_THE_LIVING = ("occupied", "counters", "starting_sites", "present_sites")
 _LEAST_LOG_LENGTH = 2**18
 
 
