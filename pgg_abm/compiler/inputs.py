@@ -55,6 +55,7 @@ class Inputs:
         self._positions = {} if root is None else {id(root): 0}
         self._results: dict[Read, object] = {}
         self._descriptions: list[object] = []
+        self._digested = -1, ""
         self._rereads: list[Reread] = []
         self._rereading: Rereading | None = None
         self._watched: list[tuple[object, object]] = []  # These values could change in place.
@@ -64,8 +65,10 @@ class Inputs:
     @property
     def digest(self) -> str:
         """A hash of the reads and of what they gave."""
-        read = ascii((self.reads, self._descriptions))
-        return hashlib.sha256(read.encode()).hexdigest()
+        if self._digested[0] != len(self.reads):  # Reads are only ever added.
+            read = ascii((self.reads, self._descriptions))
+            self._digested = len(self.reads), hashlib.sha256(read.encode()).hexdigest()
+        return self._digested[1]
 
     def are_unchanged_for(self, root: object) -> bool:
         """Say whether the same reads, made now and from this root, give the same values."""

@@ -45,7 +45,7 @@ class PlayerRNG(random.Random):
         return self.randrange(a, b + 1)
 
     def choice(self, seq: Sequence[Item]) -> Item:  # type: ignore[override]
-        return seq[self.randrange(len(seq))]
+        return seq[self._any_below(len(seq))]
 
     def sample(
         self, population: Sequence[Item], k: int, *, counts: Iterable[int] | None = None
@@ -56,10 +56,12 @@ class PlayerRNG(random.Random):
         return super().sample(items, k, counts=counts)
 
     def _among(self, start: int, stop: int, step: int) -> int:
-        count = len(range(start, stop, step))
+        return start + step * self._any_below(len(range(start, stop, step)))
+
+    def _any_below(self, count: int) -> int:
         if count == 0:
             raise ValueError("there is nothing to choose from")
-        return start + step * self._position_among(count)
+        return self._position_among(count)
 
     def _position_among(self, count: int) -> int:
         return int(self.random() * count)

@@ -120,15 +120,16 @@ def scaled_down(
 ) -> ir.Value:
     """Return `int(share * count)` for the share that a word gives, and tell LLVM its range.
 
-    If the count is a power of two, as on most lattices, the word's top bits give that far sooner.
+    The word's upper half gives that far sooner, unless the product is close to a whole number.
     """
-    is_power = cgutils.is_null(builder, builder.and_(count, builder.sub(count, INT64(1))))
-    is_small = builder.icmp_unsigned("<", count, INT64(2**32))
-    position = builder.select(
-        builder.and_(is_power, is_small),
-        builder.lshr(builder.mul(builder.lshr(word, INT64(32)), count), INT64(32)),
-        builder.fptosi(builder.fmul(share, builder.sitofp(count, FLOAT64)), INT64),
-    )
+    scaled = builder.mul(builder.lshr(word, INT64(32)), count)
+    result = cgutils.alloca_once_value(builder, builder.lshr(scaled, INT64(32)))
+    # The lower half adds less than one count to the fraction, and rounding less than another.
+    highest = builder.add(builder.and_(scaled, INT64(2**32 - 1)), builder.shl(count, INT64(1)))
+    with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", highest, INT64(2**32))):
+        product = builder.fmul(share, builder.sitofp(count, FLOAT64))
+        builder.store(builder.fptosi(product, INT64), result)
+    position = builder.load(result)
     builder.assume(builder.icmp_unsigned("<", position, count))
     return position
 
