@@ -22,6 +22,11 @@ def keep_short(latch: ir.Block) -> None:
     _hint(latch, "llvm.loop.disable_nonforced")
 
 
+def keep_for_vectors(latch: ir.Block) -> None:
+    """Keep a loop of a few turns from being unrolled, after which it would not be vectorized."""
+    _hint(latch, "llvm.loop.unroll.count", ir.IntType(32)(1))
+
+
 def note_short_loop(builder: ir.IRBuilder) -> None:
     """Note that the present block starts a loop whose length may be known once it is linked."""
     vars(builder.module).setdefault("loop_heads", []).append(builder.block)

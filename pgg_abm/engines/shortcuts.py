@@ -18,6 +18,7 @@ class Shortcut(enum.IntEnum):
     CACHED_GOODS = enum.auto()  # A pass that cannot change public goods looks them up.
     CACHED_PAYOFFS = enum.auto()  # A pass that cannot change payoffs looks them up.
     UPDATED_GOODS = enum.auto()  # A change to one player updates the groups around it.
+    SPLIT_GOODS = enum.auto()  # Groups are added up first, and get their benefits in vectors.
     LOCAL_FITNESS = enum.auto()  # A birth updates the fitness of the players around it.
     DENSE_TABLE = enum.auto()  # Every group's payoffs are tabulated beforehand.
     NARROW_ROWS = enum.auto()  # A group's row in that table is held in a byte.

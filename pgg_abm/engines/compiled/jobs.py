@@ -28,7 +28,13 @@ _ACTING_ALWAYS = {
     *(Shortcut.CACHED_GOODS, Shortcut.CACHED_PAYOFFS, Shortcut.DENSE_TABLE, Shortcut.NARROW_ROWS),
     *(Shortcut.UNCHECKED_PAYOFFS, Shortcut.GROUP_SUMS, Shortcut.UNCHECKED_RULE),
     *(Shortcut.STENCIL, Shortcut.NO_LINKS, Shortcut.DEGREE_ORDER, Shortcut.DRAW_AHEAD),
-    *(Shortcut.SITE_ORDER, Shortcut.OWN_MOVES, Shortcut.INNER_SPANS, Shortcut.EARLY_DRAWS),
+    *(
+        Shortcut.SITE_ORDER,
+        Shortcut.OWN_MOVES,
+        Shortcut.INNER_SPANS,
+        Shortcut.EARLY_DRAWS,
+        Shortcut.SPLIT_GOODS,
+    ),
 }
 
 # The driver does the first list once, to measure the starting state, and the second for each step.
@@ -111,8 +117,8 @@ class Jobs:
         is_shared = self.threads > 1 and dependence is not Dependence.SEQUENTIAL
         parts = self.threads * _PARTS_FOR_A_THREAD if is_shared else 1
         if not (isinstance(addressing.main, ByStencil) and addressing.main.in_spans):
-            is_of_groups = planned.body is Body.PRODUCE
-            return even_spans(structure.group_count if is_of_groups else structure.players, parts)
+            count = structure.group_count if planned.body.is_of_groups else structure.players
+            return even_spans(count, parts)
         is_brick = any(isinstance(each, ByStencil) and each.is_brick for each in addressing)
         may_join = may_join and not is_brick and Shortcut.JOINED_ROWS in allowed
         if dependence is Dependence.SEQUENTIAL or Shortcut.EDGES_LAST not in allowed:

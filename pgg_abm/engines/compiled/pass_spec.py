@@ -18,6 +18,7 @@ class Body(enum.StrEnum):
 
     # These fill the caches.
     PRODUCE = enum.auto()
+    APPLY_BENEFIT = enum.auto()  # It follows a pass of PRODUCE that has only cached the totals.
     PLAY = enum.auto()
     # Each of these calls the player's method of the same name.
     ON_START = enum.auto()
@@ -36,6 +37,11 @@ class Body(enum.StrEnum):
     DRAW_ROLE_MODEL = enum.auto()
     DRAW_PARENT = enum.auto()
     CHOOSE_AHEAD = enum.auto()
+
+    @property
+    def is_of_groups(self) -> bool:
+        """Whether its turns are those of the groups, which on a hypergraph are not the players."""
+        return self in (Body.PRODUCE, Body.APPLY_BENEFIT)
 
     @property
     def adopts_at_once(self) -> bool:

@@ -28,6 +28,7 @@ from pgg_abm.engines.data.growable_rows import LINKS, WEIGHTS
 from pgg_abm.engines.data.relations import GROUPS_OF_PLAYER, Relation
 from pgg_abm.engines.shortcuts import PLAIN, Shortcut, Shortcuts, applicable
 from pgg_abm.game import protocols
+from pgg_abm.game.component import is_built_in
 from pgg_abm.game.schedules import START, Order, Phase
 from pgg_abm.game.space.topologies import Lattice
 
@@ -54,6 +55,14 @@ class Planner:
             Cache.PAYOFFS: Effects(of_goods | self._code.effects[Body.PLAY]),
         }
         self._current: set[Cache] = set()  # These are up to date after the passes so far.
+        # A user's benefit function may not vectorize, and would then only be called more often.
+        can_split = (
+            Body.APPLY_BENEFIT in self._code.effects
+            and "produce" not in self._code.overridden
+            and is_built_in(type(situation.settings.benefit_function))
+            and not (situation.calls_python or self._payoffs_may_not_end)
+        )
+        self._splitting = applicable(self._allowed, {Shortcut.SPLIT_GOODS: can_split})
         measured = {Cache.GOODS} if situation.group_weight else {*Cache}
 
         self.starting = self._for_phases([START])
@@ -104,6 +113,8 @@ class Planner:
         if wants_updates and self._can_update_goods(effects):
             switches |= {*map(GoodsDependOn, writes & self._columns_behind(Cache.GOODS))}
             switches.add(Shortcut.UPDATED_GOODS)
+            if self._situation.has_stencil(Relation.GROUPS):  # Elsewhere it gains nothing.
+                switches |= self._splitting
             stays_valid.add(Cache.GOODS)
             needed.add(Cache.GOODS)
         for cache in stays_valid & effects.subjects(Verb.LOOK_UP):
@@ -146,11 +157,14 @@ class Planner:
         looks_up_goods = self._allowed & {Shortcut.CACHED_GOODS}
         if looks_up_goods and Cache.PAYOFFS in needed - self._current:
             needed = needed | {Cache.GOODS}
+        # On a lattice the whole of `produce` is vectorized. Elsewhere its sum prevents that.
+        splitting = PLAIN if self._situation.has_stencil(Relation.MEMBERS) else self._splitting
+        producing = (Body.PRODUCE, Body.APPLY_BENEFIT) if splitting else (Body.PRODUCE,)
         passes = {
-            Cache.GOODS: self._pass(Body.PRODUCE, Order.BY_INDEX, ()),
-            Cache.PAYOFFS: self._pass(Body.PLAY, Order.BY_INDEX, looks_up_goods),
+            Cache.GOODS: [self._pass(body, Order.BY_INDEX, splitting) for body in producing],
+            Cache.PAYOFFS: [self._pass(Body.PLAY, Order.BY_INDEX, looks_up_goods)],
         }
-        due = [passes[cache] for cache in Cache if cache in needed - self._current]
+        due = [each for cache in Cache if cache in needed - self._current for each in passes[cache]]
         self._current |= needed
         return due
 
@@ -299,6 +313,6 @@ def _calls(formula: str, body: Body, effects: Effects, switches: set[Switch]) ->
     if formula == "rule":
         is_called = body is Body.CALL and formula in effects.subjects(Verb.CALL)
         return is_called or body in (Body.STEP, Body.UPDATE)
-    if body is Body.PRODUCE or switches & {Shortcut.UPDATED_GOODS, Mode.SUPPOSES}:
+    if body.is_of_groups or switches & {Shortcut.UPDATED_GOODS, Mode.SUPPOSES}:
         return True
     return Cache.GOODS in effects.subjects(Verb.LOOK_UP) and Shortcut.CACHED_GOODS not in switches

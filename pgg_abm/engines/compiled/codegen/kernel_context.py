@@ -37,6 +37,8 @@ REMOVAL_SIZE = (
 # These name the two arrays of each relation that is stored as compressed rows.
 ROWS = {relation: (f"{relation.name}_first", f"{relation.name}_table") for relation in Relation}
 SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # These are the arguments of `revise`.
+# These hold the arguments of the benefit function for so many groups at once.
+IN_LANES, LANES = ("lane_totals", "lane_sizes"), 8
 # These are the fields that hold addresses. runtime/workspace.py makes the arrays.
 ARRAYS = (
     *("strategies", "columns", "columns_before", "goods", "payoffs", "choices", "teachers"),
@@ -95,6 +97,9 @@ class OfATurn:
     supposing: bool
     supposer: int
     supposed: float
+    # While it is true, `produce` stops short of the benefit function, and notes the group's size.
+    wants_total: bool
+    group_size: int
     # With mobile players, so many numbers of `site_changes` and `found_sites` are in use.
     changes: int
     found: int
@@ -131,8 +136,8 @@ SLOTS: dict[str, type] = {
     **GIVEN,
     **OfATurn.__annotations__,
     **OfDrawnTurns.__annotations__,
-    **dict.fromkeys((*OFFSETS, "in_vectors", *FAULT_SLOTS), int),
-    **dict.fromkeys(SEEN, object),
+    **dict.fromkeys((*OFFSETS, "in_vectors", "lanes", *FAULT_SLOTS), int),
+    **dict.fromkeys((*SEEN, *IN_LANES), object),
 }
 RECORD = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in SLOTS.items()])
 

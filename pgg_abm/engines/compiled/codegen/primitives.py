@@ -11,6 +11,7 @@ from numba.core.base import BaseContext
 from pgg_abm.compiler import linking
 from pgg_abm.compiler.effects import Effect, Verb
 from pgg_abm.compiler.flows import Trait
+from pgg_abm.compiler.loop_hints import keep_for_vectors
 from pgg_abm.compiler.packing import NUMBA_TYPES, Kind, load_attribute, type_of
 from pgg_abm.compiler.references import TEXT, Primitive, primitive
 from pgg_abm.engines.compiled.codegen import kernel_context
@@ -179,6 +180,16 @@ def formula_call(name: str) -> Primitive:
         return context.call(name, *values)
 
     return call
+
+
+@on_reference(types.none, effects=[Effect(Verb.CALL, "benefit")])
+def benefits_in_lanes(context: KernelContext, index: ir.Value) -> None:
+    """Replace each of `lane_totals` by its public good."""
+    with cgutils.for_range(context.builder, INT64(kernel_context.LANES)) as loop:
+        arguments = (context.load(name, FLOAT64, loop.index) for name in kernel_context.IN_LANES)
+        context.store("lane_totals", loop.index, context.call("benefit", *arguments))
+        latch = context.builder.block
+    keep_for_vectors(latch)
 
 
 @on_reference(types.boolean, types.int64, effects=[Effect(Verb.CALL, "rule")])

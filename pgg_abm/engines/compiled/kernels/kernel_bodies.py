@@ -17,6 +17,7 @@ from pgg_abm.engines.compiled.kernels.player_context import (
     mutated,
     played,
     produced,
+    total_of,
 )
 from pgg_abm.engines.data import fitness, stream
 from pgg_abm.engines.shortcuts import Shortcut
@@ -31,8 +32,15 @@ def produce(context: CompiledContext) -> None:
     """Cache the public good of the group that the player centres."""
     if not switches.dense_table() and context.is_empty:
         context.cached_good = 0
+    elif not context.is_tabulated and switches.split_goods():
+        context.cached_good = total_of(context.player)
     else:
         context.cached_good = produced(context.player)
+
+
+def apply_benefit(context: CompiledContext) -> None:
+    """Replace the cached total of a group by its public good."""
+    context.cached_good = context.benefit(context.cached_good, len(context.members))
 
 
 def play(context: CompiledContext) -> None:

@@ -11,12 +11,14 @@ from typing import Protocol, Self
 from pgg_abm.compiler.versions import require
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     BENEFIT_FAULT,
+    LANES,
     OfARun,
     OfATurn,
     OfDrawnTurns,
 )
 from pgg_abm.engines.compiled.codegen.primitives import (
     add_weight,
+    benefits_in_lanes,
     call_revise,
     expect_of_player,
     expect_of_rule,
@@ -73,6 +75,8 @@ class Kernel(OfARun, OfATurn, OfDrawnTurns, Constants):
     seen_strategies: Floats
     seen_payoffs: Floats
     seen_random: Floats
+    lane_totals: Floats
+    lane_sizes: Floats
     # Only mobile players have these. runtime/workspace.py says what they hold.
     site_changes: Array
     found_sites: Array
@@ -161,7 +165,11 @@ class CompiledContext:
         if self.is_named:
             return total
         is_in_doubt = switches.overrides_contribute() or switches.overrides_produce()
-        good = _benefit(self, _finite(self, total) if is_in_doubt else total, group_size)
+        checked = _finite(self, total) if is_in_doubt else total
+        if switches.split_goods() and self.kernel.wants_total:
+            self.kernel.group_size = group_size
+            return checked
+        good = _benefit(self, checked, group_size)
         _stop_at_fault(self)
         return good
 
@@ -374,8 +382,35 @@ def add_to_rows(context: CompiledContext, change: int) -> None:
 
 def produce_around(context: CompiledContext) -> None:
     """Work out anew the entry of each group around a site."""
+    if not context.is_tabulated and switches.split_goods() and 0 < len(context.groups) <= LANES:
+        _produce_in_lanes(context)
+        return
     for centre in context.groups:
         centre.context_.cached_good = produced(centre)
+
+
+def _produce_in_lanes(context: CompiledContext) -> None:
+    """Add up each group first, so that the benefit function is applied to one vector."""
+    kernel, groups = context.kernel, context.groups
+    totals, sizes = kernel.lane_totals, kernel.lane_sizes
+    for lane, centre in enumerate(groups):
+        totals[lane], sizes[lane] = total_of(centre), kernel.group_size
+    first_total, first_size = totals[0], sizes[0]
+    for lane in range(LANES):  # The spare lanes repeat the first, which can cause no further fault.
+        totals[lane] = either(lane < len(groups), totals[lane], first_total)
+        sizes[lane] = either(lane < len(groups), sizes[lane], first_size)
+    benefits_in_lanes(context)
+    for lane, centre in enumerate(groups):
+        centre.context_.cached_good = totals[lane]
+
+
+def total_of(centre: CompiledPlayer) -> float:
+    """Return what a group's members give, and leave their number in `group_size`."""
+    kernel = centre.context_.kernel
+    kernel.wants_total = True
+    total = produced(centre)
+    kernel.wants_total = False
+    return total
 
 
 def expect(context: CompiledContext, holds: bool) -> None:
