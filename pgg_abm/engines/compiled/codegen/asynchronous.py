@@ -44,8 +44,7 @@ _CACHE_BYTES = 2**19  # the second level of a small core
 _PREFETCH = ir.FunctionType(ir.VoidType(), [ADDRESS, INT32, INT32, INT32])
 _TO_READ_AND_KEEP = (INT32(0), INT32(3), INT32(1))
 # The loop keeps these values for each turn of a window, in arrays on the stack.
-_WORDS = ("word", *kernel_context.RNG_WORDS)
-_DRAWN = {"player": INT32, "other": INT32, "will_mutate": BYTE, **dict.fromkeys(_WORDS, INT64)}
+_DRAWN = {"player": INT32, "other": INT32, "word": INT64, "will_mutate": BYTE}
 _COMPARED = {"may_change": BYTE}
 # The last bits of a row or a column are enough to rule out that two players are near.
 _LOCATED = {"row": BYTE, "column": BYTE, "is_inside": BYTE}
@@ -76,9 +75,11 @@ class AsynchronousLoop:
         self._meets_in_vectors = (
             Shortcut.DROP_EQUALS in self._switches and not code.recipe.is_mobile
         )
+        early = kernel_context.RNG_WORDS if Shortcut.EARLY_DRAWS in self._switches else ()
+        self._words, self._drawn = ("word", *early), _DRAWN | dict.fromkeys(early, INT64)
         self._rows = {
             name: cgutils.alloca_once(self._builder, kind, WINDOW + _VECTOR_LENGTH)
-            for name, kind in (_DRAWN | _COMPARED | _LOCATED | _CHOSEN | _LISTED).items()
+            for name, kind in (self._drawn | _COMPARED | _LOCATED | _CHOSEN | _LISTED).items()
         }
         # It is read for every turn, though used only for those that are listed.
         cgutils.memset(self._builder, self._rows["list_index"], INT64(WINDOW * INT32.width // 8), 0)
@@ -113,7 +114,7 @@ class AsynchronousLoop:
                 self._turns.call(Body.DRAW_NUMBERS, INT64(0), turn)
             if self._meets_in_vectors:
                 self._turns.call(Body.DRAW_ROLE_MODEL, context.get("player"), turn)
-            drawn = {name: context.get(name) for name in _DRAWN}
+            drawn = {name: context.get(name) for name in self._drawn}
             if self._links_away:
                 drawn["row"], drawn["column"] = coordinate(context, drawn["player"])
                 drawn["is_inside"] = has_margin(context, drawn["player"], self._sites_away)
@@ -198,7 +199,7 @@ class AsynchronousLoop:
         due = builder.or_(changing, undecided)
         must_choose = cgutils.alloca_once_value(builder, undecided)
         with self._each(due) as (offset, pending):
-            context.put(**{name: self._get(name, offset) for name in _WORDS})
+            context.put(**{name: self._get(name, offset) for name in self._words})
             if self._links_away:
                 chooses = builder.and_(builder.lshr(builder.load(must_choose), offset), INT64(1))
                 listed = self._get("list_index", offset)
