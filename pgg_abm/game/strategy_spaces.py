@@ -3,6 +3,7 @@
 `copy` and `alternative` are static, because the compiler reads them as well.
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ from pgg_abm.game.strategies import (
 )
 from pgg_abm.parameters import Parameter
 from pgg_abm.spelling import spelled
+
+_strategy_at = functools.lru_cache(1024)(Strategy)  # Players read one many times in each turn.
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ class NamedSpace(StrategySpace):
 
     def as_seen(self, number: float) -> float:
         """It equals both its position and its name."""
-        return Strategy(number, self.names)
+        return _strategy_at(number, self.names)
 
     def text_of(self, number: float, digits: int = 6) -> str:
         return self.names[int(number)]

@@ -34,7 +34,6 @@ class Body(enum.StrEnum):
     # These are no pass of their own. They prepare a turn of another body.
     DRAW_PLAYER = enum.auto()
     DRAW_NUMBERS = enum.auto()
-    DRAW_ROLE_MODEL = enum.auto()
     DRAW_PARENT = enum.auto()
     CHOOSE_AHEAD = enum.auto()
 

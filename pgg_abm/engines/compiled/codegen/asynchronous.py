@@ -72,9 +72,6 @@ class AsynchronousLoop:
             max(1, int(code.read_distances[Body.CHOOSE_AHEAD])) if chooses_ahead else 0
         )
         self._sites_away = self._links_away * extent
-        self._meets_in_vectors = (
-            Shortcut.DROP_EQUALS in self._switches and not code.recipe.is_mobile
-        )
         early = kernel_context.RNG_WORDS if Shortcut.EARLY_DRAWS in self._switches else ()
         self._words, self._drawn = ("word", *early), _DRAWN | dict.fromkeys(early, INT64)
         self._rows = {
@@ -96,7 +93,7 @@ class AsynchronousLoop:
             is_full = builder.icmp_signed(">=", left, INT64(WINDOW))
             window = builder.select(is_full, INT64(-1), builder.not_(builder.shl(INT64(-1), left)))
             self._draw(first)
-            due = self._without_equals(first, self._without_empty_sites(window))
+            due = self._without_equals(self._without_empty_sites(window))
             changing, undecided = self._choose_ahead(first, due) if self._links_away else (due, due)
             if not self._is_tabulated:  # Then a change adds up the strategies of its groups again.
                 self._prefetch(builder.or_(changing, undecided), "strategies")
@@ -112,8 +109,6 @@ class AsynchronousLoop:
             self._turns.call(Body.DRAW_PLAYER, INT64(0), turn)
             if Shortcut.EARLY_DRAWS in self._switches:
                 self._turns.call(Body.DRAW_NUMBERS, INT64(0), turn)
-            if self._meets_in_vectors:
-                self._turns.call(Body.DRAW_ROLE_MODEL, context.get("player"), turn)
             drawn = {name: context.get(name) for name in self._drawn}
             if self._links_away:
                 drawn["row"], drawn["column"] = coordinate(context, drawn["player"])
@@ -129,31 +124,19 @@ class AsynchronousLoop:
             self._set(loop.index, may_change=flag)
         return self._dropping(Shortcut.DROP_EMPTY, turns)
 
-    def _without_equals(self, first: ir.Value, turns: ir.Value) -> ir.Value:
+    def _without_equals(self, turns: ir.Value) -> ir.Value:
         """This is the second half. Return those of some turns in which a strategy may change."""
         if Shortcut.DROP_EQUALS not in self._switches:
             return turns
-        builder, context = self._builder, self._context
-        if self._meets_in_vectors:
-            with cgutils.for_range(builder, INT64(WINDOW)) as loop:
-                self._compare(loop.index)
-        else:  # Finding a mobile role model takes a look at each site around the player.
-            with self._each(turns) as (offset, _):
-                context.put(word=self._get("word", offset))
-                player, turn = self._get("player", offset), builder.add(first, offset)
-                self._turns.call(Body.DRAW_ROLE_MODEL, player, turn)
-                self._set(offset, other=context.get("other"))
-                self._compare(offset)
-        return self._dropping(Shortcut.DROP_EQUALS, turns)
-
-    def _compare(self, offset: ir.Value) -> None:
         builder, bits = self._builder, ir.IntType(8 * np.dtype(self._dtypes["strategies"]).itemsize)
-        pair = (self._get(name, offset) for name in ("player", "other"))
-        strategies = (self._context.load("strategies", bits, player) for player in pair)
-        may_change = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
-        if Mode.MUTATES in self._switches:
-            may_change = builder.or_(may_change, self._get("will_mutate", offset))
-        self._set(offset, may_change=may_change)
+        with cgutils.for_range(builder, INT64(WINDOW)) as loop:
+            pair = (self._get(name, loop.index) for name in ("player", "other"))
+            strategies = (self._context.load("strategies", bits, player) for player in pair)
+            may_change = builder.zext(builder.icmp_signed("!=", *strategies), INT64)
+            if Mode.MUTATES in self._switches:
+                may_change = builder.or_(may_change, self._get("will_mutate", loop.index))
+            self._set(loop.index, may_change=may_change)
+        return self._dropping(Shortcut.DROP_EQUALS, turns)
 
     def _dropping(self, shortcut: Shortcut, turns: ir.Value) -> ir.Value:
         """Return those of some turns that are marked as `may_change`, and count the others."""

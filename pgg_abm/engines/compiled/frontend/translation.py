@@ -89,7 +89,6 @@ def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:
         Body.STEP,
         Body.MUTATE,
         *drawing,
-        Body.DRAW_ROLE_MODEL,
         Body.CHOOSE_AHEAD,
         Body.UPDATE,
     ]

@@ -104,12 +104,15 @@ def call(context: CallContext) -> None:
 
 
 def draw_player(any_context: CompiledContext) -> None:
-    """Draw whose turn it is, unless a shuffle has, and the first random numbers of that turn."""
+    """Draw whose turn it is, unless a shuffle has, and whom that player would compare with."""
     kernel = any_context.kernel
     if not switches.is_shuffled():
         kernel.player = stream.draw_player(kernel.key, kernel.step, kernel.turn, kernel.players)
     kernel.word = stream.draw_word(kernel.key, kernel.step, stream.PAIRING, kernel.turn)
     kernel.will_mutate = switches.mutates() and _is_due_to_mutate(kernel)
+    kernel.other, role_models = kernel.player, any_context.numbered(kernel.player).role_models
+    if switches.drop_equals() and len(role_models) > 0:
+        kernel.other = role_models[stream.cut(kernel.word, len(role_models))[0]].context_.index
 
 
 def draw_numbers(any_context: CompiledContext) -> None:
@@ -117,14 +120,6 @@ def draw_numbers(any_context: CompiledContext) -> None:
     kernel = any_context.kernel
     kernel.first_rng_word = rng_word(kernel, kernel.rng_draws)
     kernel.second_rng_word = rng_word(kernel, kernel.rng_draws + 1)
-
-
-def draw_role_model(context: CompiledContext) -> None:
-    """Find whom the player would compare with, which is itself if it has nobody."""
-    if context.is_mobile and switches.interior() and is_interior(context):
-        _draw_role_model(context.in_interior)
-    else:
-        _draw_role_model(context)
 
 
 def choose_ahead(context: CompiledContext) -> None:
@@ -175,13 +170,6 @@ def birth(parent: CompiledContext) -> None:
             for member in centre.context_.members:
                 if member != child:
                     _update_fitness(member)
-
-
-def _draw_role_model(context: CompiledContext) -> None:
-    kernel, role_models = context.kernel, context.role_models
-    kernel.other = context.index
-    if len(role_models) > 0:
-        kernel.other = role_models[stream.cut(kernel.word, len(role_models))[0]].context_.index
 
 
 def _is_due_to_mutate(kernel: Kernel) -> bool:
