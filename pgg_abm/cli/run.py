@@ -12,7 +12,7 @@ from pgg_abm.cli import options, run_folder
 from pgg_abm.cli.run_folder import CHECKPOINT
 from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import free_name
-from pgg_abm.garbage import collector_paused, import_for_good
+from pgg_abm.interpreter import collector_paused, import_for_good
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.spelling import flag_of, shell_command
 

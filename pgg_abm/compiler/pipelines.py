@@ -4,7 +4,7 @@ from numba.core import compiler
 from numba.core.compiler import CompileResult
 
 from pgg_abm.compiler.linking import Linked, Unlinked, target
-from pgg_abm.garbage import collector_paused
+from pgg_abm.interpreter import collector_paused
 
 
 class Lowering(compiler.Compiler):
