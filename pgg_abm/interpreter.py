@@ -1,30 +1,37 @@
-"""Pausing Python's collector of reference cycles while many lasting objects are made."""
+"""Sparing CPython needless work while it imports or compiles, which is most of a first run."""
 
 import gc
 import importlib
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
 
 
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Imports and compiling leave little garbage, yet the search takes a tenth of their time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def with_roomy_stack(work: Callable[[], _Result]) -> _Result:
+    """Do some work that makes many deep calls.
+
+    CPython keeps its frames in blocks of 16 KiB, and hands a block back to the system whenever
+    its first frame returns. That takes a tenth of the time of compiling. So this function has a
+    frame of just over 256 KiB, whose block of 512 KiB leaves room for the frames after it.
+    """
+    return work()
+
+
+with_roomy_stack.__code__ = with_roomy_stack.__code__.replace(co_stacksize=2**15)
 
 
 def import_for_good(module: str) -> None:
-    """Import a module, and exempt all objects so far from later searches, that at the exit too.
+    """Import a module, and exempt all objects so far from the search for garbage.
 
-    It is for the command line, since garbage that exists by now is never freed.
+    It is for the command line alone, since garbage that exists by now is never freed.
     """
-    if module not in sys.modules:
-        with collector_paused():
-            importlib.import_module(module)
-            gc.freeze()
+    if module in sys.modules or not gc.isenabled():
+        return
+    gc.disable()
+    try:
+        with_roomy_stack(lambda: importlib.import_module(module))
+        gc.freeze()
+    finally:
+        gc.enable()

@@ -12,7 +12,7 @@ from pgg_abm.cli import options, run_folder
 from pgg_abm.cli.run_folder import CHECKPOINT
 from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import free_name
-from pgg_abm.interpreter import collector_paused, import_for_good
+from pgg_abm.interpreter import import_for_good
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.spelling import flag_of, shell_command
 
@@ -100,7 +100,6 @@ def run(
         click.echo(f"Wrote data, plots and a checkpoint to {out}")
 
 
-@collector_paused()
 def _read_networks(keywords: dict[str, Any], as_json: bool) -> dict[str, Any]:
     """Refuse a mistake before the wait for Mesa, and say what was made of each network file."""
     from pgg_abm.game.config.keywords import with_links_read

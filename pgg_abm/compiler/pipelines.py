@@ -4,7 +4,7 @@ from numba.core import compiler
 from numba.core.compiler import CompileResult
 
 from pgg_abm.compiler.linking import Linked, Unlinked, target
-from pgg_abm.interpreter import collector_paused
+from pgg_abm.interpreter import with_roomy_stack
 
 
 class Lowering(compiler.Compiler):
@@ -12,13 +12,12 @@ class Lowering(compiler.Compiler):
 
     library_class: type[Linked | Unlinked] = Unlinked
 
-    @collector_paused()
     def _compile_core(self) -> CompileResult:
         self.state.library = self.library_class(
             target().codegen(), self.state.func_id.func_qualname
         )
         self.state.library.enable_object_caching()
-        return super()._compile_core()
+        return with_roomy_stack(super()._compile_core)
 
 
 class Linking(Lowering):

@@ -38,6 +38,7 @@ from pgg_abm.game.config.settings import Settings
 from pgg_abm.game.numerics import Floats
 from pgg_abm.game.rules import protocol_of
 from pgg_abm.game.strategy_spaces import StrategySpace
+from pgg_abm.interpreter import with_roomy_stack
 
 _MAX_VARIANTS = 8  # of the reads that are stored under one index
 # What has come of each attempt to compile, by `_index`.
@@ -178,7 +179,7 @@ def _translated(cls: type | None, recipe: Recipe) -> tuple[Inputs, Code | Compil
     inputs = Inputs(cls)
     try:
         with failures_as_compile_errors(lambda: line_of_class(cls)):
-            code = translate(cls, recipe, inputs)
+            code = with_roomy_stack(lambda: translate(cls, recipe, inputs))
     except CompilerFailure:
         raise
     except CompileError as compile_error:

@@ -19,7 +19,6 @@ from pgg_abm.engines.compiled.pass_spec import DRAWN_BY, Body
 from pgg_abm.engines.data.columns import PENDING
 from pgg_abm.game import protocols
 from pgg_abm.game.schedules import Order
-from pgg_abm.interpreter import collector_paused
 from pgg_abm.introspection import Dependencies, attribute
 from pgg_abm.players.opting_in import checked_setattr
 from pgg_abm.players.overrides import overrides
@@ -35,7 +34,6 @@ _NOT_COMPILED = {
 }
 
 
-@collector_paused()
 def translate(player_class: type[Player] | None, recipe: Recipe, inputs: Inputs) -> Code:
     """Translate a class, or raise a CompileError. All that is read is noted in `inputs`."""
     cls = player_class or Player
