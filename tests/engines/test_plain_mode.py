@@ -76,6 +76,13 @@ CLASSES = {
         def contribute(self, group):
             return self.strategy / len(self.groups)
     """,
+    "gambler": """
+        luck = state(0.0)
+        def after_step(self):
+            other = self.random.choice(self.neighbours)
+            while self.random.random() < 0.6:
+                other.luck += self.random.randrange(2**31 - 5)
+    """,
     "cutter": """
         def after_step(self):
             new = self.random.choice(self.model.agents)
@@ -99,6 +106,14 @@ MOBILE_CLASSES = {
                 self.remove()
             elif cell.is_empty and self.random.random() < 0.1 * self.payoff:
                 self.reproduce(cell)
+    """,
+    "roamer": """
+        def advance(self):
+            super().advance()
+            cell = self.model.grid.select_random_empty_cell()
+            for other in self.neighbours[:1]:
+                other.move_to(cell)
+                self.move_to(self.model.grid.select_random_empty_cell())
     """,
 }
 WALKERS = {"agent_class": "walker", "density": 0.6}
@@ -154,6 +169,13 @@ SETTINGS = {
     "investors' births": IN_TURNS
     | {"topology": "hypergraph", "agent_class": "investor", "update_rule": "birth-death"},
     "cutters in turns": IN_TURNS | {"agent_class": "cutter", "game": "classic"},
+    "myopic": {"update_rule": "myopic", "mutation_rate": 0.02},
+    "myopic volunteers": {"update_rule": "myopic", "game": "voluntary", "topology": "moore"},
+    "wide myopic": {"update_rule": "myopic", "reach": 2},
+    "gamblers": {"agent_class": "gambler"},
+    "roamers in turns": IN_TURNS | {"agent_class": "roamer", "density": 0.3},
+    "mutant walkers in turns": WALKERS | IN_TURNS | {"game": "voluntary", "mutation_rate": 0.05},
+    "well-mixed in turns": IN_TURNS | {"game": "classic", "topology": "well-mixed"},
 }
 
 _AHEAD = {Shortcut.STENCIL, Shortcut.DRAW_AHEAD}
@@ -168,6 +190,10 @@ CASES = {
         {Shortcut.CACHED_GOODS, *_TABLE},
         *("classic in turns", "spender in turns", "graph in turns", "myopic in turns"),
         "breeders in turns",
+    ),
+    Shortcut.SPLIT_GOODS: (
+        {Shortcut.CACHED_GOODS, Shortcut.UPDATED_GOODS, Shortcut.STENCIL},
+        *("paper in turns", "graph", "well-mixed", "hypergraph", "spender in turns"),
     ),
     Shortcut.LOCAL_FITNESS: (set(), "births", "heirs' births"),
     Shortcut.DENSE_TABLE: (set(), "classic", "voluntary"),
@@ -194,12 +220,20 @@ CASES = {
             "far-sighted in turns",
         ),
     ),
+    Shortcut.INNER_SPANS: (
+        {Shortcut.STENCIL, Shortcut.EDGES_LAST, Shortcut.JOINED_ROWS},
+        *("myopic", "honeycomb", "myopic volunteers", "wide myopic"),
+    ),
     Shortcut.NO_LINKS: (set(), "paper", "reputable"),
     Shortcut.EDGES_LAST: ({Shortcut.STENCIL}, "paper", "honeycomb", "two lattices", "counter"),
     Shortcut.JOINED_ROWS: ({Shortcut.STENCIL, Shortcut.EDGES_LAST}, "paper", "moore", "counter"),
     Shortcut.DEGREE_ORDER: (set(), "graph", "empty sites"),
     Shortcut.THREADS: (set(), "paper", "reputable", "empty sites", "honeycomb"),
     Shortcut.DRAW_AHEAD: (set(), "classic in turns", "empty sites in turns", "spender in turns"),
+    Shortcut.EARLY_DRAWS: (
+        {Shortcut.DRAW_AHEAD, Shortcut.STENCIL},
+        *("gamblers", "walkers", "breeders in turns", "spender shuffled"),
+    ),
     Shortcut.CHOOSE_AHEAD: (
         _AHEAD | _TABLE,
         *("classic in turns", "paper in turns", "death-birth in turns", "myopic in turns"),
@@ -209,11 +243,15 @@ CASES = {
         {Shortcut.CHOOSE_AHEAD, *_AHEAD, *_TABLE},
         *("classic in turns", "mutants in turns", "triangular in turns", "honeycomb in turns"),
         *("two lattices in turns", "own group in turns", "binary moore in turns"),
+        *("graph in turns", "well-mixed in turns", "mutant walkers in turns"),
     ),
     Shortcut.SKIP_EQUALS: (set(), "classic in turns", "mutants in turns", "graph in turns"),
     Shortcut.PREFETCH: (_AHEAD, "paper in turns"),
     Shortcut.SITE_ORDER: (set(), "walkers"),
-    Shortcut.DROP_EMPTY: (set(), "walkers in turns"),
+    Shortcut.DROP_EMPTY: (
+        {Shortcut.DRAW_AHEAD},
+        *("breeders in turns", "walkers in turns", "roamers in turns"),
+    ),
     Shortcut.OWN_MOVES: (set(), "walkers in turns"),
     Shortcut.SAVE_ONCE: (set(), "paper", "counter"),
 }
@@ -308,6 +346,19 @@ def test_one_shortcut_can_be_switched_off_alone(shortcut):
     if shortcut is not Shortcut.SQUARE_KERNEL:  # That kernel would leave nothing to the others.
         others -= {Shortcut.SQUARE_KERNEL}
     assert all(shortcuts_that_act(name, others).values())
+
+
+@pytest.mark.parametrize("count", [3, 2**20, 2**30 + 1, 2**31 + 1, 2**52 + 1])
+def test_a_random_position_is_pythons_among_any_number(count):
+    """Compiled code takes it from half a word, unless the other half could matter."""
+    body = """
+        count: int = parameter(1)
+        drawn = state(0)
+        def after_step(self):
+            self.drawn = self.random.randrange(self.count)
+    """
+    keywords = {"agent_class": player_from_text(body), "count": count, "size": 20}
+    assert not differences(*(outcome_of(keywords, 1, 2, way) for way in (ALL, PYTHON)))
 
 
 @pytest.mark.parametrize("last_step", [0, 9])
