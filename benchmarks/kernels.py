@@ -66,9 +66,9 @@ def in_numpy(steps: int, size: int = 100) -> Trial:
     return lambda: 1e9 * seconds(lambda: run_numpy(size, steps)) / (steps * size**2)
 
 
-def in_mesa(steps: int, **options: Any) -> Trial:
-    model = MesaModel(rng=1, **options)
-    return lambda: 1e5 * seconds(lambda: [model.step() for _ in range(steps)]) / steps
+def in_mesa(steps: int, size: int = 100, **options: Any) -> Trial:
+    model = MesaModel(size, rng=1, **options)
+    return lambda: 1e9 * seconds(lambda: [model.step() for _ in range(steps)]) / (steps * size**2)
 
 
 def batch(model_class: type, steps: int, runs: int) -> Trial:

@@ -5,7 +5,7 @@ from typing import Any
 
 from baselines.careful_c import careful_shares
 from kernels import IN_TURNS, MODELS, ROUNDS, Trial, in_c, ours
-from timing import Row, best_of, seconds, table
+from timing import Row, best_of, result, results, seconds, table
 
 REPUTABLE = {"agent_class": "reputable"}
 CLASSIC = {"game": "classic", "synergy": 4}
@@ -35,7 +35,14 @@ AGAINST_CAREFUL: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "The voluntary game": (VOLUNTARY, VOLUNTARY),
     "Peer punishment": (PUNISHMENT, PUNISHMENT),
 }
+_OWN_LOOPS = {"myopic": "myopic", "birth-death": "births"}
 _HEADING = ("Model", "pgg-abm, ns", "C, ns", "Times as fast as C")
+
+
+def steps_for(keywords: dict[str, Any]) -> int:
+    if keywords.get("update_rule") == "birth-death":
+        return 10
+    return 100 if "schedule" in keywords else 1000
 
 
 def in_careful_c(keywords: dict[str, Any], size: int, steps: int) -> Trial:
@@ -51,10 +58,15 @@ def continuous() -> str:
     runpy.run_path(str(MODELS / "reputation.py"))
     rows = []
     for name, keywords in AGAINST_PLAIN.items():
-        own = ours(100 if "schedule" in keywords else 1000, **keywords)
-        plain_c = in_c(100, schedule=keywords.get("schedule", "synchronous"))
+        own = ours(steps_for(keywords), **keywords)
+        loop = _OWN_LOOPS.get(keywords.get("update_rule"), keywords.get("schedule", "synchronous"))
+        plain_c = in_c(10 if loop == "births" else 100, schedule=loop)
         rows.append(_compared(name, own, plain_c, ROUNDS))
-    return table(_HEADING, rows)
+    cost = best_of(ROUNDS, {"diluted": ours(300, density=0.8), "full": ours(1000)})
+    # `ours` divides by the number of sites, of which four fifths have a player.
+    diluted = cost["diluted"] / 0.8 / cost["full"]
+    name = "Cost of an update at `density=0.8`, relative to the full lattice"
+    return f"{table(_HEADING, rows)}\n{results([result(name, diluted)])}"
 
 
 def named() -> str:

@@ -5,9 +5,10 @@ import runpy
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import networkx as nx
-from baselines.plain_mesa import ReputablePlayer
+from baselines.plain_mesa import MesaPlayer, ReputablePlayer
 from kernels import IN_TURNS, MODELS, ROUNDS, in_c, in_mesa, ours
 from timing import best_of, result, results, table
 
@@ -45,6 +46,13 @@ class Unchanged(Player, name="unchanged"):
     """The paper's player, which its name sends through the compiler."""
 
 
+class OwnPlay(Player, name="own-play"):
+    """The paper's player, which the agents engine must ask for each payoff."""
+
+    def play(self) -> float:
+        return super().play()
+
+
 def printed(code: str, *arguments: object, **variables: str) -> float:
     command = [sys.executable, "-c", code, *map(str, arguments)]
     done = subprocess.run(command, env=os.environ | variables, capture_output=True, check=True)
@@ -71,6 +79,22 @@ def bytes_for_a_number(side: int = 2000) -> float:
     return (printed(PEAK_BYTES, 11, side) - printed(PEAK_BYTES, 1, side)) / (10 * side**2)
 
 
+def in_python() -> str:
+    """Compare the agents engine with plain Mesa, at L = 50."""
+    runpy.run_path(str(MODELS / "reputation.py"))
+    agents = partial(ours, 4, size=50, engine="agents")
+    cases = {
+        "The paper's player": (agents(), MesaPlayer),
+        "The reputation lesson": (agents(agent_class="reputable"), ReputablePlayer),
+        "The paper's player with its own `play`": (agents(agent_class=OwnPlay), MesaPlayer),
+    }
+    rows = []
+    for name, (trial, twin) in cases.items():
+        own, mesa = best_of(ROUNDS, {"own": trial, "Mesa": in_mesa(4, 50, player=twin)}).values()
+        rows.append((name, f"{own:,.0f}", f"{mesa:,.0f}", f"{own / mesa:.2f}"))
+    return table(("Player", "Agents engine, ns", "Plain Mesa, ns", "Ratio"), rows)
+
+
 def players() -> str:
     for file in LESSONS:
         runpy.run_path(str(MODELS / f"{file}.py"))
@@ -85,8 +109,6 @@ def players() -> str:
             "That graph in plain C": in_c(200, graph),
             "That graph, asynchronous": ours(20, topology=graph, **IN_TURNS),
             "That graph, asynchronous, in plain C": in_c(20, graph, **IN_TURNS),
-            "The paper's player on the agents engine": ours(1, engine="agents"),
-            "The reputation lesson in plain Mesa": in_mesa(2, player=ReputablePlayer),
         },
     )
     cold, warm = first_steps()

@@ -15,6 +15,12 @@ import numpy as np
 import psutil
 from timing import best_of, result, results, table
 
+ROOT = Path(__file__).resolve().parent.parent
+FIRST_RUNS = {
+    "The very first run, with its files and plots": "--out first",
+    "The very first run of the asynchronous classic game": "--game classic --schedule asynchronous",
+}
+
 
 class Usage(NamedTuple):
     seconds: float
@@ -40,11 +46,11 @@ def command(*arguments: object, status: int = 0) -> Usage:
     return python("-m", "pgg_abm", *arguments, status=status)
 
 
-def first_run(schedule: str) -> float:
-    """Time a run with an empty cache of compiled code."""
-    with tempfile.TemporaryDirectory() as cache:
-        words = ("run", "--steps", 1000, "--schedule", schedule)
-        return python("-m", "pgg_abm", *words, NUMBA_CACHE_DIR=cache).seconds
+def first_run(words: str, source: Path = ROOT) -> float:
+    """Time a command of the package in a folder, with an empty cache of compiled code."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        variables = {"NUMBA_CACHE_DIR": str(Path(folder, "cache")), "PYTHONPATH": str(source)}
+        return python("-m", "pgg_abm", "run", "--seed", 1, *words.split(), **variables).seconds
 
 
 def start_up() -> str:
@@ -57,12 +63,11 @@ def start_up() -> str:
         },
     )
     small, large = (command("run", "--size", size, "--steps", 10).peak for size in (10, 4000))
-    cold = best_of(3, {name: partial(first_run, name) for name in ("synchronous", "asynchronous")})
+    cold = best_of(3, {name: partial(first_run, words) for name, words in FIRST_RUNS.items()})
     warm = times["run"] - times["imports"]
     return results(
         [
-            result("The very first run", cold["synchronous"], " s"),
-            result("The very first run, asynchronous", cold["asynchronous"], " s"),
+            *(result(name, time_taken, " s") for name, time_taken in cold.items()),
             result("A later run, beyond the time to import Mesa and Numba", warm, " s"),
             result("Memory for each player, at L = 4000", (large - small) / 4000**2, " bytes"),
         ]

@@ -19,13 +19,13 @@ from typing import IO, cast
 import networkx as nx
 from games import Eight
 from kernels import IN_TURNS, MODELS, ROUNDS, Hill, OwnFermi, Tanh, Trial, batch, ours
-from paths import AGAINST_CAREFUL, AGAINST_PLAIN, STEPS, VOLUNTARY
+from paths import AGAINST_CAREFUL, AGAINST_PLAIN, STEPS, VOLUNTARY, steps_for
 from players import LESSONS, Unchanged
+from processes import FIRST_RUNS, ROOT, first_run
 from timing import best_of, machine, result, seconds, table
 
 from pgg_abm import PublicGoodsModel
 
-ROOT = Path(__file__).resolve().parent.parent
 _PROCESSES = 3  # The same code can be a fifth slower throughout one process than in another.
 
 
@@ -50,6 +50,10 @@ def compared_with(commit: str) -> str:
             timers = {"before": partial(_time, before, name), "now": partial(_time, now, name)}
             cost = best_of(2 * _PROCESSES if "1600" in name else ROUNDS, timers)
             rows.append(result(name, cost["now"] / cost["before"]))
+        for name, words in FIRST_RUNS.items():
+            sources = {"before": folder, "now": ROOT}
+            cost = best_of(3, {key: partial(first_run, words, it) for key, it in sources.items()})
+            rows.append(result(name, cost["now"] / cost["before"]))
     return table(("Model", f"Cost relative to {commit}"), rows) + "\n" + machine()
 
 
@@ -59,10 +63,7 @@ def _trials() -> dict[str, Trial]:
     graph = nx.barabasi_albert_graph(10_000, 2, seed=1)
     hub = {"topology": nx.wheel_graph(1001), "mutation_rate": 0.01}
     return {
-        **{
-            name: ours(100 if "schedule" in keywords else 1000, **keywords)
-            for name, keywords in AGAINST_PLAIN.items()
-        },
+        **{name: ours(steps_for(keywords), **keywords) for name, keywords in AGAINST_PLAIN.items()},
         **{
             f"{name}, asynchronous, L = {size}": ours(steps, size=size, **IN_TURNS, **keywords)
             for size, steps in STEPS.items()
@@ -76,6 +77,13 @@ def _trials() -> dict[str, Trial]:
         "Own rule with np.exp": ours(1000, update_rule=OwnFermi()),
         "Compiled `Player`": ours(500, agent_class=Unchanged),
         **{f"Lesson {file}": ours(200, agent_class=name) for file, name in LESSONS.items()},
+        "A lattice with empty sites": ours(200, density=0.8),
+        "A lattice with empty sites, asynchronous": ours(50, density=0.8, **IN_TURNS),
+        "Well-mixed": ours(100, topology="well-mixed"),
+        "`voluntary` on a scale-free graph, asynchronous": ours(
+            20, topology=graph, **VOLUNTARY, **IN_TURNS
+        ),
+        "Lesson q_learning, asynchronous": ours(50, agent_class="learner", **IN_TURNS),
         "Scale-free graph": ours(200, topology=graph),
         "Scale-free graph, asynchronous": ours(20, topology=graph, **IN_TURNS),
         "Agents engine": ours(1, engine="agents"),

@@ -30,6 +30,7 @@ if __name__ == "__main__":
         "python": kernels.against_python,
         "formulas": kernels.own_formulas,
         "players": players.players,
+        "agents-engine": players.in_python,
         "model-classes": model_classes.model_classes,
         "mobility": mobility.mobility,
         "links": links.links,

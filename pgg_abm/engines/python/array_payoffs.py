@@ -76,7 +76,7 @@ def _outcomes(population: Population) -> tuple[Floats, Floats]:
     game = (constants.benefit, constants.cost, constants.averaged)
     for size, is_alike in by_size.items():
         groups = 1 if run.settings.own_group else size
-        payoffs[is_alike] = formulas.payoff(*game, earned[is_alike], groups, given[is_alike])  # type: ignore[arg-type]
+        payoffs[is_alike] = formulas.payoff(*game, earned[is_alike], groups, given[is_alike])
     return goods, payoffs
 
 
