@@ -13,8 +13,9 @@ def with_roomy_stack(work: Callable[[], _Result]) -> _Result:
     """Do some work that makes many deep calls.
 
     CPython keeps its frames in blocks of 16 KiB, and hands a block back to the system whenever
-    its first frame returns. That takes a tenth of the time of compiling. So this function has a
-    frame of just over 256 KiB, whose block of 512 KiB leaves room for the frames after it.
+    its first frame returns. Getting and freeing blocks takes a tenth of the time of compiling. So
+    this function has a frame of just over 256 KiB, whose block of 512 KiB has room for the frames
+    that follow.
     """
     return work()
 
@@ -22,7 +23,7 @@ def with_roomy_stack(work: Callable[[], _Result]) -> _Result:
 with_roomy_stack.__code__ = with_roomy_stack.__code__.replace(co_stacksize=2**15)
 
 
-def import_for_good(module: str) -> None:
+def import_and_freeze(module: str) -> None:
     """Import a module, and exempt all objects so far from the search for garbage.
 
     It is for the command line alone, since garbage that exists by now is never freed.

@@ -12,7 +12,7 @@ from pgg_abm.cli import options, run_folder
 from pgg_abm.cli.run_folder import CHECKPOINT
 from pgg_abm.errors import InputError, NetworkWarning
 from pgg_abm.files.atomic import free_name
-from pgg_abm.interpreter import import_for_good
+from pgg_abm.interpreter import import_and_freeze
 from pgg_abm.interrupts import uninterrupted
 from pgg_abm.spelling import flag_of, shell_command
 
@@ -72,9 +72,9 @@ def run(
     if out and is_fresh:
         run_folder.refuse_used(out)
     has_new_length = bool(length.keys() - {"seed"})
-    import_for_good("pgg_abm.model.model")
+    import_and_freeze("pgg_abm.model.model")
     if out:
-        import_for_good("pgg_abm.plots.runs")
+        import_and_freeze("pgg_abm.plots.runs")
     with ExitStack() as locks:
         if out and not is_fresh and out.is_dir():  # Another run may be writing the checkpoint.
             locks.enter_context(run_folder.locked(out))

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from pgg_abm.compiler.cache import enable_cache, source_digest
 from pgg_abm.compiler.loop_hints import interleave
-from pgg_abm.compiler.pipelines import Linking, Lowering
+from pgg_abm.compiler.pipelines import HelperPipeline, KernelPipeline
 from pgg_abm.errors import InputError
 
 if numba.config.DISABLE_JIT:
@@ -60,7 +60,7 @@ def kernel(function: Callable[..., Any], **options: object) -> Any:
     # Left unsaid, `forceinline` would be that of whichever caller is compiled first.
     options |= {"_nrt": False, "forceinline": False}
     from_python = {"nopython": True, "nogil": True, **OPTIONS, **options}
-    compiled = _Kernel(stamped(function), {}, from_python, Linking)
+    compiled = _Kernel(stamped(function), {}, from_python, KernelPipeline)
     compiled.as_helper = _helper(compiled.py_func, **options)
     enable_cache(compiled)
     return compiled
@@ -68,7 +68,7 @@ def kernel(function: Callable[..., Any], **options: object) -> Any:
 
 def _helper(function: Callable[..., Any], **options: object) -> _Helper:
     options |= {"nopython": True, "no_cpython_wrapper": True, **OPTIONS}
-    return _Helper(function, {}, options, Lowering)
+    return _Helper(function, {}, options, HelperPipeline)
 
 
 def stamped(function: Callable[..., Any], variant: str = "", **bindings: object) -> Any:

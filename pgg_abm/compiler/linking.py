@@ -44,7 +44,7 @@ class Unlinked(_Unoptimised):
 
     @property
     def codegen(self) -> object:
-        """Numba asks for this only to tell the machine code where its Python objects are."""
+        """Numba uses this only to give machine code its environment, which no helper reads."""
         return SimpleNamespace(set_env=lambda *_: None)
 
     def add_ir_module(self, module: ir.Module) -> None:
@@ -144,7 +144,8 @@ def link(
     _hide_all_but([entry], merged)
     _drop_unused(merged)
     assembly = _marked_for_inlining(merged, entry, apart).replace(MAY_UNROLL, short_loops)
-    # A helper's loop was unrolled for any length, and its rest marked. Now the length may be known.
+    # Numba has unrolled its own functions' loops for any length, and marked the rest.
+    # Now the length may be known.
     merged = llvm.parse_assembly(assembly.replace('"llvm.loop.unroll.disable"', '"unrolled"'))
     portable = not any(_ADDRESS_OF_THIS_PROCESS in value.name for value in merged.global_variables)
     _optimise(merged, _LIGHTLY, _FULLY)

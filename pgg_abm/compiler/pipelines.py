@@ -7,7 +7,7 @@ from pgg_abm.compiler.linking import Linked, Unlinked, target
 from pgg_abm.interpreter import with_roomy_stack
 
 
-class Lowering(compiler.Compiler):
+class HelperPipeline(compiler.Compiler):
     """It lowers a function that only compiled code calls."""
 
     library_class: type[Linked | Unlinked] = Unlinked
@@ -20,7 +20,7 @@ class Lowering(compiler.Compiler):
         return with_roomy_stack(super()._compile_core)
 
 
-class Linking(Lowering):
+class KernelPipeline(HelperPipeline):
     """It compiles a function that Python calls."""
 
     library_class = Linked

@@ -23,14 +23,14 @@ from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import ArrayLike
 
 from pgg_abm.compiler.jit import OPTIONS, Intrinsic, Values
-from pgg_abm.compiler.pipelines import Lowering
+from pgg_abm.compiler.pipelines import HelperPipeline
 from pgg_abm.compiler.references import ReferenceList, ReferenceType, Text
 from pgg_abm.game.numerics import Array
 
 Versions = Mapping[str, Any]
 
 # These take over whether memory may be allocated from the code that calls them.
-_AS_HELPER = {"forceinline": True, "pipeline_class": Lowering, **OPTIONS}
+_AS_HELPER = {"forceinline": True, "pipeline_class": HelperPipeline, **OPTIONS}
 helper = register_jitable(**_AS_HELPER)
 overloading = functools.partial(overload, jit_options=_AS_HELPER, strict=False)
 _SCALARS = {types.float64: "nrfyx", types.int64: "nriyxj", types.boolean: "ny", types.none: "0"}

@@ -18,7 +18,8 @@ class Shortcut(enum.IntEnum):
     CACHED_GOODS = enum.auto()  # A pass that cannot change public goods looks them up.
     CACHED_PAYOFFS = enum.auto()  # A pass that cannot change payoffs looks them up.
     UPDATED_GOODS = enum.auto()  # A change to one player updates the groups around it.
-    SPLIT_GOODS = enum.auto()  # Groups are added up first, and get their benefits in vectors.
+    SPLIT_GOODS = enum.auto()  # On a graph, a pass of its own applies the benefit function.
+    VECTOR_GOODS = enum.auto()  # The groups around a change get their benefits in one vector.
     LOCAL_FITNESS = enum.auto()  # A birth updates the fitness of the players around it.
     DENSE_TABLE = enum.auto()  # Every group's payoffs are tabulated beforehand.
     NARROW_ROWS = enum.auto()  # A group's row in that table is held in a byte.
@@ -30,7 +31,7 @@ class Shortcut(enum.IntEnum):
     # Finding neighbours, and the order of the players.
     STENCIL = enum.auto()  # Neighbours lie at fixed offsets, or their number is fixed.
     INTERIOR = enum.auto()  # A turn far from the lattice's edge does not test for it.
-    INNER_SPANS = enum.auto()  # Nor does a loop along a row in which players try out a strategy.
+    INNER_SPANS = enum.auto()  # Myopic players far from the edge try strategies in vectors.
     NO_LINKS = enum.auto()  # A pass in which nobody looks at another ignores the topology.
     EDGES_LAST = enum.auto()  # Where order does not matter, the outer columns come last.
     JOINED_ROWS = enum.auto()  # One loop runs across the edges, which are then done again.

@@ -7,6 +7,8 @@ from player_grammar import at_size, player_from_text
 from support import thorough_except
 
 from pgg_abm import FormulaError, Player, PublicGoodsModel
+from pgg_abm.engines.python import engine
+from pgg_abm.engines.python.groups import GroupContext
 from pgg_abm.engines.shortcuts import ALL, PLAIN, Shortcut
 
 IN_TURNS = {"schedule": "asynchronous"}
@@ -105,3 +107,50 @@ def test_an_infinite_contribution_is_refused_though_the_benefit_is_finite():
     cls = player_from_text("def contribute(self):\n    return float('inf')")
     with pytest.raises(FormulaError, match="contribute returned inf"):
         PublicGoodsModel(size=5, agent_class=cls, engine="agents", cost=0).run(1)
+
+
+def test_players_are_not_asked_for_the_payoffs_on_which_they_choose(monkeypatch):
+    asked = []
+    monkeypatch.setattr(GroupContext, "benefit", lambda *arguments: asked.append(1) or 0.0)
+    PublicGoodsModel(size=5, engine="agents").run(2)
+    assert not asked
+    outcome_of({"size": 5}, 1, 1, PLAIN, in_python=True)
+    assert asked
+
+
+def test_a_class_without_a_name_may_change_the_model_in_its_turn():
+    """The sum is that of release 0521f4e, in which a payoff is fixed when it is first needed."""
+
+    class Pricing(Player):
+        def step(self):
+            super().step()
+            if self.unique_id == 1:
+                self.model.cost *= 1.5
+
+    model = PublicGoodsModel(size=12, agent_class=Pricing, cost=0.2, rng=1).run(3)
+    assert model.strategies.sum() == pytest.approx(38.45, abs=0.005)
+
+
+def test_a_contribution_that_might_never_be_found_is_asked_for_only_when_it_is_needed():
+    body = """
+        def contribute(self):
+            given = 0.0
+            while given < self.strategy:
+                given += 0.1
+            return given
+    """
+    assert not both_ways({"agent_class": player_from_text(body), "size": 5}, 1).taken
+
+
+def test_a_contribution_may_depend_on_a_distant_group(monkeypatch):
+    body = """
+        def contribute(self):
+            if self.unique_id == 1:
+                return self.neighbours[0].neighbours[0].neighbours[0].public_good
+            return self.strategy
+    """
+    calls, original = [], engine.array_payoffs
+    monkeypatch.setattr(engine, "array_payoffs", lambda it: calls.append(1) or original(it))
+    assert both_ways({"agent_class": player_from_text(body), "size": 12}, 1).taken
+    # Each of the four steps chooses and measures, and the first and last states are read too.
+    assert len(calls) == 2 * 4 + 2

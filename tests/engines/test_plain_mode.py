@@ -4,6 +4,7 @@ import functools
 
 import link_grammar
 import mobile_grammar
+import model_grammar
 import player_grammar
 import pytest
 from differential import PYTHON, differences, outcome_of
@@ -191,9 +192,10 @@ CASES = {
         *("classic in turns", "spender in turns", "graph in turns", "myopic in turns"),
         "breeders in turns",
     ),
-    Shortcut.SPLIT_GOODS: (
+    Shortcut.SPLIT_GOODS: ({Shortcut.CACHED_GOODS}, "graph", "well-mixed", "hypergraph"),
+    Shortcut.VECTOR_GOODS: (
         {Shortcut.CACHED_GOODS, Shortcut.UPDATED_GOODS, Shortcut.STENCIL},
-        *("paper in turns", "graph", "well-mixed", "hypergraph", "spender in turns"),
+        *("paper in turns", "spender in turns", "births"),
     ),
     Shortcut.LOCAL_FITNESS: (set(), "births", "heirs' births"),
     Shortcut.DENSE_TABLE: (set(), "classic", "voluntary"),
@@ -346,6 +348,23 @@ def test_one_shortcut_can_be_switched_off_alone(shortcut):
     if shortcut is not Shortcut.SQUARE_KERNEL:  # That kernel would leave nothing to the others.
         others -= {Shortcut.SQUARE_KERNEL}
     assert all(shortcuts_that_act(name, others).values())
+
+
+@pytest.mark.parametrize("call", thorough_except(["shuffle_do", "do"], 0))
+def test_early_draws_in_a_call_are_those_of_that_call(call):
+    """The players begin to draw only after the steps on which a new class is tried."""
+    body = """
+        coins = state(5)
+        def give(self):
+            if self.model.steps >= 4:
+                self.random.choice(self.neighbours).coins += self.random.randrange(9)
+    """
+    step = f'def step(self):\n    self.agents.{call}("give")\n    self.agents.{call}("give")'
+    keywords = {"agent_class": player_from_text(body), "size": 12, "rng": 1}
+    cls = model_grammar.model_from_text(step)
+    fast, python = (cls(engine=engine, **keywords).run(6) for engine in ("fast", "agents"))
+    assert Shortcut.EARLY_DRAWS in fast._simulation.engine.shortcuts_taken()
+    assert (fast.state["coins"] == python.state["coins"]).all()
 
 
 @pytest.mark.parametrize("count", [3, 2**20, 2**30 + 1, 2**31 + 1, 2**52 + 1])

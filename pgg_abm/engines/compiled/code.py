@@ -45,7 +45,7 @@ class Recipe(NamedTuple):
     unpacked: tuple[tuple[str, object], ...]  # These cannot be packed, and become constants.
     has_coordinates: bool
     measures: tuple[str, ...]  # The class may read these on the model.
-    call: CallShape | None  # With one, the code has the body of that call and no other.
+    call: CallShape | None  # With one, the code has only the bodies that the call needs.
     protocol: RevisionProtocol
 
     @property

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import cast
 
 from pgg_abm.compiler.effects import Effects, Verb
-from pgg_abm.engines.compiled.codegen.kernel_context import INTERIOR_MARGIN
+from pgg_abm.engines.compiled.codegen.kernel_context import INTERIOR_MARGIN, VECTOR_GROUPS
 from pgg_abm.engines.compiled.pass_spec import (
     DRAWN_BY,
     OWN_NUMBERS,
@@ -55,14 +55,6 @@ class Planner:
             Cache.PAYOFFS: Effects(of_goods | self._code.effects[Body.PLAY]),
         }
         self._current: set[Cache] = set()  # These are up to date after the passes so far.
-        # A user's benefit function may not vectorize, and would then only be called more often.
-        can_split = (
-            Body.APPLY_BENEFIT in self._code.effects
-            and "produce" not in self._code.overridden
-            and is_built_in(type(situation.settings.benefit_function))
-            and not (situation.calls_python or self._payoffs_may_not_end)
-        )
-        self._splitting = applicable(self._allowed, {Shortcut.SPLIT_GOODS: can_split})
         measured = {Cache.GOODS} if situation.group_weight else {*Cache}
 
         self.starting = self._for_phases([START])
@@ -113,8 +105,11 @@ class Planner:
         if wants_updates and self._can_update_goods(effects):
             switches |= {*map(GoodsDependOn, writes & self._columns_behind(Cache.GOODS))}
             switches.add(Shortcut.UPDATED_GOODS)
-            if self._situation.has_stencil(Relation.GROUPS):  # Elsewhere it gains nothing.
-                switches |= self._splitting
+            links = self._situation.relations[Relation.GROUPS]
+            fits = self._situation.has_stencil(Relation.GROUPS) and links.degree < VECTOR_GROUPS
+            switches |= applicable(
+                self._allowed, {Shortcut.VECTOR_GOODS: fits and self._can_split()}
+            )
             stays_valid.add(Cache.GOODS)
             needed.add(Cache.GOODS)
         for cache in stays_valid & effects.subjects(Verb.LOOK_UP):
@@ -158,7 +153,8 @@ class Planner:
         if looks_up_goods and Cache.PAYOFFS in needed - self._current:
             needed = needed | {Cache.GOODS}
         # On a lattice the whole of `produce` is vectorized. Elsewhere its sum prevents that.
-        splitting = PLAIN if self._situation.has_stencil(Relation.MEMBERS) else self._splitting
+        splits = not self._situation.has_stencil(Relation.MEMBERS) and self._can_split()
+        splitting = applicable(self._allowed, {Shortcut.SPLIT_GOODS: splits})
         producing = (Body.PRODUCE, Body.APPLY_BENEFIT) if splitting else (Body.PRODUCE,)
         passes = {
             Cache.GOODS: [self._pass(body, Order.BY_INDEX, splitting) for body in producing],
@@ -167,6 +163,19 @@ class Planner:
         due = [each for cache in Cache if cache in needed - self._current for each in passes[cache]]
         self._current |= needed
         return due
+
+    def _can_split(self) -> bool:
+        """Say whether a group may be added up first, and get its benefit in a vector afterwards.
+
+        A user's benefit function may not vectorize, and would then only gain needless calls.
+        """
+        situation = self._situation
+        return (
+            Body.APPLY_BENEFIT in self._code.effects
+            and "produce" not in self._code.overridden
+            and is_built_in(type(situation.settings.benefit_function))
+            and not (situation.calls_python or self._payoffs_may_not_end)
+        )
 
     def _columns_behind(self, cache: Cache) -> set[str]:
         """Every group depends on the links, so a pass that changes those outdates both caches."""
@@ -210,7 +219,7 @@ class Planner:
         return {mode for mode, holds in facts.items() if holds}
 
     def _shortcuts(self, body: Body, order: Order) -> Shortcuts:
-        """Return the shortcuts for updates, births or calls that happen one after another."""
+        """Return the shortcuts that depend on what the turns of a pass do."""
         code, situation = self._code, self._situation
         if body is Body.BIRTH:
             changed = code.effects[Body.ADVANCE].subjects(Verb.WRITE, on_others=True)
@@ -222,7 +231,7 @@ class Planner:
         if body is Body.AFTER_STEP:
             return applicable(self._allowed, {Shortcut.INTERIOR: is_interior})
         if body is Body.STEP:
-            return applicable(self._allowed, {Shortcut.INNER_SPANS: self._tries_in_vectors()})
+            return applicable(self._allowed, {Shortcut.INNER_SPANS: self._can_use_inner_spans()})
         if body not in (Body.UPDATE, Body.CALL):
             return PLAIN
         # Between equal strategies, copying could still change state or have other effects.
@@ -232,11 +241,13 @@ class Planner:
         chooses_ahead = draws_ahead and not is_mobile and self._can_choose_ahead()
         is_pairwise = code.recipe.protocol is protocols.compare_pairwise
         only_copies = is_pairwise and not {"imitate", "step", "advance"} & {*code.overridden}
-        meets_equals = chooses_ahead or (draws_ahead and code.recipe.strategy_space.is_discrete)
+        equals_are_common = chooses_ahead or (
+            draws_ahead and code.recipe.strategy_space.is_discrete
+        )
         conditions = {
             Shortcut.DRAW_AHEAD: draws_ahead,
             Shortcut.CHOOSE_AHEAD: chooses_ahead,
-            Shortcut.DROP_EQUALS: meets_equals and only_copies and not equals_matter,
+            Shortcut.DROP_EQUALS: equals_are_common and only_copies and not equals_matter,
             Shortcut.DROP_EMPTY: draws_ahead and is_mobile,
             Shortcut.SKIP_EQUALS: not equals_matter,
             Shortcut.PREFETCH: draws_ahead and on_stencil,
@@ -244,7 +255,7 @@ class Planner:
         }
         return applicable(self._allowed, conditions)
 
-    def _tries_in_vectors(self) -> bool:
+    def _can_use_inner_spans(self) -> bool:
         """A trial strategy needs public goods afresh, whose members are two links away."""
         situation, recipe = self._situation, self._code.recipe
         if recipe.protocol is not protocols.try_alternative or recipe.is_mobile:
@@ -291,6 +302,8 @@ class Planner:
         shares_memory = effects.has(Verb.SUPPOSE_MOVE, Verb.SEARCH)
         is_sequential = in_turn or may_not_end or situation.calls_python or shares_memory
         dependence = Dependence.SEQUENTIAL if is_sequential else _dependence_of(effects)
+        if body is Body.APPLY_BENEFIT and not is_sequential:  # It writes over what it reads.
+            dependence = Dependence.INDEPENDENT
         # Independent turns draw in vectors anyway, and so do those that are chosen ahead.
         draws = OWN_NUMBERS in effects.subjects(Verb.DRAW)
         if draws and dependence is Dependence.SEQUENTIAL and Shortcut.CHOOSE_AHEAD not in switches:

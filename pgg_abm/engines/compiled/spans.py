@@ -37,15 +37,15 @@ def even_spans(players: int, parts: int) -> Spans:
 
 @functools.lru_cache(16)
 def lattice_spans(
-    size: int, dependence: Dependence, parts: int, is_brick: bool, extent: int
+    size: int, dependence: Dependence, parts: int, is_brick: bool, border: int
 ) -> Spans:
     """Return parts of whole rows of a lattice, in the quickest order that the dependence allows.
 
     A stride of 1 is for the inner columns alone, so that their vector loop knows its sides. The
-    outer ones are those within `extent` of an edge, whose neighbours may lie across it.
+    outer ones are those within `border` of an edge, whose turns may read across it.
     """
 
-    inner, outer = size - 2 * extent, [*range(extent), *range(size - extent, size)]
+    inner, outer = size - 2 * border, [*range(border), *range(size - border, size)]
 
     def span(row: int, column: int, count: int, stride: int) -> _Span:
         """Return the `FIELDS` of a span that starts at a site."""
@@ -56,18 +56,18 @@ def lattice_spans(
     def in_order(row: int) -> list[_Span]:
         """Return the spans of one row, from left to right."""
         edges = [span(row, column, 1, size) for column in outer]
-        return [*edges[:extent], span(row, extent, inner, 1), *edges[extent:]]
+        return [*edges[:border], span(row, border, inner, 1), *edges[border:]]
 
     def part(top: int, end: int) -> list[_Span]:
         """Return the spans of the rows from `top` to before `end`."""
-        rows = range(max(top, extent), min(end, size - extent))
+        rows = range(max(top, border), min(end, size - border))
         if dependence is Dependence.SEQUENTIAL or not rows:
             return [piece for row in range(top, end) for piece in in_order(row)]
         if dependence is Dependence.IDEMPOTENT and not is_brick:
             # One long loop is quicker, though it gives the outer columns wrong neighbours at first.
-            spans = [span(rows[0], extent, len(rows) * size - 2 * extent, 1)]
+            spans = [span(rows[0], border, len(rows) * size - 2 * border, 1)]
         else:
-            spans = [span(row, extent, inner, 1) for row in rows]
+            spans = [span(row, border, inner, 1) for row in rows]
         for alike in filter(None, (rows[::2], rows[1::2]) if is_brick else (rows,)):
             spans += [span(alike[0], column, len(alike), alike.step * size) for column in outer]
         return spans + [piece for row in outer if top <= row < end for piece in in_order(row)]

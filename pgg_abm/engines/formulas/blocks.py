@@ -36,7 +36,7 @@ from pgg_abm.compiler.inputs import Inputs
 from pgg_abm.compiler.jit import Intrinsic, Pointer, Values, each, inline, stamped
 from pgg_abm.compiler.linking import target
 from pgg_abm.compiler.packing import Packing, unpacker
-from pgg_abm.compiler.pipelines import Linking
+from pgg_abm.compiler.pipelines import KernelPipeline
 from pgg_abm.compiler.translate import caller, lowered, translate_method
 from pgg_abm.compiler.versions import helper, stand_in
 from pgg_abm.game.component import Component, is_built_in
@@ -187,7 +187,7 @@ def _compile(
     apply = inline(stamped(every, owner, **bound), allocates)
     entry = stamped(_block, owner, apply_all=apply, unpack=unpacker(packing))
     signature = (_SIGNATURE.args, _SIGNATURE.return_type)
-    block = CFunc(entry, signature, {}, {"error_model": "numpy"}, Linking)
+    block = CFunc(entry, signature, {}, {"error_model": "numpy"}, KernelPipeline)
     if not one:
         written_in = numba.njit(inline="always")(stamped(every, owner, **bound))
         alone = stamped(_revision_alone, owner, apply_all=written_in, unpack=unpacker(packing))

@@ -17,6 +17,7 @@ from pgg_abm.players.overrides import overrides
 _BEHIND_PAYOFFS = frozenset(
     {"strategy", "neighbours", "contribute", "produce", "play", "public_good", "payoff"}
 )
+_OF_THE_GAME = _BEHIND_PAYOFFS | {"imitate", "step", "advance"}  # No player may have its own.
 
 
 class _Pairs(NamedTuple):
@@ -43,17 +44,21 @@ def array_payoffs(population: Population) -> tuple[Floats, Floats] | None:
 
 
 def _leaves_payoffs_to_player(population: Population) -> bool:
-    """A class that has opted in may have its own `contribute`, which then changes nothing."""
-    run = population.run
+    """Say whether Player's own `produce` and `play` would add up numbers that we can get at."""
+    run, cls = population.run, population.agent_class
     if run.structure.is_mobile or not population.has_centres or population.gives_by_group:
         return False
-    changed = _BEHIND_PAYOFFS.intersection(overrides(population.agent_class))
-    has_formulas = run.settings.strategy_space.is_named or run.formulas.benefit.block
-    return (
-        bool(has_formulas)
-        and changed <= ({"contribute"} if population.opted_in else set())
-        and all(map(_BEHIND_PAYOFFS.isdisjoint, map(vars, population.players)))
-    )
+    if not (run.settings.strategy_space.is_named or run.formulas.benefit.block):
+        return False
+    changed = _BEHIND_PAYOFFS.intersection(overrides(cls))
+    # Everybody's `contribute` is called, which must then change nothing and be sure to end.
+    if (
+        changed == {"contribute"}
+        and population.opted_in
+        and not population.contribution_may_not_end
+    ):
+        changed = frozenset()
+    return not changed and all(map(_OF_THE_GAME.isdisjoint, map(vars, population.players)))
 
 
 def _outcomes(population: Population) -> tuple[Floats, Floats]:
@@ -85,11 +90,11 @@ def _contributions(population: Population) -> Floats:
     if "contribute" not in overrides(population.agent_class):
         return run.formulas.strategy_space.contributions_in(run.strategies)
     given = population.memo.evaluate(lambda: [player.contribute() for player in population.players])
-    if not {*map(type, given)} <= {float, np.float64, int, bool}:
-        raise TypeError("A sum of other numbers may round otherwise.")
     contributions = np.array(given, dtype=float)
-    if not np.isfinite(contributions).all():
-        raise ValueError("A benefit function might hide it.")
+    # Python would round a sum of other types otherwise, and refuse what is not finite.
+    is_plain = {*map(type, given)} <= {float, np.float64, int, bool}
+    if not (is_plain and np.isfinite(contributions).all()):
+        raise ValueError
     return contributions
 
 

@@ -123,6 +123,8 @@ class PythonEngine(Engine):
 
     def _all_payoffs(self) -> Iterable[tuple[Callable[[], float], float]]:
         """Return each player's `play` with its result, if arrays can give them all."""
+        if not self._population.opted_in and overrides(self._population.agent_class):
+            return ()  # Such a class may change the model in its turn, which later payoffs heed.
         methods, found = (player.play for player in self._population.players), self._array_payoffs()
         return zip(methods, found[1].tolist(), strict=True) if found else ()
 

@@ -10,7 +10,7 @@ from pgg_abm.engines.data.run import Run
 from pgg_abm.engines.python.turn import Turn
 
 _Value = TypeVar("_Value")
-# It gives methods of players, each with its result.
+# It returns pairs of a player's bound method and that method's result.
 AllAtOnce = Callable[[], Iterable[tuple[Callable[[], object], object]]]
 
 
@@ -57,7 +57,8 @@ class PayoffMemo:
             return value
         views_before = self._views_taken
         if all_at_once := self._all_at_once:
-            self._all_at_once, found = None, all_at_once()
+            self._all_at_once = None  # It may itself ask for a result.
+            found = all_at_once()
             if self._may_keep(views_before):
                 values.update(found)
             return self.recall(method)

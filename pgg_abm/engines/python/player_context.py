@@ -198,7 +198,7 @@ class PythonContext(GroupContext, LinkMethods):
         return self._checked(chance, "adoption_chance", PROMISES["probability"], 0, 1)
 
     def has_nothing_to_learn(self, other: Player) -> bool:
-        """The reference engine takes no shortcut."""
+        """The Python engine never skips a turn."""
         return False
 
     def revise(self, key: int, labelled: bool) -> float:

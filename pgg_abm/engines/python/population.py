@@ -20,6 +20,7 @@ from pgg_abm.engines.python.turn import Turn
 from pgg_abm.errors import InputError
 from pgg_abm.game.numerics import Array, Floats
 from pgg_abm.game.space.topologies import Adjacency
+from pgg_abm.introspection import Dependencies
 from pgg_abm.legacy.keywords import LATER_MEMBERS
 from pgg_abm.players.group import Group
 from pgg_abm.players.overrides import class_of_players, gives_by_group
@@ -90,6 +91,11 @@ class Population:
     def gives_by_group(self) -> bool:
         """Whether the class's `contribute` takes a group."""
         return gives_by_group(self.agent_class)
+
+    @cached_property
+    def contribution_may_not_end(self) -> bool:
+        """Whether the class's `contribute` has a `while` loop."""
+        return Dependencies(self.agent_class, "contribute").has_while
 
     def note_shadowing_attribute(self, name: str) -> None:
         """Note that a player has an attribute of its own, which hides a member of Player."""

@@ -108,7 +108,7 @@ class ByStencil(NamedTuple):
     offsets: tuple[tuple[int, int], ...]
     in_spans: bool  # Otherwise players take their turns at random.
     is_brick: bool  # On a honeycomb, every other player's step down is one up.
-    # Such a pass gives most players `INTERIOR_MARGIN`, and all others no margin.
+    # With `INNER_SPANS`, the inner players have `INTERIOR_MARGIN` and all others no margin.
     has_interior: bool = False
 
     @property

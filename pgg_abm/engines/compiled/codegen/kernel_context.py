@@ -38,7 +38,7 @@ REMOVAL_SIZE = (
 ROWS = {relation: (f"{relation.name}_first", f"{relation.name}_table") for relation in Relation}
 SEEN = ("seen_strategies", "seen_payoffs", "seen_random")  # These are the arguments of `revise`.
 # These hold the arguments of the benefit function for so many groups at once.
-IN_LANES, LANES = ("lane_totals", "lane_sizes"), 8
+IN_VECTOR, VECTOR_GROUPS = ("vector_totals", "vector_sizes"), 8
 # These are the fields that hold addresses. runtime/workspace.py makes the arrays.
 ARRAYS = (
     *("strategies", "columns", "columns_before", "goods", "payoffs", "choices", "teachers"),
@@ -136,8 +136,8 @@ SLOTS: dict[str, type] = {
     **GIVEN,
     **OfATurn.__annotations__,
     **OfDrawnTurns.__annotations__,
-    **dict.fromkeys((*OFFSETS, "in_vectors", "lanes", *FAULT_SLOTS), int),
-    **dict.fromkeys((*SEEN, *IN_LANES), object),
+    **dict.fromkeys((*OFFSETS, "in_vectors", "vector_length", *FAULT_SLOTS), int),
+    **dict.fromkeys((*SEEN, *IN_VECTOR), object),
 }
 RECORD = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in SLOTS.items()])
 

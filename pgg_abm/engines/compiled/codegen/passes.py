@@ -191,9 +191,9 @@ def _begin_pass(
     # This lets LLVM drop the checks for overflow in arithmetic with a player's number.
     builder.assume(builder.icmp_unsigned("<", context.get("players"), INT64(2**31)))
     _allot_seen(context, addressing[Relation.ROLE_MODELS].degree, thread)
-    context.put(lanes=INT64(kernel_context.LANES))
-    for name in kernel_context.IN_LANES:
-        row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, kernel_context.LANES))
+    context.put(vector_length=INT64(kernel_context.VECTOR_GROUPS))
+    for name in kernel_context.IN_VECTOR:
+        row = cgutils.alloca_once(builder, ir.ArrayType(FLOAT64, kernel_context.VECTOR_GROUPS))
         context.put(**{name: builder.bitcast(row, ADDRESS)})
     return context, spans
 

@@ -183,11 +183,11 @@ def formula_call(name: str) -> Primitive:
 
 
 @on_reference(types.none, effects=[Effect(Verb.CALL, "benefit")])
-def benefits_in_lanes(context: KernelContext, index: ir.Value) -> None:
-    """Replace each of `lane_totals` by its public good."""
-    with cgutils.for_range(context.builder, INT64(kernel_context.LANES)) as loop:
-        arguments = (context.load(name, FLOAT64, loop.index) for name in kernel_context.IN_LANES)
-        context.store("lane_totals", loop.index, context.call("benefit", *arguments))
+def apply_benefit_to_vector(context: KernelContext, index: ir.Value) -> None:
+    """Replace each of `vector_totals` by its public good."""
+    with cgutils.for_range(context.builder, INT64(kernel_context.VECTOR_GROUPS)) as loop:
+        arguments = (context.load(name, FLOAT64, loop.index) for name in kernel_context.IN_VECTOR)
+        context.store("vector_totals", loop.index, context.call("benefit", *arguments))
         latch = context.builder.block
     keep_for_vectors(latch)
 

@@ -34,7 +34,8 @@ class Turns(NamedTuple):
     def take_listed(self, position: ir.Value) -> None:
         """Take the turn of the mobile player at a position of the driver's list, if it is alive."""
         context, builder = self.context, self.context.builder
-        # The number of a turn is that of its player's site at the start.
+        # The number of a turn is that of its player's site at the start. The list has spare
+        # entries at its end, so the last turn has a following one too.
         start, following = (
             builder.zext(context.load("shuffled", INT32, place), INT64)
             for place in (position, builder.add(position, INT64(1)))
@@ -78,7 +79,7 @@ class Turns(NamedTuple):
     def call(self, body: Body, index: ir.Value, turn: ir.Value, margin: int = 0) -> ir.Value:
         """Reset the values of a turn and call a body. Return whether that has raised."""
         context, first_draw = self.context, INT64(stream.FIRST_DRAW.get(self.planned.body, 0))
-        if body is Body.CALL:
+        if self.planned.body is Body.CALL:
             context.put(mutation_draws=(first_draw := context.get("first_draw")))
         context.put(turn=turn, supposing=INT64(0), teacher=INT64(-1))
         context.put(changes=INT64(0), found=INT64(0), logged=INT64(0))

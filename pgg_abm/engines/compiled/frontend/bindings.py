@@ -208,7 +208,9 @@ def _kernel_context(recipe: Recipe) -> Bindings:
     chosen = "position" if recipe.strategy_space.is_named else "level"
     further = {
         **{name: primitives.whole_array(name, "seen_length") for name in kernel_context.SEEN},
-        **{name: primitives.whole_array(name, "lanes") for name in kernel_context.IN_LANES},
+        **{
+            name: primitives.whole_array(name, "vector_length") for name in kernel_context.IN_VECTOR
+        },
         "chosen": slots[f"chosen_{chosen}"],
         "chosen_ahead": slots[f"chosen_{chosen}_ahead"],
         "name_count": len(recipe.strategy_space.names),

@@ -95,9 +95,9 @@ def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:
     if recipe.protocol is protocols.reproduce:
         updating = [DRAWN_BY[Order.BY_FITNESS], Body.BIRTH]
     hooks = [body for body in (Body.ON_START, Body.AFTER_STEP) if body in overrides(cls)]
-    if not (recipe.strategy_space.is_discrete or recipe.is_mobile):
-        hooks.append(Body.APPLY_BENEFIT)
-    return [Body.PRODUCE, Body.PLAY, Body.ADVANCE, Body.DRAW_NUMBERS, *updating, *hooks]
+    has_benefit = not (recipe.strategy_space.is_discrete or recipe.is_mobile)
+    caching = [Body.PRODUCE, *[Body.APPLY_BENEFIT] * has_benefit, Body.PLAY]
+    return [*caching, Body.ADVANCE, Body.DRAW_NUMBERS, *updating, *hooks]
 
 
 def _entry(module: ir.Module, body: Body, result: CompileResult) -> str:

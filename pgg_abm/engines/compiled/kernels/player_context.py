@@ -11,14 +11,14 @@ from typing import Protocol, Self
 from pgg_abm.compiler.versions import require
 from pgg_abm.engines.compiled.codegen.kernel_context import (
     BENEFIT_FAULT,
-    LANES,
+    VECTOR_GROUPS,
     OfARun,
     OfATurn,
     OfDrawnTurns,
 )
 from pgg_abm.engines.compiled.codegen.primitives import (
     add_weight,
-    benefits_in_lanes,
+    apply_benefit_to_vector,
     call_revise,
     expect_of_player,
     expect_of_rule,
@@ -43,6 +43,7 @@ from pgg_abm.game.strategies import MAX_STRATEGIES
 _benefit, _probability = formula_call("benefit"), formula_call("rule")
 _count_update = use_counter(Shortcut.UPDATED_GOODS)
 _count_next_row = use_counter(Shortcut.NEXT_ROWS)
+_count_vector = use_counter(Shortcut.VECTOR_GOODS)
 _count_skip = use_counter(Shortcut.SKIP_EQUALS)
 
 
@@ -75,8 +76,8 @@ class Kernel(OfARun, OfATurn, OfDrawnTurns, Constants):
     seen_strategies: Floats
     seen_payoffs: Floats
     seen_random: Floats
-    lane_totals: Floats
-    lane_sizes: Floats
+    vector_totals: Floats
+    vector_sizes: Floats
     # Only mobile players have these. runtime/workspace.py says what they hold.
     site_changes: Array
     found_sites: Array
@@ -166,7 +167,7 @@ class CompiledContext:
             return total
         is_in_doubt = switches.overrides_contribute() or switches.overrides_produce()
         checked = _finite(self, total) if is_in_doubt else total
-        if switches.split_goods() and self.kernel.wants_total:
+        if self.kernel.wants_total:
             self.kernel.group_size = group_size
             return checked
         good = _benefit(self, checked, group_size)
@@ -382,26 +383,26 @@ def add_to_rows(context: CompiledContext, change: int) -> None:
 
 def produce_around(context: CompiledContext) -> None:
     """Work out anew the entry of each group around a site."""
-    if not context.is_tabulated and switches.split_goods() and 0 < len(context.groups) <= LANES:
-        _produce_in_lanes(context)
+    if not context.is_tabulated and switches.vector_goods():
+        _produce_in_vector(context)
         return
     for centre in context.groups:
         centre.context_.cached_good = produced(centre)
 
 
-def _produce_in_lanes(context: CompiledContext) -> None:
+def _produce_in_vector(context: CompiledContext) -> None:
     """Add up each group first, so that the benefit function is applied to one vector."""
     kernel, groups = context.kernel, context.groups
-    totals, sizes = kernel.lane_totals, kernel.lane_sizes
-    for lane, centre in enumerate(groups):
-        totals[lane], sizes[lane] = total_of(centre), kernel.group_size
-    first_total, first_size = totals[0], sizes[0]
-    for lane in range(LANES):  # The spare lanes repeat the first, which can cause no further fault.
-        totals[lane] = either(lane < len(groups), totals[lane], first_total)
-        sizes[lane] = either(lane < len(groups), sizes[lane], first_size)
-    benefits_in_lanes(context)
-    for lane, centre in enumerate(groups):
-        centre.context_.cached_good = totals[lane]
+    totals, sizes = kernel.vector_totals, kernel.vector_sizes
+    _count_vector(context)
+    for position, centre in enumerate(groups):
+        totals[position], sizes[position] = total_of(centre), kernel.group_size
+    # The spare places repeat the first, which can cause no further fault.
+    for position in range(len(groups), VECTOR_GROUPS):
+        totals[position], sizes[position] = totals[0], sizes[0]
+    apply_benefit_to_vector(context)
+    for position, centre in enumerate(groups):
+        centre.context_.cached_good = totals[position]
 
 
 def total_of(centre: CompiledPlayer) -> float:

@@ -24,4 +24,5 @@ may_change_sites, tracks_players = switch(Mode.MAY_CHANGE_SITES), switch(Mode.TR
 is_listed, is_hypergraph = switch(Mode.IS_LISTED), switch(Mode.IS_HYPERGRAPH)
 next_rows, early_draws = switch(Shortcut.NEXT_ROWS), switch(Shortcut.EARLY_DRAWS)
 split_goods, drop_equals = switch(Shortcut.SPLIT_GOODS), switch(Shortcut.DROP_EQUALS)
+vector_goods = switch(Shortcut.VECTOR_GOODS)
 has_weights, links_change = switch(Mode.HAS_WEIGHTS), switch(Mode.LINKS_CHANGE)

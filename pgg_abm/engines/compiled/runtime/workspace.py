@@ -75,7 +75,7 @@ class Workspace:
             contributions=np.array(space.contributions, dtype=float),
             payoff_rows=np.empty((0, 0)),
             redrawing=self._store_links(relations, shortcuts),
-            # The last window of turns reads past the end, where it must find a player too.
+            # What is drawn ahead or early reads past the end, where it must find a player too.
             shuffled=np.zeros(players + WINDOW, dtype=np.uint32)[:players],
             uses=np.zeros(len(Shortcut), dtype=np.int64),
         )
