@@ -7,7 +7,7 @@ import mesa
 import networkx as nx
 import pytest
 
-from pgg_abm import Player, PublicGoodsModel
+from pgg_abm import MobilePlayer, Player, PublicGoodsModel
 
 pytestmark = [
     pytest.mark.mesa,
@@ -58,3 +58,20 @@ def test_a_copy_has_the_same_reporters(clone, assigned):
     ours, theirs = (it.run(2).datacollector.get_agent_vars_dataframe() for it in (model, other))
     assert ours.equals(theirs)
     assert theirs["twice"][4].tolist() == (2 * model.strategies).ravel().tolist()
+
+
+class Stroller(MobilePlayer):
+    def after_step(self):
+        if (cell := self.cell.neighborhood.select_random_cell()).is_empty:
+            self.move_to(cell)
+
+
+@pytest.mark.parametrize("topology", ["square", "honeycomb", "well-mixed", "scale-free"])
+def test_a_copy_of_mobile_players_has_each_cell_once(clone, topology):
+    size = {"players": 36} if topology == "scale-free" else {"size": 6}
+    keywords = {"topology": topology, "density": 0.5, "engine": "agents", **size}
+    model = PublicGoodsModel(agent_class=Stroller, rng=1, **keywords).run(1)
+    other = clone(model)
+    assert all(it.cell is other.grid[it.cell.coordinate] for it in other.agents)
+    ours, theirs = ([it.cell.coordinate for it in each.run(3).agents] for each in (model, other))
+    assert ours == theirs

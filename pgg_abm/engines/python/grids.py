@@ -1,5 +1,7 @@
 """A topology as one of Mesa's discrete spaces."""
 
+import copy
+import copyreg
 import inspect
 import random
 import sys
@@ -35,11 +37,19 @@ def make_grid(
         links = (topology,) if issubclass(kind, _LinkedGrid) else ()
         grid = kind(*links, topology.shape, torus=True, random=rng, cell_klass=cell_class)
         grid.show_links_of(structure)
+        grid.cell_klass.__deepcopy__ = _copy_once
     else:
         grid = _network(kind, cast(Graph, structure.playing), rng, cell_class)
     if settings.has_model_class or settings.is_mobile:
         grid.show_state_of(population)
     return grid, structure.of_players(list(grid))
+
+
+def _copy_once(cell: discrete_space.Cell, memo: dict[int, object]) -> object:
+    """Copy a grid's cell. Mesa copies its agents first, and those may lead back to the cell."""
+    rebuild, arguments = cast(tuple[Any, Any], copyreg.dispatch_table[type(cell)](cell))
+    arguments = copy.deepcopy(arguments, memo)
+    return memo[id(cell)] if id(cell) in memo else rebuild(*arguments)
 
 
 def _warn_of_edit(method: str) -> None:

@@ -6,7 +6,7 @@ A pass is given the context and works on a copy of its own, which LLVM keeps in 
 from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 
 from pgg_abm.engines.compiled.pass_spec import Switch
 from pgg_abm.engines.compiled.spans import OFFSETS
@@ -230,9 +230,19 @@ class KernelContext(NamedTuple):
 def function(module: ir.Module, name: str, kinds: tuple[ir.Type, ...] = ()) -> ir.Function:
     """Declare a function that is defined when a pass is linked, unless it is declared already."""
     result, *arguments = kinds or LINKED[name]
-    symbol = f"pgg.{name}"
+    symbol = _symbol(name)
     known = module.globals.get(symbol)
     return known or ir.Function(module, ir.FunctionType(result, arguments), symbol)
+
+
+def _symbol(name: str) -> str:
+    """Return the symbol of something that is defined when a pass is linked.
+
+    Numba emits its own routines, such as `list(players)`, on their own as well. Nothing calls that
+    copy, but LLVM would abort the process if one of its symbols had no address.
+    """
+    binding.add_symbol(symbol := f"pgg.{name}", id(None))
+    return symbol
 
 
 def reader(module: ir.Module, bits: int, below: int, scope: int) -> ir.Function:
@@ -248,7 +258,7 @@ def reader(module: ir.Module, bits: int, below: int, scope: int) -> ir.Function:
 
 def switch_variable(module: ir.Module, name: str) -> ir.GlobalVariable:
     """Declare the constant that holds the value of a mode or a shortcut."""
-    if (symbol := f"pgg.switch.{name}") not in module.globals:
+    if (symbol := _symbol(f"switch.{name}")) not in module.globals:
         ir.GlobalVariable(module, BYTE, symbol).global_constant = True
     return module.globals[symbol]
 
