@@ -79,6 +79,7 @@ def _trials() -> dict[str, Trial]:
         **{f"Lesson {file}": ours(200, agent_class=name) for file, name in LESSONS.items()},
         "A lattice with empty sites": ours(200, density=0.8),
         "A lattice with empty sites, asynchronous": ours(50, density=0.8, **IN_TURNS),
+        "Myopic rule, asynchronous": ours(20, update_rule="myopic", **IN_TURNS),
         "Well-mixed": ours(100, topology="well-mixed"),
         "`voluntary` on a scale-free graph, asynchronous": ours(
             20, topology=graph, **VOLUNTARY, **IN_TURNS
