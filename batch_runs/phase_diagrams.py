@@ -32,7 +32,7 @@ def classic() -> None:
     find(study, "classic", "synergy", 3.5, 4.2)
     find(study, "classic", "synergy", 5, 5.7, of="share_defector")
     figure = pgg.plot_phases(OUT / "classic")
-    for published in (3.744, 5.49):
+    for published in (3.74, 5.49):
         line = figure.axes[0].axvline(published, color="#D55E00", linestyle="--")
     figure.axes[0].legend([line], ["published"], loc="upper center")
     figure.savefig(OUT / "classic.png", dpi=110)
