@@ -1,11 +1,13 @@
 """A CSV file of parameter points: a header of keywords, and a point on each row."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.tables import Row, Table, is_number
+from pgg_abm.files.text import read_text
 from pgg_abm.game.config.keywords import parse_keywords
 from pgg_abm.model.model_files import located, spellings
 from pgg_abm.parameters import fold
@@ -14,13 +16,17 @@ MAX_POINT_TABLE_BYTES = 64 * 2**20
 
 _TITLE_ROWS = 10
 _REMARKS = ("notes", "note", "remarks", "remark", "comments", "comment")  # These are not read.
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|"")*+"(?![^,;\t\n])')
 
 
 class PointTable:
     """The points in a CSV file. An empty cell leaves its parameter at the default."""
 
     def __init__(self, path: PathLike, max_points: int) -> None:
-        self._table = Table(path, MAX_POINT_TABLE_BYTES)
+        # A spreadsheet puts quotes around a remark of several lines.
+        text = read_text(path, MAX_POINT_TABLE_BYTES)
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+        self._table = Table(path, text=text)
         if self._table.line_count > max_points + _TITLE_ROWS:
             raise InputError(
                 f"{path} has {self._table.line_count:,} lines; the limit is {max_points:,} points. "

@@ -258,6 +258,7 @@ def test_plots_follow_the_number_of_axes(cli):
     "text",
     [
         'cost,Notes,size\n0.1,"as in Fig. 2, left",3\n0.2,,4',
+        'cost,size,notes\n0.1,3,"not ""the"" row\r\n0.3,5,"\n0.2,4,a 5" grid',
         "remark;cost;size\n1.000 steps, then more;0,1;3\n;0,2;4",
         "cost\tsize\tcomment\n0.1\t3\tthe paper's own\n0.2\t4",
     ],
