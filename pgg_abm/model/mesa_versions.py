@@ -21,9 +21,11 @@ def set_clock(model: mesa.Model, step: int) -> None:
 
         model.time = float(step)
         stepper = model._default_schedule
-        stepper.stop()
+        # Later releases of 3.5 have made these private, and warn of the public names.
+        is_private = hasattr(stepper, "_stop")
+        (stepper._stop if is_private else stepper.stop)()
         stepper.schedule = Schedule(interval=1.0, start=step + 1.0)
-        stepper.start()
+        (stepper._start if is_private else stepper.start)()
         model._event_list.compact()
 
 

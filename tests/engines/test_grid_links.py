@@ -40,7 +40,8 @@ def test_an_edit_warns_once_and_changes_the_grid_alone(population, edit):
         links, neighbours = links_of(model.grid), list(model.agents[0].neighbours)
         with pytest.warns(UserWarning, match=f"^{edit} .*the game's .*links stay") as caught:
             EDITS[edit](model.grid, list(model.grid))
-        assert [warning.filename for warning in caught] == [__file__]
+        # Mesa may add a warning that it is going to drop the method.
+        assert [it.filename for it in caught if it.category is not FutureWarning] == [__file__]
         assert links_of(model.grid) != links
         assert model.agents[0].neighbours == neighbours
 

@@ -229,3 +229,8 @@ def warnings_of(cli, *words):
         done = cli(*words)
     assert done.status == 0, done.err
     return done.err.count("Drought.produce reads the model's clock")
+
+
+def test_moving_mesas_clock_uses_nothing_deprecated():
+    with warnings.catch_warnings(action="error"):
+        assert PublicGoodsModel(size=5, rng=1).run(3).steps == 3

@@ -109,6 +109,8 @@ class _View(discrete_space.DiscreteSpace):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
+        if self.cell_klass in copyreg.dispatch_table:  # Mesa has made a new class for the copy.
+            self.cell_klass.__deepcopy__ = _copy_once
         if "_population" in state:  # Mesa copies a cell without the attributes that we gave it.
             self.show_state_of(self._population)
 

@@ -43,7 +43,8 @@ class LinkView:
         self._are_all_stale |= rows is None or self._shown is None
         self._stale_rows.update(rows or ())
         for cached in Cell.get_neighborhood, Cell._neighborhood:  # noqa: SLF001
-            cached.cache_clear()
+            if hasattr(cached, "cache_clear"):  # Mesa 3.5.4 caches only the first.
+                cached.cache_clear()
 
     def refresh(self) -> None:
         """Copy the links that have changed."""

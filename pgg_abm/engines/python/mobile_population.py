@@ -21,6 +21,7 @@ from pgg_abm.players.player import Player
 
 # It makes the object for the player whom the columns have on a cell.
 MakePlayer = Callable[["MobilePopulation", Cell], Player]
+_REMOVED = "_removed"  # Mesa 3.5.4 drops the events of an agent that has this mark.
 _WEAK = ("_dead", "_views")  # These attributes cannot be pickled.
 
 
@@ -180,6 +181,7 @@ class MobilePopulation(Population):
             self.make(site)
             return
         if self.model:
+            player.__dict__.pop(_REMOVED, None)
             self.model.register_agent(player)
         self.place(player, site)
 
@@ -192,6 +194,7 @@ class MobilePopulation(Population):
     def _deregister(self, player: Player) -> None:
         context_of(player).forget_choice()
         if self.model:
+            player.__dict__[_REMOVED] = True  # Mesa could not add it, since it is not declared.
             mesa.Agent.remove(player)
         self._dead[player.unique_id] = player
 

@@ -9,6 +9,7 @@ from pgg_abm.engines.python.population import Population
 from pgg_abm.errors import InputError
 
 _PLACE = "__place__"  # Python reserves such names, so no user's field has it.
+_SET_BY_COPIES = (*Cell.__slots__, "__class__")  # Its population is not whole at that time.
 _SET_LATE = ("empty", "_empty")  # On some cells, Mesa first sets these when an agent arrives.
 
 
@@ -23,7 +24,7 @@ class SiteState:
 
     def __setattr__(self, name: str, value: Any) -> None:
         population, site = vars(self).get(_PLACE, (None, 0))
-        if name in Cell.__slots__:  # A copy sets these before its population is whole.
+        if name in _SET_BY_COPIES:
             super().__setattr__(name, value)
         elif population and _is_of_sites(population, name):
             population.write(name, site, value)
