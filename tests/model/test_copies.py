@@ -71,7 +71,9 @@ def test_a_copy_of_mobile_players_has_each_cell_once(clone, topology):
     size = {"players": 36} if topology == "scale-free" else {"size": 6}
     keywords = {"topology": topology, "density": 0.5, "engine": "agents", **size}
     model = PublicGoodsModel(agent_class=Stroller, rng=1, **keywords).run(1)
-    other = copy.deepcopy(clone(model))
-    assert all(it.cell is other.grid[it.cell.coordinate] for it in other.agents)
+    first = clone(model)
+    other = copy.deepcopy(first)
+    for twin in first, other:
+        assert all(it.cell is twin.grid[it.cell.coordinate] for it in twin.agents)
     ours, theirs = ([it.cell.coordinate for it in each.run(3).agents] for each in (model, other))
     assert ours == theirs

@@ -37,7 +37,7 @@ def make_grid(
         links = (topology,) if issubclass(kind, _LinkedGrid) else ()
         grid = kind(*links, topology.shape, torus=True, random=rng, cell_klass=cell_class)
         grid.show_links_of(structure)
-        grid.cell_klass.__deepcopy__ = _copy_once
+        grid.copy_cells_once()
     else:
         grid = _network(kind, cast(Graph, structure.playing), rng, cell_class)
     if settings.has_model_class or settings.is_mobile:
@@ -107,10 +107,14 @@ class _View(discrete_space.DiscreteSpace):
         for site, cell in enumerate(self._cells.values()):
             attach(cell, population, site)
 
+    def copy_cells_once(self) -> None:
+        """Make `deepcopy` use `_copy_once`, if Mesa has its own way of copying these cells."""
+        if self.cell_klass in copyreg.dispatch_table:
+            self.cell_klass.__deepcopy__ = _copy_once
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if self.cell_klass in copyreg.dispatch_table:  # Mesa has made a new class for the copy.
-            self.cell_klass.__deepcopy__ = _copy_once
+        self.copy_cells_once()  # Mesa may have made a new class of cells for the copy.
         if "_population" in state:  # Mesa copies a cell without the attributes that we gave it.
             self.show_state_of(self._population)
 
