@@ -29,7 +29,7 @@ _FULLY: Mapping[str, object] = {}
 
 
 class _Unoptimised(JITCodeLibrary):
-    """It takes in a function as Numba has lowered it."""
+    """A library that keeps a function as Numba has lowered it, without optimising it."""
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         module.data_layout = self._codegen._data_layout

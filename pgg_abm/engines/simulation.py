@@ -346,7 +346,10 @@ class Simulation(Run):
         return new_population(self, model)
 
     def _python_engine(self, population: "Population") -> Engine:
-        """It imports Mesa. A trial is there to compare with the players' own methods."""
+        """Return the engine that calls a population's own methods, which imports Mesa.
+
+        The trial of a class takes no shortcut, since it is the reference for the compiled code.
+        """
         from pgg_abm.engines.python.engine import PythonEngine
 
         return PythonEngine(population, PLAIN if self._is_trial else self.shortcuts)

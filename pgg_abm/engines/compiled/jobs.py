@@ -28,13 +28,8 @@ _ACTING_ALWAYS = {
     *(Shortcut.CACHED_GOODS, Shortcut.CACHED_PAYOFFS, Shortcut.DENSE_TABLE, Shortcut.NARROW_ROWS),
     *(Shortcut.UNCHECKED_PAYOFFS, Shortcut.GROUP_SUMS, Shortcut.UNCHECKED_RULE),
     *(Shortcut.STENCIL, Shortcut.NO_LINKS, Shortcut.DEGREE_ORDER, Shortcut.DRAW_AHEAD),
-    *(
-        Shortcut.SITE_ORDER,
-        Shortcut.OWN_MOVES,
-        Shortcut.INNER_SPANS,
-        Shortcut.EARLY_DRAWS,
-        Shortcut.SPLIT_GOODS,
-    ),
+    *(Shortcut.SITE_ORDER, Shortcut.OWN_MOVES, Shortcut.INNER_SPANS, Shortcut.EARLY_DRAWS),
+    Shortcut.SPLIT_GOODS,
 }
 
 # The driver does the first list once, to measure the starting state, and the second for each step.

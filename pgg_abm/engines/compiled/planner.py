@@ -107,7 +107,7 @@ class Planner:
             switches.add(Shortcut.UPDATED_GOODS)
             links = self._situation.relations[Relation.GROUPS]
             fits = self._situation.has_stencil(Relation.GROUPS) and links.degree < VECTOR_GROUPS
-            fits &= Mode.SUPPOSES not in switches  # It slows a myopic turn by a fifth.
+            fits &= Mode.SUPPOSES not in switches  # The vector slows a myopic turn by a fifth.
             switches |= applicable(
                 self._allowed, {Shortcut.VECTOR_GOODS: fits and self._can_split()}
             )

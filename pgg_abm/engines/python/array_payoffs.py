@@ -17,7 +17,8 @@ from pgg_abm.players.overrides import overrides
 _BEHIND_PAYOFFS = frozenset(
     {"strategy", "neighbours", "contribute", "produce", "play", "public_good", "payoff"}
 )
-_OF_THE_GAME = _BEHIND_PAYOFFS | {"imitate", "step", "advance"}  # No player may have its own.
+# If one of these has been assigned on a single player, the players are asked one by one.
+_OF_THE_GAME = _BEHIND_PAYOFFS | {"imitate", "step", "advance"}
 
 
 class _Pairs(NamedTuple):

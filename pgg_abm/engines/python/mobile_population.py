@@ -194,7 +194,8 @@ class MobilePopulation(Population):
     def _deregister(self, player: Player) -> None:
         context_of(player).forget_choice()
         if self.model:
-            player.__dict__[_REMOVED] = True  # Mesa could not add it, since it is not declared.
+            # Mesa sets this mark too, but a player refuses a new attribute that is not declared.
+            player.__dict__[_REMOVED] = True
             mesa.Agent.remove(player)
         self._dead[player.unique_id] = player
 

@@ -9,7 +9,8 @@ from pgg_abm.engines.python.population import Population
 from pgg_abm.errors import InputError
 
 _PLACE = "__place__"  # Python reserves such names, so no user's field has it.
-_SET_BY_COPIES = (*Cell.__slots__, "__class__")  # Its population is not whole at that time.
+# Copying a cell sets these before the copy of its population is whole.
+_SET_BY_COPIES = (*Cell.__slots__, "__class__")
 _SET_LATE = ("empty", "_empty")  # On some cells, Mesa first sets these when an agent arrives.
 
 

@@ -152,7 +152,10 @@ class SquareEngine(KernelEngine):
         return taken
 
     def _load(self, strategies: Floats) -> None:
-        """Copy the strategies into the first lattice, and fill its border."""
+        """Copy the strategies into the first lattice, and fill its border.
+
+        The kernels fill borders too, but one more of them would lengthen the very first run.
+        """
         tiling, size = self._tiling, self._tiling.size
         start = tiling.origin - BORDER_ROWS * tiling.stride
         rows = self._lattices[0][start:-start].reshape(-1, tiling.stride)

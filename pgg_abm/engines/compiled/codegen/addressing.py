@@ -271,10 +271,8 @@ def addressing_of(relations: Relations, planned: Pass) -> Addressing:
             return ByRows(stored, 0, order, isinstance(links, Growable))
         if isinstance(links, Stencil):
             lattice = links.topology
-            in_spans, has_interior = (
-                planned.order is Order.BY_INDEX,
-                Shortcut.INNER_SPANS in switches,
-            )
+            in_spans = planned.order is Order.BY_INDEX
+            has_interior = Shortcut.INNER_SPANS in switches
             return ByStencil(lattice.offsets, in_spans, lattice.is_brick, has_interior)
         return ByRows(stored, links.degree if links.degree <= _MAX_UNROLLED else 0)
 

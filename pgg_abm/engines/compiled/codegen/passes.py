@@ -44,7 +44,7 @@ FAULTS = {"benefit": kernel_context.BENEFIT_FAULT, "rule": kernel_context.RULE_F
 
 _NOT_INLINED = ("mutated_", "build_tree_")  # These are long, and seldom called.
 _MAX_UNROLLED_GROUP = 128  # Larger ones would take too long to compile.
-_MAX_UNROLLED_TWICE = 8  # It is the same limit for a sum within a sum.
+_MAX_UNROLLED_TWICE = 8  # This lower limit holds where one unrolled sum lies within another.
 _addresses: dict[str, int] = {}
 
 
@@ -80,7 +80,10 @@ def address_of(code: Code, planned: Pass, addressing: Addressing, blocks: dict[s
 
 
 def _hint_for_short_loops(planned: Pass, addressing: Addressing) -> str:
-    """Unrolled, a loop of a varying length would have several branches to mispredict, not one."""
+    """Return LLVM's hint for the loops over a group's members.
+
+    Unrolled, a loop of a varying length would have several branches to mispredict, not one.
+    """
     if _unrolls(planned, addressing):
         return UNROLL
     return MAY_UNROLL if addressing.main.degree else KEEP_ROLLED

@@ -83,13 +83,7 @@ def _bodies_for(cls: type[Player], recipe: Recipe) -> list[Body]:
     if recipe.call:
         return [Body.CALL, Body.DRAW_NUMBERS]
     drawing = (body for order, body in DRAWN_BY.items() if order is not Order.BY_FITNESS)
-    updating = [
-        Body.STEP,
-        Body.MUTATE,
-        *drawing,
-        Body.CHOOSE_AHEAD,
-        Body.UPDATE,
-    ]
+    updating = [Body.STEP, Body.MUTATE, *drawing, Body.CHOOSE_AHEAD, Body.UPDATE]
     if recipe.is_mobile:
         updating.remove(Body.CHOOSE_AHEAD)
     if recipe.protocol is protocols.reproduce:
