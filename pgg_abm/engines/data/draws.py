@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from pgg_abm.engines.data.stream import spare_key
-
 
 @dataclass
 class Draws:
@@ -17,11 +15,6 @@ class Draws:
         earlier = self.counts.get((lane, index), 0)
         self.counts[lane, index] = earlier + 1
         return earlier
-
-    def key_for(self, key: int, lane: int, index: int) -> int:
-        """The first draw is the one that the fast engine makes."""
-        earlier = self.take(lane, index)
-        return spare_key(key, earlier) if earlier else key
 
     def forget_unused(self) -> None:
         """A look at what a player would do, by a reporter say, must not change the run."""

@@ -199,8 +199,10 @@ class Population:
                 "field of state."
             )
         if not self.opted_in or turn.number is None:
-            return run.draws.key_for(run.key, lane, number), run.step, number
-        draw = turn.next_draw(lane)
+            draw = run.draws.take(lane, number)
+        else:
+            draw = turn.next_draw(lane)
+        # The first draw has the run's own key, so most draws can save the call.
         return stream.spare_key(run.key, draw) if draw else run.key, run.step, number
 
     def uniform(self, number: int) -> float:
