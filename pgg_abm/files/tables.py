@@ -15,6 +15,8 @@ from pgg_abm.errors import InputError, show
 from pgg_abm.files.atomic import PathLike
 from pgg_abm.files.text import MAX_TEXT_BYTES, at_line, numbered_lines, read_text
 
+REMARK_TITLES = ("notes", "note", "remarks", "remark", "comments", "comment")
+
 _NUMBER = re.compile(r"[-+]?(\d+\.?|\d*[.,]\d+)(e[-+]?\d+)?|[-+]?(inf|infinity|nan)", re.I)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # A spreadsheet's error values start with # too, but a row that holds one is no comment.

@@ -6,7 +6,7 @@ from typing import Any
 
 from pgg_abm.errors import InputError, show, suggest
 from pgg_abm.files.atomic import PathLike
-from pgg_abm.files.tables import Row, Table, is_number
+from pgg_abm.files.tables import REMARK_TITLES, Row, Table, is_number
 from pgg_abm.files.text import read_text
 from pgg_abm.game.config.keywords import parse_keywords
 from pgg_abm.model.model_files import located, spellings
@@ -15,7 +15,6 @@ from pgg_abm.parameters import fold
 MAX_POINT_TABLE_BYTES = 64 * 2**20
 
 _TITLE_ROWS = 10
-_REMARKS = ("notes", "note", "remarks", "remark", "comments", "comment")  # These are not read.
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|"")*+"(?![^,;\t\n])')
 
 
@@ -88,12 +87,12 @@ class PointTable:
             header = row
         has_keyword = any(fold(cell) in known for cell in header.cells)
         for column, cell in enumerate(header.cells, 1):
-            if fold(cell) not in known and not (has_keyword and fold(cell) in _REMARKS):
+            if fold(cell) not in known and not (has_keyword and fold(cell) in REMARK_TITLES):
                 hint = (
                     "Start with a row of keywords."
                     if is_number(cell)
-                    else f"To keep it as a column of remarks, name it {_REMARKS[0]}. Otherwise "
-                    f"remove or rename it. {suggest(cell, known)}"
+                    else f"To keep it as a column of remarks, name it {REMARK_TITLES[0]}. "
+                    f"Otherwise remove or rename it. {suggest(cell, known)}"
                 )
                 raise self._table.error(
                     header.line, f"{show(cell)} in column {column} is not a parameter. {hint}"

@@ -158,6 +158,8 @@ def test_what_may_be_meant_otherwise_is_a_doubt(content, doubt):
         ("team,member / 1,5 / 1,6", "line 1: column 1, 'team', seems to hold no members"),
         (",0,1 / 0,5,6 / 1,6,7", "line 1: column 1, '', seems to hold no members"),
         ("a,b,weight / 1,2,9 / 2,3,9", "line 1: column 3, 'weight', seems"),
+        ("member1,member2,Notes / a,b,late / b,c,", "line 1: .*column 3, 'Notes', seems"),
+        ("member1,member2,weight / a,b,1 / b,c,2", "line 1: .*column 3, 'weight', seems"),
         ("red: a b / blue: b c", "line 1: 'red:' may be the label"),
         ("1,2 / 2,3 / 3 4 5", "line 3: '3 4 5' may be several members"),
         ("a,b,c / b,c,NA", "line 2: 'NA' may stand for an empty cell"),

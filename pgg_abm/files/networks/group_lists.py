@@ -11,7 +11,7 @@ from pgg_abm.files.networks import headers, names
 from pgg_abm.files.networks.groups import GroupListing, GroupReading, normalise_groups
 from pgg_abm.files.networks.listing import NetworkFile
 from pgg_abm.files.networks.rows import LinkTable
-from pgg_abm.files.tables import Row, is_heading, is_number
+from pgg_abm.files.tables import REMARK_TITLES, Row, is_heading, is_number
 from pgg_abm.parameters import fold
 
 _SAMPLE_LINES = 200
@@ -19,7 +19,9 @@ _SEPARATORS = re.compile(r"[\s,;|]+")
 _IN_BRACKETS = re.compile(r"\s*[(\[{]([^(\[{}\])]*)[)\]}],?\s*")  # as Python prints a group
 _NAMES_MEMBERS = re.compile(r"(member|node|player|person|author|name|vertex|vertice)s?_?\d*")
 _NAMES_GROUPS = re.compile(r"((hyper)?edge|group|team)(_?(id|name))?|id|index|")
-_NAMES_NO_MEMBER = re.compile(r"weight|time(stamp)?|date|year|size|count")
+_NAMES_NO_MEMBER = re.compile(
+    "|".join(("weight|time(stamp)?|date|year|size|count", *REMARK_TITLES))
+)
 _BLANKS = ("NA", "N/A", "#N/A", "NaN", "nan", "NULL", "None")
 
 
@@ -78,6 +80,7 @@ def _start(table: GroupTable) -> int:
         # Below a title of words, only a usual header shows where the groups begin.
         usual = next((at for at, row in enumerate(head[:3]) if _is_usual_header(row)), None)
         if usual is not None and "header" not in read_as:
+            _check_header(table, head[usual], head[usual + 1 :])
             raise headers.ambiguous(table, head[usual], "these look like titles", "a group")
         start = (usual or 0) + 1 if "header" in read_as else 0
     if start:
@@ -90,7 +93,8 @@ def _is_usual_header(row: Row) -> bool:
     titles = [fold(cell) for cell in row.cells]
     if len(titles) > 1 and _NAMES_GROUPS.fullmatch(titles[0]):
         del titles[0]
-    if not all(map(_NAMES_MEMBERS.fullmatch, titles)):
+    titles = [title for title in titles if not _NAMES_NO_MEMBER.fullmatch(title)]
+    if not titles or not all(map(_NAMES_MEMBERS.fullmatch, titles)):
         return False
     numbers = [int(digits) for title in titles for digits in re.findall(r"\d{1,9}", title)]
     return row.line <= 3 and numbers in (list(range(1, len(numbers) + 1)), [*range(len(numbers))])
