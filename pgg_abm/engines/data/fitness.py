@@ -35,7 +35,7 @@ def update_leaf(tree: Floats, player: int, lead: float, selection: float) -> Non
     """Take in a player's new lead over the payoff that `build_tree` returned."""
     node = len(tree) // 2 + player
     total = math.exp(lead * selection)
-    while node > 0 and total != tree[node]:
+    while node > 0:
         tree[node] = total
         total += tree[node ^ 1]  # its sibling
         node >>= 1

@@ -193,5 +193,8 @@ def _adopt(context: CompiledContext) -> None:
 
 
 def _update_fitness(player: CompiledPlayer) -> None:
-    kernel, index = player.context_.kernel, player.context_.index
-    fitness.update_leaf(kernel.tree, index, played(player) - kernel.best, kernel.selection)
+    context, kernel, payoff = player.context_, player.context_.kernel, played(player)
+    # One who shares several groups with the child comes here for each, but needs only one `exp`.
+    if payoff != context.cached_payoff:
+        context.cached_payoff = payoff
+        fitness.update_leaf(kernel.tree, context.index, payoff - kernel.best, kernel.selection)
