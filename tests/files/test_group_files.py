@@ -44,6 +44,7 @@ def test_a_list_may_have_any_delimiter(listed, delimiter):
 @pytest.mark.parametrize(
     ("content", "read_as", "expected"),
     [
+        ("Notes on the teams / 1 2 3 / 2 3 4", "groups", [[1, 2, 3], [2, 3, 4]]),
         (hif(TEAMS), "", TEAMS),
         (hif(TEAMS), "groups", TEAMS),
         (xgi([list(map(str, group)) for group in NUMBERED]), "", NUMBERED),

@@ -104,14 +104,17 @@ def _check_header(table: GroupTable, header: Row, below: list[Row]) -> None:
     """Refuse a column that holds no members, since its cells would become players."""
     if len(header.cells) < 2 or not below or not below[0].cells[0]:
         return
+    may_be_sentence = table.delimiter == " " and not _is_usual_header(header)
     for number, cell in enumerate(header.cells, 1):
+        if may_be_sentence and fold(cell) in REMARK_TITLES:
+            continue
         if (number == 1 and _NAMES_GROUPS.fullmatch(fold(cell))) or (
             _NAMES_NO_MEMBER.fullmatch(fold(cell))
         ):
             raise table.error(
                 header.line,
-                f"column {number}, {show(cell)}, seems to hold no members. Give only the members "
-                "of one group on each line. If that is what the file has, remove this line.",
+                f"column {number}, {show(cell)}, seems to hold no members. Remove that column. "
+                "If it does hold members, remove this line instead.",
             )
 
 
