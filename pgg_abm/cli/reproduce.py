@@ -30,7 +30,8 @@ from pgg_abm.cli.sweep import resumable
 @click.option(
     "--plane-replicates",
     type=click.IntRange(2),
-    help="The number of replicates for Figure 4, and for claims without a figure.",
+    help="The number of replicates for Figure 4, and for the checks of a very high cost, of long "
+    "runs and of robustness.",
 )
 @options.pool_options
 @options.remake_option

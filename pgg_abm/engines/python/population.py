@@ -202,7 +202,7 @@ class Population:
             draw = run.draws.take(lane, number)
         else:
             draw = turn.next_draw(lane)
-        # The first draw has the run's own key, so most draws can save the call.
+        # For draw 0, `spare_key` would return the key itself, so we skip that slow call.
         return stream.spare_key(run.key, draw) if draw else run.key, run.step, number
 
     def uniform(self, number: int) -> float:

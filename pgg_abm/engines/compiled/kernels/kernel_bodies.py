@@ -194,7 +194,8 @@ def _adopt(context: CompiledContext) -> None:
 
 def _update_fitness(player: CompiledPlayer) -> None:
     context, kernel, payoff = player.context_, player.context_.kernel, played(player)
-    # One who shares several groups with the child comes here for each, but needs only one `exp`.
+    # A player comes here for each group that it shares with the child. Its leaf was made from the
+    # cached payoff, so an equal payoff needs no update.
     if payoff != context.cached_payoff:
         context.cached_payoff = payoff
         fitness.update_leaf(kernel.tree, context.index, payoff - kernel.best, kernel.selection)
