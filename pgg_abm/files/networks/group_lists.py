@@ -104,6 +104,7 @@ def _check_header(table: GroupTable, header: Row, below: list[Row]) -> None:
     """Refuse a column that holds no members, since its cells would become players."""
     if len(header.cells) < 2 or not below or not below[0].cells[0]:
         return
+    # Split at its spaces, a title such as "Notes on the teams" would look like a header.
     may_be_sentence = table.delimiter == " " and not _is_usual_header(header)
     for number, cell in enumerate(header.cells, 1):
         if may_be_sentence and fold(cell) in REMARK_TITLES:
